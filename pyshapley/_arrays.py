@@ -1,0 +1,20 @@
+"""Array types and helpers that every layer uses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def chunks(n: int, width: int, cells: int = 2**16) -> Iterator[slice]:
+    """Cut `n` rows of `width` numbers into slices of about `cells` numbers."""
+    step = max(1, cells // max(1, width))
+    return (slice(start, min(start + step, n)) for start in range(0, n, step))
+
+
+def subset_members(codes: Array, d: int) -> Array:
+    """Boolean `(len(codes), d)` membership of subsets coded with bit i for member i."""
+    return (codes[:, None] >> np.arange(d) & 1).astype(bool)

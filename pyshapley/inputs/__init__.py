@@ -1,0 +1,1 @@
+"""Input laws: margins, dependence, conditional draws and Rosenblatt transforms."""

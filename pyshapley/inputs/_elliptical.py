@@ -1,0 +1,122 @@
+"""Gaussian and Student copulas, conditioned for many rows and many orders at once."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from .._arrays import Array
+from ._matrices import components
+
+_NULL_PIVOT = 1e-12
+
+
+class Block(ABC):
+    """Inputs that depend on each other and on no other.
+
+    Both maps take `(m, r, k)` arrays and `m` orders of the block's `k` inputs, and keep the
+    block's own column order. Column i of the innovations `e` is the standard normal noise that
+    input i adds to those before it, so rows that share their first innovations share those inputs.
+    """
+
+    members: Array
+
+    @abstractmethod
+    def couple(self, e: Array, order: Array) -> Array:
+        """Dependent scores from innovations: the inverse Rosenblatt transform."""
+
+    @abstractmethod
+    def decouple(self, z: Array, order: Array) -> Array:
+        """Innovations from dependent scores: the Rosenblatt transform."""
+
+    @abstractmethod
+    def restricted(self, kept: Array) -> list["Block"]:
+        """The blocks that remain when only the members marked in `kept` are random."""
+
+
+class Gaussian(Block):
+    def __init__(self, members: Array, matrix: Array) -> None:
+        self.members, self.matrix = members, matrix
+
+    def couple(self, e: Array, order: Array) -> Array:
+        return e @ self._factors(order, invert=False)
+
+    def decouple(self, z: Array, order: Array) -> Array:
+        return z @ self._factors(order, invert=True)
+
+    def restricted(self, kept: Array) -> list[Block]:
+        members, matrix = self.members[kept], self.matrix[np.ix_(kept, kept)]
+        parts = [part for part in components(matrix) if len(part) > 1]
+        return [Gaussian(members[part], matrix[np.ix_(part, part)]) for part in parts]
+
+    def _factors(self, order: Array, invert: bool) -> Array:
+        """Each order's Cholesky factor, transposed and put back in the block's own order."""
+        order, which = distinct_orders(order)
+        factor = _cholesky(self.matrix[order[:, :, None], order[:, None, :]])
+        if invert:  # an input that those before it determine has the innovation 0
+            factor = np.linalg.inv(factor + np.eye(order.shape[1]) * (factor == 0))
+        place, each = np.argsort(order), np.arange(len(order))[:, None, None]
+        return factor[each, place[:, None, :], place[:, :, None]].take(which, axis=0)
+
+
+class Student(Block):
+    """Given k components, the next is Student with nu + k degrees of freedom and a wider scale."""
+
+    def __init__(self, members: Array, matrix: Array, nu: float) -> None:
+        self.members, self.nu, self.linear = members, nu, Gaussian(members, matrix)
+        self.degrees = nu + np.arange(len(members))
+
+    def couple(self, e: Array, order: Array) -> Array:
+        t = _to_student(_reordered(e, order), self.degrees) / np.sqrt(self.degrees)
+        radius = self.nu * np.cumprod(1 + t**2, axis=-1) / (1 + t**2)
+        spherical = _reordered(t * np.sqrt(radius), np.argsort(order))
+        return _to_normal(self.linear.couple(spherical, order), self.nu)
+
+    def decouple(self, z: Array, order: Array) -> Array:
+        spherical = _reordered(self.linear.decouple(_to_student(z, self.nu), order), order)
+        radius = np.full_like(spherical, self.nu)
+        radius[..., 1:] += np.cumsum(spherical[..., :-1] ** 2, axis=-1)
+        e = _to_normal(spherical * np.sqrt(self.degrees / radius), self.degrees)
+        return _reordered(e, np.argsort(order))
+
+    def restricted(self, kept: Array) -> list[Block]:
+        # Uncorrelated Student inputs still share their scale, so the block never splits.
+        matrix = self.linear.matrix[np.ix_(kept, kept)]
+        return [Student(self.members[kept], matrix, self.nu)] if len(matrix) > 1 else []
+
+
+def distinct_orders(order: Array) -> tuple[Array, Array]:
+    """The different rows of `order`, and which of them each row is."""
+    k = order.shape[1]
+    if k > 15:  # the key would overflow, and repeats are too rare to matter
+        return order, np.arange(len(order))
+    _, first, which = np.unique(order @ k ** np.arange(k), return_index=True, return_inverse=True)
+    return order[first], which
+
+
+def _cholesky(matrices: Array) -> Array:
+    """Lower factors of a stack of semi-definite matrices; a null pivot gives a column of zeros."""
+    try:
+        factor = np.linalg.cholesky(matrices)
+        if np.diagonal(factor, axis1=1, axis2=2).min() ** 2 > _NULL_PIVOT:
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    factor = np.zeros_like(matrices)
+    for j in range(matrices.shape[1]):
+        column = matrices[:, j:, j] - np.einsum("mik,mk->mi", factor[:, j:, :j], factor[:, j, :j])
+        pivot = column[:, :1]
+        factor[:, j:, j] = column / np.sqrt(np.where(pivot > _NULL_PIVOT, pivot, np.inf))
+    return factor
+
+
+def _reordered(values: Array, order: Array) -> Array:
+    return np.take_along_axis(values, order[:, None, :], axis=-1)
+
+
+def _to_student(z: Array, nu: Array | float) -> Array:
+    return -np.sign(z) * stdtrit(nu, ndtr(-np.abs(z)))
+
+
+def _to_normal(t: Array, nu: Array | float) -> Array:
+    return -np.sign(t) * ndtri(stdtr(nu, -np.abs(t)))

@@ -1,0 +1,196 @@
+"""One-dimensional laws, as maps to and from standard normal scores."""
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._arrays import Array
+
+Map = Callable[[Array], Array]
+_UPPER_TAIL = 3.0  # past this score, 1 - u has lost digits that the survival function keeps
+_TINY = 1e-300
+
+
+class Margin:
+    """A normal law, which needs no round trip through its CDF; with `sd` 0, a fixed value."""
+
+    discrete = False
+
+    def __init__(self, mean: float, sd: float = 0.0) -> None:
+        self.mean, self.sd = mean, sd
+
+    @property
+    def fixed(self) -> bool:
+        return self.sd == 0
+
+    def from_score(self, z: Array) -> Array:
+        return self.mean + self.sd * z
+
+    def to_score(self, x: Array) -> Array:
+        return (x - self.mean) / self.sd
+
+    def quantile(self, u: Array) -> Array:
+        return self.from_score(ndtri(u))
+
+
+@dataclass
+class QuantileMargin(Margin):
+    """Any other law, through its distribution functions and their inverses."""
+
+    cdf: Map
+    sf: Map
+    ppf: Map
+    isf: Map
+    discrete: bool = False
+
+    @property
+    def fixed(self) -> bool:
+        return False
+
+    def from_score(self, z: Array) -> Array:
+        flat = np.ravel(z)
+        x = np.array(self.ppf(ndtr(np.clip(flat, -37.0, _UPPER_TAIL))), dtype=float)
+        upper = flat > _UPPER_TAIL
+        if upper.any():
+            x[upper] = self.isf(np.maximum(ndtr(-flat[upper]), _TINY))
+        return x.reshape(z.shape)
+
+    def to_score(self, x: Array) -> Array:
+        flat = np.ravel(x)
+        u = self.cdf(flat)
+        if self.discrete:  # the middle of the jump, so that the inverse finds the same value
+            u = (u + self.cdf(flat - 1e-9 * np.maximum(1, np.abs(flat)))) / 2
+        z = ndtri(np.maximum(u, _TINY))
+        upper = z > _UPPER_TAIL
+        if upper.any() and not self.discrete:
+            z[upper] = -ndtri(np.maximum(self.sf(flat[upper]), _TINY))
+        return z.reshape(x.shape)
+
+
+class CarriedMargin(Margin):
+    """A component of a joint law that draws its own values, which pass through unchanged."""
+
+    def __init__(self, own: Margin) -> None:
+        super().__init__(0.0, 1.0)
+        self.own = own
+
+    def quantile(self, u: Array) -> Array:
+        return self.own.quantile(u)
+
+
+def is_openturns(value: Any) -> bool:
+    return any(kind.__module__.startswith("openturns") for kind in type(value).__mro__)
+
+
+def as_margin(value: Any, name: str) -> Margin:
+    """Adapt a SciPy or OpenTURNS distribution, or a number, and check that it can be drawn."""
+    try:
+        with np.errstate(all="ignore"):
+            margin = _adapt(value, name)
+            probe = margin.from_score(np.array([-6.0, 0.0, 6.0]))
+        possible = bool(np.isfinite(probe).all())
+    except (ValueError, RuntimeError, IndexError):
+        possible = False
+    if not possible:
+        raise ValueError(
+            f"The margin of input '{name}' has impossible parameters: it has no finite "
+            "quantiles. Check its scale, shape and bounds, each of which is one number."
+        )
+    return Margin(float(probe[1])) if probe[0] == probe[2] else margin
+
+
+def _adapt(value: Any, name: str) -> Margin:
+    if isinstance(value, Margin):
+        return value
+    if isinstance(value, numbers.Real):
+        return Margin(float(value))
+    if is_openturns(value) and hasattr(value, "computeQuantile") and value.getDimension() == 1:
+        return _from_openturns(value)
+    if hasattr(value, "icdf") and not isinstance(value, type):
+        if np.ndim(value.median()):
+            raise ValueError("array parameters")
+        if type(value).__name__ in ("Normal", "StandardNormal"):
+            return Margin(float(value.mean()), float(value.standard_deviation()))
+        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(value).__mro__)
+        return QuantileMargin(value.cdf, value.ccdf, value.icdf, value.iccdf, discrete)
+    if hasattr(value, "isf") and not getattr(value, "numargs", 0):
+        if np.ndim(value.median()):
+            raise ValueError("array parameters")
+        if getattr(getattr(value, "dist", value), "name", None) == "norm":
+            return Margin(float(value.mean()), float(value.std()))
+        return QuantileMargin(value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"))
+    raise TypeError(
+        f"The margin of input '{name}' is {value!r}. Give a SciPy distribution with its "
+        "parameters, a one-dimensional OpenTURNS distribution, or a number."
+    )
+
+
+def _from_openturns(law: Any) -> Margin:
+    import openturns as ot
+
+    law = ot.Distribution(law)
+    if law.getImplementation().getClassName() == "Normal":
+        return Margin(law.getMean()[0], law.getStandardDeviation()[0])
+    discrete = not law.isContinuous()
+
+    def quantile(u: Array, tail: bool = False) -> Array:
+        if tail and discrete:  # OpenTURNS' tail quantile of a discrete law is one value too low
+            u, tail = 1 - u, False
+        return np.ravel(law.computeQuantile(ot.Point(u), tail))
+
+    return QuantileMargin(
+        lambda x: np.ravel(law.computeCDF(x[:, None])),
+        lambda x: np.ravel(law.computeComplementaryCDF(x[:, None])),
+        quantile,
+        lambda u: quantile(u, tail=True),
+        discrete,
+    )
+
+
+def truncated(law: Any, lower: float, upper: float) -> Margin:
+    """A frozen SciPy distribution restricted to [lower, upper], bounds included."""
+    discrete = hasattr(law, "pmf")
+    below = np.ceil(lower) - 1 if discrete else lower
+    # Far in the upper tail the CDF rounds to 1, so work from whichever end is nearer.
+    near, inverse = (law.sf, law.isf) if law.cdf(below) > 0.5 else (law.cdf, law.ppf)
+    start, stop = near(below), near(upper)
+    if not lower < upper or start == stop:
+        return Margin(np.nan)  # as_margin names the input
+
+    def cdf(x: Array) -> Array:
+        return np.clip((near(x) - start) / (stop - start), 0, 1)
+
+    def ppf(u: Array) -> Array:
+        return np.clip(inverse(start + u * (stop - start)), below + discrete, upper)
+
+    def isf(u: Array) -> Array:
+        return np.clip(inverse(stop - u * (stop - start)), below + discrete, upper)
+
+    return QuantileMargin(cdf, lambda x: 1 - cdf(x), ppf, isf, discrete)
+
+
+def empirical(data: Array) -> Margin:
+    """The law of a column: its own values if they are few, else their quantiles interpolated."""
+    values, counts = np.unique(data, return_counts=True)
+    if len(values) == 1:
+        return Margin(float(values[0]))
+    shares, n = counts / len(data), len(data)
+    steps = np.cumsum(shares)
+    # The chance that three rows agree: above 0.005 with up to 14 equally likely values.
+    discrete = bool(np.sum(shares * (shares - 1 / n) * (shares - 2 / n)) > 0.005)
+    middles = steps - shares / 2
+    knots = (middles - middles[0]) / (middles[-1] - middles[0])
+
+    def cdf(x: Array) -> Array:
+        if discrete:
+            return np.append(0, steps)[np.searchsorted(values, x, side="right")]
+        return np.interp(x, values, knots)
+
+    def ppf(u: Array) -> Array:
+        return values[np.searchsorted(steps[:-1], u)] if discrete else np.interp(u, knots, values)
+
+    return QuantileMargin(cdf, lambda x: 1 - cdf(x), ppf, lambda u: ppf(1 - u), discrete)

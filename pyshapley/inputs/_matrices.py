@@ -1,0 +1,89 @@
+"""Correlation and covariance matrices: checked, converted and split, never repaired."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import positions
+
+_ROUND_OFF = 1e-10
+FROM_RANKS = {
+    "spearman": lambda rho: 2 * np.sin(np.pi * rho / 6),
+    "kendall": lambda tau: np.sin(np.pi * tau / 2),
+}
+
+
+def correlation(name: str, given: Any, names: list[str]) -> Array:
+    """The Gaussian copula's parameter from `corr`, `spearman` or `kendall`."""
+    matrix = _square(name, given, names)
+    if np.abs(np.diag(matrix) - 1).max() > _ROUND_OFF:
+        raise ValueError(
+            f"`{name}` must have ones on its diagonal; this looks like a covariance matrix. "
+            "Divide it by the standard deviations, and give those to the margins."
+        )
+    _require_valid(name, matrix)
+    if name in FROM_RANKS:
+        matrix = FROM_RANKS[name](matrix)
+        _require_valid(name, matrix, " once converted to a Gaussian copula's parameter")
+    return _exact(matrix)
+
+
+def covariance(name: str, given: Any, names: list[str]) -> tuple[Array, Array]:
+    """Standard deviations and correlations; an input of variance 0 is tied to none."""
+    matrix = _square(name, given, names)
+    variances = np.diag(matrix)
+    null = variances == 0
+    if (variances < 0).any() or matrix[null].any() or matrix[:, null].any():
+        raise ValueError(
+            f"`{name}` is indefinite: it has a negative variance, or a covariance beside a "
+            "variance of 0. Check its diagonal."
+        )
+    sd = np.sqrt(variances)
+    unit = np.where(null, 1, sd)
+    scaled = matrix / unit / unit[:, None] + np.diag(null)
+    _require_valid(name, scaled)
+    return sd, _exact(scaled)
+
+
+def components(matrix: Array) -> list[Array]:
+    """The sets of positions that non-zero entries link together."""
+    count, label = connected_components(matrix != 0, directed=False)
+    return [np.flatnonzero(label == k) for k in range(count)]
+
+
+def _square(name: str, given: Any, names: list[str]) -> Array:
+    matrix, d = np.atleast_2d(check.finite(name, given)), len(names)
+    if matrix.shape != (d, d):
+        raise ValueError(
+            f"`{name}` has the wrong size: its shape is {matrix.shape}, and {d} inputs "
+            f"need ({d}, {d})."
+        )
+    columns = check.own_labels(given)
+    if columns is not None:
+        rows = check.own_labels(given.T) or columns
+        matrix = matrix[np.ix_(*(check.alignment(name, side, names) for side in (rows, columns)))]
+    return matrix
+
+
+def _require_valid(name: str, matrix: Array, stage: str = "") -> None:
+    gap = np.abs(matrix - matrix.T)
+    if gap.max() > _ROUND_OFF:
+        raise ValueError(
+            f"`{name}` is not symmetric: the entry at ({positions(divmod(gap.argmax(), len(gap)))})"
+            " differs from its mirror. Fill both triangles with the same values."
+        )
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest < -_ROUND_OFF:
+        raise ValueError(
+            f"`{name}` is indefinite{stage}: it is not positive semi-definite (smallest "
+            f"eigenvalue {smallest:.3g}), so no law has it. Weaken the correlations that conflict."
+        )
+
+
+def _exact(matrix: Array) -> Array:
+    matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
+    np.fill_diagonal(matrix, 1)
+    return matrix

@@ -1,0 +1,146 @@
+"""OpenTURNS copulas and joint distributions, taken apart into margins and independent blocks."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._arrays import Array
+from ._elliptical import Block, Gaussian, Student, distinct_orders
+from ._margins import CarriedMargin, as_margin, is_openturns
+
+_EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
+
+
+class Sequential(Block):
+    """Any continuous law, through OpenTURNS' conditional quantiles and CDFs.
+
+    A copula's values become normal scores; those of any other law stay as they are.
+    """
+
+    def __init__(self, members: Array, law: Any, is_copula: bool) -> None:
+        self.members, self.law, self.is_copula = members, law, is_copula
+        try:
+            if not law.isContinuous():
+                raise ValueError("it has no density")
+            e = np.resize([0.3, -0.8, 0.5], (1, 1, len(members)))
+            order = np.arange(len(members))[None, ::-1]
+            if not np.allclose(self.decouple(self.couple(e, order), order), e, atol=1e-4):
+                raise ValueError("its conditional quantiles do not invert its conditional CDFs")
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"The OpenTURNS law {law.getClassName()} cannot be conditioned ({error}). "
+                "Use a continuous law with a density, or `shapleysobol_knn` on a sample of it."
+            ) from error
+
+    def couple(self, e: Array, order: Array) -> Array:
+        values = self._apply(_uniform(e), order, inverse=True)
+        return _score(values) if self.is_copula else values
+
+    def decouple(self, z: Array, order: Array) -> Array:
+        return _score(self._apply(_uniform(z) if self.is_copula else z, order, inverse=False))
+
+    def restricted(self, kept: Array) -> list[Block]:
+        if kept.all():
+            return [self]
+        if kept.sum() < 2:
+            return []
+        law = _implementation(self.law.getMarginal(np.flatnonzero(kept).tolist()))
+        return [Sequential(self.members[kept], law, self.is_copula)]
+
+    def _apply(self, values: Array, order: Array, inverse: bool) -> Array:
+        import openturns as ot
+
+        result = np.empty_like(values)
+        orders, which = distinct_orders(order)
+        for index, columns in enumerate(orders):
+            rows = np.flatnonzero(which == index)
+            given = values[rows][..., columns].reshape(-1, len(columns))
+            found = np.empty_like(given)
+            for j in range(len(columns)):
+                law = self.law.getMarginal(columns[: j + 1].tolist())
+                here = np.ascontiguousarray(given[:, j])
+                before = np.ascontiguousarray((found if inverse else given)[:, :j])
+                if j:
+                    step = law.computeConditionalQuantile if inverse else law.computeConditionalCDF
+                    found[:, j] = step(ot.Point(here), ot.Sample(before))
+                elif self.is_copula:
+                    found[:, 0] = here
+                elif inverse:
+                    found[:, 0] = np.ravel(law.computeQuantile(ot.Point(here)))
+                else:
+                    found[:, 0] = np.ravel(law.computeCDF(here[:, None]))
+            result[rows] = found[:, np.argsort(columns)].reshape(len(rows), -1, len(columns))
+        return result
+
+
+def copula_blocks(copula: Any, members: Array) -> list[Block]:
+    """The independent blocks of an OpenTURNS copula that ties the inputs at `members`."""
+    if not (is_openturns(copula) and hasattr(copula, "isCopula") and copula.isCopula()):
+        raise TypeError(
+            f"`copula` must be an OpenTURNS copula, not {type(copula).__name__}. A correlation "
+            "matrix goes in `corr`, and a whole joint distribution in `distribution`."
+        )
+    if copula.getDimension() != len(members):
+        raise ValueError(
+            f"`copula` has dimension {copula.getDimension()}, but there are {len(members)} margins."
+        )
+    copula = _implementation(copula)
+    kind = copula.getClassName()
+    if len(members) == 1 or kind == "IndependentCopula":
+        return []
+    # getShapeMatrix is the copula's parameter; getCorrelation would be Spearman's rho.
+    if kind == "NormalCopula":
+        return [Gaussian(members, np.array(copula.getShapeMatrix()))]
+    if kind == "StudentCopula":
+        return [Student(members, np.array(copula.getShapeMatrix()), copula.getNu())]
+    if kind == "BlockIndependentCopula":
+        parts = _parts(copula.getCopulaCollection(), members)
+        return [block for part, held in parts for block in copula_blocks(part, held)]
+    return [Sequential(members, copula, is_copula=True)]
+
+
+def joint_parts(law: Any, members: Array) -> tuple[list[Any], list[Block]]:
+    """The margins and the blocks of an OpenTURNS joint distribution."""
+    law = _implementation(law)
+    kind = law.getClassName()
+    if kind == "BlockIndependentDistribution":
+        parts = [joint_parts(*part) for part in _parts(law.getDistributionCollection(), members)]
+        return [m for part in parts for m in part[0]], [b for part in parts for b in part[1]]
+    margins = [law.getMarginal(i) for i in range(len(members))]
+    if len(members) == 1:
+        return margins, []
+    if kind == "Student":
+        return margins, [Student(members, np.array(law.getR()), law.getNu())]
+    if law.isCopula():
+        return margins, copula_blocks(law, members)
+    if kind == "Normal" or (kind == "JointDistribution" and law.getCore().isCopula()):
+        return margins, copula_blocks(law.getCopula(), members)
+    block = Sequential(members, law, is_copula=False)
+    names = law.getDescription()
+    return [CarriedMargin(as_margin(*pair)) for pair in zip(margins, names)], [block]
+
+
+def joint_names(law: Any) -> list[str] | None:
+    """The law's description, unless it is OpenTURNS' own X0, X1, ..."""
+    names = list(law.getDescription())
+    return None if all(name[:1] in "X" and name[1:].isdigit() for name in names) else names
+
+
+def _implementation(law: Any) -> Any:
+    import openturns as ot
+
+    return ot.Distribution(law).getImplementation()
+
+
+def _parts(collection: Any, members: Array) -> list[tuple[Any, Array]]:
+    laws = list(collection)
+    return list(zip(laws, np.split(members, np.cumsum([law.getDimension() for law in laws])[:-1])))
+
+
+def _uniform(z: Array) -> Array:
+    return np.clip(ndtr(z), _EDGE, 1 - _EDGE)
+
+
+def _score(u: Array) -> Array:
+    return ndtri(np.clip(u, _EDGE, 1 - _EDGE))

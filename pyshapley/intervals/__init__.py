@@ -1,0 +1,1 @@
+"""Intervals: bootstrap, delta method and independent replicates."""

@@ -1,0 +1,85 @@
+"""Bootstrap replicates, and the intervals made from them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._arrays import Array, chunks
+from .._messages import warn
+from ._statistic import Statistic
+from ._summary import Summary, normal_quantile, percent
+
+Picks = Iterable[Sequence[Array]]
+
+
+def draw_picks(statistic: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
+    """The resampled units of each sample, a few draws at a time; alike for every batch size."""
+    rng = np.random.default_rng(seed)
+    for part in chunks(nboot, sum(sample.size for sample in statistic.samples), 2**18):
+        yield [sample.pick(rng, part.stop - part.start) for sample in statistic.samples]
+
+
+def pooling_shift(statistic: Statistic) -> Array:
+    """Pooled resamples centre on a pooled estimate; this moves them to the one reported."""
+    return statistic.estimate() - statistic.at([sample.expected() for sample in statistic.samples])
+
+
+def replicate(statistic: Statistic, picks: Picks) -> Array:
+    parts = [
+        statistic.at([sample.resampled(rows) for sample, rows in zip(statistic.samples, part)])
+        for part in picks
+    ]
+    return np.concatenate(parts) + pooling_shift(statistic)
+
+
+def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str) -> Summary:
+    """`kind` is "bias-corrected percentile", "basic" or "percentile"."""
+    valid = np.sum(~np.isnan(replicates), axis=0)
+    _warn_of_losses(replicates, estimate)
+    ordered, tails = np.sort(replicates, axis=0), ((1 - conf) / 2, (1 + conf) / 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.nansum(replicates, axis=0) / valid
+        error = np.sqrt(np.nansum((replicates - mean) ** 2, axis=0) / (valid - 1))
+        if kind == "basic":
+            upper, lower = (2 * estimate - _boot_quantile(ordered, valid, p) for p in tails)
+        elif kind == "percentile":
+            lower, upper = (_quantile(ordered, valid, p) for p in tails)
+        else:  # section 3.3 of the paper
+            z0, z = ndtri(np.sum(replicates <= estimate, axis=0) / valid), normal_quantile(conf)
+            lower, upper = (_quantile(ordered, valid, ndtr(2 * z0 + side)) for side in (-z, z))
+    rest = {"bias": mean - estimate, "std. error": error, "min. c.i.": lower, "max. c.i.": upper}
+    columns = {name: np.where(valid > 1, column, np.nan) for name, column in rest.items()}
+    interval = f"{percent(conf)}, {kind} bootstrap, {len(replicates)} draws"
+    return Summary({"original": estimate, **columns}, interval, replicates)
+
+
+def _warn_of_losses(replicates: Array, estimate: Array) -> None:
+    lost = np.isnan(replicates) & ~np.isnan(estimate)
+    count = lost.reshape(len(lost), -1).any(axis=1).sum()
+    if count:
+        warn(
+            f"{count} of {len(lost)} bootstrap resamples have a constant output, or no run for "
+            "some index, and are left out of its interval, which is then too narrow. "
+            "Use a larger sample."
+        )
+
+
+def _order_statistic(ordered: Array, valid: Array, place: Array) -> Array:
+    place = np.clip(np.nan_to_num(place), 0, np.maximum(valid - 1, 0)).astype(int)
+    return np.take_along_axis(ordered, place[None], axis=0)[0]
+
+
+def _quantile(ordered: Array, valid: Array, p: Array | float) -> Array:
+    """The default quantile of R and NumPy, at a level of its own for each index."""
+    place = (valid - 1) * p
+    below, above = (_order_statistic(ordered, valid, np.floor(place) + up) for up in (0, 1))
+    return below + (place - np.floor(place)) * (above - below)
+
+
+def _boot_quantile(ordered: Array, valid: Array, p: float) -> Array:
+    """The quantile of R's `boot`, interpolated on the normal scale (Davison and Hinkley, 5.8)."""
+    k = np.floor((valid + 1) * p)
+    below, above = (_order_statistic(ordered, valid, k - 1 + up) for up in (0, 1))
+    start, stop = ndtri(k / (valid + 1)), ndtri((k + 1) / (valid + 1))
+    return below + np.nan_to_num((ndtri(p) - start) / (stop - start)) * (above - below)

@@ -1,0 +1,1 @@
+"""Kriging: the fit, its conditional paths, and the estimators run over paths."""

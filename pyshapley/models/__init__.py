@@ -1,0 +1,1 @@
+"""Calling the model: adapters, batches, workers and checkpoints."""

@@ -1,0 +1,26 @@
+"""The progress bar of long work."""
+
+import sys
+from contextvars import ContextVar
+from typing import Any
+
+from .. import _checks as check
+
+# Python embedded in R cannot tell whether anyone is watching, so the R package says so.
+WATCHED: ContextVar[bool] = ContextVar("watched", default=False)
+_LONG_WORK = 2.0  # seconds
+
+
+def wanted(progress: bool | None) -> bool:
+    if progress is not None:
+        return check.flag("progress", progress)
+    at_terminal = getattr(sys.stderr, "isatty", bool)()
+    return WATCHED.get() or at_terminal or "ipykernel" in sys.modules
+
+
+def progress_bar(progress: bool | None, total: int, unit: str, initial: int = 0) -> Any:
+    """A bar that, unless asked for, shows only to a person and only once the work proves long."""
+    from tqdm import tqdm
+
+    delay = 0 if progress else _LONG_WORK
+    return tqdm(total=total, initial=initial, unit=unit, delay=delay, disable=not wanted(progress))

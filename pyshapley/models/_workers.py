@@ -1,0 +1,70 @@
+"""Where batches run: here, in joblib's processes, or on an executor or a Dask cluster."""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+from typing import Any
+
+from .._arrays import Array
+from ._batch import BatchRunner, Outcome
+
+Batches = Iterator[tuple[Array, Any]]
+
+
+def is_dask(executor: Any) -> bool:
+    return hasattr(executor, "get_executor")
+
+
+def worker_count(n_jobs: int, executor: Any) -> int:
+    if is_dask(executor):
+        return max(1, sum(executor.nthreads().values()))
+    if executor is not None:  # the Executor interface does not promise to tell
+        return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", 64)
+    if n_jobs == 1:
+        return 1
+    import joblib
+
+    return joblib.effective_n_jobs(n_jobs)
+
+
+def outcomes(
+    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
+) -> Generator[Outcome]:
+    """Each batch's outcome as soon as it is known. Batches are taken only as workers free up."""
+    if executor is not None:
+        yield from _on_executor(runner, batches, executor)
+    elif n_jobs == 1:
+        yield from (runner(*batch) for batch in batches)
+    else:
+        import joblib
+
+        # Without max_nbytes=None, large model arguments would arrive as read-only memory maps.
+        parallel = joblib.Parallel(
+            n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+        yield from parallel(joblib.delayed(runner)(*batch) for batch in batches)
+
+
+def _on_executor(runner: BatchRunner, batches: Batches, executor: Any) -> Iterator[Outcome]:
+    # Not pure: Dask would otherwise hash each batch and could answer from an earlier call.
+    pool = executor.get_executor(pure=False) if is_dask(executor) else executor
+    running: set[Future[Outcome]] = set()
+    lost: BaseException | None = None
+    try:
+        while True:
+            if lost is None:  # asked each time, because a cluster can grow
+                room = 2 * worker_count(1, executor) + 2 - len(running)
+                running |= {pool.submit(runner, *batch) for batch in islice(batches, max(room, 0))}
+            if not running:
+                break
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in finished:
+                if future.exception() is None:
+                    yield future.result()
+                else:  # a worker died: still collect the batches that others are running
+                    lost = future.exception()
+    finally:
+        for future in running:
+            future.cancel()
+    if lost is not None:
+        raise lost

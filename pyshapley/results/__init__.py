@@ -1,0 +1,1 @@
+"""The study object, its tables, printing, plots and files."""

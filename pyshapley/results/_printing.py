@@ -1,0 +1,63 @@
+"""Tables as text, with the digits and the layout that R gives a data frame."""
+
+import html
+import math
+import unicodedata
+from collections.abc import Sequence
+
+import pandas as pd
+
+_DIGITS, _WIDTH = 7, 80
+
+
+def format_numbers(values: Sequence[float]) -> list[str]:
+    """One common format that shows every value to 7 significant digits, fixed unless wider."""
+    finite = [value for value in values if math.isfinite(value)]
+    decimals, mantissa, integer, exponent_width = 0, 0, 1, 4
+    for value in finite:
+        digits, exponent = f"{abs(value):.{_DIGITS - 1}e}".split("e")
+        needed, power = len(digits.rstrip("0")) - 2, int(exponent)
+        mantissa, decimals = max(mantissa, needed), max(decimals, needed - power)
+        integer = max(integer, max(power + 1, 1) + (value < 0))
+        exponent_width = max(exponent_width, 1 + len(exponent))
+    fixed = integer + decimals + (decimals > 0)
+    scientific = any(value < 0 for value in finite) + 1 + mantissa + (mantissa > 0) + exponent_width
+    style = f".{decimals}f" if fixed <= scientific else f".{mantissa}e"
+    special = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
+    return [special.get(str(value)) or format(value + 0.0, style) for value in values]
+
+
+def format_table(table: pd.DataFrame) -> str:
+    if isinstance(table.index, pd.MultiIndex):
+        parts = table.groupby(level=0, sort=False)
+        return "\n".join(f"Output {name}:\n{format_table(t.droplevel(0))}" for name, t in parts)
+    labels = _padded(["", *table.index], right=False)
+    panels = [labels]
+    for name, values in table.items():
+        column = _padded([name, *format_numbers(values.tolist())], right=True)
+        if panels[-1] is not labels and _width(panels[-1][0] + column[0]) + 1 >= _WIDTH:
+            panels.append(labels)
+        panels[-1] = [f"{line} {cell}" for line, cell in zip(panels[-1], column)]
+    return "\n".join(line for panel in panels for line in panel)
+
+
+def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[str]) -> str:
+    def paragraphs(texts: list[str]) -> list[str]:
+        return [f"<p>{html.escape(text)}</p>" for text in texts if text]
+
+    parts = paragraphs(lines)
+    for title, table in tables.items():
+        parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(escape=True)]
+    # These classes stop notebooks from typesetting names that hold a dollar sign.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts + paragraphs(notes))}</div>'
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(letter)) for letter in text)
+
+
+def _padded(cells: list[str], right: bool) -> list[str]:
+    widths = [_width(cell) for cell in cells]
+    gaps = [" " * (max(widths) - width) for width in widths]
+    return [gap + cell if right else cell + gap for gap, cell in zip(gaps, cells)]

@@ -1,0 +1,41 @@
+"""Models whose indices are known. Each function but the two `_fun` ones returns a `Case`.
+
+Examples
+--------
+>>> case = ps.testmodels.ishigami()
+>>> case.truth["Shapley"].round(3).tolist()
+[0.436, 0.442, 0.122]
+"""
+
+from ._case import Case
+from ._gaussian import (
+    interaction,
+    linear,
+    linear_gaussian,
+    lognormal,
+    portfolio,
+    product,
+    student,
+    three_way,
+    threshold,
+)
+from ._other import fgm, flood, g_function, ishigami, ishigami_fun, sobol_fun
+
+__all__ = [
+    "Case",
+    "fgm",
+    "flood",
+    "g_function",
+    "interaction",
+    "ishigami",
+    "ishigami_fun",
+    "linear",
+    "linear_gaussian",
+    "lognormal",
+    "portfolio",
+    "product",
+    "sobol_fun",
+    "student",
+    "three_way",
+    "threshold",
+]

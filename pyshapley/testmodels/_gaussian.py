@@ -1,0 +1,184 @@
+"""Cases with Gaussian or Student inputs, whose indices have closed forms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, owens_t
+
+from .. import _checks as check
+from .._arrays import Array, subset_members
+from ..inputs._elliptical import Student
+from ..inputs._law import Inputs
+from ..inputs._matrices import covariance
+from ..shapley._linear_gaussian import explained
+from ._case import Case, from_closed, from_indices
+
+
+def linear_gaussian(beta: Any, cov: Any) -> Case:
+    """`beta @ x` for centred Gaussian inputs with the `(d, d)` covariance `cov`.
+
+    Examples
+    --------
+    >>> ps.testmodels.linear_gaussian([1, 2], np.eye(2)).truth["Shapley"].round(3).tolist()
+    [0.2, 0.8]
+    """
+    slopes = check.finite("beta", beta)
+    case = _ridge(slopes, cov, lambda t: t, lambda v, V: v)
+    # With no interaction, each total index equals its first-order one.
+    return replace(case, truth=case.truth.assign(T_full=case.truth.SobolS, S_ind=case.truth.SobolT))
+
+
+def linear(
+    gamma: float = 0.9, *, alpha: float = 0.0, rho: float = 0.0, sd: Any = (1, 1, 2)
+) -> Case:
+    """The paper's x1 + x2 + x3, with correlations `alpha` (1, 2), `rho` (1, 3) and `gamma` (2, 3).
+
+    Examples
+    --------
+    >>> ps.testmodels.linear().truth["Shapley"].round(5).tolist()
+    [0.10417, 0.41823, 0.4776]
+    """
+    corr = np.array([[1, alpha, rho], [alpha, 1, gamma], [rho, gamma, 1]])
+    return linear_gaussian(np.ones(3), corr * np.outer(sd, sd))
+
+
+def student(nu: float = 10.0) -> Case:
+    """`linear()` with a Student copula and Student margins, all of `nu` degrees of freedom.
+
+    Examples
+    --------
+    >>> ps.testmodels.student().truth["Shapley"].round(5).tolist()
+    [0.10417, 0.41823, 0.4776]
+    """
+    from scipy import stats
+
+    if check.number("nu", nu) <= 2:
+        raise ValueError(f"`nu` must exceed 2 for the output to have a variance, not {nu}.")
+    case, corr = linear(), np.array([[1, 0, 0], [0, 1, 0.9], [0, 0.9, 1]])
+    margins = [stats.t(nu, scale=scale) for scale in (1, 1, 2)]
+    law = Inputs._of(margins, [Student(np.arange(3), corr, nu)], case.inputs.names)
+    truth = case.truth.drop(columns=["T_full", "S_ind"])  # the shared scale is an interaction
+    return Case(case.model, law, truth, case.variance * nu / (nu - 2))
+
+
+def lognormal(d: int = 10) -> Case:
+    """exp(b @ x), with b evenly from 0.02 to 0.2 and standard normals of correlation 0.5^|i - j|.
+
+    Examples
+    --------
+    >>> ps.testmodels.lognormal().truth.shape[0]
+    10
+    """
+    b = np.linspace(0.02, 0.2, check.count("d", d))
+    return _ridge(b, _decaying(len(b)), np.exp, lambda v, V: np.exp(V) * np.expm1(v))
+
+
+def threshold(level: float = 1.0, d: int = 4) -> Case:
+    """A 0/1 output: whether the sum of `d` standard normals exceeds `level` of its own sd.
+
+    Inputs i and j have the correlation 0.5^|i - j|.
+
+    Examples
+    --------
+    >>> round(ps.testmodels.threshold(level=0).variance, 6)
+    0.25
+    """
+    corr = _decaying(check.count("d", d))
+
+    def closed(v: Array, V: float) -> Array:  # the covariance of two indicators, by Owen's T
+        tail = ndtr(-level)
+        return tail * (1 - tail) - 2 * owens_t(level, np.sqrt(np.maximum(V - v, 0) / (V + v)))
+
+    return _ridge(np.ones(d), corr, lambda t: 1.0 * (t > level * np.sqrt(corr.sum())), closed)
+
+
+def product(rho: float = 0.0, *, beta: Any = (1, 1), sd: Any = (1, 1)) -> Case:
+    """The paper's (beta1 x1) (beta2 x2), for two centred normals of correlation `rho`.
+
+    Examples
+    --------
+    >>> ps.testmodels.product(0.5).variance
+    1.25
+    """
+    law = Inputs.gaussian([0, 0], np.array([[1, rho], [rho, 1]]) * np.outer(sd, sd))
+    total = 1 + rho**2
+    return from_indices(
+        lambda X: np.prod(np.asarray(X) * beta, axis=1), law,
+        float(total * (np.prod(beta) * np.prod(sd)) ** 2),
+        Shapley=0.5, SobolS=2 * rho**2 / total, SobolT=(1 - rho**2) / total, T_full=1, S_ind=0,
+    )  # fmt: skip
+
+
+def interaction(rho: float = 0.3) -> Case:
+    """x1 + x2 x3, for standard normals with corr(x1, x3) = `rho` (Iooss and Prieur 2019).
+
+    Examples
+    --------
+    >>> ps.testmodels.interaction().truth["Shapley"].round(4).tolist()
+    [0.485, 0.2575, 0.2575]
+    """
+    cov = np.array([[1, 0, rho], [0, 1, 0], [rho, 0, 1]])
+    return _quadratic(np.zeros(3), cov, np.array([1, 0, 0]), [(1, 2)])
+
+
+def portfolio() -> Case:
+    """x1 x3 + x2 x4, for two correlated pairs of normals (Kucherenko et al. 2012).
+
+    Examples
+    --------
+    >>> ps.testmodels.portfolio().truth["Shapley"].round(5).tolist()
+    [0.50033, 0.34909, 0.09692, 0.05366]
+    """
+    sd, corr = np.array([4, 2, 200, 300]), np.eye(4)
+    corr[0, 1] = corr[1, 0] = 0.3
+    corr[2, 3] = corr[3, 2] = -0.3
+    mean = np.array([0, 0, 250, 400])
+    return _quadratic(mean, corr * np.outer(sd, sd), np.zeros(4), [(0, 2), (1, 3)])
+
+
+def three_way() -> Case:
+    """x1 x2 x3 for independent standard normals: all variance is in one three-way interaction.
+
+    Examples
+    --------
+    >>> ps.testmodels.three_way().truth["Shapley"].round(3).tolist()
+    [0.333, 0.333, 0.333]
+    """
+    law = Inputs.gaussian(np.zeros(3), np.eye(3))
+    return from_closed(lambda X: np.prod(np.asarray(X), axis=1), law, np.eye(8)[-1], classical=True)
+
+
+def _decaying(d: int) -> Array:
+    return 0.5 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+
+
+def _ridge(beta: Array, cov: Any, link: Callable[..., Array], closed: Callable[..., Array]) -> Case:
+    """link(beta @ x); `closed` turns the linear model's closed variances into this one's."""
+    law = Inputs.gaussian(np.zeros(len(beta)), cov)
+    sd, corr = covariance("cov", cov, law.names)
+    v = explained(beta * sd, corr)
+
+    def model(X: Any) -> Array:
+        return link(np.asarray(X) @ beta)
+
+    return from_closed(model, law, closed(v, v[-1]))
+
+
+def _quadratic(mean: Array, cov: Array, slopes: Array, pairs: list[tuple[int, int]]) -> Case:
+    """slopes @ x plus products of pairs; E[Y | X_u] is the same quadratic form of E[X | X_u]."""
+    d = len(mean)
+    form, closed = np.zeros((d, d)), []
+    for i, j in pairs:
+        form[i, j] = form[j, i] = 0.5
+    gradient = slopes + 2 * form @ mean
+    for u in subset_members(np.arange(2**d), d):
+        known = cov[:, u] @ np.linalg.pinv(cov[np.ix_(u, u)]) @ cov[u]
+        closed.append(gradient @ known @ gradient + 2 * np.trace(form @ known @ form @ known))
+
+    def model(X: Any) -> Array:
+        x = np.asarray(X)
+        return x @ slopes + sum(x[:, i] * x[:, j] for i, j in pairs)
+
+    return from_closed(model, Inputs.gaussian(mean, cov), np.array(closed))

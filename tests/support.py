@@ -1,0 +1,59 @@
+"""What several test files share."""
+
+import gzip
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+DATA = Path(__file__).parent / "data"
+# Standard errors allowed between an estimate and the truth: 7 false alarms in a million.
+Z = 4.5
+
+
+def recorded(*functions):
+    """Cases recorded from sensitivity 1.31.0 and DiceKriging 1.6.0; positions count from 1."""
+    cases = json.loads(gzip.decompress((DATA / "r_reference.json.gz").read_bytes()))["cases"]
+    return [case for case in cases if case["fun"] in functions]
+
+
+def r_table(table):
+    return pd.DataFrame(np.array(table["data"], float), table["index"], table["columns"])
+
+
+def printed_body(study):
+    """The printout from `Model runs:` on, without the closing line on the intervals."""
+    lines = str(study).split("\n")
+    start = next(i for i, line in enumerate(lines) if line.startswith("Model runs:"))
+    return lines[start:-2]
+
+
+def assert_agrees(study, truth, slack=1e-9):
+    """Every index that `truth` knows is within Z standard errors, plus the truth's own error."""
+    tables = [name for name in truth if name in study]
+    assert tables
+    for name in tables:
+        table = study[name]
+        factor = Z
+        if "scramblings" in study.interval:  # the error is itself estimated, from 8 values or more
+            factor = stats.t.isf(stats.norm.sf(Z), 7)
+        gap = np.abs(table["original"].to_numpy() - np.asarray(truth[name]))
+        assert (gap <= factor * table["std. error"].to_numpy() + slack).all(), (name, table)
+
+
+def random_correlation(d, seed):
+    factor = np.random.default_rng(seed).normal(size=(d, d + 2))
+    return np.corrcoef(factor)
+
+
+class Counted:
+    """A model that counts its runs."""
+
+    def __init__(self, model):
+        self.model, self.runs = model, 0
+
+    def __call__(self, X):
+        self.runs += len(X)
+        return self.model(X)
