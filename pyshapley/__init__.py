@@ -15,8 +15,11 @@ from .kriging._indices import shapleyGP, sobolrtGP
 from .kriging._km import km
 from .models._model import Model
 from .results._study import Study, plot_indices, tell
+from .shapley._effects import shapleyEffects
+from .shapley._knn import extract, shapleysobol_knn
 from .shapley._linear_gaussian import shapleyLinearGaussian
 from .shapley._permutation import shapleyPermEx, shapleyPermRand
+from .shapley._subset_mc import shapleySubsetMc
 from .sobol._classical import sobol2002, sobol2007, soboljansen, sobolmartinez
 from .sobol._efficient import sobolEff
 from .sobol._rosenblatt import sobolrt
@@ -28,14 +31,18 @@ __all__ = [
     "ResponseError",
     "Study",
     "__version__",
+    "extract",
     "km",
     "lhs",
     "load",
     "plot_indices",
+    "shapleyEffects",
     "shapleyGP",
     "shapleyLinearGaussian",
     "shapleyPermEx",
     "shapleyPermRand",
+    "shapleySubsetMc",
+    "shapleysobol_knn",
     "sobol2002",
     "sobol2007",
     "sobolEff",
@@ -46,3 +53,11 @@ __all__ = [
     "tell",
     "testmodels",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "rcheck":  # imported on request only
+        import importlib
+
+        return importlib.import_module(f"{__name__}.rcheck")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

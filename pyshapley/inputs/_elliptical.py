@@ -29,6 +29,10 @@ class Block(ABC):
     def decouple(self, z: Array, order: Array) -> Array:
         """Innovations from dependent scores: the Rosenblatt transform."""
 
+    def joint(self, e: Array) -> Array:
+        """`(n, k)` dependent scores from independent normals, where no order matters."""
+        return self.couple(e[None], np.arange(e.shape[1])[None])[0]
+
     @abstractmethod
     def restricted(self, kept: Array) -> list["Block"]:
         """The blocks that remain when only the members marked in `kept` are random."""
@@ -43,6 +47,11 @@ class Gaussian(Block):
 
     def decouple(self, z: Array, order: Array) -> Array:
         return z @ self._factors(order, invert=True)
+
+    def joint(self, e: Array) -> Array:
+        # Principal axes put most variance on few coordinates, which suits Sobol' points.
+        variances, axes = np.linalg.eigh(self.matrix)
+        return e @ (axes * np.sqrt(np.where(variances > _NULL_PIVOT, variances, 0))).T
 
     def restricted(self, kept: Array) -> list[Block]:
         members, matrix = self.members[kept], self.matrix[np.ix_(kept, kept)]

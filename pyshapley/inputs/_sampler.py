@@ -50,6 +50,12 @@ class Sampler:
             z[..., columns] = block.decouple(z[..., columns], np.argsort(rank[:, columns]))
         return z
 
+    def joint(self, e: Array) -> Array:
+        """Turn `(n, p)` independent normals into dependent scores, in place."""
+        for block in self.blocks:
+            e[:, block.members] = block.joint(e[:, block.members])
+        return e
+
     def values(self, z: Array) -> Array:
         """Turn dependent scores into the inputs' values, in place."""
         for column, i in enumerate(self.free):

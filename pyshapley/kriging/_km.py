@@ -72,6 +72,8 @@ class km(archive.Stored, kind="km"):
         X, names = check.sample("design", design, rows=2)
         y, random = _one_response("response", response, X, names), check.generator(rng)
         Responses(y[:, None], ["response"], slice(None))  # refuses a constant
+        if not 1e-140 < np.ptp(y) < 1e140:
+            raise ValueError("`response` has a variance that no float can hold: change its unit.")
         check.choice("trend", trend, TRENDS)
         check.choice("covtype", covtype, SMOOTHNESS)
         ranges = None if coef_cov is None else _per_item("coef_cov", coef_cov, len(names), "input")

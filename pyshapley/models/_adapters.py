@@ -32,7 +32,7 @@ def adapt(model: Any, names: list[str]) -> Callable[..., Any]:
             return _OnFrame(model, columns, where)
         if hasattr(getattr(model, "model", None), "formula"):  # statsmodels
             return _OnFrame(model, names, list(range(len(names))))
-        return model.predict
+        return _OnRows(model)
     if is_openturns(model):
         if model.getInputDimension() != len(names):
             raise ValueError(
@@ -44,6 +44,14 @@ def adapt(model: Any, names: list[str]) -> Callable[..., Any]:
 
 def _by_position(names: list[str], columns: list[str]) -> list[int]:
     return np.argsort(check.alignment("model", columns, names)).tolist()
+
+
+@dataclass
+class _OnRows:
+    model: Any
+
+    def __call__(self, X: Any, **model_args: Any) -> Any:
+        return self.model.predict(X if np.ndim(X) == 2 else np.asarray(X)[None], **model_args)
 
 
 @dataclass

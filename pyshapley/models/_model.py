@@ -91,7 +91,7 @@ class Model:
         return squeezed(self._evaluate(points, names, model_args)[0])
 
     def _evaluate(
-        self, X: Any, names: list[str], model_args: dict[str, Any]
+        self, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0
     ) -> tuple[Array, list[str] | None]:
         """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`."""
         runner = BatchRunner(adapt(self.f, names), model_args, self.vectorized, self._isolate)
@@ -109,7 +109,7 @@ class Model:
                     if self._store is not None:
                         self._store.store(X, outcome, arguments)
                     bar.update(sum(len(rows) for rows, _ in outcome.pieces))
-            ledger.require_complete(X, names)
+            ledger.require_complete(X, names, first_row)
         except BaseException as error:
             if ledger.done.any() or isinstance(error, ModelError):
                 error.y = squeezed(ledger.y)  # type: ignore[attr-defined]
@@ -165,19 +165,21 @@ class _Ledger:
         self.stopped_by = self.stopped_by or outcome.stopped_by
         self.seconds_per_run = outcome.seconds_per_run or self.seconds_per_run
 
-    def require_complete(self, X: Any, names: list[str]) -> None:
+    def require_complete(self, X: Any, names: list[str], first_row: int) -> None:
+        """`first_row` is the place of `X` in a design that is run in parts."""
         if self.stopped_by is not None:
             raise self.stopped_by
         if self.failures:
             first = min(self.failures)
+            failures = {row + first_row: text for row, text in sorted(self.failures.items())}
             error = ModelError(
-                f"`model` failed on {len(self.failures)} of {len(X)} runs, at rows "
-                f"{positions(sorted(self.failures))}. Row {positions([first])} has "
+                f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
+                f"{positions(failures)}. Row {positions([first + first_row])} has "
                 f"{describe_row(X, first, names)} and raised: "
                 f"{self.failures[first].strip().splitlines()[-1]}\nThe {self.runs} finished runs "
                 "are in this error's `y`, and in the `checkpoint` if there is one."
             )
-            error.failures = dict(sorted(self.failures.items()))
+            error.failures = failures
             raise error
 
 

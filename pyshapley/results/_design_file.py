@@ -104,7 +104,7 @@ class _Table:
 
     def take_inputs(self, design: pd.DataFrame, order: Array) -> None:
         """Check the columns that repeat the inputs against the design."""
-        for name, expected in design.items():
+        for name, expected in list(design.items()):
             # R puts an X before a name that starts with a digit or a sign.
             keys = {name_key(name), *([] if name[:1].isalpha() else [f"x{name_key(name)}"])} - {""}
             same = [column for column in self.columns if column.name == name.strip()] or [

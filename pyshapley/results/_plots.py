@@ -64,6 +64,25 @@ def errors(series: list[Series], ax: Any) -> "Axes":
     return _finish(ax, f"Standard deviation: {series[0].label}", unit_range=False)
 
 
+def convergence(series: Series, runs: Array, curves: Array, ax: Any) -> "Axes":
+    """`curves` holds an estimate and its two bounds for each number of runs and each row."""
+    labels = row_labels(series.table)
+    longest = max(map(len, labels))
+    ax = new_axes(6.4 + 0.075 * longest) if ax is None else ax
+    ranked = np.argsort(-np.nan_to_num(curves[-1, 0]), kind="stable")
+    ax.plot(runs, curves[:, 0, ranked[7:]], color="0.75", linewidth=0.8, zorder=1)
+    handles = list(ax.lines[-1:]) if len(labels) > 7 else []
+    for index, row in reversed(list(enumerate(ranked[:7]))):
+        ax.fill_between(runs, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
+        handles += ax.plot(runs, curves[:, 0, row], marker=_MARKERS[index], ms=4, c=COLOURS[index])
+    names = [labels[row] for row in ranked[:7]] + [f"{len(labels) - 7} smaller"] * (len(labels) > 7)
+    legend = ax.legend(handles[::-1], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)
+    ax.set(xscale="log", xlabel="Model runs", ylabel=series.label)
+    return ax
+
+
 def new_axes(width: float = 6.4, height: float = 4.4) -> "Axes":
     import matplotlib.pyplot as plt
 

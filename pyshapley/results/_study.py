@@ -46,7 +46,7 @@ class Study(archive.Stored):
     _reference = slice(None)  # the rows on which Var(Y) is estimated
 
     def __init__(
-        self, X: Any, names: list[str], rows: list[str] | None = None, **fields: Any
+        self, X: Any, names: list[str], rows: list[str] | None = None, /, **fields: Any
     ) -> None:
         self.X, self.colnames = X, names
         self.y: Any = None

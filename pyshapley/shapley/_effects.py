@@ -1,0 +1,289 @@
+"""`shapleyEffects`: shared samples on Sobol' points, for a budget of model runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import listing, warn
+from ..inputs._law import as_inputs
+from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
+from ..intervals._delta import scrambling_summary
+from ..intervals._statistic import Rows, Statistic
+from ..intervals._summary import Summary
+from ..models._model import Model, as_model, design_generator, squeezed
+from ..results import _plots as plots
+from ..results._responses import Responses
+from ..results._study import Study, describe_call, make_table
+from ._control import FreePoints, corrections, free_points, free_size
+from ._permutation import TITLES
+from ._shared_designs import DESIGNS, SharedDesign, choose_design, player_families
+
+_COSTLY_UP_TO = 20_000
+_DEFAULT_CAP = 1_000_000
+
+
+class EffectsStudy(Study, kind="shapleyEffects"):
+    """`X` is nested by point, scrambling and run, so that more points only add rows at its end."""
+
+    _titles = TITLES
+
+    def _design(self) -> SharedDesign:
+        return DESIGNS[self.design](self._families)
+
+    def _grow(self, points: int) -> Array:
+        """Extend the design to `points` in each scrambling, and return the new rows."""
+        sampler, start = self.distribution._sampler, len(self._orders)
+        values, orders = self._design().build(sampler, self._owner, self._seeds, start, points)
+        rows = sampler.with_fixed(values.reshape(-1, sampler.p))
+        self.X: Array = np.vstack([self.X, rows]) if start else rows
+        self._orders: Array = np.concatenate([self._orders, orders]) if start else orders
+        return rows
+
+    def _estimate(self, responses: Responses) -> dict[str, Any]:
+        design, (n, R, width) = self._design(), self._orders.shape
+        y, orders = (
+            responses.scaled.reshape(n * R, design.runs, -1),
+            self._orders.reshape(n * R, width),
+        )
+        sums = design.sums(y, orders).reshape(n, R, -1, y.shape[-1])
+        shares, weight = design.shares(orders).reshape(n, R, -1, 1), np.zeros(y.shape[-1])
+        if self.control:
+            values = self.X[:, self._varying].reshape(n, R, design.runs, -1)
+            free = FreePoints(*self._free_points)
+            excess, weight = corrections(
+                design, values, y.reshape(n, R, *y.shape[1:]), self._orders, free
+            )
+            sums -= excess
+        sizes = sorted({1 << power for power in range(n.bit_length())} | {n})
+        stages = [self._summary(sums[:size], shares[:size]) for size in sizes]
+        shown = ("original", "min. c.i.", "max. c.i.")
+        history = np.array([[stage.columns[name] for name in shown] for stage in stages])
+        return {
+            **self._tabulate(stages[-1], responses),
+            **responses.moments(sums[:, :, -1].mean(axis=(0, 1))),
+            "aggregated": self._aggregated(sums, shares, responses),
+            "control_weight": squeezed(responses.widened(weight)[None])[0],
+            "_history_runs": np.array(sizes) * R * design.runs,
+            "_history": responses.widened(self._with_fixed(history)),
+        }
+
+    def _summary(self, sums: Array, shares: Array) -> Summary:
+        means = np.concatenate(np.broadcast_arrays(sums.mean(axis=0), shares.mean(axis=0)), axis=1)
+
+        def formula(mean: Array) -> Array:
+            ratios = np.divide(*np.split(mean, 2, axis=-2))
+            return np.stack(np.split(ratios[..., :-1, :] / ratios[..., -1:, :], 3, axis=-2), -3)
+
+        return scrambling_summary(Statistic([Rows(means)], formula), self.conf)
+
+    def _aggregated(self, sums: Array, shares: Array, responses: Responses) -> Any:
+        """The outputs' indices averaged with their variances for weights (Lamboni et al. 2011)."""
+        if len(responses.outputs) == 1:
+            return None
+        total = sums @ (responses.unit / responses.unit.max())[:, None] ** 2
+        columns = {k: self._with_fixed(v) for k, v in self._summary(total, shares).columns.items()}
+        return {
+            name: make_table({k: v[t] for k, v in columns.items()}, self._rows, ["all"])
+            for t, name in enumerate(self._titles)
+        }
+
+    def _run_to_tolerance(self, model: Model, model_args: dict[str, Any], sizes: list[int]) -> None:
+        y, outputs = model._evaluate(self.X, self.colnames, model_args)
+        for size in sizes:
+            if self._narrow_enough(y, outputs):
+                break
+            rows = self._grow(size)
+            try:
+                more, outputs = model._evaluate(rows, self.colnames, model_args, first_row=len(y))
+            except BaseException as error:
+                more, part = np.full((len(rows), y.shape[1]), np.nan), getattr(error, "y", None)
+                if np.shape(part) == squeezed(more).shape:
+                    more = np.reshape(check.floats("y", part), more.shape)
+                error.y = squeezed(np.vstack([y, more]))  # type: ignore[attr-defined]
+                raise
+            y = np.vstack([y, more])
+        if not self._told:
+            self._finish(y, outputs)
+        if not self.converged:
+            warn(f"The `budget` ended first: {self._progress()}. Raise `budget`, or `tol`.")
+
+    def _narrow_enough(self, y: Array, outputs: list[str] | None) -> bool:
+        """Tell the study if these runs reach `tol`. A rare event may not have shown yet."""
+        if np.isfinite(y).all() and not np.ptp(y, axis=0).all():
+            return False
+        before = dict(vars(self))
+        self._finish(y, outputs)
+        if not self.converged:
+            vars(self).update(before)
+        return self._told
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether every Shapley interval is within `tol` of its estimate; None without `tol`."""
+        return None if self.tol is None or not self._told else bool(self._half_width() <= self.tol)
+
+    def _half_width(self) -> float:
+        return (self.Shapley["max. c.i."] - self.Shapley["original"]).max()
+
+    def _progress(self) -> str:
+        return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
+
+    def _shown(self) -> dict[str, Any]:
+        together = {
+            f"{self._titles[name][0][:-1]}, all outputs weighted by their variances:": table
+            for name, table in (self.aggregated or {}).items()
+        }
+        return super()._shown() | together
+
+    def _notes(self) -> list[str]:
+        design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
+        control = "off"
+        if self.control:
+            weight = np.nanmean(self.control_weight)
+            control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
+        notes = [f"Design: {design}. Control variate: {control}."]
+        if self.tol is not None:
+            notes += [
+                f"{'Converged' if self.converged else 'The budget ended first'}: {self._progress()}."
+            ]
+        return notes + super()._notes()
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        def convergence(series: list[plots.Series], ax: Any) -> Any:
+            first = series[0]
+            history = self._history[:, :, list(self._titles).index(first.name)].swapaxes(2, 3)
+            rows = self[first.name].index.get_indexer(first.table.index)
+            curves = history.reshape(*history.shape[:2], -1)[..., rows]
+            return plots.convergence(first, self._history_runs, curves, ax)
+
+        return {**super()._plots(), "convergence": convergence}
+
+
+def shapleyEffects(
+    model: Any = None,
+    distribution: Any = None,
+    budget: int | None = None,
+    *,
+    tol: float | None = None,
+    groups: Mapping[str, Any] | None = None,
+    control: bool | None = None,
+    conf: float = 0.95,
+    rng: check.Seed = None,
+    **model_args: Any,
+) -> Study:
+    """Shapley effects from at most `budget` model runs. This is the estimator to start with.
+
+    Parameters
+    ----------
+    model, distribution, conf, rng
+        As in `shapleyPermEx`.
+    budget : int
+        A cap on model runs, most of which is used. With `tol` alone it is a million.
+    tol : float
+        Sampling stops once every Shapley interval has at most this half-width; a warning says
+        if the budget ends first. It needs `model`.
+    groups : dict from a name to inputs' names or positions
+        Groups play as one. An input in no group plays alone, after the groups.
+    control : bool
+        Whether a surrogate fitted on the study's own runs serves as a control variate. It takes
+        a few seconds, and is on by default for budgets up to 20,000.
+
+    Returns
+    -------
+    Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+    `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
+    backed off; `converged` answers `tol`. With several outputs, `aggregated` holds the three
+    tables averaged over outputs by their variances.
+
+    References
+    ----------
+    Plischke, Rabitti and Borgonovo (2021), SIAM/ASA Journal on Uncertainty Quantification 9.
+    Goda (2021), Reliability Engineering & System Safety 213.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.ishigami()
+    >>> study = ps.shapleyEffects(case.model, case.inputs, budget=2000, rng=0)
+    >>> study.Shapley["original"].round(2).tolist()
+    [0.44, 0.44, 0.12]
+    """
+    runner, law = as_model(model, model_args), as_inputs(distribution)
+    conf, tol = check.share("conf", conf), None if tol is None else check.positive("tol", tol)
+    if tol is not None and runner is None:
+        raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
+    budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
+    control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
+    players, sampler = _players(groups, law.names), law._sampler
+    player_of = {i: index for index, members in enumerate(players.values()) for i in members}
+    active, owner = np.unique([player_of[i] for i in sampler.free], return_inverse=True)
+    design = choose_design(player_families(sampler, owner), budget)
+    scramblings, sizes = _schedule(design, budget, tol)
+    random = design_generator(rng, runner)
+    seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
+    free = None
+    if control:  # stored, so that a saved study needs no input law
+        size = free_size(design, sizes[-1], scramblings, sampler.p)
+        free = free_points(*design.build(sampler, owner, seeds[1], 0, size))
+    study = EffectsStudy(
+        None, law.names, list(players),
+        call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
+        model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
+        groups=groups and {name: [law.names[i] for i in own] for name, own in players.items()},
+        design=design.name, scramblings=scramblings, aggregated=None, control_weight=None,
+        _free=active, _varying=sampler.free, _owner=owner, _families=design.families,
+        _seeds=seeds[0], _orders=np.empty(0), _free_points=free,
+    )  # fmt: skip
+    study._grow(sizes[0])
+    _warn_of_gaps(study, design)
+    if tol is None or runner is None:
+        return study._start(runner, model_args)
+    with study._keeping_runs():
+        study._run_to_tolerance(runner, model_args, sizes[1:])
+    return study
+
+
+def _players(groups: Any, names: list[str]) -> dict[str, list[int]]:
+    if not isinstance(groups, Mapping | None):
+        raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
+    players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
+    taken = [i for members in players.values() for i in members]
+    shared = [name for i, name in enumerate(names) if taken.count(i) > 1]
+    if shared or not all(players.values()):
+        problem = f"puts {listing(shared)} in several groups" if shared else "has an empty group"
+        raise ValueError(f"`groups` {problem}. Give each group inputs of its own.")
+    alone = {name: [i] for i, name in enumerate(names) if i not in taken}
+    check.labels("groups", [*players, *alone], len(players) + len(alone))
+    return players | alone
+
+
+def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
+    """The number of scramblings, and the points in each at every look at the intervals."""
+    minimum = 2 * FEWEST_SCRAMBLINGS * design.runs
+    if budget < minimum:
+        raise ValueError(
+            f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
+            "runs. Raise it, join inputs in `groups`, or fit `km` and use `shapleyGP`."
+        )
+    pairs = budget // design.runs
+    if tol is None or pairs < 128:
+        scramblings, points = balanced_split(pairs)
+        return scramblings, [points]
+    # Stopping favours intervals that are narrow by chance; more scramblings make that rare.
+    scramblings, points = balanced_split(pairs, 2 * FEWEST_SCRAMBLINGS)
+    sizes = [size for power in range(1, points.bit_length()) for size in (2 << power, 3 << power)]
+    return scramblings, [size for size in sizes if design.q <= size < points] + [points]
+
+
+def _warn_of_gaps(study: EffectsStudy, design: SharedDesign) -> None:
+    n, R, width = study._orders.shape
+    informed = design.shares(study._orders.reshape(n * R, width)).reshape(n, R, -1).any(axis=0)
+    scarce = (informed.sum(axis=0)[design.q : -1].reshape(2, -1) < 3).any(axis=0)
+    if scarce.any():
+        warn(
+            f"With this `budget`, {listing(study._rows[i] for i in study._free[scarce])} seldom or "
+            "never comes first or last in a permutation, so its `SobolS` or `SobolT` is NaN or "
+            "has too narrow an interval. The Shapley effects are not affected."
+        )

@@ -1,0 +1,170 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pyshapley as ps
+
+LAW = ps.Inputs.gaussian(np.zeros(2), np.eye(2), ["débit", "bed level"])
+DESIGN = ps.sobolrt(None, LAW, 4, rng=0).X
+Y = (1000 * DESIGN @ [1, 2]).round(4)
+FULL = pd.DataFrame({"run": range(32), "débit": DESIGN[:, 0], "bed level": DESIGN[:, 1], "y": Y})
+MIXED = FULL.sample(frac=1, random_state=0)
+SHORT = MIXED[["run", "y"]]
+
+
+def csv(table, **options):
+    return table.to_csv(**{"index": False, "lineterminator": "\n", **options})
+
+
+def from_r(table, sep=",", decimal=".", corner=True):
+    """As R's write.csv, write.csv2 and write.table lay a data frame out."""
+    header = ['""'] * corner + [f'"{name.replace(" ", ".")}"' for name in table]
+    rows = [
+        [f'"{i + 1}"', *(f"{v:.15g}".replace(".", decimal) for v in row)]
+        for i, *row in table.itertuples()
+    ]
+    return "\n".join(sep.join(row) for row in [header, *rows]) + "\n"
+
+
+def lines(template, table=SHORT):
+    return "".join(template.format(*row) + "\n" for row in table.itertuples(index=False))
+
+
+GOOD = {
+    "clean": csv(SHORT),
+    "with inputs": csv(MIXED),
+    "inputs in six digits": csv(MIXED.assign(y=MIXED.y.map(repr)), float_format="%.6g"),
+    "by position": csv(FULL[["y"]]),
+    "by position with inputs": csv(FULL.drop(columns="run")),
+    "run last, in capitals": csv(SHORT[["y", "run"]].rename(columns=str.upper)),
+    "pandas index": csv(MIXED, index=True),
+    "pandas defaults": csv(pd.DataFrame(Y), index=True),
+    "write.csv": from_r(MIXED),
+    "write.csv of a vector": from_r(FULL[["y"]]),
+    "write.csv2": from_r(MIXED, ";", ","),
+    "write.table": from_r(MIXED, " ", corner=False),
+    "write.table of a vector": from_r(FULL[["y"]], " ", corner=False),
+    "decimal commas": csv(MIXED, sep=";", decimal=","),
+    "quoted decimal commas": csv(SHORT, decimal=","),
+    "one column of decimal commas": csv(FULL[["y"]], sep=";", decimal=","),
+    "spaces and decimal commas": csv(SHORT, sep=" ", decimal=","),
+    "tabs": csv(MIXED, sep="\t"),
+    "aligned": "  run           y\n" + lines("{:5d} {:11.4f}"),
+    "spaces inside names": "run débit bed level y\n" + csv(MIXED, sep=" ", header=False),
+    "commas and spaces": "run, y\n" + lines("{}, {}"),
+    "trailing separators": "run;y;\n" + lines("{};{};"),
+    "thousands": "run;y\n" + lines("{};{:,.4f}"),
+    "byte-order mark": csv(MIXED).encode("utf-8-sig"),
+    "UTF-16": csv(MIXED, sep="\t", lineterminator="\r\n").encode("utf-16"),
+    "UTF-16 unmarked": csv(MIXED).encode("utf-16-be"),
+    "cp1252": csv(MIXED).encode("cp1252"),
+    "cp850": csv(MIXED).encode("cp850"),
+    "old Mac lines": csv(SHORT, lineterminator="\r"),
+    "Fortran": lines("{:4d}  {:.9E}").replace("E", "D"),
+    "title": "Results of campaign 7, December\n\n" + csv(SHORT),
+    "title alone": "Results\n" + lines("{1}", FULL[["run", "y"]]),
+    "sep hint": "sep=;\n" + csv(SHORT, sep=";"),
+    "units row": csv(SHORT).replace("\n", "\n-,m\n", 1),
+    "numpy header": "# run y\n" + lines("{:.18e} {:.18e}"),
+    "blank rows": csv(SHORT).replace("\n", "\n,\n\n"),
+    "closing remark": csv(SHORT) + "Normal termination\n",
+    "text column": csv(SHORT.assign(status="ok")),
+    "no header": csv(SHORT, header=False),
+    "no header with inputs": csv(MIXED, header=False),
+    "no header or run": csv(FULL[["y"]], header=False),
+}
+BAD = {
+    "missing": (csv(SHORT[~SHORT.run.isin([7, 19])]), "2 missing: 7, 19"),
+    "repeated": (csv(pd.concat([SHORT, FULL.loc[[5], ["run", "y"]]])), "1 repeated: 5"),
+    "missing, no header": (csv(SHORT[SHORT.run != 7], header=False), "1 missing: 7"),
+    "numbered from 1": (csv(SHORT.assign(run=SHORT.run + 1)), "not in the design: 32"),
+    "too short": (csv(FULL[["y"]][:-1]), "31 rows of numbers, but the design has 32"),
+    "another design": (
+        csv(MIXED.assign(débit=MIXED.débit + 0.1)),
+        "'débit' differs from the design",
+    ),
+    "sorted without run": (csv(MIXED.drop(columns="run")), "reordered"),
+    "sorted row names": (from_r(MIXED[["y"]]), "seems to number the rows"),
+    "sorted id": (csv(SHORT.rename(columns={"run": "id"})), "name it 'run'"),
+    "foreign, no header": (
+        csv(MIXED.assign(débit=1.5, **{"bed level": 2.5}), header=False),
+        "no header",
+    ),
+    "renamed input": (
+        csv(MIXED.drop(columns="débit").rename(columns={"bed level": "z"})),
+        "`outputs`",
+    ),
+    "no responses": (csv(MIXED.drop(columns="y")), "no column of responses"),
+    "overflow": (csv(SHORT).replace(str(Y[3]), "*****"), r"line \d+ has '\*+'"),
+    "first run failed": (csv(SHORT).replace(str(SHORT.y.iloc[0]), "ERROR"), "line 2 has 'ERROR'"),
+    "NA": (csv(SHORT).replace(str(Y[3]), "NA"), "in 1 of 32 rows: 3"),
+    "empty cell": (csv(SHORT).replace(str(Y[3]), ""), "in 1 of 32 rows: 3"),
+    "ragged": (csv(SHORT).replace(str(Y[3]), "1,5"), "has 3 cells"),
+    "mixed marks": (csv(SHORT, sep=";").replace(str(Y[3]), "1,5"), "mixes"),
+    "comma or thousands": ("run;y\n" + lines("{0};1,2{0:02d}"), "thousands separator"),
+    "comma or columns": (lines("{0}7,5{0}"), "two columns, or one number"),
+    "empty": ("", "no numbers"),
+    "binary": (bytes(range(256)), "not a text table"),
+    "broken workbook": (b"PK\x03\x04abc", "xlsx"),
+}
+
+
+def told(path, content=None, **options):
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return ps.sobolrt(None, LAW, 4, rng=0).tell(path, **options)
+
+
+@pytest.mark.parametrize("form", GOOD)
+def test_each_form_gives_the_clean_responses(form, tmp_path):
+    np.testing.assert_array_equal(told(tmp_path / "y.txt", GOOD[form]).y, Y)
+
+
+@pytest.mark.parametrize("form", BAD)
+def test_each_fault_is_named(form, tmp_path):
+    content, message = BAD[form]
+    with pytest.raises(ps.ResponseError, match=message):
+        told(tmp_path / "y.txt", content)
+
+
+def test_xlsx(tmp_path):
+    MIXED.to_excel(tmp_path / "y.xlsx", index=False, startrow=2, startcol=1)
+    np.testing.assert_array_equal(told(tmp_path / "y.xlsx").y, Y)
+    with pd.ExcelWriter(tmp_path / "y.xlsx") as book:
+        for sheet in ("old", "new"):
+            SHORT.to_excel(book, sheet_name=sheet)
+    with pytest.raises(ValueError, match="several sheets"):
+        told(tmp_path / "y.xlsx")
+
+
+def test_options_settle_a_doubt(tmp_path):
+    doubtful = BAD["comma or thousands"][0]
+    np.testing.assert_allclose(
+        told(tmp_path / "y", doubtful, decimal=",").y, 1.2 + np.arange(32) / 1000
+    )
+    np.testing.assert_array_equal(
+        told(tmp_path / "y", doubtful, decimal=".").y, 1200 + np.arange(32)
+    )
+    timed = csv(SHORT.assign(seconds=np.sqrt(SHORT.run)))
+    assert told(tmp_path / "y", timed).outputs == ["y", "seconds"]
+    np.testing.assert_array_equal(told(tmp_path / "y", timed, outputs=["y"]).y, Y)
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_responses_that_look_like_something_else(header, tmp_path):
+    for y in (DESIGN[:, 0], DESIGN[:, 0] > 0, 1 * (DESIGN[:, 0] > 0), np.argsort(Y)):
+        text = csv(FULL[["run"]].assign(y=y).iloc[::-1], header=header)
+        np.testing.assert_array_equal(told(tmp_path / "y", text).y, y)
+
+
+@given(
+    st.lists(st.floats(-1e30, 1e30), min_size=31, max_size=31),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), (" ", ",")]),
+    st.booleans(),
+)
+def test_any_numbers_come_back_exactly(tmp_path_factory, values, marks, header):
+    y, path = [0.5, *values], tmp_path_factory.mktemp("any") / "y"
+    text = csv(FULL[["run"]].assign(y=y), sep=marks[0], decimal=marks[1], header=header)
+    np.testing.assert_array_equal(told(path, text).y, y)

@@ -1,0 +1,148 @@
+import numpy as np
+import openturns as ot
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import pyshapley as ps
+from tests.support import Counted, Z, assert_agrees, random_correlation
+
+LINEAR, ISHIGAMI = ps.testmodels.linear(), ps.testmodels.ishigami()
+CASES = ["ishigami", "linear", "interaction", "three_way", "portfolio", "lognormal", "student",
+         "fgm", "flood", "g_function", "threshold"]  # fmt: skip
+
+
+@pytest.mark.parametrize(("budget", "control"), [(30_000, False), (3000, True)])
+@pytest.mark.parametrize("name", CASES)
+def test_known_indices_are_found(name, budget, control):
+    case = getattr(ps.testmodels, name)()
+    if name in ("student", "fgm") and control:
+        budget = 300  # conditioning these laws on the free points is slow
+    study = ps.shapleyEffects(case.model, case.inputs, budget, rng=0)
+    assert study.control == control
+    assert_agrees(study, case.truth, 1e-4 if name == "flood" else 1e-6)
+
+
+@pytest.mark.parametrize(("d", "design"), [(4, "subsets"), (7, "permutations")])
+def test_blocks_and_lone_inputs_together(d, design):
+    corr = np.eye(d)
+    corr[1:3, 1:3] = [[1, -0.7], [-0.7, 1]]
+    case = ps.testmodels.linear_gaussian(np.arange(1, d + 1), corr)
+    study = ps.shapleyEffects(case.model, case.inputs, 50_000, rng=0)
+    assert study.design == design
+    assert_agrees(study, case.truth)
+
+
+def test_a_law_that_is_only_known_through_openturns():
+    law = ot.Dirichlet([2, 2, 2, 2])  # exchangeable, so a symmetric model shares equally
+    study = ps.shapleyEffects(lambda X: X.sum(1) ** 2, law, 4000, control=False, rng=0)
+    assert_agrees(study, {"Shapley": [1 / 3] * 3})
+
+
+def test_the_control_variate_helps_and_adds_no_bias():
+    # A budget this small makes the surrogate overfit, which would bias a careless scheme.
+    errors = {
+        control: np.array([
+            ps.shapleyEffects(ISHIGAMI.model, ISHIGAMI.inputs, 600, control=control, rng=seed)
+            .Shapley["original"] - ISHIGAMI.truth["Shapley"]
+            for seed in range(30)
+        ])
+        for control in (False, True)
+    }  # fmt: skip
+    assert (np.abs(errors[True].mean(axis=0)) < Z * stats.sem(errors[True])).all()
+    assert np.mean(errors[True] ** 2) < np.mean(errors[False] ** 2) / 4
+
+
+def test_the_control_variate_backs_off_from_what_it_cannot_learn():
+    def model(X):
+        return np.sin(500 * X.sum(axis=1))
+
+    on, off = (
+        ps.shapleyEffects(model, LINEAR.inputs, 2000, control=c, rng=0) for c in (True, False)
+    )
+    assert on.control_weight == 0
+    assert "backed off" in str(on)
+    pd.testing.assert_frame_equal(on.Shapley, off.Shapley)
+
+
+@pytest.mark.filterwarnings("ignore:With this `budget`")
+@given(st.integers(1, 9), st.integers(160, 20_000), st.integers(0, 99))
+def test_the_budget_is_kept_and_mostly_used_and_effects_sum_to_one(d, budget, seed):
+    model = Counted(lambda X: np.sin(X).sum(1) + X[:, 0] * X[:, -1])
+    law = ps.Inputs.gaussian(np.zeros(d), np.atleast_2d(random_correlation(d, seed)))
+    study = ps.shapleyEffects(model, law, budget, control=False, rng=seed)
+    assert 0.85 * budget <= model.runs == len(study.X) <= budget
+    assert study.Shapley["original"].sum() == pytest.approx(1)
+
+
+def test_too_small_a_budget_is_refused_with_the_minimum():
+    with pytest.raises(ValueError, match="minimum for 3 inputs or groups is 64"):
+        ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 63)
+    with pytest.warns(UserWarning, match="seldom or never comes first"):
+        assert len(ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 64, rng=0).X) == 64
+
+
+@pytest.mark.parametrize(("control", "tol"), [(False, 0.03), (True, 0.0004)])
+def test_tol_stops_early_and_keeps_every_run(control, tol):
+    seen = []
+
+    def model(X):
+        seen.append(X)
+        return ISHIGAMI.model(X)
+
+    study = ps.shapleyEffects(model, ISHIGAMI.inputs, 20_000, tol=tol, control=control, rng=0)
+    assert study.converged
+    assert len(seen) > 1 and len(study.X) < 18_000
+    np.testing.assert_array_equal(np.vstack(seen), study.X)
+    assert (study.Shapley["max. c.i."] - study.Shapley["original"]).max() <= tol
+    assert_agrees(study, ISHIGAMI.truth)
+
+
+def test_it_says_when_the_budget_ends_first():
+    with pytest.warns(UserWarning, match="`budget` ended first"):
+        study = ps.shapleyEffects(
+            ISHIGAMI.model, ISHIGAMI.inputs, 3000, tol=1e-4, control=False, rng=0
+        )
+    assert study.converged is False
+    assert "budget ended first" in str(study)
+    assert 2700 < len(study.X) <= 3000
+
+
+def test_a_failure_on_the_way_to_tol_keeps_the_earlier_runs():
+    model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 1000 else 1 / 0)
+    with pytest.raises(ZeroDivisionError) as caught:
+        ps.shapleyEffects(model, ISHIGAMI.inputs, 50_000, tol=1e-3, rng=0)
+    study, done = caught.value.study, np.isfinite(caught.value.y)
+    assert done.any()
+    np.testing.assert_array_equal(study.y[done], ISHIGAMI.model(study.X[done]))
+    assert_agrees(study.tell(ISHIGAMI.model(study.X)), ISHIGAMI.truth)
+
+
+def test_groups_play_as_one():
+    case = ps.testmodels.three_way()
+    study = ps.shapleyEffects(case.model, case.inputs, 30_000, groups={"pair": ["X1", 1]}, rng=0)
+    assert list(study.Shapley.index) == ["pair", "X3"]
+    assert_agrees(study, {"Shapley": [0.5, 0.5]})
+    # A group that cuts through a dependent block: {x1, x2} against x3.
+    study = ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 30_000, groups={"pair": [0, 1]}, rng=0)
+    third = LINEAR.truth.loc["X3", ["SobolS", "SobolT"]].mean()
+    assert_agrees(study, {"Shapley": [1 - third, third]})
+
+
+@pytest.mark.parametrize(
+    "groups", [{"a": [0, 1], "b": [1]}, {"a": []}, {"a": ["X9"]}, {"a": [3]}, {"X3": [0]}, [0, 1]]
+)
+def test_bad_groups(groups):
+    with pytest.raises((ValueError, TypeError), match="`groups`"):
+        ps.shapleyEffects(None, LINEAR.inputs, 1000, groups=groups)
+
+
+def test_outputs_are_aggregated_by_variance():
+    law = [stats.norm()] * 2
+    study = ps.shapleyEffects(lambda X: X * [1, 3], law, 2000, rng=0)
+    weighted = study.Shapley["original"].unstack().T @ study.V / study.V.sum()
+    np.testing.assert_allclose(study.aggregated["Shapley"]["original"], weighted)
+    table = study.aggregated["Shapley"]
+    assert (np.abs(table["original"] - [0.1, 0.9]) < 3 * Z * table["std. error"]).all()
