@@ -1,0 +1,116 @@
+"""Python results as objects of `sensitivity`'s and DiceKriging's own classes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from ..kriging._km import km
+from ..results._study import require_study
+from ..shapley._knn import KINDS
+from ..shapley._permutation_design import among
+from . import _session as r
+
+
+def classed(fields: dict[str, Any], kind: str) -> Any:
+    build = "function(x, kind) structure(c(x, list(call = call(kind))), class = kind)"
+    return r.function(build)(fields, kind)
+
+
+def to_r(x: Any, *, output: str | int | None = None, indices: str = "full") -> Any:
+    """A study as an rpy2 object that `sensitivity`'s own print, plot and ggplot accept.
+
+    It holds the Python numbers, and costs no model run. `output` picks one of several outputs.
+    Methods that R lacks borrow the nearest class: for `sobolrt` that shows two tables, the "full"
+    or the "independent" `indices`. A `km` becomes a DiceKriging model.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> study = ps.shapleyPermEx(case.model, distribution=case.inputs, Nv=100, No=10, rng=0)
+    >>> list(ps.rcheck.to_r(study).rclass)
+    ['shapleyPermEx']
+    """
+    if isinstance(x, km):
+        return dice_kriging(x)
+    tables, outputs = require_study(x)._tables(), x.outputs or ["Y1"]
+    if output is None and x.outputs:
+        raise ValueError("R's classes hold one output: choose it with `output`.")
+    (j,) = check.members("output", output or 0, outputs)
+
+    def own(values: Any) -> Any:
+        if x.outputs is None:
+            return values
+        return values.loc[outputs[j]] if isinstance(values, pd.DataFrame) else values[..., j]
+
+    r.require("sensitivity")
+    fields = {name: own(table) for name, table in tables.items()}
+    X = pd.DataFrame(x.X).set_axis(x.colnames, axis=1)
+    fields |= {"X": X, "y": own(x.y), "E": own(x.E), "V": own(x.V)}
+    if x._kind == "shapleySubsetMc":
+        return classed({"shapley": own(x.shapley), "cost": x.cost, "names": x.names}, x._kind)
+    if x._kind == "shapleysobol_knn":
+        return _neighbours(x, fields, own)
+    if "Shapley" in x:
+        fields |= {"d": len(x._rows), "colnames": x._rows}
+        if "perms" in x:
+            fields |= {name: x[name] for name in ("Nv", "m", "No", "Ni")}
+            fields["perms"] = among(x.perms, x._free) + 1
+        return classed(fields, "shapleyPermEx" if getattr(x, "_exact", True) else "shapleyPermRand")
+    if "S_full" in x:
+        full = check.choice("indices", indices, ["full", "independent"]) == "full"
+        shown = {name: fields[f"{name}_{'full' if full else 'ind'}"] for name in "ST"}
+        return classed(fields | shown | {"X1": X[: x.N]}, "sobol2007")
+    fields |= {name: pd.DataFrame(x[name], columns=x.colnames) for name in ("X1", "X2")}
+    fields |= {"nboot": x.nboot, "conf": x.conf}
+    if x._kind == "sobolEff":
+        return classed(fields | {"order": x.order}, "sobolEff")
+    return classed(fields, r_name(x._estimator))
+
+
+def r_name(estimator: str) -> str:
+    return estimator if estimator.startswith("sobol") else f"sobol{estimator}"
+
+
+def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
+    (name,) = x._titles
+    table = fields[name]
+    fields[name] = r.function("as.matrix")(
+        table[["original"]].set_axis([KINDS[x._wanted][1]], axis=1)
+    )
+    fields |= {"method": x.method, "boot": x.boot, "conf_int": table if x.boot else None}
+    if x.U is not None:
+        U = x.U if x.U in (0, 1) else tuple(np.add(u, 1) for u in x.U)
+        return classed(fields | {"U": U}, "sobol_knn")
+    closed = {"VE": (0, *map(own, x.VE[1:])), "indices": (0, *(u + 1 for u in x.indices[1:]))}
+    return classed(fields | closed, "shapleysobol_knn")
+
+
+def why_no_dice_kriging(model: km) -> str:
+    process = model._process
+    if process.known_beta is not None or (process.kernel.radial and model.covtype != "gauss"):
+        return "DiceKriging has no radial kernel, and is not given a known mean"
+    return "" if model.coef_var else "DiceKriging needs a positive process variance"
+
+
+def dice_kriging(model: km) -> Any:
+    """The same model with fixed parameters. Inputs are x1, x2, ..., to keep names out of formulas."""
+    if reason := why_no_dice_kriging(model):
+        raise ValueError(f"`x` has no twin in R: {reason}.")
+    r.require("DiceKriging")
+    names = [f"x{i + 1}" for i in range(len(model.names))]
+    terms = [
+        "1",
+        *names,
+        *(f"I({names[i]} * {names[j]})" for i, j in zip(*np.triu_indices(len(names)))),
+    ]
+    noise = {"nugget": (model.nugget or 0) + model.jitter or None}
+    if model.noise_var is not None:
+        noise = {"noise.var": model.noise_var + model.jitter}
+    fit = "function(terms, ...) DiceKriging::km(reformulate(terms), ...)"
+    return r.function(fit)(
+        [terms[j] for j in model._process.trend.kept], pd.DataFrame(model.design, columns=names),
+        model.response, model.covtype, **{"coef.cov": model.coef_cov, "coef.var": model.coef_var},
+        **noise,
+    )  # fmt: skip

@@ -1,0 +1,191 @@
+"""`compare`: every quantity of a result beside R's value for it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._version import __version__
+from ..kriging._km import km
+from ..results._study import require_study
+from . import _given_data, _kriging, _sampled
+from . import _session as r
+from ._findings import Findings, Key, replicate_column
+
+# Each method's stored name, its twin in R, and how R summarises its replicates.
+_TWINS = {
+    "shapleyPerm": (_sampled.permutations, "bias corrected"),
+    "sobol": (_sampled.two_samples, "basic"),
+    "sobolEff": (_sampled.two_samples, "basic"),
+    "sobolrt": (_sampled.rosenblatt, "basic"),
+    "shapleyGP": (_kriging.over_paths, "percentile"),
+    "sobolrtGP": (_kriging.over_paths, "percentile"),
+    "shapleysobol_knn": (_given_data.neighbours, "basic"),
+    "shapleySubsetMc": (_given_data.subset_mc, ""),
+}
+RESAMPLES = 3
+
+
+@dataclass(repr=False)
+class Report:
+    """`table` has a row per quantity: `Python`, `R`, `difference`, `tolerance` and `status`.
+
+    The status is "agrees", "differs" or "not checked", with the reason in `note`. `versions` names
+    the software used.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> report = ps.rcheck.compare(ps.sobolrt(case.model, case.inputs, 100, rng=0))
+    >>> report.table["status"].value_counts().to_dict()
+    {'not checked': 36, 'agrees': 14}
+    """
+
+    table: pd.DataFrame
+    versions: dict[str, str]
+
+    @property
+    def ok(self) -> bool:
+        """Whether R ran without error, checked something, and disagreed with nothing."""
+        failed = self.table["note"].str.startswith("R failed").any()
+        return not failed and set(self.table["status"]) - {"not checked"} == {"agrees"}
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        status, table = self.table["status"], self.table
+        counts = ", ".join(
+            f"{s}: {(status == s).sum()}" for s in ("agrees", "differs", "not checked")
+        )
+        lines = [", ".join(f"{name} {version}" for name, version in self.versions.items()), counts]
+        if (status == "differs").any():
+            lines.append(table[status == "differs"].iloc[:, :4].to_string())
+        for note, rows in table[status == "not checked"].groupby("note"):
+            lines.append(f"Not checked ({note}): {rows.index[0]}, and {len(rows) - 1} more")
+        return "\n".join(lines)
+
+
+def compare(x: Any, *, resamples: int = RESAMPLES, Beta: Any = None, Sigma: Any = None) -> Report:
+    """Give R the design and responses of a study, or a `km`, and compare what it computes.
+
+    It costs no model run. R recomputes the first `resamples` bootstrap replicates from their rows,
+    and the intervals from all replicates. For the vector that `shapleyLinearGaussian` returns,
+    also give its `Beta` and `Sigma`.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> study = ps.shapleyPermRand(case.model, distribution=case.inputs, Nv=100, m=100, nboot=99,
+    ...                            rng=0)
+    >>> report = ps.rcheck.compare(study)
+    >>> report.ok, report.table.loc["Shapley[X1] min. c.i.", "status"]
+    (True, 'agrees')
+    """
+    resamples, found = check.count("resamples", resamples, 0), Findings()
+    if isinstance(x, km):
+        versions = r.require("DiceKriging")
+        _kriging.kriging_model(x, found)
+        rows = _rows(quantities(x), found)
+    elif Beta is not None:
+        versions, names = (
+            r.require("sensitivity", "igraph", "MASS"),
+            check.labels("x", None, len(x)),
+        )
+        theirs = r.sensitivity(
+            "shapleyLinearGaussian", check.finite("Beta", Beta), check.finite("Sigma", Sigma)
+        )
+        found.put("Shapley", names, "", r.numbers(theirs))
+        rows = _rows({("Shapley", name, ""): value for name, value in zip(names, x)}, found)
+    else:
+        require_study(x)._tables()
+        versions, rows = r.require("sensitivity", "boot", *["DiceKriging"] * ("nsim" in x)), {}
+        for j, output in enumerate(x.outputs or [""]):
+            rows |= _rows(quantities(x, j, resamples), _ask_r(x, j, resamples), output)
+    columns = ["Python", "R", "difference", "tolerance", "status", "note"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
+    return Report(table, {"pyshapley": __version__, **versions})
+
+
+def label(key: Key, output: str = "") -> str:
+    table, row, column = key
+    return f"{output and output + ': '}{table}{row and f'[{row}]'} {column}".rstrip()
+
+
+def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, float]:
+    """The Python side, for output `j`. It needs no R."""
+    if isinstance(x, km):
+        return _kriging.model_quantities(x)
+    values = _kriging.model_quantities(x.model) if "nsim" in x else {}
+    for name in x._titles:
+        table, draws = _table(x, name, j), _replicates(x, name, j)
+        values |= {
+            (name, row, column): table.at[row, column] for row in x._rows for column in table
+        }
+        places = _kriging.checked_replicates(x, resamples) if "nsim" in x else range(len(draws))
+        for place in places[:resamples]:
+            values |= {
+                (name, row, replicate_column(place)): v for row, v in zip(x._rows, draws[place])
+            }
+    if "X1" in x:
+        values["X", "", "largest difference"] = 0.0
+    if "VE" in x:
+        for subsets, closed in zip(x.indices, x.VE):
+            for subset, value in zip(subsets.T, closed.reshape(len(closed), -1)):
+                if len(subset):
+                    values["VE", _given_data.subset_name(x, subset), ""] = value[j]
+    if isinstance(x.V, pd.DataFrame):
+        parts = (x.V.loc[x.outputs[j]] if x.outputs else x.V)["original"]
+        values |= {("V", row, "original"): value for row, value in parts.items()}
+    else:
+        values["V", "", ""] = np.ravel(x.V)[j]
+    return values | {("E", "", ""): np.ravel(x.E)[j]}
+
+
+def _table(x: Any, name: str, j: int) -> pd.DataFrame:
+    table = x._tables()[name]
+    return table.loc[x.outputs[j]] if x.outputs else table
+
+
+def _replicates(x: Any, name: str, j: int) -> np.ndarray:
+    return x.replicates.get(name, np.empty(0)).reshape(-1, len(x._rows), len(x.outputs or [0]))[
+        ..., j
+    ]
+
+
+def _ask_r(x: Any, j: int, resamples: int) -> Findings:
+    found, (twin, interval) = Findings(), _TWINS.get(x._kind, (None, ""))
+    if twin is None or _table(x, next(iter(x._titles)), j)["original"].iloc[x._free].isna().all():
+        found.why_not = "R has no such estimator" if twin is None else "the output is constant"
+        return found
+    try:
+        twin(x, x.y.reshape(len(x.y), -1)[:, j], found, resamples)
+    except r.robjects().rinterface.embedded.RRuntimeError as error:
+        found.why_not = f"R failed: {' '.join(str(error).split())}"
+    for name in x._titles:
+        table = _table(x, name, j)
+        if "bias" in table:
+            estimates, draws = table["original"].to_numpy(), _replicates(x, name, j)
+            found.put_interval(name, x._rows, estimates, draws, x.conf, interval)
+    return found
+
+
+def _rows(ours: dict[Key, float], found: Findings, output: str = "") -> dict[str, list[Any]]:
+    rows = {}
+    for key, value in ours.items():
+        theirs, tolerance = found.values.get(key, (np.nan, np.nan))
+        verdict = ["not checked", found.why_not]
+        if key in found.values:
+            verdict = ["agrees" if agree(value, theirs, tolerance) else "differs", ""]
+        rows[label(key, output)] = [value, theirs, value - theirs, tolerance, *verdict]
+    return rows
+
+
+def agree(ours: float, theirs: float, tolerance: float) -> bool:
+    """Where the estimate is undefined, we say NaN, and R says NaN or an infinity."""
+    if not np.isfinite(theirs):
+        return bool(np.isnan(ours))
+    # One unit of R's last rounded digit is not a float, so it gets the room that it needs.
+    return bool(abs(ours - theirs) <= tolerance * (1 + 1e-9))

@@ -1,0 +1,148 @@
+"""R's side of the estimators that build their own design."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from ..intervals._bootstrap import draw_picks, pooling_shift
+from ..intervals._statistic import Rows, Statistic
+from ..shapley._permutation_design import among
+from . import _session as r
+from ._findings import EXACT, ROUNDED, Findings, replicate_column
+from ._objects import classed, r_name
+
+
+def picks(estimator: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
+    """The study's own bootstrap draws, one at a time."""
+    for part in draw_picks(estimator, nboot, seed):
+        yield from map(list, zip(*part))
+
+
+def row_picks(x: Any, n: int, nboot: int) -> Iterator[list[Array]]:
+    if getattr(x, "_resamples", None) is not None:
+        return ([rows] for rows in x._resamples)
+    return picks(Statistic([Rows(np.zeros((n, 1, 1)))], np.asarray), nboot, x._seed)
+
+
+def free_rows(x: Any) -> list[str]:
+    return [x._rows[i] for i in x._free]
+
+
+def r_permutations(x: Any, y: Array, perms: Array) -> Any:
+    sizes = {"d": perms.shape[1], "Nv": x.Nv, "m": x.m, "No": x.No, "Ni": x.Ni}
+    fields = {**sizes, "perms": perms + 1, "colnames": free_rows(x)}
+    return r.told(classed(fields, "shapleyPermEx" if x._exact else "shapleyPermRand"), y)
+
+
+def permutation_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
+    perms, shift = among(x.perms, x._free), np.zeros((3, len(x._free)))
+    if picked is not None:
+        shift = pooling_shift(x._statistic((y - y.mean())[:, None]))[..., 0]
+        blocks = y[x.Nv :].reshape(-1, x.Ni) if x._exact else y[x.Nv :].reshape(x.m, -1)
+        y = np.concatenate([y[picked[0]], blocks[picked[1]].ravel()])
+        perms = perms if x._exact else perms[picked[1]]
+    result = r_permutations(x, y, perms)
+    return {t: r.numbers(r.field(result, t))[:, 0] + own for t, own in zip(x._titles, shift)}
+
+
+def permutations(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    rows = free_rows(x)
+    if len(rows) < 2:
+        found.why_not = "R needs two inputs"
+        return
+    result = r_permutations(x, y, among(x.perms, x._free))
+    found.put_scalar("E", r.numbers(r.field(result, "E")), float(y.std()))
+    found.put_scalar("V", r.numbers(r.field(result, "V")), 0)
+    for table in x._titles:
+        columns = r.frame(r.field(result, table))
+        found.put(table, rows, "original", columns["original"])
+        if x.ci == "r":
+            _put_r_errors(x, table, columns, found)
+    draws = picks(x._statistic(y[:, None]), x.nboot, x._seed)
+    for index, picked in enumerate(islice(draws, resamples)):
+        for table, values in permutation_estimates(x, y, picked).items():
+            found.put(table, rows, replicate_column(index), values)
+
+
+def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings) -> None:
+    estimate, error = columns["original"], columns["std. error"]
+    if x.conf != 0.95:  # R has no other level, so its normal quantile serves
+        half = r.numbers(r.function("qnorm")((1 + x.conf) / 2)) * error
+        columns = columns | {"min. c.i.": estimate - half, "max. c.i.": estimate + half}
+    # R takes the root of a difference of squares: where that is 0, it shows round-off, or NaN.
+    cost = np.abs({"SobolS": 1 - estimate, "SobolT": estimate}.get(table, 1 + np.abs(estimate)))
+    tolerance = np.where(error < 1e-5 * cost, EXACT + 1e-7 * cost, EXACT)
+    kept = ~np.isnan(error) | np.isnan(estimate)
+    rows = [row for row, keep in zip(free_rows(x), kept) if keep]
+    for column in ("std. error", "min. c.i.", "max. c.i."):
+        found.put(table, rows, column, columns[column][kept], tolerance[kept])
+
+
+def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    efficient, (n, d) = x._kind == "sobolEff", x.X1.shape
+    if d < 2:
+        found.why_not = "R needs two inputs"
+        return
+    name, options = ("sobolEff", {"order": x.order}) if efficient else (r_name(x._estimator), {})
+    X1, X2 = (pd.DataFrame(X).add_prefix("x") for X in (x.X1, x.X2))
+    design = r.sensitivity(name, None, X1, X2, conf=x.conf, **options)
+    found.put("X", [""], "largest difference", np.abs(r.numbers(r.field(design, "X")) - x.X).max())
+    result, tolerance = r.told(design, y), ROUNDED if efficient else EXACT
+    V = r.numbers(r.field(result, "V"))
+    if efficient:
+        found.put_scalar("V", V, 0)
+    else:  # the variance, then the quantities behind the indices
+        for row, value in zip(x.V.index.get_level_values(-1), V[:, 0]):
+            found.values["V", row, "original"] = value, EXACT * max(abs(value), V[0, 0])
+    for table in x._titles:
+        for column, values in r.frame(r.field(result, table)).items():
+            if column == "original" or not x.nboot:
+                found.put(table, x._rows, column, values, tolerance)
+    for index, (rows,) in enumerate(islice(row_picks(x, n, x.nboot), resamples)):
+        again = r.told(design, y.reshape(-1, n)[:, rows].ravel())
+        for table in x._titles:
+            values = r.numbers(r.field(again, table))[:, 0]
+            found.put(table, x._rows, replicate_column(index), values, tolerance)
+
+
+def rosenblatt_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
+    """To R, each ordering is a study of two inputs: its first and its last."""
+    N, blank = x.N, pd.DataFrame(np.zeros((x.N, 2)), columns=["first", "last"])
+
+    def run(name: str, table: str, responses: list[Array], **options: Any) -> Array:
+        result = r.told(
+            r.sensitivity(name, None, blank, blank, **options), np.concatenate(responses)
+        )
+        return r.numbers(r.field(result, table))[:, 0]
+
+    S, T = [], []
+    for A, B, *hybrids in y.reshape(-1, 4, N)[..., slice(None) if picked is None else picked[0]]:
+        if x.estimator == "janon":
+            S.append(run("sobolEff", "S", [A, *hybrids], order=1))
+            T.append(run("sobolEff", "S", [B, *hybrids], order=0))
+        elif x.estimator == "mara":  # these two differ from it only in a divisor
+            S.append(run("sobol2007", "S", [B, A, *hybrids]))
+            T.append(run("soboljansen", "T", [B, A, *hybrids]) * (2 * N - 1) / (2 * N - 2))
+        else:
+            S.append(run(r_name(x.estimator), "S", [B, A, *hybrids]))
+            T.append(run(r_name(x.estimator), "T", [B, A, *hybrids]))
+    (S_full, S_last), (T_full, T_last) = np.transpose(S), np.transpose(T)
+    return dict(zip(x._titles, (S_full, T_full, np.roll(S_last, -1), np.roll(T_last, -1))))
+
+
+def rosenblatt_tolerance(x: Any) -> float:
+    return ROUNDED if getattr(x, "estimator", None) == "janon" else EXACT
+
+
+def rosenblatt(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    found.put_scalar("E", r.numbers(r.function("mean")(y)), float(y.std()))
+    found.put_scalar("V", r.numbers(r.function("var")(y)), 0)
+    draws = islice(row_picks(x, x.N, x.nboot), resamples)
+    for index, picked in enumerate([None, *draws], start=-1):
+        column = "original" if picked is None else replicate_column(index)
+        for table, values in rosenblatt_estimates(x, y - y.mean(), picked).items():
+            found.put(table, free_rows(x), column, values, rosenblatt_tolerance(x))

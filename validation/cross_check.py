@@ -1,0 +1,204 @@
+"""The grid of studies that R's `sensitivity` and DiceKriging recompute.
+
+It writes validation/output/cross_check.md, and exits with 1 on any disagreement. `--record` also
+rewrites tests/data/r_grid.psz, which the tests replay on machines without R.
+"""
+
+import argparse
+import itertools
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import pyshapley as ps
+from pyshapley import _archive as archive
+from pyshapley import rcheck
+
+from .common import OUTPUT, ROOT, markdown, publish
+
+Case = tuple[str, str, Any, dict[str, Any]]  # method, setting, result, arguments for compare
+MODELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "linear": lambda X: X @ np.arange(1, X.shape[1] + 1),
+    "interacting": lambda X: np.sin(X).sum(axis=1) + X[:, :3].prod(axis=1),
+    "threshold": lambda X: 1.0 * (X.sum(axis=1) > 0.5),
+}
+ESTIMATORS = ["janon", "mara", "jansen", "martinez", "sobol2002", "sobol2007"]
+
+
+def laws(d: int) -> dict[str, ps.Inputs]:
+    corr = 0.7 ** np.abs(np.subtract.outer(range(d), range(d)))
+    margins = [stats.norm(), stats.uniform(-2, 4), stats.gumbel_r(-0.5)] * 3
+    return {"independent": ps.Inputs(margins[:d]), "dependent": ps.Inputs(margins[:d], corr)}
+
+
+def main_grid() -> Iterator[Case]:
+    settings = itertools.product(range(2, 9), MODELS, ["independent", "dependent"], [40, 150])
+    for seed, (d, name, dependence, n) in enumerate(settings):
+        f, law = MODELS[name], laws(d)[dependence]
+        setting = f"{name}, d = {d}, {dependence}, n = {n}"
+        nboot, (X1, X2) = 99 * (seed % 3 == 1), np.split(law.sample(2 * n, seed), 2)
+        common = {"distribution": law, "Nv": n, "Ni": 2 + seed % 2, "nboot": nboot, "rng": seed}
+        results = {"shapleyPermRand": ps.shapleyPermRand(f, m=n, No=1 + seed % 2, **common)}
+        # R's tell is quadratic in the runs, so exact permutations stop at 7 inputs.
+        if d < 6 or (d < 8 and n == 40 and name == "interacting"):
+            results["shapleyPermEx"] = ps.shapleyPermEx(
+                f, No=max(1, n // math.factorial(d)), **common
+            )
+        results["sobolrt"] = ps.sobolrt(f, law, n, ESTIMATORS[(seed + d) % 6], nboot, rng=seed)
+        for method in ("sobol2002", "sobol2007", "soboljansen", "sobolmartinez"):
+            results[method] = getattr(ps, method)(f, X1, X2, nboot, rng=seed)
+        results["sobolEff"] = ps.sobolEff(
+            f, X1, X2, (seed // 3) % 3 if d > 2 else seed % 2, nboot, rng=seed
+        )
+        options = [{}, {"U": 0}, {"U": 1}, {"noise": True, "n_knn": 3}, {"n_perm": 3, "nboot": 39}]
+        results["shapleysobol_knn"] = ps.shapleysobol_knn(f, X1, **options[seed % 5], rng=seed)
+        if n == 40 and d < 6:
+            results["shapleySubsetMc"] = ps.shapleySubsetMc(
+                X1, f(X1), noise=seed % 4 == 0, rng=seed
+            )
+        yield from ((method, setting, result, {}) for method, result in results.items())
+
+
+def kriging_grid() -> Iterator[Case]:
+    kernels, trends = (
+        ["matern5_2", "matern3_2", "gauss", "exp"],
+        ["constant", "linear", "quadratic"],
+    )
+    noises: list[dict[str, Any]] = [
+        {},
+        {"nugget": "estimate"},
+        {"noise_var": 0.01},
+        {"nugget": 0.02},
+    ]
+    for seed, (d, covtype, trend) in enumerate(itertools.product(range(2, 9), kernels, trends)):
+        law, extra = laws(d)["dependent"], noises[seed % 4]
+        X = ps.lhs(law, 12 * d, rng=seed)
+        model = ps.km(X, MODELS["interacting"](X), trend, covtype, **extra, rng=seed)
+        setting = f"d = {d}, {covtype}, {trend}, {extra or 'no noise'}"
+        yield "km", setting, model, {}
+        if d < 5 and trend == "linear":
+            sizes = {"nsim": 6, "nboot": 20, "rng": seed}
+            yield (
+                "shapleyGP",
+                setting,
+                ps.shapleyGP(model, law, 50, 3, m=[None, 60][d % 2], **sizes),
+                {},
+            )
+            yield (
+                "sobolrtGP",
+                setting,
+                ps.sobolrtGP(model, law, 110, ESTIMATORS[seed % 5], **sizes),
+                {},
+            )
+
+
+def edge_cases() -> Iterator[Case]:
+    f, law = MODELS["interacting"], laws(3)["dependent"]
+    twins = ps.Inputs.gaussian(np.zeros(3), [[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    changes: dict[str, dict[str, Any]] = {
+        "No = 1": {"No": 1},
+        "pooled bootstrap": {"No": 2, "nboot": 99},
+        "conf = 0.8": {"conf": 0.8},
+        "CLT": {"ci": "clt"},
+        "offset 1e4": {"model": lambda X: f(X) + 1e4},
+        "tiny units": {"model": lambda X: f(X) * 1e-30},
+        "unused input": {"model": lambda X: X[:, 0] * X[:, 1], "nboot": 99},
+        "rare event": {"model": lambda X: 1.0 * (X[:, 0] > 1.7), "nboot": 99},
+        "three outputs": {"model": lambda X: np.c_[f(X), X[:, 1], np.ones(len(X))], "nboot": 99},
+        "fixed input": {"distribution": ps.Inputs([stats.norm(), 2.0, stats.norm(), stats.norm()])},
+        "equal inputs": {"distribution": twins},
+        "awkward names": {"colnames": ["débit d'eau", '<b>"x"</b> $a$', "=1+1"]},
+    }
+    for setting, change in changes.items():
+        arguments = {"model": f, "distribution": law, "Nv": 80, "No": 12, "rng": 0} | change
+        yield "shapleyPermEx", setting, ps.shapleyPermEx(**arguments), {}
+        yield "shapleyPermRand", setting, ps.shapleyPermRand(m=20, **arguments), {}
+    yield "shapleyPermRand", "m = 2", ps.shapleyPermRand(f, distribution=law, Nv=9, m=2, rng=0), {}
+    yield "sobolrt", "Sobol' points", ps.sobolrt(f, law, 64, "jansen", sampling="qmc", rng=0), {}
+    X = law.sample(200, 0)
+    mixed = pd.DataFrame(X).assign(soil=np.random.default_rng(0).choice(["a", "b", "c"], 200))
+    y = f(X) + (mixed["soil"] == "a")
+    wide = pd.DataFrame(np.c_[X, law.sample(200, 1)])
+    tables: dict[str, dict[str, Any]] = {
+        "rescale": {"X": wide, "rescale": True},  # ranks tie unless a subset has many columns
+        "categorical": {"X": mixed},
+        "categorical, rescale": {"X": wide.assign(soil=mixed["soil"]), "rescale": True},
+        "chosen subsets": {"X": mixed, "U": [[0, 3], [1], [1, 2, 3]], "nboot": 39},
+        "rank": {"X": X, "method": "rank", "U": 1},
+        "past n_limit": {"X": X, "n_limit": 50},
+    }
+    for setting, arguments in tables.items():
+        yield "shapleysobol_knn", setting, ps.shapleysobol_knn(**arguments, rng=0).tell(y), {}
+    rng = np.random.default_rng(0)
+    for d, rank in [*((d, d + 2) for d in range(2, 9)), (5, 3)]:
+        factor, Beta = rng.normal(size=(d, rank)), rng.normal(size=d)
+        given = {"Beta": Beta, "Sigma": factor @ factor.T}
+        yield (
+            "shapleyLinearGaussian",
+            f"d = {d}, rank {rank}",
+            ps.shapleyLinearGaussian(**given),
+            given,
+        )
+
+
+def recording(method: str, setting: str, result: Any, report: rcheck.Report) -> dict[str, Any]:
+    """R's own values, beside the samples from which a test must find them again."""
+    checked = report.table[report.table["status"] != "not checked"]
+    return {"name": f"{method}: {setting}", "study": result, "R": checked[["R", "tolerance"]]}
+
+
+def run(record: bool = False) -> bool:
+    rows, faults, recorded, versions = [], [], [], {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the grid's small samples earn many
+        cases = itertools.chain(main_grid(), kriging_grid(), edge_cases())
+        for index, (method, setting, result, arguments) in enumerate(cases):
+            report = rcheck.compare(result, **arguments)
+            versions |= report.versions
+            rows.append(report.table.assign(method=method, setting=setting))
+            if not report.ok:
+                faults.append(f"### {method}: {setting}\n\n```\n{report!r}\n```\n")
+            elif not arguments and "GP" not in method and len(getattr(result, "X", [])) < 1300:
+                if index % 7 == 0 or "d =" not in setting:
+                    recorded.append(recording(method, setting, result, report))
+    table = pd.concat(rows)
+    table["rounded"] = table["tolerance"] >= 1e-8 * np.fmax(1, table["R"].abs())
+    table["gap"] = table["difference"].abs() / np.fmax(1, table["R"].abs())
+    summary = [
+        {
+            "Method": f"`{method}`",
+            "Studies": own["setting"].nunique(),
+            **{
+                s.capitalize(): (own["status"] == s).sum()
+                for s in ("agrees", "differs", "not checked")
+            },
+            "Largest gap at tolerance 1e-10": _largest(own["gap"][~own["rounded"]]),
+            "At a wider one": _largest(own["gap"][own["rounded"]]),
+        }
+        for method, own in table.groupby("method")
+    ]
+    text = f"{markdown(summary)}\n\nVersions: {', '.join(map(' '.join, versions.items()))}."
+    OUTPUT.mkdir(exist_ok=True)
+    (OUTPUT / "cross_check.md").write_text("\n\n".join(["# Cross-check against R", text, *faults]))
+    table.to_csv(OUTPUT / "cross_check.csv")
+    print(text, *faults, sep="\n\n")
+    publish("cross-check", text, page="checking-against-r.md")
+    if record and not faults:
+        archive.save(ROOT / "tests/data/r_grid.psz", {"versions": versions, "cases": recorded})
+    return not faults
+
+
+def _largest(gaps: pd.Series) -> str:
+    return f"{gaps.max():.0e}" if gaps.notna().any() else ""
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--record", action="store_true")
+    sys.exit(not run(parser.parse_args().record))
