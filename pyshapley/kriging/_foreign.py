@@ -48,6 +48,22 @@ def foreign_trend(basis: Array, design: Array) -> Trend:
     return trend
 
 
+def from_dice_kriging(
+    design: Any, response: Any, covtype: str, ranges: Any, variance: float, nugget: float | None,
+    noise: Any, basis: Any, beta: Any,
+) -> km:  # fmt: skip
+    """From the slots of a DiceKriging fit; `beta` is given only if its trend was fixed."""
+    if covtype not in SMOOTHNESS:
+        raise refusal(covtype)
+    X, names = check.sample("model", design)
+    basis = check.sample("model", basis)[0]
+    kernel, trend = Kernel(covtype, np.resize(ranges, len(names))), foreign_trend(basis, X)
+    known = None if beta is None else np.linalg.lstsq(trend(X), basis @ np.ravel(beta))[0]
+    relative = np.resize((nugget or 0) if noise is None else noise, len(X)) / variance
+    process = Process(X, np.array(response), kernel, trend, variance, relative, known)
+    return km._of(process, names, (nugget or 0) if noise is None else None)
+
+
 def _from_scikit_learn(model: Any) -> km:
     if not hasattr(model, "X_train_"):
         raise ValueError("`model` is a GaussianProcessRegressor that has not been fitted.")

@@ -22,7 +22,7 @@ from ._neighbours import neighbour_variance, tour_variance
 from ._permutation_design import places, random_permutations
 
 Subset = tuple[int, ...]
-_KINDS = {  # the start of R's heading, its column name, and our legend
+KINDS = {  # the start of R's heading, its column name, and our legend
     "shapley": ("Shapley effects", "original", "Shapley effect"),
     "first": ("(full) First order Sobol' indices", "Sobol", "Full first-order"),
     "total": ("(independent) Total Sobol' indices", "Total Sobol", "Independent total"),
@@ -33,7 +33,7 @@ _KINDS = {  # the start of R's heading, its column name, and our legend
 class NeighbourStudy(Study, kind="shapleysobol_knn"):
     @property
     def _titles(self) -> dict[str, tuple[str, str]]:  # type: ignore[override]
-        subject, _, legend = _KINDS[self._wanted]
+        subject, _, legend = KINDS[self._wanted]
         heading = (
             f"{subject} estimation by {'ranking' if self.method == 'rank' else 'nearest-neighbor'}"
         )
@@ -157,7 +157,7 @@ class NeighbourStudy(Study, kind="shapleysobol_knn"):
         return []
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        column = "original" if self.nboot else _KINDS[self._wanted][1]
+        column = "original" if self.nboot else KINDS[self._wanted][1]
         return {
             k: table.rename(columns={"original": column}) for k, table in super()._shown().items()
         }

@@ -49,8 +49,8 @@ class ClassicalStudy(TwoSampleStudy, kind="sobol"):
             m = moments(means, 1)
             S, T = ESTIMATORS[self._estimator](m, n, responses.centre / unit)
             V = variance(m, n)
-            parts = {"jansen": (V * S, V * T), "martinez": (S, 1 - T)}
-            return np.stack([S, T, V, *parts.get(self._estimator, (V * S, V * (1 - T)))], axis=-3)
+            parts = {"sobol2002": (V * S, V * (1 - T)), "martinez": (S, 1 - T)}
+            return np.stack([S, T, V, *parts.get(self._estimator, (V * S, V * T))], axis=-3)
 
         return Statistic([Rows(features(y[:, :1], y[:, 1:2], y[:, 2:]))], formula)
 

@@ -1,0 +1,57 @@
+"""The Python half of the R package, which calls `handle` and nothing else."""
+
+import re
+import warnings
+from typing import Any
+
+from .._messages import ORIGIN
+from ..models._progress import WATCHED
+from ._operations import OPERATIONS, describe
+from ._wire import decode, encode
+
+_R_WORDS = {
+    "None": "NULL",
+    "True": "TRUE",
+    "False": "FALSE",
+    "Inputs": "inputs()",
+    "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
+}
+_DOTTED = re.compile(r"n_(knn|limit|perm)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size")
+
+
+def handle(operation: str, arguments: Any, interactive: bool, callback: Any = None) -> Any:
+    """Run an operation. Errors and warnings come back as data, for R to signal as its own."""
+    origin, watched = ORIGIN.set(1), WATCHED.set(interactive)
+    reply: dict[str, Any] = {}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                given = decode(arguments) | ({} if callback is None else {"callback": callback})
+                reply["value"] = OPERATIONS[operation](**given)
+            except (Exception, KeyboardInterrupt) as error:
+                study = getattr(error, "study", None)
+                reply["error"] = {
+                    "message": in_r_words(
+                        "\n".join([str(error), *getattr(error, "__notes__", [])])
+                    ),
+                    "interrupted": isinstance(error, KeyboardInterrupt),
+                    "study": None if study is None else describe(study),
+                    "y": y if hasattr(y := getattr(error, "y", None), "dtype") else None,
+                }
+        return encode(reply | {"warnings": [in_r_words(str(w.message)) for w in caught]})
+    finally:
+        ORIGIN.reset(origin)
+        WATCHED.reset(watched)
+
+
+def in_r_words(message: str) -> str:
+    """Messages put arguments and literals in backticks, and the user's own names in quotes."""
+
+    def translated(match: re.Match[str]) -> str:
+        word = match[1]
+        return (
+            f"`{word.replace('_', '.') if _DOTTED.fullmatch(word) else _R_WORDS.get(word, word)}`"
+        )
+
+    return re.sub("`([^`]+)`", translated, message)

@@ -1,0 +1,139 @@
+"""Input laws from the description that R's `inputs()` keeps."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._messages import listing
+from ..inputs._elliptical import Block, Gaussian, Student
+from ..inputs._law import Inputs
+from ..inputs._margins import truncated
+from ..inputs._matrices import correlation
+from ..inputs._openturns import copula_blocks
+
+_ARCHIMEDEAN = {"clayton": "ClaytonCopula", "gumbel": "GumbelCopula", "frank": "FrankCopula"}
+
+
+def _families() -> dict[str, Callable[..., Any]]:
+    """R's distributions, with the names, order and defaults of their parameters."""
+    from scipy import stats
+
+    def gamma(shape: float, rate: float | None = None, scale: float | None = None) -> Any:
+        if rate is not None and scale is not None:
+            raise TypeError("give rate or scale, not both")
+        return stats.gamma(
+            shape, scale=1 / rate if rate is not None else 1 if scale is None else scale
+        )
+
+    def nbinom(size: float, prob: float | None = None, mu: float | None = None) -> Any:
+        if (prob is None) == (mu is None):
+            raise TypeError("give one of prob and mu")
+        return stats.nbinom(size, prob if mu is None else size / (size + mu))
+
+    return {
+        "norm": lambda mean=0, sd=1: stats.norm(mean, sd),
+        "lnorm": lambda meanlog=0, sdlog=1: stats.lognorm(sdlog, scale=np.exp(meanlog)),
+        "unif": lambda min=0, max=1: stats.uniform(min, max - min),
+        "exp": lambda rate=1: stats.expon(scale=1 / rate),
+        "gamma": gamma,
+        "beta": lambda shape1, shape2: stats.beta(shape1, shape2),
+        "weibull": lambda shape, scale=1: stats.weibull_min(shape, scale=scale),
+        "logis": lambda location=0, scale=1: stats.logistic(location, scale),
+        "cauchy": lambda location=0, scale=1: stats.cauchy(location, scale),
+        "chisq": lambda df: stats.chi2(df),
+        "t": lambda df: stats.t(df),
+        "f": lambda df1, df2: stats.f(df1, df2),
+        "binom": lambda size, prob: stats.binom(size, prob),
+        "pois": lambda lambda_: stats.poisson(lambda_),
+        "geom": lambda prob: stats.geom(prob, loc=-1),
+        "nbinom": nbinom,
+        "hyper": lambda m, n, k: stats.hypergeom(m + n, m, k),
+        # As in the packages evd and triangle.
+        "gumbel": lambda loc=0, scale=1: stats.gumbel_r(loc, scale),
+        "triangle": lambda a=0, b=1, c=None: stats.triang(
+            0.5 if c is None else (c - a) / (b - a), a, b - a
+        ),
+    }
+
+
+def _margin(spec: Any, name: str) -> Any:
+    if not isinstance(spec, dict):
+        return spec
+    families = _families()
+    if spec["family"] not in families:
+        raise ValueError(
+            f"The margin of input '{name}' is '{spec['family']}', which is none of "
+            f"{listing(families, len(families))}."
+        )
+    family = families[spec["family"]]
+    named = {"lambda_" if key == "lambda" else key: v for key, v in (spec["named"] or {}).items()}
+    bounds = named.pop("lower", -np.inf), named.pop("upper", np.inf)
+    parameters = list(inspect.signature(family).parameters)
+    unnamed = [key for key in parameters if key not in named]  # R's own rule of matching
+    try:
+        if len(spec["unnamed"]) > len(unnamed):
+            raise TypeError("too many parameters")
+        law = family(**named, **dict(zip(unnamed, spec["unnamed"])))
+        return law if bounds == (-np.inf, np.inf) else truncated(law, *bounds)
+    except (TypeError, ZeroDivisionError) as error:
+        raise ValueError(
+            f"The margin of input '{name}' has wrong parameters ({str(error).split('() ')[-1]}): "
+            f"'{spec['family']}' takes {', '.join(p.rstrip('_') for p in parameters)}, lower and upper."
+        ) from None
+
+
+def _blocks(
+    spec: dict[str, Any], ties: dict[str, Any], names: list[str]
+) -> tuple[Any, list[Block]]:
+    """One copula's members and blocks. An elliptical one with no matrix takes that of `ties`."""
+    family = check.choice("copula", spec["family"], ["gaussian", "student", *_ARCHIMEDEAN])
+    named = dict(spec["named"] or {})
+    members = np.array(check.members("inputs", named.pop("inputs", names), names))
+    own = {key: named.pop(key) for key in ("corr", "spearman", "kendall") if key in named}
+    parameter = {"gaussian": None, "student": "df"}.get(family, "theta")
+    values = [*spec["unnamed"], *named.values()]
+    if (
+        set(named) - {parameter}
+        or len(values) != bool(parameter)
+        or (own and family in _ARCHIMEDEAN)
+    ):
+        raise ValueError(
+            f"A {family} `copula` takes {parameter or 'corr'} and, optionally, inputs."
+        )
+    if family in _ARCHIMEDEAN:
+        import openturns as ot
+
+        if len(members) != 2:
+            raise ValueError(f"A {family} `copula` ties two inputs: name them with `inputs`.")
+        copula = getattr(ot, _ARCHIMEDEAN[family])(check.number("theta", values[0]))
+        return members, copula_blocks(copula, members)
+    own = own or {key: ties.pop(key) for key in list(ties)}
+    if len(own) != 1 or (family == "student" and "spearman" in own):
+        raise ValueError(f"A {family} `copula` needs one matrix: `corr`, or else `kendall`.")
+    matrix = correlation(*own.popitem(), [names[i] for i in members])
+    if family == "gaussian":
+        return members, [Gaussian(members, matrix)]
+    return members, [Student(members, matrix, check.positive("df", values[0]))]
+
+
+def law_from_r(spec: dict[str, Any]) -> Inputs:
+    if "data" in spec:
+        return Inputs.from_data(spec["data"])
+    if "cov" in spec:
+        return Inputs.gaussian(spec["mean"], spec["cov"], spec["names"])
+    shown = check.labels("margins", spec["names"], len(spec["margins"]))
+    margins = [_margin(*pair) for pair in zip(spec["margins"], shown)]
+    ties = {key: spec[key] for key in ("corr", "spearman", "kendall") if spec[key] is not None}
+    if not spec["copula"]:
+        return Inputs(margins, **ties, names=spec["names"])
+    parts = [_blocks(copula, ties, shown) for copula in spec["copula"]]
+    tied = np.concatenate([members for members, _ in parts])
+    if ties or len(set(tied)) < len(tied):
+        raise ValueError(
+            "Each input can be in one `copula` only. To tie others by a matrix, add "
+            'list("gaussian", corr = , inputs = ) to `copula`.'
+        )
+    return Inputs._of(margins, [block for _, blocks in parts for block in blocks], shown)

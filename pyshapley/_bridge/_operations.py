@@ -1,0 +1,168 @@
+"""What the R package can ask for. R holds no Python object: a study lives there as saved bytes."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyshapley as ps
+
+from .. import _archive as archive
+from .. import _checks as check
+from ..kriging._foreign import from_dice_kriging
+from ..models._adapters import as_responses
+from ..models._checkpoint import Checkpoint
+from ..models._model import Model, as_model, squeezed
+from ..results._study import Study
+from ..shapley._given_data import read_table
+from ..shapley._permutation import permutation_study
+from ..shapley._permutation_design import require_finite_design
+from ..shapley._subset_mc import subset_study
+from ._laws import law_from_r
+from ._wire import decode, encode
+
+_NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
+_POSITIONS = ("perms", "indices", "cat", "discrete")
+
+
+def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
+    """The fields of a study or a `km`, what printing and plots need, and its saved form."""
+    file = io.BytesIO()
+    archive.write(file, x)
+    hidden = _NOT_FOR_R | (set() if with_design else {"X", "X1", "X2"})
+    fields = {k: v for k, v in vars(x).items() if k[0] != "_" and k not in hidden and v is not None}
+    view: dict[str, Any] = {"state": file.getvalue(), "kind": x._kind, "fields": fields}
+    if isinstance(x, ps.km):
+        return view | {"text": repr(x), "fit": _fit(x)}
+    fields |= {name: _from_one(fields[name]) for name in _POSITIONS if name in fields}
+    if isinstance(fields.get("U"), list):
+        fields["U"] = [np.add(subset, 1) for subset in x.U]
+    preamble, shown, notes = x._report()
+    view |= {"preamble": preamble, "shown": shown, "notes": notes, "r_class": _r_class(x)}
+    view |= {"legends": {name: legend for name, (_, legend) in x._titles.items()}}
+    view |= {"tidy": x.to_frame() if x._told else None, "sizes": np.array(getattr(x, "_sizes", []))}
+    if "nsim" in x:
+        view["fit"], fields["model"] = _fit(x.model), describe(x.model)
+    if x._kind == "shapleyEffects" and x._told:
+        view["history"], fields["converged"] = (
+            {"runs": x._history_runs, "values": x._history},
+            x.converged,
+        )
+    return view
+
+
+def _fit(model: Any) -> dict[str, Any]:
+    return {
+        "observed": model.response,
+        "predicted": model._process.leave_one_out(),
+        "Q2": model.Q2(),
+    }
+
+
+def _from_one(value: Any) -> Any:
+    nested = isinstance(value, list) and value and isinstance(value[0], np.ndarray)
+    return [part + 1 for part in value] if nested else np.asarray(value, dtype=int) + 1
+
+
+def _r_class(x: Study) -> str:
+    return "sobol_knn" if "Sobol" in x else x.call.split("(")[0]
+
+
+def _restore(state: bytes) -> Any:
+    return archive.read(io.BytesIO(state), "the R object")
+
+
+def _surrogate(model: dict[str, Any]) -> Any:
+    return _restore(model["state"]) if "state" in model else from_dice_kriging(**model)
+
+
+def _r_model(callback: Any, label: str, options: dict[str, Any] | None) -> Model:
+    def function(x: Any, key: Any = None) -> Any:
+        reply = decode(callback(encode(x)))
+        if reply.get("interrupted"):
+            raise KeyboardInterrupt
+        if "error" in reply:
+            raise RuntimeError(reply["error"])
+        return reply["value"]
+
+    function.__name__ = label
+    model = as_model(function if options is None else Model(function, **options), {})
+    assert model is not None
+    return model
+
+
+def call(
+    name: str, arguments: dict[str, Any], checkpoint: str | None = None, model: Any = None,
+    callback: Any = None,
+) -> Any:  # fmt: skip
+    """A public function. R runs the model itself, unless the runs steer the design."""
+    if arguments.get("distribution") is not None:
+        arguments["distribution"] = law_from_r(arguments["distribution"])
+    if checkpoint is not None:
+        arguments["rng"] = Checkpoint(checkpoint, "").seed()
+    if name in ("shapleyGP", "sobolrtGP"):
+        arguments["model"] = _surrogate(arguments["model"])
+    if callback is not None:
+        arguments |= {
+            "model": _r_model(callback, model["label"], model["options"]),
+            "key": model["key"],
+        }
+    result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
+    return describe(result) if isinstance(result, archive.Stored) else result
+
+
+def plan(exact: bool, arguments: dict[str, Any]) -> Any:
+    """A permutation study with its arguments checked, whose design R builds from its callbacks."""
+    arguments |= {"rng": check.generator(arguments["rng"]), "distribution": None}
+    arguments |= dict.fromkeys(["Xall", "Xset"], np.empty)  # R has checked its own
+    study = permutation_study(
+        None,
+        **arguments,
+        exact=exact,
+        from_callbacks=lambda *given: np.empty((0, given[2].shape[1])),
+    )
+    return describe(study)
+
+
+def fill(state: bytes, X: Any) -> Any:
+    study = _restore(state)
+    study.X = check.floats("X", X)
+    require_finite_design(study.X, study.Nv)
+    return describe(study, with_design=False)
+
+
+def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str) -> Any:
+    """`draws` holds what R drew from its own stream, with positions from 1."""
+    study = _restore(state)
+    for name, value in (draws or {}).items():
+        if name != "seed":
+            rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
+            value = np.array(rows) if name == "perms" else rows
+        setattr(study, f"_{name}", int(value) if name == "seed" else value)
+    if source != "y":  # so that a wrong shape is blamed on where it came from
+        as_responses(y, len(study.X), source)
+    return describe(study.tell(y, outputs=outputs, decimal=decimal), with_design=False)
+
+
+def run(X: Any, model: dict[str, Any], callback: Any) -> Any:
+    points, names = read_table(X, rows=1)
+    runner = _r_model(callback, model["label"], model["options"])
+    y, outputs = runner._evaluate(points, names, {"key": model["key"]})
+    return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
+
+
+def method(name: str, arguments: Any, state: Any = None, distribution: Any = None) -> Any:
+    """A method or an attribute of a stored object, or of an input law."""
+    member = getattr(law_from_r(distribution) if state is None else _restore(state), name)
+    return member(**(arguments or {})) if callable(member) else member
+
+
+def conditional(distribution: Any, rng: Any, arguments: dict[str, Any]) -> Any:
+    return law_from_r(distribution).callbacks(rng)[1](**arguments)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    work.__name__: work for work in (call, plan, fill, tell, run, method, conditional)
+}

@@ -1,0 +1,62 @@
+"""Values as nested lists of text, numbers and bytes; r_bridge/R/wire.R is the other end.
+
+reticulate 1.28 cannot convert arrays under NumPy 2, so numbers cross as bytes. Every dict on the
+wire has a `kind`, and the user's own names travel as values, never as its keys.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    kind, names = value["kind"], value.get("names")
+    if kind == "list":
+        return dict(zip(names, decode(value["items"])))
+    if kind == "frame":
+        return pd.concat(map(pd.Series, decode(value["items"])), axis=1).set_axis(names, axis=1)
+    if kind == "factor":
+        codes = np.nan_to_num(decode(value["codes"])).astype(int) - 1
+        return pd.Categorical.from_codes(codes, value["levels"])
+    array = np.frombuffer(value["data"], "<f8").reshape([int(n) for n in value["dim"]], order="F")
+    if names and array.ndim == 1:
+        return pd.Series(array, names)
+    return pd.DataFrame(array, value["rows"] or None, names) if names else array
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bytes):
+        return bytearray(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return float(value)  # R's integers are too short for seeds, and its counts are doubles
+    if isinstance(value, dict):
+        return encode(tuple(value.values())) | {"names": list(value)}
+    if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
+        return {"kind": "text", "items": value}
+    if isinstance(value, list | tuple):
+        return {"kind": "list", "items": [encode(item) for item in value]}
+    if isinstance(value, np.ndarray):
+        data = bytearray(value.astype("<f8").tobytes(order="F"))
+        return {"kind": "array", "data": data, "dim": list(value.shape), "type": value.dtype.kind}
+    if isinstance(value, pd.DataFrame):
+        rows = [": ".join(row) if isinstance(row, tuple) else row for row in value.index]
+        return {
+            "kind": "frame",
+            "names": list(value.columns),
+            "rows": None if isinstance(value.index, pd.RangeIndex) else rows,
+            "items": [encode(_column(column)) for _, column in value.items()],
+        }
+    return value
+
+
+def _column(column: pd.Series) -> Any:
+    return (
+        column.to_numpy() if pd.api.types.is_numeric_dtype(column) else column.astype(str).tolist()
+    )

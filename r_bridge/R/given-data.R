@@ -1,0 +1,85 @@
+#' Shapley effects from a sample alone
+#'
+#' The nearest-neighbour functions of `sensitivity`. Ties among neighbours are broken at random.
+#' The estimates are biased when there are many inputs for the rows at hand.
+#'
+#' @inheritParams shapleyPermEx
+#' @param X,Y The inputs, as a matrix or a data frame that may hold factors; and the responses.
+#' @param method `"knn"`, or `"rank"` for the next row on a short tour of the sample.
+#' @param n.knn,Ni Neighbours of a row, itself included.
+#' @param n.limit,discrete Accepted for compatibility; neighbours are always exact, and ties random.
+#' @param U `NULL` for Shapley effects; 1 for first-order and 0 for total indices; a list of
+#'   subsets, or a 0/1 matrix with one in each row, for closed indices.
+#' @param n.perm Random permutations to use instead of all subsets.
+#' @param noise Whether the output is noisy.
+#' @param rescale Whether to whiten the numeric inputs and replace them by their ranks.
+#' @param nboot,boot.level,conf Subsamples, their share of the rows, and the level of the interval.
+#' @param parl Threads; by default one per core.
+#' @param max.subsets More subsets than this are refused.
+#' @param Ntot About how many neighbour searches to make; by default one per row and subset.
+#' @param cat,weight The categorical inputs, and the squared distance between two levels of each.
+#' @param x A result of `shapleysobol_knn()`.
+#' @return `shapleysobol_knn()`: a list with `Shap` or `Sobol`, `conf_int`, `VE` and `indices`.
+#'   `extract()`: a list with the first-order `Sobol` and the total `Sobol.tot`.
+#'   `shapleySubsetMc()`: a list with `shapley`, `cost` and `names`.
+#' @examplesIf pyshapley_status()$ok
+#' X <- data.frame(a = rnorm(500), b = rnorm(500), soil = gl(2, 250))
+#' y <- X$a + 2 * (X$soil == "1")
+#' x <- shapleysobol_knn(X = X)
+#' tell(x, y)
+#' extract(x)
+#' shapleySubsetMc(X, y)$shapley
+#' @export
+shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, n.limit = 2000,
+                             U = NULL, n.perm = NULL, noise = FALSE, rescale = FALSE, nboot = NULL,
+                             boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
+                             max.subsets = 32768) {
+  runner <- as_runner(model, list(...))
+  arguments <- mget(setdiff(names(formals()), c("model", "...")))
+  if (is.list(U)) arguments$U <- unname(U)
+  x <- as_study(python_function("shapleysobol_knn", arguments), list(call = match.call()))
+  x$X <- named_columns(if (is.null(dim(X))) as.matrix(X) else X, x$colnames)
+  finished(drawing_late(x, rng), runner)
+}
+
+#' @rdname shapleysobol_knn
+#' @export
+shapleySubsetMc <- function(X, Y, Ntot = NULL, Ni = 3, cat = NULL, weight = NULL, discrete = NULL,
+                            noise = FALSE, rng = NULL, max.subsets = 32768) {
+  view <- python_function("shapleySubsetMc", mget(setdiff(names(formals()), "Y")))
+  told(drawing_late(as_study(view, list(call = match.call())), rng), Y, source = "Y")
+}
+
+# The next two draw what sensitivity would, in its order, and only then a seed to break ties.
+neighbour_draws <- function(x, nboot) {
+  draws <- list()
+  if (!is.null(x[["n.perm"]])) draws$perms <- replicate(x$n.perm, sample.int(ncol(x$X)), FALSE)
+  size <- round(nrow(x$X) * x$boot.level)
+  if (nboot) draws$resamples <- replicate(nboot, sample.int(nrow(x$X), size), FALSE)
+  c(draws, list(seed = seed(NULL)))
+}
+
+subset_draws <- function(x, sizes) {
+  if (is.null(x[["Ntot"]])) return(list(seed = seed(NULL)))
+  rows <- function(code) sample.int(nrow(x$X), sizes[1 + sum(intToBits(code) == 1)])
+  proper <- lapply(seq_len(2^ncol(x$X) - 2), rows)
+  list(resamples = c(list(if (x$noise) rows(0) else 1), proper), seed = seed(NULL))
+}
+
+#' @rdname shapleysobol_knn
+#' @export
+extract <- function(x, ...) UseMethod("extract")
+
+#' @export
+#' @rawNamespace S3method(sensitivity::extract, pyshapley_study)
+extract.pyshapley_study <- function(x, ...) {
+  if (is.null(x[["Shap"]])) fail("`extract` needs Shapley effects from shapleysobol_knn().")
+  tables <- lapply(python_method(x, "extract"), as.matrix)
+  list(
+    Sobol = named_columns(tables$Sobol, "Sobol"),
+    Sobol.tot = named_columns(tables$Sobol_tot, "Total Sobol")
+  )
+}
+
+#' @export
+extract.default <- function(x, ...) sensitivity_function("extract", x)(x, ...)

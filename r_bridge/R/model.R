@@ -1,0 +1,101 @@
+#' Run a costly model in batches, with checkpoints and progress
+#'
+#' Any estimator takes the result as its `model`. If runs fail, the others still finish: the error
+#' names the rows, and holds the `study` and its responses `y`. R functions run on the main thread
+#' only; to use several cores, do so inside a vectorised `f`.
+#'
+#' @param f A function, or an object with a `predict` method.
+#' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
+#' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
+#'   of the design.
+#' @param checkpoint A folder in which each finished batch is stored. The same call after the same
+#'   `set.seed()` runs only what is missing. Use a new folder when `f` changes.
+#' @param progress Whether to show a bar; by default on long work in an interactive session.
+#' @return A list of class `pyshapley_model`.
+#' @examplesIf pyshapley_status()$ok
+#' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
+#' set.seed(1)
+#' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
+#' @export
+Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL) {
+  options <- list(
+    vectorized = vectorized, batch_size = batch.size, progress = progress,
+    checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint)
+  )
+  label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
+  structure(list(f = f, options = options, label = label), class = "pyshapley_model")
+}
+
+# The checked `model` argument with its extra arguments, or NULL.
+as_runner <- function(model, dots) {
+  if (is.null(model)) {
+    if (length(dots)) {
+      fail("Unknown argument `", names(dots)[1], "`: `...` goes to the model, which is `NULL`.")
+    }
+    return(NULL)
+  }
+  runner <- if (inherits(model, "pyshapley_model")) unclass(model) else list(f = model, label = "")
+  predictor <- function(kind) !is.null(utils::getS3method("predict", kind, optional = TRUE))
+  if (!is.function(runner$f) && !any(vapply(class(runner$f), predictor, NA))) {
+    fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
+  }
+  c(runner, list(dots = dots))
+}
+
+# The model as a function of points that are shaped and named like `design`.
+evaluator <- function(runner, design) {
+  model <- runner$f
+  function(X) {
+    if (is.null(dim(X))) names(X) <- colnames(design) else X <- shaped_like(X, design)
+    apply_model <- function(...) {
+      if (is.function(model)) model(X, ...) else predicted(model, X, list(...))
+    }
+    y <- do.call(apply_model, runner$dots, quote = TRUE)
+    if (is.null(dim(X)) && length(y) > 1) t(y) else if (is.null(dim(y))) unname(y) else y
+  }
+}
+
+shaped_like <- function(X, design) {
+  if (!is.data.frame(design)) return(named_columns(X, colnames(design)))
+  X <- named_columns(as.data.frame(X), names(design))
+  for (j in which(vapply(design, is.factor, NA))) X[[j]] <- factor(X[[j]], levels(design[[j]]))
+  X
+}
+
+predicted <- function(model, X, dots) {
+  if (is.null(dim(X))) X <- t(X)
+  # Models fitted from a formula want a data frame.
+  if (is.list(model) && !is.null(model[["terms"]])) X <- as.data.frame(X)
+  do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
+}
+
+# What Python needs to run the model itself. The key tells apart runs made with other arguments.
+model_spec <- function(runner) {
+  key <- if (!is.null(runner$options$checkpoint)) serialize(runner$dots, NULL, version = 2)[-(1:14)]
+  list(label = runner$label, options = runner$options, key = key)
+}
+
+responses <- function(x, runner) {
+  run <- evaluator(runner, x$X)
+  if (is.null(runner$options)) return(run(x$X))
+  python("run", list(X = x$X, model = model_spec(runner)), run, x)
+}
+
+#' Test functions
+#'
+#' The Ishigami function, of three inputs on \eqn{(-\pi, \pi)}, and the Sobol' g-function, of eight
+#' inputs on \eqn{(0, 1)}.
+#'
+#' @param X A matrix or data frame with a row per point.
+#' @return A vector of responses.
+#' @examples
+#' ishigami.fun(cbind(pi / 2, 0, 1))
+#' @export
+ishigami.fun <- function(X) sin(X[, 1]) * (1 + 0.1 * X[, 3]^4) + 7 * sin(X[, 2])^2
+
+#' @rdname ishigami.fun
+#' @export
+sobol.fun <- function(X) {
+  weights <- c(0, 1, 4.5, 9, 99, 99, 99, 99)
+  Reduce(`*`, Map(function(j, a) (abs(4 * X[, j] - 2) + a) / (1 + a), 1:8, weights))
+}

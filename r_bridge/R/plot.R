@@ -1,0 +1,179 @@
+utils::globalVariables(".data")
+
+# The Okabe-Ito colours, and a symbol each, so that plots survive colour blindness and grey print.
+series_colours <- c("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
+
+#' Plots of a study
+#'
+#' They need no Python. `plot_indices()` sets several studies side by side, such as the Shapley
+#' effects and the four Sobol' indices.
+#'
+#' @param x,data A study that has its responses.
+#' @param ylim The range of the vertical axis; by default from 0 to 1, or wider.
+#' @param kind `"points"` with intervals, or `"violin"` for the replicates; also `"errors"` and
+#'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()].
+#' @param title The plot's title.
+#' @param mapping,environment Not used.
+#' @param ... For `plot()`, graphical parameters such as `main`; for `plot_indices()`, studies.
+#' @return `ggplot()` returns a ggplot; the others return the plotted table, invisibly.
+#' @examplesIf pyshapley_status()$ok
+#' law <- inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2))
+#' x <- shapleyPermEx(rowSums, distribution = law, Nv = 1000, No = 500, nboot = 200)
+#' plot(x, kind = "violin")
+#' plot_indices(x, sobolrt(rowSums, law, N = 1000))
+#' @export
+plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ...) {
+  view <- attr(x, "view")
+  table <- plot_table(x)
+  offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
+               fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]))
+  if (!isTRUE(offered[kind])) {
+    fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " for this study.")
+  }
+  first <- table[table$series == table$series[1], ]
+  switch(kind,
+    points = draw_points(table, ylim, ...),
+    violin = draw_points(table, ylim, draws = replicate_columns(x), ...),
+    errors = draw_errors(first, ylim, ...),
+    fit = draw_fit(view$fit, ...),
+    convergence = draw_convergence(view$history, first, ylim, ...)
+  )
+  invisible(table)
+}
+
+#' @rdname plot.pyshapley_study
+#' @export
+plot_indices <- function(..., ylim = NULL) {
+  columns <- c("series", "label", "original", "low", "high")
+  table <- do.call(rbind, lapply(list(...), function(x) plot_table(x)[columns]))
+  table <- table[!duplicated(table[c("series", "label")], fromLast = TRUE), ]
+  draw_points(table, ylim)
+  invisible(table)
+}
+
+#' @rdname plot.pyshapley_study
+#' @exportS3Method ggplot2::ggplot
+ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
+                                   environment = parent.frame()) {
+  table <- plot_table(data)
+  slant <- if (crowded(levels(table$label), 60)) ggplot2::element_text(angle = 55, hjust = 1)
+  look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
+                       colour = .data$series, shape = .data$series)
+  ggplot2::ggplot(table, look) +
+    ggplot2::geom_pointrange(position = ggplot2::position_dodge(0.7), size = 0.3, na.rm = TRUE) +
+    ggplot2::scale_colour_manual(values = series_colours) +
+    ggplot2::coord_cartesian(ylim = if (is.null(ylim)) index_range(table) else ylim) +
+    ggplot2::labs(x = NULL, y = share_label, colour = NULL, shape = NULL, title = title) +
+    ggplot2::theme(legend.position = "top", axis.text.x = slant)
+}
+
+#' @export
+plot.pyshapley_km <- function(x, ...) draw_fit(attr(x, "view")$fit, ...)
+
+share_label <- "Share of the output variance"
+
+plot_table <- function(x) {
+  table <- as.data.frame(x)
+  in_order <- function(values) factor(values, unique(values))
+  table$series <- in_order(unname(unlist(attr(x, "view")$legends)[table$index]))
+  table$label <- in_order(do.call(paste, c(table[intersect(c("output", "input"), names(table))],
+                                           sep = ": ")))
+  bounds <- if ("min. c.i." %in% names(table)) c("min. c.i.", "max. c.i.") else rep("original", 2)
+  table[c("low", "high")] <- table[bounds]
+  table
+}
+
+# A column of replicates for each row of the plotted table.
+replicate_columns <- function(x) {
+  rows <- nrow(as.data.frame(x)) / length(x$replicates)
+  do.call(cbind, lapply(x$replicates, matrix, ncol = rows))
+}
+
+index_range <- function(table) range(0, 1, table$low, table$high, na.rm = TRUE)
+
+crowded <- function(labels, room) max(nchar(labels)) * length(labels) > room
+
+# Opens a plot with a slot for each label, and returns the graphical parameters to restore.
+slots <- function(labels, ylim, ylab, ...) {
+  upright <- crowded(labels, 8 * graphics::par("fin")[1])
+  size <- min(1, 4 * graphics::par("fin")[1] / length(labels))
+  needed <- max(graphics::strwidth(labels, "inches", cex = size)) + 0.3
+  bottom <- if (upright) min(needed, 0.5 * graphics::par("fin")[2]) else 0.6
+  old <- graphics::par(mai = c(bottom, 0.9, 0.9, 0.2))
+  frame <- list(x = NA, xlim = c(0.5, length(labels) + 0.5), ylim = ylim, xaxt = "n", xlab = "",
+                ylab = ylab, xaxs = "i")
+  do.call(graphics::plot, utils::modifyList(frame, list(...)))
+  graphics::axis(1, seq_along(labels), labels, las = if (upright) 2 else 1, cex.axis = size)
+  graphics::abline(h = 0, v = seq_along(labels) + 0.5, col = "grey88")
+  old
+}
+
+top_legend <- function(labels, ...) {
+  graphics::legend("bottom", legend = labels, inset = c(0, 1), xpd = NA, bty = "n", cex = 0.8,
+                   ncol = min(3, length(labels)), ...)
+}
+
+draw_points <- function(table, ylim, draws = NULL, ...) {
+  series <- as.integer(table$series)
+  count <- nlevels(table$series)
+  at <- as.integer(table$label) + 0.8 * ((series - 0.5) / count - 0.5)
+  if (is.null(ylim)) ylim <- index_range(table)
+  old <- slots(levels(table$label), ylim, share_label, ...)
+  on.exit(graphics::par(old))
+  colour <- series_colours[series]
+  if (!is.null(draws)) {
+    for (row in seq_along(at)) draw_violin(draws[, row], at[row], 0.4 / count, colour[row])
+  }
+  graphics::segments(at, table$low, at, table$high, col = colour)
+  graphics::points(at, table$original, pch = series_symbols[series], col = colour, bg = colour,
+                   cex = min(1, 20 / sqrt(length(at)) / 3))
+  top_legend(levels(table$series), pch = series_symbols, col = series_colours,
+             pt.bg = series_colours)
+}
+
+draw_violin <- function(draws, at, half_width, colour) {
+  draws <- draws[is.finite(draws)]
+  if (length(unique(draws)) > 1) {
+    shape <- stats::density(draws, cut = 0)
+    width <- half_width * shape$y / max(shape$y)
+    graphics::polygon(at + c(width, -rev(width)), c(shape$x, rev(shape$x)), border = NA,
+                      col = grDevices::adjustcolor(colour, 0.35))
+  }
+}
+
+draw_errors <- function(table, ylim, ...) {
+  heights <- sqrt(cbind(table$varPG, table$varMC))
+  ylab <- paste("Standard deviation:", table$series[1])
+  old <- slots(levels(table$label), if (is.null(ylim)) range(0, heights) else ylim, ylab, ...)
+  on.exit(graphics::par(old))
+  left <- row(heights) + 0.4 * (col(heights) - 2)
+  graphics::rect(left, 0, left + 0.4, heights, col = series_colours[col(heights)], border = NA)
+  top_legend(c("Metamodel error", "Monte Carlo error"), fill = series_colours, border = NA)
+}
+
+draw_fit <- function(fit, ...) {
+  look <- list(x = fit$observed, y = fit$predicted, xlab = "Observed", ylab = "Predicted", pch = 16,
+               col = series_colours[1], main = sprintf("Q2 = %.4f (leave-one-out)", fit$Q2))
+  do.call(graphics::plot, utils::modifyList(look, list(...)))
+  graphics::abline(0, 1, col = "grey60")
+}
+
+# The seven largest effects get a colour and their intervals; the others are grey.
+draw_convergence <- function(history, table, ylim, ...) {
+  curves <- lapply(1:3, function(k) matrix(history$values[, k, 1, , ], length(history$runs)))
+  ranked <- utils::head(order(-table$original), 7)
+  if (is.null(ylim)) ylim <- range(unlist(curves), na.rm = TRUE)
+  look <- list(x = history$runs, y = curves[[1]], type = "l", lty = 1, col = "grey75", log = "x",
+               ylim = ylim, xlab = "Model runs", ylab = as.character(table$series[1]))
+  do.call(graphics::matplot, utils::modifyList(look, list(...)))
+  for (k in seq_along(ranked)) {
+    band <- c(curves[[2]][, ranked[k]], rev(curves[[3]][, ranked[k]]))
+    graphics::polygon(c(history$runs, rev(history$runs)), band, border = NA,
+                      col = grDevices::adjustcolor(series_colours[k], 0.15))
+    graphics::lines(history$runs, curves[[1]][, ranked[k]], type = "o", col = series_colours[k],
+                    pch = series_symbols[k], bg = series_colours[k])
+  }
+  graphics::legend("topright", legend = as.character(table$label[ranked]), pch = series_symbols,
+                   col = series_colours, pt.bg = series_colours, bty = "n", cex = 0.8)
+}

@@ -1,0 +1,84 @@
+# Every crossing to Python, and the conditions that come back.
+
+session <- new.env(parent = emptyenv())
+
+# `message` and the fields are those of a condition of class pyshapley_error.
+fail <- function(..., fields = list()) {
+  condition <- c(list(message = paste0(...), call = NULL), fields)
+  stop(structure(condition, class = c("pyshapley_error", "error", "condition")))
+}
+
+bridge <- function() {
+  if (is.null(session$bridge)) {
+    status <- pyshapley_status()
+    if (!status$ok) fail(status$problem)
+    session$bridge <- reticulate::import("pyshapley._bridge")
+  }
+  session$bridge
+}
+
+# `callback` is an R function for Python to call. `study` is the R object that an error is about.
+python <- function(operation, arguments, callback = NULL, study = NULL) {
+  guard <- if (!is.null(callback)) guarded(callback)
+  reply <- decode(bridge()$handle(operation, encode(arguments), interactive(), guard$call))
+  for (condition in guard$seen$warnings) warning(condition)
+  for (text in reply$warnings) warning(warningCondition(text, class = "pyshapley_warning"))
+  if (!is.null(reply[["error"]])) signal_failure(reply$error, guard$seen$error, study)
+  reply[["value"]]
+}
+
+signal_failure <- function(failure, cause, study) {
+  if (!is.null(failure$study)) study <- as_study(failure$study, study)
+  if (!is.null(study) && is.null(study[["y"]]) && NROW(failure$y) == NROW(study$X)) {
+    study$y <- failure$y
+  }
+  fields <- list(study = study, y = failure$y)
+  if (failure$interrupted) {
+    signalCondition(structure(fields, class = c("interrupt", "condition")))
+    fail("Interrupted.", fields = fields)
+  }
+  # Without Model(), Python only passes the user's own error on.
+  if (!is.null(cause) && startsWith(failure$message, conditionMessage(cause))) {
+    cause[names(fields)] <- fields
+    stop(cause)
+  }
+  fail(failure$message, fields = c(fields, list(parent = cause)))
+}
+
+# R must not jump out of a call that Python made, so conditions are noted and signalled afterwards.
+guarded <- function(f) {
+  seen <- new.env()
+  call <- function(x) {
+    tryCatch(
+      withCallingHandlers(
+        encode(list(value = f(decode(x)))),
+        warning = function(condition) {
+          seen$warnings <- utils::head(c(seen$warnings, list(condition)), 50)
+          invokeRestart("muffleWarning")
+        }
+      ),
+      error = function(condition) {
+        if (is.null(seen$error)) seen$error <- condition
+        encode(list(error = conditionMessage(condition)))
+      },
+      interrupt = function(condition) encode(list(interrupted = TRUE))
+    )
+  }
+  list(call = call, seen = seen)
+}
+
+# Call a public Python function, whose arguments have underscores where R's have dots.
+python_function <- function(name, arguments, ..., callback = NULL, study = NULL) {
+  names(arguments) <- chartr(".", "_", names(arguments))
+  python("call", list(name = name, arguments = arguments, ...), callback, study)
+}
+
+# The dots in these names keep a method's own arguments, such as `x` and `n`, from matching them.
+python_method <- function(.object, .name, ...) {
+  owner <- list(state = attr(.object, "view")$state)
+  if (inherits(.object, "pyshapley_inputs")) owner <- list(distribution = .object$spec)
+  python("method", c(list(name = .name, arguments = list(...)), owner))
+}
+
+# Python's seed comes from R's stream, so that set.seed() governs everything.
+seed <- function(rng) if (is.null(rng)) sample.int(.Machine$integer.max, 1) else rng

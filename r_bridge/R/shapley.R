@@ -1,0 +1,158 @@
+#' Shapley effects by exact or random permutations
+#'
+#' The functions of `sensitivity`, for `Nv + m (d - 1) No Ni` model runs, where `m` is `d!` for the
+#' exact method. With `Xall` and `Xset`, the same seed gives the same design and the same numbers.
+#'
+#' @param model A function of a matrix with column names, an object with a `predict` method, a
+#'   [Model()], or `NULL` to build the design only and [tell()] it later.
+#' @param Xall,Xset,d The input law: `Xall(n)` draws `n` rows of all `d` inputs, and
+#'   `Xset(n, Sj, Sjc, xjc)` draws the inputs `Sj` given that the inputs `Sjc` equal `xjc`.
+#' @param Nv,No,Ni Runs for the output's variance; outer draws; inner draws.
+#' @param m,perms The number of random permutations, or a matrix with one in each row.
+#' @param colnames The inputs' names.
+#' @param ... Passed to the model.
+#' @param distribution An input law from [inputs()], instead of `Xall`, `Xset` and `d`.
+#' @param nboot,conf Bootstrap draws, and the level of the intervals.
+#' @param ci `"r"` for the intervals of `sensitivity`, which are not calibrated; `"bootstrap"`, the
+#'   default with `nboot`; or `"clt"`.
+#' @param rng A seed for Python; by default one drawn from R's stream.
+#' @param max.runs A larger exact design is refused.
+#' @return A list with the design `X`, the responses `y`, their mean `E` and variance `V`, `perms`,
+#'   and the data frames `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+#'   It has `print`, [plot][plot.pyshapley_study], `ggplot` and `as.data.frame` methods.
+#' @examplesIf pyshapley_status()$ok
+#' Xall <- function(n) matrix(runif(3 * n, -pi, pi), n)
+#' Xset <- function(n, Sj, Sjc, xjc) matrix(runif(n * length(Sj), -pi, pi), n)
+#' shapleyPermEx(ishigami.fun, Xall, Xset, d = 3, Nv = 1000, No = 100, nboot = 200)
+#'
+#' law <- inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2))
+#' shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 1e4, ci = "clt")
+#' @export
+shapleyPermEx <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv = NULL, No = NULL,
+                          Ni = 3, colnames = NULL, ..., distribution = NULL, nboot = 0,
+                          conf = 0.95, ci = NULL, rng = NULL, max.runs = 5e7) {
+  arguments <- mget(c(permutation_arguments, "max.runs"))
+  base <- list(model = model, Xall = Xall, xset = Xset, call = match.call())
+  permutation_study("shapleyPermEx", arguments, distribution, base, list(...))
+}
+
+#' @rdname shapleyPermEx
+#' @export
+shapleyPermRand <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv = NULL, m = NULL,
+                            No = 1, Ni = 3, colnames = NULL, ..., distribution = NULL,
+                            perms = NULL, nboot = 0, conf = 0.95, ci = NULL, rng = NULL) {
+  arguments <- mget(c(permutation_arguments, "m", "perms"))
+  base <- list(model = model, Xall = Xall, xset = Xset, call = match.call())
+  permutation_study("shapleyPermRand", arguments, distribution, base, list(...))
+}
+
+permutation_arguments <- c("d", "Nv", "No", "Ni", "colnames", "nboot", "conf", "ci", "rng")
+
+permutation_study <- function(name, arguments, distribution, base, dots) {
+  runner <- as_runner(base$model, dots)
+  by_callbacks <- is.function(base$Xall) && is.function(base$xset) && is.null(distribution)
+  by_law <- is.null(base$Xall) && is.null(base$xset) && !is.null(distribution)
+  if (!by_callbacks && !by_law) {
+    fail("Give either the functions `Xall` and `Xset`, with `d`, or a `distribution` by name.")
+  }
+  x <- if (by_law) {
+    from_law(name, c(arguments, list(distribution = distribution)), base, runner)
+  } else {
+    from_callbacks(name == "shapleyPermEx", arguments, base)
+  }
+  finished(x, runner)
+}
+
+from_callbacks <- function(exact, arguments, base) {
+  # Python reports on sizes that are not counts.
+  is_count <- function(n) is.numeric(n) && length(n) == 1 && isTRUE(n >= 1 && n %% 1 == 0)
+  if (is.null(arguments[["perms"]]) && is_count(arguments[["m"]]) && is_count(arguments$d)) {
+    drawn <- replicate(arguments$m, sample.int(arguments$d))
+    arguments$perms <- matrix(drawn, arguments$m, byrow = TRUE)
+  }
+  names(arguments) <- chartr(".", "_", names(arguments))
+  x <- as_study(python("plan", list(exact = exact, arguments = arguments)), base)
+  x$X <- named_columns(callback_design(x), x$colnames)
+  view <- python("fill", list(state = attr(x, "view")$state, X = unname(x$X)))
+  drawing_late(as_study(view, x), arguments$rng)
+}
+
+# The calls are those of sensitivity, in its order, so that they use R's stream as it does.
+callback_design <- function(x) {
+  No <- x$No
+  Ni <- x$Ni
+  Xset <- x$xset
+  X <- matrix(0, x$Nv + x$m * (x$d - 1) * No * Ni, x$d)
+  X[seq_len(x$Nv), ] <- shaped("Xall", x$Xall(x$Nv), x$Nv, x$d)
+  rows <- x$Nv + seq_len(Ni)
+  for (p in seq_len(x$m)) {
+    for (j in seq_len(x$d - 1)) {
+      varying <- x$perms[p, seq_len(j)]
+      held <- x$perms[p, -seq_len(j)]
+      outer <- shaped("Xset", Xset(No, held, NULL, NULL), No, x$d - j)
+      X[rows[1] - 1 + seq_len(No * Ni), held] <- rep(outer, each = Ni)
+      for (l in seq_len(No)) {
+        X[rows, varying] <- shaped("Xset", Xset(Ni, varying, held, outer[l, ]), Ni, j)
+        rows <- rows + Ni
+      }
+    }
+  }
+  X
+}
+
+shaped <- function(name, value, rows, columns) {
+  if (is.data.frame(value)) value <- as.matrix(value)
+  shape <- dim(value)
+  fits <- if (length(shape) == 2) shape[1] == rows else rows == 1 || columns == 1
+  if (!fits || length(value) != rows * columns || !(is.numeric(value) || is.logical(value))) {
+    found <- if (is.null(shape)) length(value) else paste(shape, collapse = " by ")
+    fail("`", name, "` returned ", found, " values of type ", typeof(value), ", where a ", rows,
+         " by ", columns, " matrix of numbers was asked for.")
+  }
+  attributes(value) <- list(dim = c(rows, columns))
+  value
+}
+
+#' Shapley effects for a budget of model runs
+#'
+#' The estimator to start with. All subsets of inputs share scrambled Sobol' points, and a
+#' surrogate fitted on the study's own runs serves as a control variate.
+#'
+#' @inheritParams shapleyPermEx
+#' @param distribution An input law from [inputs()].
+#' @param budget A cap on model runs, most of which is used; with `tol` alone, a million.
+#' @param tol Sampling stops once every Shapley interval has at most this half-width.
+#' @param groups A named list of inputs, by name or position, that play as one.
+#' @param control Whether to use the control variate; by default for budgets up to 20,000.
+#' @param conf The level of the intervals.
+#' @return A list like that of [shapleyPermEx()], with the `design` chosen, `control.weight`,
+#'   `converged` when there is a `tol`, and `aggregated` tables when there are several outputs.
+#' @examplesIf pyshapley_status()$ok
+#' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
+#' @export
+shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ..., tol = NULL,
+                           groups = NULL, control = NULL, conf = 0.95, rng = NULL) {
+  runner <- as_runner(model, list(...))
+  distribution <- as_inputs(distribution)
+  arguments <- mget(c("distribution", "budget", "tol", "groups", "control", "conf", "rng"))
+  base <- list(model = model, call = match.call())
+  if (is.null(tol) || is.null(runner)) {
+    return(finished(from_law("shapleyEffects", arguments, base, runner), runner))
+  }
+  run <- evaluator(runner, named_columns(matrix(0, 0, distribution$d), distribution$names))
+  from_law("shapleyEffects", arguments, base, runner, model = model_spec(runner), callback = run)
+}
+
+#' Exact Shapley effects of a linear model with Gaussian inputs
+#'
+#' @param Beta The coefficients, without the intercept.
+#' @param Sigma The inputs' covariance matrix, which may be singular.
+#' @param tol An input counts as known once others leave less than this share of its variance.
+#' @param max.block More inputs than this in one dependent block are refused.
+#' @return A vector of effects.
+#' @examplesIf pyshapley_status()$ok
+#' shapleyLinearGaussian(c(1, 1), matrix(c(1, 0.5, 0.5, 4), 2))
+#' @export
+shapleyLinearGaussian <- function(Beta, Sigma, tol = 1e-6, max.block = 25) {
+  python_function("shapleyLinearGaussian", mget(c("Beta", "Sigma", "tol", "max.block")))
+}

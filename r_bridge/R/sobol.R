@@ -1,0 +1,71 @@
+#' Full and independent Sobol' indices of dependent inputs
+#'
+#' The Rosenblatt method over the `d` circular orderings, for `4 d N` model runs.
+#'
+#' @inheritParams shapleyPermEx
+#' @param distribution An input law from [inputs()].
+#' @param N The size of each sample.
+#' @param estimator `"janon"`, `"mara"`, `"jansen"`, `"martinez"`, `"sobol2002"` or `"sobol2007"`.
+#' @param ci `"clt"`, or `"bootstrap"`, the default with `nboot`.
+#' @param sampling `"mc"`, or `"qmc"` for scrambled Sobol' points.
+#' @return A list with `X`, `y` and the data frames `S_full`, `T_full`, `S_ind` and `T_ind`.
+#' @examplesIf pyshapley_status()$ok
+#' sobolrt(rowSums, inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2)), N = 1000)
+#' @export
+sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "janon", nboot = 0,
+                    conf = 0.95, colnames = NULL, ..., ci = NULL, sampling = "mc", rng = NULL) {
+  runner <- as_runner(model, list(...))
+  arguments <- mget(setdiff(names(formals()), c("model", "...")))
+  finished(from_law("sobolrt", arguments, list(model = model, call = match.call()), runner), runner)
+}
+
+two_sample_study <- function(name, arguments, model, call, dots) {
+  runner <- as_runner(model, dots)
+  x <- as_study(python_function(name, arguments), c(arguments[1:2], list(model = model, call = call)))
+  # As in sensitivity, the model gets a data frame if the samples are data frames.
+  if (is.data.frame(arguments$X1) && name != "sobolEff") x$X <- as.data.frame(x$X)
+  finished(drawing_late(x, arguments$rng), runner)
+}
+
+classical <- function(name) {
+  function(model = NULL, X1 = NULL, X2 = NULL, nboot = 0, conf = 0.95, ..., rng = NULL) {
+    arguments <- list(X1 = X1, X2 = X2, nboot = nboot, conf = conf, rng = rng)
+    two_sample_study(name, arguments, model, match.call(), list(...))
+  }
+}
+
+#' Sobol' indices of independent inputs
+#'
+#' The pick-freeze functions of `sensitivity`, with the same numbers from the same seed. The first
+#' four cost `n (d + 2)` model runs; `sobol2002()` and `sobol2007()` need a centred output.
+#'
+#' @inheritParams shapleyPermEx
+#' @param X1,X2 Two independent samples of `n` rows and `d` columns.
+#' @param order 1 for first-order indices, 0 for totals, 2 for the closed indices of pairs.
+#' @return A list with `X`, `y`, `V`, the first-order indices `S` and the total indices `T`;
+#'   `sobolEff()` has only `S`, of the order asked for.
+#' @examplesIf pyshapley_status()$ok
+#' draw <- function() data.frame(matrix(runif(8000), 1000))
+#' soboljansen(sobol.fun, draw(), draw(), nboot = 100)
+#' @export
+sobol2002 <- classical("sobol2002")
+
+#' @rdname sobol2002
+#' @export
+sobol2007 <- classical("sobol2007")
+
+#' @rdname sobol2002
+#' @export
+soboljansen <- classical("soboljansen")
+
+#' @rdname sobol2002
+#' @export
+sobolmartinez <- classical("sobolmartinez")
+
+#' @rdname sobol2002
+#' @export
+sobolEff <- function(model = NULL, X1 = NULL, X2 = NULL, order = 1, nboot = 0, conf = 0.95, ...,
+                     rng = NULL) {
+  arguments <- mget(c("X1", "X2", "order", "nboot", "conf", "rng"))
+  two_sample_study("sobolEff", arguments, model, match.call(), list(...))
+}

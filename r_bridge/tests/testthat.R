@@ -1,0 +1,4 @@
+library(testthat)
+library(pyshapley)
+
+test_check("pyshapley")

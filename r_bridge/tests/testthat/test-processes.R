@@ -1,0 +1,56 @@
+skip_on_os("windows") # system2() cannot set a child's environment there
+
+test_that("loading the package starts no Python", {
+  expect_equal(in_new_process(quote({
+    library(pyshapley)
+    cat(reticulate::py_available())
+  })), "FALSE")
+})
+
+test_that("studies, laws and kriging models survive saveRDS and a new process", {
+  X <- lhs(linear_law(), 20)
+  kept <- list(waiting = shapleyEffects(NULL, linear_law(), 300), fit = km(X, sin(X[, 1])),
+               law = linear_law())
+  saveRDS(kept, file <- tempfile())
+  use <- quote(list(
+    tell(kept$waiting, rowSums(kept$waiting$X))$Shapley,
+    sobolrtGP(kept$fit, kept$law, 30, nsim = 5, rng = 1)$T_full
+  ))
+  in_new_process(bquote({
+    library(pyshapley)
+    kept <- readRDS(.(file))
+    saveRDS(.(use), .(file))
+  }))
+  expect_equal(readRDS(file), eval(use))
+})
+
+test_that("objects stored in format version 1 still work", {
+  stored <- readRDS(test_path("fixtures", "objects-v1.rds"))
+  x <- stored$waiting
+  tell(x, rowSums(x$X))
+  expect_equal(as.data.frame(x), as.data.frame(stored$told))
+  expect_output(print(stored$told), "Shapley' effects")
+  expect_equal(predict(stored$fit, stored$fit$design / 2), stored$predicted)
+  expect_equal(inverse_rosenblatt(stored$law, rbind(c(0.5, 0.5)))[1, ], c(a = 1, b = 0))
+  save_study(x, file <- tempfile())
+  expect_equal(load_study(file)$Shapley, x$Shapley)
+})
+
+test_that("the status names another package and another version", {
+  expect_true(pyshapley_status()$ok)
+  modules <- c("another package" = "", "has pyshapley 0.0.1" = "shapleyPermEx = __version__ = '0.0.1'",
+               "cannot import" = "import something_missing")
+  for (message in names(modules)) {
+    dir.create(folder <- tempfile())
+    writeLines(modules[[message]], file.path(folder, "pyshapley.py"))
+    printed <- in_new_process(bquote({
+      reticulate::py_run_string(sprintf("import sys; sys.path.insert(0, '%s')", .(folder)))
+      print(pyshapley::pyshapley_status())
+    }))
+    expect_match(paste(printed, collapse = " "), paste0(message, ".*install_pyshapley"))
+  }
+})
+
+test_that("only a path or a git URL is installed", {
+  expect_error(install_pyshapley("pyshapley"), "path or a git URL")
+})
