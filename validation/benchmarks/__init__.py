@@ -1,0 +1,1 @@
+"""Each module measures one section of vignettes/benchmarks.md."""

@@ -1,0 +1,46 @@
+"""Rerun the benchmarks and rewrite their figures in vignettes/benchmarks.md.
+
+Run it on an idle machine. It exits with 1 if a target is missed.
+"""
+
+import argparse
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from ..common import publish
+
+SECTIONS = [
+    "permutations",
+    "coverage",
+    "linear_gaussian",
+    "kriging",
+    "effects",
+    "effects_cost",
+    "workers",
+    "given_data",
+    "from_r",
+]
+
+
+def machine() -> str:
+    models = [x for x in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in x]
+    processor = models[0].split(": ")[1] if models else platform.machine()
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas"))
+    return f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}, {libraries}."
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
+    missed = False
+    for name in parser.parse_args().sections or SECTIONS:
+        text = importlib.import_module(f"{__package__}.{name}").run()
+        print(f"\n## {name}\n\n{text}", flush=True)
+        publish(name, text)
+        missed |= "**missed**" in text
+    publish("machine", machine())
+    sys.exit(missed)

@@ -1,0 +1,74 @@
+"""Speed and memory of kriging paths, and the coverage of the overall intervals."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cholesky
+
+import pyshapley as ps
+
+from ..common import covered, markdown, peak_megabytes, ratio, repeat, seconds, span, verdict
+
+ISHIGAMI = ps.testmodels.ishigami()
+DESIGNS = 50
+
+
+def surrogate(case: ps.testmodels.Case, n: int, seed: int) -> ps.km:
+    X = ps.lhs(case.inputs, n, rng=seed)
+    return ps.km(X, case.model(X), "linear", rng=seed)
+
+
+def papers_study(times: int = 1) -> ps.Study:
+    sizes = {"Nv": 5000 * times, "No": 600 * times, "nsim": 300, "nboot": 300}
+    return ps.shapleyGP(
+        surrogate(ISHIGAMI, 200, 0), ISHIGAMI.inputs, **sizes, rng=0, progress=False
+    )
+
+
+def dense_draw(model: ps.km, X: np.ndarray) -> np.ndarray:
+    process = model._process
+    covariance = process.covariance(*[process.terms(X)] * 2)
+    covariance[np.diag_indices(len(X))] += 1e-10
+    factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    return factor @ np.random.default_rng(0).standard_normal(len(X))
+
+
+def once(name: str, n: int, seed: int) -> Any:
+    case, sizes = (
+        getattr(ps.testmodels, name)(),
+        {"No": 600} if name == "ishigami" else {"No": 1, "m": 1500},
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The kriging model predicts poorly")
+        study = ps.shapleyGP(surrogate(case, n, seed), case.inputs, 5000, **sizes, rng=seed)
+    variances = study.Shapley[["varPG", "varMC"]].sum()
+    return covered(study, case.truth), study.Q2, variances["varPG"] / variances.sum()
+
+
+def coverage(name: str, n: int) -> dict[str, Any]:
+    shares, Q2, metamodel = (
+        np.mean(v, axis=0) for v in zip(*repeat(partial(once, name, n), DESIGNS))
+    )
+    return {
+        "Case": name,
+        "Model runs": n,
+        "Mean Q²": f"{Q2:.3f}",
+        "Metamodel's share of the error": f"{metamodel:.0%}",
+        "Coverage of each index": span(shares),
+        "Mean, at least 85%": f"{shares.mean():.1%}: {verdict(shares.mean() >= 0.85)}",
+    }
+
+
+def run() -> str:
+    model, X = surrogate(ISHIGAMI, 200, 0), ISHIGAMI.inputs.sample(8000, 0)
+    ours, dense = seconds(papers_study, 3), seconds(lambda: dense_draw(model, X), 2)
+    peak = peak_megabytes("from validation.benchmarks.kriging import papers_study; papers_study()")
+    speed = [
+        ratio("The paper's Ishigami study, fit included, to one dense draw on 8,000 points", ours, dense, "s", most=1),
+        ratio("Ten times its 26,600 points, to the study", seconds(lambda: papers_study(10), 2), ours, "s", most=12),
+        ratio("Its peak memory to 1.5 GB", peak, 1500, "MB", most=1),
+    ]  # fmt: skip
+    settings = [("ishigami", 200), ("ishigami", 100), ("flood", 100), ("flood", 30)]
+    return f"{markdown(speed)}\n\n{markdown([coverage(*setting) for setting in settings])}"
