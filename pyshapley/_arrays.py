@@ -18,3 +18,8 @@ def chunks(n: int, width: int, cells: int = 2**16) -> Iterator[slice]:
 def subset_members(codes: Array, d: int) -> Array:
     """Boolean `(len(codes), d)` membership of subsets coded with bit i for member i."""
     return (codes[:, None] >> np.arange(d) & 1).astype(bool)
+
+
+def as_slice(rows: Array) -> Array | slice:
+    """Increasing positions as a slice if they have no gap, which NumPy handles without a copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

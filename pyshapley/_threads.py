@@ -16,6 +16,13 @@ def _controller() -> Any:
     return threadpoolctl.ThreadpoolController()
 
 
+@cache
+def _cores() -> int:
+    import joblib
+
+    return joblib.cpu_count()  # unlike os, it respects the limits of containers and schedulers
+
+
 def serial_blas() -> AbstractContextManager[Any]:
     """NumPy and SciPy each bring a BLAS, whose idle threads slow the other on small matrices."""
     return _controller().limit(limits=1, user_api="blas")
@@ -25,9 +32,7 @@ def on_threads(
     work: Callable[[Any], T], items: Iterable[Any], cores: int | None = None
 ) -> Iterator[T]:
     """`map`, in order, for work that releases the interpreter's lock."""
-    import joblib
-
-    pool = ThreadPoolExecutor(cores or joblib.cpu_count())
+    pool = ThreadPoolExecutor(cores or _cores())
     try:
         with serial_blas():
             yield from pool.map(work, items)

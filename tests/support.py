@@ -2,15 +2,35 @@
 
 import gzip
 import json
+import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
-DATA = Path(__file__).parent / "data"
+from pyshapley.rcheck import RUnavailable, _session
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
 # Standard errors allowed between an estimate and the truth: 7 false alarms in a million.
 Z = 4.5
+
+
+def skip_or_fail(reason, in_debian=True):
+    """PYSHAPLEY_REQUIRE_R=1 requires all of R; "debian" only the parts that Debian packages."""
+    required = os.environ.get("PYSHAPLEY_REQUIRE_R")
+    if required and (in_debian or required != "debian"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def need_r(*packages):
+    try:
+        _session.require(*packages)
+    except RUnavailable as error:
+        skip_or_fail(str(error), in_debian=set(packages) <= {"boot"})
 
 
 def recorded(*functions):

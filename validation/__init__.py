@@ -1,1 +1,1 @@
-"""Runs too long for tests. Start them from the repository's root, as `python -m validation.NAME`."""
+"""Runs too long for tests. Start them from the top folder, as `python -m validation.NAME`."""

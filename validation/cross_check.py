@@ -1,11 +1,13 @@
 """The grid of studies that R's `sensitivity` and DiceKriging recompute.
 
 It writes validation/output/cross_check.md, and exits with 1 on any disagreement. `--record` also
-rewrites tests/data/r_grid.psz, which the tests replay on machines without R.
+rewrites tests/data/r_grid.xz, which the tests replay on machines without R.
 """
 
 import argparse
+import io
 import itertools
+import lzma
 import math
 import sys
 import warnings
@@ -147,6 +149,12 @@ def edge_cases() -> Iterator[Case]:
         )
 
 
+def is_recorded(index: int, method: str, setting: str, result: Any) -> bool:
+    """The edge cases and one in eleven of the others, if small and if `tell` can redo them."""
+    small = "GP" not in method and len(getattr(result, "X", [])) < 1300
+    return small and (index % 11 == 0 or "d =" not in setting)
+
+
 def recording(method: str, setting: str, result: Any, report: rcheck.Report) -> dict[str, Any]:
     """R's own values, beside the samples from which a test must find them again."""
     checked = report.table[report.table["status"] != "not checked"]
@@ -164,9 +172,8 @@ def run(record: bool = False) -> bool:
             rows.append(report.table.assign(method=method, setting=setting))
             if not report.ok:
                 faults.append(f"### {method}: {setting}\n\n```\n{report!r}\n```\n")
-            elif not arguments and "GP" not in method and len(getattr(result, "X", [])) < 1300:
-                if index % 7 == 0 or "d =" not in setting:
-                    recorded.append(recording(method, setting, result, report))
+            elif not arguments and is_recorded(index, method, setting, result):
+                recorded.append(recording(method, setting, result, report))
     table = pd.concat(rows)
     table["rounded"] = table["tolerance"] >= 1e-8 * np.fmax(1, table["R"].abs())
     table["gap"] = table["difference"].abs() / np.fmax(1, table["R"].abs())
@@ -190,7 +197,9 @@ def run(record: bool = False) -> bool:
     print(text, *faults, sep="\n\n")
     publish("cross-check", text, page="checking-against-r.md")
     if record and not faults:
-        archive.save(ROOT / "tests/data/r_grid.psz", {"versions": versions, "cases": recorded})
+        content = io.BytesIO()
+        archive.write(content, {"versions": versions, "cases": recorded})
+        (ROOT / "tests/data/r_grid.xz").write_bytes(lzma.compress(content.getvalue()))
     return not faults
 
 

@@ -72,11 +72,14 @@ class Studies:
                 error, coverage = np.abs(found).mean(axis=(1, 3)).T
                 above.loglog(budgets, error, "o-", label=f"Ni = {Ni}")
                 below.plot(budgets, coverage, "o-")
-                rows.append({
-                    "Method": title, "Ni": Ni,
-                    **{f"Error at {budgets[i]:,}": f"{error[i]:.3f}" for i in (0, -1)},
-                    **{f"Coverage at {budgets[i]:,}": f"{coverage[i]:.0%}" for i in (0, -1)},
-                })  # fmt: skip
+                rows.append(
+                    {
+                        "Method": title,
+                        "Ni": Ni,
+                        **{f"Error at {budgets[i]:,}": f"{error[i]:.3f}" for i in (0, -1)},
+                        **{f"Coverage at {budgets[i]:,}": f"{coverage[i]:.0%}" for i in (0, -1)},
+                    }
+                )
             above.set(title=title)
             below.set(xlabel="No × Ni × m")
             below.axhline(0.9, color="0.5", linestyle="--")
@@ -136,8 +139,14 @@ class Studies:
             for ax, curve in zip(axes, [*rmse, coverage.mean(axis=(0, 2, 3))]):
                 ax.plot(gammas, curve, "o-", label=label)
             first, total = (f"{curve.mean():.3f}" for curve in rmse)
-            rows.append({"Method": label, "RMSE, full first-order": first, "RMSE, independent total": total,
-                         "Coverage at 90%": f"{coverage.mean():.0%}"})  # fmt: skip
+            rows.append(
+                {
+                    "Method": label,
+                    "RMSE, full first-order": first,
+                    "RMSE, independent total": total,
+                    "Coverage at 90%": f"{coverage.mean():.0%}",
+                }
+            )
         for ax, name, top in zip(axes, list(rows[0])[1:], (None, None, 1)):
             ax.set(xlabel="γ", ylabel=name, ylim=(0, top))
         axes[2].axhline(0.9, color="0.5", linestyle="--")
@@ -145,7 +154,7 @@ class Studies:
         self.finish("methods", figure, rows)
 
     def kriging(self) -> None:
-        """Section 7: each case on the model itself, on a surrogate, and the surrogate's two errors."""
+        """Section 7: each case on a surrogate, with its two errors, and on the model itself."""
         draws = 30 if self.quick else 300
         settings = [
             ("Linear", ps.testmodels.linear(0.7), 10, "linear", 1000, 100),
@@ -170,11 +179,15 @@ class Studies:
             study.plot("violin", above).set_xlabel(f"{name}, {n} runs, {trend} trend")
             study.plot("errors", below)
             sd = np.sqrt(study.Shapley[["varPG", "varMC"]].mean())
-            rows.append({
-                "Case": f"{name}, {n} runs, {trend} trend", "Q²": f"{study.Q2:.3f}",
-                "Metamodel sd": f"{sd['varPG']:.4f}", "Monte Carlo sd": f"{sd['varMC']:.4f}",
-                "Sd on the model itself, 4,600 runs": f"{direct.Shapley['std. error'].mean():.4f}",
-            })  # fmt: skip
+            rows.append(
+                {
+                    "Case": f"{name}, {n} runs, {trend} trend",
+                    "Q²": f"{study.Q2:.3f}",
+                    "Metamodel sd": f"{sd['varPG']:.4f}",
+                    "Monte Carlo sd": f"{sd['varMC']:.4f}",
+                    "Sd on the model, 4,600 runs": f"{direct.Shapley['std. error'].mean():.4f}",
+                }
+            )
         self.finish("kriging", figure, rows)
 
 

@@ -1,6 +1,6 @@
 # Times R's side of a benchmark, and prints a name and seconds on each line.
 # Usage: Rscript validation/timings.R SECTION
-suppressMessages(loadNamespace("sensitivity"))
+invisible(suppressMessages(loadNamespace("sensitivity")))
 set.seed(1)
 
 report <- function(name, code, repeats = 1) {
@@ -79,4 +79,4 @@ sections <- list(
     ), "\n")
   }
 )
-sections[[commandArgs(trailingOnly = TRUE)]]()
+invisible(sections[[commandArgs(trailingOnly = TRUE)]]())

@@ -81,7 +81,7 @@ def _margin(spec: Any, name: str) -> Any:
     except (TypeError, ZeroDivisionError) as error:
         raise ValueError(
             f"The margin of input '{name}' has wrong parameters ({str(error).split('() ')[-1]}): "
-            f"'{spec['family']}' takes {', '.join(p.rstrip('_') for p in parameters)}, lower and upper."
+            f"'{spec['family']}' takes {', '.join(parameters).replace('_', '')}, lower and upper."
         ) from None
 
 
@@ -91,7 +91,8 @@ def _blocks(
     """One copula's members and blocks. An elliptical one with no matrix takes that of `ties`."""
     family = check.choice("copula", spec["family"], ["gaussian", "student", *_ARCHIMEDEAN])
     named = dict(spec["named"] or {})
-    members = np.array(check.members("inputs", named.pop("inputs", names), names))
+    given = np.array(check.members("inputs", named.pop("inputs", names), names))
+    members = np.sort(given)  # as blocks keep them; the Archimedean copulas are symmetric
     own = {key: named.pop(key) for key in ("corr", "spearman", "kendall") if key in named}
     parameter = {"gaussian": None, "student": "df"}.get(family, "theta")
     values = [*spec["unnamed"], *named.values()]
@@ -113,7 +114,8 @@ def _blocks(
     own = own or {key: ties.pop(key) for key in list(ties)}
     if len(own) != 1 or (family == "student" and "spearman" in own):
         raise ValueError(f"A {family} `copula` needs one matrix: `corr`, or else `kendall`.")
-    matrix = correlation(*own.popitem(), [names[i] for i in members])
+    matrix = correlation(*own.popitem(), [names[i] for i in given])
+    matrix = matrix[np.ix_(np.argsort(given), np.argsort(given))]
     if family == "gaussian":
         return members, [Gaussian(members, matrix)]
     return members, [Student(members, matrix, check.positive("df", values[0]))]

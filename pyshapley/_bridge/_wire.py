@@ -15,7 +15,7 @@ def decode(value: Any) -> Any:
         return [decode(item) for item in value]
     if not isinstance(value, dict):
         return value
-    kind, names = value["kind"], value.get("names")
+    kind, names = value["kind"], value.get("names") or []
     if kind == "list":
         return dict(zip(names, decode(value["items"])))
     if kind == "frame":

@@ -19,7 +19,7 @@ class Block(ABC):
     input i adds to those before it, so rows that share their first innovations share those inputs.
     """
 
-    members: Array
+    members: Array  # increasing
 
     @abstractmethod
     def couple(self, e: Array, order: Array) -> Array:
@@ -96,11 +96,16 @@ class Student(Block):
 
 def distinct_orders(order: Array) -> tuple[Array, Array]:
     """The different rows of `order`, and which of them each row is."""
-    k = order.shape[1]
-    if k > 15:  # the key would overflow, and repeats are too rare to matter
-        return order, np.arange(len(order))
-    _, first, which = np.unique(order @ k ** np.arange(k), return_index=True, return_inverse=True)
-    return order[first], which
+    m, k = order.shape
+    if k > 15 or m == 1:  # the key would overflow, and repeats are too rare to matter
+        return order, np.arange(m)
+    keys = np.ravel_multi_index(tuple(order.T), (k,) * k)
+    if k > 5:
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        return order[first], which
+    seen = np.bincount(keys) > 0  # few keys, so a table beats sorting
+    orders = np.column_stack(np.unravel_index(np.flatnonzero(seen), (k,) * k))
+    return orders, (np.cumsum(seen) - 1)[keys]
 
 
 def _cholesky(matrices: Array) -> Array:

@@ -1,10 +1,11 @@
 """Conditional draws: what the estimators need from an input law."""
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array, chunks
+from .._arrays import Array, as_slice, chunks
 from .._messages import listing
 from ._elliptical import Block
 from ._margins import Margin
@@ -38,17 +39,26 @@ class Sampler:
 
     def couple(self, e: Array, rank: Array) -> Array:
         """Turn innovations into dependent scores, in place."""
-        for block in self.blocks:
-            columns = _as_slice(block.members)
-            e[..., columns] = block.couple(e[..., columns], np.argsort(rank[:, columns]))
-        return e
+        return self._by_block(e, rank, [block.couple for block in self.blocks])
 
     def decouple(self, z: Array, rank: Array) -> Array:
         """Turn dependent scores into innovations, in place."""
-        for block in self.blocks:
-            columns = _as_slice(block.members)
-            z[..., columns] = block.decouple(z[..., columns], np.argsort(rank[:, columns]))
-        return z
+        return self._by_block(z, rank, [block.decouple for block in self.blocks])
+
+    def _by_block(self, values: Array, rank: Array, maps: list[Callable[..., Array]]) -> Array:
+        for block, transform in zip(self.blocks, maps):
+            columns = as_slice(block.members)
+            own = rank[:, columns]
+            if len(block.members) > 3:
+                values[..., columns] = transform(values[..., columns], np.argsort(own))
+                continue
+            # NumPy is slow along very short axes, so small blocks go a column at a time.
+            place = [sum(other < column for other in own.T) for column in own.T]
+            order = [sum(i * (at == j) for i, at in enumerate(place)) for j in range(len(place))]
+            result = transform(values[..., columns], np.transpose(order))
+            for j, column in enumerate(block.members):
+                values[..., column] = result[..., j]
+        return values
 
     def joint(self, e: Array) -> Array:
         """Turn `(n, p)` independent normals into dependent scores, in place."""
@@ -87,8 +97,3 @@ class Sampler:
         )
         X[:, self.free] = values
         return X
-
-
-def _as_slice(members: Array) -> Array | slice:
-    """Neighbouring columns as a slice, which NumPy reads without a copy."""
-    return slice(members[0], members[-1] + 1) if (np.diff(members) == 1).all() else members

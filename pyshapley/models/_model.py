@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._archive import FilePath
-from .._arrays import Array
+from .._arrays import Array, as_slice
 from .._messages import ModelError, ResponseError, describe_row, positions
 from ._adapters import adapt, belongs_to_r, require_model
 from ._batch import HOPELESS, BatchRunner, Outcome, take
@@ -18,7 +18,7 @@ from ._checkpoint import Checkpoint
 from ._progress import progress_bar, wanted
 from ._workers import Batches, is_dask, outcomes, worker_count
 
-_LARGEST_BATCH = 2**23  # numbers; the model gets a copy of each batch
+_LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
 _BATCH_SECONDS = 0.5  # long enough to hide the cost of storing or shipping a batch
 
 
@@ -99,7 +99,7 @@ class Model:
         if self._store is not None:
             arguments = _fingerprint(model_args)
             ledger.add(self._store.recall(X, arguments))
-        missing = np.flatnonzero(~ledger.done)
+        missing: Any = np.flatnonzero(~ledger.done) if ledger.runs else range(len(X))
         results = outcomes(runner, self._batches(X, missing, ledger), self.n_jobs, self.executor)
         bar = progress_bar(self.progress, len(X), "run", len(X) - len(missing))
         try:
@@ -116,7 +116,7 @@ class Model:
             raise
         return ledger.y, ledger.outputs
 
-    def _batches(self, X: Any, missing: Array, ledger: "_Ledger") -> Batches:
+    def _batches(self, X: Any, missing: Any, ledger: "_Ledger") -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0
         watched = workers > 1 or self._store is not None or wanted(self.progress)
         while start < len(missing) and not ledger.stopped:
@@ -130,7 +130,8 @@ class Model:
                 size = int(min(timely, 1 + ledger.runs, (len(missing) - start) / (2 * workers)))
             rows = missing[start : start + max(size, 1)]
             start += len(rows)
-            yield rows, take(X, slice(rows[0], rows[-1] + 1) if len(missing) == len(X) else rows)
+            rows = np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
+            yield rows, take(X, as_slice(rows))
 
 
 class _Ledger:
@@ -157,8 +158,7 @@ class _Ledger:
                         "use a new `checkpoint` folder if the model has changed."
                     )
                 self.y = np.full((len(self.y), y.shape[1]), np.nan)
-            where = slice(None) if len(rows) == len(self.y) else rows
-            self.y[where], self.done[where] = y, True
+            self.y[as_slice(rows)], self.done[as_slice(rows)] = y, True
             self.runs += len(rows)
         self.outputs = self.outputs or outcome.outputs
         self.failures.update(outcome.failures)

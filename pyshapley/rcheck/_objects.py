@@ -95,7 +95,7 @@ def why_no_dice_kriging(model: km) -> str:
 
 
 def dice_kriging(model: km) -> Any:
-    """The same model with fixed parameters. Inputs are x1, x2, ..., to keep names out of formulas."""
+    """The model with fixed parameters. Inputs are x1, x2, ..., to keep names out of formulas."""
     if reason := why_no_dice_kriging(model):
         raise ValueError(f"`x` has no twin in R: {reason}.")
     r.require("DiceKriging")
@@ -105,7 +105,7 @@ def dice_kriging(model: km) -> Any:
         *names,
         *(f"I({names[i]} * {names[j]})" for i, j in zip(*np.triu_indices(len(names)))),
     ]
-    noise = {"nugget": (model.nugget or 0) + model.jitter or None}
+    noise: dict[str, Any] = {"nugget": (model.nugget or 0) + model.jitter or None}
     if model.noise_var is not None:
         noise = {"noise.var": model.noise_var + model.jitter}
     fit = "function(terms, ...) DiceKriging::km(reformulate(terms), ...)"

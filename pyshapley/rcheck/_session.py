@@ -122,9 +122,8 @@ def frame(value: Any) -> dict[str, Array]:
 
 def sensitivity(name: str, *values: Any, **named: Any) -> Any:
     """Call a function of `sensitivity`. Its warnings, on NaN and the like, show in the report."""
-    call = "function(name, args) suppressWarnings(do.call(getFromNamespace(name, 'sensitivity'), args))"
-    both = function("function(a, b) c(a, b)")(values, named)
-    return function(call)(name, both)
+    call = "function(f, a, b) suppressWarnings(do.call(asNamespace('sensitivity')[[f]], c(a, b)))"
+    return function(call)(name, values, named)
 
 
 def told(study: Any, y: Array) -> Any:

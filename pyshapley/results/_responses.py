@@ -36,7 +36,8 @@ class Responses:
         self.means = (low + high) / 2
         self.means[self.live] = self.centre = y[reference].mean(axis=0)
         self.unit = np.exp2(np.ceil(np.log2((high - low)[self.live])) - 1)  # exact to divide by
-        self.scaled = (y - self.centre) / self.unit
+        self.scaled = y - self.centre
+        self.scaled /= self.unit
 
     def widened(self, values: Array, fill: float = np.nan) -> Array:
         """Values of the live outputs, along the last axis, spread over all outputs."""

@@ -12,11 +12,14 @@ import numpy as np
 
 from .._arrays import Array
 from .._threads import on_threads
+from ..inputs._openturns import Sequential
+from ..inputs._sampler import Sampler
 from ._shared_designs import SharedDesign
 from ._surrogate import select_surrogate
 
 _FOLDS = 4
-_FREE_RATIO, _FREE_ROWS, _FREE_CELLS = 128, 2**19, 2**22
+_FREE_RATIO, _FREE_ROWS, _FREE_CELLS = 128, 2**21, 2**23
+_SLOW_ROWS = 2**17  # for laws that OpenTURNS conditions a row at a time
 
 
 class FreePoints(NamedTuple):
@@ -31,11 +34,16 @@ class FreePoints(NamedTuple):
         return ((values - self.centre) / self.unit).astype(np.float32)
 
 
-def free_size(design: SharedDesign, points: int, scramblings: int, p: int) -> int:
+def free_size(design: SharedDesign, points: int, scramblings: int, sampler: Sampler) -> int:
     """Points in each free scrambling: the largest power of 2 that is affordable."""
-    affordable = min(_FREE_ROWS, _FREE_CELLS // p) // (scramblings * design.runs)
-    size = max(1, min(_FREE_RATIO * points, affordable))
-    return 1 << (size.bit_length() - 1)
+    slow = any(isinstance(block, Sequential) for block in sampler.blocks)
+    rows = _SLOW_ROWS if slow else min(_FREE_ROWS, _FREE_CELLS // sampler.p)
+    affordable = rows // (scramblings * design.runs)
+    return _free_used(points, max(affordable, 1))
+
+
+def _free_used(points: int, available: int) -> int:
+    return 1 << (min(_FREE_RATIO * points, available).bit_length() - 1)
 
 
 def free_points(values: Array, orders: Array) -> FreePoints:
@@ -50,6 +58,8 @@ def corrections(
 ) -> tuple[Array, Array]:
     """What to subtract from each pair's sums, `(n, R, 3 q + 1, k)`, and the `(k,)` mean weight."""
     x, (n, R) = free.standardised(values), y.shape[:2]
+    used = _free_used(n, len(free.x))  # early looks on the way to `tol` need only the first
+    free = free._replace(x=free.x[:used], orders=free.orders[:used])
     result, fold = np.zeros((n, R, 3 * design.q + 1, y.shape[-1])), np.arange(R) % _FOLDS
 
     def rows(array: Array, scramblings: Array) -> Array:
@@ -65,8 +75,8 @@ def corrections(
         test = others[: len(others) // 3]
         train = others[len(test) :]
         g = select_surrogate(rows(x, train), rows(y, train), rows(x, test), rows(y, test))
-        compared = (sums(f, orders[:, test]) for f in (rows(y, test), g(rows(x, test))))
-        weight = _weight(*compared, q=design.q, ratio=len(free.x) / n)
+        of_f, of_g = (sums(f, orders[:, test]) for f in (rows(y, test), g(rows(x, test))))
+        weight = _weight(of_f, of_g, design.q, len(free.x) / n)
         if weight.any():
             g = g.refitted(rows(x, others), rows(y, others))
             for r in own[:, None]:
@@ -88,6 +98,6 @@ def _weight(of_model: Array, of_surrogate: Array, q: int, ratio: float) -> Array
         f, g = (s[:, :q] - effects * s[:, -1:] for s in (of_model, of_surrogate))
         g -= g.mean(axis=0)
         ff, fg, gg = (np.sum(a * b, axis=(0, 1)) for a, b in ((f, f), (f, g), (g, g)))
-        gg *= 1 + 1 / ratio  # the free points have an error of their own
+        gg *= 1 + ratio**-1.5  # the free points' own error, which falls faster than Monte Carlo's
         weight = np.clip(fg / gg, 0, 1)
         return np.where(2 * weight * fg - weight**2 * gg > 0.3 * ff, weight, 0)

@@ -99,7 +99,7 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             try:
                 more, outputs = model._evaluate(rows, self.colnames, model_args, first_row=len(y))
             except BaseException as error:
-                more, part = np.full((len(rows), y.shape[1]), np.nan), getattr(error, "y", None)
+                more, part = np.full((len(rows), y.shape[1]), np.nan), getattr(error, "y", [])
                 if np.shape(part) == squeezed(more).shape:
                     more = np.reshape(check.floats("y", part), more.shape)
                 error.y = squeezed(np.vstack([y, more]))  # type: ignore[attr-defined]
@@ -146,9 +146,8 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
         notes = [f"Design: {design}. Control variate: {control}."]
         if self.tol is not None:
-            notes += [
-                f"{'Converged' if self.converged else 'The budget ended first'}: {self._progress()}."
-            ]
+            ending = "Converged" if self.converged else "The budget ended first"
+            notes.append(f"{ending}: {self._progress()}.")
         return notes + super()._notes()
 
     def _plots(self) -> dict[str, plots.Plot]:
@@ -218,14 +217,16 @@ def shapleyEffects(
     control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
     players, sampler = _players(groups, law.names), law._sampler
     player_of = {i: index for index, members in enumerate(players.values()) for i in members}
-    active, owner = np.unique([player_of[i] for i in sampler.free], return_inverse=True)
+    active, owner = np.unique(
+        np.array([player_of[int(i)] for i in sampler.free]), return_inverse=True
+    )
     design = choose_design(player_families(sampler, owner), budget)
     scramblings, sizes = _schedule(design, budget, tol)
     random = design_generator(rng, runner)
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
     free = None
     if control:  # stored, so that a saved study needs no input law
-        size = free_size(design, sizes[-1], scramblings, sampler.p)
+        size = free_size(design, sizes[-1], scramblings, sampler)
         free = free_points(*design.build(sampler, owner, seeds[1], 0, size))
     study = EffectsStudy(
         None, law.names, list(players),

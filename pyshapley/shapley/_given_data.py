@@ -80,7 +80,7 @@ def rescaled(values: Array, numeric: Array) -> Array:
 
 
 class Space:
-    """Coordinates for each input, shaken far less than any real gap, so that ties fall at random."""
+    """Each input's coordinates, shaken far less than any real gap, so that ties fall at random."""
 
     def __init__(self, values: Array, weights: Array, rng: np.random.Generator) -> None:
         n = len(values)

@@ -101,7 +101,7 @@ class NeighbourStudy(Study, kind="shapleysobol_knn"):
         """Var E[Y | X_u] / Var(Y) for each subset, from these rows."""
         y = y[rows]
         V = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0, ddof=1), np.nan)
-        known = {(): 0 * V}
+        known: dict[Subset, Array] = {(): 0 * V}
         if self._wanted == "shapley" and not self.noise:
             known[space.key(range(len(self.colnames)))] = V / V
 
@@ -244,7 +244,7 @@ def shapleysobol_knn(
         raise ValueError(f"`boot_level` must keep from {n_knn} to {len(table) - 1} rows of `X`.")
     study = NeighbourStudy(
         table, names, rows,
-        call=describe_call("shapleysobol_knn", model, method=method, U=U, n_perm=n_perm, nboot=nboot),
+        call=describe_call("shapleysobol_knn", model, method=method, U=U, n_perm=n_perm),
         model=model, method=method, n_knn=n_knn, n_limit=check.count("n_limit", n_limit, 0),
         U={"shapley": None, "first": 1, "total": 0}.get(wanted, subsets), n_perm=n_perm,
         noise=check.flag("noise", noise), rescale=check.flag("rescale", rescale), nboot=nboot,

@@ -14,6 +14,7 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array, chunks
 from .._messages import ORIGIN
+from .._threads import on_threads
 from ..inputs._sampler import Sampler
 
 MAX_RUNS = 50_000_000
@@ -70,16 +71,23 @@ def design_from_law(
 ) -> Array:
     """Held inputs come first in the Rosenblatt order, and a block shares their innovations."""
     m, p = perms.shape
-    e = rng.standard_normal((Nv + m * (p - 1) * No * Ni, p))
-    sampler.draw(e[None, :Nv])
-    if p > 1:
-        blocks, place = e[Nv:].reshape(m, p - 1, No, Ni, p), places(perms)
-        for part in chunks(m, blocks[0].size):
-            held = (place[part, None] >= np.arange(1, p)[:, None])[:, :, None]
-            first = blocks[part, :, :, 0].copy()
-            for inner in range(1, Ni):
-                np.copyto(blocks[part, :, :, inner], first, where=held)
-        sampler.draw(blocks.reshape(m, -1, p), -place)
+    e = np.empty((Nv + m * (p - 1) * No * Ni, p))
+    sampler.draw(rng.standard_normal(out=e[:Nv])[None])
+    by_perm = e[Nv:].reshape(m, (p - 1) * No * Ni, p)
+    # Where each block's first row starts, for the steps at which each place is held.
+    step, place = np.triu_indices(p, 1)
+    starts = (step * No + np.arange(No)[:, None]) * Ni * p
+    parts = list(chunks(m, by_perm[0].size, max(2**17, 2**12 * p))) if p > 1 else []
+    # One thread draws the normals, in order, while this one transforms those already drawn.
+    drawn = on_threads(lambda part: rng.standard_normal(out=by_perm[part]), parts, cores=1)
+    for normals, part in zip(drawn, parts, strict=True):
+        flat, order = normals.reshape(-1), perms[part]
+        first = np.arange(0, len(flat), normals[0].size)[:, None] + order.take(place, axis=1)
+        held = (first[:, None] + starts).ravel()
+        values = flat[held]
+        for inner in range(1, Ni):
+            flat[inner * p :][held] = values
+        sampler.draw(normals, -places(order))
     return sampler.with_fixed(e)
 
 

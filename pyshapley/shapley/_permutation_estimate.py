@@ -5,6 +5,9 @@ receives c(j) - c(j-1); the first input's total index is c(1), and the last one'
 index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
 """
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -29,7 +32,7 @@ def statistic(joint: Array, variances: Array, perms: Array, exact: bool) -> Stat
     Nv, p = len(joint), perms.shape[1]
     samples: list[Sample] = [Rows(np.stack([joint, joint**2], axis=1))]
     if p > 1:
-        samples.append(_blocks(variances, perms) if exact else _permutations(variances, perms))
+        samples.append(_blocks(variances, perms) if exact else _Permutations(variances, perms))
 
     def formula(moments: Array, costs: Array | None = None) -> Array:
         V = spread(moments[..., :1, :], moments[..., 1:, :]) * Nv / (Nv - 1)
@@ -60,18 +63,45 @@ def _blocks(variances: Array, perms: Array) -> Cells:
     return Cells(variances.reshape(-1, No, k), loading, varying if No < POOL_BELOW else None)
 
 
-def _permutations(variances: Array, perms: Array) -> Rows:
-    """The paper's algorithm 2 resamples whole permutations."""
-    (m, p), k = perms.shape, variances.shape[-1]
-    features = np.zeros((m, 5 * p, k))
-    for part in chunks(m, 5 * p * k):
-        costs, order = variances[part].mean(axis=2), perms[part]
-        flat, start = features[part].reshape(-1, k), 5 * p * np.arange(len(order))
-        flat[start[:, None] + order] = np.diff(costs, axis=1, prepend=0, append=0)
-        last, first = start + order[:, -1], start + order[:, 0]
-        flat[last + p], flat[first + 2 * p] = costs[:, -1], costs[:, 0]
-        flat[last + 3 * p] = flat[first + 4 * p] = 1
-    return Rows(features)
+class _Permutations(Rows):
+    """The paper's algorithm 2 resamples whole permutations.
+
+    A permutation's row has five features for each input, most of them 0. The estimate needs only
+    their means, so the rows are built only for an interval that uses them.
+    """
+
+    def __init__(self, variances: Array, perms: Array) -> None:
+        self.costs, self.perms, self.size = variances.mean(axis=2), perms, len(perms)
+        p = perms.shape[1]
+        self.mean = sum(_sums_by(*term, 5 * p) for term in self._terms()) / self.size
+
+    def _terms(self) -> Iterator[tuple[Array, Array]]:
+        """Each permutation's feature, and the `(m, k)` value that it adds there."""
+        perms, costs, p = self.perms, self.costs, self.perms.shape[1]
+        for j in range(p):
+            yield perms[:, j], _gain(costs, j, 0)
+        ones = np.ones_like(costs[:, 0])
+        ends = [(-1, costs[:, -1]), (0, costs[:, 0]), (-1, ones), (0, ones)]
+        for part, (end, values) in enumerate(ends, start=1):
+            yield perms[:, end] + part * p, values
+
+    @cached_property
+    def values(self) -> Array:  # type: ignore[override]
+        features, rows = np.zeros((self.size, *self.mean.shape)), np.arange(self.size)
+        for feature, values in self._terms():
+            features[rows, feature] = values
+        return features
+
+
+def _gain(costs: Array, j: int, whole: float) -> Array:
+    """What the input at place j, from 0, receives if all inputs together cost `whole`."""
+    return (costs[:, j] if j < costs.shape[1] else whole) - (costs[:, j - 1] if j else 0)
+
+
+def _sums_by(labels: Array, values: Array, count: int) -> Array:
+    """`(count, k)` sums of `(m, k)` values over equal labels."""
+    labels = np.ascontiguousarray(labels)
+    return np.stack([np.bincount(labels, column, count) for column in values.T], axis=1)
 
 
 def r_errors(variances: Array, V: Array, perms: Array, exact: bool) -> Array:
@@ -81,24 +111,21 @@ def r_errors(variances: Array, V: Array, perms: Array, exact: bool) -> Array:
         return np.zeros((3, 1, len(V)))
     costs = variances.mean(axis=2) / V
 
-    def mean_by(inputs: Array, values: Array) -> Array:
-        flat, counts = values.reshape(inputs.size, -1), np.bincount(inputs.ravel(), minlength=p)
-        sums = np.stack([np.bincount(inputs.ravel(), column, p) for column in flat.T], axis=1)
-        return sums / np.where(counts, counts, np.nan)[:, None]
-
-    def variance_by(inputs: Array, values: Array) -> Array:
-        return mean_by(inputs, (values - mean_by(inputs, values)[inputs]) ** 2)
-
     if exact:
         within = variances.var(axis=2) / V**2
-        squares = [mean_by(perms, np.concatenate([within, within[:, -1:]], axis=1)) / No]
+        by_place = (_sums_by(perms[:, j], within[:, min(j, p - 2)], p) for j in range(p))
+        squares = [sum(by_place) / (m * No)]
     else:
-        squares = [variance_by(perms, np.diff(costs, axis=1, prepend=0, append=1)) / m]
+        first, second = np.zeros((2, p, len(V)))
+        for j in range(p):
+            gain = _gain(costs, j, 1)
+            first += _sums_by(perms[:, j], gain, p) / m
+            second += _sums_by(perms[:, j], gain**2, p) / m
+        squares = [(second - first**2) / m]
     for end in (-1, 0):
-        inputs, a = perms[:, end], costs[:, end]
+        inputs, a = np.ascontiguousarray(perms[:, end]), costs[:, end]
         k = np.maximum(np.bincount(inputs, minlength=p), 1)[:, None]
-        square = variance_by(inputs, a) / k
-        if exact:  # R subtracts the squared mean from a sum of squares, not from their mean
-            square = (k**2 * square + (k - 1) * mean_by(inputs, a) ** 2) / (No * k)
-        squares.append(square)
-    return np.sqrt(squares)
+        mean, total = _sums_by(inputs, a, p) / k, _sums_by(inputs, a**2, p)
+        # For the exact method, R subtracts the squared mean from a sum of squares, not their mean.
+        squares.append((total - mean**2) / (No * k) if exact else (total / k - mean**2) / k)
+    return np.sqrt(np.maximum(squares, 0))

@@ -33,7 +33,7 @@ class SharedDesign(ABC):
     def build(
         self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int
     ) -> tuple[Array, Array]:
-        """Points `start` to `stop` of each scrambling: `(n, R, runs, p)` values, `(n, R, q)` orders.
+        """`(n, R, runs, p)` values and `(n, R, q)` orders: points `start` to `stop` of each seed.
 
         `owner` gives each input's player.
         """

@@ -26,7 +26,7 @@ class SubsetStudy(Study, kind="shapleySubsetMc"):
         y, place = responses.scaled[rows], np.argsort(rows)
         V, varying = y.var(axis=0, ddof=1), subset_members(np.arange(2**d), d)
         keys = [space.key(np.flatnonzero(~members)) for members in varying]
-        costs = {(): V} if self.noise else {(): V, keys[0]: 0 * V}
+        costs: dict[tuple[int, ...], Array] = {(): V} if self.noise else {(): V, keys[0]: 0 * V}
         unknown = {key: code for code, key in enumerate(keys) if key not in costs}
 
         def cost(key: tuple[int, ...]) -> Array:

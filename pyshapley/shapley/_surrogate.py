@@ -149,7 +149,7 @@ def _stages(basis: _Univariate, x: Array, y: Array) -> Iterator[tuple[Array, Arr
 def _promising(
     terms: Array, features: Array, values: Array, residual: Array, degrees: Array
 ) -> Array:
-    """New terms one or two degrees above a term in use, or above an input, that fit the residual."""
+    """New terms, one or two degrees above a term in use or an input, that fit the residual."""
     p = terms.shape[1]
     parents = np.vstack([terms, np.eye(p, dtype=np.int8)])
     at_parents, steps = np.vstack([features, values[1]]), values[1:3].reshape(2 * p, -1)

@@ -48,8 +48,8 @@ def test_a_killed_study_resumes(tmp_path, rng):
         import pyshapley as ps
         model = ps.Model(simulator, vectorized=False, batch_size={BATCH}, checkpoint="runs")
         law = ps.testmodels.linear().inputs
-        study = ps.shapleyPermEx(model, distribution=law, Nv=20, No=5, nboot=50, rng={rng}, folder=".")
-        study.save("study.psz")
+        x = ps.shapleyPermEx(model, distribution=law, Nv=20, No=5, nboot=50, rng={rng}, folder=".")
+        x.save("study.psz")
         """
     )
     codes = [subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode for _ in "12"]

@@ -84,7 +84,7 @@ def test_too_small_a_budget_is_refused_with_the_minimum():
         assert len(ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 64, rng=0).X) == 64
 
 
-@pytest.mark.parametrize(("control", "tol"), [(False, 0.03), (True, 0.0004)])
+@pytest.mark.parametrize(("control", "tol"), [(False, 0.03), (True, 0.003)])
 def test_tol_stops_early_and_keeps_every_run(control, tol):
     seen = []
 

@@ -30,7 +30,8 @@ def machine() -> str:
     models = [x for x in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in x]
     processor = models[0].split(": ")[1] if models else platform.machine()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas"))
-    return f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}, {libraries}."
+    python = platform.python_version()
+    return f"Measured on {os.cpu_count()} cores ({processor}), Python {python}, {libraries}."
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {  # runs of the benchmark, an
     "on": (100, {"budget": SMALL}),
     "off, small": (400, {"budget": SMALL, "control": False}),
     "off, tol = 0.03": (400, {"budget": 200_000, "tol": 0.03}),
-    "on, tol = 0.01": (100, {"budget": 20_000, "tol": 0.01}),
+    "on, tol = 0.01": (100, {"budget": 10_000, "tol": 0.01}),
 }
 
 
@@ -114,15 +114,17 @@ def run() -> str:
         kept = max(3, 0.8 * base["cost"] / min(off["cost"], small["cost"]))
         independent = not getattr(ps.testmodels, name)().inputs._sampler.blocks
         gains.append(base["cost"] / on["cost"])
-        rows.append({
-            "Case": name,
-            "RMSE of `shapleyPermRand`": f"{base['rmse']:.4f}",
-            "shapleyx": gain(base, measure(shapleyx, name, 50)),
-            "SALib": gain(base, measure(salib, name, 50)) if independent else "no dependence",
-            "Off, 46,000": gain(base, off, 8 if name in SMOOTH else 3),
-            "Off, 5,000": gain(base, small),
-            "On, 5,000": gain(base, on, 100 if name in SMOOTH else kept),
-        })  # fmt: skip
+        rows.append(
+            {
+                "Case": name,
+                "RMSE of `shapleyPermRand`": f"{base['rmse']:.4f}",
+                "shapleyx": gain(base, measure(shapleyx, name, 50)),
+                "SALib": gain(base, measure(salib, name, 50)) if independent else "no dependence",
+                "Off, 46,000": gain(base, off, 8 if name in SMOOTH else 3),
+                "Off, 5,000": gain(base, small),
+                "On, 5,000": gain(base, on, 100 if name in SMOOTH else kept),
+            }
+        )
     mean = stats.gmean(gains[: len(SMOOTH)])
     summary = f"Geometric mean of the first five, on: {mean:,.0f} (≥ 500: {verdict(mean >= 500)})."
     coverage = [coverage_row(*item) for item in results.items() if item[0] != "off, small"]

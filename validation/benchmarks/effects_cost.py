@@ -24,8 +24,25 @@ def run() -> str:
     def with_control(budget: int) -> float:
         return seconds(lambda: ps.shapleyEffects(case.model, case.inputs, budget, rng=0), 3)
 
-    return markdown([
-        *(ratio(f"d = 10, control variate, budget {b:,}, to 5 s", with_control(b), 5, "s", most=1) for b in (5000, 20_000)),
-        ratio(f"d = 50, {runs:,} runs, to the floor", seconds(wide_study, 3), floor_seconds(total, COV, runs), "s", most=20),
-        ratio("Its peak memory to 1 GB", peak, 1000, "MB", most=1),
-    ])  # fmt: skip
+    return markdown(
+        [
+            *(
+                ratio(
+                    f"d = 10, control variate, budget {b:,}, to 5 s",
+                    with_control(b),
+                    5,
+                    "s",
+                    most=1,
+                )
+                for b in (5000, 20_000)
+            ),
+            ratio(
+                f"d = 50, {runs:,} runs, to the floor",
+                seconds(wide_study, 3),
+                floor_seconds(total, COV, runs),
+                "s",
+                most=20,
+            ),
+            ratio("Its peak memory to 1 GB", peak, 1000, "MB", most=1),
+        ]
+    )

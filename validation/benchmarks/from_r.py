@@ -10,12 +10,23 @@ def run() -> str:
     os.environ["RETICULATE_PYTHON"] = sys.executable
     r = r_timings("from_r")
     rows = [
-        ratio("Linear example: `sensitivity` to `inputs()`", r["theirs_linear"], r["law"], "s", least=200),
-        ratio("Linear example, the same callbacks", r["theirs_linear"], r["ours_linear"], "s", least=1),
-        ratio("Ishigami example, the same callbacks", r["theirs_small"], r["ours_small"], "s", least=1),
+        ratio(
+            "Linear example: `sensitivity` to `inputs()`",
+            r["theirs_linear"],
+            r["law"],
+            "s",
+            least=200,
+        ),
+        ratio(
+            "Linear example, the same callbacks", r["theirs_linear"], r["ours_linear"], "s", least=1
+        ),
+        ratio(
+            "Ishigami example, the same callbacks", r["theirs_small"], r["ours_small"], "s", least=1
+        ),
         ratio("The same at No = 10,000", r["theirs_large"], r["ours_large"], "s", least=30),
-    ]  # fmt: skip
+    ]
     return (
         f"{markdown(rows)}\n\nAfter the same `set.seed()`, `X`, `perms` and the tables of the four "
-        f"help examples differ by at most {r['gap']:.0e} (target 1e-10: {verdict(r['gap'] <= 1e-10)})."
+        f"help examples differ by at most {r['gap']:.0e} "
+        f"(target 1e-10: {verdict(r['gap'] <= 1e-10)})."
     )

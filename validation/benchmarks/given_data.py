@@ -42,16 +42,18 @@ def accuracy() -> str:
             else "not measured"
         )
 
-    return markdown([
-        {
-            "d": d,
-            "True effect of x1": f"{graded(d).truth['Shapley'].iloc[0]:.3f}",
-            "Bias, 1,000 rows": bias(d, 1000),
-            "Bias, 10,000 rows": bias(d, 10_000),
-            "Coverage at 95%, 1,000 rows": coverage(d),
-        }
-        for d in (2, 3, 4, 6, 8)
-    ])  # fmt: skip
+    return markdown(
+        [
+            {
+                "d": d,
+                "True effect of x1": f"{graded(d).truth['Shapley'].iloc[0]:.3f}",
+                "Bias, 1,000 rows": bias(d, 1000),
+                "Bias, 10,000 rows": bias(d, 10_000),
+                "Coverage at 95%, 1,000 rows": coverage(d),
+            }
+            for d in (2, 3, 4, 6, 8)
+        ]
+    )
 
 
 def run() -> str:

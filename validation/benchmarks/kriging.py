@@ -66,9 +66,21 @@ def run() -> str:
     ours, dense = seconds(papers_study, 3), seconds(lambda: dense_draw(model, X), 2)
     peak = peak_megabytes("from validation.benchmarks.kriging import papers_study; papers_study()")
     speed = [
-        ratio("The paper's Ishigami study, fit included, to one dense draw on 8,000 points", ours, dense, "s", most=1),
-        ratio("Ten times its 26,600 points, to the study", seconds(lambda: papers_study(10), 2), ours, "s", most=12),
+        ratio(
+            "The paper's Ishigami study, fit included, to one dense draw on 8,000 points",
+            ours,
+            dense,
+            "s",
+            most=1,
+        ),
+        ratio(
+            "Ten times its 26,600 points, to the study",
+            seconds(lambda: papers_study(10), 2),
+            ours,
+            "s",
+            most=12,
+        ),
         ratio("Its peak memory to 1.5 GB", peak, 1500, "MB", most=1),
-    ]  # fmt: skip
+    ]
     settings = [("ishigami", 200), ("ishigami", 100), ("flood", 100), ("flood", 30)]
     return f"{markdown(speed)}\n\n{markdown([coverage(*setting) for setting in settings])}"

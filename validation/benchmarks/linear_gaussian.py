@@ -11,7 +11,15 @@ def run() -> str:
     dense = 0.5 ** np.abs(np.subtract.outer(range(16), range(16)))
     ours = seconds(lambda: ps.shapleyLinearGaussian(np.ones(16), dense))
     peak = peak_megabytes("ps.shapleyLinearGaussian(np.arange(24), 0.5 + 0.5 * np.eye(24))")
-    return markdown([
-        ratio("R to pyshapley, dense, d = 16", r_timings("linear_gaussian")["dense"], ours, "s", least=100),
-        ratio("Dense, d = 24: peak memory to 2 GB", peak, 2000, "MB", most=1),
-    ])  # fmt: skip
+    return markdown(
+        [
+            ratio(
+                "R to pyshapley, dense, d = 16",
+                r_timings("linear_gaussian")["dense"],
+                ours,
+                "s",
+                least=100,
+            ),
+            ratio("Dense, d = 24: peak memory to 2 GB", peak, 2000, "MB", most=1),
+        ]
+    )

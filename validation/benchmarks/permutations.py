@@ -23,24 +23,43 @@ def ishigami_by_callbacks() -> ps.Study:
         ps.testmodels.ishigami_fun,
         lambda n: rng.uniform(-np.pi, np.pi, (n, 3)),
         lambda n, Sj, Sjc, xjc: rng.uniform(-np.pi, np.pi, (n, len(Sj))),
-        3, 10_000, 1000,
-    )  # fmt: skip
+        3,
+        10_000,
+        1000,
+    )
 
 
 def speed(name: str) -> list[dict[str, str]]:
     million = seconds(lambda: study(name, 10**6), 9)
     return [
-        ratio(f"`{name}`, a million runs, to the floor", million, floor_seconds(CASE.model, COV, 10**6), "s", most=3),
-        ratio(f"`{name}`, ten million runs to one million", seconds(lambda: study(name, 10**7)), million, "s", most=12),
-        ratio(f"`{name}`, 46,000 runs and 500 bootstrap draws, to the floor",
-              seconds(lambda: study(name, 46_000, nboot=500)), floor_seconds(CASE.model, COV, 46_000), "s", most=100),
-    ]  # fmt: skip
+        ratio(
+            f"`{name}`, a million runs, to the floor",
+            million,
+            floor_seconds(CASE.model, COV, 10**6),
+            "s",
+            most=3,
+        ),
+        ratio(
+            f"`{name}`, ten million runs to one million",
+            seconds(lambda: study(name, 10**7)),
+            million,
+            "s",
+            most=12,
+        ),
+        ratio(
+            f"`{name}`, 46,000 runs and 500 bootstrap draws, to the floor",
+            seconds(lambda: study(name, 46_000, nboot=500)),
+            floor_seconds(CASE.model, COV, 46_000),
+            "s",
+            most=100,
+        ),
+    ]
 
 
 def memory(name: str, d: int, size: str, runs: int) -> dict[str, str]:
     code = (
         f"law = ps.Inputs.gaussian(np.zeros({d}), 0.5 + 0.5 * np.eye({d}))\n"
-        f"x = ps.{name}(lambda X: X.sum(axis=1), distribution=law, Nv=1e4, {size}, nboot=100, rng=0)\n"
+        f"x = ps.{name}(lambda X: X.sum(1), distribution=law, Nv=1e4, {size}, nboot=100, rng=0)\n"
         f"assert len(x.X) == {runs} + 1e4"
     )
     what = f"`{name}`, d = {d}, {runs:,} runs, bootstrap: peak memory to 3 `X` + 200 MB"
@@ -49,11 +68,25 @@ def memory(name: str, d: int, size: str, runs: int) -> dict[str, str]:
 
 def run() -> str:
     r = r_timings("permutations")
-    return markdown([
-        ratio("R to `distribution=`, linear example", r["linear"], seconds(lambda: study("shapleyPermEx", 46_000)), "s", least=500),
-        ratio("R to Python callbacks, Ishigami example", r["ishigami"], seconds(ishigami_by_callbacks), "s", least=10),
-        *(row for name in METHODS for row in speed(name)),
-        memory("shapleyPermEx", 3, "No=300_000", 10_800_000),
-        memory("shapleyPermRand", 3, "m=1_800_000", 10_800_000),
-        memory("shapleyPermRand", 100, "m=2000", 594_000),
-    ])  # fmt: skip
+    return markdown(
+        [
+            ratio(
+                "R to `distribution=`, linear example",
+                r["linear"],
+                seconds(lambda: study("shapleyPermEx", 46_000)),
+                "s",
+                least=500,
+            ),
+            ratio(
+                "R to Python callbacks, Ishigami example",
+                r["ishigami"],
+                seconds(ishigami_by_callbacks),
+                "s",
+                least=10,
+            ),
+            *(row for name in METHODS for row in speed(name)),
+            memory("shapleyPermEx", 3, "No=300_000", 10_800_000),
+            memory("shapleyPermRand", 3, "m=1_800_000", 10_800_000),
+            memory("shapleyPermRand", 100, "m=2000", 594_000),
+        ]
+    )

@@ -43,10 +43,12 @@ def run() -> str:
     )
     with cluster, Client(cluster) as client:
         dask, dask_stored = timed(executor=client), timed(True, executor=client)
-    return markdown([
-        ratio("One process to two joblib workers", alone, two, "s", least=1.7),
-        ratio("One process to two Dask workers", alone, dask, "s", least=1.7),
-        ratio("With a checkpoint to without, one process", timed(True), alone, "s", most=1.05),
-        ratio("The same, joblib", timed(True, n_jobs=2), two, "s", most=1.05),
-        ratio("The same, Dask", dask_stored, dask, "s", most=1.05),
-    ])  # fmt: skip
+    return markdown(
+        [
+            ratio("One process to two joblib workers", alone, two, "s", least=1.7),
+            ratio("One process to two Dask workers", alone, dask, "s", least=1.7),
+            ratio("With a checkpoint to without, one process", timed(True), alone, "s", most=1.05),
+            ratio("The same, joblib", timed(True, n_jobs=2), two, "s", most=1.05),
+            ratio("The same, Dask", dask_stored, dask, "s", most=1.05),
+        ]
+    )

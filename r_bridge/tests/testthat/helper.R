@@ -5,7 +5,8 @@ skip_without <- function(...) {
   for (name in c(...)) {
     if (!requireNamespace(name, quietly = TRUE)) {
       reason <- paste("the R package", name, "is not installed")
-      if (nzchar(Sys.getenv("PYSHAPLEY_REQUIRE_R"))) stop(reason) else testthat::skip(reason)
+      if (!Sys.getenv("PYSHAPLEY_REQUIRE_R") %in% c("", "debian")) stop(reason)
+      testthat::skip(reason)
     }
   }
 }

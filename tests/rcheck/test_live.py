@@ -1,0 +1,131 @@
+"""These run R. The first few need only R and `boot`; the others need `sensitivity`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyshapley as ps
+from pyshapley import rcheck
+from pyshapley.rcheck import _session as r
+from pyshapley.rcheck._findings import bootstrap_row
+from pyshapley.results._printing import format_table
+from tests.support import need_r
+from tests.test_every_estimator import AWKWARD, ESTIMATORS, reference
+
+CASE = ps.testmodels.linear()
+
+
+def small(**more):
+    return ps.shapleyPermEx(CASE.model, distribution=CASE.inputs, Nv=100, No=12, rng=0, **more)
+
+
+def test_values_cross_and_come_back():
+    need_r()
+    matrix = np.array([[0.1, np.nan, 3], [1e-300, -np.inf, 6]])
+    np.testing.assert_array_equal(r.numbers(r.function("t")(matrix)), matrix.T)
+    table = pd.DataFrame(matrix, AWKWARD[:2], AWKWARD).assign(soil=pd.Categorical(["b", "a"]))
+    facts = r.function("function(x) c(rownames(x), names(x), levels(x$soil))")(table)
+    assert list(facts) == [*AWKWARD[:2], *AWKWARD, "soil", "a", "b"]
+    assert r.function("function(x) is.null(x$a) && is.integer(x$b[[2]])")(
+        {"a": None, "b": (1.5, 2)}
+    )[0]
+
+
+@pytest.mark.parametrize("missing", ["NA_real_", "NA_integer_", "NA"])
+def test_each_of_rs_missing_values_is_missing(missing):
+    need_r()
+    kind = {"NA_real_": "1:120 / 2", "NA_integer_": "1:120", "NA": "1:120 > 50"}[missing]
+    with pytest.raises(ps.ResponseError, match="in 1 of 120 rows: 4"):
+        ps.sobolrt(None, CASE.inputs, 10).tell(r.robjects().r(f"replace({kind}, 5, {missing})"))
+
+
+def test_r_functions_are_kept_off_workers():
+    need_r()
+    with pytest.raises(ValueError, match="main thread"):
+        ps.Model(r.robjects().r("function(X) rowSums(X)"), n_jobs=2)
+
+
+def test_tables_print_as_r_prints_them():
+    need_r()
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        values = rng.normal(size=(3, 7)) * 10.0 ** rng.integers(-6, 4, size=7)
+        table = pd.DataFrame(
+            values.round(rng.integers(12)), ["a", "bed level", "c"], list("uvwxyzt")
+        )
+        printed = r.function("function(x) { options(width = 80); capture.output(print(x)) }")(table)
+        assert format_table(table).split("\n") == list(printed)
+
+
+@pytest.mark.parametrize(("nboot", "conf"), [(199, 0.9), (250, 0.95), (20, 0.99)])
+def test_the_basic_interval_is_boots(nboot, conf):
+    need_r("boot")
+    study = ps.sobolrt(CASE.model, CASE.inputs, 100, nboot=nboot, conf=conf, rng=0)
+    for row, draws in zip(study.S_full.to_numpy(), study.replicates["S_full"].T):
+        np.testing.assert_allclose(row[1:], bootstrap_row(row[0], draws, conf, "basic"), atol=1e-12)
+
+
+def test_the_bias_corrected_interval_is_boots_bca_without_acceleration():
+    need_r("boot")
+    study, bca = (
+        small(nboot=999, conf=0.9),
+        r.function(
+            "function(t0, t) boot::boot.ci(structure(list(t0 = t0, t = matrix(t), R = length(t), "
+            "sim = 'ordinary'), class = 'boot'), 0.9, 'bca', L = c(-1, 1))$bca[4:5]"
+        ),
+    )
+    for row, draws in zip(study.Shapley.to_numpy(), study.replicates["Shapley"].T):
+        # The two interpolate differently, by less than one order statistic.
+        places = np.searchsorted(np.sort(draws), [row[3:], r.numbers(bca(row[0], draws))])
+        assert np.abs(np.diff(places, axis=0)).max() <= 1
+
+
+@pytest.mark.parametrize("options", [{}, {"nboot": 99}])
+@pytest.mark.parametrize("column", ["original", "min. c.i.", "max. c.i."])
+def test_a_change_of_one_millionth_is_caught(column, options):
+    need_r("sensitivity")
+    study = small(**options)
+    assert rcheck.compare(study).ok
+    study.Shapley.loc["X2", column] += 1e-6
+    report = rcheck.compare(study)
+    assert not report.ok
+    assert report.table.loc[f"Shapley[X2] {column}", "status"] == "differs"
+    assert f"Shapley[X2] {column}" in str(report)
+
+
+def test_what_r_cannot_check_is_not_passed():
+    need_r("sensitivity")
+    table = rcheck.compare(small(ci="clt")).table
+    assert table.loc["Shapley[X1] min. c.i.", "status"] == "not checked"
+    assert table.loc["Shapley[X1] original", "status"] == "agrees"
+    report = rcheck.compare(reference("shapleyEffects"))
+    assert not report.ok
+    assert set(report.table["status"]) == {"not checked"}
+
+
+@pytest.mark.parametrize("rescale", [False, True])
+def test_neighbours_agree_wherever_there_is_no_tie(rescale):
+    need_r("sensitivity", "whitening")
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(80, 6))).assign(soil=rng.choice(["a", "b"], 80))
+    study = ps.shapleysobol_knn(X=table, rescale=rescale).tell(
+        table[0] * table[1] + (table.soil == "a")
+    )
+    report = rcheck.compare(study)
+    assert report.ok
+    status = report.table["status"]
+    assert status["VE[soil]"] == "not checked"
+    assert (status.filter(like="-soil]") == "agrees").sum() > 10
+
+
+@pytest.mark.filterwarnings("ignore:The mean of `y`")
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_rs_own_methods_accept_every_study(name):
+    need_r("sensitivity", "ggplot2")
+    study = reference(name)
+    show = r.function(
+        "function(x) { pdf(NULL); on.exit(dev.off()); plot(x); "
+        "if (!inherits(x, 'shapleySubsetMc')) print(ggplot2::ggplot(x)); capture.output(print(x)) }"
+    )
+    printed = "\n".join(show(rcheck.to_r(study)))
+    assert f"{study.to_frame()['original'][2]:.6f}"[:5] in printed

@@ -1,0 +1,25 @@
+"""Parity without R: studies are estimated again, and must give what R gave for the same samples."""
+
+import io
+import lzma
+
+import pytest
+
+import pyshapley as ps
+from pyshapley import _archive as archive
+from pyshapley.rcheck._report import agree, label, quantities
+from tests.support import DATA
+
+with lzma.open(DATA / "r_grid.xz") as file:
+    GRID = archive.read(io.BytesIO(file.read()), "the recorded grid")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("case", GRID["cases"], ids=lambda case: case["name"])
+def test_r_is_reproduced(case):
+    x = case["study"] if isinstance(case["study"], ps.km) else case["study"].tell()
+    outputs = enumerate(getattr(x, "outputs", None) or [""])
+    ours = {label(key, output): v for j, output in outputs for key, v in quantities(x, j).items()}
+    assert GRID["versions"]["sensitivity"] == "1.31.0"
+    assert len(case["R"])
+    assert not [name for name, *theirs in case["R"].itertuples() if not agree(ours[name], *theirs)]

@@ -1,0 +1,100 @@
+"""The examples in the docstrings and the code of the manual run as written."""
+
+import doctest
+import inspect
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pyshapley as ps
+from tests.support import ROOT, assert_agrees, need_r, skip_or_fail
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"(?<!<!-- not run -->\n)```{language}\n(.*?)```", page.read_text("utf-8"), re.S
+    )
+
+
+def public_objects():
+    for module in (ps, ps.testmodels, ps.rcheck):
+        for name in module.__all__:
+            member = getattr(module, name)
+            if callable(member):
+                yield f"{module.__name__}.{name}", member
+            if inspect.isclass(member):
+                for method in vars(member):
+                    if not method.startswith("_") and inspect.isroutine(getattr(member, method)):
+                        yield f"{module.__name__}.{name}.{method}", getattr(member, method)
+
+
+PUBLIC = dict(public_objects())
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_function_has_an_example_that_runs(name, tmp_path):
+    if "rcheck" in name:
+        need_r("sensitivity")
+    names = {"ps": ps, "np": np, "stats": stats, "folder": tmp_path}
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted > 0
+    assert result.failed == 0
+
+
+def test_the_interface_page_names_everything_public():
+    words = set(re.findall(r"\w+", (ROOT / "vignettes" / "interface.md").read_text("utf-8")))
+    assert {name.split(".")[-1] for name in PUBLIC} <= words
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
+    if page.name == "checking-against-r.md":
+        need_r("sensitivity")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    assert "Shapley" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "r")], ids=lambda p: p.name
+)
+def test_r_code_of_the_manual(page, tmp_path):
+    probe = ["Rscript", "-e", "library(pyshapley)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        skip_or_fail("the R package in r_bridge/ is not installed")
+    (tmp_path / "page.R").write_text("\n".join(blocks(page, "r")), "utf-8")
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(
+        ["Rscript", "page.R"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Shapley' effects:" in done.stdout
+    assert (tmp_path / "Rplots.pdf").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w/.-]+)#?([\w-]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_flood_study_agrees_with_its_reference(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = runpy.run_path(ROOT / "vignettes" / "flood.py")["study"]
+    assert_agrees(study, ps.testmodels.flood().truth, 1e-4)
+    assert (tmp_path / "flood.png").exists()
