@@ -65,7 +65,16 @@ sections <- list(
     law <- function() pyshapley::inputs(
       list(list("norm"), list("norm"), list("norm", 0, 2)), corr = cov2cor(sigma)
     )
-    report("law", pyshapley::shapleyPermEx(linear$model, distribution = law(), Nv = 1e4, No = 1e3), 5)
+    by_law <- function(f) pyshapley::shapleyPermEx(f, distribution = law(), Nv = 1e4, No = 1e3)
+    report("ours", by_law(rowSums), 7)
+    report("theirs", example("sensitivity", modifyList(linear, list(model = rowSums)), No = 1e3))
+    report("ours_apply", by_law(linear$model), 7)
+    report("theirs_apply", example("sensitivity", linear, No = 1e3))
+    X <- by_law(NULL)$X
+    report("apply", linear$model(X), 7)
+  },
+  r_callbacks = function() {
+    stopifnot(pyshapley::pyshapley_status()$ok)
     report("theirs_linear", example("sensitivity", linear, No = 1e3), 2)
     report("ours_linear", example("pyshapley", linear, No = 1e3), 2)
     report("theirs_small", example("sensitivity", ishigami, No = 1e3), 3)

@@ -41,6 +41,9 @@ class Rows:
         self.values, self.size = values, len(values)
         self.mean = np.einsum("npk->pk", values) / self.size
 
+    def part(self, rows: slice) -> Array:
+        return self.values[rows]
+
     def pick(self, rng: np.random.Generator, draws: int) -> Array:
         return rng.integers(self.size, size=(draws, self.size), dtype=np.int32)
 
@@ -53,7 +56,7 @@ class Rows:
     def variance(self, gradient: Array) -> Array:
         forms, total = gradient.transpose(2, 1, 0), 0.0
         for rows in chunks(self.size, self.mean.size, 2**18):
-            influence = (self.values[rows] - self.mean).transpose(2, 0, 1) @ forms
+            influence = (self.part(rows) - self.mean).transpose(2, 0, 1) @ forms
             total += np.einsum("knq,knq->qk", influence, influence)
         return np.asarray(total) / (self.size * (self.size - 1))
 

@@ -125,9 +125,10 @@ class Model:
             elif self.vectorized:
                 parts = max(100, 4 * workers) if watched else 1
                 size = min(math.ceil(len(X) / parts), _LARGEST_BATCH // X.shape[1])
-            else:  # grow gently, since early runs may be quick, and end with short batches
+            else:  # grow by steps, since early runs may be quick, and end with shorter batches
                 timely = _BATCH_SECONDS / max(ledger.seconds_per_run, 1e-6)
-                size = int(min(timely, 1 + ledger.runs, (len(missing) - start) / (2 * workers)))
+                closing_share = max((len(missing) - start) / (2 * workers), timely / 4)
+                size = int(min(timely, 1 + 4 * ledger.runs, closing_share))
             rows = missing[start : start + max(size, 1)]
             start += len(rows)
             rows = np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows

@@ -1,5 +1,7 @@
 """Where batches run: here, in joblib's processes, or on an executor or a Dask cluster."""
 
+import math
+import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
@@ -50,11 +52,14 @@ def _on_executor(runner: BatchRunner, batches: Batches, executor: Any) -> Iterat
     pool = executor.get_executor(pure=False) if is_dask(executor) else executor
     running: set[Future[Outcome]] = set()
     lost: BaseException | None = None
+    workers, asked = 1, -math.inf
     try:
         while True:
-            if lost is None:  # asked each time, because a cluster can grow
-                room = 2 * worker_count(1, executor) + 2 - len(running)
-                running |= {pool.submit(runner, *batch) for batch in islice(batches, max(room, 0))}
+            if time.monotonic() > asked + 5:  # a cluster can grow
+                workers, asked = worker_count(1, executor), time.monotonic()
+            if lost is None:
+                room = max(2 * workers + 2 - len(running), 0)
+                running |= {pool.submit(runner, *batch) for batch in islice(batches, room)}
             if not running:
                 break
             finished, running = wait(running, return_when=FIRST_COMPLETED)

@@ -43,7 +43,7 @@ def read_responses(
         check.choice("decimal", decimal, ".,")
     try:
         rows, separator = read_rows(Path(path).expanduser(), decimal)
-        table = _Table(read_columns(rows), separator, decimal)
+        table = _Table(read_columns(rows, separator), separator, decimal)
         design = pd.DataFrame(X).set_axis(names, axis=1)
         order = table.take_order(len(design), first_run)
         table.take_inputs(design, order)
@@ -125,7 +125,7 @@ class _Table:
                     "were rounded, or its rows were reordered without a 'run' column."
                 )
             self.columns = [other for other in self.columns if other is not column]
-            self.checked = True
+            self.checked |= expected.nunique() > 1
             del design[name]
 
     def take_outputs(self, unseen: pd.DataFrame, order: Array, outputs: Any) -> pd.DataFrame:

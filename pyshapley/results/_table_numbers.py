@@ -71,7 +71,7 @@ class Column:
         return f"the column '{self.name}'" if self.name else "a column without a name"
 
 
-def read_columns(rows: list[Row]) -> list[Column]:
+def read_columns(rows: list[Row], separator: str) -> list[Column]:
     """The columns of the table, below any title and header and above any closing remark."""
     comments = [row for row in rows if row[1][0].startswith("#") and row[1][0].lower() != "#n/a"]
     skipped = {line for line, _ in comments}
@@ -106,7 +106,7 @@ def read_columns(rows: list[Row]) -> list[Column]:
         if line < rows[0][0]
     ]
     data = rows[start:stop]
-    header = _header(above, data, width)
+    header = _header(above, data, width, spaced=separator == " ")
     width = max(width, len(header))
     for line, cells in data:
         if len(cells) > width:
@@ -126,13 +126,13 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, name)).casefold()
 
 
-def _header(above: list[list[str]], data: list[Row], width: int) -> list[str]:
+def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -> list[str]:
     """The names of the columns, or none if what stands above the numbers is only a title."""
     with_run = [cells for cells in above if "run" in map(name_key, cells)]
     widest = max(len(cells) for _, cells in data)
     for cells in [*reversed(with_run), *reversed(above)]:
-        blank_tail = len(cells) > widest and cells in with_run and name_key(cells[0]) == "run"
-        if width <= len(cells) <= widest or (blank_tail and len(cells) == widest + 1 == 2):
+        # Extra names head blank columns, unless they are the words of names with spaces.
+        if width <= len(cells) and (len(cells) <= widest or (cells in with_run and not spaced)):
             return cells
         if len(cells) == width - 1 and not any("." in c[0] or "," in c[0] for _, c in data):
             return ["", *cells]  # R's write.table gives its row names no heading

@@ -87,11 +87,10 @@ def _two_integers_or_one_number(lines: list[str]) -> str:
         return ","
     if any(re.fullmatch(r"[+-]?\d+", line) for line in lines) or (header and "," not in header[0]):
         return " "
-    if header and all(str(int(line.split(",")[1])) == line.split(",")[1] for line in pairs
-                      if line.split(",")[1].isdigit()):  # fmt: skip
-        return ","
     if any(re.search(r",0\d|^-0,|,\d+[eEdD]", line) for line in pairs):  # no integer is written so
         return " "
+    if header:
+        return ","
     raise ValueError(
         f"'{pairs[0]}' can be two columns, or one number with a decimal comma. Add a header "
         "line, or give `decimal` as ',' or '.'."

@@ -23,6 +23,8 @@ from ._shared_designs import DESIGNS, SharedDesign, choose_design, player_famili
 
 _COSTLY_UP_TO = 20_000
 _DEFAULT_CAP = 1_000_000
+_FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
+_PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
 
 
 class EffectsStudy(Study, kind="shapleyEffects"):
@@ -66,6 +68,7 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             **responses.moments(sums[:, :, -1].mean(axis=(0, 1))),
             "aggregated": self._aggregated(sums, shares, responses),
             "control_weight": squeezed(responses.widened(weight)[None])[0],
+            "_carriers": _carriers(y),
             "_history_runs": np.array(sizes) * R * design.runs,
             "_history": responses.widened(self._with_fixed(history)),
         }
@@ -112,18 +115,29 @@ class EffectsStudy(Study, kind="shapleyEffects"):
 
     def _narrow_enough(self, y: Array, outputs: list[str] | None) -> bool:
         """Tell the study if these runs reach `tol`. A rare event may not have shown yet."""
-        if np.isfinite(y).all() and not np.ptp(y, axis=0).all():
+        if len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all():
             return False
         before = dict(vars(self))
-        self._finish(y, outputs)
+        Study._finish(self, y, outputs)
         if not self.converged:
             vars(self).update(before)
         return self._told
 
+    def _finish(self, y: Array, outputs: list[str] | None) -> None:
+        super()._finish(y, outputs)
+        pairs = len(self._orders) * self.scramblings
+        if self._carriers < min(_FEWEST_CARRIERS, pairs / 16):
+            warn(
+                f"About {self._carriers:.0f} of {pairs} pairs of draws carry the variance, as with "
+                "a rare event, so the intervals are far too narrow. Raise `budget`."
+            )
+
     @property
     def converged(self) -> bool | None:
         """Whether every Shapley interval is within `tol` of its estimate; None without `tol`."""
-        return None if self.tol is None or not self._told else bool(self._half_width() <= self.tol)
+        if self.tol is None or not self._told:
+            return None
+        return bool(self._half_width() <= self.tol and self._carriers >= _FEWEST_CARRIERS)
 
     def _half_width(self) -> float:
         return (self.Shapley["max. c.i."] - self.Shapley["original"]).max()
@@ -244,6 +258,12 @@ def shapleyEffects(
     with study._keeping_runs():
         study._run_to_tolerance(runner, model_args, sizes[1:])
     return study
+
+
+def _carriers(y: Array) -> float:
+    """The effective number of pairs that carry the variance, for the output with the fewest."""
+    squares = np.ptp(y, axis=1) ** 2
+    return float(np.min(squares.sum(axis=0) ** 2 / (np.sum(squares**2, axis=0) + 1e-300)))
 
 
 def _players(groups: Any, names: list[str]) -> dict[str, list[int]]:

@@ -66,18 +66,17 @@ def _blocks(variances: Array, perms: Array) -> Cells:
 class _Permutations(Rows):
     """The paper's algorithm 2 resamples whole permutations.
 
-    A permutation's row has five features for each input, most of them 0. The estimate needs only
-    their means, so the rows are built only for an interval that uses them.
+    A permutation's row has five features for each input, most of them 0. They would outweigh the
+    design itself, so they are kept only where many resamples at a time make it pay.
     """
 
     def __init__(self, variances: Array, perms: Array) -> None:
         self.costs, self.perms, self.size = variances.mean(axis=2), perms, len(perms)
-        p = perms.shape[1]
-        self.mean = sum(_sums_by(*term, 5 * p) for term in self._terms()) / self.size
+        self.mean = self._weighted_mean(1)
 
-    def _terms(self) -> Iterator[tuple[Array, Array]]:
+    def _terms(self, rows: slice) -> Iterator[tuple[Array, Array]]:
         """Each permutation's feature, and the `(m, k)` value that it adds there."""
-        perms, costs, p = self.perms, self.costs, self.perms.shape[1]
+        perms, costs, p = self.perms[rows], self.costs[rows], self.perms.shape[1]
         for j in range(p):
             yield perms[:, j], _gain(costs, j, 0)
         ones = np.ones_like(costs[:, 0])
@@ -85,12 +84,24 @@ class _Permutations(Rows):
         for part, (end, values) in enumerate(ends, start=1):
             yield perms[:, end] + part * p, values
 
+    def _weighted_mean(self, weights: Array | int) -> Array:
+        count, terms = 5 * self.perms.shape[1], self._terms(slice(None))
+        return np.sum([_sums_by(f, values * weights, count) for f, values in terms], 0) / self.size
+
+    def part(self, rows: slice) -> Array:
+        features = np.zeros((len(self.perms[rows]), *self.mean.shape))
+        for feature, values in self._terms(rows):
+            features[np.arange(len(features)), feature] = values
+        return features
+
     @cached_property
     def values(self) -> Array:  # type: ignore[override]
-        features, rows = np.zeros((self.size, *self.mean.shape)), np.arange(self.size)
-        for feature, values in self._terms():
-            features[rows, feature] = values
-        return features
+        return self.part(slice(None))
+
+    def resampled(self, picks: Array) -> Array:
+        if len(picks) > 1:
+            return super().resampled(picks)
+        return self._weighted_mean(np.bincount(picks[0], minlength=self.size)[:, None])[None]
 
 
 def _gain(costs: Array, j: int, whole: float) -> Array:

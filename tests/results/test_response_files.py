@@ -71,6 +71,7 @@ GOOD = {
     "blank rows": csv(SHORT).replace("\n", "\n,\n\n"),
     "closing remark": csv(SHORT) + "Normal termination\n",
     "text column": csv(SHORT.assign(status="ok")),
+    "blank last column": csv(SHORT[["y", "run"]].assign(comment="")),
     "no header": csv(SHORT, header=False),
     "no header with inputs": csv(MIXED, header=False),
     "no header or run": csv(FULL[["y"]], header=False),

@@ -110,6 +110,17 @@ def test_it_says_when_the_budget_ends_first():
     assert 2700 < len(study.X) <= 3000
 
 
+def test_one_rare_event_is_not_taken_for_precision():
+    study = ps.shapleyEffects(None, LINEAR.inputs, 2000, rng=0)
+    with pytest.warns(UserWarning, match="About 1 of 240 pairs"):
+        study.tell(np.arange(len(study.X)) == 100)
+    case = ps.testmodels.threshold(level=3)
+    for seed in range(10):
+        study = ps.shapleyEffects(case.model, case.inputs, tol=0.1, rng=seed)
+        assert study.y.sum() >= 8
+        assert_agrees(study, {"Shapley": case.truth["Shapley"]})
+
+
 def test_a_failure_on_the_way_to_tol_keeps_the_earlier_runs():
     model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 1000 else 1 / 0)
     with pytest.raises(ZeroDivisionError) as caught:

@@ -23,6 +23,7 @@ SECTIONS = [
     "workers",
     "given_data",
     "from_r",
+    "r_callbacks",
 ]
 
 

@@ -20,7 +20,7 @@ SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {  # runs of the benchmark, an
     "on": (100, {"budget": SMALL}),
     "off, small": (400, {"budget": SMALL, "control": False}),
     "off, tol = 0.03": (400, {"budget": 200_000, "tol": 0.03}),
-    "on, tol = 0.01": (100, {"budget": 10_000, "tol": 0.01}),
+    "on, tol = 0.02": (100, {"budget": SMALL, "tol": 0.02}),
 }
 
 

@@ -33,7 +33,7 @@ def timed(checkpoint: bool = False, **options: Any) -> float:
                 **options,
             )(X)
 
-    return seconds(work, 2)
+    return seconds(work, 3)
 
 
 def run() -> str:

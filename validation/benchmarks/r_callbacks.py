@@ -1,0 +1,25 @@
+"""The R package against `sensitivity` on the same callbacks, timed inside R."""
+
+import os
+import sys
+
+from ..common import markdown, r_timings, ratio, verdict
+
+
+def run() -> str:
+    os.environ["RETICULATE_PYTHON"] = sys.executable
+    r = r_timings("r_callbacks")
+    rows = [
+        ratio(
+            "Linear example, the same callbacks", r["theirs_linear"], r["ours_linear"], "s", least=1
+        ),
+        ratio(
+            "Ishigami example, the same callbacks", r["theirs_small"], r["ours_small"], "s", least=1
+        ),
+        ratio("The same at No = 10,000", r["theirs_large"], r["ours_large"], "s", least=30),
+    ]
+    return (
+        f"{markdown(rows)}\n\nAfter the same `set.seed()`, `X`, `perms` and the tables of the four "
+        f"help examples differ by at most {r['gap']:.0e} "
+        f"(target 1e-10: {verdict(r['gap'] <= 1e-10)})."
+    )
