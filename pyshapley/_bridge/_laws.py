@@ -10,15 +10,18 @@ from .. import _checks as check
 from .._messages import listing
 from ..inputs._elliptical import Block, Gaussian, Student
 from ..inputs._law import Inputs
-from ..inputs._margins import truncated
+from ..inputs._margins import Margin, truncated
 from ..inputs._matrices import correlation
 from ..inputs._openturns import copula_blocks
 
 _ARCHIMEDEAN = {"clayton": "ClaytonCopula", "gumbel": "GumbelCopula", "frank": "FrankCopula"}
 
 
-def _families() -> dict[str, Callable[..., Any]]:
-    """R's distributions, with the names, order and defaults of their parameters."""
+def _families(whole: bool) -> dict[str, Callable[..., Any]]:
+    """R's distributions, with the names, order and defaults of their parameters.
+
+    A normal that is `whole`, not truncated, needs no SciPy object, which is slow to make.
+    """
     from scipy import stats
 
     def gamma(shape: float, rate: float | None = None, scale: float | None = None) -> Any:
@@ -34,7 +37,7 @@ def _families() -> dict[str, Callable[..., Any]]:
         return stats.nbinom(size, prob if mu is None else size / (size + mu))
 
     return {
-        "norm": lambda mean=0, sd=1: stats.norm(mean, sd),
+        "norm": lambda mean=0, sd=1: Margin(mean, sd) if whole and sd > 0 else stats.norm(mean, sd),
         "lnorm": lambda meanlog=0, sdlog=1: stats.lognorm(sdlog, scale=np.exp(meanlog)),
         "unif": lambda min=0, max=1: stats.uniform(min, max - min),
         "exp": lambda rate=1: stats.expon(scale=1 / rate),
@@ -62,7 +65,8 @@ def _families() -> dict[str, Callable[..., Any]]:
 def _margin(spec: Any, name: str) -> Any:
     if not isinstance(spec, dict):
         return spec
-    families = _families()
+    whole = not {"lower", "upper"} & set(spec["named"] or {})
+    families = _families(whole)
     if spec["family"] not in families:
         raise ValueError(
             f"The margin of input '{name}' is '{spec['family']}', which is none of "
@@ -77,8 +81,8 @@ def _margin(spec: Any, name: str) -> Any:
         if len(spec["unnamed"]) > len(unnamed):
             raise TypeError("too many parameters")
         law = family(**named, **dict(zip(unnamed, spec["unnamed"])))
-        return law if bounds == (-np.inf, np.inf) else truncated(law, *bounds)
-    except (TypeError, ZeroDivisionError) as error:
+        return law if whole else truncated(law, *bounds)
+    except (TypeError, ValueError, ZeroDivisionError) as error:
         raise ValueError(
             f"The margin of input '{name}' has wrong parameters ({str(error).split('() ')[-1]}): "
             f"'{spec['family']}' takes {', '.join(parameters).replace('_', '')}, lower and upper."

@@ -43,20 +43,19 @@ def encode(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return {"kind": "list", "items": [encode(item) for item in value]}
     if isinstance(value, np.ndarray):
-        data = bytearray(value.astype("<f8").tobytes(order="F"))
+        data = bytearray(np.asfortranarray(value, "<f8").ravel(order="F").data)
         return {"kind": "array", "data": data, "dim": list(value.shape), "type": value.dtype.kind}
     if isinstance(value, pd.DataFrame):
-        rows = [": ".join(row) if isinstance(row, tuple) else row for row in value.index]
+        rows = [": ".join(row) if isinstance(row, tuple) else row for row in value.index.tolist()]
+        cells = value.to_numpy().T  # one conversion; pandas is slow column by column
         return {
             "kind": "frame",
-            "names": list(value.columns),
+            "names": value.columns.tolist(),
             "rows": None if isinstance(value.index, pd.RangeIndex) else rows,
-            "items": [encode(_column(column)) for _, column in value.items()],
+            "items": [encode(_column(*pair)) for pair in zip(cells, value.dtypes.tolist())],
         }
     return value
 
 
-def _column(column: pd.Series) -> Any:
-    return (
-        column.to_numpy() if pd.api.types.is_numeric_dtype(column) else column.astype(str).tolist()
-    )
+def _column(cells: np.ndarray, dtype: Any) -> Any:
+    return cells.astype(float) if pd.api.types.is_numeric_dtype(dtype) else list(map(str, cells))

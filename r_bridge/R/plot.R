@@ -29,7 +29,7 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ...) {
   offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
                fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]))
   if (!isTRUE(offered[kind])) {
-    fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " for this study.")
+    fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " here.")
   }
   first <- table[table$series == table$series[1], ]
   switch(kind,

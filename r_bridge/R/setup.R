@@ -3,9 +3,10 @@ environment_name <- "r-pyshapley"
 #' Set up and check the Python library
 #'
 #' `install_pyshapley()` installs the Python library in the virtual environment `r-pyshapley`,
-#' which the package then uses unless `RETICULATE_PYTHON` or [reticulate::use_python()] choose
-#' another. `pyshapley_status()` starts Python and says what is wrong, if anything. Loading this
-#' package starts no Python.
+#' which the package then uses unless reticulate is pointed elsewhere: by `RETICULATE_PYTHON`,
+#' [reticulate::use_python()], or a virtual environment that is active or in the working folder.
+#' `pyshapley_status()` starts Python and says what is wrong, if anything. Loading this package
+#' starts no Python.
 #'
 #' @param source The path of a clone, wheel or source archive, or a git URL. A bare name is refused:
 #'   on PyPI it belongs to another project.
@@ -22,7 +23,8 @@ install_pyshapley <- function(source, python = Sys.which("python3")) {
   requirement <- pip_requirement(source)
   if (!nzchar(python)) fail("No python3 was found: install Python 3.11 or later, or give `python`.")
   folder <- file.path(path.expand(reticulate::virtualenv_root()), environment_name)
-  own <- file.path(folder, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+  windows <- .Platform$OS.type == "windows"
+  own <- file.path(folder, if (windows) "Scripts/python.exe" else "bin/python")
   run <- function(command, ...) {
     if (system2(command, shQuote(c(...))) != 0) {
       fail("This command failed; its output is above: ", paste(c(command, ...), collapse = " "))
@@ -72,8 +74,9 @@ status_problem <- function(module, python, version) {
     paste0(python, " has pyshapley ", version, ", but this R package is version ", wanted, ".")
   }
   paste0(
-    trimws(cause), "\nRun install_pyshapley() with the path or git URL of this project, unset ",
-    "RETICULATE_PYTHON if it points elsewhere, and restart R."
+    trimws(cause), "\nRun install_pyshapley() with the path or git URL of this project, and ",
+    "restart R. If another Python is still found, unset RETICULATE_PYTHON and first call ",
+    "reticulate::use_virtualenv(\"", environment_name, "\")."
   )
 }
 

@@ -21,7 +21,8 @@ sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "ja
 
 two_sample_study <- function(name, arguments, model, call, dots) {
   runner <- as_runner(model, dots)
-  x <- as_study(python_function(name, arguments), c(arguments[1:2], list(model = model, call = call)))
+  base <- c(arguments[c("X1", "X2")], list(model = model, call = call))
+  x <- as_study(python_function(name, arguments), base)
   # As in sensitivity, the model gets a data frame if the samples are data frames.
   if (is.data.frame(arguments$X1) && name != "sobolEff") x$X <- as.data.frame(x$X)
   finished(drawing_late(x, arguments$rng), runner)

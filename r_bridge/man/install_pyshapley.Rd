@@ -21,9 +21,10 @@ with \code{ok}, \code{problem}, \code{python} and \code{version}.
 }
 \description{
 \code{install_pyshapley()} installs the Python library in the virtual environment \code{r-pyshapley},
-which the package then uses unless \code{RETICULATE_PYTHON} or \code{\link[reticulate:use_python]{reticulate::use_python()}} choose
-another. \code{pyshapley_status()} starts Python and says what is wrong, if anything. Loading this
-package starts no Python.
+which the package then uses unless reticulate is pointed elsewhere: by \code{RETICULATE_PYTHON},
+\code{\link[reticulate:use_python]{reticulate::use_python()}}, or a virtual environment that is active or in the working folder.
+\code{pyshapley_status()} starts Python and says what is wrong, if anything. Loading this package
+starts no Python.
 }
 \examples{
 \dontrun{

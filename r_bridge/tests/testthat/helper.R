@@ -41,10 +41,10 @@ ishigami_examples <- function(package) {
 }
 
 # Runs `code` in a new R process, with this one's libraries, and returns what it printed.
-in_new_process <- function(code, env = character()) {
+in_new_process <- function(code) {
   script <- tempfile(fileext = ".R")
   writeLines(deparse(code), script)
   libraries <- paste0("R_LIBS=", shQuote(paste(.libPaths(), collapse = .Platform$path.sep)))
   rscript <- file.path(R.home("bin"), "Rscript")
-  system2(rscript, shQuote(script), stdout = TRUE, stderr = TRUE, env = c(libraries, "R_TESTS=", env))
+  system2(rscript, shQuote(script), stdout = TRUE, stderr = TRUE, env = c(libraries, "R_TESTS="))
 }

@@ -38,7 +38,8 @@ test_that("objects stored in format version 1 still work", {
 
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
-  modules <- c("another package" = "", "has pyshapley 0.0.1" = "shapleyPermEx = __version__ = '0.0.1'",
+  modules <- c("another package" = "",
+               "has pyshapley 0.0.1" = "shapleyPermEx = __version__ = '0.0.1'",
                "cannot import" = "import something_missing")
   for (message in names(modules)) {
     dir.create(folder <- tempfile())

@@ -93,7 +93,9 @@ test_that("every plot draws the study's own numbers", {
   kinds <- list(c("points", "violin", "errors", "fit"), c("points", "convergence"), "points")
   for (i in 1:3) {
     values <- as.data.frame(studies[[i]])$original
-    for (kind in kinds[[i]]) expect_equal(plot(studies[[i]], kind = kind, main = "")$original, values)
+    for (kind in kinds[[i]]) {
+      expect_equal(plot(studies[[i]], kind = kind, main = "")$original, values)
+    }
     expect_equal(sort(ggplot2::layer_data(ggplot2::ggplot(studies[[i]]))$y), sort(values))
   }
   expect_error(plot(studies[[3]], kind = "violin"), "`kind` must be one of 'points'")
