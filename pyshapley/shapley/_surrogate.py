@@ -44,6 +44,9 @@ class _Univariate:
             values[k + 1] = ((points - centres[k]) * values[k] - norms[k] * values[k - 1]) / norms[
                 k + 1
             ]
+        if degree:  # a straight line can safely follow a long tail further
+            low, high = self.bounds
+            values[1] = (np.clip(x.T, 2 * low - high, 2 * high - low) - centres[0]) / norms[1]
         return values
 
 

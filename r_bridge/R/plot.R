@@ -57,7 +57,8 @@ plot_indices <- function(..., ylim = NULL) {
 ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
                                    environment = parent.frame()) {
   table <- plot_table(data)
-  slant <- if (crowded(levels(table$label), 60)) ggplot2::element_text(angle = 55, hjust = 1)
+  upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
+  slant <- if (crowded(levels(table$label), 60)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
                        colour = .data$series, shape = .data$series)
   ggplot2::ggplot(table, look) +
