@@ -92,8 +92,8 @@ def copula_blocks(copula: Any, members: Array) -> list[Block]:
     # getShapeMatrix is the copula's parameter; getCorrelation would be Spearman's rho.
     if kind == "NormalCopula":
         return [Gaussian(members, np.array(copula.getShapeMatrix()))]
-    if kind == "StudentCopula":
-        return [Student(members, np.array(copula.getShapeMatrix()), copula.getNu())]
+    if kind == "StudentCopula":  # its getShapeMatrix is unsafe before OpenTURNS 1.28
+        return [Student(members, np.array(copula.getR()), copula.getNu())]
     if kind == "BlockIndependentCopula":
         parts = _parts(copula.getCopulaCollection(), members)
         return [block for part, held in parts for block in copula_blocks(part, held)]
