@@ -26,7 +26,7 @@ install_pyshapley <- function(source, python = Sys.which("python3")) {
   windows <- .Platform$OS.type == "windows"
   own <- file.path(folder, if (windows) "Scripts/python.exe" else "bin/python")
   run <- function(command, ...) {
-    if (system2(command, shQuote(c(...))) != 0) {
+    if (system2(command, shQuote(c(...)), env = without_system_libraries()) != 0) {
       fail("This command failed; its output is above: ", paste(c(command, ...), collapse = " "))
     }
   }
@@ -34,6 +34,14 @@ install_pyshapley <- function(source, python = Sys.which("python3")) {
   run(own, "-m", "pip", "install", "--quiet", requirement)
   if (reticulate::py_available()) message("Python is already running: restart R to use it.")
   invisible(own)
+}
+
+# R puts the system's libraries first, where another Python would find the wrong libpython and
+# lose its ssl module. They are searched in the end anyway.
+without_system_libraries <- function() {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":")[[1]]
+  kept <- paste(folders[!startsWith(folders, "/usr/lib")], collapse = ":")
+  if (length(folders)) paste0("LD_LIBRARY_PATH=", shQuote(kept)) else character()
 }
 
 pip_requirement <- function(source) {
