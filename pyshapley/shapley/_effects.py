@@ -10,9 +10,6 @@ from .._arrays import Array
 from .._messages import listing, warn
 from ..inputs._law import as_inputs
 from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
-from ..intervals._delta import scrambling_summary
-from ..intervals._statistic import Rows, Statistic
-from ..intervals._summary import Summary
 from ..models._model import Model, as_model, design_generator, squeezed
 from ..results import _plots as plots
 from ..results._responses import Responses
@@ -20,6 +17,7 @@ from ..results._study import Study, describe_call, make_table
 from ._control import FreePoints, corrections, free_points, free_size
 from ._permutation import TITLES
 from ._shared_designs import DESIGNS, SharedDesign, choose_design, player_families
+from ._shared_estimate import summarise
 
 _COSTLY_UP_TO = 20_000
 _DEFAULT_CAP = 1_000_000
@@ -60,7 +58,7 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             )
             sums -= excess
         sizes = sorted({1 << power for power in range(n.bit_length())} | {n})
-        stages = [self._summary(sums[:size], shares[:size]) for size in sizes]
+        stages = [summarise(sums[:size], shares[:size], self.conf) for size in sizes]
         shown = ("original", "min. c.i.", "max. c.i.")
         history = np.array([[stage.columns[name] for name in shown] for stage in stages])
         return {
@@ -73,21 +71,13 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             "_history": responses.widened(self._with_fixed(history)),
         }
 
-    def _summary(self, sums: Array, shares: Array) -> Summary:
-        means = np.concatenate(np.broadcast_arrays(sums.mean(axis=0), shares.mean(axis=0)), axis=1)
-
-        def formula(mean: Array) -> Array:
-            ratios = np.divide(*np.split(mean, 2, axis=-2))
-            return np.stack(np.split(ratios[..., :-1, :] / ratios[..., -1:, :], 3, axis=-2), -3)
-
-        return scrambling_summary(Statistic([Rows(means)], formula), self.conf)
-
     def _aggregated(self, sums: Array, shares: Array, responses: Responses) -> Any:
         """The outputs' indices averaged with their variances for weights (Lamboni et al. 2011)."""
         if len(responses.outputs) == 1:
             return None
         total = sums @ (responses.unit / responses.unit.max())[:, None] ** 2
-        columns = {k: self._with_fixed(v) for k, v in self._summary(total, shares).columns.items()}
+        summary = summarise(total, shares, self.conf)
+        columns = {k: self._with_fixed(v) for k, v in summary.columns.items()}
         return {
             name: make_table({k: v[t] for k, v in columns.items()}, self._rows, ["all"])
             for t, name in enumerate(self._titles)
@@ -140,7 +130,8 @@ class EffectsStudy(Study, kind="shapleyEffects"):
         return bool(self._half_width() <= self.tol and self._carriers >= _FEWEST_CARRIERS)
 
     def _half_width(self) -> float:
-        return (self.Shapley["max. c.i."] - self.Shapley["original"]).max()
+        bounds = self.Shapley[["min. c.i.", "max. c.i."]]
+        return bounds.sub(self.Shapley["original"], axis=0).abs().max(axis=None)
 
     def _progress(self) -> str:
         return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
@@ -196,8 +187,8 @@ def shapleyEffects(
     budget : int
         A cap on model runs, most of which is used. With `tol` alone it is a million.
     tol : float
-        Sampling stops once every Shapley interval has at most this half-width; a warning says
-        if the budget ends first. It needs `model`.
+        Sampling stops once both ends of every Shapley interval are this close to the estimate; a
+        warning says if the budget ends first. It needs `model`.
     groups : dict from a name to inputs' names or positions
         Groups play as one. An input in no group plays alone, after the groups.
     control : bool

@@ -7,6 +7,7 @@ index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -106,7 +107,8 @@ class _Permutations(Rows):
 
 def _gain(costs: Array, j: int, whole: float) -> Array:
     """What the input at place j, from 0, receives if all inputs together cost `whole`."""
-    return (costs[:, j] if j < costs.shape[1] else whole) - (costs[:, j - 1] if j else 0)
+    after: Any = costs[:, j] if j < costs.shape[1] else whole
+    return after - (costs[:, j - 1] if j else 0)
 
 
 def _sums_by(labels: Array, values: Array, count: int) -> Array:

@@ -121,7 +121,7 @@ shaped <- function(name, value, rows, columns) {
 #' @inheritParams shapleyPermEx
 #' @param distribution An input law from [inputs()].
 #' @param budget A cap on model runs, most of which is used; with `tol` alone, a million.
-#' @param tol Sampling stops once every Shapley interval has at most this half-width.
+#' @param tol Sampling stops once every Shapley interval lies within this of its estimate.
 #' @param groups A named list of inputs, by name or position, that play as one.
 #' @param control Whether to use the control variate; by default for budgets up to 20,000.
 #' @param conf The level of the intervals.

@@ -26,7 +26,7 @@ shapleyEffects(
 
 \item{...}{Passed to the model.}
 
-\item{tol}{Sampling stops once every Shapley interval has at most this half-width.}
+\item{tol}{Sampling stops once every Shapley interval lies within this of its estimate.}
 
 \item{groups}{A named list of inputs, by name or position, that play as one.}
 

@@ -96,7 +96,8 @@ def test_tol_stops_early_and_keeps_every_run(control, tol):
     assert study.converged
     assert len(seen) > 1 and len(study.X) < 18_000
     np.testing.assert_array_equal(np.vstack(seen), study.X)
-    assert (study.Shapley["max. c.i."] - study.Shapley["original"]).max() <= tol
+    for bound in ("min. c.i.", "max. c.i."):
+        assert (study.Shapley[bound] - study.Shapley["original"]).abs().max() <= tol
     assert_agrees(study, ISHIGAMI.truth)
 
 
