@@ -230,7 +230,8 @@ def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
 def _check_repeats(perms: Array, No: int, exact: bool, names: list[str], ci: str) -> None:
     """Say, before any run, which estimates or intervals the design cannot give."""
     m, p = perms.shape
-    repeats = No * math.factorial((p - 1) // 2) * math.factorial(p // 2) if exact else m
+    # The exact method pools the j! (p - j)! permutations that start with the same j inputs.
+    repeats = No * math.factorial(p // 2) * math.factorial(p - p // 2) if exact else m
     if ci != "r" and p > 1 and repeats < 2:
         raise ValueError(
             f"`{'No' if exact else 'm'}` must be at least 2 here: one draw says nothing of its "

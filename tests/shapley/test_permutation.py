@@ -136,6 +136,18 @@ def test_an_input_that_never_comes_first_gets_nan_and_a_reason():
     assert study.SobolT.isna().all(axis=1).tolist() == [False, False, True]
 
 
+def test_one_outer_draw_has_an_error_if_permutations_can_be_pooled():
+    runs, law = 2000, [stats.norm()] * 3
+    study = ps.shapleyPermEx(distribution=law, Nv=200, No=1, ci="clt", rng=0)
+    rng = np.random.default_rng(0)  # pure noise, with the runs as outputs
+    study.tell(rng.uniform(size=(len(study.X), runs)))
+    table = study.Shapley.xs("X1", level=-1)
+    gaps = (table["original"] - table["original"].mean()) ** 2 - table["std. error"] ** 2
+    assert abs(gaps.mean()) < Z * gaps.sem()
+    with pytest.raises(ValueError, match="`No` must be at least 2"):
+        ps.shapleyPermEx(distribution=law[:2], Nv=50, No=1, ci="clt")
+
+
 def test_too_many_exact_permutations_are_refused_at_once():
     with pytest.raises(ValueError, match=r"15,807,052,900 model runs.*shapleyPermRand.*max_runs"):
         ps.shapleyPermEx(distribution=[stats.norm()] * 12, Nv=100, No=1)
