@@ -26,9 +26,10 @@ def widened_for_tails(
         fourth += np.sum(squares**2, axis=0)
     second[second < 1e-100] = np.inf  # an exact estimate has no tails
     # Satterthwaite's degrees of freedom, with the noise that kurtosis adds to a variance.
-    factor = stdtrit(1 / (1 / (scramblings - 1) + fourth / second**2 / 2), (1 + conf) / 2)
+    level = (1 + conf) / 2
+    factor = stdtrit(1 / (1 / (scramblings - 1) + fourth / second**2 / 2), level)
     # The first Cornish-Fisher term of a studentised mean, on the long side only (Johnson 1978).
-    lean = third / second**1.5 * (2 * factor**2 + 1) / 6
+    lean = third / second**1.5 * (2 * stdtrit(scramblings - 1, level) ** 2 + 1) / 6
     bounds = {
         "min. c.i.": estimate - (factor + np.maximum(-lean, 0)) * error,
         "max. c.i.": estimate + (factor + np.maximum(lean, 0)) * error,

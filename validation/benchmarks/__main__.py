@@ -1,4 +1,4 @@
-"""Rerun the benchmarks and rewrite their figures in vignettes/benchmarks.md.
+"""Rerun the benchmarks and rewrite their figures in the manual.
 
 Run it on an idle machine. It exits with 1 if a target is missed.
 """
@@ -40,9 +40,10 @@ if __name__ == "__main__":
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     missed = False
     for name in parser.parse_args().sections or SECTIONS:
-        text = importlib.import_module(f"{__package__}.{name}").run()
-        print(f"\n## {name}\n\n{text}", flush=True)
-        publish(name, text)
-        missed |= "**missed**" in text
+        found = importlib.import_module(f"{__package__}.{name}").run()
+        for page, text in ({"benchmarks.md": found} if isinstance(found, str) else found).items():
+            print(f"\n## {name}\n\n{text}", flush=True)
+            publish(name, text, page)
+            missed |= "**missed**" in text
     publish("machine", machine())
     sys.exit(missed)

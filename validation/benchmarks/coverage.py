@@ -18,24 +18,29 @@ def once(name: str, arguments: dict[str, Any], seed: int) -> Any:
     return covered(study, case.truth)
 
 
-def row(name: str, arguments: dict[str, Any]) -> dict[str, str]:
+def measured(name: str, arguments: dict[str, Any]) -> str:
     shares = np.mean(repeat(partial(once, name, arguments), RUNS), axis=0)
-    met = verdict(shares.min() >= 0.85 and shares.max() <= 0.95)
-    return {
-        "Method": f"`{name}`",
-        "Arguments": ", ".join(f"{key}={value}" for key, value in arguments.items()),
-        "Coverage of each index": span(shares),
-        "85% to 95%": "R's own; no target" if arguments.get("ci") == "r" else met,
-    }
+    if arguments.get("ci") == "r":  # R's own intervals have no target
+        return span(shares)
+    return f"{span(shares)}: {verdict(shares.min() >= 0.85 and shares.max() <= 0.95)}"
 
 
-def run() -> str:
-    rows = [
-        row(name, {"Nv": Nv, **size, **interval})
+def shown(arguments: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in arguments.items())
+
+
+def run() -> dict[str, str]:
+    kinds = {"R's": {"ci": "r"}, '`ci="clt"`': {"ci": "clt"}, "`nboot=500`": {"nboot": 500}}
+    beside_r = [
+        {"Method": f"`{name}`", "Sizes": shown(sizes)}
+        | {kind: measured(name, sizes | more) for kind, more in kinds.items()}
         for name, size in (("shapleyPermEx", {"No": 1000}), ("shapleyPermRand", {"m": 6000}))
-        for Nv in (10_000, 1000)
-        for interval in ({"nboot": 500}, {"ci": "clt"}, {"ci": "r"})
+        for sizes in ({"Nv": 10_000, **size}, {"Nv": 1000, **size})
     ]
     intervals = [{"ci": "clt"}, {"nboot": 500}, {"sampling": "qmc"}]
     others = [{"estimator": e} for e in ("mara", "jansen", "martinez", "sobol2002", "sobol2007")]
-    return markdown(rows + [row("sobolrt", {"N": 4096, **more}) for more in intervals + others])
+    rosenblatt = [
+        {"Arguments": shown(more), "Coverage": measured("sobolrt", {"N": 4096, **more})}
+        for more in intervals + others
+    ]
+    return {"differences-from-r.md": markdown(beside_r), "benchmarks.md": markdown(rosenblatt)}
