@@ -100,6 +100,18 @@ def coverage_row(setting: str, by_case: dict[str, dict[str, Any]]) -> dict[str, 
     }
 
 
+def closer_look(by_case: dict[str, dict[str, Any]]) -> str:
+    """The lowest of many coverages from 100 runs is partly luck; more runs show how much."""
+    shares = np.concatenate([result["coverage"].ravel() for result in by_case.values()])
+    name = min(by_case, key=lambda case: by_case[case]["coverage"].min())
+    longer = measure(partial(ours, SETTINGS["on"][1]), name, 400)["coverage"]
+    return (
+        f"On at 5,000 runs, {np.sum(shares < 0.88)} of {shares.size} indices cover less than 88%. "
+        f"The lowest is in the {name} case, whose indices cover {span(longer)} when its 100 "
+        "repeats are extended to 400."
+    )
+
+
 def run() -> str:
     results = {
         setting: {name: measure(partial(ours, arguments), name, repeats) for name in SMOOTH + ROUGH}
@@ -133,4 +145,6 @@ def run() -> str:
         "Off at 5,000 runs, the lognormal case's intervals cover "
         f"{span(scarce[0])} for `Shapley`, but {span(scarce[2])} for `SobolT`."
     )
-    return "\n\n".join([markdown(rows), summary, markdown(coverage), note])
+    return "\n\n".join(
+        [markdown(rows), summary, markdown(coverage), closer_look(results["on"]), note]
+    )
