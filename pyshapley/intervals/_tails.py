@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._arrays import Array
-from ._summary import Summary, percent
+from ._summary import Summary
 
 
 def widened_for_tails(
@@ -34,5 +34,4 @@ def widened_for_tails(
         "min. c.i.": estimate - (factor + np.maximum(-lean, 0)) * error,
         "max. c.i.": estimate + (factor + np.maximum(lean, 0)) * error,
     }
-    kind = f"Student's t over {scramblings} independent scramblings, widened for heavy tails"
-    return Summary(summary.columns | bounds, f"{percent(conf)}, {kind}")
+    return Summary(summary.columns | bounds, f"{summary.interval}, widened for heavy tails")

@@ -15,6 +15,7 @@ from ..common import covered, markdown, repeat, span, verdict
 SMOOTH = ["ishigami", "linear", "portfolio", "flood", "lognormal"]
 ROUGH = ["g_function", "threshold"]
 LARGE, SMALL = 46_000, 5000
+TARGET = 0.88  # the least coverage of any one index
 SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {  # runs of the benchmark, and arguments
     "off": (400, {"budget": LARGE, "control": False}),
     "on": (100, {"budget": SMALL}),
@@ -87,28 +88,32 @@ def gain(base: dict[str, Any], other: dict[str, Any], least: float = 0) -> str:
     return f"{text} (≥ {least:.3g}: {verdict(value >= least)})" if least else text
 
 
+def every_coverage(by_case: dict[str, dict[str, Any]]) -> np.ndarray:
+    return np.concatenate([result["coverage"].ravel() for result in by_case.values()])
+
+
 def coverage_row(setting: str, by_case: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    shares = np.concatenate([result["coverage"].ravel() for result in by_case.values()])
+    shares = every_coverage(by_case)
     budget, (repeats, arguments) = np.mean([r["runs"] for r in by_case.values()]), SETTINGS[setting]
     return {
         "Control variate": setting,
         "Budget": f"{arguments['budget']:,}",
         "Mean runs used": f"{budget:,.0f}",
         "Repeats": repeats,
-        "Each index, at least 88%": f"{span(shares)}: {verdict(shares.min() >= 0.88)}",
+        f"Each index, at least {TARGET:.0%}": f"{span(shares)}: {verdict(shares.min() >= TARGET)}",
         "Mean, 93% to 98%": f"{shares.mean():.1%}: {verdict(0.93 <= shares.mean() <= 0.98)}",
     }
 
 
 def closer_look(by_case: dict[str, dict[str, Any]]) -> str:
     """The lowest of many coverages from 100 runs is partly luck; more runs show how much."""
-    shares = np.concatenate([result["coverage"].ravel() for result in by_case.values()])
+    shares = every_coverage(by_case)
     name = min(by_case, key=lambda case: by_case[case]["coverage"].min())
     longer = measure(partial(ours, SETTINGS["on"][1]), name, 400)["coverage"]
     return (
-        f"On at 5,000 runs, {np.sum(shares < 0.88)} of {shares.size} indices cover less than 88%. "
-        f"The lowest is in the {name} case, whose indices cover {span(longer)} when its 100 "
-        "repeats are extended to 400."
+        f"On at 5,000 runs, {np.sum(shares < TARGET)} of {shares.size} indices cover less than "
+        f"{TARGET:.0%}. The lowest is in the {name} case, whose indices cover {span(longer)} when "
+        "its 100 repeats are extended to 400."
     )
 
 
