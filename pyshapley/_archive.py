@@ -1,7 +1,7 @@
 """The one file format: a zip of a JSON manifest and NumPy arrays, with no pickle.
 
 Stored attributes are part of the format. Renaming or removing one needs a new `VERSION`, a
-migration in `read`, and a new sample in tests/data.
+migration in the class's `_migrated`, and a new sample in tests/data.
 """
 
 import io
@@ -20,7 +20,7 @@ import pandas as pd
 
 from ._version import __version__
 
-VERSION = 1
+VERSION = 2
 FilePath = str | os.PathLike[str]
 _KINDS: dict[str, type["Stored"]] = {}
 
@@ -38,6 +38,11 @@ class Stored:
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
             cls._kind, _KINDS[kind] = kind, cls
+
+    @classmethod
+    def _migrated(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Today's attributes, from those of a file of that version."""
+        return state
 
     def _state(self) -> dict[str, Any]:
         return {key: None if key in self._transient else value for key, value in vars(self).items()}
@@ -82,7 +87,7 @@ def read(file: IO[bytes], label: str) -> Any:
             if manifest["format"] != "pyshapley":
                 raise ValueError("another format")
             if manifest["version"] <= VERSION:
-                return _decode(manifest["content"], archive)
+                return _decode(manifest["content"], archive, manifest["version"])
     except (
         zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
         KeyError, TypeError, ValueError, AttributeError,
@@ -151,19 +156,20 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     raise TypeError(f"A {type(value).__name__} cannot be saved; remove it from the study.")
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
     if isinstance(value, list):
-        return [_decode(item, archive) for item in value]
+        return [_decode(item, archive, version) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "float":
         return float(content)
     if tag == "dict":
-        return {key: _decode(item, archive) for key, item in content.items()}
+        return {key: _decode(item, archive, version) for key, item in content.items()}
     if tag == "array":  # read whole, so that the checksum is verified before it is parsed
         return np.load(io.BytesIO(archive.read(content)), allow_pickle=False)
-    return _BUILDERS[tag](*_decode(content, archive))
+    parts = _decode(content, archive, version)
+    return _object(parts[0], parts[1], version) if tag == "object" else _BUILDERS[tag](*parts)
 
 
 def _table(columns: dict[str, Any], rows: list[Any] | None, levels: list[Any]) -> pd.DataFrame:
@@ -172,14 +178,13 @@ def _table(columns: dict[str, Any], rows: list[Any] | None, levels: list[Any]) -
     return pd.DataFrame(columns, index=rows)
 
 
-def _object(kind: str, state: dict[str, Any]) -> Stored:
+def _object(kind: str, state: dict[str, Any], version: int) -> Stored:
     restored = object.__new__(_KINDS[kind])
-    vars(restored).update(state)
+    vars(restored).update(restored._migrated(state, version))
     return restored
 
 
 _BUILDERS: dict[str, Any] = {
     "categorical": pd.Categorical.from_codes,
     "table": _table,
-    "object": _object,
 }

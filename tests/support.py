@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from pyshapley.rcheck import RUnavailable, _session
 
@@ -16,6 +15,9 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 # Standard errors allowed between an estimate and the truth: 7 false alarms in a million.
 Z = 4.5
+# The same for an error that is itself estimated, from 8 scramblings or more: 5 in 10,000.
+Z_SCRAMBLED = 6.0
+WIDEST = 0.05  # the most that a share may be off, whatever its standard error
 
 
 def skip_or_fail(reason, in_debian=True):
@@ -50,17 +52,18 @@ def printed_body(study):
     return lines[start:-2]
 
 
-def assert_agrees(study, truth, slack=1e-9):
-    """Every index that `truth` knows is within Z standard errors, plus the truth's own error."""
+def assert_agrees(study, truth, slack=1e-9, widest=WIDEST):
+    """Every index that `truth` knows is within a few standard errors, and within `widest`.
+
+    `slack` is the truth's own error.
+    """
     tables = [name for name in truth if name in study]
     assert tables
     for name in tables:
-        table = study[name]
-        factor = Z
-        if "scramblings" in study.interval:  # the error is itself estimated, from 8 values or more
-            factor = stats.t.isf(stats.norm.sf(Z), 7)
+        table, factor = study[name], Z_SCRAMBLED if "scramblings" in study.interval else Z
         gap = np.abs(table["original"].to_numpy() - np.asarray(truth[name]))
-        assert (gap <= factor * table["std. error"].to_numpy() + slack).all(), (name, table)
+        allowed = np.minimum(factor * table["std. error"].to_numpy(), widest)
+        assert (gap <= allowed + slack).all(), (name, gap, table)
 
 
 def random_correlation(d, seed):

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
-from tests.support import Counted, Z, printed_body
+from tests.support import Z_SCRAMBLED, Counted, printed_body
 
 pytestmark = pytest.mark.filterwarnings("ignore:The mean of `y`")
 INDEPENDENT = ps.Inputs.gaussian(np.zeros(3), np.eye(3))
@@ -93,7 +93,7 @@ ESTIMATORS = {
     ),
     "shapleySubsetMc": Estimator(subset_mc, "outputs dependence centred exact0 biased"),
     "shapleyGP": Estimator(
-        on_surrogate(ps.shapleyGP, 600, 16), "conf dependence centred exact0 kriging"
+        on_surrogate(ps.shapleyGP, 2000, 100), "conf dependence centred exact0 kriging"
     ),
     "sobolrtGP": Estimator(on_surrogate(ps.sobolrtGP, 100), "conf centred exact0 kriging"),
 }
@@ -127,7 +127,9 @@ def assert_first_table(name, study, truth):
     frame = study.to_frame()
     table = frame[frame["index"] == frame["index"][0]]
     # Neighbours are biased, and their errors unknown; 3,000 rows bring them within 0.06.
-    allowed = 0.06 if "biased" in ESTIMATORS[name].traits else 2 * Z * table["std. error"] + 1e-3
+    allowed = 0.06
+    if "biased" not in ESTIMATORS[name].traits:
+        allowed = np.minimum(Z_SCRAMBLED * table["std. error"] + 1e-3, 0.1)
     assert (np.abs(table["original"] - truth) <= allowed).all(), table
 
 
@@ -184,9 +186,7 @@ def test_among_several_outputs_only_the_constant_one_is_flagged(name):
 def test_outputs_do_not_disturb_each_other(name):
     frame = run(name, lambda X: np.c_[linear(X), 1e9 * X[:, 0]]).to_frame()
     first = frame[frame["output"] == "Y1"].drop(columns="output").reset_index(drop=True)
-    # With a control variate, outputs share the surrogate's terms.
-    atol = 0.01 if name.endswith("control") else 1e-10
-    pd.testing.assert_frame_equal(first, reference(name).to_frame(), atol=atol)
+    pd.testing.assert_frame_equal(first, reference(name).to_frame(), atol=1e-10)
 
 
 @each("centred")

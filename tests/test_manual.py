@@ -96,5 +96,5 @@ def test_links_lead_somewhere(page):
 def test_the_flood_study_agrees_with_its_reference(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = runpy.run_path(ROOT / "vignettes" / "flood.py")["study"]
-    assert_agrees(study, ps.testmodels.flood().truth, 1e-4)
+    assert_agrees(study, ps.testmodels.flood().truth, 1e-4, widest=0.005)
     assert (tmp_path / "flood.png").exists()

@@ -13,6 +13,7 @@ LAYERS = [
     "models",
     "intervals",
     "results",
+    "surrogates",
     "shapley",
     "sobol",
     "kriging",

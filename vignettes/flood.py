@@ -3,6 +3,6 @@
 import pyshapley as ps
 
 flood = ps.testmodels.flood()
-study = ps.shapleyPermRand(flood.model, distribution=flood.inputs, Nv=1e5, m=1e5, ci="clt", rng=0)
+study = ps.shapleyEffects(flood.model, flood.inputs, budget=5000, rng=0)
 print(study)
 study.plot().figure.savefig("flood.png", dpi=150)

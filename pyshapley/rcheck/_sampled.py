@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from ..intervals._bootstrap import draw_picks, pooling_shift
 from ..intervals._statistic import Rows, Statistic
-from ..shapley._permutation_design import among
+from ..shapley._permutation_design import among, informing
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._objects import classed, r_name
@@ -77,6 +77,8 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
     cost = np.abs({"SobolS": 1 - estimate, "SobolT": estimate}.get(table, 1 + np.abs(estimate)))
     tolerance = np.where(error < 1e-5 * cost, EXACT + 1e-7 * cost, EXACT)
     kept = ~np.isnan(error) | np.isnan(estimate)
+    if not x._exact:  # where one permutation informs an index, R gives it an error of 0, and we NaN
+        kept &= informing(among(x.perms, x._free))[list(x._titles).index(table)] != 1
     rows = [row for row, keep in zip(free_rows(x), kept) if keep]
     for column in ("std. error", "min. c.i.", "max. c.i."):
         found.put(table, rows, column, columns[column][kept], tolerance[kept])

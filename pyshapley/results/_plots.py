@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # The Okabe-Ito colours, and a marker each, so that plots survive colour blindness and grey print.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "o^vsDP*"
+_MOST_MARKERS, _MOST_TICKS = 20, 7
+_SLANT: dict[str, Any] = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
 
 
 class Series(NamedTuple):
@@ -66,20 +68,45 @@ def errors(series: list[Series], ax: Any) -> "Axes":
 
 def convergence(series: Series, runs: Array, curves: Array, ax: Any) -> "Axes":
     """`curves` holds an estimate and its two bounds for each number of runs and each row."""
-    labels = row_labels(series.table)
-    longest = max(map(len, labels))
-    ax = new_axes(6.4 + 0.075 * longest) if ax is None else ax
-    ranked = np.argsort(-np.nan_to_num(curves[-1, 0]), kind="stable")
-    ax.plot(runs, curves[:, 0, ranked[7:]], color="0.75", linewidth=0.8, zorder=1)
-    handles = list(ax.lines[-1:]) if len(labels) > 7 else []
-    for index, row in reversed(list(enumerate(ranked[:7]))):
-        ax.fill_between(runs, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
-        handles += ax.plot(runs, curves[:, 0, row], marker=_MARKERS[index], ms=4, c=COLOURS[index])
-    names = [labels[row] for row in ranked[:7]] + [f"{len(labels) - 7} smaller"] * (len(labels) > 7)
+    ax = _bands(runs, curves, row_labels(series.table), np.nan_to_num(curves[-1, 0]), ax)
+    ax.set(xscale="log", xlabel="Model runs", ylabel=series.label)
+    return ax
+
+
+def along_outputs(series: list[Series], ax: Any) -> "Axes":
+    """The first table's indices against the output, as for a time series."""
+    table = series[0].table
+    outputs, inputs = (list(table.index.unique(level)) for level in (0, 1))
+    bounds = ["min. c.i.", "max. c.i."] if "min. c.i." in table else ["original"] * 2
+    curves = table[["original", *bounds]].to_numpy().reshape(len(outputs), -1, 3).swapaxes(1, 2)
+    times = pd.to_numeric(pd.Series(outputs), errors="coerce").to_numpy(float)
+    numbered = np.isfinite(times).all() and (np.diff(times) > 0).all()
+    at = times if numbered else np.arange(len(outputs))
+    ax = _bands(at, curves, inputs, np.nan_to_num(curves[:, 0]).mean(axis=0), ax)
+    if not numbered:
+        ticks = np.unique(np.linspace(0, len(outputs) - 1, _MOST_TICKS).round().astype(int))
+        names = [outputs[tick] for tick in ticks]
+        slant = _SLANT if max(map(len, names)) > 6 else {}
+        ax.set_xticks(ticks, names, parse_math=False, usetex=False, **slant)
+    # An output that hardly varies can have a band that would flatten all the others.
+    low, high = ax.get_ylim()
+    ax.set(xlabel="Output", ylabel=series[0].label, ylim=(max(low, -0.25), min(high, 1.25)))
+    return ax
+
+
+def _bands(at: Array, curves: Array, labels: list[str], sizes: Array, ax: Any) -> "Axes":
+    """The largest of the `(len(at), 3, rows)` curves in colour with their bounds; others grey."""
+    ax = new_axes(6.4 + 0.075 * max(map(len, labels))) if ax is None else ax
+    largest, others = np.split(np.argsort(-sizes, kind="stable"), [len(COLOURS)])
+    handles = ax.plot(at, curves[:, 0, others], color="0.75", linewidth=0.8, zorder=1)[:1]
+    for index, row in reversed(list(enumerate(largest))):
+        look = {"marker": _MARKERS[index], "ms": 4, "markevery": len(at) // _MOST_MARKERS + 1}
+        ax.fill_between(at, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
+        handles += ax.plot(at, curves[:, 0, row], color=COLOURS[index], **look)
+    names = [labels[row] for row in largest] + [f"{len(others)} smaller"] * bool(len(others))
     legend = ax.legend(handles[::-1], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text in legend.get_texts():
         text.set(parse_math=False, usetex=False)
-    ax.set(xscale="log", xlabel="Model runs", ylabel=series.label)
     return ax
 
 
@@ -104,7 +131,7 @@ def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
     slanted = 0.1 * longest * len(labels) > room - 1
     if ax is None:
         ax = new_axes(width + 0.04 * longest * slanted, 4.4 + 0.065 * longest * slanted)
-    slant = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    slant = _SLANT if slanted else {}
     ax.set_xticks(range(len(labels)), labels, parse_math=False, usetex=False, **slant)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     for row in range(1, len(labels), 2):

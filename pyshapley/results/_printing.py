@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 _DIGITS, _WIDTH = 7, 80
+MANY_OUTPUTS = 10  # past which they are summarised, and drawn as a series
 
 
 def format_numbers(values: Sequence[float]) -> list[str]:
@@ -39,6 +40,19 @@ def format_table(table: pd.DataFrame) -> str:
             panels.append(labels)
         panels[-1] = [f"{line} {cell}" for line, cell in zip(panels[-1], column)]
     return "\n".join(line for panel in panels for line in panel)
+
+
+def over_outputs(table: pd.DataFrame) -> pd.DataFrame:
+    """For each input, the range of an index over the outputs, and its widest half-width."""
+    estimates = table["original"].groupby(level="input", sort=False)
+    bounds = table[["min. c.i.", "max. c.i."]].sub(table["original"], axis=0).abs().max(axis=1)
+    columns = {
+        "lowest": estimates.min(),
+        "median": estimates.median(),
+        "highest": estimates.max(),
+        "widest half-width": bounds.groupby(level="input", sort=False).max(),
+    }
+    return pd.DataFrame(columns).rename_axis(None).round(4)
 
 
 def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[str]) -> str:

@@ -20,7 +20,7 @@ class Responses:
     def __init__(self, y: Array, outputs: list[str], reference: slice) -> None:
         self.outputs = outputs
         low, high = y[reference].min(axis=0), y[reference].max(axis=0)
-        self.live = high - low > _ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
+        self.live = varies(np.array([low, high]))
         if not self.live.all():
             flat = [name for name, live in zip(outputs, self.live) if not live]
             subject = f"The output {listing(flat)}" if len(outputs) > 1 else "The output `y`"
@@ -50,6 +50,12 @@ class Responses:
         with np.errstate(over="ignore"):
             fields = {"E": self.means, "V": self.widened(scaled_variance * self.unit**2, 0.0)}
         return {name: v if len(self.live) > 1 else float(v[0]) for name, v in fields.items()}
+
+
+def varies(y: Array) -> Array:
+    """For each output, whether it varies by more than round-off."""
+    low, high = y.min(axis=0), y.max(axis=0)
+    return high - low > _ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
 
 
 def require_finite(y: Array, X: Any, names: list[str], name: str = "y") -> None:

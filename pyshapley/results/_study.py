@@ -11,14 +11,14 @@ import pandas as pd
 from .. import _archive as archive
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import ORIGIN, listing
+from .._messages import ORIGIN, listing, warn
 from ..intervals._summary import Summary
 from ..models._adapters import as_responses
 from ..models._model import Model, model_name, squeezed
 from . import _plots as plots
 from ._design_file import read_responses, write_design
-from ._printing import format_table, html_report
-from ._responses import Responses, require_finite
+from ._printing import MANY_OUTPUTS, format_table, html_report
+from ._responses import Responses, require_finite, varies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,6 +101,10 @@ class Study(archive.Stored):
         return self
 
     def _finish(self, y: Array, outputs: list[str] | None) -> None:
+        self._set_results(y, outputs)
+        self._warn_of_results()
+
+    def _set_results(self, y: Array, outputs: list[str] | None) -> None:
         """Set all results or none: a study that was told before stays as it was."""
         try:
             names = check.labels("y", outputs, y.shape[1], "Y")
@@ -146,6 +150,24 @@ class Study(archive.Stored):
                 draws = responses.widened(self._with_fixed(summary.replicates[..., t, :, :]))
                 fields["replicates"][name] = draws if len(responses.live) > 1 else draws[..., 0]
         return fields
+
+    def _warn_of_results(self) -> None:
+        """Explain the NaN that the responses cause; those of the design were announced before."""
+        estimates = [table["original"] for table in self._tables().values()]
+        missing = np.isnan(estimates).reshape(len(estimates), -1, len(self._rows))[..., self._free]
+        varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its warning
+        gaps = missing[:, varying].any(axis=1) & ~self._uninformed()
+        if gaps.any():
+            tables = listing(name for name, rows in zip(self._titles, gaps) if rows.any())
+            inputs = listing(self._rows[i] for i in self._free[gaps.any(axis=0)])
+            warn(
+                f"The index of {inputs} is NaN in {tables}: the output does not vary on the runs "
+                "that estimate it, as with a rare event. Use more runs."
+            )
+
+    def _uninformed(self) -> Array:
+        """`(tables, inputs)`: the indices on which the design has no run."""
+        return np.zeros((len(self._titles), len(self._free)), dtype=bool)
 
     def _with_fixed(self, values: Array) -> Array:
         result = np.zeros((*values.shape[:-2], len(self._rows), values.shape[-1]))
@@ -222,8 +244,9 @@ class Study(archive.Stored):
 
         `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
         "fit" for kriging studies, and "convergence" for `shapleyEffects`. With several outputs,
-        `output` picks one by name or position; by default all stand side by side. `table` picks
-        one table; "errors" and "convergence" show the first by default, the others show all.
+        `output` picks some by name or position; by default all stand side by side. "outputs" draws
+        the indices against the output, with bands, and replaces "points" past ten outputs. `table`
+        picks one table; "points" and "violin" show all by default, the others show the first.
 
         Examples
         --------
@@ -236,13 +259,16 @@ class Study(archive.Stored):
             series = [
                 one for one in series if one.name == check.choice("table", table, self._titles)
             ]
+        if kind == "points" and len(series[0].table) > MANY_OUTPUTS * len(self._rows):
+            kind = "outputs"
         ax = kinds[check.choice("kind", kind, kinds)](series, ax)
         if ylim is not None:
             ax.set_ylim(*ylim)
         return ax
 
     def _plots(self) -> dict[str, plots.Plot]:
-        return {"points": plots.points, "violin": plots.violins}
+        along = {"outputs": plots.along_outputs} if self.outputs else {}
+        return {"points": plots.points, "violin": plots.violins, **along}
 
     def _series(self, output: str | int | None) -> list[plots.Series]:
         tables, outputs, series = self._tables(), self.outputs or ["Y1"], []

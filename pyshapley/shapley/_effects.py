@@ -10,18 +10,23 @@ from .._arrays import Array
 from .._messages import listing, warn
 from ..inputs._law import as_inputs
 from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
+from ..intervals._summary import Summary
 from ..models._model import Model, as_model, design_generator, squeezed
 from ..results import _plots as plots
+from ..results._printing import MANY_OUTPUTS, over_outputs
 from ..results._responses import Responses
 from ..results._study import Study, describe_call, make_table
-from ._control import FreePoints, corrections, free_points, free_size
+from ._control import ControlVariate
+from ._free_points import FreePoints, free_points, from_values
 from ._permutation import TITLES
-from ._shared_designs import DESIGNS, SharedDesign, choose_design, player_families
-from ._shared_estimate import summarise
+from ._shared_designs import DESIGNS, FEW_SCRAMBLINGS, SharedDesign, choose_design, player_families
+from ._shared_outputs import estimate, history_sizes
 
 _COSTLY_UP_TO = 20_000
 _DEFAULT_CAP = 1_000_000
 _FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
+_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
+_MUCH_EXTRAPOLATED = 0.02
 _PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
 
 
@@ -30,53 +35,53 @@ class EffectsStudy(Study, kind="shapleyEffects"):
 
     _titles = TITLES
 
+    @classmethod
+    def _migrated(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version < 2:
+            state["_extrapolated"] = 0.0
+            if state["control"]:  # its free points were standardised values, not scores
+                standardised, orders, centre, unit = state["_free_points"]
+                state["_free_points"] = from_values(centre + unit * standardised, orders)
+        return state
+
     def _design(self) -> SharedDesign:
         return DESIGNS[self.design](self._families)
 
     def _grow(self, points: int) -> Array:
         """Extend the design to `points` in each scrambling, and return the new rows."""
         sampler, start = self.distribution._sampler, len(self._orders)
-        values, orders = self._design().build(sampler, self._owner, self._seeds, start, points)
+        values, orders = self._design().build(
+            sampler, self._owner, self._seeds, start, points, sampler.values
+        )
         rows = sampler.with_fixed(values.reshape(-1, sampler.p))
         self.X: Array = np.vstack([self.X, rows]) if start else rows
         self._orders: Array = np.concatenate([self._orders, orders]) if start else orders
         return rows
 
     def _estimate(self, responses: Responses) -> dict[str, Any]:
-        design, (n, R, width) = self._design(), self._orders.shape
-        y, orders = (
-            responses.scaled.reshape(n * R, design.runs, -1),
-            self._orders.reshape(n * R, width),
-        )
-        sums = design.sums(y, orders).reshape(n, R, -1, y.shape[-1])
-        shares, weight = design.shares(orders).reshape(n, R, -1, 1), np.zeros(y.shape[-1])
+        design, orders = self._design(), self._orders
+        y = responses.scaled.reshape(*orders.shape[:2], design.runs, -1)
+        control = None
         if self.control:
-            values = self.X[:, self._varying].reshape(n, R, design.runs, -1)
-            free = FreePoints(*self._free_points)
-            excess, weight = corrections(
-                design, values, y.reshape(n, R, *y.shape[1:]), self._orders, free
-            )
-            sums -= excess
-        sizes = sorted({1 << power for power in range(n.bit_length())} | {n})
-        stages = [summarise(sums[:size], shares[:size], self.conf) for size in sizes]
-        shown = ("original", "min. c.i.", "max. c.i.")
-        history = np.array([[stage.columns[name] for name in shown] for stage in stages])
+            values = self.X[:, self._varying].reshape(*y.shape[:-1], -1)
+            control = ControlVariate(design, values, y, FreePoints(*self._free_points))
+        importance = (responses.unit / responses.unit.max()) ** 2
+        found = estimate(design, y, orders, control, importance, self.conf)
         return {
-            **self._tabulate(stages[-1], responses),
-            **responses.moments(sums[:, :, -1].mean(axis=(0, 1))),
-            "aggregated": self._aggregated(sums, shares, responses),
-            "control_weight": squeezed(responses.widened(weight)[None])[0],
-            "_carriers": _carriers(y),
-            "_history_runs": np.array(sizes) * R * design.runs,
-            "_history": responses.widened(self._with_fixed(history)),
+            **self._tabulate(found.summary, responses),
+            **responses.moments(found.variance),
+            "aggregated": self._aggregated(found.together) if len(responses.outputs) > 1 else None,
+            "control_weight": squeezed(responses.widened(found.weight)[None])[0],
+            "_carriers": _carriers(y.reshape(-1, *y.shape[2:])),
+            "_extrapolated": float(found.extrapolated.max()),
+            "_history_runs": np.array(history_sizes(len(y))) * y.shape[1] * design.runs,
+            "_history": responses.widened(self._with_fixed(found.history)),
         }
 
-    def _aggregated(self, sums: Array, shares: Array, responses: Responses) -> Any:
-        """The outputs' indices averaged with their variances for weights (Lamboni et al. 2011)."""
-        if len(responses.outputs) == 1:
-            return None
-        total = sums @ (responses.unit / responses.unit.max())[:, None] ** 2
-        summary = summarise(total, shares, self.conf)
+    def _uninformed(self) -> Array:
+        return _informing(self._design(), self._orders) == 0
+
+    def _aggregated(self, summary: Summary) -> dict[str, Any]:
         columns = {k: self._with_fixed(v) for k, v in summary.columns.items()}
         return {
             name: make_table({k: v[t] for k, v in columns.items()}, self._rows, ["all"])
@@ -108,18 +113,21 @@ class EffectsStudy(Study, kind="shapleyEffects"):
         if len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all():
             return False
         before = dict(vars(self))
-        Study._finish(self, y, outputs)
-        if not self.converged:
+        self._set_results(y, outputs)
+        if self.converged:
+            self._warn_of_results()
+        else:
             vars(self).update(before)
         return self._told
 
-    def _finish(self, y: Array, outputs: list[str] | None) -> None:
-        super()._finish(y, outputs)
+    def _warn_of_results(self) -> None:
+        super()._warn_of_results()
         pairs = len(self._orders) * self.scramblings
         if self._carriers < min(_FEWEST_CARRIERS, pairs / 16):
             warn(
                 f"About {self._carriers:.0f} of {pairs} pairs of draws carry the variance, as with "
-                "a rare event, so the intervals are far too narrow. Raise `budget`."
+                "a rare event or a heavy tail, so the intervals may be far too narrow. "
+                "Raise `budget`."
             )
 
     @property
@@ -141,7 +149,10 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             f"{self._titles[name][0][:-1]}, all outputs weighted by their variances:": table
             for name, table in (self.aggregated or {}).items()
         }
-        return super()._shown() | together
+        if len(self.outputs or []) <= MANY_OUTPUTS:
+            return super()._shown() | together
+        heading = f"Shapley' effects over the {len(self.outputs or [])} outputs:"
+        return together | {heading: over_outputs(self.Shapley)}
 
     def _notes(self) -> list[str]:
         design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
@@ -150,6 +161,13 @@ class EffectsStudy(Study, kind="shapleyEffects"):
             weight = np.nanmean(self.control_weight)
             control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
         notes = [f"Design: {design}. Control variate: {control}."]
+        if self._extrapolated > _MUCH_EXTRAPOLATED:
+            notes.append(
+                "The output has a long tail: what the surrogate predicts beyond the runs moves a "
+                f"Shapley effect by {self._extrapolated:.2f}, and the intervals allow for that."
+            )
+        if len(self.outputs or []) > MANY_OUTPUTS:
+            notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")
         if self.tol is not None:
             ending = "Converged" if self.converged else "The budget ended first"
             notes.append(f"{ending}: {self._progress()}.")
@@ -200,7 +218,7 @@ def shapleyEffects(
     Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
     `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
     backed off; `converged` answers `tol`. With several outputs, `aggregated` holds the three
-    tables averaged over outputs by their variances.
+    tables averaged over outputs by their variances; past ten outputs, only those are printed.
 
     References
     ----------
@@ -229,10 +247,7 @@ def shapleyEffects(
     scramblings, sizes = _schedule(design, budget, tol)
     random = design_generator(rng, runner)
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
-    free = None
-    if control:  # stored, so that a saved study needs no input law
-        size = free_size(design, sizes[-1], scramblings, sampler)
-        free = free_points(*design.build(sampler, owner, seeds[1], 0, size))
+    free = free_points(design, sampler, owner, seeds[1], sizes[-1]) if control else None
     study = EffectsStudy(
         None, law.names, list(players),
         call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
@@ -240,10 +255,10 @@ def shapleyEffects(
         groups=groups and {name: [law.names[i] for i in own] for name, own in players.items()},
         design=design.name, scramblings=scramblings, aggregated=None, control_weight=None,
         _free=active, _varying=sampler.free, _owner=owner, _families=design.families,
-        _seeds=seeds[0], _orders=np.empty(0), _free_points=free,
+        _seeds=seeds[0], _orders=np.empty(0), _free_points=free, _extrapolated=0.0,
     )  # fmt: skip
     study._grow(sizes[0])
-    _warn_of_gaps(study, design)
+    _warn_of_small_design(study, design, sizes[-1])
     if tol is None or runner is None:
         return study._start(runner, model_args)
     with study._keeping_runs():
@@ -289,13 +304,25 @@ def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int
     return scramblings, [size for size in sizes if design.q <= size < points] + [points]
 
 
-def _warn_of_gaps(study: EffectsStudy, design: SharedDesign) -> None:
-    n, R, width = study._orders.shape
-    informed = design.shares(study._orders.reshape(n * R, width)).reshape(n, R, -1).any(axis=0)
-    scarce = (informed.sum(axis=0)[design.q : -1].reshape(2, -1) < 3).any(axis=0)
-    if scarce.any():
-        warn(
-            f"With this `budget`, {listing(study._rows[i] for i in study._free[scarce])} seldom or "
-            "never comes first or last in a permutation, so its `SobolS` or `SobolT` is NaN or "
-            "has too narrow an interval. The Shapley effects are not affected."
+def _informing(design: SharedDesign, orders: Array) -> Array:
+    """`(3, q)`: the scramblings that inform each index."""
+    return design.shares(orders).any(axis=0).sum(axis=0)[:-1].reshape(3, -1)
+
+
+def _warn_of_small_design(study: EffectsStudy, design: SharedDesign, points: int) -> None:
+    """Before any run. With `tol`, the design can grow to `points` in each scrambling."""
+    pairs, problems = points * study.scramblings, []
+    enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
+    if pairs < enough:
+        problems.append(
+            f"there are only {pairs} pairs of draws, so an interval can miss by far (a `budget` "
+            f"of {enough * design.runs} gives {enough})"
         )
+    scarce = (_informing(design, study._orders) < FEW_SCRAMBLINGS).any(axis=0)
+    if scarce.any():
+        problems.append(
+            f"{listing(study._rows[i] for i in study._free[scarce])} seldom or never comes first "
+            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
+        )
+    if problems:
+        warn(f"With this `budget`, {'; and '.join(problems)}.")

@@ -13,7 +13,7 @@ from ..inputs._law import as_inputs
 from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._delta import clt_summary
 from ..intervals._statistic import Statistic
-from ..intervals._summary import normal_quantile, percent, symmetric
+from ..intervals._summary import Summary, normal_quantile, percent, symmetric
 from ..models._model import as_model, design_generator
 from ..results._responses import Responses
 from ..results._study import Study, describe_call
@@ -64,6 +64,16 @@ class PermutationStudy(Study, kind="shapleyPerm"):
             )
         summary.replicates = draws
         return {**self._tabulate(summary, responses), **responses.moments(V)}
+
+    def _uninformed(self) -> Array:
+        return design.informing(design.among(self.perms, self._free)) == 0
+
+    def _tabulate(self, summary: Summary, responses: Responses) -> dict[str, Any]:
+        if not self._exact and len(self._free) > 1:  # one permutation says nothing of its own error
+            alone = design.informing(design.among(self.perms, self._free)) == 1
+            for name in ("std. error", "min. c.i.", "max. c.i."):
+                summary.columns[name] = np.where(alone[..., None], np.nan, summary.columns[name])
+        return super()._tabulate(summary, responses)
 
 
 def shapleyPermEx(
@@ -156,7 +166,7 @@ def shapleyPermRand(
 
     `perms` supplies the `(m, d)` permutations; the intervals take them for independent draws.
     The other arguments and the tables are those of `shapleyPermEx`. An input that never comes
-    first, or last, has NaN in `SobolT`, or `SobolS`.
+    first, or last, has NaN in `SobolT`, or `SobolS`; one that does so only once has no interval.
 
     Examples
     --------
@@ -237,10 +247,19 @@ def _check_repeats(perms: Array, No: int, exact: bool, names: list[str], ci: str
             f"`{'No' if exact else 'm'}` must be at least 2 here: one draw says nothing of its "
             "own error, so there can be no interval."
         )
-    for end, where, table in ((0, "first", "SobolT"), (-1, "last", "SobolS")):
-        absent = [names[i] for i in np.flatnonzero(np.bincount(perms[:, end], minlength=p) == 0)]
-        if absent:
-            warn(
-                f"With `m` = {m}, the input {listing(absent)} never comes {where} in a "
-                f"permutation, so its row of `{table}` is NaN. Use a larger `m`."
+    _, last, first = design.informing(perms)
+    for counts, where, table in ((first, "first", "SobolT"), (last, "last", "SobolS")):
+        never, once = ([names[i] for i in np.flatnonzero(counts == times)] for times in (0, 1))
+        problems = []
+        if never:
+            problems.append(
+                f"the input {listing(never)} never comes {where} in a permutation, so its row of "
+                f"`{table}` is NaN"
             )
+        if once and p > 1 and not exact:
+            problems.append(
+                f"the input {listing(once)} comes {where} in one permutation only, which says "
+                f"nothing of its own error, so its interval in `{table}` is NaN"
+            )
+        if problems:
+            warn(f"With `m` = {m}, {'; '.join(problems)}. Use a larger `m`.")

@@ -59,10 +59,16 @@ def among(perms: Array, free: Array) -> Array:
     return np.searchsorted(free, perms[np.isin(perms, free)]).reshape(len(perms), -1)
 
 
+def informing(perms: Array) -> Array:
+    """`(3, p)`: the permutations behind each Shapley effect, first-order and total index."""
+    m, p = perms.shape
+    return np.stack([np.full(p, m), *(np.bincount(perms[:, end], minlength=p) for end in (-1, 0))])
+
+
 def places(perms: Array) -> Array:
     """The place of each input in each permutation."""
     result = np.empty_like(perms)
-    np.put_along_axis(result, perms, np.arange(perms.shape[1]), axis=1)
+    np.put_along_axis(result, perms, np.arange(perms.shape[-1]), axis=-1)
     return result
 
 

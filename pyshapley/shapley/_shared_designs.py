@@ -7,6 +7,7 @@ quantity is the ratio of their means; a share says whether the pair informs it.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..inputs._points import sobol_scores
 from ..inputs._sampler import Sampler
 from ._games import shapley_values
 from ._permutation_design import places
+
+FEW_SCRAMBLINGS = 3  # an index that fewer inform is only roughly known
 
 
 class SharedDesign(ABC):
@@ -31,11 +34,12 @@ class SharedDesign(ABC):
         self.alone = np.bincount(families)[families] == 1
 
     def build(
-        self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int
-    ) -> tuple[Array, Array]:
-        """`(n, R, runs, p)` values and `(n, R, q)` orders: points `start` to `stop` of each seed.
+        self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int,
+        convert: Callable[[Array], Array], dtype: type = float,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """`(n, R, runs, p)` rows and `(n, R, q)` orders: points `start` to `stop` of each seed.
 
-        `owner` gives each input's player.
+        `owner` gives each input's player, and `convert` makes rows of dependent scores.
         """
         p, shape = sampler.p, (stop - start, len(seeds))
         scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
@@ -45,10 +49,10 @@ class SharedDesign(ABC):
         flat = np.stack(scores, axis=1).reshape(shape[0] * shape[1], -1)
         orders = self._orders(flat[:, 2 * p :])
         pairs = sampler.joint(flat[:, : 2 * p].reshape(-1, p)).reshape(-1, 2, p)
-        values = np.empty((len(flat), self.runs, p))
+        rows: Array = np.empty((len(flat), self.runs, p), dtype)
         for part in chunks(len(flat), self.runs * p, 2**18):
-            values[part] = sampler.values(self._mix(sampler, owner, pairs[part], orders[part]))
-        return values.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
+            rows[part] = convert(self._mix(sampler, owner, pairs[part], orders[part]))
+        return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
 
     def _order_columns(self) -> int:
         return 0
@@ -62,10 +66,18 @@ class SharedDesign(ABC):
 
     @abstractmethod
     def sums(self, y: Array, orders: Array) -> Array:
-        """`(n, 3 q + 1, k)` from `(n, runs, k)` centred responses."""
+        """`(..., 3 q + 1, k)` from the pairs' `(..., runs, k)` centred responses."""
+
+    @abstractmethod
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        """`(..., 3 q + 1, k, k)` forms C from `(..., n, runs, k)` responses.
+
+        For any mix l of the outputs, l' C l is the total of `sums(y @ l)` over the `n` pairs.
+        """
 
     def shares(self, orders: Array) -> Array:
-        return np.ones((len(orders), 3 * self.q + 1, 1))
+        """`(..., 3 q + 1, 1)`: 1 where the pair informs the quantity, else 0."""
+        return np.ones((*orders.shape[:-1], 3 * self.q + 1, 1))
 
 
 class AllSubsets(SharedDesign):
@@ -85,21 +97,46 @@ class AllSubsets(SharedDesign):
         return sampler.couple(mixed, rank).swapaxes(0, 1)
 
     def sums(self, y: Array, orders: Array) -> Array:
-        codes, singles = np.arange(self.runs), 1 << np.arange(self.q)
-        masks = np.bincount(self.families, singles).astype(int)
-        by_run, costs = (
-            np.ascontiguousarray(y.swapaxes(0, 1)),
-            np.zeros((self.runs, *y[:, 0].shape)),
-        )
-        for w in codes[1:]:
-            # Runs a and a ^ w serve whatever a does to the families that w leaves whole. In a
-            # family that w touches, one of the two must be the first draw itself.
-            valid = codes < codes ^ w
-            for mask in masks[(masks & w) > 0]:
-                valid &= np.isin(codes & mask, (0, w & mask))
-            costs[w] = np.mean((by_run[valid] - by_run[codes[valid] ^ w]) ** 2, axis=0) / 2
-        parts = [shapley_values(costs), costs[-1] - costs[-1 - singles], costs[singles], costs[-1:]]
-        return np.concatenate(parts).swapaxes(0, 1)
+        by_run = np.ascontiguousarray(np.moveaxis(y, -2, 0))
+        costs = np.zeros_like(by_run)
+        for subset, (one, other) in self._couples.items():
+            costs[subset] = np.mean((by_run[one] - by_run[other]) ** 2, axis=0) / 2
+        return np.moveaxis(self._from_costs(costs), 0, -2)
+
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        flat, k = y.reshape(*y.shape[:-2], -1), y.shape[-1]
+        products = (flat.swapaxes(-1, -2) @ flat).reshape(*y.shape[:-3], self.runs, k, self.runs, k)
+        return np.einsum("tab,...aibj->...tij", self._forms, products, optimize=True)
+
+    @cached_property
+    def _couples(self) -> dict[int, tuple[Array, Array]]:
+        """For each subset, the couples of runs that differ by a conditional draw of it alone."""
+        runs, couples = np.arange(self.runs), {}
+        family_subsets = np.bincount(self.families, 1 << np.arange(self.q)).astype(int)
+        for subset in range(1, self.runs):
+            partners = runs ^ subset
+            valid = runs < partners  # each couple once
+            # Both runs may do anything to a family that the subset leaves whole. In a family that
+            # it touches, one of the two must be the first draw itself.
+            for family in family_subsets[(family_subsets & subset) > 0]:
+                valid &= ((runs & family) == 0) | ((partners & family) == 0)
+            couples[subset] = runs[valid], partners[valid]
+        return couples
+
+    @cached_property
+    def _forms(self) -> Array:
+        """The `(3 q + 1, runs, runs)` matrices Q for which a pair's sums are y' Q y."""
+        identity, costs = np.eye(self.runs), np.zeros((self.runs,) * 3)
+        for subset, (one, other) in self._couples.items():
+            differences = identity[one] - identity[other]
+            costs[subset] = differences.T @ differences / (2 * len(one))
+        return self._from_costs(costs)
+
+    def _from_costs(self, costs: Array) -> Array:
+        everyone, single = self.runs - 1, 1 << np.arange(self.q)
+        first_order = costs[everyone] - costs[everyone - single]  # V - c(all but i)
+        total, variance = costs[single], costs[[everyone]]
+        return np.concatenate([shapley_values(costs), first_order, total, variance])
 
 
 class AlongPermutations(SharedDesign):
@@ -131,30 +168,50 @@ class AlongPermutations(SharedDesign):
         return sampler.couple(np.where(redrawn, e[:, 1:], e[:, :1]), rank)
 
     def sums(self, y: Array, orders: Array) -> Array:
-        place = places(orders)[..., None]
+        steps, partners = self._factors(y, orders)
+        effects, first_order, total = (steps * partner for partner in partners)
+        variance = effects.sum(axis=-2, keepdims=True)
+        return np.concatenate([effects, first_order, total, variance], axis=-2)
 
-        def by_player(steps: Array) -> Array:
-            return np.take_along_axis(steps, place, axis=1)
-
-        # Step j gains E[y(0) (y(j-1) - y(j))]. Any multiple of y(j-1)^2 - y(j)^2 has mean 0, and
-        # removes most noise when it is the share of y(0) that is left at that step.
-        step, middle = y[:, :-1] - y[:, 1:], (y[:, :-1] + y[:, 1:]) / 2
-        left = 1 - (np.arange(self.q)[:, None] + 0.5) / self.q
-        gains = by_player(step * (y[:, :1] - left * middle))
-        first_order = gains * (place == self.q - 1)
-        if self.alone.all():  # read from its other end, the chain is the reverse permutation's
-            first_order += by_player(step * ((1 - left) * middle - y[:, -1:])) * (place == 0)
-            gains = by_player(step * (y[:, :1] - y[:, -1:]) / 2)
-        total = by_player(step**2 / 2) * ((place == 0) | self.alone[:, None])
-        return np.concatenate([gains, first_order, total, gains.sum(1, keepdims=True)], axis=1)
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        steps, partners = self._factors(y, orders)
+        steps = np.ascontiguousarray(np.moveaxis(steps, -3, -1))  # (..., q, k, n)
+        effects, first_order, total = (steps @ partner.swapaxes(-3, -2) for partner in partners)
+        variance = effects.sum(axis=-3, keepdims=True)
+        return np.concatenate([effects, first_order, total, variance], axis=-3)
 
     def shares(self, orders: Array) -> Array:
         place, shares = places(orders), super().shares(orders)
-        first, last = place == 0, place == self.q - 1
-        shares[:, self.q : -1, 0] = np.hstack(
-            [last | (first & self.alone.all()), first | self.alone]
-        )
+        first_order = (place == self.q - 1) | ((place == 0) & self.alone.all())
+        shares[..., self.q : -1, 0] = np.concatenate([first_order, self._leads(place)], axis=-1)
         return shares
+
+    def _factors(self, y: Array, orders: Array) -> tuple[Array, list[Array]]:
+        """Each player's step y(j-1) - y(j), and what multiplies it in each of the three tables."""
+        place = places(orders)
+        starts = self.runs * np.arange(place.size // self.q).reshape(*place.shape[:-1], 1)
+        by_run = y.reshape(-1, y.shape[-1])
+        before, after = by_run.take(starts + place, axis=0), by_run.take(starts + place + 1, axis=0)
+        steps, middles = before - after, (before + after) / 2
+        first_draw, last_draw = y[..., :1, :], y[..., -1:, :]
+        is_first, is_last = (place == 0)[..., None], (place == self.q - 1)[..., None]
+        # Step j gains E[y(0) (y(j-1) - y(j))]. Any multiple of y(j-1)^2 - y(j)^2 has mean 0, and
+        # removes most noise when it is the share of y(0) that is left at that step.
+        share_left = 1 - (place[..., None] + 0.5) / self.q
+        effects = first_draw - share_left * middles
+        first_order = effects * is_last
+        if self.alone.all():  # read from its other end, the chain is the reverse permutation's
+            first_order += ((1 - share_left) * middles - last_draw) * is_first
+            effects = np.broadcast_to((first_draw - last_draw) / 2, steps.shape)
+        return steps, [effects, first_order, steps / 2 * self._leads(place)[..., None]]
+
+    def _leads(self, place: Array) -> Array:
+        """Whether a player is the first of its family, so that its step moves no other player."""
+        leads = np.ones(place.shape, dtype=bool)
+        for family in np.unique(self.families[~self.alone]):
+            own = place[..., self.families == family]
+            leads[..., self.families == family] = own == own.min(axis=-1, keepdims=True)
+        return leads
 
 
 DESIGNS: dict[str, type[SharedDesign]] = {

@@ -12,7 +12,8 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' @param x,data A study that has its responses.
 #' @param ylim The range of the vertical axis; by default from 0 to 1, or wider.
 #' @param kind `"points"` with intervals, or `"violin"` for the replicates; also `"errors"` and
-#'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()].
+#'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()]. `"outputs"` draws the first
+#'   table against the output, with bands, and replaces `"points"` past ten outputs.
 #' @param title The plot's title.
 #' @param mapping,environment Not used.
 #' @param ... For `plot()`, graphical parameters such as `main`; for `plot_indices()`, studies.
@@ -27,7 +28,9 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ...) {
   view <- attr(x, "view")
   table <- plot_table(x)
   offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
-               fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]))
+               fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]),
+               outputs = length(x[["outputs"]]) > 1)
+  if (kind == "points" && has_many_outputs(x)) kind <- "outputs"
   if (!isTRUE(offered[kind])) {
     fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " here.")
   }
@@ -37,7 +40,8 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ...) {
     violin = draw_points(table, ylim, draws = replicate_columns(x), ...),
     errors = draw_errors(first, ylim, ...),
     fit = draw_fit(view$fit, ...),
-    convergence = draw_convergence(view$history, first, ylim, ...)
+    convergence = draw_convergence(view$history, first, ylim, ...),
+    outputs = draw_outputs(first, ylim, ...)
   )
   invisible(table)
 }
@@ -57,6 +61,7 @@ plot_indices <- function(..., ylim = NULL) {
 ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
                                    environment = parent.frame()) {
   table <- plot_table(data)
+  if (has_many_outputs(data)) return(ggplot_outputs(table, ylim, title))
   upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
   slant <- if (crowded(levels(table$label), 60)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
@@ -158,23 +163,4 @@ draw_fit <- function(fit, ...) {
                col = series_colours[1], main = sprintf("Q2 = %.4f (leave-one-out)", fit$Q2))
   do.call(graphics::plot, utils::modifyList(look, list(...)))
   graphics::abline(0, 1, col = "grey60")
-}
-
-# The seven largest effects get a colour and their intervals; the others are grey.
-draw_convergence <- function(history, table, ylim, ...) {
-  curves <- lapply(1:3, function(k) matrix(history$values[, k, 1, , ], length(history$runs)))
-  ranked <- utils::head(order(-table$original), 7)
-  if (is.null(ylim)) ylim <- range(unlist(curves), na.rm = TRUE)
-  look <- list(x = history$runs, y = curves[[1]], type = "l", lty = 1, col = "grey75", log = "x",
-               ylim = ylim, xlab = "Model runs", ylab = as.character(table$series[1]))
-  do.call(graphics::matplot, utils::modifyList(look, list(...)))
-  for (k in seq_along(ranked)) {
-    band <- c(curves[[2]][, ranked[k]], rev(curves[[3]][, ranked[k]]))
-    graphics::polygon(c(history$runs, rev(history$runs)), band, border = NA,
-                      col = grDevices::adjustcolor(series_colours[k], 0.15))
-    graphics::lines(history$runs, curves[[1]][, ranked[k]], type = "o", col = series_colours[k],
-                    pch = series_symbols[k], bg = series_colours[k])
-  }
-  graphics::legend("topright", legend = as.character(table$label[ranked]), pch = series_symbols,
-                   col = series_colours, pt.bg = series_colours, bty = "n", cex = 0.8)
 }

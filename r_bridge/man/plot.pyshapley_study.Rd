@@ -25,7 +25,8 @@ ggplot.pyshapley_study(
 \item{ylim}{The range of the vertical axis; by default from 0 to 1, or wider.}
 
 \item{kind}{\code{"points"} with intervals, or \code{"violin"} for the replicates; also \code{"errors"} and
-\code{"fit"} for kriging, and \code{"convergence"} for \code{\link[=shapleyEffects]{shapleyEffects()}}.}
+\code{"fit"} for kriging, and \code{"convergence"} for \code{\link[=shapleyEffects]{shapleyEffects()}}. \code{"outputs"} draws the first
+table against the output, with bands, and replaces \code{"points"} past ten outputs.}
 
 \item{...}{For \code{plot()}, graphical parameters such as \code{main}; for \code{plot_indices()}, studies.}
 

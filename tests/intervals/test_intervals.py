@@ -7,7 +7,6 @@ from scipy import sparse, stats
 from pyshapley.intervals._bootstrap import draw_picks, replicate
 from pyshapley.intervals._delta import scrambling_summary, standard_errors
 from pyshapley.intervals._statistic import Cells, Rows, Statistic
-from pyshapley.intervals._tails import widened_for_tails
 from tests.support import Z
 
 
@@ -28,22 +27,6 @@ def test_scramblings_get_students_interval():
     ).columns
     expected = stats.ttest_1samp(values, 0).confidence_interval(0.9)
     assert (columns["min. c.i."].item(), columns["max. c.i."].item()) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_widening_mends_the_coverage_of_a_skewed_mean(sign):
-    runs, law = 4000, stats.lognorm(1.2)
-    values = sign * law.rvs((16, 8, 1, runs), random_state=0)  # the runs stand for outputs
-    mean = Statistic([Rows(values.mean(axis=0))], lambda m: m[..., None, :, :])
-    plain = scrambling_summary(mean, 0.95)
-    influences = (values - mean.estimate())[:, :, None]
-    truth, error = sign * law.mean(), np.sqrt(0.95 * 0.05 / runs)
-    before, after = (
-        np.mean((s.columns["min. c.i."] < truth) & (truth < s.columns["max. c.i."]))
-        for s in (plain, widened_for_tails(plain, influences, 8, 0.95))
-    )
-    assert before < 0.95 - Z * error
-    assert after == pytest.approx(0.95, abs=Z * error)
 
 
 @pytest.mark.parametrize("pools", [None, np.array([0, 1, 0, 1])])

@@ -45,7 +45,9 @@ def test_an_exact_trend_gives_the_models_own_estimate_and_no_metamodel_error(m):
 
 
 def test_sobol_indices_of_a_surrogate():
-    assert_agrees(ps.sobolrtGP(fitted(ISHIGAMI, 200), ISHIGAMI.inputs, 1000, rng=0), ISHIGAMI.truth)
+    assert_agrees(
+        ps.sobolrtGP(fitted(ISHIGAMI, 200), ISHIGAMI.inputs, 6000, nsim=20, rng=0), ISHIGAMI.truth
+    )
 
 
 def test_each_error_falls_with_its_own_cure():

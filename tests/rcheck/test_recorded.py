@@ -3,6 +3,7 @@
 import io
 import lzma
 
+import numpy as np
 import pytest
 
 import pyshapley as ps
@@ -22,4 +23,12 @@ def test_r_is_reproduced(case):
     ours = {label(key, output): v for j, output in outputs for key, v in quantities(x, j).items()}
     assert GRID["versions"]["sensitivity"] == "1.31.0"
     assert len(case["R"])
-    assert not [name for name, *theirs in case["R"].itertuples() if not agree(ours[name], *theirs)]
+    differing = [name for name, *theirs in case["R"].itertuples() if not agree(ours[name], *theirs)]
+    if case["name"] == "shapleyPermRand: m = 2":
+        # R gives an index that rests on one permutation the error 0; we give it no interval.
+        errors = {name: name.split("]")[0] + "] std. error" for name in differing}
+        assert all(
+            np.isnan(ours[name]) and case["R"].iloc[:, 0][errors[name]] < 1e-8 for name in differing
+        )
+        differing = [name for name in differing if name.endswith("original")]
+    assert not differing

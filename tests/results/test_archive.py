@@ -12,15 +12,17 @@ from hypothesis import strategies as st
 
 import pyshapley as ps
 from pyshapley import _archive as archive
-from tests.support import DATA, Counted
+from tests.support import DATA, Counted, assert_agrees
 
 CASE = ps.testmodels.linear()
 VERSION_1 = DATA / "version-1"
 
 
 @pytest.mark.filterwarnings("ignore:The mean of `y`")
-@pytest.mark.parametrize("path", sorted(VERSION_1.glob("*.psz")), ids=lambda path: path.stem)
-def test_files_of_version_1_open_whole(path):
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("version-*/*.psz")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_files_of_every_version_open_whole(path):
     stored = ps.load(path)
     assert str(stored) == path.with_suffix(".txt").read_text("utf-8")
     if isinstance(stored, ps.km):
@@ -28,19 +30,25 @@ def test_files_of_version_1_open_whole(path):
         return
     if stored.y is None:
         told = ps.load(path.with_stem(path.stem.removesuffix("-waiting")))
-        pd.testing.assert_frame_equal(
-            stored.tell(pd.DataFrame(told.y, columns=told.outputs)).to_frame(),
-            told.to_frame(),
-            atol=1e-5,
-        )
+        stored.tell(pd.DataFrame(told.y, columns=told.outputs))
+        if path != VERSION_1 / "shapleyEffects-waiting.psz":  # its estimator has been corrected
+            pd.testing.assert_frame_equal(stored.to_frame(), told.to_frame(), atol=1e-5)
     assert stored.plot().has_data()
 
 
-def test_version_1_has_a_sample_of_every_stored_kind():
-    manifests = "".join(
-        zipfile.ZipFile(p).read("manifest.json").decode() for p in VERSION_1.glob("*.psz")
-    )
-    assert not [kind for kind in archive._KINDS if f'"object": ["{kind}"' not in manifests]
+@pytest.mark.parametrize("name", ["shapleyEffects", "shapleyEffects-waiting"])
+def test_the_free_points_of_version_1_still_serve(name):
+    stored = ps.load(VERSION_1 / f"{name}.psz")
+    stored.tell(stored.X[:, 0] + stored.X[:, 2])  # two inputs of one law, so they share equally
+    assert stored.control_weight > 0.9
+    assert_agrees(stored, {"Shapley": [0.5, 0.5]}, widest=0.02)
+
+
+def test_there_is_a_sample_of_every_version_and_of_every_stored_kind():
+    manifests = [zipfile.ZipFile(p).read("manifest.json") for p in DATA.glob("version-*/*.psz")]
+    assert {json.loads(text)["version"] for text in manifests} == {*range(1, archive.VERSION + 1)}
+    everything = b"".join(manifests).decode()
+    assert not [kind for kind in archive._KINDS if f'"object": ["{kind}"' not in everything]
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
@@ -97,8 +105,8 @@ def test_newer_versions_and_pickles_are_refused(tmp_path):
                 np.save(member, np.array([{}]), allow_pickle=True)
         return tmp_path / "x"
 
-    with pytest.raises(ValueError, match="version 2, from a newer"):
-        ps.load(write(2))
+    with pytest.raises(ValueError, match=f"version {archive.VERSION + 1}, from a newer"):
+        ps.load(write(archive.VERSION + 1))
     with pytest.raises(ValueError, match="damaged.*allow_pickle"):
         ps.load(write(1))
 

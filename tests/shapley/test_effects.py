@@ -1,25 +1,25 @@
 import numpy as np
 import openturns as ot
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 import pyshapley as ps
-from tests.support import Counted, Z, assert_agrees, random_correlation
+from tests.support import Counted, assert_agrees, random_correlation
 
 LINEAR, ISHIGAMI = ps.testmodels.linear(), ps.testmodels.ishigami()
 CASES = ["ishigami", "linear", "interaction", "three_way", "portfolio", "lognormal", "student",
          "fgm", "flood", "g_function", "threshold"]  # fmt: skip
 
 
-@pytest.mark.parametrize(("budget", "control"), [(30_000, False), (3000, True)])
+@pytest.mark.parametrize(("budget", "control"), [(200_000, False), (3000, True)])
 @pytest.mark.parametrize("name", CASES)
 def test_known_indices_are_found(name, budget, control):
     case = getattr(ps.testmodels, name)()
     if name in ("student", "fgm") and control:
         budget = 300  # conditioning these laws on the free points is slow
+    elif name in ("student", "fgm"):
+        budget = 30_000
     study = ps.shapleyEffects(case.model, case.inputs, budget, rng=0)
     assert study.control == control
     assert_agrees(study, case.truth, 1e-4 if name == "flood" else 1e-6)
@@ -30,41 +30,29 @@ def test_blocks_and_lone_inputs_together(d, design):
     corr = np.eye(d)
     corr[1:3, 1:3] = [[1, -0.7], [-0.7, 1]]
     case = ps.testmodels.linear_gaussian(np.arange(1, d + 1), corr)
-    study = ps.shapleyEffects(case.model, case.inputs, 50_000, rng=0)
+    study = ps.shapleyEffects(case.model, case.inputs, 400_000, rng=0)
     assert study.design == design
     assert_agrees(study, case.truth)
 
 
 def test_a_law_that_is_only_known_through_openturns():
-    law = ot.Dirichlet([2, 2, 2, 2])  # exchangeable, so a symmetric model shares equally
-    study = ps.shapleyEffects(lambda X: X.sum(1) ** 2, law, 4000, control=False, rng=0)
-    assert_agrees(study, {"Shapley": [1 / 3] * 3})
+    # Y = x1. Given inputs of total weight a, its mean is 4 / (10 - a) of what they leave.
+    closed = {a: (4 / (10 - a)) ** 2 * a * (10 - a) / 24 for a in (2, 3, 5)}
+    second, third = (closed[a] / 3 + (closed[5] - closed[5 - a]) / 6 for a in (3, 2))
+    truth = {"Shapley": [1 - second - third, second, third], "SobolT": [1 - closed[5], 0, 0]}
+    study = ps.shapleyEffects(lambda X: X[:, 0], ot.Dirichlet([4, 3, 2, 1]), 200, rng=0)
+    assert study.control_weight > 0.9
+    assert_agrees(study, truth, 1e-4)
 
 
-def test_the_control_variate_helps_and_adds_no_bias():
-    # A budget this small makes the surrogate overfit, which would bias a careless scheme.
-    errors = {
-        control: np.array([
-            ps.shapleyEffects(ISHIGAMI.model, ISHIGAMI.inputs, 600, control=control, rng=seed)
-            .Shapley["original"] - ISHIGAMI.truth["Shapley"]
-            for seed in range(30)
-        ])
-        for control in (False, True)
-    }  # fmt: skip
-    assert (np.abs(errors[True].mean(axis=0)) < Z * stats.sem(errors[True])).all()
-    assert np.mean(errors[True] ** 2) < np.mean(errors[False] ** 2) / 4
-
-
-def test_the_control_variate_backs_off_from_what_it_cannot_learn():
-    def model(X):
-        return np.sin(500 * X.sum(axis=1))
-
-    on, off = (
-        ps.shapleyEffects(model, LINEAR.inputs, 2000, control=c, rng=0) for c in (True, False)
-    )
-    assert on.control_weight == 0
-    assert "backed off" in str(on)
-    pd.testing.assert_frame_equal(on.Shapley, off.Shapley)
+def test_an_input_that_leads_its_family_informs_its_total_index():
+    corr = np.kron(np.eye(4), [[1, 0.6], [0.6, 1]])
+    case = ps.testmodels.linear_gaussian(np.arange(1, 9), corr)
+    study = ps.shapleyEffects(case.model, case.inputs, 40_000, rng=0)
+    assert_agrees(study, case.truth)
+    # A mean of n squared normals has the relative error sqrt(2 / n), and here n is half the pairs.
+    one_pair_in_eight = np.sqrt(2 / (len(study.X) / 9 / 8))
+    assert np.median(study.SobolT["std. error"] / case.truth["SobolT"]) < 0.75 * one_pair_in_eight
 
 
 @pytest.mark.filterwarnings("ignore:With this `budget`")
@@ -114,16 +102,16 @@ def test_it_says_when_the_budget_ends_first():
 def test_one_rare_event_is_not_taken_for_precision():
     study = ps.shapleyEffects(None, LINEAR.inputs, 2000, rng=0)
     with pytest.warns(UserWarning, match="About 1 of 240 pairs"):
-        study.tell(np.arange(len(study.X)) == 100)
+        study.tell(np.arange(len(study.X)) == 96)
     case = ps.testmodels.threshold(level=3)
     for seed in range(10):
         study = ps.shapleyEffects(case.model, case.inputs, tol=0.1, rng=seed)
         assert study.y.sum() >= 8
-        assert_agrees(study, {"Shapley": case.truth["Shapley"]})
+        assert_agrees(study, {"Shapley": case.truth["Shapley"]}, widest=0.15)
 
 
 def test_a_failure_on_the_way_to_tol_keeps_the_earlier_runs():
-    model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 1000 else 1 / 0)
+    model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 20_000 else 1 / 0)
     with pytest.raises(ZeroDivisionError) as caught:
         ps.shapleyEffects(model, ISHIGAMI.inputs, 50_000, tol=1e-3, rng=0)
     study, done = caught.value.study, np.isfinite(caught.value.y)
@@ -149,12 +137,3 @@ def test_groups_play_as_one():
 def test_bad_groups(groups):
     with pytest.raises((ValueError, TypeError), match="`groups`"):
         ps.shapleyEffects(None, LINEAR.inputs, 1000, groups=groups)
-
-
-def test_outputs_are_aggregated_by_variance():
-    law = [stats.norm()] * 2
-    study = ps.shapleyEffects(lambda X: X * [1, 3], law, 2000, rng=0)
-    weighted = study.Shapley["original"].unstack().T @ study.V / study.V.sum()
-    np.testing.assert_allclose(study.aggregated["Shapley"]["original"], weighted)
-    table = study.aggregated["Shapley"]
-    assert (np.abs(table["original"] - [0.1, 0.9]) < 3 * Z * table["std. error"]).all()

@@ -35,7 +35,7 @@ def replay(case):
 
     given = {"perms": np.array(case["perms"]) - 1} if "m" in case["args"] else {}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*never comes")
+        warnings.filterwarnings("ignore", "With `m`")
         study = getattr(ps, case["fun"])(
             None, lambda n: case["X"][:Nv], Xset, **case["args"], **given
         )
@@ -58,17 +58,22 @@ def test_r_is_reproduced(case):
             expected["std. error"] = 0.0
             expected["min. c.i."] = expected["max. c.i."] = expected["original"]
             printed = printed[:6]
+        elif "m" in case["args"] and (expected["std. error"] == 0).any():
+            # From one permutation, where we give no interval.
+            expected.loc[expected["std. error"] == 0, "std. error":] = np.nan
+            printed = printed[: 4 + study.d]
         pd.testing.assert_frame_equal(study[name], expected, rtol=0, atol=1e-10)
-    assert printed_body(study)[: len(printed) if study.d == 2 else None] == printed
+    assert printed_body(study)[: None if printed == case["printed"] else len(printed)] == printed
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_known_indices_are_found(name):
     case = getattr(ps.testmodels, name)()
-    common = {"distribution": case.inputs, "Nv": 20_000, "ci": "clt", "rng": 0}
-    No, slack = 12_000 // math.factorial(case.inputs.d), 1e-4 if name == "flood" else 1e-9
+    more = {"three_way": 25, "interaction": 6}.get(name, 1)  # products have heavy tails
+    common = {"distribution": case.inputs, "Nv": 20_000 * more, "ci": "clt", "rng": 0}
+    No, slack = 12_000 * more // math.factorial(case.inputs.d), 1e-4 if name == "flood" else 1e-9
     assert_agrees(ps.shapleyPermEx(case.model, No=No, **common), case.truth, slack)
-    assert_agrees(ps.shapleyPermRand(case.model, m=12_000, **common), case.truth, slack)
+    assert_agrees(ps.shapleyPermRand(case.model, m=12_000 * more, **common), case.truth, slack)
 
 
 def test_callbacks_of_a_law_find_its_indices():
@@ -128,12 +133,19 @@ def test_a_hundred_inputs():
     assert study.Shapley["original"].sum() == pytest.approx(1)
 
 
-def test_an_input_that_never_comes_first_gets_nan_and_a_reason():
-    with pytest.warns(UserWarning, match="'X3' never comes first"):
+@pytest.mark.parametrize("options", [{}, {"ci": "clt"}, {"nboot": 50}])
+def test_an_input_that_comes_first_never_or_once_gets_nan_and_a_reason(options):
+    perms = [[0, 1, 2], [1, 2, 0], [0, 2, 1]]
+    with pytest.warns(UserWarning) as caught:
         study = ps.shapleyPermRand(
-            LINEAR.model, distribution=LINEAR.inputs, Nv=50, perms=[[0, 1, 2], [1, 2, 0], [0, 2, 1]]
+            LINEAR.model, distribution=LINEAR.inputs, Nv=50, perms=perms, rng=0, **options
         )
-    assert study.SobolT.isna().all(axis=1).tolist() == [False, False, True]
+    assert "'X3' never comes first" in str(caught[0].message)
+    assert "'X2' comes first in one permutation only" in str(caught[0].message)
+    assert study.SobolT["original"].isna().tolist() == [False, False, True]
+    for column in ("std. error", "min. c.i.", "max. c.i."):
+        assert study.SobolT[column].isna().tolist() == [False, True, True]
+        assert study.Shapley[column].notna().all()
 
 
 def test_one_outer_draw_has_an_error_if_permutations_can_be_pooled():

@@ -14,9 +14,9 @@ LINEAR = ps.testmodels.linear()
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_all_four_indices_are_found(estimator, options):
     for case in (LINEAR, ps.testmodels.product(0.6)):
-        study = ps.sobolrt(case.model, case.inputs, 4096, estimator, rng=0, **options)
+        study = ps.sobolrt(case.model, case.inputs, 32_768, estimator, rng=0, **options)
         # Four of these formulas divide one sum by n - 1 or 2n - 1, which moves them by up to 1 / n.
-        assert_agrees(study, case.truth, slack=1 / 4095)
+        assert_agrees(study, case.truth, slack=1 / 32_767)
 
 
 @pytest.mark.parametrize("name", ["student", "fgm", "flood", "g_function"])
@@ -68,3 +68,9 @@ def test_it_costs_4dN_runs(sampling):
 def test_sobol_points_are_not_bootstrapped():
     with pytest.raises(ValueError, match="not independent"):
         ps.sobolrt(None, LINEAR.inputs, 64, nboot=100, sampling="qmc")
+
+
+def test_an_event_that_a_sample_misses_is_explained():
+    with pytest.warns(UserWarning, match="is NaN in .* does not vary .* rare event"):
+        study = ps.sobolrt(lambda X: X[:, 0] > 0.99, [stats.uniform()] * 3, N=128, rng=0)
+    assert study.to_frame()["original"].isna().any()

@@ -91,7 +91,7 @@ def test_published_values(name):
 def test_variances_and_indices_match_simulation(name):
     case, n = getattr(ps.testmodels, name)(), 100_000
     study = ps.shapleyPermRand(
-        case.model, distribution=case.inputs, Nv=n, m=10_000, ci="clt", rng=0
+        case.model, distribution=case.inputs, Nv=n, m=100_000, ci="clt", rng=0
     )
     assert abs(study.V - case.variance) < Z * np.std((study.y[:n] - study.E) ** 2) / np.sqrt(n)
     assert_agrees(study, case.truth)

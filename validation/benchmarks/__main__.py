@@ -11,7 +11,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from ..common import publish
+from ..common import SHORTFALLS, publish
 
 SECTIONS = [
     "permutations",
@@ -46,4 +46,6 @@ if __name__ == "__main__":
             publish(name, text, page)
             missed |= "**missed**" in text
     publish("machine", machine())
-    sys.exit(missed)
+    for shortfall in SHORTFALLS:
+        print(f"Below its threshold: {shortfall}")
+    sys.exit(missed or bool(SHORTFALLS))

@@ -6,22 +6,29 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 import pyshapley as ps
 
-from ..common import covered, markdown, repeat, span, verdict
+from ..common import covered, expect, markdown, repeat, short, span
 
-SMOOTH = ["ishigami", "linear", "portfolio", "flood", "lognormal"]
-ROUGH = ["g_function", "threshold"]
+# Each case, with the least gain expected of it without the control variate, and with it.
+CASES = {
+    "ishigami": (8, 22_455),
+    "linear": (8, 2_144_547),
+    "portfolio": (8, 5084),
+    "flood": (8, 3864),
+    "lognormal": (8, 990),
+    "g_function": (3, 1873),
+    "threshold": (3, 5.5),
+}
 LARGE, SMALL = 46_000, 5000
-TARGET = 0.88  # the least coverage of any one index
-SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {  # runs of the benchmark, and arguments
-    "off": (400, {"budget": LARGE, "control": False}),
-    "on": (100, {"budget": SMALL}),
-    "off, small": (400, {"budget": SMALL, "control": False}),
-    "off, tol = 0.03": (400, {"budget": 200_000, "tol": 0.03}),
-    "on, tol = 0.02": (100, {"budget": SMALL, "tol": 0.02}),
+LEAST_COVERAGE = 0.88  # of any one index
+SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {  # repeats, and arguments
+    "Off, 46,000": (400, {"budget": LARGE, "control": False}),
+    "Off, 5,000": (400, {"budget": SMALL, "control": False}),
+    "On, 5,000": (100, {"budget": SMALL}),
+    "Off, 200,000, tol = 0.03": (400, {"budget": 200_000, "tol": 0.03}),
+    "On, 5,000, tol = 0.02": (100, {"budget": SMALL, "tol": 0.02}),
 }
 
 
@@ -32,7 +39,7 @@ def reference(case: Any, model: Any, seed: int) -> Any:
 
 def ours(arguments: dict[str, Any], case: Any, model: Any, seed: int) -> Any:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The `budget` ended first")
+        warnings.simplefilter("ignore", UserWarning)
         return ps.shapleyEffects(model, case.inputs, rng=seed, **arguments)
 
 
@@ -82,74 +89,40 @@ def measure(method: Callable[..., Any], name: str, repeats: int) -> dict[str, An
     return {"rmse": np.sqrt(error), "cost": error * runs, "runs": runs, "coverage": shares}
 
 
-def gain(base: dict[str, Any], other: dict[str, Any], least: float = 0) -> str:
-    value = base["cost"] / other["cost"]
-    text = f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
-    return f"{text} (≥ {least:.3g}: {verdict(value >= least)})" if least else text
-
-
-def every_coverage(by_case: dict[str, dict[str, Any]]) -> np.ndarray:
-    return np.concatenate([result["coverage"].ravel() for result in by_case.values()])
-
-
 def coverage_row(setting: str, by_case: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    shares = every_coverage(by_case)
-    budget, (repeats, arguments) = np.mean([r["runs"] for r in by_case.values()]), SETTINGS[setting]
+    shares = np.concatenate([result["coverage"].ravel() for result in by_case.values()])
+    expect(shares.min() >= LEAST_COVERAGE, f"{setting}: an index covers {shares.min():.1%}")
+    expect(0.93 <= shares.mean() <= 0.98, f"{setting}: the mean coverage is {shares.mean():.1%}")
     return {
-        "Control variate": setting,
-        "Budget": f"{arguments['budget']:,}",
-        "Mean runs used": f"{budget:,.0f}",
-        "Repeats": repeats,
-        f"Each index, at least {TARGET:.0%}": f"{span(shares)}: {verdict(shares.min() >= TARGET)}",
-        "Mean, 93% to 98%": f"{shares.mean():.1%}: {verdict(0.93 <= shares.mean() <= 0.98)}",
+        "Control variate, budget": setting,
+        "Mean runs used": f"{np.mean([result['runs'] for result in by_case.values()]):,.0f}",
+        "Repeats": SETTINGS[setting][0],
+        "Coverage of each index": span(shares),
+        "Mean": f"{shares.mean():.1%}",
     }
 
 
-def closer_look(by_case: dict[str, dict[str, Any]]) -> str:
-    """The lowest of many coverages from 100 runs is partly luck; more runs show how much."""
-    shares = every_coverage(by_case)
-    name = min(by_case, key=lambda case: by_case[case]["coverage"].min())
-    longer = measure(partial(ours, SETTINGS["on"][1]), name, 400)["coverage"]
-    return (
-        f"On at 5,000 runs, {np.sum(shares < TARGET)} of {shares.size} indices cover less than "
-        f"{TARGET:.0%}. The lowest is in the {name} case, whose indices cover {span(longer)} when "
-        "its 100 repeats are extended to 400."
-    )
+def gain_row(name: str, results: dict[str, dict[str, dict[str, Any]]]) -> dict[str, Any]:
+    base = measure(reference, name, 400)
+    gains = {
+        setting: base["cost"] / results[setting][name]["cost"] for setting in list(SETTINGS)[:3]
+    }
+    for setting, least in zip(("Off, 46,000", "On, 5,000"), CASES[name]):
+        expect(gains[setting] >= least, f"{name}, {setting}: a gain of {gains[setting]:.3g}")
+    independent = not getattr(ps.testmodels, name)().inputs._sampler.blocks
+    return {
+        "Case": name,
+        "RMSE of `shapleyPermRand`": f"{base['rmse']:.4f}",
+        "shapleyx": short(base["cost"] / measure(shapleyx, name, 50)["cost"]),
+        "SALib": short(base["cost"] / measure(salib, name, 50)["cost"]) if independent else "",
+        **{setting: short(gain) for setting, gain in gains.items()},
+    }
 
 
 def run() -> str:
     results = {
-        setting: {name: measure(partial(ours, arguments), name, repeats) for name in SMOOTH + ROUGH}
+        setting: {name: measure(partial(ours, arguments), name, repeats) for name in CASES}
         for setting, (repeats, arguments) in SETTINGS.items()
     }
-    rows, gains = [], []
-    for name in SMOOTH + ROUGH:
-        base, (off, on, small) = (
-            measure(reference, name, 400),
-            [r[name] for r in results.values()][:3],
-        )
-        kept = max(3, 0.8 * base["cost"] / min(off["cost"], small["cost"]))
-        independent = not getattr(ps.testmodels, name)().inputs._sampler.blocks
-        gains.append(base["cost"] / on["cost"])
-        rows.append(
-            {
-                "Case": name,
-                "RMSE of `shapleyPermRand`": f"{base['rmse']:.4f}",
-                "shapleyx": gain(base, measure(shapleyx, name, 50)),
-                "SALib": gain(base, measure(salib, name, 50)) if independent else "no dependence",
-                "Off, 46,000": gain(base, off, 8 if name in SMOOTH else 3),
-                "Off, 5,000": gain(base, small),
-                "On, 5,000": gain(base, on, 100 if name in SMOOTH else kept),
-            }
-        )
-    mean = stats.gmean(gains[: len(SMOOTH)])
-    summary = f"Geometric mean of the first five, on: {mean:,.0f} (≥ 500: {verdict(mean >= 500)})."
-    coverage = [coverage_row(*item) for item in results.items() if item[0] != "off, small"]
-    scarce = results["off, small"]["lognormal"]["coverage"]
-    note = (
-        "Off at 5,000 runs, the lognormal case's intervals cover "
-        f"{span(scarce[0])} for `Shapley`, but {span(scarce[2])} for `SobolT`."
-    )
-    return "\n\n".join(
-        [markdown(rows), summary, markdown(coverage), closer_look(results["on"]), note]
-    )
+    gains = [gain_row(name, results) for name in CASES]
+    return "\n\n".join(map(markdown, [gains, [coverage_row(*item) for item in results.items()]]))

@@ -1,10 +1,13 @@
 """The time and memory that `shapleyEffects` itself takes."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 import pyshapley as ps
 
-from ..common import floor_seconds, markdown, peak_megabytes, ratio, seconds
+from ..common import floor_seconds, markdown, measure, peak_megabytes, ratio, seconds
 
 COV = 0.5 ** np.abs(np.subtract.outer(range(50), range(50)))
 
@@ -17,32 +20,58 @@ def wide_study() -> ps.Study:
     return ps.shapleyEffects(total, ps.Inputs.gaussian(np.zeros(50), COV), 1_050_000, rng=0)
 
 
-def run() -> str:
-    case, runs = ps.testmodels.lognormal(), len(wide_study().X)
-    peak = peak_megabytes("from validation.benchmarks.effects_cost import wide_study; wide_study()")
+def largest(X: np.ndarray) -> np.ndarray:
+    return X.max(axis=1)
 
-    def with_control(budget: int) -> float:
-        return seconds(lambda: ps.shapleyEffects(case.model, case.inputs, budget, rng=0), 3)
 
-    return markdown(
-        [
-            *(
-                ratio(
-                    f"d = 10, control variate, budget {b:,}, to 5 s",
-                    with_control(b),
-                    5,
-                    "s",
-                    most=1,
-                )
-                for b in (5000, 20_000)
-            ),
-            ratio(
-                f"d = 50, {runs:,} runs, to the floor",
-                seconds(wide_study, 3),
-                floor_seconds(total, COV, runs),
-                "s",
-                most=20,
-            ),
-            ratio("Its peak memory to 1 GB", peak, 1000, "MB", most=1),
-        ]
+def series(X: np.ndarray, outputs: int) -> np.ndarray:
+    """A damped vibration at `outputs` times, the last of which is always the same."""
+    times = np.linspace(0, 5, outputs + 1)[1:]
+    size, damping, pulsation = 1 + X[:, 2:].mean(axis=1) / 3, np.exp(X[:, 1] / 3), 1 + X[:, 0] / 8
+    return (
+        size[:, None] * np.exp(-np.outer(damping, times) / 10) * np.cos(np.outer(pulsation, times))
     )
+
+
+def long_series() -> ps.Study:
+    slopes = np.random.default_rng(0).random((10, 2000))
+    return ps.shapleyEffects(lambda X: X @ slopes, ps.testmodels.lognormal().inputs, 30_000, rng=0)
+
+
+def own_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> float:
+    """A whole study of ten inputs, without the model's time."""
+    law = ps.testmodels.lognormal().inputs
+    y = model(ps.shapleyEffects(None, law, budget, rng=0).X)
+    return seconds(lambda: ps.shapleyEffects(lambda X: y, law, budget, rng=0), 3)
+
+
+def peak(study: str) -> float:
+    return peak_megabytes(f"from validation.benchmarks.effects_cost import {study}; {study}()")
+
+
+def run() -> str:
+    rows = []
+    for budget in (2000, 20_000):
+        size = f"d = 10, budget {budget:,}"
+        one, many = (own_seconds(partial(series, outputs=k), budget) for k in (1, 1000))
+        for name, model in {
+            "smooth": ps.testmodels.lognormal().model,
+            "a maximum": largest,
+        }.items():
+            rows.append(measure(f"{size}, {name}", own_seconds(model, budget), "s", most=5))
+        rows.append(ratio(f"{size}, 1,000 outputs to one", many, one, "s", most=10))
+    runs, floor = len(wide_study().X), partial(floor_seconds, total, COV)
+    rows += [
+        measure(
+            "d = 10, budget 30,000, 2,000 outputs: peak memory", peak("long_series"), "MB", 4000
+        ),
+        ratio(
+            f"d = 50, {runs:,} runs, to the floor",
+            seconds(wide_study, 3),
+            floor(runs),
+            "s",
+            most=20,
+        ),
+        measure("Its peak memory", peak("wide_study"), "MB", most=1000),
+    ]
+    return markdown(rows)

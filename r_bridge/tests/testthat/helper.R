@@ -12,7 +12,8 @@ skip_without <- function(...) {
 }
 
 expect_near_truth <- function(table, truth) {
-  testthat::expect_lt(max(abs(table$original - truth) - z * table$`std. error`), 1e-6)
+  allowed <- pmin(z * table$`std. error`, 0.06)
+  testthat::expect_lt(max(abs(table$original - truth) - allowed), 1e-6)
 }
 
 uniform_all <- function(n) matrix(stats::runif(3 * n, -pi, pi), n)

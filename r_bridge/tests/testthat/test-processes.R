@@ -36,6 +36,14 @@ test_that("objects stored in format version 1 still work", {
   expect_equal(load_study(file)$Shapley, x$Shapley)
 })
 
+test_that("objects stored in format version 2 still work", {
+  stored <- readRDS(test_path("fixtures", "objects-v2.rds"))
+  x <- stored$waiting
+  tell(x, rowSums(x$X))
+  expect_equal(as.data.frame(x), as.data.frame(stored$told), tolerance = 1e-4)
+  expect_output(print(stored$told), "Control variate: on")
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",

@@ -8,7 +8,7 @@ test_that("the estimators find the linear case's indices, and set.seed repeats t
     function() shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 5e3, ci = "clt"),
     function() shapleyEffects(rowSums, law, 3e4),
     function() shapleyEffects(rowSums, law, tol = 0.01),
-    function() shapleyGP(fit, law, 1000, 100, nsim = 5)
+    function() shapleyGP(fit, law, 4000, 400, nsim = 5)
   )
   for (study in studies) {
     set.seed(2)
@@ -100,4 +100,19 @@ test_that("every plot draws the study's own numbers", {
   }
   expect_error(plot(studies[[3]], kind = "violin"), "`kind` must be one of 'points'")
   expect_equal(nlevels(plot_indices(studies[[1]], sobolrt(rowSums, linear_law(), 20))$series), 5)
+})
+
+test_that("many outputs print as a summary, and are drawn against the output", {
+  skip_if_not_installed("ggplot2")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  times <- seq(2, 100, by = 2)
+  series <- function(X) structure(X[, 1] + outer(X[, 3], times / 50), dimnames = list(NULL, times))
+  x <- shapleyEffects(series, linear_law(), 500, rng = 1)
+  expect_lt(length(utils::capture.output(print(x))), 40)
+  plot(x)
+  expect_equal(mean(graphics::par("usr")[1:2]), mean(times))
+  drawn <- ggplot2::layer_data(ggplot2::ggplot(x), 2)
+  expect_equal(drawn$x[drawn$group == 1], times)
+  expect_equal(drawn$y[drawn$group == 1], x$Shapley[paste0(times, ": a"), "original"])
 })

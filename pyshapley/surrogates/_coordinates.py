@@ -1,0 +1,92 @@
+"""The two scales on which a surrogate sees each input: its normal score, and its value.
+
+Engineering formulas are mostly simple in the values. A logarithm, or anything that levels off in a
+long tail, is simple in the scores. A surrogate takes scores, and looks values up in a table, which
+is far quicker than the margins' quantile functions and can be saved with a study.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._arrays import Array
+
+_LARGEST_SCORE, _STEP = 6.0, 2.0**-9
+GRID = np.arange(-_LARGEST_SCORE, _LARGEST_SCORE + _STEP / 2, _STEP)
+_FEWEST_DRAWS = 100
+_WILD = 30  # times the variance on the bulk
+_SAME_SCALE = 1e-4  # the largest gap between a standardised value and its score, for a normal input
+
+
+def scores_of(values: Array, quantiles: Array) -> Array:
+    """The scores of `(..., p)` values, given each input's `(p, len(GRID))` quantiles."""
+    scores = np.empty(values.shape, dtype=np.float32)
+    for i, table in enumerate(quantiles):
+        scores[..., i] = np.interp(values[..., i], table, GRID)
+    return scores
+
+
+class Coordinates:
+    """`quantiles` holds each input's values at the scores `GRID`.
+
+    A design of `draws` independent points says nothing of the tails that it does not reach. So
+    `bulk` marks the scores that it should reach, and `weights` is the inputs' law on those.
+    """
+
+    def __init__(self, quantiles: Array, draws: int) -> None:
+        self.p, self.draws = len(quantiles), max(draws, _FEWEST_DRAWS)
+        self.bulk = np.abs(GRID) <= -ndtri(0.5 / self.draws)
+        self.weights = np.exp(-(GRID[self.bulk] ** 2) / 2)
+        self.weights /= self.weights.sum()
+        self.score_unit = float(np.sqrt(GRID[self.bulk] ** 2 @ self.weights))
+        self.standard = self._standardised(quantiles)
+        self._heights = self.standard.astype(np.float32)
+        self._slopes = np.diff(self.standard, append=self.standard[:, -1:]).astype(np.float32)
+
+    def _standardised(self, table: Array) -> Array:
+        table = table - table[:, self.bulk] @ self.weights[:, None]
+        table /= np.maximum(np.abs(table[:, self.bulk]).max(axis=1, keepdims=True), 1e-300)
+        spread = np.sqrt(table[:, self.bulk] ** 2 @ self.weights)
+        table /= np.where(spread > 0, spread, 1)[:, None]
+        # No model with a variance follows the values of a law like Cauchy's; they stop at the bulk.
+        whole = np.average(np.minimum(np.abs(table), 1e100) ** 2, 1, np.exp(-(GRID**2) / 2))
+        wild, ends = whole > _WILD, table[:, self.bulk][:, [0, -1]]
+        table[wild] = np.clip(table[wild], ends[wild, :1], ends[wild, 1:])
+        return table
+
+    @cached_property
+    def curved(self) -> Array:
+        """The inputs whose value and score differ by more than their units."""
+        gap = np.abs(self.standard - GRID / self.score_unit)[:, self.bulk].max(axis=1)
+        return np.flatnonzero(gap > _SAME_SCALE)
+
+    def shorter_tailed(self) -> Array:
+        """For each input, the coordinate that strays least on the bulk."""
+        peaks, scales = np.abs(self.on_bulk).max(axis=1), np.arange(self.p)
+        by_value = np.flatnonzero(peaks[self.p :] < peaks[self.curved])
+        scales[self.curved[by_value]] = self.p + by_value
+        return scales
+
+    def other_scale(self, coordinate: int) -> int:
+        """A curved input's value for its score, and its score for its value."""
+        if coordinate >= self.p:
+            return int(self.curved[coordinate - self.p])
+        return self.p + int(np.searchsorted(self.curved, coordinate))
+
+    @cached_property
+    def on_bulk(self) -> Array:
+        """Every coordinate at the scores of the bulk."""
+        return self(np.tile(GRID[self.bulk, None], self.p)).T.astype(float)
+
+    def __call__(self, scores: Array) -> Array:
+        """`(n, p + len(curved))` points: standardised scores, then the curved inputs' values."""
+        points = np.empty((self.p + len(self.curved), len(scores)), dtype=np.float32)
+        points[: self.p] = scores.T
+        for row, i in enumerate(self.curved, start=self.p):
+            place = (np.clip(points[i], GRID[0], GRID[-1]) + _LARGEST_SCORE) / _STEP
+            knot = place.astype(np.intp)
+            place -= np.floor(place)
+            points[row] = self._heights[i].take(knot) + place * self._slopes[i].take(knot)
+        points[: self.p] /= self.score_unit
+        return points.T

@@ -1,0 +1,203 @@
+"""A sparse polynomial, grown a few terms at a time.
+
+A term is a product of one-dimensional polynomials, written as the degree of each input. Each round
+proposes terms that are a step away from those in use, and keeps the ones that lower the residual
+most (orthogonal least squares: Chen, Billings and Luo 1989).
+
+An input enters through its value or through its score, whichever fits better, and never through
+both: their polynomials could cancel on the runs and part ways in the tails.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+
+from .._arrays import Array, chunks
+from ._basis import Basis
+from ._coordinates import Coordinates
+
+_MOST_TERMS, _RUNS_PER_TERM = 400, 5
+_RESCALE_UP_TO = 100  # terms, past which each input keeps its scale
+_PROPOSALS = 250
+_GROWTH = 0.6  # terms added in a round, for each one in use
+_COLLINEAR = 1e-4  # the least share of a new term's norm that the terms in use must leave
+_JITTER = 1e-10
+_EXACT = 1e-13  # the residual's share of the sum of squares that single precision leaves
+_MAIN_DIRECTIONS = 3  # of the residuals of many outputs, by which proposals are ranked
+
+
+@dataclass
+class Polynomial:
+    basis: Basis
+    scales: Array  # the coordinate of each input
+    terms: Array  # (terms, inputs) degrees
+    coefficients: Array  # (terms, k)
+
+    def __call__(self, points: Array) -> Array:
+        y = np.empty((len(points), self.coefficients.shape[1]))
+        degrees, coefficients = self.terms.max(axis=0), self.coefficients.astype(points.dtype)
+        basis, factors = self.basis.of(self.scales), _factors(self.terms)
+        for rows in chunks(len(points), 1, 4096):
+            values = basis(points.T[self.scales, rows].T, degrees)
+            y[rows] = _products(values, factors).T @ coefficients
+        return y
+
+
+def growing_polynomials(
+    coordinates: Coordinates, basis: Basis, points: Array, y: Array
+) -> Iterator[Polynomial]:
+    """Least-squares fits to `(n, k)` responses, with ever more terms."""
+    search = _Search(coordinates, basis, points, y)
+    most = min(_MOST_TERMS, len(points) // _RUNS_PER_TERM)
+    while True:
+        coefficients = cho_solve((_cholesky(search.gram), True), search.features @ y)
+        yield Polynomial(basis, search.scales, search.terms, coefficients)
+        residual, size = y - search.features.T @ coefficients, len(search.terms)
+        wanted = min(max(4, int(_GROWTH * size)), most - size)
+        exact = np.sum(residual**2) <= _EXACT * np.sum(y**2)
+        if wanted <= 0 or exact or not search.add_terms(residual, wanted):
+            return
+        if size <= _RESCALE_UP_TO:
+            search.try_other_scales()
+
+
+class _Search:
+    """The terms in use, their `(terms, n)` values `features`, and the products `gram` of those."""
+
+    def __init__(self, coordinates: Coordinates, basis: Basis, points: Array, y: Array) -> None:
+        self.coordinates, self.highest, self.y = coordinates, basis.highest, y
+        self.values = basis(points.astype(float), np.maximum(basis.highest, 2))
+        self.scales = coordinates.shorter_tailed()
+        self.terms = np.zeros((1, coordinates.p), dtype=np.int8)
+        self.features, self.gram = np.ones((1, len(y))), np.full((1, 1), float(len(y)))
+
+    def add_terms(self, residual: Array, wanted: int) -> bool:
+        """Whether any could be added."""
+        lowest = self.values[1:3, self.scales]
+        proposed = _proposals(
+            self.terms, self.features, lowest, residual, self.highest[self.scales]
+        )
+        if not len(proposed):
+            return False
+        candidates = self._features(proposed, self.scales)
+        across, among = self.features @ candidates.T, candidates @ candidates.T
+        overlap = solve_triangular(_cholesky(self.gram), across, lower=True)
+        left = among - overlap.T @ overlap
+        kept = _forward_selection(left, candidates @ residual, np.diag(among), wanted)
+        self.terms = np.vstack([self.terms, proposed[kept]])
+        self.features = np.vstack([self.features, candidates[kept]])
+        across = across[:, kept]
+        self.gram = np.block([[self.gram, across], [across.T, among[np.ix_(kept, kept)]]])
+        return bool(kept)
+
+    def try_other_scales(self) -> None:
+        """Swap each input's value for its score, or back, if the same terms then fit better."""
+        moments = self.features @ self.y
+        best = _explained(self.gram, moments)
+        for i in self.coordinates.curved:
+            rows = np.flatnonzero(self.terms[:, i])
+            if not len(rows):
+                continue
+            scales, gram, new_moments = self.scales.copy(), self.gram.copy(), moments.copy()
+            scales[i] = self.coordinates.other_scale(scales[i])
+            changed = self._features(self.terms[rows], scales)  # 0 past the highest degree
+            gram[rows] = changed @ self.features.T
+            gram[:, rows] = gram[rows].T
+            gram[np.ix_(rows, rows)], new_moments[rows] = changed @ changed.T, changed @ self.y
+            explained = _explained(gram, new_moments)
+            if explained > best:
+                self.scales, self.gram, moments, best = scales, gram, new_moments, explained
+                self.features[rows] = changed
+        kept = np.flatnonzero((self.terms <= self.highest[self.scales]).all(axis=1))
+        self.terms, self.features = self.terms[kept], self.features[kept]
+        self.gram = self.gram[np.ix_(kept, kept)]
+
+    def _features(self, terms: Array, scales: Array) -> Array:
+        return _products(self.values, [(rows, k, scales[i]) for rows, k, i in _factors(terms)])
+
+
+def _cholesky(gram: Array) -> Array:
+    return np.linalg.cholesky(gram + np.diag(_JITTER * (gram[0, 0] + np.diag(gram))))
+
+
+def _explained(gram: Array, moments: Array) -> float:
+    """The sum of squares of the least-squares fit, m' G^-1 m."""
+    return float(np.sum(solve_triangular(_cholesky(gram), moments, lower=True) ** 2))
+
+
+def _factors(terms: Array) -> list[tuple[Array, Array, Array]]:
+    """For the first, second, ... factor: the terms that have one, its degree and its input."""
+    counts = np.maximum(np.count_nonzero(terms, axis=1), 1)
+    used_first = np.argsort(terms == 0, axis=1, kind="stable")
+    factors = []
+    for slot in range(counts.max()):
+        rows = np.flatnonzero(counts > slot)
+        factors.append((rows, terms[rows, used_first[rows, slot]], used_first[rows, slot]))
+    return factors
+
+
+def _products(values: Array, factors: list[tuple[Array, Array, Array]]) -> Array:
+    """The `(terms, n)` values of the terms."""
+    (_, degree, coordinate), *others = factors
+    result = values[degree, coordinate]
+    for rows, degree, coordinate in others:
+        result[rows] *= values[degree, coordinate]
+    return result
+
+
+def _proposals(
+    terms: Array, features: Array, lowest: Array, residual: Array, highest: Array
+) -> Array:
+    """New terms that promise most: a parent with one input raised by one or two degrees.
+
+    Parents are the terms in use and the single inputs. A child is stood in for by its parent
+    times P[1] or P[2] of that input, the `lowest` polynomials, so that one product ranks them all.
+    """
+    width = terms.shape[1]
+    parents = np.vstack([terms, np.eye(width, dtype=np.int8)])
+    at_parents = np.vstack([features, lowest[0]]).astype(np.float32)
+    raises = lowest.reshape(2 * width, -1).astype(np.float32)
+    if residual.shape[1] > _MAIN_DIRECTIONS:
+        residual = residual @ np.linalg.eigh(residual.T @ residual)[1][:, -_MAIN_DIRECTIONS:]
+    residual = (residual / np.abs(residual).max()).astype(np.float32)
+    # A feature f alone would lower the sum of squares by (f . residual)^2 / (f . f).
+    squared_products = sum((at_parents @ (raises * column).T) ** 2 for column in residual.T)
+    promise = squared_products / (at_parents**2 @ (raises**2).T + 1e-30)
+    best = np.argsort(-promise, axis=None)[: 8 * _PROPOSALS]
+    parent, extra_degree, column = np.unravel_index(best, (len(parents), 2, width))
+    children = parents[parent]
+    children[np.arange(len(children)), column] += 1 + extra_degree
+    children = children[(children <= highest).all(axis=1)]
+    return _not_among(children, terms)[:_PROPOSALS]
+
+
+def _not_among(rows: Array, known: Array) -> Array:
+    """The distinct rows that are not known, in their own order."""
+    stacked = np.ascontiguousarray(np.vstack([known, rows]))
+    keys = stacked.view(f"V{stacked.shape[1]}").ravel()
+    first_seen = np.unique(keys, return_index=True)[1]
+    return stacked[np.sort(first_seen[first_seen >= len(known)])]
+
+
+def _forward_selection(gram: Array, moments: Array, squared_norms: Array, wanted: int) -> list[int]:
+    """The candidates that lower the residual most, one by one.
+
+    `gram` holds the candidates' products once the terms in use are projected out, and `moments`
+    their products with the residuals. Each pick is projected out of the others in turn.
+    """
+    factor, norm_left = np.zeros((len(gram), wanted)), np.diag(gram).copy()
+    kept: list[int] = []
+    for step in range(wanted):
+        usable = norm_left > _COLLINEAR * squared_norms
+        gain = np.sum(moments**2, axis=1) / np.where(usable, norm_left, np.inf)
+        if not gain.any():
+            break
+        best = int(gain.argmax())
+        length = np.sqrt(norm_left[best])
+        factor[:, step] = (gram[best] - factor @ factor[best]) / length
+        moments = moments - np.outer(factor[:, step], moments[best] / length)
+        norm_left -= factor[:, step] ** 2
+        kept.append(best)
+    return kept

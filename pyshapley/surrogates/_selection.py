@@ -1,0 +1,160 @@
+"""Choosing a surrogate by cross-validation, with one fit for each fold.
+
+All folds follow one recipe, chosen on their pooled errors. Only that choice, among a few dozen,
+sees a fold's own runs; no term or coefficient does.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._arrays import Array
+from .._threads import on_threads
+from ._basis import orthonormal_basis
+from ._coordinates import Coordinates
+from ._network import improving_networks
+from ._polynomial import growing_polynomials
+from ._surrogate import Bounded, Linked, SideBySide, Sum, Surrogate
+
+_POLYNOMIAL_RUNS, _NETWORK_RUNS = 5000, 3000  # the most that a fit uses
+_PROGRESS, _PATIENCE = 0.95, 3  # a search ends after 3 stages that each save under 5% of the error
+# Shares of the variance. Below the first, the free points' error is the larger, so no network is
+# fitted further; polynomials go on to the second, since a fit that is exact extrapolates.
+_GOOD_ENOUGH, _EXACT = 2e-5, 1e-9
+_CATCH_UP_STAGES = 5  # in which a network must become a contender
+_CONTENDER = 4  # times the best error, up to which a fit is worth building on
+_LEAST_WEIGHT = 0.1
+_TAIL, _TRUST = 0.05, 0.3  # a tail's share of the runs, and how far a good fit may go past it
+_LEAST_MARGIN = 0.05  # of the range
+Search = Callable[[int], Iterator[Surrogate]]  # ever better fits, for a fold
+
+
+@dataclass
+class CrossFit:
+    """A surrogate for each fold, and what each predicts at its fold's runs, which it never saw."""
+
+    surrogates: Sequence[Surrogate]
+    held_out: Array  # (n, k)
+    error: float  # the share of the variance that those predictions miss
+    least_error: float  # the same, for the output that is best predicted
+
+
+class CrossValidation:
+    """Fits to runs at the given `(n, p)` scores; `fold` numbers each run's fold from 0."""
+
+    def __init__(self, coordinates: Coordinates, scores: Array, fold: Array) -> None:
+        self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
+        self.points = coordinates(scores)
+        shuffled = np.random.default_rng(0).permutation(len(fold))  # so that any first part is fair
+        self.training = [shuffled[fold[shuffled] != f] for f in range(fold.max() + 1)]
+        self.testing = [np.flatnonzero(fold == f) for f in range(fold.max() + 1)]
+
+    def fit(self, y: Array, apart: int) -> CrossFit:
+        """The first `apart` of `(n, k)` centred outputs get a search each; the rest share one."""
+        fits = [self._one_output(y[:, [j]]) for j in range(min(apart, y.shape[1]))]
+        if y.shape[1] > apart:
+            fits.append(self._bounded(self._polynomial(y[:, apart:]), y[:, apart:]))
+        return self._scored([SideBySide(parts) for parts in zip(*(f.surrogates for f in fits))], y)
+
+    def _one_output(self, y: Array) -> CrossFit:
+        fits = [self._polynomial(y)]
+        if fits[0].error > _GOOD_ENOUGH:
+            network = self._network(y, to_beat=_CONTENDER * fits[0].error)
+            if network.error < _CONTENDER * fits[0].error:
+                fits.append(network)
+            if _GOOD_ENOUGH < network.error < _CONTENDER * fits[0].error:
+                fits.append(self._polynomial(y, after=network))
+            fits += [self._linked(fit, y) for fit in fits[:2]]
+        return self._bounded(self._stacked(fits, y), y)
+
+    def _polynomial(self, y: Array, after: CrossFit | None = None) -> CrossFit:
+        """With `after`, the polynomial is added to that fit, and learns what it leaves."""
+
+        def search(fold: int) -> Iterator[Surrogate]:
+            points, wanted = self._training(fold, y, _POLYNOMIAL_RUNS)
+            if after is None:
+                return growing_polynomials(self.coordinates, self.basis, points, wanted)
+            first = after.surrogates[fold]
+            rest = growing_polynomials(self.coordinates, self.basis, points, wanted - first(points))
+            return (Sum([first, polynomial], [1, 1]) for polynomial in rest)
+
+        for best in self._best_so_far(search, y):
+            if best.error < _EXACT:
+                break
+        return best
+
+    def _network(self, y: Array, to_beat: float) -> CrossFit:
+        def search(fold: int) -> Iterator[Surrogate]:
+            return improving_networks(self.coordinates, *self._training(fold, y, _NETWORK_RUNS))
+
+        for stage, best in enumerate(self._best_so_far(search, y), start=1):
+            if best.error < _GOOD_ENOUGH or (stage >= _CATCH_UP_STAGES and best.error > to_beat):
+                break
+        return best
+
+    def _training(self, fold: int, y: Array, most: int) -> tuple[Array, Array]:
+        rows = self.training[fold][:most]
+        return np.asfortranarray(self.points[rows]), y[rows]
+
+    def _best_so_far(self, search: Search, y: Array) -> Iterator[CrossFit]:
+        """Advance all folds' searches together, a stage at a time, while that pays."""
+        searches = [search(fold) for fold in range(len(self.training))]
+        best = latest = self._scored(list(on_threads(next, searches)), y)
+        yield best
+        stalled = 0
+        while stalled < _PATIENCE:
+            found = list(on_threads(lambda stages: next(stages, None), searches))
+            if not any(found):
+                return
+            latest = self._scored([new or old for new, old in zip(found, latest.surrogates)], y)
+            stalled = 0 if latest.error < _PROGRESS * best.error else stalled + 1
+            best = min(best, latest, key=lambda fit: fit.error)
+            yield best
+
+    def _linked(self, fit: CrossFit, y: Array) -> CrossFit:
+        pairs = zip(fit.surrogates, self.training)
+        return self._scored([Linked.fit(g, self.points[rows], y[rows]) for g, rows in pairs], y)
+
+    def _stacked(self, fits: list[CrossFit], y: Array) -> CrossFit:
+        """The best weighted mean of the fits (Breiman 1996), or the best one if that is as good."""
+        best = min(fits, key=lambda fit: fit.error)
+        # With weights that sum to 1, the mean's residual is the mean of the residuals.
+        residuals = np.hstack([y - fit.held_out for fit in fits])
+        residuals /= max(np.linalg.norm(y - best.held_out), 1e-300)
+        weights = nnls(np.vstack([residuals, np.ones(len(fits))]), np.r_[np.zeros(len(y)), 1])[0]
+        kept = np.flatnonzero(weights > _LEAST_WEIGHT * weights.sum())
+        if len(kept) < 2:
+            return best
+        shares = (weights[kept] / weights[kept].sum()).tolist()
+        by_fold = zip(*(fits[i].surrogates for i in kept))
+        mean = self._scored([Sum(parts, shares) for parts in by_fold], y)
+        return mean if mean.error < _PROGRESS * best.error else best
+
+    def _bounded(self, fit: CrossFit, y: Array) -> CrossFit:
+        """Keep predictions within one more tail of the responses, or more if the fit follows it."""
+        margins = [_margin(side * y, side * fit.held_out) for side in (-1, 1)]
+        bounded = [
+            Bounded(g, y[rows].min(axis=0) - margins[0], y[rows].max(axis=0) + margins[1])
+            for g, rows in zip(fit.surrogates, self.training)
+        ]
+        return self._scored(bounded, y)
+
+    def _scored(self, surrogates: Sequence[Surrogate], y: Array) -> CrossFit:
+        held_out = np.empty_like(y)
+        for surrogate, rows in zip(surrogates, self.testing):
+            held_out[rows] = surrogate(self.points[rows])
+        missed, total = np.sum((y - held_out) ** 2, axis=0), np.sum(y**2, axis=0)
+        return CrossFit(surrogates, held_out, missed.sum() / total.sum(), np.min(missed / total))
+
+
+def _margin(y: Array, held_out: Array) -> Array:
+    """How far above its largest response each output's surrogate may go."""
+    start = np.quantile(y, 1 - _TAIL, axis=0)
+    in_tail, length = np.maximum(y, held_out) >= start, y.max(axis=0) - start
+    error = np.sqrt(np.mean((y - held_out) ** 2, axis=0, where=in_tail))
+    # A normal output's tail is under 2 sd long, and ends soon; a longer one goes on for longer.
+    likely = (length / y.std(axis=0)) ** 1.5
+    tails = np.maximum(1, np.minimum(_TRUST * length / (error + 1e-300), likely))
+    return np.maximum(tails * length, _LEAST_MARGIN * np.ptp(y, axis=0))
