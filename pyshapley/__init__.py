@@ -6,30 +6,48 @@ docstrings assume `import pyshapley as ps`, `import numpy as np`, `from scipy im
 """
 
 from . import testmodels
-from ._archive import load
 from ._messages import ModelError, ResponseError
 from ._version import __version__
+from .estimators._classical import sobol2002, sobol2007, soboljansen, sobolmartinez
+from .estimators._effects import shapleyEffects
+from .estimators._efficient import sobolEff
+from .estimators._knn import shapleysobol_knn
+from .estimators._linear_gaussian import shapleyLinearGaussian
+from .estimators._on_kriging import shapleyGP, sobolrtGP
+from .estimators._permutation import shapleyPermEx, shapleyPermRand
+from .estimators._rosenblatt import sobolrt
+from .estimators._subset_mc import shapleySubsetMc
 from .inputs._law import Inputs
 from .inputs._points import lhs
-from .kriging._indices import shapleyGP, sobolrtGP
-from .kriging._km import km
 from .models._model import Model
-from .results._study import Study, plot_indices, tell
-from .shapley._effects import shapleyEffects
-from .shapley._knn import extract, shapleysobol_knn
-from .shapley._linear_gaussian import shapleyLinearGaussian
-from .shapley._permutation import shapleyPermEx, shapleyPermRand
-from .shapley._subset_mc import shapleySubsetMc
-from .sobol._classical import sobol2002, sobol2007, soboljansen, sobolmartinez
-from .sobol._efficient import sobolEff
-from .sobol._rosenblatt import sobolrt
+from .results._effects import EffectsStudy
+from .results._functions import extract, plot_indices, tell
+from .results._given_data import NeighbourStudy, SubsetStudy
+from .results._on_kriging import RosenblattPathStudy, ShapleyPathStudy
+from .results._permutation import PermutationStudy
+from .results._rosenblatt import RosenblattStudy
+from .results._shapley import ShapleyStudy
+from .results._stored import load
+from .results._study import Study
+from .results._two_samples import ClassicalStudy, EfficientStudy
+from .surrogates.kriging._km import km
 
 __all__ = [
+    "ClassicalStudy",
+    "EffectsStudy",
+    "EfficientStudy",
     "Inputs",
     "Model",
     "ModelError",
+    "NeighbourStudy",
+    "PermutationStudy",
     "ResponseError",
+    "RosenblattPathStudy",
+    "RosenblattStudy",
+    "ShapleyPathStudy",
+    "ShapleyStudy",
     "Study",
+    "SubsetStudy",
     "__version__",
     "extract",
     "km",

@@ -20,6 +20,13 @@ def subset_members(codes: Array, d: int) -> Array:
     return (codes[:, None] >> np.arange(d) & 1).astype(bool)
 
 
+def places(perms: Array) -> Array:
+    """The place of each input in each permutation."""
+    result = np.empty_like(perms)
+    np.put_along_axis(result, perms, np.arange(perms.shape[-1]), axis=-1)
+    return result
+
+
 def as_slice(rows: Array) -> Array | slice:
     """Increasing positions as a slice if they have no gap, which NumPy handles without a copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

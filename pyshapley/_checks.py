@@ -12,8 +12,6 @@ import pandas as pd
 from ._arrays import Array
 from ._messages import ORIGIN, listing, positions
 
-Seed = int | np.random.Generator | None
-
 
 def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:

@@ -2,21 +2,29 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from graphlib import TopologicalSorter
+
+import pytest
 
 import pyshapley as ps
 from tests.support import ROOT
 
+PACKAGE = ROOT / "pyshapley"
 LAYERS = [
     "",
     "inputs",
+    "files",
     "models",
+    "allocations",
     "intervals",
-    "results",
+    "display",
+    "designs",
     "surrogates",
-    "shapley",
-    "sobol",
-    "kriging",
+    "surrogates/kriging",
+    "control",
+    "results",
+    "estimators",
     "testmodels",
     "rcheck",
     "_bridge",
@@ -43,20 +51,85 @@ def relative_imports(path):
 
 
 def test_imports_point_up_the_layers_and_form_no_cycle():
-    package = ROOT / "pyshapley"
     graph = {
         path: set(relative_imports(path))
-        for path in package.rglob("*.py")
-        if path != package / "__init__.py"
+        for path in PACKAGE.rglob("*.py")
+        if path != PACKAGE / "__init__.py"
     }
 
     def layer(path):
-        return LAYERS.index("".join(path.parent.relative_to(package).parts))
+        return LAYERS.index("/".join(path.parent.relative_to(PACKAGE).parts))
 
     assert not [
         (path, other) for path in graph for other in graph[path] if layer(other) > layer(path)
     ]
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def is_private(name):
+    return re.fullmatch(r"_[A-Za-z]\w*", name) is not None
+
+
+def private_members(tree):
+    """The private attributes that a module's classes declare, or that it sets on `self`."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            for member in node.body:
+                targets = getattr(member, "targets", [getattr(member, "target", member)])
+                yield from (getattr(t, "id", getattr(t, "name", "")) for t in targets)
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.attr if getattr(node.value, "id", None) == "self" else ""
+
+
+def private_uses(tree):
+    """Attributes, keywords, and names given to getattr and its kin."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            yield node.attr
+        elif isinstance(node, ast.keyword):
+            yield node.arg or ""
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
+            name = node.args[1]
+            first = name.values[0] if isinstance(name, ast.JoinedStr) else name
+            if isinstance(first, ast.Constant):
+                yield first.value if first is name else f"{first.value}computed"
+
+
+def crossings(sources):
+    """Each (file, name) where a folder uses a private attribute that it does not declare."""
+    trees, declared = {path: ast.parse(text) for path, text in sources.items()}, defaultdict(set)
+    for path, tree in trees.items():
+        declared[path.parent].update(private_members(tree))
+    return {
+        (path.name, name)
+        for path, tree in trees.items()
+        for name in private_uses(tree)
+        if is_private(name) and name not in declared[path.parent] | {"_replace"}  # of named tuples
+    }
+
+
+def test_no_folder_reads_anothers_private_attributes():
+    sources = {path: path.read_text("utf-8") for path in PACKAGE.rglob("*.py")}
+    of_other_libraries = {
+        ("_foreign.py", "_y_train_mean"),
+        ("_foreign.py", "_y_train_std"),
+        ("_workers.py", "_max_workers"),
+    }
+    assert crossings(sources) == of_other_libraries
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["law._sampler", "getattr(law, '_sampler')", "setattr(law, f'_{x}', 1)", "Inputs(_sampler=1)"],
+)
+def test_the_check_of_borders_finds_a_crossing(code):
+    owner = {PACKAGE / "inputs" / "law.py": "class Inputs:\n    _sampler: int"}
+    assert crossings(owner | {PACKAGE / "designs" / "a.py": code})
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert {"/".join(folder.parts) for folder in folders} == {*LAYERS, "validation"} - {"_bridge"}
 
 
 def test_both_packages_have_one_version():

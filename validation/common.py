@@ -81,10 +81,6 @@ def expect(reached: Any, what: str) -> None:
         SHORTFALLS.append(what)
 
 
-def verdict(met: Any) -> str:
-    return "met" if met else "**missed**"
-
-
 def ratio(what: str, a: float, b: float, unit: str, least: float = 0, most: float = np.inf) -> Row:
     """A row that compares two measures of one run; `least` and `most` are thresholds for a / b."""
     expect(least <= a / b <= most, f"{what}: {short(a / b)}")

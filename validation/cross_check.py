@@ -19,8 +19,8 @@ import pandas as pd
 from scipy import stats
 
 import pyshapley as ps
-from pyshapley import _archive as archive
 from pyshapley import rcheck
+from pyshapley.files import _archive as archive
 
 from .common import OUTPUT, ROOT, markdown, publish
 

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from .._messages import ORIGIN
+from .._paid_runs import runs_of
 from ..models._progress import WATCHED
 from ._operations import OPERATIONS, describe
 from ._wire import decode, encode
@@ -37,7 +38,7 @@ def handle(operation: str, arguments: Any, interactive: bool, callback: Any = No
                     ),
                     "interrupted": isinstance(error, KeyboardInterrupt),
                     "study": None if study is None else describe(study),
-                    "y": y if hasattr(y := getattr(error, "y", None), "dtype") else None,
+                    "y": y if hasattr(y := runs_of(error), "dtype") else None,
                 }
         return encode(reply | {"warnings": [in_r_words(str(w.message)) for w in caught]})
     finally:

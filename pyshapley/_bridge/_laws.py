@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._messages import listing
 from ..inputs._elliptical import Block, Gaussian, Student
-from ..inputs._law import Inputs
+from ..inputs._law import Inputs, from_blocks
 from ..inputs._margins import Margin, truncated
 from ..inputs._matrices import correlation
 from ..inputs._openturns import copula_blocks
@@ -142,4 +142,4 @@ def law_from_r(spec: dict[str, Any]) -> Inputs:
             "Each input can be in one `copula` only. To tie others by a matrix, add "
             'list("gaussian", corr = , inputs = ) to `copula`.'
         )
-    return Inputs._of(margins, [block for _, blocks in parts for block in blocks], shown)
+    return from_blocks(margins, [block for _, blocks in parts for block in blocks], shown)

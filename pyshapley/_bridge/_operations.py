@@ -9,17 +9,27 @@ import pandas as pd
 
 import pyshapley as ps
 
-from .. import _archive as archive
 from .. import _checks as check
-from ..kriging._foreign import from_dice_kriging
+from ..designs._nested import require_finite_design
+from ..estimators._permutation import permutation_study
+from ..estimators._subset_mc import subset_study
+from ..files import _archive as archive
+from ..files._forms import FORMS
+from ..inputs._sample import read_table
 from ..models._adapters import as_responses
 from ..models._checkpoint import Checkpoint
-from ..models._model import Model, as_model, squeezed
+from ..models._model import Model, as_model, evaluate, squeezed
+from ..results._access import (
+    is_told,
+    kind_of,
+    plan_of,
+    report_of,
+    titles_of,
+)
+from ..results._effects import history_of
 from ..results._study import Study
-from ..shapley._given_data import read_table
-from ..shapley._permutation import permutation_study
-from ..shapley._permutation_design import require_finite_design
-from ..shapley._subset_mc import subset_study
+from ..surrogates.kriging._foreign import from_dice_kriging
+from ..surrogates.kriging._km import process_of
 from ._laws import law_from_r
 from ._wire import decode, encode
 
@@ -32,22 +42,29 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     file = io.BytesIO()
     archive.write(file, x)
     hidden = _NOT_FOR_R | (set() if with_design else {"X", "X1", "X2"})
-    fields = {k: v for k, v in vars(x).items() if k[0] != "_" and k not in hidden and v is not None}
-    view: dict[str, Any] = {"state": file.getvalue(), "kind": x._kind, "fields": fields}
+    fields = {
+        k: v
+        for k, v in FORMS[kind_of(x)].fields(x).items()
+        if k[0] != "_" and k not in hidden and v is not None
+    }
+    view: dict[str, Any] = {"state": file.getvalue(), "kind": kind_of(x), "fields": fields}
     if isinstance(x, ps.km):
         return view | {"text": repr(x), "fit": _fit(x)}
     fields |= {name: _from_one(fields[name]) for name in _POSITIONS if name in fields}
     if isinstance(fields.get("U"), list):
         fields["U"] = [np.add(subset, 1) for subset in x.U]
-    preamble, shown, notes = x._report()
+    preamble, shown, notes = report_of(x)
     view |= {"preamble": preamble, "shown": shown, "notes": notes, "r_class": _r_class(x)}
-    view |= {"legends": {name: legend for name, (_, legend) in x._titles.items()}}
-    view |= {"tidy": x.to_frame() if x._told else None, "sizes": np.array(getattr(x, "_sizes", []))}
+    view |= {"legends": {name: legend for name, (_, legend) in titles_of(x).items()}}
+    view |= {
+        "tidy": x.to_frame() if is_told(x) else None,
+        "sizes": np.array(getattr(plan_of(x), "sizes", [])),
+    }
     if "nsim" in x:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
-    if x._kind == "shapleyEffects" and x._told:
+    if kind_of(x) == "shapleyEffects" and is_told(x):
         view["history"], fields["converged"] = (
-            {"runs": x._history_runs, "values": x._history},
+            dict(zip(("runs", "values"), history_of(x))),
             x.converged,
         )
     return view
@@ -56,7 +73,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
 def _fit(model: Any) -> dict[str, Any]:
     return {
         "observed": model.response,
-        "predicted": model._process.leave_one_out(),
+        "predicted": process_of(model).leave_one_out(),
         "Q2": model.Q2(),
     }
 
@@ -110,7 +127,7 @@ def call(
             "key": model["key"],
         }
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
-    return describe(result) if isinstance(result, archive.Stored) else result
+    return describe(result) if isinstance(result, Study | ps.km) else result
 
 
 def plan(exact: bool, arguments: dict[str, Any]) -> Any:
@@ -140,7 +157,7 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
         if name != "seed":
             rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
             value = np.array(rows) if name == "perms" else rows
-        setattr(study, f"_{name}", int(value) if name == "seed" else value)
+        setattr(plan_of(study), name, int(value) if name == "seed" else value)
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
     return describe(study.tell(y, outputs=outputs, decimal=decimal), with_design=False)
@@ -149,7 +166,7 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
 def run(X: Any, model: dict[str, Any], callback: Any) -> Any:
     points, names = read_table(X, rows=1)
     runner = _r_model(callback, model["label"], model["options"])
-    y, outputs = runner._evaluate(points, names, {"key": model["key"]})
+    y, outputs = evaluate(runner, points, names, {"key": model["key"]})
     return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
 
 

@@ -1,7 +1,7 @@
 """`Inputs`, the joint law of a model's inputs."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,16 @@ from scipy.special import ndtr, ndtri
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import listing, warn
+from .._types import (
+    Count,
+    Margins,
+    Members,
+    MultivariateNormal,
+    Names,
+    Numbers,
+    OpenTurnsDistribution,
+    Seed,
+)
 from . import _matrices as matrices
 from ._elliptical import Block, Gaussian
 from ._margins import Margin, as_margin, empirical, is_openturns
@@ -43,13 +53,13 @@ class Inputs:
 
     def __init__(
         self,
-        margins: Any,
-        corr: Any = None,
+        margins: Margins,
+        corr: Numbers | None = None,
         *,
-        spearman: Any = None,
-        kendall: Any = None,
-        copula: Any = None,
-        names: Iterable[str] | None = None,
+        spearman: Numbers | None = None,
+        kendall: Numbers | None = None,
+        copula: OpenTurnsDistribution | None = None,
+        names: Names | None = None,
     ) -> None:
         ties = {"corr": corr, "spearman": spearman, "kendall": kendall, "copula": copula}
         ties = {name: value for name, value in ties.items() if value is not None}
@@ -82,7 +92,7 @@ class Inputs:
         return law
 
     @classmethod
-    def gaussian(cls, mean: Any, cov: Any, names: Iterable[str] | None = None) -> Self:
+    def gaussian(cls, mean: Numbers, cov: Numbers, names: Names | None = None) -> Self:
         """A multivariate normal law from a `(d,)` mean and a `(d, d)` covariance.
 
         Examples
@@ -96,7 +106,7 @@ class Inputs:
         return cls._of(margins, [Gaussian(np.arange(len(sd)), corr)], labels)
 
     @classmethod
-    def from_data(cls, X: Any) -> Self:
+    def from_data(cls, X: Numbers) -> Self:
         """Empirical margins and a Gaussian copula, fitted on the ranks of an `(n, d)` sample.
 
         The copula's parameter is the correlation of the normal scores. A column with few values
@@ -139,7 +149,7 @@ class Inputs:
     def __repr__(self) -> str:
         return f"<Inputs: {listing(self._names)}>"
 
-    def sample(self, n: int, rng: check.Seed = None) -> Array:
+    def sample(self, n: Count, rng: Seed = None) -> Array:
         """`(n, d)` independent draws.
 
         Examples
@@ -150,7 +160,7 @@ class Inputs:
         e = check.generator(rng).standard_normal((1, check.count("n", n), self._sampler.p))
         return self._sampler.with_fixed(self._sampler.draw(e)[0])
 
-    def rosenblatt(self, x: Any, order: Any = None) -> Array:
+    def rosenblatt(self, x: Numbers, order: Members | None = None) -> Array:
         """Map `(n, d)` points to independent uniforms; column k belongs to input `order[k]`.
 
         An input that is fixed, or determined by those before it, maps to 0.5, and a discrete one
@@ -168,7 +178,7 @@ class Inputs:
         u[:, place[sampler.free]] = ndtr(sampler.decouple(z[None], place[None, sampler.free])[0])
         return u
 
-    def inverse_rosenblatt(self, u: Any, order: Any = None) -> Array:
+    def inverse_rosenblatt(self, u: Numbers, order: Members | None = None) -> Array:
         """Map `(n, d)` uniforms, column k for input `order[k]`, to points in the inputs' order.
 
         Examples
@@ -184,7 +194,7 @@ class Inputs:
         e = ndtri(np.clip(u[:, place[sampler.free]], 1e-300, 1 - 2**-53))
         return sampler.with_fixed(sampler.draw(e[None], place[None, sampler.free])[0])
 
-    def callbacks(self, rng: check.Seed = None) -> tuple[Callable[..., Array], ...]:
+    def callbacks(self, rng: Seed = None) -> tuple[Callable[..., Array], ...]:
         """R's pair `Xall(n)` and `Xset(n, Sj, Sjc, xjc)` for this law.
 
         `Xset` returns `(n, len(Sj))` draws of the inputs `Sj`, given that those at `Sjc` are `xjc`.
@@ -221,6 +231,18 @@ class Inputs:
         if len(found) != self.d:
             raise ValueError(f"`order` must list all {self.d} inputs; it has {len(found)}.")
         return np.argsort(found)
+
+
+LawLike: TypeAlias = Inputs | Margins | OpenTurnsDistribution | MultivariateNormal
+
+
+def sampler_of(law: Inputs) -> Sampler:
+    return law._sampler
+
+
+def from_blocks(margins: Any, blocks: list[Block], names: list[str]) -> Inputs:
+    """A law whose dependence is given block by block."""
+    return Inputs._of(margins, blocks, names)
 
 
 def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Array, list[str]]:

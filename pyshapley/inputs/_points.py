@@ -1,13 +1,12 @@
 """Space-filling points: scrambled Sobol' sequences and optimised Latin hypercubes."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtri
 
 from .. import _checks as check
 from .._arrays import Array
-from ._law import as_inputs
+from .._types import Count, Seed
+from ._law import LawLike, as_inputs, sampler_of
 
 FEWEST_SCRAMBLINGS = 8
 _BITS = 30
@@ -28,7 +27,7 @@ def balanced_split(n: int, fewest: int = FEWEST_SCRAMBLINGS) -> tuple[int, int]:
     return n // points, points
 
 
-def lhs(distribution: Any, n: int, *, rng: check.Seed = None) -> Array:
+def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
     """An `(n, d)` Latin hypercube over the margins, optimised for centred discrepancy.
 
     The copula is ignored, as in the paper: a surrogate is fitted over the whole product of the
@@ -42,7 +41,7 @@ def lhs(distribution: Any, n: int, *, rng: check.Seed = None) -> Array:
     """
     from scipy.stats import qmc
 
-    sampler, n = as_inputs(distribution)._sampler, check.count("n", n)
+    sampler, n = sampler_of(as_inputs(distribution)), check.count("n", n)
     optimisation = "random-cd" if sampler.p > 1 and n > 2 else None
     seed = check.new_seed(check.generator(rng))
     u = qmc.LatinHypercube(sampler.p, optimization=optimisation, rng=seed).random(n)

@@ -10,6 +10,7 @@ import pandas as pd
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import ResponseError
+from .._paid_runs import with_runs
 from ..inputs._margins import is_openturns
 
 
@@ -98,6 +99,4 @@ def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
         )
         if name == "model":
             problem += " If it takes one point at a time, use `Model(f, vectorized=False)`."
-    failure = ResponseError(problem)
-    failure.y = raw
-    raise failure
+    raise with_runs(ResponseError(problem), raw)

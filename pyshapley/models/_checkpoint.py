@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _archive as archive
 from .._arrays import Array
 from .._messages import warn
+from .._types import FilePath
+from ..files import _archive as archive
 from ._batch import Outcome, take
 
 
 class Checkpoint:
-    def __init__(self, folder: archive.FilePath, model_name: str) -> None:
+    def __init__(self, folder: FilePath, model_name: str) -> None:
         self.folder, self.model_name = Path(folder).expanduser().absolute(), model_name
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"`checkpoint` must be a folder, but '{folder}' is a file.")

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._archive import FilePath
 from .._arrays import Array, as_slice
 from .._messages import ModelError, ResponseError, describe_row, positions
+from .._paid_runs import keeping_runs
+from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
 from ._adapters import adapt, belongs_to_r, require_model
 from ._batch import HOPELESS, BatchRunner, Outcome, take
 from ._checkpoint import Checkpoint
@@ -55,12 +57,12 @@ class Model:
 
     def __init__(
         self,
-        f: Any,
+        f: ModelLike,
         *,
         vectorized: bool = True,
-        batch_size: int | None = None,
+        batch_size: Count | None = None,
         n_jobs: int = 1,
-        executor: Any = None,
+        executor: Executor | DaskClient | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
     ) -> None:
@@ -86,35 +88,9 @@ class Model:
         self._store = None if checkpoint is None else Checkpoint(checkpoint, model_name(f))
         self._isolate = True
 
-    def __call__(self, X: Any, **model_args: Any) -> Array:
+    def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = check.sample("X", X)
-        return squeezed(self._evaluate(points, names, model_args)[0])
-
-    def _evaluate(
-        self, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0
-    ) -> tuple[Array, list[str] | None]:
-        """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`."""
-        runner = BatchRunner(adapt(self.f, names), model_args, self.vectorized, self._isolate)
-        ledger, arguments = _Ledger(len(X)), ""
-        if self._store is not None:
-            arguments = _fingerprint(model_args)
-            ledger.add(self._store.recall(X, arguments))
-        missing: Any = np.flatnonzero(~ledger.done) if ledger.runs else range(len(X))
-        results = outcomes(runner, self._batches(X, missing, ledger), self.n_jobs, self.executor)
-        bar = progress_bar(self.progress, len(X), "run", len(X) - len(missing))
-        try:
-            with closing(results), bar:
-                for outcome in results:
-                    ledger.add(outcome)
-                    if self._store is not None:
-                        self._store.store(X, outcome, arguments)
-                    bar.update(sum(len(rows) for rows, _ in outcome.pieces))
-            ledger.require_complete(X, names, first_row)
-        except BaseException as error:
-            if ledger.done.any() or isinstance(error, ModelError):
-                error.y = squeezed(ledger.y)  # type: ignore[attr-defined]
-            raise
-        return ledger.y, ledger.outputs
+        return squeezed(evaluate(self, points, names, model_args)[0])
 
     def _batches(self, X: Any, missing: Any, ledger: "_Ledger") -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0
@@ -135,6 +111,29 @@ class Model:
             yield rows, take(X, as_slice(rows))
 
 
+def evaluate(
+    model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0
+) -> tuple[Array, list[str] | None]:
+    """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`."""
+    runner = BatchRunner(adapt(model.f, names), model_args, model.vectorized, model._isolate)
+    ledger, arguments, store = _Ledger(len(X)), "", model._store
+    if store is not None:
+        arguments = _fingerprint(model_args)
+        ledger.add(store.recall(X, arguments))
+    missing: Any = np.flatnonzero(~ledger.done) if ledger.runs else range(len(X))
+    results = outcomes(runner, model._batches(X, missing, ledger), model.n_jobs, model.executor)
+    bar = progress_bar(model.progress, len(X), "run", len(X) - len(missing))
+    with keeping_runs(ledger.worth_keeping):
+        with closing(results), bar:
+            for outcome in results:
+                ledger.add(outcome)
+                if store is not None:
+                    store.store(X, outcome, arguments)
+                bar.update(sum(len(rows) for rows, _ in outcome.pieces))
+        ledger.require_complete(X, names, first_row)
+    return ledger.y, ledger.outputs
+
+
 class _Ledger:
     """What is known of one design's runs."""
 
@@ -148,6 +147,9 @@ class _Ledger:
     @property
     def stopped(self) -> bool:
         return self.stopped_by is not None or (not self.runs and len(self.failures) >= HOPELESS)
+
+    def worth_keeping(self, error: BaseException) -> Array | None:
+        return squeezed(self.y) if self.done.any() or isinstance(error, ModelError) else None
 
     def add(self, outcome: Outcome) -> None:
         for rows, y in outcome.pieces:

@@ -8,8 +8,14 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from .._arrays import Array, subset_members
+from ..inputs._sample import codes
 from ..models._batch import take
-from ..shapley._given_data import codes
+from ..results._access import (
+    design_of,
+    plan_of,
+    titles_of,
+)
+from ..results._given_data import neighbour_draws
 from . import _session as r
 from ._findings import Findings, replicate_column
 
@@ -36,8 +42,9 @@ def _untied(values: Array, weights: Array, subset: Any, k: int) -> bool:
 
 def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float], Array | None]:
     """R's closed indices of the settled subsets, and its table if all are settled."""
-    (values, weights), d = x._coordinates(), len(x.colnames)
-    subsets, varying = x._all_subsets(x.perms), set(np.flatnonzero(np.ptp(values, axis=0)))
+    design, d = design_of(x), len(x.colnames)
+    values, weights = design.values, design.weights
+    subsets, varying = design.subsets(), set(np.flatnonzero(np.ptp(values, axis=0)))
     # Without noise, the index of all inputs together is 1 and is not estimated.
     given = [u for u in subsets if x.U is None and not x.noise and varying <= set(u)]
 
@@ -72,23 +79,23 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
 
 def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
     r.require("gtools", *["RANN"] * (len(y) > x.n_limit), *["whitening"] * x.rescale)
-    (table,), found.why_not = x._titles, _TIES
+    (table,), found.why_not = titles_of(x), _TIES
     closed, estimates = _neighbour_indices(x, y, np.arange(len(y)))
     found.put("VE", [subset_name(x, u) for u in closed], "", list(closed.values()))
     if estimates is not None:
-        found.put(table, x._rows, "original", estimates)
+        found.put(table, plan_of(x).rows, "original", estimates)
     if not x.rescale:  # R would rescale each subsample anew
-        for index, rows in enumerate(islice(x._draws()[1], resamples)):
+        for index, rows in enumerate(islice(neighbour_draws(x)[1], resamples)):
             if (estimates := _neighbour_indices(x, y, rows)[1]) is not None:
-                found.put(table, x._rows, replicate_column(index), estimates)
+                found.put(table, plan_of(x).rows, replicate_column(index), estimates)
 
 
 def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
     values, (n, d), found.why_not = codes(x.X)[0], x.X.shape, _TIES
     held = subset_members(np.arange(1, 2**d - (not x.noise)), d)
-    untied = all(_untied(values, x._weights, np.flatnonzero(u), x.Ni) for u in held)
-    if untied and d > 1 and min(x._sizes) == n:
-        cat = np.flatnonzero(~np.isnan(x._weights))
-        options = {"cat": cat + 1, "weight": x._weights[cat]} if len(cat) else {}
+    untied = all(_untied(values, plan_of(x).weights, np.flatnonzero(u), x.Ni) for u in held)
+    if untied and d > 1 and min(plan_of(x).sizes) == n:
+        cat = np.flatnonzero(~np.isnan(plan_of(x).weights))
+        options = {"cat": cat + 1, "weight": plan_of(x).weights[cat]} if len(cat) else {}
         result = r.sensitivity("shapleySubsetMc", values, y, Ni=x.Ni, noise=x.noise, **options)
-        found.put("shapley", x._rows, "original", r.numbers(r.field(result, "shapley")))
+        found.put("shapley", plan_of(x).rows, "original", r.numbers(r.field(result, "shapley")))

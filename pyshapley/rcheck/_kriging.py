@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..kriging._km import km
+from ..results._access import (
+    design_of,
+    plan_of,
+    reference_responses,
+    titles_of,
+)
+from ..results._on_kriging import mean_and_paths
+from ..surrogates.kriging._km import km
 from . import _session as r
 from ._findings import ROUNDED, Findings, Key, replicate_column
 from ._objects import dice_kriging, why_no_dice_kriging
@@ -73,17 +80,19 @@ def checked_replicates(x: Any, resamples: int) -> list[int]:
 
 def over_paths(x: Any, y: Array, found: Findings, resamples: int) -> None:
     kriging_model(x.model, found)
-    rows, paths = free_rows(x), x._paths()[1] - y[x._reference].mean()
+    rows, paths = free_rows(x), mean_and_paths(x)[1] - reference_responses(x, y).mean()
     estimates = permutation_estimates if "Shapley" in x else rosenblatt_estimates
     places = checked_replicates(x, resamples) if len(rows) > 1 else []
-    draws = islice(picks(x._statistic(paths[:, :1]), x.nboot - 1, x._seed), resamples)
+    draws = islice(
+        picks(design_of(x).statistic(paths[:, :1]), x.nboot - 1, plan_of(x).seed), resamples
+    )
     for place, path, picked in zip(places, paths.T, [None, *draws]):
         for table, values in estimates(x, path, picked).items():
             found.put(table, rows, replicate_column(place), values, rosenblatt_tolerance(x))
     summarise = r.function(
         "function(t) c(mean(t[, 1]), mean(apply(t, 2, var)), mean(apply(t, 1, var)))"
     )
-    for table in x._titles:
-        for row, own in zip(x._rows, np.moveaxis(x.replicates[table], -1, 0)):
+    for table in titles_of(x):
+        for row, own in zip(plan_of(x).rows, np.moveaxis(x.replicates[table], -1, 0)):
             for column, value in zip(("original", "varPG", "varMC"), r.numbers(summarise(own))):
                 found.put(table, [row], column, value)

@@ -1,16 +1,25 @@
 """Python results as objects of `sensitivity`'s and DiceKriging's own classes."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from ..kriging._km import km
-from ..results._study import require_study
-from ..shapley._knn import KINDS
-from ..shapley._permutation_design import among
+from ..results._access import (
+    design_of,
+    kind_of,
+    plan_of,
+    require_study,
+    tables_of,
+    titles_of,
+)
+from ..results._given_data import KINDS
+from ..results._study import Study
+from ..surrogates.kriging._km import km, process_of
 from . import _session as r
+
+RObject: TypeAlias = Any  # rpy2 has no types, and is imported on first use
 
 
 def classed(fields: dict[str, Any], kind: str) -> Any:
@@ -18,7 +27,7 @@ def classed(fields: dict[str, Any], kind: str) -> Any:
     return r.function(build)(fields, kind)
 
 
-def to_r(x: Any, *, output: str | int | None = None, indices: str = "full") -> Any:
+def to_r(x: Study | km, *, output: str | int | None = None, indices: str = "full") -> RObject:
     """A study as an rpy2 object that `sensitivity`'s own print, plot and ggplot accept.
 
     It holds the Python numbers, and costs no model run. `output` picks one of several outputs.
@@ -32,9 +41,11 @@ def to_r(x: Any, *, output: str | int | None = None, indices: str = "full") -> A
     >>> list(ps.rcheck.to_r(study).rclass)
     ['shapleyPermEx']
     """
-    if isinstance(x, km):
-        return dice_kriging(x)
-    tables, outputs = require_study(x)._tables(), x.outputs or ["Y1"]
+    return dice_kriging(x) if isinstance(x, km) else _study(require_study(x), output, indices)
+
+
+def _study(x: Any, output: str | int | None, indices: str) -> RObject:
+    tables, outputs = tables_of(x), x.outputs or ["Y1"]
     if output is None and x.outputs:
         raise ValueError("R's classes hold one output: choose it with `output`.")
     (j,) = check.members("output", output or 0, outputs)
@@ -48,25 +59,27 @@ def to_r(x: Any, *, output: str | int | None = None, indices: str = "full") -> A
     fields = {name: own(table) for name, table in tables.items()}
     X = pd.DataFrame(x.X).set_axis(x.colnames, axis=1)
     fields |= {"X": X, "y": own(x.y), "E": own(x.E), "V": own(x.V)}
-    if x._kind == "shapleySubsetMc":
-        return classed({"shapley": own(x.shapley), "cost": x.cost, "names": x.names}, x._kind)
-    if x._kind == "shapleysobol_knn":
+    if kind_of(x) == "shapleySubsetMc":
+        return classed({"shapley": own(x.shapley), "cost": x.cost, "names": x.names}, kind_of(x))
+    if kind_of(x) == "shapleysobol_knn":
         return _neighbours(x, fields, own)
     if "Shapley" in x:
-        fields |= {"d": len(x._rows), "colnames": x._rows}
+        fields |= {"d": len(plan_of(x).rows), "colnames": plan_of(x).rows}
         if "perms" in x:
             fields |= {name: x[name] for name in ("Nv", "m", "No", "Ni")}
-            fields["perms"] = among(x.perms, x._free) + 1
-        return classed(fields, "shapleyPermEx" if getattr(x, "_exact", True) else "shapleyPermRand")
+            fields["perms"] = design_of(x).perms + 1
+        return classed(
+            fields, "shapleyPermEx" if getattr(plan_of(x), "exact", True) else "shapleyPermRand"
+        )
     if "S_full" in x:
         full = check.choice("indices", indices, ["full", "independent"]) == "full"
         shown = {name: fields[f"{name}_{'full' if full else 'ind'}"] for name in "ST"}
         return classed(fields | shown | {"X1": X[: x.N]}, "sobol2007")
     fields |= {name: pd.DataFrame(x[name], columns=x.colnames) for name in ("X1", "X2")}
     fields |= {"nboot": x.nboot, "conf": x.conf}
-    if x._kind == "sobolEff":
+    if kind_of(x) == "sobolEff":
         return classed(fields | {"order": x.order}, "sobolEff")
-    return classed(fields, r_name(x._estimator))
+    return classed(fields, r_name(plan_of(x).estimator))
 
 
 def r_name(estimator: str) -> str:
@@ -74,10 +87,10 @@ def r_name(estimator: str) -> str:
 
 
 def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
-    (name,) = x._titles
+    (name,) = titles_of(x)
     table = fields[name]
     fields[name] = r.function("as.matrix")(
-        table[["original"]].set_axis([KINDS[x._wanted][1]], axis=1)
+        table[["original"]].set_axis([KINDS[plan_of(x).wanted][1]], axis=1)
     )
     fields |= {"method": x.method, "boot": x.boot, "conf_int": table if x.boot else None}
     if x.U is not None:
@@ -88,7 +101,7 @@ def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
 
 
 def why_no_dice_kriging(model: km) -> str:
-    process = model._process
+    process = process_of(model)
     if process.known_beta is not None or (process.kernel.radial and model.covtype != "gauss"):
         return "DiceKriging has no radial kernel, and is not given a known mean"
     return "" if model.coef_var else "DiceKriging needs a positive process variance"
@@ -110,7 +123,7 @@ def dice_kriging(model: km) -> Any:
         noise = {"noise.var": model.noise_var + model.jitter}
     fit = "function(terms, ...) DiceKriging::km(reformulate(terms), ...)"
     return r.function(fit)(
-        [terms[j] for j in model._process.trend.kept], pd.DataFrame(model.design, columns=names),
+        [terms[j] for j in process_of(model).trend.kept], pd.DataFrame(model.design, columns=names),
         model.response, model.covtype, **{"coef.cov": model.coef_cov, "coef.var": model.coef_var},
         **noise,
     )  # fmt: skip

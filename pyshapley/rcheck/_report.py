@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._types import Numbers
 from .._version import __version__
-from ..kriging._km import km
-from ..results._study import require_study
+from ..results._access import (
+    kind_of,
+    plan_of,
+    require_study,
+    tables_of,
+    titles_of,
+)
+from ..results._study import Study
+from ..surrogates.kriging._km import km
 from . import _given_data, _kriging, _sampled
 from . import _session as r
 from ._findings import Findings, Key, replicate_column
@@ -68,7 +76,13 @@ class Report:
         return "\n".join(lines)
 
 
-def compare(x: Any, *, resamples: int = RESAMPLES, Beta: Any = None, Sigma: Any = None) -> Report:
+def compare(
+    x: Study | km | Numbers,
+    *,
+    resamples: int = RESAMPLES,
+    Beta: Numbers | None = None,
+    Sigma: Numbers | None = None,
+) -> Report:
     """Give R the design and responses of a study, or a `km`, and compare what it computes.
 
     It costs no model run. R recomputes the first `resamples` bootstrap replicates from their rows,
@@ -90,20 +104,19 @@ def compare(x: Any, *, resamples: int = RESAMPLES, Beta: Any = None, Sigma: Any 
         _kriging.kriging_model(x, found)
         rows = _rows(quantities(x), found)
     elif Beta is not None:
-        versions, names = (
-            r.require("sensitivity", "igraph", "MASS"),
-            check.labels("x", None, len(x)),
-        )
+        versions, effects = r.require("sensitivity", "igraph", "MASS"), check.floats("x", x)
+        names = check.labels("x", None, len(effects))
         theirs = r.sensitivity(
             "shapleyLinearGaussian", check.finite("Beta", Beta), check.finite("Sigma", Sigma)
         )
         found.put("Shapley", names, "", r.numbers(theirs))
-        rows = _rows({("Shapley", name, ""): value for name, value in zip(names, x)}, found)
+        rows = _rows({("Shapley", name, ""): value for name, value in zip(names, effects)}, found)
     else:
-        require_study(x)._tables()
-        versions, rows = r.require("sensitivity", "boot", *["DiceKriging"] * ("nsim" in x)), {}
-        for j, output in enumerate(x.outputs or [""]):
-            rows |= _rows(quantities(x, j, resamples), _ask_r(x, j, resamples), output)
+        study, rows = require_study(x), {}
+        tables_of(study)  # refuses one that is waiting
+        versions = r.require("sensitivity", "boot", *["DiceKriging"] * ("nsim" in study))
+        for j, output in enumerate(study.outputs or [""]):
+            rows |= _rows(quantities(study, j, resamples), _ask_r(study, j, resamples), output)
     columns = ["Python", "R", "difference", "tolerance", "status", "note"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
     return Report(table, {"pyshapley": __version__, **versions})
@@ -119,15 +132,18 @@ def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, floa
     if isinstance(x, km):
         return _kriging.model_quantities(x)
     values = _kriging.model_quantities(x.model) if "nsim" in x else {}
-    for name in x._titles:
+    for name in titles_of(x):
         table, draws = _table(x, name, j), _replicates(x, name, j)
         values |= {
-            (name, row, column): table.at[row, column] for row in x._rows for column in table
+            (name, row, column): table.at[row, column]
+            for row in plan_of(x).rows
+            for column in table
         }
         places = _kriging.checked_replicates(x, resamples) if "nsim" in x else range(len(draws))
         for place in places[:resamples]:
             values |= {
-                (name, row, replicate_column(place)): v for row, v in zip(x._rows, draws[place])
+                (name, row, replicate_column(place)): v
+                for row, v in zip(plan_of(x).rows, draws[place])
             }
     if "X1" in x:
         values["X", "", "largest difference"] = 0.0
@@ -145,30 +161,33 @@ def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, floa
 
 
 def _table(x: Any, name: str, j: int) -> pd.DataFrame:
-    table = x._tables()[name]
+    table = tables_of(x)[name]
     return table.loc[x.outputs[j]] if x.outputs else table
 
 
 def _replicates(x: Any, name: str, j: int) -> np.ndarray:
-    return x.replicates.get(name, np.empty(0)).reshape(-1, len(x._rows), len(x.outputs or [0]))[
-        ..., j
-    ]
+    return x.replicates.get(name, np.empty(0)).reshape(
+        -1, len(plan_of(x).rows), len(x.outputs or [0])
+    )[..., j]
 
 
 def _ask_r(x: Any, j: int, resamples: int) -> Findings:
-    found, (twin, interval) = Findings(), _TWINS.get(x._kind, (None, ""))
-    if twin is None or _table(x, next(iter(x._titles)), j)["original"].iloc[x._free].isna().all():
+    found, (twin, interval) = Findings(), _TWINS.get(kind_of(x), (None, ""))
+    if (
+        twin is None
+        or _table(x, next(iter(titles_of(x))), j)["original"].iloc[plan_of(x).free].isna().all()
+    ):
         found.why_not = "R has no such estimator" if twin is None else "the output is constant"
         return found
     try:
         twin(x, x.y.reshape(len(x.y), -1)[:, j], found, resamples)
     except r.robjects().rinterface.embedded.RRuntimeError as error:
         found.why_not = f"R failed: {' '.join(str(error).split())}"
-    for name in x._titles:
+    for name in titles_of(x):
         table = _table(x, name, j)
         if "bias" in table:
             estimates, draws = table["original"].to_numpy(), _replicates(x, name, j)
-            found.put_interval(name, x._rows, estimates, draws, x.conf, interval)
+            found.put_interval(name, plan_of(x).rows, estimates, draws, x.conf, interval)
     return found
 
 

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from ..designs._nested import informing
 from ..intervals._bootstrap import draw_picks, pooling_shift
 from ..intervals._statistic import Rows, Statistic
-from ..shapley._permutation_design import among, informing
+from ..results._access import (
+    design_of,
+    kind_of,
+    plan_of,
+    titles_of,
+)
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._objects import classed, r_name
@@ -23,30 +29,30 @@ def picks(estimator: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
 
 
 def row_picks(x: Any, n: int, nboot: int) -> Iterator[list[Array]]:
-    if getattr(x, "_resamples", None) is not None:
-        return ([rows] for rows in x._resamples)
-    return picks(Statistic([Rows(np.zeros((n, 1, 1)))], np.asarray), nboot, x._seed)
+    if getattr(plan_of(x), "resamples", None) is not None:
+        return ([rows] for rows in plan_of(x).resamples)
+    return picks(Statistic([Rows(np.zeros((n, 1, 1)))], np.asarray), nboot, plan_of(x).seed)
 
 
 def free_rows(x: Any) -> list[str]:
-    return [x._rows[i] for i in x._free]
+    return [plan_of(x).rows[i] for i in plan_of(x).free]
 
 
 def r_permutations(x: Any, y: Array, perms: Array) -> Any:
     sizes = {"d": perms.shape[1], "Nv": x.Nv, "m": x.m, "No": x.No, "Ni": x.Ni}
     fields = {**sizes, "perms": perms + 1, "colnames": free_rows(x)}
-    return r.told(classed(fields, "shapleyPermEx" if x._exact else "shapleyPermRand"), y)
+    return r.told(classed(fields, "shapleyPermEx" if plan_of(x).exact else "shapleyPermRand"), y)
 
 
 def permutation_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
-    perms, shift = among(x.perms, x._free), np.zeros((3, len(x._free)))
+    perms, shift = design_of(x).perms, np.zeros((3, len(plan_of(x).free)))
     if picked is not None:
-        shift = pooling_shift(x._statistic((y - y.mean())[:, None]))[..., 0]
-        blocks = y[x.Nv :].reshape(-1, x.Ni) if x._exact else y[x.Nv :].reshape(x.m, -1)
+        shift = pooling_shift(design_of(x).statistic((y - y.mean())[:, None]))[..., 0]
+        blocks = y[x.Nv :].reshape(-1, x.Ni) if plan_of(x).exact else y[x.Nv :].reshape(x.m, -1)
         y = np.concatenate([y[picked[0]], blocks[picked[1]].ravel()])
-        perms = perms if x._exact else perms[picked[1]]
+        perms = perms if plan_of(x).exact else perms[picked[1]]
     result = r_permutations(x, y, perms)
-    return {t: r.numbers(r.field(result, t))[:, 0] + own for t, own in zip(x._titles, shift)}
+    return {t: r.numbers(r.field(result, t))[:, 0] + own for t, own in zip(titles_of(x), shift)}
 
 
 def permutations(x: Any, y: Array, found: Findings, resamples: int) -> None:
@@ -54,15 +60,15 @@ def permutations(x: Any, y: Array, found: Findings, resamples: int) -> None:
     if len(rows) < 2:
         found.why_not = "R needs two inputs"
         return
-    result = r_permutations(x, y, among(x.perms, x._free))
+    result = r_permutations(x, y, design_of(x).perms)
     found.put_scalar("E", r.numbers(r.field(result, "E")), float(y.std()))
     found.put_scalar("V", r.numbers(r.field(result, "V")), 0)
-    for table in x._titles:
+    for table in titles_of(x):
         columns = r.frame(r.field(result, table))
         found.put(table, rows, "original", columns["original"])
         if x.ci == "r":
             _put_r_errors(x, table, columns, found)
-    draws = picks(x._statistic(y[:, None]), x.nboot, x._seed)
+    draws = picks(design_of(x).statistic(y[:, None]), x.nboot, plan_of(x).seed)
     for index, picked in enumerate(islice(draws, resamples)):
         for table, values in permutation_estimates(x, y, picked).items():
             found.put(table, rows, replicate_column(index), values)
@@ -77,19 +83,23 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
     cost = np.abs({"SobolS": 1 - estimate, "SobolT": estimate}.get(table, 1 + np.abs(estimate)))
     tolerance = np.where(error < 1e-5 * cost, EXACT + 1e-7 * cost, EXACT)
     kept = ~np.isnan(error) | np.isnan(estimate)
-    if not x._exact:  # where one permutation informs an index, R gives it an error of 0, and we NaN
-        kept &= informing(among(x.perms, x._free))[list(x._titles).index(table)] != 1
+    if not plan_of(
+        x
+    ).exact:  # where one permutation informs an index, R gives it an error of 0, and we NaN
+        kept &= informing(design_of(x).perms)[list(titles_of(x)).index(table)] != 1
     rows = [row for row, keep in zip(free_rows(x), kept) if keep]
     for column in ("std. error", "min. c.i.", "max. c.i."):
         found.put(table, rows, column, columns[column][kept], tolerance[kept])
 
 
 def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
-    efficient, (n, d) = x._kind == "sobolEff", x.X1.shape
+    efficient, (n, d) = kind_of(x) == "sobolEff", x.X1.shape
     if d < 2:
         found.why_not = "R needs two inputs"
         return
-    name, options = ("sobolEff", {"order": x.order}) if efficient else (r_name(x._estimator), {})
+    name, options = (
+        ("sobolEff", {"order": x.order}) if efficient else (r_name(plan_of(x).estimator), {})
+    )
     X1, X2 = (pd.DataFrame(X).add_prefix("x") for X in (x.X1, x.X2))
     design = r.sensitivity(name, None, X1, X2, conf=x.conf, **options)
     found.put("X", [""], "largest difference", np.abs(r.numbers(r.field(design, "X")) - x.X).max())
@@ -100,15 +110,15 @@ def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
     else:  # the variance, then the quantities behind the indices
         for row, value in zip(x.V.index.get_level_values(-1), V[:, 0]):
             found.values["V", row, "original"] = value, EXACT * max(abs(value), V[0, 0])
-    for table in x._titles:
+    for table in titles_of(x):
         for column, values in r.frame(r.field(result, table)).items():
             if column == "original" or not x.nboot:
-                found.put(table, x._rows, column, values, tolerance)
+                found.put(table, plan_of(x).rows, column, values, tolerance)
     for index, (rows,) in enumerate(islice(row_picks(x, n, x.nboot), resamples)):
         again = r.told(design, y.reshape(-1, n)[:, rows].ravel())
-        for table in x._titles:
+        for table in titles_of(x):
             values = r.numbers(r.field(again, table))[:, 0]
-            found.put(table, x._rows, replicate_column(index), values, tolerance)
+            found.put(table, plan_of(x).rows, replicate_column(index), values, tolerance)
 
 
 def rosenblatt_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
@@ -133,7 +143,7 @@ def rosenblatt_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[s
             S.append(run(r_name(x.estimator), "S", [B, A, *hybrids]))
             T.append(run(r_name(x.estimator), "T", [B, A, *hybrids]))
     (S_full, S_last), (T_full, T_last) = np.transpose(S), np.transpose(T)
-    return dict(zip(x._titles, (S_full, T_full, np.roll(S_last, -1), np.roll(T_last, -1))))
+    return dict(zip(titles_of(x), (S_full, T_full, np.roll(S_last, -1), np.roll(T_last, -1))))
 
 
 def rosenblatt_tolerance(x: Any) -> float:

@@ -1,1 +1,1 @@
-"""The study object, its tables, printing, plots and files."""
+"""The studies that estimators return: a class for each kind, and the form in which it is saved."""

@@ -1,34 +1,64 @@
-"""The object that every estimator returns."""
+"""The base of every study: its common fields, and telling, printing, plotting and saving."""
 
+import copy
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from contextlib import AbstractContextManager
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .. import _archive as archive
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import ORIGIN, listing, warn
+from .._paid_runs import keeping_runs, keeping_study
+from .._types import FilePath, Members, Numbers
+from ..display import _plots as plots
+from ..display._printing import MANY_OUTPUTS, format_table, html_report
+from ..files import _archive as archive
+from ..files._design_file import write_design
+from ..files._response_file import read_responses
 from ..intervals._summary import Summary
 from ..models._adapters import as_responses
-from ..models._model import Model, model_name, squeezed
-from . import _plots as plots
-from ._design_file import read_responses, write_design
-from ._printing import MANY_OUTPUTS, format_table, html_report
-from ._responses import Responses, require_finite, varies
+from ..models._model import squeezed
+from ..models._responses import Responses, require_finite, varies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Titles: TypeAlias = dict[str, tuple[str, str]]  # each table's printed heading, and its legend
+# The default of a result: None until the study is told, which need not burden each use of it.
+UNTOLD: Any = None
 
-class Study(archive.Stored):
+
+@dataclass
+class Plan:
+    """What a study must remember of its design, beside the fields that users read."""
+
+    rows: list[str]  # of each table
+    free: Array  # the rows that are estimated; the others are fixed inputs, with indices 0
+    first_run: int = field(default_factory=ORIGIN.get, kw_only=True)
+
+
+@dataclass
+class SeededPlan(Plan):
+    seed: int  # so that a later `tell` repeats the same draws
+
+
+class Report(NamedTuple):
+    preamble: list[str]
+    tables: dict[str, pd.DataFrame]  # by heading
+    notes: list[str]
+
+
+@dataclass(eq=False, repr=False)
+class Study:
     """A design `X`, and once it is told the responses `y`, tables of indices.
 
-    Estimators return studies; the class is public for type annotations. Fields read as attributes
-    or as ``study["Shapley"]``. A table has one row per input, or per (output, input).
+    Each estimator returns a subclass, which declares its own fields. They read as attributes or as
+    ``study["Shapley"]``, and results are None until the study is told. A table has one row per
+    input, or per (output, input).
 
     Examples
     --------
@@ -40,37 +70,55 @@ class Study(archive.Stored):
     ['original', 'std. error', 'min. c.i.', 'max. c.i.']
     """
 
-    # A method sets `_titles` and `_estimate`, and registers its stored name with `kind=`.
-    _transient: ClassVar[tuple[str, ...]] = ("model", "Xall", "Xset", "distribution")
-    _titles: dict[str, tuple[str, str]]  # table -> (printed heading, legend)
-    _reference = slice(None)  # the rows on which Var(Y) is estimated
+    _plan: Plan
+    _: KW_ONLY
+    X: Array
+    """The `(runs, d)` design; a DataFrame if some inputs are categories."""
+    colnames: list[str]
+    """The inputs' names."""
+    call: str
+    """The call, as text."""
+    y: Array = UNTOLD
+    """The `(runs,)` or `(runs, k)` responses."""
+    outputs: list[str] | None = None
+    """The outputs' names, if there are several."""
+    replicates: dict[str, Array] = field(default_factory=dict)
+    """Each table's bootstrap replicates, if any: `(nboot, d)`, or `(nboot, d, k)`."""
+    interval: str | None = None
+    """The kind and the level of the intervals, in words."""
+    E: float | Array = UNTOLD
+    """The output's mean; an array for several outputs."""
+    V: float | Array = UNTOLD
+    """The output's variance; an array for several outputs."""
+    _told: bool = False
 
-    def __init__(
-        self, X: Any, names: list[str], rows: list[str] | None = None, /, **fields: Any
-    ) -> None:
-        self.X, self.colnames = X, names
-        self.y: Any = None
-        self.outputs: list[str] | None = None
-        self.replicates: dict[str, Array] = {}
-        self.interval: str | None = None
-        self.call = ""
-        self._rows = names if rows is None else rows
-        self._free = np.arange(len(self._rows))  # the other rows are fixed inputs, with indices 0
-        self._first_run, self._told = ORIGIN.get(), False
-        vars(self).update(dict.fromkeys(["E", "V"]), **fields)
-        vars(self).update(dict.fromkeys(self._titles))
+    # A kind of study sets `_TITLES` and `_estimate`, and has a form in _stored.py.
+    _TITLES: ClassVar[Titles]
 
-    def _estimate(self, responses: Responses) -> dict[str, Any]:
-        """The fields that these responses give."""
+    @property
+    def _titles(self) -> Titles:
+        return self._TITLES
+
+    @property
+    def _reference(self) -> slice:
+        """The rows on which Var(Y) is estimated."""
+        return slice(None)
+
+    def _design(self) -> Any:
+        """The object of `designs` that turns responses into estimates."""
         raise NotImplementedError
 
-    def _start(self, model: Model | None, model_args: dict[str, Any]) -> Self:
-        if model is not None:
-            with self._keeping_runs():
-                self._finish(*model._evaluate(self.X, self.colnames, model_args))
-        return self
+    def _estimate(self, responses: Responses) -> None:
+        """Set the fields that these responses give."""
+        raise NotImplementedError
 
-    def tell(self, y: Any = None, *, outputs: Any = None, decimal: str | None = None) -> Self:
+    def tell(
+        self,
+        y: Numbers | FilePath | None = None,
+        *,
+        outputs: Members | None = None,
+        decimal: str | None = None,
+    ) -> Self:
         """Estimate the indices from responses, in place, and return the study.
 
         Parameters
@@ -91,7 +139,7 @@ class Study(archive.Stored):
         """
         with self._keeping_runs():
             if isinstance(y, str | os.PathLike):
-                y = read_responses(y, self.X, self.colnames, self._first_run, outputs, decimal)
+                y = read_responses(y, self.X, self.colnames, self._plan.first_run, outputs, decimal)
             elif outputs is not None or decimal is not None:
                 raise TypeError("`outputs` and `decimal` describe a file, but `y` is not a path.")
             if y is None and self.y is None:
@@ -101,65 +149,61 @@ class Study(archive.Stored):
         return self
 
     def _finish(self, y: Array, outputs: list[str] | None) -> None:
-        self._set_results(y, outputs)
+        self._adopt(self._draft(y, outputs))
+
+    def _draft(self, y: Array, outputs: list[str] | None) -> Self:
+        """A told copy. On an error, a study that was told before thus stays as it was."""
+        with keeping_runs(lambda error: squeezed(y)):
+            try:
+                names = check.labels("y", outputs, y.shape[1], "Y")
+                require_finite(y, self.X, self.colnames)
+                draft = copy.copy(self)
+                draft._estimate(Responses(y, names, self._reference))
+            except BaseException:
+                if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
+                    self.outputs = outputs
+                raise
+        draft.y, draft.outputs, draft._told = squeezed(y), names if len(names) > 1 else None, True
+        return draft
+
+    def _adopt(self, draft: Self) -> None:
+        self.__dict__ = draft.__dict__
         self._warn_of_results()
 
-    def _set_results(self, y: Array, outputs: list[str] | None) -> None:
-        """Set all results or none: a study that was told before stays as it was."""
-        try:
-            names = check.labels("y", outputs, y.shape[1], "Y")
-            require_finite(y, self.X, self.colnames)
-            fields = self._estimate(Responses(y, names, self._reference))
-        except BaseException as error:
-            error.y = squeezed(y)  # type: ignore[attr-defined]
-            if not self._told and y.shape[1] > 1:
-                self.outputs = outputs
-            raise
-        several = names if len(names) > 1 else None
-        vars(self).update(fields, y=squeezed(y), outputs=several, _told=True)
-
-    @contextmanager
-    def _keeping_runs(self) -> Iterator[None]:
+    def _keeping_runs(self) -> AbstractContextManager[None]:
         """Make the study, and any runs already paid for, reachable from whatever is raised."""
-        try:
-            yield
-        except BaseException as error:
-            y = getattr(error, "y", None)
+
+        def receive(y: Any) -> None:
             if not self._told and isinstance(y, np.ndarray) and y.shape[:1] == (len(self.X),):
                 self.y = y
-            with suppress(AttributeError):
-                error.study = self  # type: ignore[attr-defined]
-            if y is not None:
-                error.add_note(
-                    "No run is lost: this error holds the `study` and its responses `y`, to give "
-                    "to `tell` once they are mended."
-                )
-            raise
 
-    def _tabulate(self, summary: Summary, responses: Responses) -> dict[str, Any]:
-        """The tables, `replicates` and `interval` of a summary."""
+        return keeping_study(self, receive)
+
+    def _tabulate(self, summary: Summary, responses: Responses) -> None:
+        """Set the tables, `replicates` and `interval`."""
         columns = {
             name: responses.widened(self._with_fixed(values))
             for name, values in summary.columns.items()
         }
-        fields: dict[str, Any] = {"interval": summary.interval, "replicates": {}}
+        self.interval, self.replicates = summary.interval, {}
         for t, name in enumerate(self._titles):
             own = {column: values[t] for column, values in columns.items()}
-            fields[name] = make_table(own, self._rows, responses.outputs)
+            setattr(self, name, make_table(own, self._plan.rows, responses.outputs))
             if summary.replicates is not None:
                 draws = responses.widened(self._with_fixed(summary.replicates[..., t, :, :]))
-                fields["replicates"][name] = draws if len(responses.live) > 1 else draws[..., 0]
-        return fields
+                self.replicates[name] = draws if len(responses.live) > 1 else draws[..., 0]
 
     def _warn_of_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
         estimates = [table["original"] for table in self._tables().values()]
-        missing = np.isnan(estimates).reshape(len(estimates), -1, len(self._rows))[..., self._free]
+        missing = np.isnan(estimates).reshape(len(estimates), -1, len(self._plan.rows))[
+            ..., self._plan.free
+        ]
         varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its warning
         gaps = missing[:, varying].any(axis=1) & ~self._uninformed()
         if gaps.any():
             tables = listing(name for name, rows in zip(self._titles, gaps) if rows.any())
-            inputs = listing(self._rows[i] for i in self._free[gaps.any(axis=0)])
+            inputs = listing(self._plan.rows[i] for i in self._plan.free[gaps.any(axis=0)])
             warn(
                 f"The index of {inputs} is NaN in {tables}: the output does not vary on the runs "
                 "that estimate it, as with a rare event. Use more runs."
@@ -167,11 +211,11 @@ class Study(archive.Stored):
 
     def _uninformed(self) -> Array:
         """`(tables, inputs)`: the indices on which the design has no run."""
-        return np.zeros((len(self._titles), len(self._free)), dtype=bool)
+        return np.zeros((len(self._titles), len(self._plan.free)), dtype=bool)
 
     def _with_fixed(self, values: Array) -> Array:
-        result = np.zeros((*values.shape[:-2], len(self._rows), values.shape[-1]))
-        result[..., self._free, :] = values
+        result = np.zeros((*values.shape[:-2], len(self._plan.rows), values.shape[-1]))
+        result[..., self._plan.free, :] = values
         return result
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -180,17 +224,14 @@ class Study(archive.Stored):
         return {name: self[name] for name in self._titles}
 
     def __getitem__(self, name: str) -> Any:
-        fields = [field for field in vars(self) if not field.startswith("_")]
-        if name not in fields:
+        """A field by its name, which a type checker cannot follow."""
+        if name not in self:
+            fields = [known for known in vars(self) if known in self]
             raise KeyError(f"No field {name!r}; there are {listing(fields, len(fields))}.")
         return getattr(self, name)
 
     def __contains__(self, name: str) -> bool:
         return name in vars(self) and not name.startswith("_")
-
-    if TYPE_CHECKING:  # each method has fields of its own
-
-        def __getattr__(self, name: str) -> Any: ...
 
     def to_frame(self) -> pd.DataFrame:
         """All indices in one tidy table: `index`, `output` if there are several, `input`, values.
@@ -216,10 +257,10 @@ class Study(archive.Stored):
         """The lines after the tables."""
         return [f"Confidence intervals: {self.interval or 'none (give nboot to get them)'}."]
 
-    def _report(self) -> tuple[list[str], dict[str, pd.DataFrame], list[str]]:
+    def _report(self) -> Report:
         if self._told:
-            return self._preamble(), self._shown(), self._notes()
-        return [], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."]
+            return Report(self._preamble(), self._shown(), self._notes())
+        return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
 
     def __repr__(self) -> str:
         preamble, tables, notes = self._report()
@@ -237,7 +278,7 @@ class Study(archive.Stored):
         ax: "Axes | None" = None,
         ylim: tuple[float, float] | None = None,
         *,
-        output: str | int | None = None,
+        output: Members | None = None,
         table: str | None = None,
     ) -> "Axes":
         """Draw the indices and return the Axes.
@@ -259,7 +300,7 @@ class Study(archive.Stored):
             series = [
                 one for one in series if one.name == check.choice("table", table, self._titles)
             ]
-        if kind == "points" and len(series[0].table) > MANY_OUTPUTS * len(self._rows):
+        if kind == "points" and len(series[0].table) > MANY_OUTPUTS * len(self._plan.rows):
             kind = "outputs"
         ax = kinds[check.choice("kind", kind, kinds)](series, ax)
         if ylim is not None:
@@ -270,10 +311,10 @@ class Study(archive.Stored):
         along = {"outputs": plots.along_outputs} if self.outputs else {}
         return {"points": plots.points, "violin": plots.violins, **along}
 
-    def _series(self, output: str | int | None) -> list[plots.Series]:
+    def _series(self, output: Members | None) -> list[plots.Series]:
         tables, outputs, series = self._tables(), self.outputs or ["Y1"], []
         chosen = range(len(outputs)) if output is None else check.members("output", output, outputs)
-        d = len(self._rows)
+        d = len(self._plan.rows)
         rows = [j * d + i for j in chosen for i in range(d)]
         for name, table in tables.items():
             draws = self.replicates.get(name)
@@ -283,7 +324,7 @@ class Study(archive.Stored):
             series.append(plots.Series(name, self._titles[name][1], table.iloc[rows], draws))
         return series
 
-    def write_design(self, path: archive.FilePath) -> None:
+    def write_design(self, path: FilePath) -> None:
         """Write `X` at full precision as a CSV file, after a column `run` that numbers its rows.
 
         Examples
@@ -293,9 +334,9 @@ class Study(archive.Stored):
         >>> (folder / "design.csv").read_text().splitlines()[0]
         'run,X1,X2,X3'
         """
-        write_design(path, self.X, self.colnames, self._first_run)
+        write_design(path, self.X, self.colnames, self._plan.first_run)
 
-    def save(self, path: archive.FilePath) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the study, before or after `tell`, to a file that `load` opens.
 
         Examples
@@ -307,53 +348,6 @@ class Study(archive.Stored):
         archive.save(path, self)
 
 
-def tell(x: Study, y: Any = None, *, outputs: Any = None, decimal: str | None = None) -> Study:
-    """R's spelling of `x.tell(y)`: estimate from `(n,)` or `(n, k)` responses, or from a file.
-
-    Examples
-    --------
-    >>> study = ps.sobolrt(None, ps.testmodels.linear().inputs, N=100, rng=0)
-    >>> ps.tell(study, study.X.sum(axis=1)).S_full.shape
-    (3, 4)
-    """
-    return require_study(x).tell(y, outputs=outputs, decimal=decimal)
-
-
-def plot_indices(
-    *studies: Study,
-    ax: "Axes | None" = None,
-    ylim: tuple[float, float] | None = None,
-    output: str | int | None = None,
-) -> "Axes":
-    """Draw the indices of several studies side by side, and return the Axes.
-
-    With a Shapley study and `sobolrt`, it sets the Shapley effects beside the four Sobol'
-    indices. An index that two studies estimate is taken from the later one.
-
-    Examples
-    --------
-    >>> case = ps.testmodels.linear()
-    >>> ax = ps.plot_indices(ps.shapleyEffects(case.model, case.inputs, 500, rng=0),
-    ...                      ps.sobolrt(case.model, case.inputs, N=500, rng=0))
-    >>> len(ax.get_legend().get_texts())
-    5
-    """
-    merged = {s.label: s for study in studies for s in require_study(study)._series(output)}
-    if len({frozenset(series.table.index) for series in merged.values()}) != 1:
-        raise ValueError("`plot_indices` needs one or more studies of the same inputs and outputs.")
-    rows = next(iter(merged.values())).table.index
-    ax = plots.points([s._replace(table=s.table.loc[rows]) for s in merged.values()], ax)
-    if ylim is not None:
-        ax.set_ylim(*ylim)
-    return ax
-
-
-def require_study(x: Any) -> Study:
-    if not isinstance(x, Study):
-        raise TypeError(f"`x` must be a study that an estimator returned, not {type(x).__name__}.")
-    return x
-
-
 def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:
     """A table from `(rows, outputs)` columns."""
     index: Any = rows
@@ -361,10 +355,3 @@ def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -
         index = pd.MultiIndex.from_product([outputs, rows], names=["output", "input"])
     values = np.stack([column.T.ravel() for column in columns.values()], axis=1)
     return pd.DataFrame(values, index=index, columns=list(columns))
-
-
-def describe_call(function: str, model: Any, **arguments: Any) -> str:
-    """The call as text, with the arguments that are plain values."""
-    shown = [f"model={'None' if model is None else model_name(model)}"]
-    plain = {name: v for name, v in arguments.items() if isinstance(v, int | float | str)}
-    return f"{function}({', '.join(shown + [f'{name}={v!r}' for name, v in plain.items()])})"

@@ -11,20 +11,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._arrays import Array
+from ..inputs._quantiles import GRID, LARGEST_SCORE, STEP
 
-_LARGEST_SCORE, _STEP = 6.0, 2.0**-9
-GRID = np.arange(-_LARGEST_SCORE, _LARGEST_SCORE + _STEP / 2, _STEP)
 _FEWEST_DRAWS = 100
 _WILD = 30  # times the variance on the bulk
 _SAME_SCALE = 1e-4  # the largest gap between a standardised value and its score, for a normal input
-
-
-def scores_of(values: Array, quantiles: Array) -> Array:
-    """The scores of `(..., p)` values, given each input's `(p, len(GRID))` quantiles."""
-    scores = np.empty(values.shape, dtype=np.float32)
-    for i, table in enumerate(quantiles):
-        scores[..., i] = np.interp(values[..., i], table, GRID)
-    return scores
 
 
 class Coordinates:
@@ -84,7 +75,7 @@ class Coordinates:
         points = np.empty((self.p + len(self.curved), len(scores)), dtype=np.float32)
         points[: self.p] = scores.T
         for row, i in enumerate(self.curved, start=self.p):
-            place = (np.clip(points[i], GRID[0], GRID[-1]) + _LARGEST_SCORE) / _STEP
+            place = (np.clip(points[i], GRID[0], GRID[-1]) + LARGEST_SCORE) / STEP
             knot = place.astype(np.intp)
             place -= np.floor(place)
             points[row] = self._heights[i].take(knot) + place * self._slopes[i].take(knot)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from .._arrays import Array
 from .._threads import on_threads
@@ -119,6 +118,8 @@ class CrossValidation:
 
     def _stacked(self, fits: list[CrossFit], y: Array) -> CrossFit:
         """The best weighted mean of the fits (Breiman 1996), or the best one if that is as good."""
+        from scipy.optimize import nnls
+
         best = min(fits, key=lambda fit: fit.error)
         # With weights that sum to 1, the mean's residual is the mean of the residuals.
         residuals = np.hstack([y - fit.held_out for fit in fits])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from .._arrays import Array
 
@@ -56,6 +55,8 @@ class Linked:
 
     @classmethod
     def fit(cls, inner: Surrogate, points: Array, y: Array) -> Self:
+        from scipy.optimize import isotonic_regression
+
         fitted = inner(points)[:, 0]
         order = np.argsort(fitted)
         monotone = isotonic_regression(y[order, 0])

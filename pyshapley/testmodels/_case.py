@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from .._types import Numbers
+from ..allocations._shapley import shapley_values
 from ..inputs._law import Inputs
-from ..shapley._games import shapley_values
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Case:
     [0.5, 0.4, 0.6]
     """
 
-    model: Callable[[Any], Array]
+    model: Callable[[Numbers], Array]
     inputs: Inputs
     truth: pd.DataFrame
     variance: float

@@ -9,14 +9,15 @@ from scipy.special import ndtr, owens_t
 
 from .. import _checks as check
 from .._arrays import Array, subset_members
+from .._types import Numbers
+from ..estimators._linear_gaussian import explained
 from ..inputs._elliptical import Student
-from ..inputs._law import Inputs
+from ..inputs._law import Inputs, from_blocks
 from ..inputs._matrices import covariance
-from ..shapley._linear_gaussian import explained
 from ._case import Case, from_closed, from_indices
 
 
-def linear_gaussian(beta: Any, cov: Any) -> Case:
+def linear_gaussian(beta: Numbers, cov: Numbers) -> Case:
     """`beta @ x` for centred Gaussian inputs with the `(d, d)` covariance `cov`.
 
     Examples
@@ -31,7 +32,7 @@ def linear_gaussian(beta: Any, cov: Any) -> Case:
 
 
 def linear(
-    gamma: float = 0.9, *, alpha: float = 0.0, rho: float = 0.0, sd: Any = (1, 1, 2)
+    gamma: float = 0.9, *, alpha: float = 0.0, rho: float = 0.0, sd: Numbers = (1, 1, 2)
 ) -> Case:
     """The paper's x1 + x2 + x3, with correlations `alpha` (1, 2), `rho` (1, 3) and `gamma` (2, 3).
 
@@ -40,6 +41,7 @@ def linear(
     >>> ps.testmodels.linear().truth["Shapley"].round(5).tolist()
     [0.10417, 0.41823, 0.4776]
     """
+    sd = check.finite("sd", sd)
     corr = np.array([[1, alpha, rho], [alpha, 1, gamma], [rho, gamma, 1]])
     return linear_gaussian(np.ones(3), corr * np.outer(sd, sd))
 
@@ -58,7 +60,7 @@ def student(nu: float = 10.0) -> Case:
         raise ValueError(f"`nu` must exceed 2 for the output to have a variance, not {nu}.")
     case, corr = linear(), np.array([[1, 0, 0], [0, 1, 0.9], [0, 0.9, 1]])
     margins = [stats.t(nu, scale=scale) for scale in (1, 1, 2)]
-    law = Inputs._of(margins, [Student(np.arange(3), corr, nu)], case.inputs.names)
+    law = from_blocks(margins, [Student(np.arange(3), corr, nu)], case.inputs.names)
     truth = case.truth.drop(columns=["T_full", "S_ind"])  # the shared scale is an interaction
     return Case(case.model, law, truth, case.variance * nu / (nu - 2))
 
@@ -94,7 +96,7 @@ def threshold(level: float = 1.0, d: int = 4) -> Case:
     return _ridge(np.ones(d), corr, lambda t: 1.0 * (t > level * np.sqrt(corr.sum())), closed)
 
 
-def product(rho: float = 0.0, *, beta: Any = (1, 1), sd: Any = (1, 1)) -> Case:
+def product(rho: float = 0.0, *, beta: Numbers = (1, 1), sd: Numbers = (1, 1)) -> Case:
     """The paper's (beta1 x1) (beta2 x2), for two centred normals of correlation `rho`.
 
     Examples
@@ -102,6 +104,7 @@ def product(rho: float = 0.0, *, beta: Any = (1, 1), sd: Any = (1, 1)) -> Case:
     >>> ps.testmodels.product(0.5).variance
     1.25
     """
+    beta, sd = check.finite("beta", beta), check.finite("sd", sd)
     law = Inputs.gaussian([0, 0], np.array([[1, rho], [rho, 1]]) * np.outer(sd, sd))
     total = 1 + rho**2
     return from_indices(

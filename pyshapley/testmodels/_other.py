@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, subset_members
+from .._types import Numbers
 from ..inputs._law import Inputs
 from ..inputs._margins import truncated
 from ._case import Case, from_closed, from_indices
@@ -12,7 +13,7 @@ from ._case import Case, from_closed, from_indices
 _G_WEIGHTS = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
 
 
-def ishigami_fun(X: Any) -> Array:
+def ishigami_fun(X: Numbers) -> Array:
     """sin x1 + 7 sin^2 x2 + 0.1 x3^4 sin x1, from `(n, 3)` points to `(n,)`.
 
     Examples
@@ -24,7 +25,7 @@ def ishigami_fun(X: Any) -> Array:
     return np.sin(x1) * (1 + 0.1 * np.square(x3 * x3)) + 7 * np.sin(x2) ** 2
 
 
-def sobol_fun(X: Any) -> Array:
+def sobol_fun(X: Numbers) -> Array:
     """The Sobol' g-function with R's weights, from `(n, 8)` points in the unit cube to `(n,)`.
 
     Examples

@@ -6,9 +6,9 @@ import pytest
 
 import pyshapley as ps
 from pyshapley import rcheck
+from pyshapley.display._printing import format_table
 from pyshapley.rcheck import _session as r
 from pyshapley.rcheck._findings import bootstrap_row
-from pyshapley.results._printing import format_table
 from tests.support import need_r
 from tests.test_every_estimator import AWKWARD, ESTIMATORS, reference
 

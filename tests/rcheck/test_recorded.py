@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyshapley as ps
-from pyshapley import _archive as archive
+from pyshapley.files import _archive as archive
 from pyshapley.rcheck._report import agree, label, quantities
 from tests.support import DATA
 

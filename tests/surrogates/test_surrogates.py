@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
+from pyshapley.inputs._quantiles import GRID
 from pyshapley.surrogates._basis import orthonormal_basis
 from pyshapley.surrogates._components import principal_components
-from pyshapley.surrogates._coordinates import GRID, Coordinates
+from pyshapley.surrogates._coordinates import Coordinates
 from pyshapley.surrogates._network import improving_networks
 from pyshapley.surrogates._selection import CrossValidation
 

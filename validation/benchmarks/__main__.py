@@ -1,6 +1,6 @@
 """Rerun the benchmarks and rewrite their figures in the manual.
 
-Run it on an idle machine. It exits with 1 if a target is missed.
+Run it on an idle machine. It exits with 1 if a figure falls short of its script's threshold.
 """
 
 import argparse
@@ -38,14 +38,12 @@ def machine() -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
-    missed = False
     for name in parser.parse_args().sections or SECTIONS:
         found = importlib.import_module(f"{__package__}.{name}").run()
         for page, text in ({"benchmarks.md": found} if isinstance(found, str) else found).items():
             print(f"\n## {name}\n\n{text}", flush=True)
             publish(name, text, page)
-            missed |= "**missed**" in text
     publish("machine", machine())
     for shortfall in SHORTFALLS:
-        print(f"Below its threshold: {shortfall}")
-    sys.exit(missed or bool(SHORTFALLS))
+        print(f"Short of its threshold: {shortfall}")
+    sys.exit(bool(SHORTFALLS))

@@ -7,7 +7,7 @@ import numpy as np
 
 import pyshapley as ps
 
-from ..common import covered, markdown, repeat, span, verdict
+from ..common import covered, expect, markdown, repeat, span
 
 RUNS = 400
 
@@ -20,9 +20,9 @@ def once(name: str, arguments: dict[str, Any], seed: int) -> Any:
 
 def measured(name: str, arguments: dict[str, Any]) -> str:
     shares = np.mean(repeat(partial(once, name, arguments), RUNS), axis=0)
-    if arguments.get("ci") == "r":  # R's own intervals have no target
-        return span(shares)
-    return f"{span(shares)}: {verdict(shares.min() >= 0.85 and shares.max() <= 0.95)}"
+    if arguments.get("ci") != "r":  # R's own intervals are not calibrated
+        expect(shares.min() >= 0.85 and shares.max() <= 0.95, f"{name}, {shown(arguments)}")
+    return span(shares)
 
 
 def shown(arguments: dict[str, Any]) -> str:

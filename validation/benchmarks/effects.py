@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import pyshapley as ps
+from pyshapley.inputs._law import sampler_of
 
 from ..common import covered, expect, markdown, repeat, short, span
 
@@ -57,7 +58,7 @@ def shapleyx(case: Any, model: Any, seed: int) -> Any:
     """Its default, exhaustive, method; on normal scores, which leaves the indices as they are."""
     from shapleyx.utilities.mc_shapley import MultivariateNormal, shapley_effects
 
-    sampler, corr = case.inputs._sampler, np.eye(case.inputs.d)
+    sampler, corr = sampler_of(case.inputs), np.eye(case.inputs.d)
     for block in sampler.blocks:
         corr[np.ix_(block.members, block.members)] = block.matrix
 
@@ -109,7 +110,7 @@ def gain_row(name: str, results: dict[str, dict[str, dict[str, Any]]]) -> dict[s
     }
     for setting, least in zip(("Off, 46,000", "On, 5,000"), CASES[name]):
         expect(gains[setting] >= least, f"{name}, {setting}: a gain of {gains[setting]:.3g}")
-    independent = not getattr(ps.testmodels, name)().inputs._sampler.blocks
+    independent = not sampler_of(getattr(ps.testmodels, name)().inputs).blocks
     return {
         "Case": name,
         "RMSE of `shapleyPermRand`": f"{base['rmse']:.4f}",

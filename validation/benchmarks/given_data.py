@@ -35,25 +35,19 @@ def accuracy() -> str:
         found = np.array(repeat(partial(errors, d, n), 20))[:, 0]
         return f"{found.mean():+.3f} ± {found.std(ddof=1) / np.sqrt(len(found)):.3f}"
 
-    def coverage(d: int) -> str:
-        return (
-            span(np.mean(repeat(partial(holds, d, 1000), 100), axis=0))
-            if d <= 4
-            else "not measured"
-        )
-
-    return markdown(
+    shares = np.concatenate([np.mean(repeat(partial(holds, d, 1000), 100), 0) for d in (2, 3, 4)])
+    table = markdown(
         [
             {
                 "d": d,
                 "True effect of x1": f"{graded(d).truth['Shapley'].iloc[0]:.3f}",
                 "Bias, 1,000 rows": bias(d, 1000),
                 "Bias, 10,000 rows": bias(d, 10_000),
-                "Coverage at 95%, 1,000 rows": coverage(d),
             }
             for d in (2, 3, 4, 6, 8)
         ]
     )
+    return f"{table}\n\nWith two to four inputs and 1,000 rows, 95% intervals cover {span(shares)}."
 
 
 def run() -> str:

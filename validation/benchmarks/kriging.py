@@ -8,8 +8,19 @@ import numpy as np
 from scipy.linalg import cholesky
 
 import pyshapley as ps
+from pyshapley.surrogates.kriging._km import process_of
 
-from ..common import covered, markdown, peak_megabytes, ratio, repeat, seconds, span, verdict
+from ..common import (
+    covered,
+    expect,
+    markdown,
+    measure,
+    peak_megabytes,
+    ratio,
+    repeat,
+    seconds,
+    span,
+)
 
 ISHIGAMI = ps.testmodels.ishigami()
 DESIGNS = 50
@@ -28,7 +39,7 @@ def papers_study(times: int = 1) -> ps.Study:
 
 
 def dense_draw(model: ps.km, X: np.ndarray) -> np.ndarray:
-    process = model._process
+    process = process_of(model)
     covariance = process.covariance(*[process.terms(X)] * 2)
     covariance[np.diag_indices(len(X))] += 1e-10
     factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
@@ -51,13 +62,14 @@ def coverage(name: str, n: int) -> dict[str, Any]:
     shares, Q2, metamodel = (
         np.mean(v, axis=0) for v in zip(*repeat(partial(once, name, n), DESIGNS))
     )
+    expect(shares.mean() >= 0.85, f"{name} from {n} runs covers {shares.mean():.1%}")
     return {
         "Case": name,
         "Model runs": n,
         "Mean Q²": f"{Q2:.3f}",
         "Metamodel's share of the error": f"{metamodel:.0%}",
         "Coverage of each index": span(shares),
-        "Mean, at least 85%": f"{shares.mean():.1%}: {verdict(shares.mean() >= 0.85)}",
+        "Mean": f"{shares.mean():.1%}",
     }
 
 
@@ -80,7 +92,7 @@ def run() -> str:
             "s",
             most=12,
         ),
-        ratio("Its peak memory to 1.5 GB", peak, 1500, "MB", most=1),
+        measure("The study's peak memory", peak, "MB", most=1500),
     ]
     settings = [("ishigami", 200), ("ishigami", 100), ("flood", 100), ("flood", 30)]
     return f"{markdown(speed)}\n\n{markdown([coverage(*setting) for setting in settings])}"

@@ -4,7 +4,7 @@ import numpy as np
 
 import pyshapley as ps
 
-from ..common import markdown, peak_megabytes, r_timings, ratio, seconds
+from ..common import markdown, measure, peak_megabytes, r_timings, ratio, seconds
 
 
 def run() -> str:
@@ -20,6 +20,6 @@ def run() -> str:
                 "s",
                 least=100,
             ),
-            ratio("Dense, d = 24: peak memory to 2 GB", peak, 2000, "MB", most=1),
+            measure("Dense, d = 24: peak memory", peak, "MB", most=2000),
         ]
     )

@@ -3,7 +3,7 @@
 import os
 import sys
 
-from ..common import markdown, r_timings, ratio, verdict
+from ..common import expect, markdown, r_timings, ratio
 
 
 def run() -> str:
@@ -18,8 +18,8 @@ def run() -> str:
         ),
         ratio("The same at No = 10,000", r["theirs_large"], r["ours_large"], "s", least=30),
     ]
+    expect(r["gap"] <= 1e-10, f"the help examples differ by {r['gap']:.0e}")
     return (
         f"{markdown(rows)}\n\nAfter the same `set.seed()`, `X`, `perms` and the tables of the four "
-        f"help examples differ by at most {r['gap']:.0e} "
-        f"(target 1e-10: {verdict(r['gap'] <= 1e-10)})."
+        f"help examples differ by at most {r['gap']:.0e}."
     )

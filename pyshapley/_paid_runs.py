@@ -1,0 +1,50 @@
+"""The one way in which runs that were paid for survive an error: as its `y`, beside its `study`.
+
+Any exception can carry them, a model's own or a KeyboardInterrupt too. Each layer that it passes
+on its way up may replace `y` with all that it knows, since it knows more than the layer below.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+Error = TypeVar("Error", bound=BaseException)
+
+
+def with_runs(error: Error, y: Any) -> Error:
+    with suppress(AttributeError):  # an exception can forbid new attributes
+        error.y = y  # type: ignore[attr-defined]
+    return error
+
+
+def runs_of(error: BaseException) -> Any:
+    return getattr(error, "y", None)
+
+
+@contextmanager
+def keeping_runs(known: Callable[[BaseException], Any]) -> Iterator[None]:
+    """`known` gives the responses that an error should carry, or None to leave it as it is."""
+    try:
+        yield
+    except BaseException as error:
+        y = known(error)
+        if y is not None:
+            with_runs(error, y)
+        raise
+
+
+@contextmanager
+def keeping_study(study: Any, receive: Callable[[Any], None]) -> Iterator[None]:
+    """Make `study` reachable from whatever is raised, and hand the error's runs to `receive`."""
+    try:
+        yield
+    except BaseException as error:
+        with suppress(AttributeError):
+            error.study = study  # type: ignore[attr-defined]
+        if runs_of(error) is not None:
+            receive(runs_of(error))
+            error.add_note(
+                "No run is lost: this error holds the `study` and its responses `y`, to give "
+                "to `tell` once they are mended."
+            )
+        raise

@@ -1,0 +1,67 @@
+"""What public functions accept. SciPy's and OpenTURNS' objects are known by their methods."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+Count: TypeAlias = float  # a whole number, which may be written 1e4
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+FilePath: TypeAlias = str | os.PathLike[str]
+Numbers: TypeAlias = ArrayLike | pd.DataFrame | pd.Series  # labels, if any, are matched by name
+Names: TypeAlias = Iterable[str]
+Members: TypeAlias = str | int | Iterable[str | int]  # inputs or outputs, by name or by position
+Groups: TypeAlias = Mapping[str, Members]
+Subsets: TypeAlias = int | Sequence[Members] | np.ndarray | pd.DataFrame
+Callback: TypeAlias = Callable[..., Numbers]  # R's `Xall` and `Xset`
+
+
+class Predictor(Protocol):
+    """A fitted model, as scikit-learn and statsmodels make them."""
+
+    @property
+    def predict(self) -> Callable[..., object]: ...
+
+
+class FrozenDistribution(Protocol):
+    """Such as `scipy.stats.norm(0, 1)`."""
+
+    @property
+    def isf(self) -> Callable[..., object]: ...
+
+
+class RandomVariable(Protocol):
+    """Such as `scipy.stats.Normal()`."""
+
+    @property
+    def icdf(self) -> Callable[..., object]: ...
+
+
+class MultivariateNormal(Protocol):
+    """A frozen `scipy.stats.multivariate_normal`."""
+
+    @property
+    def cov(self) -> Any: ...
+
+
+class OpenTurnsDistribution(Protocol):
+    def isCopula(self) -> bool: ...
+
+
+class OpenTurnsProcess(Protocol):
+    """A GaussianProcessRegressionResult or a KrigingResult."""
+
+    def getCovarianceModel(self) -> object: ...
+
+
+class DaskClient(Protocol):
+    @property
+    def get_executor(self) -> Callable[..., object]: ...
+
+
+ModelLike: TypeAlias = Callable[..., object] | Predictor  # a `Model` and an OpenTURNS Function call
+MarginLike: TypeAlias = float | FrozenDistribution | RandomVariable | OpenTurnsDistribution
+Margins: TypeAlias = Sequence[MarginLike] | Mapping[str, MarginLike]

@@ -1,0 +1,1 @@
+"""A shared design's estimate, with a surrogate as a control variate."""

@@ -1,0 +1,64 @@
+"""The control variate's free points: the same design on scramblings that only surrogates run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..designs._shared import SharedDesign
+from ..inputs._margins import CarriedMargin, Margin
+from ..inputs._openturns import Sequential
+from ..inputs._quantiles import GRID, sample_quantiles, scores_of
+from ..inputs._sampler import Sampler
+
+MOST_PER_RUN, _MOST_ROWS, _MOST_CELLS = 256, 2**21, 2**23
+_SLOW_ROWS = 2**17  # for laws that OpenTURNS conditions a row at a time
+_LARGEST_JUMP = 1.5  # from one step of a table to the next, where a quantile function is smooth
+
+
+class FreePoints(NamedTuple):
+    """They are stored with a study, so that a saved one needs no input law."""
+
+    scores: Array  # (points, scramblings, runs, p), in single precision
+    orders: Array
+    quantiles: Array  # (p, len(GRID)), which turn scores into values and back
+
+
+def free_points(
+    design: SharedDesign, sampler: Sampler, owner: Array, seeds: list[int], points: int
+) -> FreePoints:
+    """For a study that has up to `points` in each scrambling."""
+    slow = any(isinstance(block, Sequential) for block in sampler.blocks)
+    rows = _SLOW_ROWS if slow else min(_MOST_ROWS, _MOST_CELLS // sampler.p)
+    size = power_of_two(min(MOST_PER_RUN * points, rows // (len(seeds) * design.runs)))
+    margins = [sampler.margins[i] for i in sampler.free]
+    scores, orders = design.build(sampler, owner, seeds, 0, size, np.asarray, _precision(margins))
+    quantiles = np.empty((sampler.p, len(GRID)))
+    for i, margin in enumerate(margins):
+        if isinstance(margin, CarriedMargin):  # its "scores" are values already
+            quantiles[i] = sample_quantiles(scores[:, :, 0, i])
+        else:
+            quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
+        # The runs get their scores from their values, so where that loses something, as with a
+        # discrete input, the free points must lose the same.
+        if not _is_invertible(margin, quantiles[i]):
+            values = margin.from_score(scores[..., [i]].astype(float))
+            scores[..., [i]] = scores_of(values, quantiles[[i]])
+    return FreePoints(scores.astype(np.float32, copy=False), orders, quantiles)
+
+
+def power_of_two(n: float) -> int:
+    """The largest that does not pass `n`, and at least 1: Sobol' points are balanced at those."""
+    return 1 << (max(int(n), 1).bit_length() - 1)
+
+
+def _precision(margins: list[Margin]) -> type:
+    return float if any(isinstance(margin, CarriedMargin) for margin in margins) else np.float32
+
+
+def _is_invertible(margin: Margin, table: Array) -> bool:
+    """Whether the table takes a value back to its score: the law has no atom and no gap."""
+    steps = np.diff(table[np.abs(GRID) < 4])
+    if isinstance(margin, CarriedMargin) or steps.min() <= 0:
+        return False
+    return bool(np.abs(np.diff(np.log(steps))).max() < np.log(_LARGEST_JUMP))

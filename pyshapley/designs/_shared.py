@@ -1,0 +1,241 @@
+"""Designs in which all subsets share one pair of joint draws, so that their errors cancel.
+
+The cost of a set of players is E Var(Y | the others): half the mean squared difference between two
+runs that hold the others. Each design gives, for every pair, `sums` and `shares` of shape
+`(3 q + 1, k)`: Shapley effects, first-order and total indices of `q` players, then Var(Y). Each
+quantity is the ratio of their means; a share says whether the pair informs it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._arrays import Array, chunks, places, subset_members
+from ..allocations._shapley import shapley_values
+from ..inputs._matrices import components
+from ..inputs._points import sobol_scores
+from ..inputs._sampler import Sampler
+
+_MOST_FOR_SUBSETS = 5  # players
+FEW_SCRAMBLINGS = 3  # an index that fewer inform is only roughly known
+
+
+class SharedDesign(ABC):
+    """`families` labels the players so that those with different labels are independent."""
+
+    name: str
+    runs: int  # for each pair of joint draws
+
+    def __init__(self, families: Array) -> None:
+        self.families, self.q = families, len(families)
+        self.alone = np.bincount(families)[families] == 1
+
+    def build(
+        self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int,
+        convert: Callable[[Array], Array], dtype: type = float,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """`(n, R, runs, p)` rows and `(n, R, q)` orders: points `start` to `stop` of each seed.
+
+        `owner` gives each input's player, and `convert` makes rows of dependent scores.
+        """
+        p, shape = sampler.p, (stop - start, len(seeds))
+        scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
+        for seed, own in zip(seeds, scores):
+            # Some pairs of Sobol' coordinates are poor; no pair of inputs should always get one.
+            own[:, : 2 * p] = own[:, np.random.default_rng([seed, 1]).permutation(2 * p)]
+        flat = np.stack(scores, axis=1).reshape(shape[0] * shape[1], -1)
+        orders = self._orders(flat[:, 2 * p :])
+        pairs = sampler.joint(flat[:, : 2 * p].reshape(-1, p)).reshape(-1, 2, p)
+        rows: Array = np.empty((len(flat), self.runs, p), dtype)
+        for part in chunks(len(flat), self.runs * p, 2**18):
+            rows[part] = convert(self._mix(sampler, owner, pairs[part], orders[part]))
+        return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
+
+    def _order_columns(self) -> int:
+        return 0
+
+    def _orders(self, scores: Array) -> Array:
+        return np.empty((len(scores), 0), dtype=np.int16)
+
+    @abstractmethod
+    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
+        """`(n, runs, p)` dependent scores that keep some players from a pair's first draw."""
+
+    @abstractmethod
+    def sums(self, y: Array, orders: Array) -> Array:
+        """`(..., 3 q + 1, k)` from the pairs' `(..., runs, k)` centred responses."""
+
+    @abstractmethod
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        """`(..., 3 q + 1, k, k)` forms C from `(..., n, runs, k)` responses.
+
+        For any mix l of the outputs, l' C l is the total of `sums(y @ l)` over the `n` pairs.
+        """
+
+    def shares(self, orders: Array) -> Array:
+        """`(..., 3 q + 1, 1)`: 1 where the pair informs the quantity, else 0."""
+        return np.ones((*orders.shape[:-1], 3 * self.q + 1, 1))
+
+    def informing(self, orders: Array) -> Array:
+        """`(3, q)`: the scramblings that inform each index, given `(n, R, q)` orders."""
+        return self.shares(orders).any(axis=0).sum(axis=0)[:-1].reshape(3, -1)
+
+
+class AllSubsets(SharedDesign):
+    """Run w redraws the players whose bits are set in w (Plischke, Rabitti and Borgonovo 2021)."""
+
+    name = "subsets"
+
+    @cached_property
+    def runs(self) -> int:  # type: ignore[override]
+        return 2**self.q
+
+    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
+        redrawn = subset_members(np.arange(self.runs), self.q)[:, owner]
+        rank = redrawn * sampler.p + np.arange(sampler.p)
+        e = sampler.decouple(np.tile(pairs.reshape(-1, sampler.p), (self.runs, 1, 1)), rank)
+        mixed = np.where(redrawn[:, None], e[:, 1::2], e[:, 0::2])
+        return sampler.couple(mixed, rank).swapaxes(0, 1)
+
+    def sums(self, y: Array, orders: Array) -> Array:
+        by_run = np.ascontiguousarray(np.moveaxis(y, -2, 0))
+        costs = np.zeros_like(by_run)
+        for subset, (one, other) in self._couples.items():
+            costs[subset] = np.mean((by_run[one] - by_run[other]) ** 2, axis=0) / 2
+        return np.moveaxis(self._from_costs(costs), 0, -2)
+
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        flat, k = y.reshape(*y.shape[:-2], -1), y.shape[-1]
+        products = (flat.swapaxes(-1, -2) @ flat).reshape(*y.shape[:-3], self.runs, k, self.runs, k)
+        return np.einsum("tab,...aibj->...tij", self._forms, products, optimize=True)
+
+    @cached_property
+    def _couples(self) -> dict[int, tuple[Array, Array]]:
+        """For each subset, the couples of runs that differ by a conditional draw of it alone."""
+        runs, couples = np.arange(self.runs), {}
+        family_subsets = np.bincount(self.families, 1 << np.arange(self.q)).astype(int)
+        for subset in range(1, self.runs):
+            partners = runs ^ subset
+            valid = runs < partners  # each couple once
+            # Both runs may do anything to a family that the subset leaves whole. In a family that
+            # it touches, one of the two must be the first draw itself.
+            for family in family_subsets[(family_subsets & subset) > 0]:
+                valid &= ((runs & family) == 0) | ((partners & family) == 0)
+            couples[subset] = runs[valid], partners[valid]
+        return couples
+
+    @cached_property
+    def _forms(self) -> Array:
+        """The `(3 q + 1, runs, runs)` matrices Q for which a pair's sums are y' Q y."""
+        identity, costs = np.eye(self.runs), np.zeros((self.runs,) * 3)
+        for subset, (one, other) in self._couples.items():
+            differences = identity[one] - identity[other]
+            costs[subset] = differences.T @ differences / (2 * len(one))
+        return self._from_costs(costs)
+
+    def _from_costs(self, costs: Array) -> Array:
+        everyone, single = self.runs - 1, 1 << np.arange(self.q)
+        first_order = costs[everyone] - costs[everyone - single]  # V - c(all but i)
+        total, variance = costs[single], costs[[everyone]]
+        return np.concatenate([shapley_values(costs), first_order, total, variance])
+
+
+class AlongPermutations(SharedDesign):
+    """Run j redraws the first j players of a permutation (Goda 2021, for dependent inputs)."""
+
+    name = "permutations"
+
+    @cached_property
+    def runs(self) -> int:  # type: ignore[override]
+        return self.q + 1
+
+    def _order_columns(self) -> int:
+        return self.q + 2
+
+    def _orders(self, scores: Array) -> Array:
+        """Uniform permutations; the ends have coordinates of their own, which balances them."""
+        u, rows = ndtr(scores), np.arange(len(scores))
+        first = (u[:, 0] * self.q).astype(int)
+        last = (first + 1 + (u[:, 1] * (self.q - 1)).astype(int)) % self.q
+        keys = u[:, 2:]
+        keys[rows, first], keys[rows, last] = -1, 2
+        return np.argsort(keys).astype(np.int16)
+
+    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
+        place = places(orders.astype(int))[:, owner]
+        rank = np.arange(sampler.p) - place * sampler.p
+        e = sampler.decouple(pairs.copy(), rank)
+        redrawn = place[:, None] < np.arange(self.runs)[:, None]
+        return sampler.couple(np.where(redrawn, e[:, 1:], e[:, :1]), rank)
+
+    def sums(self, y: Array, orders: Array) -> Array:
+        steps, partners = self._factors(y, orders)
+        effects, first_order, total = (steps * partner for partner in partners)
+        variance = effects.sum(axis=-2, keepdims=True)
+        return np.concatenate([effects, first_order, total, variance], axis=-2)
+
+    def cross_sums(self, y: Array, orders: Array) -> Array:
+        steps, partners = self._factors(y, orders)
+        steps = np.ascontiguousarray(np.moveaxis(steps, -3, -1))  # (..., q, k, n)
+        effects, first_order, total = (steps @ partner.swapaxes(-3, -2) for partner in partners)
+        variance = effects.sum(axis=-3, keepdims=True)
+        return np.concatenate([effects, first_order, total, variance], axis=-3)
+
+    def shares(self, orders: Array) -> Array:
+        place, shares = places(orders), super().shares(orders)
+        first_order = (place == self.q - 1) | ((place == 0) & self.alone.all())
+        shares[..., self.q : -1, 0] = np.concatenate([first_order, self._leads(place)], axis=-1)
+        return shares
+
+    def _factors(self, y: Array, orders: Array) -> tuple[Array, list[Array]]:
+        """Each player's step y(j-1) - y(j), and what multiplies it in each of the three tables."""
+        place = places(orders)
+        starts = self.runs * np.arange(place.size // self.q).reshape(*place.shape[:-1], 1)
+        by_run = y.reshape(-1, y.shape[-1])
+        before, after = by_run.take(starts + place, axis=0), by_run.take(starts + place + 1, axis=0)
+        steps, middles = before - after, (before + after) / 2
+        first_draw, last_draw = y[..., :1, :], y[..., -1:, :]
+        is_first, is_last = (place == 0)[..., None], (place == self.q - 1)[..., None]
+        # Step j gains E[y(0) (y(j-1) - y(j))]. Any multiple of y(j-1)^2 - y(j)^2 has mean 0, and
+        # removes most noise when it is the share of y(0) that is left at that step.
+        share_left = 1 - (place[..., None] + 0.5) / self.q
+        effects = first_draw - share_left * middles
+        first_order = effects * is_last
+        if self.alone.all():  # read from its other end, the chain is the reverse permutation's
+            first_order += ((1 - share_left) * middles - last_draw) * is_first
+            effects = np.broadcast_to((first_draw - last_draw) / 2, steps.shape)
+        return steps, [effects, first_order, steps / 2 * self._leads(place)[..., None]]
+
+    def _leads(self, place: Array) -> Array:
+        """Whether a player is the first of its family, so that its step moves no other player."""
+        leads = np.ones(place.shape, dtype=bool)
+        for family in np.unique(self.families[~self.alone]):
+            own = place[..., self.families == family]
+            leads[..., self.families == family] = own == own.min(axis=-1, keepdims=True)
+        return leads
+
+
+DESIGNS: dict[str, type[SharedDesign]] = {
+    kind.name: kind for kind in (AllSubsets, AlongPermutations)
+}
+
+
+def player_families(sampler: Sampler, owner: Array) -> Array:
+    linked = np.eye(owner.max() + 1, dtype=bool)
+    for block in sampler.blocks:
+        linked[np.ix_(owner[block.members], owner[block.members])] = True
+    families = np.empty(len(linked), dtype=int)
+    for label, players in enumerate(components(linked)):
+        families[players] = label
+    return families
+
+
+def choose_design(families: Array, budget: int) -> SharedDesign:
+    """All subsets while they leave enough pairs to spread over the inputs' space."""
+    q = len(families)
+    pairs_needed = max(16, 8 ** (q - 2))
+    few = q <= 2 or (q <= _MOST_FOR_SUBSETS and budget // 2**q >= pairs_needed)
+    return AllSubsets(families) if few else AlongPermutations(families)

@@ -1,0 +1,156 @@
+"""`shapleyEffects`: shared samples on Sobol' points, for a budget of model runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._messages import listing, warn
+from .._types import Count, Groups, ModelLike, Seed
+from ..control._free_points import free_points
+from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign, choose_design, player_families
+from ..inputs._law import LawLike, as_inputs, sampler_of
+from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
+from ..models._model import as_model, design_generator
+from ..results._access import run
+from ..results._effects import EffectsPlan, EffectsStudy
+from ..results._growth import grow, run_to_tolerance
+from ._call import describe_call
+
+_COSTLY_UP_TO = 20_000
+_DEFAULT_CAP = 1_000_000
+_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
+
+
+def shapleyEffects(
+    model: ModelLike | None = None,
+    distribution: LawLike | None = None,
+    budget: Count | None = None,
+    *,
+    tol: float | None = None,
+    groups: Groups | None = None,
+    control: bool | None = None,
+    conf: float = 0.95,
+    rng: Seed = None,
+    **model_args: object,
+) -> EffectsStudy:
+    """Shapley effects from at most `budget` model runs. This is the estimator to start with.
+
+    Parameters
+    ----------
+    model, distribution, conf, rng
+        As in `shapleyPermEx`.
+    budget : int
+        A cap on model runs, most of which is used. With `tol` alone it is a million.
+    tol : float
+        Sampling stops once both ends of every Shapley interval are this close to the estimate; a
+        warning says if the budget ends first. It needs `model`.
+    groups : dict from a name to inputs' names or positions
+        Groups play as one. An input in no group plays alone, after the groups.
+    control : bool
+        Whether a surrogate fitted on the study's own runs serves as a control variate. It takes
+        a few seconds, and is on by default for budgets up to 20,000.
+
+    Returns
+    -------
+    Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+    `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
+    backed off; `converged` answers `tol`. With several outputs, `aggregated` holds the three
+    tables averaged over outputs by their variances; past ten outputs, only those are printed.
+
+    References
+    ----------
+    Plischke, Rabitti and Borgonovo (2021), SIAM/ASA Journal on Uncertainty Quantification 9.
+    Goda (2021), Reliability Engineering & System Safety 213.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.ishigami()
+    >>> study = ps.shapleyEffects(case.model, case.inputs, budget=2000, rng=0)
+    >>> study.Shapley["original"].round(2).tolist()
+    [0.44, 0.44, 0.12]
+    """
+    runner, law = as_model(model, model_args), as_inputs(distribution)
+    conf, tol = check.share("conf", conf), None if tol is None else check.positive("tol", tol)
+    if tol is not None and runner is None:
+        raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
+    budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
+    control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
+    players, sampler = _players(groups, law.names), sampler_of(law)
+    player_of = {i: index for index, members in enumerate(players.values()) for i in members}
+    active, owner = np.unique(
+        np.array([player_of[int(i)] for i in sampler.free]), return_inverse=True
+    )
+    design = choose_design(player_families(sampler, owner), budget)
+    scramblings, sizes = _schedule(design, budget, tol)
+    random = design_generator(rng, runner)
+    seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
+    free = free_points(design, sampler, owner, seeds[1], sizes[-1]) if control else None
+    plan = EffectsPlan(
+        rows=list(players), free=active, varying=sampler.free, owner=owner,
+        families=design.families, seeds=seeds[0], orders=np.empty(0), free_points=free,
+    )  # fmt: skip
+    members = {name: [law.names[i] for i in own] for name, own in players.items() if groups}
+    study = EffectsStudy(
+        plan, X=np.empty((0, law.d)), colnames=law.names,
+        call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
+        model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
+        groups=None if groups is None else members, design=design.name, scramblings=scramblings,
+    )  # fmt: skip
+    grow(study, sizes[0])
+    _warn_of_small_design(plan, design, pairs=sizes[-1] * scramblings)
+    if tol is None or runner is None:
+        return run(study, runner, model_args)
+    return run_to_tolerance(study, runner, model_args, sizes[1:])
+
+
+def _players(groups: Any, names: list[str]) -> dict[str, list[int]]:
+    if not isinstance(groups, Mapping | None):
+        raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
+    players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
+    taken = [i for members in players.values() for i in members]
+    shared = [name for i, name in enumerate(names) if taken.count(i) > 1]
+    if shared or not all(players.values()):
+        problem = f"puts {listing(shared)} in several groups" if shared else "has an empty group"
+        raise ValueError(f"`groups` {problem}. Give each group inputs of its own.")
+    alone = {name: [i] for i, name in enumerate(names) if i not in taken}
+    check.labels("groups", [*players, *alone], len(players) + len(alone))
+    return players | alone
+
+
+def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
+    """The number of scramblings, and the points in each at every look at the intervals."""
+    minimum = 2 * FEWEST_SCRAMBLINGS * design.runs
+    if budget < minimum:
+        raise ValueError(
+            f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
+            "runs. Raise it, join inputs in `groups`, or fit `km` and use `shapleyGP`."
+        )
+    pairs = budget // design.runs
+    if tol is None or pairs < 128:
+        scramblings, points = balanced_split(pairs)
+        return scramblings, [points]
+    # Stopping favours intervals that are narrow by chance; more scramblings make that rare.
+    scramblings, points = balanced_split(pairs, 2 * FEWEST_SCRAMBLINGS)
+    sizes = [size for power in range(1, points.bit_length()) for size in (2 << power, 3 << power)]
+    return scramblings, [size for size in sizes if design.q <= size < points] + [points]
+
+
+def _warn_of_small_design(plan: EffectsPlan, design: SharedDesign, pairs: int) -> None:
+    """Before any run. With `tol`, the design can grow to that many `pairs`."""
+    problems = []
+    enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
+    if pairs < enough:
+        problems.append(
+            f"there are only {pairs} pairs of draws, so an interval can miss by far (a `budget` "
+            f"of {enough * design.runs} gives {enough})"
+        )
+    scarce = (design.informing(plan.orders) < FEW_SCRAMBLINGS).any(axis=0)
+    if scarce.any():
+        problems.append(
+            f"{listing(plan.rows[i] for i in plan.free[scarce])} seldom or never comes first "
+            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
+        )
+    if problems:
+        warn(f"With this `budget`, {'; and '.join(problems)}.")

@@ -1,0 +1,135 @@
+"""`shapleysobol_knn`: indices from a sample alone, with R's arguments and fields."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._messages import warn
+from .._types import Count, ModelLike, Numbers, Seed, Subsets
+from ..allocations._shapley import size_weights
+from ..designs._given_data import all_but_one, singles
+from ..inputs import _sample as data
+from ..models._model import as_model
+from ..results._access import run
+from ..results._given_data import NeighbourPlan, NeighbourStudy
+from ._call import describe_call
+
+
+def shapleysobol_knn(
+    model: ModelLike | None = None,
+    X: Numbers | None = None,
+    method: str = "knn",
+    n_knn: Count = 2,
+    n_limit: Count = 2000,
+    U: Subsets | None = None,
+    n_perm: Count | None = None,
+    noise: bool = False,
+    rescale: bool = False,
+    nboot: Count | None = None,
+    boot_level: float = 0.8,
+    conf: float = 0.95,
+    parl: int | None = None,
+    *,
+    rng: Seed = None,
+    max_subsets: Count = data.MAX_SUBSETS,
+    **model_args: object,
+) -> NeighbourStudy:
+    """Shapley effects or Sobol' indices from an `(n, d)` sample alone, by nearest neighbours.
+
+    It costs `n` model runs, or none when the responses are given to `tell`.
+
+    Parameters
+    ----------
+    X : array or DataFrame
+        Columns of text or categories are categorical: two levels are at distance 1. The model
+        gets a DataFrame if there are any, else an array.
+    method : "knn" or "rank"
+        The `n_knn` nearest rows (the row itself is one), or the next row on a short tour.
+    n_limit : int
+        Accepted for R's sake; neighbours always come from a k-d tree, and are exact.
+    U : None, 1, 0, list of subsets, or 0/1 array with a row per subset
+        Shapley effects; or first-order, total, or closed indices, in the table `Sobol`.
+    n_perm : int
+        Random permutations to use instead of all subsets, of which `max_subsets` is the limit.
+    noise : bool
+        Whether the output is noisy. If so the effects sum to the share that the inputs explain.
+    rescale : bool
+        Whiten the numeric columns and replace them by ranks. Whitening mixes dependent inputs,
+        and the indices are then those of the mixed ones.
+    nboot, boot_level, conf
+        R's interval, from `nboot` subsamples of that share of the rows. It is too narrow.
+    parl : int
+        Threads; by default one per core.
+    rng : None, int or Generator
+        Breaks ties among neighbours, and draws the permutations and subsamples.
+
+    Returns
+    -------
+    Study with the table `Shap` or `Sobol`, also under R's name `conf_int` when it has intervals.
+    `indices` holds the subsets as columns, in one array per size, and `VE` their closed indices.
+
+    References
+    ----------
+    Broto, Bachoc and Depecker (2020), SIAM/ASA Journal on Uncertainty Quantification 8, 693-716.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> X = case.inputs.sample(20_000, rng=0)
+    >>> ps.shapleysobol_knn(X=X).tell(case.model(X)).Shap["original"].round(1).tolist()
+    [0.1, 0.4, 0.5]
+    """
+    runner, method = as_model(model, model_args), check.choice("method", method, ["knn", "rank"])
+    n_knn = check.count("n_knn", n_knn, 2, "a row counts as its own first neighbour")
+    table, names = data.read_table(X, rows=n_knn + 1)
+    (wanted, subsets, rows), d = _requested(U, names), len(names)
+    n_perm = None if n_perm is None else check.count("n_perm", n_perm)
+    if n_perm and wanted == "shapley" and n_perm >= math.factorial(d):
+        warn(f"`n_perm` is no less than the {math.factorial(d)} permutations, so all are used.")
+        n_perm = None
+    if wanted != "shapley":
+        n_perm = None
+    elif n_perm is None:
+        data.require_few_subsets(d, max_subsets)
+    nboot, boot_level = check.bootstrap_size(nboot) or None, check.share("boot_level", boot_level)
+    if nboot and not n_knn <= round(len(table) * boot_level) < len(table):
+        raise ValueError(f"`boot_level` must keep from {n_knn} to {len(table) - 1} rows of `X`.")
+    seed = check.new_seed(check.generator(rng))
+    study = NeighbourStudy(
+        NeighbourPlan(rows, np.arange(len(rows)), seed, wanted, subsets), X=table, colnames=names,
+        call=describe_call("shapleysobol_knn", model, method=method, U=U, n_perm=n_perm),
+        model=model, method=method, n_knn=n_knn, n_limit=check.count("n_limit", n_limit, 0),
+        U={"shapley": None, "first": 1, "total": 0}.get(wanted, subsets), n_perm=n_perm,
+        noise=check.flag("noise", noise), rescale=check.flag("rescale", rescale), nboot=nboot,
+        boot=bool(nboot), boot_level=boot_level, conf=check.share("conf", conf),
+        parl=None if parl is None else check.count("parl", parl),
+        w=np.ones(d) if n_perm else d * size_weights(d),
+    )  # fmt: skip
+    data.warn_of_scales(*data.coordinates(table, study.rescale), names, ", or use `rescale`")
+    return run(study, runner, model_args)
+
+
+def _requested(U: Any, names: list[str]) -> tuple[str, list[list[int]], list[str]]:
+    """The kind of index, the subsets that it needs, and the names of its rows."""
+    d = len(names)
+    if U is None:
+        return "shapley", [], names
+    if isinstance(U, np.ndarray | pd.DataFrame) and U.ndim == 2:
+        if U.shape[1] != d or not np.isin(U, (0, 1)).all():
+            raise ValueError(f"`U`, as a matrix, must hold 0 and 1 in {d} columns, one per input.")
+        subsets = [np.flatnonzero(row).tolist() for row in np.asarray(U)]
+    elif isinstance(U, list | tuple):
+        subsets = [check.members("U", subset, names) for subset in U]
+    elif check.count("U", U, 0) <= 1:
+        return ("first", singles(d), names) if U else ("total", all_but_one(d), names)
+    else:
+        raise ValueError(f"`U` must be 0 (totals), 1 (first order), or subsets of inputs, not {U}.")
+    if not subsets or not all(subsets):
+        raise ValueError("`U` has an empty subset, or none. Give each subset at least one input.")
+    sizes = [len(subset) for subset in subsets]
+    subsets.sort(key=lambda subset: sizes.index(len(subset)))  # R groups the rows by size
+    rows = ["-".join(names[i] for i in subset) for subset in subsets]
+    return "closed", subsets, check.labels("U", rows, len(rows))

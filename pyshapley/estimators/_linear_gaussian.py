@@ -1,0 +1,73 @@
+"""Exact Shapley effects of a linear model with Gaussian inputs."""
+
+import numpy as np
+
+from .. import _checks as check
+from .._arrays import Array
+from .._types import Count, Numbers
+from ..allocations._shapley import shapley_values
+from ..inputs._law import labelled_vector
+from ..inputs._matrices import components, covariance
+
+_STATES = 2**21  # numbers in one stack of conditional covariances
+
+
+def shapleyLinearGaussian(
+    Beta: Numbers, Sigma: Numbers, tol: float = 1e-6, *, max_block: Count = 25
+) -> Array:
+    """The `(d,)` Shapley effects of `Beta @ X`, for Gaussian `X` with the covariance `Sigma`.
+
+    It runs no model. Independent blocks of inputs are solved apart; one of `k` inputs takes time
+    and memory in proportion to `2^k`, and past `max_block` inputs it is refused. `Sigma` may be
+    singular: an input counts as known once the others leave less than `tol` of its variance.
+
+    References
+    ----------
+    Broto, Bachoc, Depecker and Martinez (2019), Mathematics and Computers in Simulation 163, 19-31.
+
+    Examples
+    --------
+    >>> ps.shapleyLinearGaussian([1, 0, 1], [[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    array([0.25, 0.25, 0.5 ])
+    """
+    beta, names = labelled_vector("Beta", Beta, Sigma, None)
+    sd, corr = covariance("Sigma", Sigma, names)
+    tol, limit = check.share("tol", tol), check.count("max_block", max_block)
+    blocks, slopes = components(corr), beta * sd
+    largest = max(map(len, blocks))
+    if largest > limit:
+        raise ValueError(
+            f"`Sigma` ties {largest} inputs in one block, which has 2^{largest} subsets; the limit "
+            f"is {limit} inputs. Use `shapleyEffects`, or raise `max_block`."
+        )
+    slopes /= np.abs(slopes).max() or 1
+    variance = slopes @ corr @ slopes
+    if variance <= 1e-14:
+        raise ValueError("With this `Beta` and `Sigma` the output is constant: it has no effects.")
+    effects = np.zeros(len(beta))
+    for block in blocks:
+        effects[block] = shapley_values(explained(slopes[block], corr[np.ix_(block, block)], tol))
+    return effects / variance
+
+
+def explained(slopes: Array, corr: Array, tol: float = 1e-12) -> Array:
+    """Var E[Y | X_u] for every subset u, where Y = slopes @ X and X has unit variances."""
+    mixing = np.vstack([np.eye(len(slopes)), slopes])
+    joint = mixing @ corr @ mixing.T
+    return joint[-1, -1] - _residuals(joint[..., None], tol)[:, 0]
+
+
+def _residuals(states: Array, tol: float) -> Array:
+    """Var(Y | X_u) as `(2^k, stack)`, from `(k + 1, k + 1, stack)` covariances of (X, Y).
+
+    Each input in turn is either dropped or conditioned on, so subsets share their work, and
+    most of it is done on tiny matrices.
+    """
+    size, _, stack = states.shape
+    if size == 1:
+        return states[0]
+    if states.size > _STATES and stack > 1:
+        return np.hstack([_residuals(half, tol) for half in np.array_split(states, 2, axis=2)])
+    pivot, link, rest = states[0, 0], states[1:, 0], states[1:, 1:]
+    known = rest - link[:, None] * (link / np.where(pivot > tol, pivot, np.inf))
+    return _residuals(np.concatenate([rest, known], axis=2), tol).reshape(-1, stack)

@@ -1,0 +1,1 @@
+"""What is written and read: the archive and its migrations, design files, response tables."""

@@ -1,0 +1,153 @@
+"""The one file format: a zip of a JSON manifest and NumPy arrays, with no pickle.
+
+It encodes plain values, arrays and tables. Other objects go through their `Form`.
+"""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import FilePath
+from .._version import __version__
+from ._forms import FORMS, form_of
+from ._migrations import VERSION, migrated
+
+
+class DamagedFile(ValueError):
+    """A file that is not, or is no longer, in this format."""
+
+
+@contextmanager
+def atomic(path: FilePath) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` only once it is whole and on disk."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write '{path}': its folder does not exist.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write(file: IO[bytes], value: Any) -> None:
+    arrays: list[np.ndarray] = []
+    manifest = {
+        "format": "pyshapley",
+        "version": VERSION,
+        "written_by": __version__,
+        "content": _encode(value, arrays),
+    }
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("manifest.json", json.dumps(manifest, allow_nan=False))
+        for index, array in enumerate(arrays):
+            with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(file: IO[bytes], label: str) -> Any:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            manifest = json.loads(archive.read("manifest.json"))
+            if manifest["format"] != "pyshapley":
+                raise ValueError("another format")
+            if manifest["version"] <= VERSION:
+                return _decode(manifest["content"], archive, manifest["version"])
+    except (
+        zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
+        KeyError, TypeError, ValueError, AttributeError,
+    ) as error:  # fmt: skip
+        raise DamagedFile(
+            f"'{label}' is damaged, is not a pyshapley file, or holds a method that this version "
+            f"lacks ({type(error).__name__}: {error}). Use another copy of it."
+        ) from error
+    raise ValueError(
+        f"'{label}' has format version {manifest['version']}, from a newer pyshapley; this one "
+        f"({__version__}) reads up to version {VERSION}. Upgrade pyshapley."
+    )
+
+
+def save(path: FilePath, value: Any) -> None:
+    with atomic(path) as file:
+        write(file, value)
+
+
+def load(path: FilePath) -> Any:
+    with Path(path).expanduser().open("rb") as file:
+        return read(file, str(path))
+
+
+def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    def each(items: Any) -> list[Any]:
+        return [_encode(item, arrays) for item in items]
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        return each(value)
+    if isinstance(value, dict):
+        return {"dict": dict(zip(value, each(value.values())))}
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"array": f"{len(arrays) - 1}.npy"}
+    if isinstance(value, pd.Categorical):
+        return {"categorical": each([value.codes, value.categories.tolist()])}
+    if isinstance(value, pd.DataFrame):
+        columns = {
+            name: column.array if column.dtype == "category" else column.to_numpy()
+            for name, column in value.items()
+        }
+        rows = None if isinstance(value.index, pd.RangeIndex) else value.index.tolist()
+        return {"table": each([columns, rows, list(value.index.names)])}
+    if form := form_of(value):
+        return {"object": each([form.kind, form.fields(value)])}
+    raise TypeError(f"A {type(value).__name__} cannot be saved; remove it from the study.")
+
+
+def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, archive, version) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((tag, content),) = value.items()
+    if tag == "float":
+        return float(content)
+    if tag == "dict":
+        return {key: _decode(item, archive, version) for key, item in content.items()}
+    if tag == "array":  # read whole, so that the checksum is verified before it is parsed
+        return np.load(io.BytesIO(archive.read(content)), allow_pickle=False)
+    parts = _decode(content, archive, version)
+    if tag == "object":
+        kind, fields = parts
+        return FORMS[kind].restored(migrated(kind, fields, version))
+    return _BUILDERS[tag](*parts)
+
+
+def _table(columns: dict[str, Any], rows: list[Any] | None, levels: list[Any]) -> pd.DataFrame:
+    if len(levels) > 1:
+        return pd.DataFrame(columns, index=pd.MultiIndex.from_tuples(rows, names=levels))
+    return pd.DataFrame(columns, index=rows)
+
+
+_BUILDERS: dict[str, Any] = {
+    "categorical": pd.Categorical.from_codes,
+    "table": _table,
+}

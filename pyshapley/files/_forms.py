@@ -1,0 +1,61 @@
+"""Stored forms: what an object of each kind writes, kept apart from the class that holds it.
+
+The keys are the file format, and never change without a migration. Attributes are free to.
+"""
+
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+from ._migrations import Fields
+
+
+@dataclass(frozen=True)
+class Form:
+    kind: str
+    cls: type
+    # Each stored key, and the attribute that holds it: "seed", or "_plan.seed" within a part.
+    attributes: dict[str, str]
+    parts: dict[str, type] = field(default_factory=dict)  # the class of each part
+    code: tuple[str, ...] = ()  # keys of what is code and not data, written as null
+    optional: tuple[str, ...] = ()  # keys that are left out where an object has no such attribute
+    derived: tuple[str, ...] = ()  # attributes that are computed again, and not written
+
+    def fields(self, value: Any) -> Fields:
+        """The declared fields, then any attribute that the user added."""
+        fields = {
+            key: None if key in self.code else attrgetter(attribute)(value)
+            for key, attribute in self.attributes.items()
+            if key not in self.optional or attribute in vars(value)
+        }
+        declared = {*self.attributes.values(), *self.parts, *self.derived}
+        return fields | {name: v for name, v in vars(value).items() if name not in declared}
+
+    def restored(self, fields: Fields) -> Any:
+        missing = set(self.attributes) - set(fields) - set(self.optional)
+        if missing:
+            raise KeyError(f"a {self.kind} without {sorted(missing)}")
+        value: Any = object.__new__(self.cls)
+        vars(value).update({name: object.__new__(cls) for name, cls in self.parts.items()})
+        for key, item in fields.items():
+            # A key that the form does not know is a name of the user's, whatever it looks like.
+            *part, name = self.attributes[key].split(".") if key in self.attributes else [key]
+            vars(getattr(value, part[0]) if part else value)[name] = item
+        return value
+
+
+FORMS: dict[str, Form] = {}
+
+
+def register(*forms: Form) -> None:
+    FORMS.update({form.kind: form for form in forms})
+
+
+def form_of(value: Any) -> Form | None:
+    by_class = {form.cls: form for form in FORMS.values()}
+    return next((by_class[cls] for cls in type(value).__mro__ if cls in by_class), None)
+
+
+def same(*names: str) -> dict[str, str]:
+    """Keys that are spelt like their attributes."""
+    return {name: name for name in names}

@@ -1,0 +1,36 @@
+"""Every change of the stored form, as a step from one format version to the next.
+
+A step takes an object's kind and its stored fields, and changes the fields in place. To change a
+form, add a step here, which raises `VERSION`, and a sample of the new version to tests/data.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..inputs._quantiles import sample_quantiles, scores_of
+
+Fields = dict[str, Any]
+
+
+def _free_points_become_scores(kind: str, fields: Fields) -> None:
+    """Version 1 kept the control variate's free points as standardised values."""
+    if kind != "shapleyEffects":
+        return
+    fields["_extrapolated"] = 0.0
+    if fields["control"]:
+        standardised, orders, centre, unit = fields["_free_points"]
+        values = centre + unit * standardised
+        quantiles = np.array([sample_quantiles(column) for column in values[:, :, 0].T])
+        fields["_free_points"] = [scores_of(values, quantiles), orders, quantiles]
+
+
+_STEPS: list[Callable[[str, Fields], None]] = [_free_points_become_scores]
+VERSION = 1 + len(_STEPS)
+
+
+def migrated(kind: str, fields: Fields, version: int) -> Fields:
+    for step in _STEPS[version - 1 :]:
+        step(kind, fields)
+    return fields

@@ -1,0 +1,88 @@
+"""Columns of text cells as numbers. What could be read two ways is refused."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"}
+_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
+_WORDS |= {"infinity": np.inf, "-infinity": -np.inf} | dict.fromkeys(_MISSING, np.nan)
+# Fortran writes D for E, and drops the letter before an exponent of three digits.
+_NUMBER = re.compile(r"([+-]?(?=[.,]?\d)[\d.,]+)(?:[ed]([+-]?\d+)|(?<=[.,\d])([+-]\d{3}))?")
+_GROUPED = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
+
+
+@dataclass
+class Column:
+    name: str  # empty where the file gives none
+    cells: list[str]
+    lines: list[int]
+
+    def is_text(self) -> bool:
+        """Whether it holds no number at all, as a column of comments or file names."""
+        filled = [cell for cell in self.cells if cell]
+        return not filled or not (any(map(is_number, filled)) or all(map(is_value, filled)))
+
+    def decimal_marks(self) -> set[str]:
+        """The marks that stand where no thousands separator could."""
+        cells = [cell for cell in map(_plain, self.cells) if _NUMBER.fullmatch(cell)]
+        return {m for m in ".," if any(m in c and not _GROUPED[m].fullmatch(c) for c in cells)}
+
+    def numbers(self, decimal: str | None, likely: set[str]) -> Array:
+        """`likely` are the decimal marks that the rest of the file makes plausible."""
+        marks = {decimal} if decimal else self.decimal_marks()
+        if len(marks) > 1:
+            raise ValueError(f"{self} mixes decimal points and decimal commas. Use one of them.")
+        if not marks:
+            marked = [cell for cell in self.cells if "," in cell or "." in cell]
+            marks = {mark for mark in ".," if any(mark in cell for cell in marked)} or {"."}
+            if marked and is_number(marked[0]) and (len(marks) > 1 or not marks <= likely):
+                raise ValueError(
+                    f"'{marked[0]}' in {self} can hold a decimal mark or a thousands separator. "
+                    "Give `decimal` as '.' or ','."
+                )
+        mark = min(marks)
+        return np.array([self._number(*cell, mark) for cell in zip(self.cells, self.lines)])
+
+    def _number(self, cell: str, line: int, decimal: str) -> float:
+        text, grouping = _plain(cell), "," if decimal == "." else "."
+        if text in _WORDS:
+            return _WORDS[text]
+        if _GROUPED[grouping].fullmatch(text):
+            text = text.replace(grouping, "")
+        parts = _NUMBER.fullmatch(text)
+        if not parts or grouping in text or text.count(decimal) > 1:
+            raise ValueError(
+                f"line {line} has '{cell}' in {self}, which is not a number with the decimal "
+                f"mark '{decimal}'. Correct it, or remove the line if it is not a run."
+            )
+        return float(f"{parts[1].replace(',', '.')}e{parts[2] or parts[3] or 0}")
+
+    def __str__(self) -> str:
+        return f"the column '{self.name}'" if self.name else "a column without a name"
+
+
+def name_key(name: str) -> str:
+    """A name without what R and spreadsheets change in it: case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, name)).casefold()
+
+
+def _plain(cell: str) -> str:
+    return _SPACED_THOUSANDS.sub("", cell).replace("\u2212", "-").lower()
+
+
+def is_number(cell: str) -> bool:
+    text = _plain(cell)
+    return bool(_NUMBER.fullmatch(text)) or text in ("true", "false")
+
+
+def is_value(cell: str) -> bool:
+    """A number, or a word for a missing or an infinite one."""
+    return is_number(cell) or _plain(cell) in _WORDS

@@ -1,1 +1,0 @@
-"""Kriging: the fit, its conditional paths, and the estimators run over paths."""

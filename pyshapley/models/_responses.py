@@ -1,0 +1,69 @@
+"""Responses, checked and brought to a common scale."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._messages import ResponseError, describe_row, listing, positions, warn
+
+_ROUND_OFF = 32 * np.finfo(float).eps
+
+
+class Responses:
+    """`scaled` is `(y - centre) / unit` for the outputs marked `live`, those that vary.
+
+    Centre and unit come from the `reference` rows, on which Var(Y) is estimated. Working on this
+    scale keeps the indices the same under any offset or unit.
+    """
+
+    def __init__(self, y: Array, outputs: list[str], reference: slice) -> None:
+        self.outputs = outputs
+        low, high = y[reference].min(axis=0), y[reference].max(axis=0)
+        self.live = varies(np.array([low, high]))
+        if not self.live.all():
+            flat = [name for name, live in zip(outputs, self.live) if not live]
+            subject = f"The output {listing(flat)}" if len(outputs) > 1 else "The output `y`"
+            problem = (
+                f"{subject} is constant, up to round-off, on the {len(y[reference])} runs that "
+                "estimate its variance, so it has no indices. Check the model, or use more runs "
+                "if it is a rare event."
+            )
+            if not self.live.any():
+                raise ResponseError(problem)
+            warn(problem)
+            y = y[:, self.live]
+        self.means = (low + high) / 2
+        self.means[self.live] = self.centre = y[reference].mean(axis=0)
+        self.unit = np.exp2(np.ceil(np.log2((high - low)[self.live])) - 1)  # exact to divide by
+        self.scaled = y - self.centre
+        self.scaled /= self.unit
+
+    def widened(self, values: Array, fill: float = np.nan) -> Array:
+        """Values of the live outputs, along the last axis, spread over all outputs."""
+        result = np.full((*values.shape[:-1], len(self.live)), fill)
+        result[..., self.live] = values
+        return result
+
+    def moments(self, scaled_variance: Array) -> tuple[Any, Any]:
+        """The mean and the variance: numbers for one output, arrays for several."""
+        with np.errstate(over="ignore"):
+            variances = self.widened(scaled_variance * self.unit**2, 0.0)
+        if len(self.live) > 1:
+            return self.means, variances
+        return float(self.means[0]), float(variances[0])
+
+
+def varies(y: Array) -> Array:
+    """For each output, whether it varies by more than round-off."""
+    low, high = y.min(axis=0), y.max(axis=0)
+    return high - low > _ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
+
+
+def require_finite(y: Array, X: Any, names: list[str], name: str = "y") -> None:
+    if not np.isfinite(y).all():
+        rows = np.flatnonzero(~np.isfinite(y).all(axis=1))
+        raise ResponseError(
+            f"`{name}` is NaN, NA or infinite in {len(rows)} of {len(y)} rows: {positions(rows)}. "
+            f"The first has {describe_row(X, rows[0], names)}. Mend those rows and try again."
+        )

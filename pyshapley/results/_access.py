@@ -1,0 +1,65 @@
+"""What other folders may do with a study, beyond its public fields and methods."""
+
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from .._arrays import Array
+from ..files._forms import form_of
+from ..models._model import Model, evaluate
+from ._study import Report, Study, Titles
+
+Kind = TypeVar("Kind", bound=Study)
+
+
+def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
+    """Run the model on the design and tell the study; with no model, leave it waiting."""
+    if model is not None:
+        with study._keeping_runs():
+            study._finish(*evaluate(model, study.X, study.colnames, model_args))
+    return study
+
+
+def require_study(x: object) -> Study:
+    if not isinstance(x, Study):
+        raise TypeError(f"`x` must be a study that an estimator returned, not {type(x).__name__}.")
+    return x
+
+
+def kind_of(x: object) -> str:
+    """The name under which a study or a `km` is stored."""
+    form = form_of(x)
+    assert form is not None
+    return form.kind
+
+
+def plan_of(study: Study) -> Any:
+    """The study's `Plan`, of its kind's own class."""
+    return study._plan
+
+
+def design_of(study: Study) -> Any:
+    """The design, from `designs`, that the study's fields describe now."""
+    return study._design()
+
+
+def is_told(study: Study) -> bool:
+    return study._told
+
+
+def titles_of(study: Study) -> Titles:
+    return study._titles
+
+
+def tables_of(study: Study) -> dict[str, pd.DataFrame]:
+    """Its tables of indices; an error if it is still waiting."""
+    return study._tables()
+
+
+def report_of(study: Study) -> Report:
+    return study._report()
+
+
+def reference_responses(study: Study, y: Array) -> Array:
+    """The rows of `y` on which the study estimates Var(Y)."""
+    return y[study._reference]

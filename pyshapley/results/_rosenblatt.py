@@ -1,0 +1,77 @@
+"""The study of `sobolrt`."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from .._types import ModelLike
+from ..designs._rosenblatt import RosenblattDesign
+from ..inputs._law import Inputs
+from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
+from ..intervals._delta import clt_summary, scrambling_summary
+from ..models._responses import Responses
+from ._study import UNTOLD, SeededPlan, Study, Titles
+
+
+@dataclass(eq=False, repr=False)
+class RosenblattStudy(Study):
+    """What `sobolrt` returns.
+
+    Examples
+    --------
+    >>> ps.sobolrt(lambda X: X[:, 0], [stats.norm()] * 2, N=100, rng=0).T_ind.shape
+    (2, 4)
+    """
+
+    _plan: SeededPlan
+    _: KW_ONLY
+    model: ModelLike | None
+    """The model as given; None after `load`."""
+    distribution: Inputs | None
+    """The input law; None after `load`."""
+    d: int
+    """The number of inputs."""
+    N: int
+    """The rows of each sample."""
+    estimator: str
+    """The pick-freeze formula."""
+    sampling: str
+    """Monte Carlo ("mc") or scrambled Sobol' points ("qmc")."""
+    nboot: int
+    """The number of bootstrap draws."""
+    conf: float
+    """The level of the intervals."""
+    ci: str
+    """The kind of interval: "clt" or "bootstrap"."""
+    S_full: pd.DataFrame = UNTOLD
+    """The full first-order indices."""
+    T_full: pd.DataFrame = UNTOLD
+    """The full total indices."""
+    S_ind: pd.DataFrame = UNTOLD
+    """The independent first-order indices."""
+    T_ind: pd.DataFrame = UNTOLD
+    """The independent total indices."""
+
+    _TITLES: ClassVar[Titles] = {
+        "S_full": ("Full first order indices:", "Full first-order"),
+        "T_full": ("Full total indices:", "Full total"),
+        "S_ind": ("Independent first order indices:", "Independent first-order"),
+        "T_ind": ("Independent total indices:", "Independent total"),
+    }
+
+    def _design(self) -> RosenblattDesign:
+        return RosenblattDesign(len(self._plan.free), self.N, self.estimator, self.sampling)
+
+    def _estimate(self, responses: Responses) -> None:
+        estimator, draws = self._design().statistic(responses.scaled), None
+        if self.nboot:
+            draws = replicate(estimator, draw_picks(estimator, self.nboot, self._plan.seed))
+        if draws is not None and self.ci == "bootstrap":
+            summary = bootstrap_summary(estimator.estimate(), draws, self.conf, "basic")
+        else:
+            summarise = clt_summary if self.sampling == "mc" else scrambling_summary
+            summary = summarise(estimator, self.conf)
+        summary.replicates = draws
+        self._tabulate(summary, responses)
+        self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))

@@ -1,0 +1,117 @@
+"""What each kind of study writes when it is saved, and `load`."""
+
+from .._types import FilePath
+from ..files import _archive as archive
+from ..files._forms import Form, register, same
+from ..surrogates.kriging import _stored as kriging
+from ..surrogates.kriging._km import km
+from ._effects import EffectsPlan, EffectsStudy
+from ._given_data import NeighbourPlan, NeighbourStudy, SubsetPlan, SubsetStudy
+from ._on_kriging import RosenblattPathStudy, ShapleyPathStudy
+from ._permutation import PermutationPlan, PermutationStudy
+from ._rosenblatt import RosenblattStudy
+from ._study import SeededPlan, Study
+from ._two_samples import ClassicalPlan, ClassicalStudy, EfficientStudy, TwoSamplePlan
+
+
+def _planned(*names: str) -> dict[str, str]:
+    """Fields of the study's plan, whose keys start with an underscore."""
+    return {f"_{name}": f"_plan.{name}" for name in names}
+
+
+_STUDY = (
+    same("X", "colnames", "y", "outputs", "replicates", "interval", "call")
+    | _planned("rows", "free", "first_run")
+    | same("_told", "E", "V")
+)
+_SHAPLEY_TABLES = same("Shapley", "SobolS", "SobolT")
+_PERMUTATIONS = (
+    _STUDY
+    | same("model", "Xall", "Xset", "distribution", "d", "Nv", "m", "No", "Ni", "perms")
+    | same("nboot", "conf", "ci")
+    | _planned("exact", "seed")
+    | _SHAPLEY_TABLES
+)
+_ROSENBLATT = (
+    _STUDY
+    | same("model", "distribution", "d", "N", "estimator", "sampling", "nboot", "conf", "ci")
+    | _planned("seed")
+    | same("S_full", "T_full", "S_ind", "T_ind")
+)
+_TWO_SAMPLES = same("X1", "X2", "nboot", "conf") | _planned("seed", "resamples")
+_DIAGNOSTICS = same("_carriers", "_extrapolated", "_history_runs", "_history")
+_EFFECTS = (
+    _STUDY
+    | same("model", "distribution", "d", "budget", "tol", "control", "conf", "groups", "design")
+    | same("scramblings", "aggregated", "control_weight")
+    | _planned("varying", "owner", "families", "seeds", "orders", "free_points")
+    | _SHAPLEY_TABLES
+    | _DIAGNOSTICS
+)
+_NEIGHBOURS = (
+    _STUDY
+    | same("model", "method", "n_knn", "n_limit", "U", "n_perm", "noise", "rescale", "nboot")
+    | same("boot", "boot_level", "conf", "parl", "w", "conf_int", "VE", "indices", "perms")
+    | _planned("wanted", "subsets", "seed", "perms", "resamples")
+    | same("Shap", "Sobol")
+)
+_SUBSETS = (
+    _STUDY
+    | same("names", "Ntot", "Ni", "cat", "weight", "discrete", "noise", "cost")
+    | _planned("weights", "sizes", "seed", "resamples")
+    | same("shapley")
+)
+_CODE = ("model", "Xall", "Xset", "distribution")
+_PATHS, _PATH_CODE = same("nsim", "Q2"), _CODE[1:]  # a kriging model is data, so it is stored
+
+
+def _form(
+    kind: str, cls: type[Study], plan: type, attributes: dict[str, str],
+    code: tuple[str, ...] = _CODE, optional: tuple[str, ...] = (),
+) -> Form:  # fmt: skip
+    return Form(kind, cls, attributes, {"_plan": plan}, code, optional)
+
+
+register(
+    *kriging.FORMS,
+    _form("shapleyEffects", EffectsStudy, EffectsPlan, _EFFECTS, optional=(*_DIAGNOSTICS,)),
+    _form("shapleyPerm", PermutationStudy, PermutationPlan, _PERMUTATIONS),
+    _form("shapleyGP", ShapleyPathStudy, PermutationPlan, _PERMUTATIONS | _PATHS, _PATH_CODE),
+    _form("sobolrt", RosenblattStudy, SeededPlan, _ROSENBLATT),
+    _form("sobolrtGP", RosenblattPathStudy, SeededPlan, _ROSENBLATT | _PATHS, _PATH_CODE),
+    _form(
+        "sobol",
+        ClassicalStudy,
+        ClassicalPlan,
+        _STUDY | same("model") | _planned("estimator") | _TWO_SAMPLES | same("S", "T"),
+    ),
+    _form(
+        "sobolEff",
+        EfficientStudy,
+        TwoSamplePlan,
+        _STUDY | same("model", "order") | _TWO_SAMPLES | same("S"),
+    ),
+    _form(
+        "shapleysobol_knn", NeighbourStudy, NeighbourPlan, _NEIGHBOURS, optional=("Shap", "Sobol")
+    ),
+    _form("shapleySubsetMc", SubsetStudy, SubsetPlan, _SUBSETS),
+)
+
+
+def load(path: FilePath) -> Study | km:
+    """Open a study or a `km` that `save` wrote. Nothing in the file is executed.
+
+    The model, callbacks and input law are code, so they are not stored and come back as None;
+    `tell`, printing and plots do not need them. It costs no model run. A type checker learns the
+    kind from `isinstance`.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> ps.shapleyEffects(None, case.inputs, 500, rng=0).save(folder / "study.psz")
+    >>> study = ps.load(folder / "study.psz")
+    >>> assert isinstance(study, ps.EffectsStudy)
+    >>> study.tell(case.model(study.X)).Shapley.shape
+    (3, 4)
+    """
+    return archive.load(path)

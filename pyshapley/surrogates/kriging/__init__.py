@@ -1,0 +1,1 @@
+"""Gaussian processes: the fit, and conditional paths."""

@@ -1,0 +1,114 @@
+"""A Gaussian process conditioned on data, from one Cholesky factor (paper, section 6.1)."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cholesky, lapack, solve_triangular
+
+from ..._arrays import Array
+from ._kernel import Kernel
+from ._trend import Trend
+
+JITTER = 1e-10  # of the process variance; added only to a numerically singular matrix
+
+
+class Solution(NamedTuple):
+    """Generalised least squares, whitened by the factor `L` of the data's correlations."""
+
+    L: Array
+    Q: Array  # the whitened trend basis is Q R
+    R: Array
+    beta: Array
+    residual: Array
+
+    def precision(self, projected: bool = True) -> Array:
+        """The inverse correlation matrix, by default without the directions of the trend."""
+        inverse = np.tril(lapack.dpotri(self.L, lower=True)[0])
+        inverse += np.tril(inverse, -1).T
+        if projected:
+            part = solve_triangular(self.L, self.Q, lower=True, trans="T")
+            inverse -= part @ part.T
+        return inverse
+
+    def alpha(self) -> Array:
+        return solve_triangular(self.L, self.residual, lower=True, trans="T")
+
+
+def solve(correlations: Array, basis: Array, y: Array) -> Solution:
+    L = cholesky(correlations, lower=True, check_finite=False)
+    Q, R = np.linalg.qr(whiten(L, basis))
+    white = whiten(L, y)
+    return Solution(L, Q, R, np.linalg.solve(R, Q.T @ white), white - Q @ (Q.T @ white))
+
+
+def whiten(L: Array, values: Array) -> Array:
+    return solve_triangular(L, values, lower=True, check_finite=False) if values.size else values
+
+
+class Terms(NamedTuple):
+    """What the data say about some points: a column for each of them."""
+
+    X: Array
+    mean: Array
+    explained: Array  # whitened correlations with the data
+    unsure: Array  # the part of the trend that these leave uncertain
+
+    def variance(self) -> Array:
+        """As a share of the process variance."""
+        squares = (np.einsum("ij,ij->j", part, part) for part in (self.unsure, self.explained))
+        return np.maximum(1 + next(squares) - next(squares), 0)
+
+
+class Process:
+    """Universal kriging of a smooth function; simple kriging if the trend's `beta` is known.
+
+    `noise` holds the variance of each observation's error, as a share of `variance`.
+    """
+
+    def __init__(
+        self, design: Array, response: Array, kernel: Kernel, trend: Trend, variance: float,
+        noise: Array, beta: Array | None = None,
+    ) -> None:  # fmt: skip
+        self.design, self.response, self.kernel, self.trend = design, response, kernel, trend
+        self.variance, self.noise, self.known_beta = variance, noise, beta
+        matrix = kernel(design, design) + np.diag(noise)
+        factor, failed = lapack.dpotrf(matrix)
+        singular = failed or lapack.dpocon(factor, matrix.sum(axis=0).max())[0] < 1e-12
+        self.jitter = JITTER if singular else 0.0
+
+    @cached_property
+    def solution(self) -> Solution:
+        matrix = self.kernel(self.design, self.design) + np.diag(self.noise + self.jitter)
+        basis, offset = self._trend_at(self.design)
+        return solve(matrix, basis, self.response - offset)
+
+    @property
+    def beta(self) -> Array:
+        if self.known_beta is not None:
+            return self.known_beta
+        return self.solution.beta + self.response.mean() * (self.trend.kept == 0)
+
+    def _trend_at(self, X: Array) -> tuple[Array, Array | float]:
+        """The terms to estimate, and the part of the mean that is taken as given."""
+        if self.known_beta is None:  # centring saves digits when the response has a large offset
+            return self.trend(X), self.response.mean()
+        return np.empty((len(X), 0)), self.trend(X) @ self.known_beta
+
+    def terms(self, X: Array) -> Terms:
+        fit, (basis, offset) = self.solution, self._trend_at(X)
+        explained = whiten(fit.L, self.kernel(X, self.design).T)
+        unsure = np.linalg.solve(fit.R.T, basis.T) - fit.Q.T @ explained
+        return Terms(X, offset + basis @ fit.beta + fit.residual @ explained, explained, unsure)
+
+    def covariance(self, a: Terms, b: Terms) -> Array:
+        """As a share of the process variance."""
+        return self.kernel(a.X, b.X) - a.explained.T @ b.explained + a.unsure.T @ b.unsure
+
+    def weights(self, terms: Terms) -> Array:
+        """Kriging weights, to apply to whitened data."""
+        return terms.explained + self.solution.Q @ terms.unsure
+
+    def leave_one_out(self) -> Array:
+        """Each response as the others predict it, with the same parameters (Dubrule 1983)."""
+        return self.response - self.solution.alpha() / np.diag(self.solution.precision())

@@ -1,0 +1,26 @@
+"""What a kriging model writes when it is saved."""
+
+from ...files._forms import Form, same
+from ._kernel import Kernel
+from ._km import km
+from ._process import Process
+from ._trend import Trend
+
+FORMS = (
+    Form(
+        "km",
+        km,
+        same(
+            *("_process", "names", "nugget", "design", "response", "trend", "coef_trend"),
+            *("covtype", "coef_cov", "coef_var", "jitter", "noise_var"),
+        ),
+    ),
+    Form(
+        "process",
+        Process,
+        same("design", "response", "kernel", "trend", "variance", "noise", "known_beta", "jitter"),
+        derived=("solution",),
+    ),
+    Form("kernel", Kernel, same("covtype", "ranges", "radial")),
+    Form("trend", Trend, same("name", "centre", "span", "kept")),
+)

@@ -1,0 +1,120 @@
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pyshapley as ps
+from pyshapley.files import _archive as archive
+from tests.support import DATA, Counted, assert_agrees
+
+CASE = ps.testmodels.linear()
+VERSION_1 = DATA / "version-1"
+
+
+@pytest.mark.filterwarnings("ignore:The mean of `y`")
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("version-*/*.psz")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_files_of_every_version_open_whole(path):
+    stored = ps.load(path)
+    assert str(stored) == path.with_suffix(".txt").read_text("utf-8")
+    if isinstance(stored, ps.km):
+        np.testing.assert_allclose(stored.predict(stored.design + 1e-9), stored.response, atol=1e-5)
+        return
+    if stored.y is None:
+        told = ps.load(path.with_stem(path.stem.removesuffix("-waiting")))
+        stored.tell(pd.DataFrame(told.y, columns=told.outputs))
+        if path != VERSION_1 / "shapleyEffects-waiting.psz":  # its estimator has been corrected
+            pd.testing.assert_frame_equal(stored.to_frame(), told.to_frame(), atol=1e-5)
+    assert stored.plot().has_data()
+
+
+@pytest.mark.parametrize("name", ["shapleyEffects", "shapleyEffects-waiting"])
+def test_the_free_points_of_version_1_still_serve(name):
+    stored = ps.load(VERSION_1 / f"{name}.psz")
+    stored.tell(stored.X[:, 0] + stored.X[:, 2])  # two inputs of one law, so they share equally
+    assert stored.control_weight > 0.9
+    assert_agrees(stored, {"Shapley": [0.5, 0.5]}, widest=0.02)
+
+
+def test_there_is_a_sample_of_every_version_and_of_every_stored_kind():
+    manifests = [zipfile.ZipFile(p).read("manifest.json") for p in DATA.glob("version-*/*.psz")]
+    assert {json.loads(text)["version"] for text in manifests} == {*range(1, archive.VERSION + 1)}
+    everything = b"".join(manifests).decode()
+    assert not [kind for kind in archive.FORMS if f'"object": ["{kind}"' not in everything]
+
+
+def test_a_checkpoint_of_version_1_resumes(tmp_path):
+    shutil.copytree(VERSION_1 / "checkpoint", tmp_path / "runs")
+    model, X = Counted(None), np.arange(12.0).reshape(6, 2)
+    np.testing.assert_array_equal(
+        ps.Model(model, checkpoint=tmp_path / "runs")(X, k=2), 2 * X.sum(1)
+    )
+    assert model.runs == 0
+
+
+def test_a_design_saved_here_is_told_in_another_process(tmp_path):
+    study = ps.shapleyEffects(None, CASE.inputs, 1000, rng=0)
+    study.save(tmp_path / "study.psz")
+    code = "import pyshapley as ps; x = ps.load('study.psz'); "
+    code += "x.tell(x.X[:, 0] * x.X[:, 2]).save('study.psz')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    theirs, ours = ps.load(tmp_path / "study.psz"), study.tell(study.X[:, 0] * study.X[:, 2])
+    assert str(theirs) == str(ours)
+    pictures = [x.plot().figure for x in (theirs, ours)]
+    for picture in pictures:
+        picture.canvas.draw()
+    np.testing.assert_array_equal(*(picture.canvas.buffer_rgba() for picture in pictures))
+
+
+def test_categories_survive(tmp_path):
+    table = pd.DataFrame({"soil": ["clay", "sand"] * 10, "wet": [True, False, False, True] * 5})
+    study = ps.shapleysobol_knn(X=table, rng=0)
+    study.save(tmp_path / "study.psz")
+    pd.testing.assert_frame_equal(ps.load(tmp_path / "study.psz").X, study.X)
+
+
+@given(st.floats(0, 0.999), st.booleans())
+def test_damage_is_noticed_or_harmless(tmp_path_factory, where, cut):
+    data = bytearray((VERSION_1 / "sobolrt.psz").read_bytes())
+    place, path = int(where * len(data)), tmp_path_factory.mktemp("damaged") / "study.psz"
+    data[place] ^= 0xFF
+    path.write_bytes(data[:place] if cut else data)
+    try:
+        loaded = ps.load(path)
+    except ValueError as error:
+        assert "damaged" in str(error)
+    else:  # the byte was one that a zip file does not use
+        np.testing.assert_array_equal(loaded.y, ps.load(VERSION_1 / "sobolrt.psz").y)
+        assert str(loaded) == (VERSION_1 / "sobolrt.txt").read_text("utf-8")
+
+
+def test_newer_versions_and_pickles_are_refused(tmp_path):
+    def write(version):
+        with zipfile.ZipFile(tmp_path / "x", "w") as file:
+            manifest = {"format": "pyshapley", "version": version, "content": {"array": "0.npy"}}
+            file.writestr("manifest.json", json.dumps(manifest))
+            with file.open("0.npy", "w") as member:
+                np.save(member, np.array([{}]), allow_pickle=True)
+        return tmp_path / "x"
+
+    with pytest.raises(ValueError, match=f"version {archive.VERSION + 1}, from a newer"):
+        ps.load(write(archive.VERSION + 1))
+    with pytest.raises(ValueError, match="damaged.*allow_pickle"):
+        ps.load(write(1))
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    study = ps.sobolrt(None, CASE.inputs, 5, rng=0)
+    study.save(tmp_path / "study.psz")
+    before, study.note = (tmp_path / "study.psz").read_bytes(), object()
+    with pytest.raises(TypeError, match="cannot be saved"):
+        study.save(tmp_path / "study.psz")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
