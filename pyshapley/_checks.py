@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ._arrays import Array
+from ._memory import require_room
 from ._messages import ORIGIN, listing, positions
+from ._names import are_defaults, places_by_name
+from ._tables import as_pandas
+
+_PER_DRAW = 64  # numbers, at the least, for a bootstrap replicate and its summaries
 
 
 def number(name: str, value: Any) -> float:
@@ -65,6 +70,7 @@ def bootstrap_size(nboot: Any) -> int:
     size = 0 if nboot is None else count("nboot", nboot, 0)
     if size == 1:
         raise ValueError("`nboot` must be 0 (no bootstrap) or at least 2, not 1; try 500.")
+    require_room(f"`nboot` = {size:.3g}", _PER_DRAW * size, "Lower it: 500 draws are enough.")
     return size
 
 
@@ -105,6 +111,7 @@ def labels(name: str, given: Any, d: int, prefix: str = "X") -> list[str]:
 
 def own_labels(table: Any) -> list[str] | None:
     """The column names of a DataFrame, unless they are pandas' default 0, 1, ..."""
+    table = as_pandas(table)
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
         return None
     return [str(column) for column in table.columns]
@@ -115,7 +122,7 @@ def floats(name: str, value: Any) -> Array:
     if value is None:
         raise TypeError(f"`{name}` is missing: give numbers.")
     try:
-        array = np.asarray(value)
+        array = np.asarray(as_pandas(value))
         if array.dtype.kind not in "biufO":
             raise TypeError(f"values of type {array.dtype}")
         if array.dtype == object:
@@ -150,6 +157,7 @@ def complete(name: str, missing: Array, names: list[str]) -> None:
 
 def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
     """An `(n, d)` array of finite numbers, and its column names."""
+    value = as_pandas(value)
     array = floats(name, value)
     if array.ndim == 1:
         array = array[:, None]
@@ -165,6 +173,7 @@ def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
 
 def points(name: str, value: Any, names: list[str]) -> Array:
     """`(n, d)` points for inputs with these names; a DataFrame is aligned by name."""
+    value = as_pandas(value)
     found = own_labels(value)
     if found is None and np.ndim(value) == 1 and len(names) > 1:
         value = np.asarray(value)[None]
@@ -176,10 +185,11 @@ def points(name: str, value: Any, names: list[str]) -> Array:
 
 def alignment(name: str, found: list[str], wanted: list[str]) -> list[int]:
     """Where each wanted name stands among those found; by position if either are defaults."""
-    if sorted(found) == sorted(wanted):
-        return [found.index(label) for label in wanted]
-    if len(found) == len(wanted) and labels(name, None, len(found)) in (found, wanted):
-        return list(range(len(found)))
+    if len(found) == len(wanted):
+        if by_name := places_by_name(wanted, found):
+            return by_name
+        if are_defaults(found) or are_defaults(wanted):
+            return list(range(len(found)))
     raise ValueError(
         f"`{name}` is labelled {listing(found)}, but the inputs are {listing(wanted)}. "
         "Use the same names for both."

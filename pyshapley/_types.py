@@ -11,11 +11,21 @@ from numpy.typing import ArrayLike
 Count: TypeAlias = float  # a whole number, which may be written 1e4
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 FilePath: TypeAlias = str | os.PathLike[str]
-Numbers: TypeAlias = ArrayLike | pd.DataFrame | pd.Series  # labels, if any, are matched by name
 Names: TypeAlias = Iterable[str]
 Members: TypeAlias = str | int | Iterable[str | int]  # inputs or outputs, by name or by position
 Groups: TypeAlias = Mapping[str, Members]
 Subsets: TypeAlias = int | Sequence[Members] | np.ndarray | pd.DataFrame
+
+
+class Table(Protocol):
+    """A data frame of polars, pyarrow or another library that Narwhals reads."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+# Labels, if any, are matched by name. An xarray Dataset is a Mapping.
+Numbers: TypeAlias = ArrayLike | pd.DataFrame | pd.Series | Table | Mapping[Any, ArrayLike]
 Callback: TypeAlias = Callable[..., Numbers]  # R's `Xall` and `Xset`
 
 
@@ -62,6 +72,6 @@ class DaskClient(Protocol):
     def get_executor(self) -> Callable[..., object]: ...
 
 
-ModelLike: TypeAlias = Callable[..., object] | Predictor  # a `Model` and an OpenTURNS Function call
+ModelLike: TypeAlias = Callable[..., object] | Predictor | OpenTurnsProcess
 MarginLike: TypeAlias = float | FrozenDistribution | RandomVariable | OpenTurnsDistribution
 Margins: TypeAlias = Sequence[MarginLike] | Mapping[str, MarginLike]

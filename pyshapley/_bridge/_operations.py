@@ -16,14 +16,15 @@ from ..estimators._subset_mc import subset_study
 from ..files import _archive as archive
 from ..files._forms import FORMS
 from ..inputs._sample import read_table
-from ..models._adapters import as_responses
 from ..models._checkpoint import Checkpoint
-from ..models._model import Model, as_model, evaluate, squeezed
+from ..models._model import Model, as_model, evaluate
+from ..models._responses import as_responses, squeezed
 from ..results._access import (
     is_told,
     kind_of,
     plan_of,
     report_of,
+    tell_runs,
     titles_of,
 )
 from ..results._effects import history_of
@@ -95,7 +96,7 @@ def _surrogate(model: dict[str, Any]) -> Any:
     return _restore(model["state"]) if "state" in model else from_dice_kriging(**model)
 
 
-def _r_model(callback: Any, label: str, options: dict[str, Any] | None) -> Model:
+def _r_model(callback: Any, spec: dict[str, Any]) -> Model:
     def function(x: Any, key: Any = None) -> Any:
         reply = decode(callback(encode(x)))
         if reply.get("interrupted"):
@@ -104,7 +105,8 @@ def _r_model(callback: Any, label: str, options: dict[str, Any] | None) -> Model
             raise RuntimeError(reply["error"])
         return reply["value"]
 
-    function.__name__ = label
+    vars(function)["described_parts"] = spec["parts"] or {}
+    function.__name__, options = spec["label"], spec["options"]
     model = as_model(function if options is None else Model(function, **options), {})
     assert model is not None
     return model
@@ -123,7 +125,7 @@ def call(
         arguments["model"] = _surrogate(arguments["model"])
     if callback is not None:
         arguments |= {
-            "model": _r_model(callback, model["label"], model["options"]),
+            "model": _r_model(callback, model),
             "key": model["key"],
         }
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
@@ -158,6 +160,8 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
             rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
             value = np.array(rows) if name == "perms" else rows
         setattr(plan_of(study), name, int(value) if name == "seed" else value)
+    if source == "model":
+        return describe(tell_runs(study, y, source), with_design=False)
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
     return describe(study.tell(y, outputs=outputs, decimal=decimal), with_design=False)
@@ -165,7 +169,7 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
 
 def run(X: Any, model: dict[str, Any], callback: Any) -> Any:
     points, names = read_table(X, rows=1)
-    runner = _r_model(callback, model["label"], model["options"])
+    runner = _r_model(callback, model)
     y, outputs = evaluate(runner, points, names, {"key": model["key"]})
     return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
 

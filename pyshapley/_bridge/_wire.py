@@ -19,7 +19,8 @@ def decode(value: Any) -> Any:
     if kind == "list":
         return dict(zip(names, decode(value["items"])))
     if kind == "frame":
-        return pd.concat(map(pd.Series, decode(value["items"])), axis=1).set_axis(names, axis=1)
+        table = pd.concat(map(pd.Series, decode(value["items"])), axis=1).set_axis(names, axis=1)
+        return table.set_axis(value["rows"]) if value.get("rows") else table
     if kind == "factor":
         codes = np.nan_to_num(decode(value["codes"])).astype(int) - 1
         return pd.Categorical.from_codes(codes, value["levels"])

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, subset_members
 from .._threads import on_threads
 from ..allocations._shapley import along_permutations, shapley_values
-from ._neighbours import neighbour_variance, tour_variance
+from ._neighbours import Draws, neighbour_variance, tour_variance
 from ._space import Space
 
 Subset = tuple[int, ...]
@@ -29,6 +29,7 @@ class NeighbourDesign:
 
     values: Array  # (n, d)
     weights: Array  # the squared distance between two categories; NaN for a column of numbers
+    copies: Array | None  # a label for each row that its copies share
     wanted: str  # "shapley", "first", "total" or "closed"
     given: list[list[int]]  # the subsets, unless Shapley effects are wanted
     perms: Array | None
@@ -49,6 +50,7 @@ class NeighbourDesign:
     def closed(self, space: Space, subsets: list[Subset], y: Array, rows: Array) -> Array:
         """Var E[Y | X_u] / Var(Y) for each subset, from these rows."""
         y = y[rows]
+        draws = None if self.copies is None else Draws.merged(self.copies[rows], y)
         V = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0, ddof=1), np.nan)
         known: dict[Subset, Array] = {(): 0 * V}
         if self.wanted == "shapley" and not self.noise:
@@ -57,8 +59,8 @@ class NeighbourDesign:
         def share(key: Subset) -> Array:
             points = space.points(key, rows)
             if self.neighbours is None:
-                return 1 - tour_variance(points, y) / V
-            return 1 - neighbour_variance(points, y, self.neighbours) / V
+                return 1 - tour_variance(points, y, draws) / V
+            return 1 - neighbour_variance(points, y, self.neighbours, draws=draws) / V
 
         keys = [space.key(subset) for subset in subsets]
         unknown = sorted(set(keys) - set(known), key=len, reverse=True)
@@ -77,7 +79,7 @@ class NeighbourDesign:
 
 def subset_costs(
     space: Space, y: Array, rows: Array, neighbours: int, noise: bool,
-    centres: Callable[[int], Array | None],
+    centres: Callable[[int], Array | None], copies: Array | None,
 ) -> Array:  # fmt: skip
     """`shapleySubsetMc`'s `(2^d, k)` costs E Var(Y | the others), for the subsets that vary.
 
@@ -85,6 +87,7 @@ def subset_costs(
     are sought, or None for all.
     """
     d, place, V = len(space.parts), np.argsort(rows), y.var(axis=0, ddof=1)
+    draws = None if copies is None else Draws.merged(copies[rows], y)
     keys = [space.key(np.flatnonzero(~varying)) for varying in subset_members(np.arange(2**d), d)]
     costs: dict[Subset, Array] = {(): V} if noise else {(): V, keys[0]: 0 * V}
     unknown = {key: code for code, key in enumerate(keys) if key not in costs}
@@ -92,7 +95,7 @@ def subset_costs(
     def cost(key: Subset) -> Array:
         at = centres(unknown[key])
         at = None if at is None else place[at]
-        return neighbour_variance(space.points(key, rows), y, neighbours, at)
+        return neighbour_variance(space.points(key, rows), y, neighbours, at, draws)
 
     costs.update(zip(unknown, list(on_threads(cost, unknown))))
     return np.array([costs[key] for key in keys])

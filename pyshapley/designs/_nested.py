@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array, chunks, places
+from .._memory import require_design
 from .._messages import ORIGIN
 from .._threads import on_threads
 from ..inputs._sampler import Sampler
@@ -31,6 +32,7 @@ def all_permutations(p: int, Nv: int, No: int, Ni: int, max_runs: Any) -> Array:
             f"{limit:,}. Use `shapleyEffects`, or random permutations (`shapleyPermRand`, or `m` "
             "in `shapleyGP`), or raise `max_runs`."
         )
+    require_design("`max_runs`, and use random permutations", runs, p)
     flat = itertools.chain.from_iterable(itertools.permutations(range(p)))
     return np.fromiter(flat, dtype=int, count=m * p).reshape(m, p)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .._memory import require_design
 from ..intervals._statistic import Rows, Statistic, spread
 
 
@@ -99,6 +100,7 @@ ESTIMATORS: dict[str, Callable[[Moments, int, Array | float], tuple[Array, Array
 
 def hybrids(base: Array, other: Array, swapped: Array) -> Array:
     """For each row of the mask `swapped`, `base` with those columns from `other`, stacked."""
+    require_design("the number of rows of `X1` and `X2`", len(swapped) * len(base), base.shape[1])
     return np.where(swapped[:, None], other, base).reshape(-1, base.shape[1])
 
 

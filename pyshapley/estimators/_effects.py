@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._memory import require_design
 from .._messages import listing, warn
 from .._types import Count, Groups, ModelLike, Seed
 from ..control._free_points import free_points
@@ -84,6 +85,7 @@ def shapleyEffects(
     )
     design = choose_design(player_families(sampler, owner), budget)
     scramblings, sizes = _schedule(design, budget, tol)
+    require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
     random = design_generator(rng, runner)
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
     free = free_points(design, sampler, owner, seeds[1], sizes[-1]) if control else None

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._memory import require_room
 from .._messages import warn
 from .._types import Count, ModelLike, Numbers, Seed, Subsets
 from ..allocations._shapley import size_weights
 from ..designs._given_data import all_but_one, singles
 from ..inputs import _sample as data
+from ..inputs._repeats import warn_of_shared_values
 from ..models._model import as_model
 from ..results._access import run
-from ..results._given_data import NeighbourPlan, NeighbourStudy
+from ..results._given_data import NeighbourPlan, NeighbourStudy, remember_labels
 from ._call import describe_call
 
 
@@ -94,6 +96,8 @@ def shapleysobol_knn(
         n_perm = None
     elif n_perm is None:
         data.require_few_subsets(d, max_subsets)
+    else:
+        require_room(f"`n_perm` = {n_perm:.3g}", n_perm * d * (d + 20), "Lower it.")
     nboot, boot_level = check.bootstrap_size(nboot) or None, check.share("boot_level", boot_level)
     if nboot and not n_knn <= round(len(table) * boot_level) < len(table):
         raise ValueError(f"`boot_level` must keep from {n_knn} to {len(table) - 1} rows of `X`.")
@@ -108,7 +112,9 @@ def shapleysobol_knn(
         parl=None if parl is None else check.count("parl", parl),
         w=np.ones(d) if n_perm else d * size_weights(d),
     )  # fmt: skip
+    warn_of_shared_values(*data.codes(table), names)
     data.warn_of_scales(*data.coordinates(table, study.rescale), names, ", or use `rescale`")
+    remember_labels(study, X)
     return run(study, runner, model_args)
 
 

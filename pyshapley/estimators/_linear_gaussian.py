@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
+from .._memory import require_room
 from .._types import Count, Numbers
 from ..allocations._shapley import shapley_values
 from ..inputs._law import labelled_vector
@@ -40,6 +41,7 @@ def shapleyLinearGaussian(
             f"`Sigma` ties {largest} inputs in one block, which has 2^{largest} subsets; the limit "
             f"is {limit} inputs. Use `shapleyEffects`, or raise `max_block`."
         )
+    require_room(f"A block of {largest} inputs", 4 * 2**largest, "Use `shapleyEffects`.")
     slopes /= np.abs(slopes).max() or 1
     variance = slopes @ corr @ slopes
     if variance <= 1e-14:

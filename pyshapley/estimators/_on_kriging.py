@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._memory import require_room
 from .._types import Count, Seed
 from ..designs._nested import MAX_RUNS
 from ..inputs._law import LawLike, as_inputs, sampler_of
@@ -119,7 +120,9 @@ def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, 
             "so its effect is unknown. Fix it, or vary it in the design."
         )
     why = "a variance needs two draws"
-    return surrogate, law, check.count("nsim", nsim, 2, why), check.count("nboot", nboot, 2, why)
+    nsim, nboot = check.count("nsim", nsim, 2, why), check.count("nboot", nboot, 2, why)
+    require_room("Keeping every replicate", 16 * law.d * nsim * nboot, "Lower `nsim` or `nboot`.")
+    return surrogate, law, nsim, nboot
 
 
 def _names(surrogate: km, law: Any) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
+from .._memory import require_design
 from .._messages import listing, warn
 from .._types import Callback, Count, ModelLike, Names, Numbers, Seed
 from ..designs import _nested as design
@@ -16,6 +17,8 @@ from ..models._model import as_model, design_generator
 from ..results._access import run
 from ..results._permutation import PermutationPlan, PermutationStudy
 from ._call import describe_call
+
+_SIZES = "`Nv`, `No` or the number of permutations"
 
 
 def shapleyPermEx(
@@ -144,10 +147,13 @@ def permutation_study(
         own = free[design.all_permutations(len(free), Nv, No, Ni, max_runs)]
         perms = np.hstack([own, np.tile(np.setdiff1d(np.arange(d), free), (len(own), 1))])
     elif perms is None:
-        perms = design.random_permutations(check.count("m", m), d, rng)
+        m = check.count("m", m)
+        require_design(_SIZES, Nv + m * (max(len(free) - 1, 1) * No * Ni), d)
+        perms = design.random_permutations(m, d, rng)
     else:
         perms = design.given_permutations(perms, m, d)
     active, m = design.among(perms, free), len(perms)
+    require_design(_SIZES, Nv + m * (len(free) - 1) * No * Ni, d)
     _check_repeats(active, No, exact, [names[i] for i in free], ci)
     if law is None:
         X = from_callbacks(Xall, Xset, perms, Nv, No, Ni)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._memory import require_design
 from .._types import Count, ModelLike, Names, Seed
 from ..designs._pick_freeze import ESTIMATORS
 from ..designs._rosenblatt import RosenblattDesign
@@ -90,6 +91,7 @@ def rosenblatt_study(
             "Leave it out: the intervals come from independent scramblings."
         )
     sampler = sampler_of(law)
+    require_design("`N`", 4 * sampler.p * N, law.d)
     X = RosenblattDesign(sampler.p, N, estimator, sampling).build(sampler, rng)
     shown = {"N": N, "estimator": estimator, "sampling": sampling, "nboot": nboot or None}
     return RosenblattStudy(

@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks as check
 from .._types import Count, Members, Numbers, Seed
 from ..inputs import _sample as data
-from ..results._given_data import SubsetPlan, SubsetStudy
+from ..inputs._repeats import warn_of_shared_values
+from ..results._given_data import SubsetPlan, SubsetStudy, remember_labels
 
 
 def shapleySubsetMc(
@@ -53,6 +54,7 @@ def shapleySubsetMc(
     array([0.1, 0.4, 0.5])
     """
     study = subset_study(X, Ntot, Ni, cat, weight, discrete, noise, rng, max_subsets)
+    remember_labels(study, X)
     return study.tell(Y)
 
 
@@ -74,6 +76,7 @@ def subset_study(
         )
     weights = np.where(categorical, 1.0, np.nan)
     weights[cat] = given
+    warn_of_shared_values(*data.codes(table), names)
     data.warn_of_scales(values, weights, names, "")
     sizes = [n] * d  # by the number of inputs that vary
     if Ntot is not None:

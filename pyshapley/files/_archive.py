@@ -5,6 +5,7 @@ It encodes plain values, arrays and tables. Other objects go through their `Form
 
 import io
 import json
+import math
 import os
 import uuid
 import zipfile
@@ -12,11 +13,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from .._memory import fits
 from .._types import FilePath
 from .._version import __version__
 from ._forms import FORMS, form_of
@@ -62,14 +65,14 @@ def write(file: IO[bytes], value: Any) -> None:
 def read(file: IO[bytes], label: str) -> Any:
     try:
         with zipfile.ZipFile(file) as archive:
-            manifest = json.loads(archive.read("manifest.json"))
+            manifest = json.loads(_member(archive, "manifest.json"))
             if manifest["format"] != "pyshapley":
                 raise ValueError("another format")
             if manifest["version"] <= VERSION:
                 return _decode(manifest["content"], archive, manifest["version"])
     except (
         zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
-        KeyError, TypeError, ValueError, AttributeError,
+        KeyError, TypeError, ValueError, AttributeError, IndexError, SyntaxError, TokenError,
     ) as error:  # fmt: skip
         raise DamagedFile(
             f"'{label}' is damaged, is not a pyshapley file, or holds a method that this version "
@@ -132,13 +135,31 @@ def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
         return float(content)
     if tag == "dict":
         return {key: _decode(item, archive, version) for key, item in content.items()}
-    if tag == "array":  # read whole, so that the checksum is verified before it is parsed
-        return np.load(io.BytesIO(archive.read(content)), allow_pickle=False)
+    if tag == "array":
+        return _array(_member(archive, content))
     parts = _decode(content, archive, version)
     if tag == "object":
         kind, fields = parts
         return FORMS[kind].restored(migrated(kind, fields, version))
     return _BUILDERS[tag](*parts)
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Read whole, so that the checksum is verified before it is parsed."""
+    size = archive.getinfo(name).file_size
+    if not fits(size / 4):  # as bytes, and as an array
+        raise ValueError(f"'{name}' unpacks to {size / 1e9:.3g} GB, past the limit of memory")
+    return archive.read(name)
+
+
+def _array(data: bytes) -> np.ndarray:
+    """NumPy allocates what a header announces before it reads on, so that is checked first."""
+    file, npy = io.BytesIO(data), np.lib.format
+    newer = npy.read_magic(file) > (1, 0)
+    shape, _, dtype = (npy.read_array_header_2_0 if newer else npy.read_array_header_1_0)(file)
+    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > len(data) - file.tell():
+        raise ValueError(f"an array of shape {shape} is past the limit of its {len(data)} bytes")
+    return np.load(io.BytesIO(data), allow_pickle=False)
 
 
 def _table(columns: dict[str, Any], rows: list[Any] | None, levels: list[Any]) -> pd.DataFrame:

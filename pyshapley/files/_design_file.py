@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._names import name_key
 from .._types import FilePath
 from ._archive import atomic
-from ._table_numbers import name_key
 
 
 def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> None:

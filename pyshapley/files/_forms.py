@@ -19,7 +19,7 @@ class Form:
     parts: dict[str, type] = field(default_factory=dict)  # the class of each part
     code: tuple[str, ...] = ()  # keys of what is code and not data, written as null
     optional: tuple[str, ...] = ()  # keys that are left out where an object has no such attribute
-    derived: tuple[str, ...] = ()  # attributes that are computed again, and not written
+    derived: tuple[str, ...] = ()  # attributes that are not written
 
     def fields(self, value: Any) -> Fields:
         """The declared fields, then any attribute that the user added."""

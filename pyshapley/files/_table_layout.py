@@ -1,10 +1,21 @@
 """Finding the table among a file's rows: below any title and header, above any closing remark."""
 
+import re
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
-from ._table_numbers import Column, is_number, is_value, name_key
-from ._table_text import Row
+from .._messages import warn
+from .._names import name_key
+from ._separators import BLANKS
+from ._table_numbers import TextColumn, digits, is_number, is_value
+from ._table_text import Text, is_comment
+from ._workbook import Row
+
+_THOUSANDS_LEAD = re.compile(r"[+\-−]?[1-9]\d{0,2}|\d{3}")
+_THOUSANDS_REST = re.compile(r"\d{3}([.,]\d*)?")
+_MOST_COLUMNS = 100_000
+_MOST_CELLS = 100  # in the table, for each one that the file fills
 
 
 class _Shape(NamedTuple):
@@ -22,9 +33,11 @@ class _Shape(NamedTuple):
         return self.has_some_numbers(cells) and all(_holds_value(cells, j) for j in self.numeric)
 
 
-def read_columns(rows: list[Row], separator: str) -> list[Column]:
-    comments = [row for row in rows if _is_comment(row[1])]
-    rows = [row for row in rows if not _is_comment(row[1])]
+def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
+    comments = [row for row in text.rows if is_comment(row[1][0])]
+    rows = [row for row in text.rows if not is_comment(row[1][0])]
+    if any(len(cells) > _MOST_COLUMNS for _, cells in rows):
+        raise ValueError(f"it has a row past the limit of {_MOST_COLUMNS:,} columns.")
     if not any(is_number(cell) for _, cells in rows for cell in cells):
         raise ValueError("it holds no numbers. Check that it is the table of responses.")
     shape = _shape(rows)
@@ -32,12 +45,24 @@ def read_columns(rows: list[Row], separator: str) -> list[Column]:
     data, above = rows[start:stop], [cells for _, cells in rows[:start]]
     if not above:  # NumPy writes its header as a comment
         above = [_uncommented(cells) for line, cells in comments if line < rows[0][0]]
-    header = _header(above, data, shape.width, spaced=separator == " ")
-    return _columns(data, header + [""] * (shape.width - len(header)))
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and cells[0].lower() != "#n/a"
+    header = _header(above, data, shape.width, spaced=text.separator == BLANKS)
+    names = header + [""] * (shape.width - len(header))
+    _require_whole_rows(data, len(names), spaced=text.separator == BLANKS)
+    lines = [line for line, _ in data]
+    columns = [
+        TextColumn(name, [cells[j] if j < len(cells) else "" for _, cells in data], lines, decimal)
+        for j, name in enumerate(names)
+    ]
+    likely = set().union(*(column.decimal_marks for column in columns))
+    if text.separator != ";" and "," not in likely:
+        likely.add(".")
+    for column in columns:
+        column.likely = likely
+    if text.separator in (BLANKS, ","):
+        _refuse_split_thousands(columns)
+    if text.separator and data[-1] is text.rows[-1]:
+        _warn_if_cut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
+    return columns
 
 
 def _uncommented(cells: list[str]) -> list[str]:
@@ -51,6 +76,8 @@ def _holds_value(cells: list[str], column: int) -> bool:
 def _shape(rows: list[Row]) -> _Shape:
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     width = Counter(map(len, body)).most_common(1)[0][0]
+    if width * len(rows) > _MOST_CELLS * sum(len(cells) for _, cells in rows):
+        raise ValueError(f"its rows have up to {width} cells, but most of them far fewer.")
     values = [sum(_holds_value(cells, j) for cells in body) for j in range(width)]
     return _Shape(width, [j for j in range(width) if 2 * values[j] > len(body)])
 
@@ -58,9 +85,13 @@ def _shape(rows: list[Row]) -> _Shape:
 def _first_run(rows: list[Row], shape: _Shape) -> int:
     start = next((i for i, (_, cells) in enumerate(rows) if shape.has_all_numbers(cells)), 0)
     # The first runs may have failed, or be blank.
-    while start and is_number(rows[start - 1][1][0]) and shape.has_some_numbers(rows[start - 1][1]):
+    while start and _is_failed_run(rows[start - 1][1], shape):
         start -= 1
     return start
+
+
+def _is_failed_run(cells: list[str], shape: _Shape) -> bool:
+    return is_number(cells[0]) and shape.has_some_numbers(cells)
 
 
 def _last_run(rows: list[Row]) -> int:
@@ -76,19 +107,53 @@ def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -
         if width <= len(cells) and (len(cells) <= widest or (cells in with_run and not spaced)):
             return cells
         if len(cells) == width - 1 and not any("." in c[0] or "," in c[0] for _, c in data):
+            if len({own[0] for _, own in data}) < len(data):
+                raise ValueError(
+                    f"its header has {len(cells)} names for {width} columns. Check its "
+                    "separators, and quote cells that hold one."
+                )
             return ["", *cells]  # R's write.table gives its row names no heading
     return []
 
 
-def _columns(data: list[Row], names: list[str]) -> list[Column]:
+def _require_whole_rows(data: list[Row], width: int, spaced: bool) -> None:
+    """Between blanks an empty cell leaves no trace, and the later ones would move left."""
+    if width * len(data) > _MOST_CELLS * sum(len(cells) for _, cells in data):
+        raise ValueError(f"its header has {width} names, but most of its rows far fewer cells.")
+    shortest = min(len(cells) for _, cells in data)
+    has_gaps = spaced and any(is_number(cell) for _, cells in data for cell in cells[shortest:])
     for line, cells in data:
-        if len(cells) > len(names):
+        if len(cells) > width or (has_gaps and len(cells) == shortest):
             raise ValueError(
-                f"line {line} has {len(cells)} cells where the table has {len(names)} columns. "
-                "Check its separators, and quote numbers that hold one."
+                f"line {line} has {len(cells)} cells where the table has {width} columns. Check "
+                "its separators, quote cells that hold one, and write NA for a missing value."
             )
-    lines = [line for line, _ in data]
-    return [
-        Column(name, [cells[j] if j < len(cells) else "" for _, cells in data], lines)
-        for j, name in enumerate(names)
-    ]
+
+
+def _refuse_split_thousands(columns: list[TextColumn]) -> None:
+    """2 003.1 has a separator inside it, if the second part is never written alone so."""
+    for lead, rest in pairwise(columns):
+        if all(map(_THOUSANDS_REST.fullmatch, rest.cells)) and all(
+            map(_THOUSANDS_LEAD.fullmatch, lead.cells)
+        ):
+            padded = any(cell[0] == "0" and len(cell) > 3 for cell in rest.cells)
+            named = bool(lead.name and rest.name) or len(set(lead.cells)) == len(lead.cells)
+            if padded or not named:
+                raise ValueError(
+                    f"'{lead.cells[0]}' and '{rest.cells[0]}' on {lead.place(0)} can be two "
+                    "columns, or one number with a mark of thousands. Write numbers without one."
+                )
+
+
+def _warn_if_cut(column: TextColumn, ends_in_it: bool) -> None:
+    """A file that was still being written ends in a number that has lost its end."""
+    *others, last = map(digits, column.cells)
+    forms = [form for form in others if form is not None]
+    if last is None or not forms:
+        return
+    decimals, exponent = (min(form[part] for form in forms) for part in (0, 1))
+    if (last[1] < exponent and (ends_in_it or last[0])) or (ends_in_it and last[0] < decimals):
+        warn(
+            f"The file ends in '{column.cells[-1]}' on {column.place(-1)}, which has fewer digits "
+            "than every number above it, so it may have been cut short. Check that line."
+        )

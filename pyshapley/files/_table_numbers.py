@@ -1,17 +1,21 @@
 """Columns of text cells as numbers. What could be read two ways is refused."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array
+from ._matching import described
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"}
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _WORDS |= {"infinity": np.inf, "-infinity": -np.inf} | dict.fromkeys(_MISSING, np.nan)
-# Fortran writes D for E, and drops the letter before an exponent of three digits.
-_NUMBER = re.compile(r"([+-]?(?=[.,]?\d)[\d.,]+)(?:[ed]([+-]?\d+)|(?<=[.,\d])([+-]\d{3}))?")
+# Fortran writes D for E, and drops the letter before an exponent of three digits. It then has one
+# digit before the point, which a job's name such as 2026-100 or 2026.1-100 has not.
+_NUMBER = re.compile(r"([+-]?(?=[.,]?\d)[\d.,]+)(?:[ed]([+-]?\d+))?")
+_BARE_EXPONENT = re.compile(r"^([+-]?\d?\.\d+)([+-]\d{3})$")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -19,34 +23,42 @@ _GROUPED = {
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 
 
-@dataclass
-class Column:
-    name: str  # empty where the file gives none
+@dataclass(eq=False)
+class TextColumn:
+    name: str
     cells: list[str]
     lines: list[int]
+    decimal: str | None  # as the user gave it
+    likely: set[str] = field(default_factory=set)  # the marks that the whole file makes plausible
 
+    @cached_property
     def is_text(self) -> bool:
-        """Whether it holds no number at all, as a column of comments or file names."""
         filled = [cell for cell in self.cells if cell]
         return not filled or not (any(map(is_number, filled)) or all(map(is_value, filled)))
 
+    @cached_property
     def decimal_marks(self) -> set[str]:
         """The marks that stand where no thousands separator could."""
         cells = [cell for cell in map(_plain, self.cells) if _NUMBER.fullmatch(cell)]
         return {m for m in ".," if any(m in c and not _GROUPED[m].fullmatch(c) for c in cells)}
 
-    def numbers(self, decimal: str | None, likely: set[str]) -> Array:
-        """`likely` are the decimal marks that the rest of the file makes plausible."""
-        marks = {decimal} if decimal else self.decimal_marks()
+    def place(self, row: int) -> str:
+        return f"line {self.lines[row]}"
+
+    @cached_property
+    def values(self) -> Array:
+        marks = {self.decimal} if self.decimal else self.decimal_marks
         if len(marks) > 1:
-            raise ValueError(f"{self} mixes decimal points and decimal commas. Use one of them.")
+            raise ValueError(
+                f"{described(self)} mixes decimal points and decimal commas. Use one of them."
+            )
         if not marks:
             marked = [cell for cell in self.cells if "," in cell or "." in cell]
             marks = {mark for mark in ".," if any(mark in cell for cell in marked)} or {"."}
-            if marked and is_number(marked[0]) and (len(marks) > 1 or not marks <= likely):
+            if marked and is_number(marked[0]) and (len(marks) > 1 or not marks <= self.likely):
                 raise ValueError(
-                    f"'{marked[0]}' in {self} can hold a decimal mark or a thousands separator. "
-                    "Give `decimal` as '.' or ','."
+                    f"'{marked[0]}' in {described(self)} can hold a decimal mark or a thousands "
+                    "separator. Give `decimal` as '.' or ','."
                 )
         mark = min(marks)
         return np.array([self._number(*cell, mark) for cell in zip(self.cells, self.lines)])
@@ -60,22 +72,24 @@ class Column:
         parts = _NUMBER.fullmatch(text)
         if not parts or grouping in text or text.count(decimal) > 1:
             raise ValueError(
-                f"line {line} has '{cell}' in {self}, which is not a number with the decimal "
-                f"mark '{decimal}'. Correct it, or remove the line if it is not a run."
+                f"line {line} has '{cell}' in {described(self)}, which is not a number with the "
+                f"decimal mark '{decimal}'. Correct it, or remove the line if it is not a run."
             )
-        return float(f"{parts[1].replace(',', '.')}e{parts[2] or parts[3] or 0}")
-
-    def __str__(self) -> str:
-        return f"the column '{self.name}'" if self.name else "a column without a name"
-
-
-def name_key(name: str) -> str:
-    """A name without what R and spreadsheets change in it: case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name)).casefold()
+        return float(f"{parts[1].replace(',', '.')}e{parts[2] or 0}")
 
 
 def _plain(cell: str) -> str:
-    return _SPACED_THOUSANDS.sub("", cell).replace("\u2212", "-").lower()
+    text = _SPACED_THOUSANDS.sub("", cell).replace("\u2212", "-").lower()
+    return _BARE_EXPONENT.sub(r"\1e\2", text)
+
+
+def digits(cell: str) -> tuple[int, int] | None:
+    """How many a number has after its decimal mark, and in its exponent."""
+    parts = _NUMBER.fullmatch(_plain(cell))
+    if not parts:
+        return None
+    *whole, decimals = re.split("[.,]", parts[1])
+    return len(decimals) if whole else 0, len((parts[2] or "").lstrip("+-"))
 
 
 def is_number(cell: str) -> bool:

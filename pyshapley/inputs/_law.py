@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import _checks as check
 from .._arrays import Array
+from .._memory import require_room
 from .._messages import listing, warn
 from .._types import (
     Count,
@@ -24,6 +25,7 @@ from . import _matrices as matrices
 from ._elliptical import Block, Gaussian
 from ._margins import Margin, as_margin, empirical, is_openturns
 from ._openturns import copula_blocks, joint_names, joint_parts
+from ._repeats import draws
 from ._sampler import Sampler
 
 
@@ -124,7 +126,10 @@ class Inputs:
         scores -= scores.mean(axis=0)
         scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
         corr = scores.T @ scores
-        chance = -ndtri(0.0005 / d**2) / np.sqrt(n)  # independent columns pass it 1 time in 1,000
+        # Independent columns pass `chance` 1 time in 1,000. Copies of a row are but one draw.
+        labels = draws(data, np.zeros(d, dtype=bool))
+        distinct = n if labels is None else n**2 / np.sum(np.bincount(labels) ** 2.0)
+        chance = -ndtri(0.0005 / d**2) / np.sqrt(distinct)
         loose = np.array([m.discrete for m in margins]) & ((np.abs(corr) > chance).sum(1) <= 1)
         corr[loose] = corr[:, loose] = 0
         np.fill_diagonal(corr, 1)
@@ -157,7 +162,9 @@ class Inputs:
         >>> ps.Inputs([stats.norm(), 3.0]).sample(2, rng=0)[:, 1]
         array([3., 3.])
         """
-        e = check.generator(rng).standard_normal((1, check.count("n", n), self._sampler.p))
+        n = check.count("n", n)
+        require_room(f"`n` = {n:.3g}", n * self.d, "Draw fewer rows at a time.")
+        e = check.generator(rng).standard_normal((1, n, self._sampler.p))
         return self._sampler.with_fixed(self._sampler.draw(e)[0])
 
     def rosenblatt(self, x: Numbers, order: Members | None = None) -> Array:

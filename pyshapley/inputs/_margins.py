@@ -122,6 +122,8 @@ def _adapt(value: Any, name: str) -> Margin:
             raise ValueError("array parameters")
         if getattr(getattr(value, "dist", value), "name", None) == "norm":
             return Margin(float(value.mean()), float(value.std()))
+        if hasattr(value, "pmf") and value.pmf(value.support()[0]) == 1:
+            return Margin(float(value.support()[0]))  # SciPy's quantiles of geom(1) are one too low
         return QuantileMargin(value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"))
     raise TypeError(
         f"The margin of input '{name}' is {value!r}. Give a SciPy distribution with its "
@@ -154,6 +156,7 @@ def _from_openturns(law: Any) -> Margin:
 def truncated(law: Any, lower: float, upper: float) -> Margin:
     """A frozen SciPy distribution restricted to [lower, upper], bounds included."""
     discrete = hasattr(law, "pmf")
+    lower = max(lower, law.support()[0]) if discrete else lower
     below = np.ceil(lower) - 1 if discrete else lower
     # Far in the upper tail the CDF rounds to 1, so work from whichever end is nearer.
     near, inverse = (law.sf, law.isf) if law.cdf(below) > 0.5 else (law.cdf, law.ppf)

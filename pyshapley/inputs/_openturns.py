@@ -7,9 +7,12 @@ from scipy.special import ndtr, ndtri
 
 from .._arrays import Array
 from ._elliptical import Block, Gaussian, Student, distinct_orders
+from ._archimedean import NegativeClayton, StrongFrank
 from ._margins import CarriedMargin, as_margin, is_openturns
 
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
+_PROBES = ([0.3, -0.8, 0.5], [1.5, 2.2, 1.0], [-1.5, -2.2, -1.0])  # innovations
+_STRONG_FRANK = 15  # theta, past which OpenTURNS has an error of exp(theta) in the last digit
 
 
 class Sequential(Block):
@@ -23,15 +26,18 @@ class Sequential(Block):
         try:
             if not law.isContinuous():
                 raise ValueError("it has no density")
-            e = np.resize([0.3, -0.8, 0.5], (1, 1, len(members)))
-            order = np.arange(len(members))[None, ::-1]
-            if not np.allclose(self.decouple(self.couple(e, order), order), e, atol=1e-4):
-                raise ValueError("its conditional quantiles do not invert its conditional CDFs")
+            self._require_round_trip()
         except (RuntimeError, TypeError, ValueError) as error:
             raise ValueError(
                 f"The OpenTURNS law {law.getClassName()} cannot be conditioned ({error}). "
                 "Use a continuous law with a density, or `shapleysobol_knn` on a sample of it."
             ) from error
+
+    def _require_round_trip(self) -> None:
+        k = len(self.members)
+        e, order = np.array([[np.resize(probe, k) for probe in _PROBES]]), np.arange(k)[None, ::-1]
+        if not np.allclose(self.decouple(self.couple(e, order), order), e, atol=1e-3):
+            raise ValueError("its conditional quantiles do not invert its conditional CDFs")
 
     def couple(self, e: Array, order: Array) -> Array:
         values = self._apply(_uniform(e), order, inverse=True)
@@ -61,9 +67,12 @@ class Sequential(Block):
                 law = self.law.getMarginal(columns[: j + 1].tolist())
                 here = np.ascontiguousarray(given[:, j])
                 before = np.ascontiguousarray((found if inverse else given)[:, :j])
-                if j:
-                    step = law.computeConditionalQuantile if inverse else law.computeConditionalCDF
-                    found[:, j] = step(ot.Point(here), ot.Sample(before))
+                if j and inverse:
+                    found[:, j] = law.computeConditionalQuantile(ot.Point(here), ot.Sample(before))
+                elif j:
+                    # Given many rows at once, OpenTURNS integrates the density numerically, which
+                    # is slower than a row at a time, and wrong where the density is steep.
+                    found[:, j] = [*map(law.computeConditionalCDF, here.tolist(), before.tolist())]
                 elif self.is_copula:
                     found[:, 0] = here
                 elif inverse:
@@ -94,6 +103,10 @@ def copula_blocks(copula: Any, members: Array) -> list[Block]:
         return [Gaussian(members, np.array(copula.getShapeMatrix()))]
     if kind == "StudentCopula":  # its getShapeMatrix is unsafe before OpenTURNS 1.28
         return [Student(members, np.array(copula.getR()), copula.getNu())]
+    if kind == "FrankCopula" and copula.getTheta() > _STRONG_FRANK:
+        return [StrongFrank(members, copula.getTheta())]
+    if kind == "ClaytonCopula" and -1 < copula.getTheta() < 0:
+        return [NegativeClayton(members, copula.getTheta())]
     if kind == "BlockIndependentCopula":
         parts = _parts(copula.getCopulaCollection(), members)
         return [block for part, held in parts for block in copula_blocks(part, held)]

@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from .. import _checks as check
 from .._arrays import Array
+from .._memory import require_design
 from .._types import Count, Seed
 from ._law import LawLike, as_inputs, sampler_of
 
@@ -42,6 +43,7 @@ def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
     from scipy.stats import qmc
 
     sampler, n = sampler_of(as_inputs(distribution)), check.count("n", n)
+    require_design("`n`", n, sampler.p)
     optimisation = "random-cd" if sampler.p > 1 and n > 2 else None
     seed = check.new_seed(check.generator(rng))
     u = qmc.LatinHypercube(sampler.p, optimization=optimisation, rng=seed).random(n)

@@ -7,14 +7,19 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import listing, warn
+from .._memory import require_room
+from .._messages import listing, positions, warn
+from .._tables import as_pandas
+from ._repeats import draws
 
 MAX_SUBSETS = 2**15
 _UNEQUAL_SCALES = 10
+_MANY_LEVELS = 15
 
 
 def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
     """An array of numbers, or a DataFrame if some columns are categories; and the names."""
+    X = as_pandas(X)
     if not isinstance(X, pd.DataFrame) or all(map(_is_numeric, X.dtypes)):
         return check.sample("X", X, rows)
     names = check.labels("X", check.own_labels(X), X.shape[1])
@@ -25,10 +30,33 @@ def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
         if column.dtype.kind in "mMc":
             raise TypeError(f"The column '{name}' of `X` has type {column.dtype}; make it numbers.")
         numeric = _is_numeric(column.dtype)
-        columns[name] = check.floats("X", column) if numeric else pd.Categorical(column)
+        columns[name] = check.floats("X", column) if numeric else _categories(name, column)
     table = pd.DataFrame(columns)
     check.complete("X", (table.isna() | table.isin([np.inf, -np.inf])).to_numpy(), names)
     return table, names
+
+
+def _categories(name: str, column: pd.Series) -> pd.Categorical:
+    """Refuses numbers that were read as text, and identifiers."""
+    result = pd.Categorical(column)
+    labels = pd.Series(result.categories.astype(str))
+    is_number = pd.to_numeric(labels.str.replace(",", "."), errors="coerce").notna().to_numpy()
+    if is_number.sum() > max(_MANY_LEVELS, len(labels) / 2) and not is_number.all():
+        row = np.flatnonzero(~is_number[result.codes] & (result.codes >= 0))[:1]
+        raise ValueError(
+            f"The column '{name}' of `X` is text, though most of it is numbers: row "
+            f"{positions(row)} has {listing(map(str, result[row]))}. Fill in or drop such rows, "
+            "and make the column numbers."
+        )
+    levels = len(np.unique(result.codes))
+    if levels > max(_MANY_LEVELS, 0.9 * len(result)):
+        raise ValueError(
+            f"The column '{name}' of `X` is text with {levels} different values in {len(result)} "
+            f"rows, such as '{result[0]}'. Make it numbers, or drop it if it only labels the rows."
+        )
+    what = f"The column '{name}' of `X`, with {levels} categories,"
+    require_room(what, 4 * len(result) * levels, "Merge the rare ones, or use fewer rows.")
+    return result
 
 
 def _is_numeric(dtype: Any) -> bool:
@@ -50,6 +78,11 @@ def coordinates(X: Any, rescale: bool) -> tuple[Array, Array]:
     return rescaled(values, ~categorical) if rescale else values, np.where(categorical, 1.0, np.nan)
 
 
+def copies(X: Any) -> Array | None:
+    """A label for each row that its copies share; None if there are no copies."""
+    return draws(*codes(X))
+
+
 def require_few_subsets(d: int, max_subsets: Any) -> None:
     limit = check.count("max_subsets", max_subsets)
     if 2**d > limit:
@@ -57,6 +90,7 @@ def require_few_subsets(d: int, max_subsets: Any) -> None:
             f"`X` has {d} inputs, so 2^{d} subsets, past the limit of {limit:,}. Sample "
             "permutations with `n_perm` in `shapleysobol_knn`, or raise `max_subsets`."
         )
+    require_room(f"Listing the 2^{d} subsets", 2**d * (4 * d + 50), "Use `n_perm`.")
 
 
 def warn_of_scales(values: Array, weights: Array, names: list[str], remedy: str) -> None:

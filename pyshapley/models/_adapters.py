@@ -1,5 +1,6 @@
-"""Every kind of model as a plain function, and what it returns as an `(n, k)` array."""
+"""Every kind of model as a plain function of points, with its inputs matched by name."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,72 +8,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks as check
-from .._arrays import Array
-from .._messages import ResponseError
-from .._paid_runs import with_runs
+from .._messages import listing
+from .._names import are_defaults, inputs_of_model, places_by_name
+from .._tables import as_pandas
 from ..inputs._margins import is_openturns
+
+TAKES = ("array", "frame", "keywords")
 
 
 def require_model(name: str, model: Any) -> None:
-    if not (callable(model) or hasattr(model, "predict")):
+    if not (callable(model) or hasattr(model, "predict") or hasattr(model, "getMetaModel")):
         raise TypeError(
             f"`{name}` must be a function, an object with `predict` or an OpenTURNS Function, "
             f"not {type(model).__name__}."
         )
 
 
-def adapt(model: Any, names: list[str]) -> Callable[..., Any]:
-    """A function of points whose columns are the inputs `names`."""
+def adapt(model: Any, names: list[str], takes: str, given: set[str]) -> Callable[..., Any]:
+    """A function of points whose columns are the inputs `names`; `given` are its other keywords."""
     if hasattr(model, "predict"):
-        fitted_on = getattr(model, "feature_names_in_", None)
-        if fitted_on is not None:  # scikit-learn
-            columns = [str(column) for column in fitted_on]
-            known = set(columns) <= set(names)
-            where = [names.index(c) for c in columns] if known else _by_position(names, columns)
-            return _OnFrame(model, columns, where)
-        if hasattr(getattr(model, "model", None), "formula"):  # statsmodels
-            return _OnFrame(model, names, list(range(len(names))))
-        return _OnRows(model)
+        return _fitted(model, names, takes)
     if is_openturns(model):
-        if model.getInputDimension() != len(names):
-            raise ValueError(
-                f"`model` takes {model.getInputDimension()} inputs, but there are {len(names)}."
-            )
-        return _OnSample(model)
+        function = model.getMetaModel() if hasattr(model, "getMetaModel") else model
+        taken = list(function.getInputDescription())
+        if len(taken) != function.getInputDimension():
+            taken = [f"x{i}" for i in range(function.getInputDimension())]
+        return _OnSample(function, inputs_of_model(taken, names, strict=False))
+    if takes == "keywords":
+        _require_keywords(model, names, given)
+        return _OnKeywords(model, names)
+    if takes == "frame":
+        return _OnFrame(model, names)
+    _refuse_inputs_as_parameters(model, names, given)
     return model
-
-
-def _by_position(names: list[str], columns: list[str]) -> list[int]:
-    return np.argsort(check.alignment("model", columns, names)).tolist()
-
-
-@dataclass
-class _OnRows:
-    model: Any
-
-    def __call__(self, X: Any, **model_args: Any) -> Any:
-        return self.model.predict(X if np.ndim(X) == 2 else np.asarray(X)[None], **model_args)
-
-
-@dataclass
-class _OnFrame:
-    model: Any
-    columns: list[str]
-    where: list[int]
-
-    def __call__(self, X: Any, **model_args: Any) -> Any:
-        frame = pd.DataFrame(X if np.ndim(X) == 2 else [X]).iloc[:, self.where]
-        return self.model.predict(frame.set_axis(self.columns, axis=1), **model_args)
-
-
-@dataclass
-class _OnSample:
-    function: Any
-
-    def __call__(self, X: Array) -> pd.DataFrame:
-        y = np.array(self.function(np.atleast_2d(X)))
-        return pd.DataFrame(y, columns=list(self.function.getOutputDescription()))
 
 
 def belongs_to_r(model: Any) -> bool:
@@ -81,22 +49,145 @@ def belongs_to_r(model: Any) -> bool:
     return any(owner.startswith(("rpy2", "rpytools")) for owner in owners)
 
 
-def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
-    """`(n, k)` responses and their outputs' names, or an error that carries what was received."""
-    try:
-        y = check.floats(name, raw)
-    except TypeError as error:
-        problem = str(error)
-    else:
-        if y.ndim == 0 and n == 1:
-            y = y.reshape(1)
-        if y.ndim in (1, 2) and len(y) == n and y.size:
-            return y.reshape(n, -1), check.own_labels(raw)
-        found = f"{len(y)} values" if y.ndim == 1 else f"shape {y.shape}"
-        problem = (
-            f"`{name}` gave {found if y.ndim else 'one number'} for a design of {n} rows; it must "
-            "give one value per row, or one column of them per output."
+def _fitted(model: Any, names: list[str], takes: str) -> Callable[..., Any]:
+    """Each library keeps the names that it was fitted on in a place of its own."""
+    predict = getattr(model, "inplace_predict", model.predict)  # XGBoost's needs no DMatrix
+    classes = getattr(model, "classes_", None)
+    if isinstance(classes, np.ndarray) and classes.ndim == 1:
+        predict = _ByClass(model, classes)
+    everything, statistical = list(range(len(names))), getattr(model, "model", None)
+    if getattr(model, "feature_names_in_", None) is not None:  # scikit-learn
+        taken = [str(column) for column in model.feature_names_in_]
+        return _OnColumns(predict, inputs_of_model(taken, names, strict=True), taken)
+    if hasattr(statistical, "formula") or takes == "frame":
+        return _OnColumns(predict, everything, names)
+    if taken := _booster_names(model):
+        where = inputs_of_model(taken, names, strict=False)
+        return _OnColumns(predict, where, taken if hasattr(model, "inplace_predict") else None)
+    taken = [str(name) for name in getattr(statistical, "exog_names", None) or []]  # statsmodels
+    if taken and not are_defaults(taken) and places_by_name(taken, [*names, "const"]):
+        return _OnColumns(predict, places_by_name(taken, [*names, "const"]) or [], None)
+    return _OnColumns(predict, everything, None)
+
+
+def _booster_names(model: Any) -> list[str]:
+    """LightGBM's, XGBoost's or CatBoost's."""
+    for attribute in ("feature_name", "feature_names", "feature_names_"):
+        found = getattr(model, attribute, None)
+        if found is not None:
+            return [str(name) for name in (found() if callable(found) else found)]
+    return []
+
+
+@dataclass
+class _OnColumns:
+    predict: Callable[..., Any]
+    where: list[int]  # one past the last input stands for a column of ones
+    labels: list[str] | None  # for a model that wants a DataFrame
+
+    def __call__(self, X: Any, **model_args: Any) -> Any:
+        if isinstance(X, pd.Series):  # one row of a table with categories
+            X = X.to_frame().T.infer_objects()
+        if self.labels is None and not isinstance(X, pd.DataFrame):
+            points = np.atleast_2d(X)
+            if self.where != list(range(points.shape[1])):
+                points = np.c_[points, np.ones(len(points))][:, self.where]
+            return self.predict(points, **model_args)
+        frame = pd.DataFrame(X if np.ndim(X) == 2 else [X]).iloc[:, self.where]
+        return self.predict(frame.set_axis(self.labels or frame.columns, axis=1), **model_args)
+
+
+@dataclass
+class _ByClass:
+    """A class's code is no quantity, so the indices must not depend on it."""
+
+    model: Any
+    classes: np.ndarray
+
+    def __call__(self, X: Any, **model_args: Any) -> Any:
+        if len(self.classes) > 2 and hasattr(self.model, "predict_proba"):
+            shares = self.model.predict_proba(X, **model_args)
+        else:
+            predicted = np.asarray(self.model.predict(X, **model_args))
+            if predicted.ndim > 1 or (len(self.classes) <= 2 and predicted.dtype.kind in "biuf"):
+                return predicted  # any two numbers give the same indices
+            shares = 1.0 * (predicted[:, None] == self.classes)
+            if len(self.classes) == 2:
+                return shares[:, 1]
+        return pd.DataFrame(shares, columns=[str(label) for label in self.classes])
+
+
+@dataclass
+class _OnSample:
+    function: Any
+    where: list[int]
+
+    def __call__(self, X: np.ndarray) -> pd.DataFrame:
+        y = np.array(self.function(np.ascontiguousarray(np.atleast_2d(X)[:, self.where])))
+        return pd.DataFrame(y, columns=list(self.function.getOutputDescription()))
+
+
+@dataclass
+class _OnFrame:
+    function: Callable[..., Any]
+    names: list[str]
+
+    def __call__(self, X: Any, **model_args: Any) -> Any:
+        if np.ndim(X) == 1:
+            return self.function(pd.Series(X, self.names), **model_args)
+        y = as_pandas(
+            self.function(pd.DataFrame(X, columns=self.names).reset_index(drop=True), **model_args)
         )
-        if name == "model":
-            problem += " If it takes one point at a time, use `Model(f, vectorized=False)`."
-    raise with_runs(ResponseError(problem), raw)
+        # A model that sorts or groups its table keeps each row's label.
+        labelled = isinstance(y, pd.Series | pd.DataFrame) and y.index.dtype.kind == "i"
+        return (
+            y.sort_index()
+            if labelled and y.index.sort_values().equals(pd.RangeIndex(len(X)))
+            else y
+        )
+
+
+@dataclass
+class _OnKeywords:
+    function: Callable[..., Any]
+    names: list[str]
+
+    def __call__(self, X: Any, /, **model_args: Any) -> Any:
+        if isinstance(X, pd.DataFrame):
+            values = [column.to_numpy() for _, column in X.items()]
+        else:
+            values = X.tolist() if X.ndim == 1 else list(np.ascontiguousarray(X.T))
+        return self.function(**dict(zip(self.names, values)), **model_args)
+
+
+def _signature(function: Any) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # compiled code need not have one
+        return None
+
+
+def _require_keywords(function: Any, names: list[str], given: set[str]) -> None:
+    twice = [name for name in names if name in given or name in getattr(function, "keywords", ())]
+    if twice:
+        raise TypeError(f"{listing(twice)} is both an input and an argument of `model`. Drop one.")
+    try:
+        if signature := _signature(function):
+            signature.bind(**dict.fromkeys([*names, *given]))
+    except TypeError as error:
+        raise TypeError(
+            f"With `takes` 'keywords', `model` must have an argument for each of {listing(names)}, "
+            f"and need no other: {error}."
+        ) from None
+
+
+def _refuse_inputs_as_parameters(function: Any, names: list[str], given: set[str]) -> None:
+    """Such a function would get the whole design for its first input, and may not complain."""
+    signature, bound = _signature(function), {*given, *getattr(function, "keywords", ())}
+    parameters = [name for name in signature.parameters if name not in bound] if signature else []
+    inputs = [name for name in parameters if name in names]
+    if len(inputs) > 1 and inputs[0] == parameters[0]:
+        raise TypeError(
+            f"`model` has the inputs {listing(inputs)} for arguments, but would get one array of "
+            'them all. Use `Model(f, takes="keywords")`.'
+        )

@@ -2,28 +2,45 @@
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array
 from .._messages import ResponseError
-from ._adapters import as_responses
+from .._tables import as_pandas
+from ._responses import as_responses
 
 # A model that fails this often before any run succeeds is broken, not unlucky.
 HOPELESS = 20
 
 
+class Piece(NamedTuple):
+    """Some runs, and what they gave."""
+
+    rows: Array
+    y: Array
+    outputs: list[str] | None
+
+    @property
+    def kind(self) -> tuple[int, frozenset[str] | None]:
+        return self.y.shape[1], None if self.outputs is None else frozenset(self.outputs)
+
+    def in_order(self, outputs: list[str] | None) -> Array:
+        if outputs is None or self.outputs in (None, outputs):
+            return self.y
+        return self.y[:, pd.Index(self.outputs).get_indexer(outputs)]
+
+
 @dataclass
 class Outcome:
-    """The runs of a batch that finished, as (rows, responses) pieces, and those that did not."""
+    """The runs of a batch that finished, and those that did not."""
 
-    pieces: list[tuple[Array, Array]] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
     failures: dict[int, str] = field(default_factory=dict)
-    outputs: list[str] | None = None
     seconds_per_run: float = 0.0
     stopped_by: BaseException | None = None
 
@@ -59,10 +76,16 @@ class BatchRunner:
                 outcome.failures[int(rows[0])] = traceback.format_exc()
                 return
         else:
-            y, outcome.outputs = as_responses(
-                raw if self.vectorized else _one_row(raw), len(rows), "model"
-            )
-            outcome.pieces.append((rows, y))
+            try:
+                y, outputs = as_responses(
+                    raw if self.vectorized else _one_row(raw), len(rows), "model"
+                )
+            except ResponseError:
+                if self.vectorized or not isinstance(raw, Mapping):
+                    raise
+                outcome.failures[int(rows[0])] = f"It returned {raw!r}."  # such as an error's text
+            else:
+                outcome.pieces.append(Piece(rows, y, outputs))
             return
         for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
             if outcome.pieces or len(outcome.failures) < HOPELESS:
@@ -74,8 +97,12 @@ def take(X: Any, rows: Any) -> Any:
 
 
 def _one_row(raw: Any) -> Any:
-    if isinstance(raw, dict | pd.Series):
-        return pd.DataFrame([dict(raw)])
+    if isinstance(raw, Mapping | pd.Series):
+        return {
+            name: np.reshape(value, (1, -1)) if np.ndim(value) else value
+            for name, value in raw.items()
+        }
     if raw is None:
         raise ResponseError("`model` returned `None`; it must return a number for each output.")
-    return raw if np.ndim(raw) == 2 else [raw]
+    table = as_pandas(raw)
+    return table if np.ndim(table) == 2 else [table]

@@ -1,6 +1,7 @@
 """A folder of finished runs, each found again by its exact input values."""
 
 import uuid
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import warn
+from .._messages import listing, warn
 from .._types import FilePath
 from ..files import _archive as archive
-from ._batch import Outcome, take
+from ._batch import Outcome, Piece, take
+from ._identity import bound_arguments, fingerprint, parts_of
+
+Batch = dict[str, Any]
 
 
 class Checkpoint:
@@ -19,75 +23,142 @@ class Checkpoint:
         self.folder, self.model_name = Path(folder).expanduser().absolute(), model_name
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"`checkpoint` must be a folder, but '{folder}' is a file.")
-        self._seen = False
+        self._used_before = False
 
     def seed(self) -> int:
-        """The folder's own seed, so that a call without `rng` rebuilds the same design.
-
-        Writing it also proves, before any run, that the folder can be written to.
-        """
-        self.folder.mkdir(parents=True, exist_ok=True)
+        """The folder's own seed, so that a call without `rng` rebuilds the same design."""
         path = self.folder / "seed.psz"
-        seed = archive.load(path)["seed"] if path.exists() else uuid.uuid4().int >> 75
-        archive.save(path, {"seed": seed})
-        return seed
+        if not path.exists():
+            self.require_writable()
+        try:
+            return archive.load(path)["seed"]
+        except archive.DamagedFile as error:
+            raise archive.DamagedFile(
+                f"The seed in '{path}' is damaged, so the design cannot be rebuilt. Give the `rng` "
+                "of the first call if it had one; or delete that file, to start a new design."
+            ) from error
 
-    def store(self, X: Any, outcome: Outcome, arguments: str) -> None:
-        if not outcome.pieces:
-            return
-        rows, y = (np.concatenate(part) for part in zip(*outcome.pieces))
-        usable = np.isfinite(y).all(axis=1)  # the others are tried again next time
-        batch = {
-            "X": _keys(take(X, rows[usable])),
-            "y": y[usable],
-            "rows": rows[usable],
-            "outputs": outcome.outputs,
-            "arguments": arguments,
-            "model": self.model_name,
-        }
-        archive.save(self.folder / f"batch-{uuid.uuid4().hex}.psz", batch)
-
-    def recall(self, X: Any, arguments: str) -> Outcome:
-        """The stored runs made with these model arguments on rows of `X`."""
-        self.seed()
-        wanted, stored, outcome = _keys(X), self._batches(), Outcome()
-        batches = [
-            batch
-            for batch in stored
-            if batch["arguments"] == arguments and batch["X"].shape[1] == wanted.shape[1]
-        ]
-        if len({batch["y"].shape[1] for batch in batches}) > 1:
-            raise ValueError(
-                f"`checkpoint` '{self.folder}' holds runs with different numbers of outputs, so "
-                "from several models. Use one folder per model."
+    def require_writable(self) -> None:
+        """Prove, before any run, that runs can be stored."""
+        seed, probe = self.folder / "seed.psz", self.folder / f".{uuid.uuid4().hex}.tmp"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            archive.save(probe if seed.exists() else seed, {"seed": uuid.uuid4().int >> 75})
+            probe.unlink(missing_ok=True)
+        except OSError as error:
+            error.add_note(
+                f"`checkpoint` '{self.folder}' cannot be written to, so nothing was run."
             )
+            raise
+
+    def open(self, model: Any, model_args: dict[str, Any]) -> "Runs":
+        first_use, self._used_before = not self._used_before, True
+        return Runs(self, model, model_args, first_use)
+
+
+class Runs:
+    """A checkpoint's runs of one model with one set of arguments."""
+
+    def __init__(
+        self, checkpoint: Checkpoint, model: Any, model_args: dict[str, Any], first_use: bool
+    ) -> None:
+        self.folder, self.model_name = checkpoint.folder, checkpoint.model_name
+        self.model, self.first_use = model, first_use
+        self.arguments, self.bound = fingerprint(model_args), bound_arguments(model)
+        self.parts, self.settled = parts_of(model), False
+
+    def store(self, X: Any, outcome: Outcome) -> None:
+        if outcome.pieces and not self.settled:
+            # What the model changes as it runs, such as a counter or a log, is no part of it.
+            after, self.settled = parts_of(self.model), True
+            self.parts = {name: own for name, own in self.parts.items() if after.get(name) == own}
+            after = bound_arguments(self.model)
+            self.bound = {
+                name: own if after[name] == own else "" for name, own in self.bound.items()
+            }
+        for piece in _joined(outcome.pieces):
+            usable = np.isfinite(piece.y).all(axis=1)  # the others are tried again next time
+            batch = {
+                "X": _keys(take(X, piece.rows[usable])),
+                "y": piece.y[usable],
+                "rows": piece.rows[usable],
+                "outputs": piece.outputs,
+                "arguments": self.arguments,
+                "model": self.model_name,
+                "bound": self.bound,
+                "parts": self.parts,
+            }
+            archive.save(self.folder / f"batch-{uuid.uuid4().hex}.psz", batch)
+
+    def recall(self, X: Any) -> Outcome:
+        """The stored runs on rows of `X`."""
+        wanted, stored = _keys(X), self._batches()
+        batches = [b for b in stored if self._same_call(b) and b["X"].shape[1] == wanted.shape[1]]
+        batches = self._with_the_usual_outputs(batches)
+        outcome, used = Outcome(), {}
         if batches:
-            known, y, places = (np.concatenate([b[k] for b in batches]) for k in ("X", "y", "rows"))
+            outputs = next((batch["outputs"] for batch in batches if batch["outputs"]), None)
+            y = np.concatenate([_piece(batch).in_order(outputs) for batch in batches])
+            known, places = (np.concatenate([batch[k] for batch in batches]) for k in ("X", "rows"))
             by_place = np.argsort(places, kind="stable")
             source = _numbered(known[by_place]).get_indexer(_numbered(wanted))
             rows = np.flatnonzero(source >= 0)
             if len(rows):
-                outcome.pieces = [(rows, y[by_place[source[rows]]])]
-                outcome.outputs = batches[0]["outputs"]
-        if not self._seen:
-            self._report(stored, batches if outcome.pieces else [])
-        self._seen = True
-        return outcome
-
-    def _report(self, stored: list[dict[str, Any]], used: list[dict[str, Any]]) -> None:
-        others = {batch["model"] for batch in used} - {self.model_name}
-        if stored and not used:
+                outcome.pieces = [Piece(rows, y[by_place[source[rows]]], outputs)]
+                owner = np.repeat(np.arange(len(batches)), [len(batch["y"]) for batch in batches])
+                used = dict(zip(*np.unique(owner[by_place[source[rows]]], return_counts=True)))
+        if stored and not used and self.first_use:
             warn(
                 f"`checkpoint` '{self.folder}' holds runs of another design or other model "
                 "arguments. They are kept but not used; to resume them, repeat their call and seed."
             )
-        elif others:
+        self._warn_of_changes([(batches[index], runs) for index, runs in used.items()])
+        return outcome
+
+    def _same_call(self, batch: Batch) -> bool:
+        bound = batch.get("bound", self.bound)  # format version 1 did not record them
+        return (
+            batch["arguments"] == self.arguments
+            and set(bound) == set(self.bound)
+            and all(digest in ("", self.bound[name]) for name, digest in bound.items())
+        )
+
+    def _with_the_usual_outputs(self, batches: list[Batch]) -> list[Batch]:
+        """Runs that gave other outputs than most had failed, and are made again."""
+        runs: dict[Any, int] = defaultdict(int)
+        for batch in batches:
+            runs[_piece(batch).kind] += len(batch["y"])
+        if sum(names is None for _, names in runs) > 1:
+            raise ValueError(
+                f"`checkpoint` '{self.folder}' holds runs with different numbers of outputs, so "
+                "from several models. Use one folder per model."
+            )
+        width, names = max(runs, key=runs.__getitem__, default=(0, None))
+        kept = {(width, names), (width, None)}
+        return [batch for batch in batches if _piece(batch).kind in kept]
+
+    def _warn_of_changes(self, used: list[tuple[Batch, int]]) -> None:
+        changes: dict[str, None] = {}
+        doubtful = 0
+        for batch, runs in used:
+            parts = batch.get("parts", {})
+            own = [name for name, digest in parts.items() if self.parts.get(name, digest) != digest]
+            found = [name.partition(" (Python")[0] for name in own]
+            if batch["model"] != self.model_name:
+                found = [f"its name, which was {batch['model']}"]
+            if self.bound and "bound" not in batch:
+                found.append("perhaps its bound arguments, which were not recorded")
+            changes |= dict.fromkeys(found)
+            doubtful += runs * bool(found)
+        if changes:
             warn(
-                f"`checkpoint` '{self.folder}' holds runs of '{min(others)}', which are reused for "
-                f"'{self.model_name}'. If the model has changed, use a new folder."
+                f"{doubtful} runs of `checkpoint` '{self.folder}' are reused for "
+                f"'{self.model_name}', though since they were made these differ: "
+                f"{listing(changes, 4)}. To keep them, as after mending a crash, do nothing. If "
+                "the model has changed its results, drop them: delete the folder, or use a new one."
             )
 
-    def _batches(self) -> list[dict[str, Any]]:
+    def _batches(self) -> list[Batch]:
         batches = []
         for path in sorted(self.folder.glob("batch-*.psz")):
             try:
@@ -95,6 +166,25 @@ class Checkpoint:
             except archive.DamagedFile:
                 warn(f"The checkpoint file '{path}' is damaged; its runs are made again.")
         return [batch for batch in batches if len(batch["y"])]
+
+
+def _piece(batch: Batch) -> Piece:
+    return Piece(batch["rows"], batch["y"], batch["outputs"])
+
+
+def _joined(pieces: list[Piece]) -> list[Piece]:
+    """One piece for each set of outputs."""
+    by_kind: dict[Any, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        by_kind[piece.kind].append(piece)
+    return [
+        Piece(
+            np.concatenate([piece.rows for piece in own]),
+            np.concatenate([piece.in_order(own[0].outputs) for piece in own]),
+            own[0].outputs,
+        )
+        for own in by_kind.values()
+    ]
 
 
 def _keys(X: Any) -> Array:

@@ -1,23 +1,23 @@
 """`Model`: how a function is run on a design, so that no finished run is lost or repeated."""
 
-import hashlib
 import math
+import sys
 from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array, as_slice
-from .._messages import ModelError, ResponseError, describe_row, positions
 from .._paid_runs import keeping_runs
 from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
-from ._adapters import adapt, belongs_to_r, require_model
-from ._batch import HOPELESS, BatchRunner, Outcome, take
+from ._adapters import TAKES, adapt, belongs_to_r, require_model
+from ._batch import BatchRunner, take
 from ._checkpoint import Checkpoint
+from ._ledger import Ledger
 from ._progress import progress_bar, wanted
+from ._responses import squeezed
 from ._workers import Batches, is_dask, outcomes, worker_count
 
 _LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
@@ -44,9 +44,13 @@ class Model:
         Runs the batches instead of joblib. It is left open.
     checkpoint : folder
         Stores each finished batch, and a seed for calls that have no `rng`. Runs are found by
-        their input values, so use a new folder when `f` itself changes.
+        their input values and the model's arguments, bound ones included. If `f` has changed
+        otherwise, they are reused with a warning. `reused` counts those of the last call.
     progress : bool
         By default, a bar appears on long work at a terminal or in a notebook.
+    takes : "array", "frame" or "keywords"
+        Whether `f` takes an array, a DataFrame, or one argument for each input, by name. One point
+        comes as a vector, a Series, or numbers.
 
     Examples
     --------
@@ -65,12 +69,14 @@ class Model:
         executor: Executor | DaskClient | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
+        takes: str = "array",
     ) -> None:
         require_model("f", f)
         self.f, self.vectorized = f, check.flag("vectorized", vectorized)
         self.batch_size = None if batch_size is None else check.count("batch_size", batch_size)
         self.n_jobs, self.executor = check.count("n_jobs", n_jobs, -1024), executor
-        self.checkpoint = checkpoint
+        self.checkpoint, self.takes = checkpoint, check.choice("takes", takes, TAKES)
+        self.reused = 0
         self.progress = None if progress is None else check.flag("progress", progress)
         if not self.n_jobs:
             raise ValueError("`n_jobs` cannot be 0: give 1 for no workers, or -1 for all cores.")
@@ -92,7 +98,7 @@ class Model:
         points, names = check.sample("X", X)
         return squeezed(evaluate(self, points, names, model_args)[0])
 
-    def _batches(self, X: Any, missing: Any, ledger: "_Ledger") -> Batches:
+    def _batches(self, X: Any, missing: Any, ledger: Ledger) -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0
         watched = workers > 1 or self._store is not None or wanted(self.progress)
         while start < len(missing) and not ledger.stopped:
@@ -112,82 +118,36 @@ class Model:
 
 
 def evaluate(
-    model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0
-) -> tuple[Array, list[str] | None]:
-    """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`."""
-    runner = BatchRunner(adapt(model.f, names), model_args, model.vectorized, model._isolate)
-    ledger, arguments, store = _Ledger(len(X)), "", model._store
-    if store is not None:
-        arguments = _fingerprint(model_args)
-        ledger.add(store.recall(X, arguments))
+    model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
+    outputs: list[str] | None = None,
+) -> tuple[Array, list[str] | None]:  # fmt: skip
+    """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`.
+
+    For a design that is run in parts, `first_row` and `outputs` say what came before.
+    """
+    function = adapt(model.f, names, model.takes, set(model_args))
+    runner = BatchRunner(function, model_args, model.vectorized, model._isolate)
+    ledger, stored = Ledger(len(X), outputs), None
+    if model._store is not None:
+        stored = model._store.open(model.f, model_args)
+        ledger.add(stored.recall(X))
+        if ledger.runs < len(X):
+            model._store.require_writable()
+        if ledger.runs and wanted(model.progress):
+            print(f"Reused {ledger.runs} of {len(X)} runs from {stored.folder}", file=sys.stderr)
+    model.reused = ledger.runs + (model.reused if first_row else 0)
     missing: Any = np.flatnonzero(~ledger.done) if ledger.runs else range(len(X))
     results = outcomes(runner, model._batches(X, missing, ledger), model.n_jobs, model.executor)
-    bar = progress_bar(model.progress, len(X), "run", len(X) - len(missing))
+    bar = progress_bar(model.progress, len(X), "run", ledger.runs)
     with keeping_runs(ledger.worth_keeping):
         with closing(results), bar:
             for outcome in results:
                 ledger.add(outcome)
-                if store is not None:
-                    store.store(X, outcome, arguments)
-                bar.update(sum(len(rows) for rows, _ in outcome.pieces))
+                if stored is not None:
+                    stored.store(X, outcome)
+                bar.update(sum(len(piece.rows) for piece in outcome.pieces))
         ledger.require_complete(X, names, first_row)
-    return ledger.y, ledger.outputs
-
-
-class _Ledger:
-    """What is known of one design's runs."""
-
-    def __init__(self, n: int) -> None:
-        self.y, self.done = np.full((n, 1), np.nan), np.zeros(n, dtype=bool)
-        self.outputs: list[str] | None = None
-        self.failures: dict[int, str] = {}
-        self.stopped_by: BaseException | None = None
-        self.runs, self.seconds_per_run = 0, math.inf
-
-    @property
-    def stopped(self) -> bool:
-        return self.stopped_by is not None or (not self.runs and len(self.failures) >= HOPELESS)
-
-    def worth_keeping(self, error: BaseException) -> Array | None:
-        return squeezed(self.y) if self.done.any() or isinstance(error, ModelError) else None
-
-    def add(self, outcome: Outcome) -> None:
-        for rows, y in outcome.pieces:
-            if y.shape[1] != self.y.shape[1]:
-                if self.runs:
-                    raise ResponseError(
-                        f"`model` gave {y.shape[1]} outputs for row {positions(rows[:1])} but "
-                        f"{self.y.shape[1]} before. Return the same outputs for every row, and "
-                        "use a new `checkpoint` folder if the model has changed."
-                    )
-                self.y = np.full((len(self.y), y.shape[1]), np.nan)
-            self.y[as_slice(rows)], self.done[as_slice(rows)] = y, True
-            self.runs += len(rows)
-        self.outputs = self.outputs or outcome.outputs
-        self.failures.update(outcome.failures)
-        self.stopped_by = self.stopped_by or outcome.stopped_by
-        self.seconds_per_run = outcome.seconds_per_run or self.seconds_per_run
-
-    def require_complete(self, X: Any, names: list[str], first_row: int) -> None:
-        """`first_row` is the place of `X` in a design that is run in parts."""
-        if self.stopped_by is not None:
-            raise self.stopped_by
-        if self.failures:
-            first = min(self.failures)
-            failures = {row + first_row: text for row, text in sorted(self.failures.items())}
-            error = ModelError(
-                f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
-                f"{positions(failures)}. Row {positions([first + first_row])} has "
-                f"{describe_row(X, first, names)} and raised: "
-                f"{self.failures[first].strip().splitlines()[-1]}\nThe {self.runs} finished runs "
-                "are in this error's `y`, and in the `checkpoint` if there is one."
-            )
-            error.failures = failures
-            raise error
-
-
-def squeezed(y: Array) -> Array:
-    return y[:, 0] if y.shape[1] == 1 else y
+    return ledger.responses()
 
 
 def model_name(model: Any) -> str:
@@ -215,30 +175,3 @@ def design_generator(rng: Any, model: Model | None) -> np.random.Generator:
     if rng is None and model is not None and model._store is not None:
         rng = model._store.seed()
     return check.generator(rng)
-
-
-def _fingerprint(value: Any) -> str:
-    """A digest of model arguments that is the same in every process and library version."""
-    if isinstance(value, pd.DataFrame | pd.Series):
-        value = value.to_dict()
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        text = repr(sorted(_fingerprint(pair) for pair in value.items()))
-    elif isinstance(value, set | frozenset):
-        text = repr(sorted(map(_fingerprint, value)))
-    elif isinstance(value, list | tuple):
-        text = repr([_fingerprint(item) for item in value])
-    elif value is None or isinstance(value, int | float | str | bytes):
-        text = repr(value)
-    else:
-        import joblib
-
-        try:
-            text = joblib.hash(value)
-        except Exception as error:
-            raise TypeError(
-                f"`checkpoint` cannot tell one {type(value).__name__} from another as a model "
-                "argument. Bind it to the function instead, with functools.partial."
-            ) from error
-    return hashlib.sha256(text.encode()).hexdigest()

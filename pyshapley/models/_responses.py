@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks as check
 from .._arrays import Array
 from .._messages import ResponseError, describe_row, listing, positions, warn
+from .._paid_runs import with_runs
+from .._tables import as_pandas
 
 _ROUND_OFF = 32 * np.finfo(float).eps
 
@@ -52,6 +55,32 @@ class Responses:
         if len(self.live) > 1:
             return self.means, variances
         return float(self.means[0]), float(variances[0])
+
+
+def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
+    """`(n, k)` responses and their outputs' names, or an error that carries what was received."""
+    try:
+        table = as_pandas(raw)
+        y = check.floats(name, table)
+    except TypeError as error:
+        problem = str(error)
+    else:
+        if y.ndim == 0 and n == 1:
+            y = y.reshape(1)
+        if y.ndim in (1, 2) and len(y) == n and y.size:
+            return y.reshape(n, -1), check.own_labels(table)
+        found = f"{len(y)} values" if y.ndim == 1 else f"shape {y.shape}"
+        problem = (
+            f"`{name}` gave {found if y.ndim else 'one number'} for a design of {n} rows; it must "
+            "give one value per row, or one column of them per output."
+        )
+        if name == "model":
+            problem += " If it takes one point at a time, use `Model(f, vectorized=False)`."
+    raise with_runs(ResponseError(problem), raw)
+
+
+def squeezed(y: Array) -> Array:
+    return y[:, 0] if y.shape[1] == 1 else y
 
 
 def varies(y: Array) -> Array:

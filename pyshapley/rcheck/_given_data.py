@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from .._arrays import Array, subset_members
-from ..inputs._sample import codes
+from ..inputs._sample import codes, copies
 from ..models._batch import take
 from ..results._access import (
     design_of,
@@ -19,7 +19,7 @@ from ..results._given_data import neighbour_draws
 from . import _session as r
 from ._findings import Findings, replicate_column
 
-_TIES = "ties among neighbours, or R's own random draws, decide it"
+_TIES = "ties among neighbours, repeated rows, or R's own random draws, decide it"
 
 
 def subset_name(x: Any, subset: Any) -> str:
@@ -49,6 +49,8 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
     given = [u for u in subsets if x.U is None and not x.noise and varying <= set(u)]
 
     def settled(u: tuple[int, ...]) -> bool:
+        if design.copies is not None:
+            return False
         if x.method == "rank":  # R's tour through several inputs is random
             return len(u) == 1 and np.isnan(weights[u[0]]) and _untied(values[rows], weights, u, 1)
         return _untied(values[rows], weights, u, x.n_knn)
@@ -94,7 +96,7 @@ def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
     values, (n, d), found.why_not = codes(x.X)[0], x.X.shape, _TIES
     held = subset_members(np.arange(1, 2**d - (not x.noise)), d)
     untied = all(_untied(values, plan_of(x).weights, np.flatnonzero(u), x.Ni) for u in held)
-    if untied and d > 1 and min(plan_of(x).sizes) == n:
+    if untied and copies(x.X) is None and d > 1 and min(plan_of(x).sizes) == n:
         cat = np.flatnonzero(~np.isnan(plan_of(x).weights))
         options = {"cat": cat + 1, "weight": plan_of(x).weights[cat]} if len(cat) else {}
         result = r.sensitivity("shapleySubsetMc", values, y, Ni=x.Ni, noise=x.noise, **options)

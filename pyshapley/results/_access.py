@@ -7,6 +7,7 @@ import pandas as pd
 from .._arrays import Array
 from ..files._forms import form_of
 from ..models._model import Model, evaluate
+from ..models._responses import as_responses
 from ._study import Report, Study, Titles
 
 Kind = TypeVar("Kind", bound=Study)
@@ -17,6 +18,13 @@ def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
     if model is not None:
         with study._keeping_runs():
             study._finish(*evaluate(model, study.X, study.colnames, model_args))
+    return study
+
+
+def tell_runs(study: Kind, y: Any, source: str) -> Kind:
+    """Tell what a model that ran elsewhere returned: every column is an output."""
+    with study._keeping_runs():
+        study._finish(*as_responses(y, len(study.X), source))
     return study
 
 

@@ -17,8 +17,7 @@ from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, over_outputs
 from ..inputs._law import Inputs
 from ..intervals._summary import Summary
-from ..models._model import squeezed
-from ..models._responses import Responses
+from ..models._responses import Responses, squeezed
 from ._shapley import ShapleyStudy
 from ._study import UNTOLD, Plan, make_table
 

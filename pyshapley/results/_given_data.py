@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from .._tables import as_pandas, by_labels, row_labels
 from .._types import ModelLike
 from ..allocations._shapley import shapley_values
 from ..designs._given_data import NeighbourDesign, Subset, all_but_one, singles, subset_costs
 from ..designs._nested import random_permutations
 from ..designs._space import Space
-from ..inputs._sample import codes, coordinates
+from ..files._matching import is_numbered
+from ..inputs._sample import codes, coordinates, copies
 from ..intervals._bootstrap import bootstrap_summary
 from ..intervals._summary import Summary, percent
-from ..models._model import squeezed
-from ..models._responses import Responses
+from ..models._responses import Responses, squeezed
 from ._study import UNTOLD, SeededPlan, Study, Titles, make_table
 
 KINDS = {  # the start of R's heading, its column name, and our legend
@@ -36,8 +37,21 @@ class NeighbourPlan(SeededPlan):
     resamples: list[Array] | None = None  # likewise, the rows of each subsample
 
 
+class SampleStudy(Study):
+    """Its rows are the user's own, and so are their labels."""
+
+    _labels: pd.Index | None = None  # not saved
+
+    def _in_order(self, y: Any) -> Any:
+        return y if is_numbered(y) else by_labels(self._labels, y, "y")
+
+
+def remember_labels(study: SampleStudy, X: Any) -> None:
+    study._labels = row_labels(as_pandas(X))
+
+
 @dataclass(eq=False, repr=False)
-class NeighbourStudy(Study):
+class NeighbourStudy(SampleStudy):
     """What `shapleysobol_knn` returns. It has `Shap`, or with `U` it has `Sobol`.
 
     Examples
@@ -105,6 +119,7 @@ class NeighbourStudy(Study):
     def _design(self) -> NeighbourDesign:
         return NeighbourDesign(
             *coordinates(self.X, self.rescale),
+            copies=copies(self.X),
             wanted=self._plan.wanted,
             given=self._plan.subsets,
             perms=neighbour_draws(self)[0],
@@ -205,7 +220,7 @@ class SubsetPlan(SeededPlan):
 
 
 @dataclass(eq=False, repr=False)
-class SubsetStudy(Study):
+class SubsetStudy(SampleStudy):
     """What `shapleySubsetMc` returns.
 
     Examples
@@ -242,7 +257,7 @@ class SubsetStudy(Study):
         rng = np.random.default_rng(self._plan.seed)
         space, rows = Space(codes(self.X)[0], self._plan.weights, rng), rng.permutation(len(self.X))
         y = responses.scaled[rows]
-        costs = subset_costs(space, y, rows, self.Ni, self.noise, self._centres)
+        costs = subset_costs(space, y, rows, self.Ni, self.noise, self._centres, copies(self.X))
         V, unexplained = costs[-1], costs[0]
         self.shapley = squeezed(responses.widened(shapley_values(costs) / (V - unexplained)))
         self.E, self.V = responses.moments(V)

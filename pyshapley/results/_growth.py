@@ -7,10 +7,12 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
+from .._memory import design_numbers, fits
 from .._messages import warn
 from .._paid_runs import keeping_runs, runs_of
 from ..inputs._law import sampler_of
-from ..models._model import Model, evaluate, squeezed
+from ..models._model import Model, evaluate
+from ..models._responses import squeezed
 from ._effects import EffectsStudy
 
 _PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
@@ -39,9 +41,12 @@ def run_to_tolerance(
         for size in sizes:
             if _told_if_converged(study, y, outputs):
                 return study
+            if not fits(design_numbers(len(y) * size / len(study._plan.orders), study.d)):
+                warn("The design has grown as far as memory allows, which ends the `budget`.")
+                break
             rows = grow(study, size)
             with keeping_runs(partial(_earlier_and_later, y, len(rows))):
-                more, outputs = evaluate(model, rows, study.colnames, model_args, first_row=len(y))
+                more, outputs = evaluate(model, rows, study.colnames, model_args, len(y), outputs)
             y = np.vstack([y, more])
         study._finish(y, outputs)
         if not study.converged:

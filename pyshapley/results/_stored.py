@@ -69,7 +69,7 @@ def _form(
     kind: str, cls: type[Study], plan: type, attributes: dict[str, str],
     code: tuple[str, ...] = _CODE, optional: tuple[str, ...] = (),
 ) -> Form:  # fmt: skip
-    return Form(kind, cls, attributes, {"_plan": plan}, code, optional)
+    return Form(kind, cls, attributes, {"_plan": plan}, code, optional, derived=("_labels",))
 
 
 register(

@@ -18,11 +18,10 @@ from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
-from ..files._response_file import read_responses
+from ..files._matching import Design
+from ..files._response_tables import matched_responses, read_responses
 from ..intervals._summary import Summary
-from ..models._adapters import as_responses
-from ..models._model import squeezed
-from ..models._responses import Responses, require_finite, varies
+from ..models._responses import Responses, as_responses, require_finite, squeezed, varies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,11 +122,12 @@ class Study:
 
         Parameters
         ----------
-        y : (n,) or (n, k) array-like, or path
-            One response per row of `X`, or a text or xlsx table of them. By default the study's
-            own `y`, after mending it for instance. It costs no model run.
+        y : (n,) or (n, k) array-like, table or path
+            One response per row of `X`. A table, in memory or in a text or xlsx file, is matched
+            by its column or index `run` if it has one. By default the study's own `y`, after
+            mending it for instance. It costs no model run.
         outputs : list of str
-            For a file, the columns that hold responses, where others hold numbers too.
+            For a table, the columns that hold responses, where others hold numbers too.
         decimal : "." or ","
             For a file, its decimal mark, where the numbers leave a doubt.
 
@@ -138,15 +138,22 @@ class Study:
         True
         """
         with self._keeping_runs():
+            design = Design(self.X, self.colnames, self._plan.first_run)
             if isinstance(y, str | os.PathLike):
-                y = read_responses(y, self.X, self.colnames, self._plan.first_run, outputs, decimal)
-            elif outputs is not None or decimal is not None:
-                raise TypeError("`outputs` and `decimal` describe a file, but `y` is not a path.")
+                y = read_responses(y, design, outputs, decimal)
+            elif decimal is not None:
+                raise TypeError("`decimal` describes a file, but `y` is not a path.")
+            elif y is not None or outputs is not None:
+                y = matched_responses(self._in_order(y), design, outputs)
             if y is None and self.y is None:
                 raise TypeError("`y` is missing: give one response per row of the design `X`.")
             values, names = as_responses(self.y if y is None else y, len(self.X), "y")
             self._finish(values, self.outputs if y is None else names)
         return self
+
+    def _in_order(self, y: Any) -> Any:
+        """Responses in the order of rows that have labels of their own."""
+        return y
 
     def _finish(self, y: Array, outputs: list[str] | None) -> None:
         self._adopt(self._draft(y, outputs))

@@ -9,21 +9,27 @@
 #' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
 #'   of the design.
 #' @param checkpoint A folder in which each finished batch is stored. The same call after the same
-#'   `set.seed()` runs only what is missing. Use a new folder when `f` changes.
+#'   `set.seed()` runs only what is missing. If `f` has changed, they are reused with a warning.
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
+#' @param takes `"array"` for a matrix, `"frame"` for a data frame, or `"keywords"` for one argument
+#'   for each input, by name.
 #' @return A list of class `pyshapley_model`.
 #' @examplesIf pyshapley_status()$ok
 #' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
 #' set.seed(1)
 #' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
 #' @export
-Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL) {
+Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
+                  takes = "array") {
+  if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
+    fail("`takes` must be one of 'array', 'frame', 'keywords', not ", deparse(takes), ".")
+  }
   options <- list(
     vectorized = vectorized, batch_size = batch.size, progress = progress,
     checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint)
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
-  structure(list(f = f, options = options, label = label), class = "pyshapley_model")
+  structure(list(f = f, options = options, label = label, takes = takes), class = "pyshapley_model")
 }
 
 # The checked `model` argument with its extra arguments, or NULL.
@@ -45,13 +51,37 @@ as_runner <- function(model, dots) {
 # The model as a function of points that are shaped and named like `design`.
 evaluator <- function(runner, design) {
   model <- runner$f
+  takes <- if (is.null(runner$takes)) "array" else runner$takes
+  if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
   function(X) {
-    if (is.null(dim(X))) names(X) <- colnames(design) else X <- shaped_like(X, design)
-    apply_model <- function(...) {
-      if (is.function(model)) model(X, ...) else predicted(model, X, list(...))
+    one_point <- is.null(dim(X))
+    if (one_point) names(X) <- colnames(design) else X <- shaped_like(X, design)
+    if (takes != "array") X <- data.frame(if (one_point) as.list(X) else X, check.names = FALSE)
+    y <- if (!is.function(model)) {
+      predicted(model, X, runner$dots)
+    } else if (takes == "keywords") {
+      do.call(function(...) model(...), c(as.list(X), runner$dots), quote = TRUE)
+    } else {
+      do.call(function(...) model(X, ...), runner$dots, quote = TRUE)
     }
-    y <- do.call(apply_model, runner$dots, quote = TRUE)
-    if (is.null(dim(X)) && length(y) > 1) t(y) else if (is.null(dim(y))) unname(y) else y
+    if (one_point) one_run(y) else if (is.null(dim(y)) && !is.list(y)) unname(y) else y
+  }
+}
+
+# A lone number's name is mostly that of an input, which R's arithmetic has carried along.
+one_run <- function(y) {
+  if (is.list(y) || !is.null(dim(y))) y else if (length(y) > 1) t(y) else unname(y)
+}
+
+check_parameters <- function(model, inputs, given, takes) {
+  parameters <- setdiff(names(formals(args(model))), given)
+  if (takes == "keywords" && !"..." %in% parameters && !all(inputs %in% parameters)) {
+    fail("With `takes` 'keywords', `model` must have an argument for each input; it lacks ",
+         toString(sQuote(setdiff(inputs, parameters), FALSE)), ".")
+  }
+  if (takes == "array" && sum(parameters %in% inputs) > 1 && parameters[1] %in% inputs) {
+    fail("`model` has inputs for arguments, but would get one matrix of them all. ",
+         "Use `Model(f, takes = \"keywords\")`.")
   }
 }
 
@@ -66,13 +96,22 @@ predicted <- function(model, X, dots) {
   if (is.null(dim(X))) X <- t(X)
   # Models fitted from a formula want a data frame.
   if (is.list(model) && !is.null(model[["terms"]])) X <- as.data.frame(X)
-  do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
+  y <- do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
+  if (is.factor(y)) by_class(y) else y
+}
+
+# A class's code is no quantity, so each class is an output of its own; two need only one.
+by_class <- function(y) {
+  indicators <- named_columns(1 * outer(as.integer(y), seq_len(nlevels(y)), "=="), levels(y))
+  if (nlevels(y) == 2) indicators[, 2] else indicators
 }
 
 # What Python needs to run the model itself. The key tells apart runs made with other arguments.
 model_spec <- function(runner) {
-  key <- if (!is.null(runner$options$checkpoint)) serialize(runner$dots, NULL, version = 2)[-(1:14)]
-  list(label = runner$label, options = runner$options, key = key)
+  stored <- !is.null(runner$options$checkpoint)
+  key <- if (stored) serialize(runner$dots, NULL, version = 2)[-(1:14)]
+  parts <- if (stored) model_parts(runner$f)
+  list(label = runner$label, options = runner$options, key = key, parts = parts)
 }
 
 responses <- function(x, runner) {

@@ -4,7 +4,9 @@
 encode <- function(x) {
   if (is.null(x) || is.raw(x)) return(x)
   if (is.data.frame(x)) {
-    return(list(kind = "frame", names = texts(names(x)), items = unname(lapply(x, encode_column))))
+    rows <- if (.row_names_info(x) > 0) texts(rownames(x))
+    items <- unname(lapply(x, encode_column))
+    return(list(kind = "frame", names = texts(names(x)), items = items, rows = rows))
   }
   if (is.list(x)) {
     items <- unname(lapply(x, encode))

@@ -9,7 +9,8 @@ Model(
   vectorized = TRUE,
   batch.size = NULL,
   checkpoint = NULL,
-  progress = NULL
+  progress = NULL,
+  takes = "array"
 )
 }
 \arguments{
@@ -21,9 +22,12 @@ Model(
 of the design.}
 
 \item{checkpoint}{A folder in which each finished batch is stored. The same call after the same
-\code{set.seed()} runs only what is missing. Use a new folder when \code{f} changes.}
+\code{set.seed()} runs only what is missing. If \code{f} has changed, they are reused with a warning.}
 
 \item{progress}{Whether to show a bar; by default on long work in an interactive session.}
+
+\item{takes}{\code{"array"} for a matrix, \code{"frame"} for a data frame, or \code{"keywords"} for one argument
+for each input, by name.}
 }
 \value{
 A list of class \code{pyshapley_model}.

@@ -1,5 +1,8 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -106,6 +109,8 @@ BAD = {
     "mixed marks": (csv(SHORT, sep=";").replace(str(Y[3]), "1,5"), "mixes"),
     "comma or thousands": ("run;y\n" + lines("{0};1,2{0:02d}"), "thousands separator"),
     "comma or columns": (lines("{0}7,5{0}"), "two columns, or one number"),
+    "too wide": ("1 " * 100_001, "limit of 100,000 columns"),
+    "too long a cell": ("1" * 10_001, "limit of 10,000 characters"),
     "empty": ("", "no numbers"),
     "binary": (bytes(range(256)), "not a text table"),
     "broken workbook": (b"PK\x03\x04abc", "xlsx"),
@@ -170,3 +175,120 @@ def test_any_numbers_come_back_exactly(tmp_path_factory, values, marks, header):
     y, path = [0.5, *values], tmp_path_factory.mktemp("any") / "y"
     text = csv(FULL[["run"]].assign(y=y), sep=marks[0], decimal=marks[1], header=header)
     np.testing.assert_array_equal(told(path, text).y, y)
+
+
+def test_an_empty_cell_between_tabs_moves_nothing(tmp_path):
+    table = SHORT.assign(note=np.where(SHORT.run % 3, 1.5, np.nan), t=7.5)[
+        ["run", "note", "y", "t"]
+    ]
+    np.testing.assert_array_equal(told(tmp_path / "y", csv(table, sep="\t"), outputs="y").y, Y)
+    with pytest.raises(ps.ResponseError, match="has 3 cells"):
+        told(tmp_path / "y", csv(table, sep=" ").replace('""', ""), outputs="y")
+
+
+def test_tabs_that_line_columns_up(tmp_path):
+    rows = "".join(f"{run}{chr(9) * (1 + (run < 10))}{y}\n" for run, y in SHORT.itertuples(False))
+    np.testing.assert_array_equal(told(tmp_path / "y", "run\t\ty\n" + rows).y, Y)
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "mark"),
+    [("run cost\n", "{0} {1}", ","), *((h, "{1}", m) for h in ("", "cost\n") for m in ", ")],
+)
+def test_thousands_are_part_of_their_number(header, line, mark, tmp_path):
+    cost = (2003.11 + 1570.37 * np.arange(32)).round(2)
+    rows = [line.format(run, f"{value:,.2f}".replace(",", mark)) for run, value in enumerate(cost)]
+    np.testing.assert_array_equal(told(tmp_path / "y", header + "\n".join(rows) + "\n").y, cost)
+
+
+IDENTIFIERS = [
+    lambda run: run + 1001,
+    lambda run: 10 * run + 10,
+    lambda run: "run_" + run.astype(str),
+    lambda run: "2026-" + (run + 100).astype(str),
+    lambda run: "case" + run.astype(str).str.zfill(3) + ".out",
+]
+
+
+@pytest.mark.parametrize("identifier", IDENTIFIERS)
+@pytest.mark.parametrize("in_file", [True, False])
+def test_identifiers_out_of_order_are_refused(identifier, in_file, tmp_path):
+    def tell(table):
+        table = pd.DataFrame({"tag": identifier(table.run), "y": table.y}).reset_index(drop=True)
+        return told(tmp_path / "y", csv(table)) if in_file else told(table)
+
+    np.testing.assert_array_equal(tell(FULL).y, Y)
+    with pytest.raises(ps.ResponseError, match="'tag' seems to number the rows"):
+        tell(MIXED)
+
+
+def test_run_labels_are_matched_by_their_number(tmp_path):
+    text = csv(SHORT.assign(run="run_" + SHORT.run.astype(str)))
+    np.testing.assert_array_equal(told(tmp_path / "y", text).y, Y)
+
+
+@pytest.mark.parametrize("lost", [1, 4, 7])
+def test_a_last_line_that_was_cut_is_pointed_out(lost, tmp_path):
+    text = lines("{} {:.9e}").rstrip()
+    np.testing.assert_array_equal(told(tmp_path / "y", text).y, Y)
+    with pytest.warns(UserWarning, match="line 32.*cut short"):
+        told(tmp_path / "y", text[:-lost])
+
+
+def test_a_formula_with_no_stored_value_is_refused(tmp_path):
+    SHORT.assign(twice=[f"=2*B{row}" for row in range(2, 34)]).to_excel(
+        tmp_path / "y.xlsx", index=False
+    )
+    with pytest.raises(ps.ResponseError, match=r"line 2 has the formula =2\*B2"):
+        told(tmp_path / "y.xlsx")
+
+
+def test_a_formatted_cell_far_below_costs_nothing(tmp_path):
+    with pd.ExcelWriter(tmp_path / "y.xlsx") as book:
+        SHORT.to_excel(book, index=False)
+        book.sheets["Sheet1"]["B1048576"].number_format = "0.00"
+    tracemalloc.start()
+    y = told(tmp_path / "y.xlsx").y
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(y, Y)
+    assert peak < 20e6
+
+
+IN_MEMORY = {
+    "run and y": SHORT,
+    "with inputs and text": MIXED.assign(status="ok"),
+    "a Series by run": SHORT.set_index("run")["y"],
+    "a frame by run": MIXED.set_index("run"),
+    "a dict": {name: column.to_numpy() for name, column in SHORT.items()},
+    "polars": pl.DataFrame(SHORT.to_dict("list")),
+    "xarray": SHORT.set_index("run").to_xarray(),
+    "a DataArray": SHORT.set_index("run")["y"].to_xarray(),
+}
+
+
+@pytest.mark.parametrize("form", IN_MEMORY)
+def test_a_table_in_memory_is_matched_as_a_file_is(form):
+    study = told(IN_MEMORY[form])
+    np.testing.assert_array_equal(study.y, Y)
+    assert study.outputs is None
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (SHORT[SHORT.run != 7], "1 missing: 7"),
+        (MIXED["y"], "seems to number the rows"),
+        (MIXED.drop(columns="run").reset_index(drop=True), "reordered"),
+        (SHORT.assign(y=SHORT.y.astype(object).mask(SHORT.run == 3, "?")), r"has '\?' in .*'y'"),
+    ],
+)
+def test_its_faults_are_named_as_a_files_are(table, message):
+    with pytest.raises(ps.ResponseError, match=message) as caught:
+        told(table)
+    assert caught.value.y is table
+
+
+def test_outputs_in_memory_can_be_chosen_or_named_after_inputs():
+    np.testing.assert_array_equal(told(SHORT.assign(seconds=1.5), outputs=["y"]).y, Y)
+    assert told(pd.DataFrame(DESIGN**3, columns=LAW.names)).outputs == LAW.names

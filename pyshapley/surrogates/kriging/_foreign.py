@@ -9,6 +9,7 @@ import pandas as pd
 from ... import _checks as check
 from ..._arrays import Array
 from ..._messages import listing
+from ..._names import are_defaults
 from ..._types import OpenTurnsProcess, Predictor
 from ...inputs._margins import is_openturns
 from ._kernel import SMOOTHNESS, Kernel
@@ -91,7 +92,8 @@ def _from_scikit_learn(model: Any) -> km:
     # normalize_y has no public record; `_checked` would notice if these two changed meaning.
     mean, unit = np.ravel(model._y_train_mean), np.ravel(model._y_train_std)[0]
     response, variance = np.ravel(y) * unit + mean, float(scale * unit**2)
-    process = Process(X, response, kernel, Trend("constant", X), variance, noise / scale, mean)
+    trend = Trend("constant", X)
+    process = Process(X, response, kernel, trend, variance, noise / scale, mean, foreign=True)
     return _checked(
         process,
         labels,
@@ -122,8 +124,10 @@ def _from_openturns(result: Any) -> km:
     trend = foreign_trend(np.hstack(terms), X) if terms else Trend("constant", X)
     noise = np.full(len(X), covariance.getNuggetFactor())
     variance = covariance.getAmplitude()[0] ** 2
-    process = Process(X, y[:, 0], kernel, trend, variance, noise, None if terms else np.zeros(1))
-    return _checked(process, None, result.getMetaModel())
+    beta = None if terms else np.zeros(1)
+    process = Process(X, y[:, 0], kernel, trend, variance, noise, beta, foreign=True)
+    names = list(result.getInputSample().getDescription())
+    return _checked(process, None if are_defaults(names) else names or None, result.getMetaModel())
 
 
 def _require_one_output(count: int) -> None:

@@ -8,17 +8,18 @@ from scipy.spatial import KDTree
 
 from ... import _checks as check
 from ..._arrays import Array, chunks
+from ..._memory import require_room
 from ..._messages import listing, warn
+from ..._tables import in_order_of
 from ..._threads import serial_blas
 from ..._types import Count, FilePath, Numbers, Seed
 from ...display._plots import COLOURS, new_axes
 from ...files import _archive as archive
-from ...models._adapters import as_responses
-from ...models._responses import Responses, require_finite
+from ...models._responses import Responses, as_responses, require_finite
 from ._kernel import SMOOTHNESS, Kernel
 from ._likelihood import fit_parameters
 from ._paths import draw_paths
-from ._process import Process
+from ._process import Process, require_runs
 from ._trend import TRENDS, Trend
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ class km:
         rng: Seed = None,
     ) -> None:
         X, names = check.sample("design", design, rows=2)
+        response = in_order_of(design, response, "response")
         y, random = _one_response("response", response, X, names), check.generator(rng)
         Responses(y[:, None], ["response"], slice(None))  # refuses a constant
         if not 1e-140 < np.ptp(y) < 1e140:
@@ -82,8 +84,8 @@ class km:
             raise ValueError("`coef_cov` holds a range of 0; ranges must be positive.")
         variance = None if coef_var is None else check.positive("coef_var", coef_var)
         noise, find_nugget = _noise(nugget, noise_var, len(y))
-        if not find_nugget:
-            X, y, noise, find_nugget = _merge_repeats(X, y, noise)
+        X, y, noise, find_nugget = _merge_repeats(X, y, noise, find_nugget)
+        require_runs(len(X))
         terms = Trend(trend, X)
         if len(terms.kept) >= len(X) - 1 and trend != "constant":
             raise ValueError(
@@ -152,6 +154,8 @@ class km:
         if return_std:
             results.append(np.sqrt(self.coef_var * variance + nugget) * ~known)
         if return_cov:
+            what = f"The covariance of {len(points):,} points"
+            require_room(what, 4 * len(points) ** 2, "Ask for `return_std`, or use `simulate`.")
             terms = process.terms(points)
             covariance = self.coef_var * process.covariance(terms, terms)
             results.append((covariance + nugget * np.eye(len(points))) * np.outer(~known, ~known))
@@ -234,7 +238,7 @@ class km:
         if X is None and y is None:
             return self.response, self._process.leave_one_out()
         points = check.points("X", X, self.names)
-        observed = _one_response("y", y, points, self.names)
+        observed = _one_response("y", in_order_of(X, y, "y"), points, self.names)
         Responses(observed[:, None], ["y"], slice(None))
         return observed, self.predict(points)
 
@@ -281,16 +285,20 @@ def _noise(nugget: Any, noise_var: Any, n: int) -> tuple[Array, bool]:
     return _per_item("nugget", variance, n, "run"), False
 
 
-def _merge_repeats(X: Array, y: Array, noise: Array) -> tuple[Array, Array, Array, bool]:
-    """Keep one of each repeated point; if their responses differ, a nugget is needed instead."""
-    if noise.any():
-        return X, y, noise, False
+def _merge_repeats(
+    X: Array, y: Array, noise: Array, find_nugget: bool
+) -> tuple[Array, Array, Array, bool]:
+    """Keep one of each repeated run: as a neighbour of its own, it would hide any noise.
+
+    Repeated points whose responses differ are replicates, and need a nugget.
+    """
     _, first, which = np.unique(X, axis=0, return_index=True, return_inverse=True)
-    if np.abs(y - y[first][which.ravel()]).max() > 1e-9 * y.std():
+    if np.abs(y - y[first][which.ravel()]).max() <= 1e-9 * y.std():
+        first.sort()
+        return X[first], y[first], noise[first], find_nugget
+    if not (find_nugget or noise.any()):
         warn(
             "`design` repeats points with different responses, so the model is noisy: a `nugget` "
             "is estimated. Give `nugget` or `noise_var` to say so yourself."
         )
-        return X, y, noise, True
-    first.sort()
-    return X[first], y[first], noise[first], False
+    return X, y, noise, not noise.any()

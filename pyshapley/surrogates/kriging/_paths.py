@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._arrays import Array, chunks
+from ..._memory import require_room
 from ..._threads import on_threads, serial_blas
 from ...models._progress import progress_bar
 from ._process import Process, Terms, whiten
@@ -51,6 +52,8 @@ def exact_paths(process: Process, X: Array, nsim: int, rng: np.random.Generator)
 def draw_paths(
     process: Process, X: Array, nsim: int, rng: np.random.Generator, progress: bool | None = False
 ) -> Array:
+    what = f"Drawing {nsim:,} paths on {len(X):,} points"
+    require_room(what, nsim * (len(X) + EXACT_UP_TO), "Lower `nsim`, or use fewer points.")
     if len(X) <= EXACT_UP_TO:
         return exact_paths(process, X, nsim, rng)
     with serial_blas():

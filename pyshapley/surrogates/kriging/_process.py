@@ -7,10 +7,21 @@ import numpy as np
 from scipy.linalg import cholesky, lapack, solve_triangular
 
 from ..._arrays import Array
+from ..._memory import require_room
 from ._kernel import Kernel
 from ._trend import Trend
 
 JITTER = 1e-10  # of the process variance; added only to a numerically singular matrix
+_LEAST_JITTERS = (0.0, 3e-16, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11)
+MOST_RUNS = 20_000  # a fit's time grows as their cube
+_MATRICES = 8  # of n by n numbers, that a fit holds at once
+
+
+def require_runs(n: int) -> None:
+    advice = "Fit a random part of them, or use `shapleysobol_knn` on them all."
+    if n > MOST_RUNS:
+        raise ValueError(f"`design` has {n:,} runs, past the limit of {MOST_RUNS:,}. {advice}")
+    require_room(f"Kriging {n:,} runs", _MATRICES * n**2, advice)
 
 
 class Solution(NamedTuple):
@@ -63,25 +74,36 @@ class Terms(NamedTuple):
 class Process:
     """Universal kriging of a smooth function; simple kriging if the trend's `beta` is known.
 
-    `noise` holds the variance of each observation's error, as a share of `variance`.
+    `noise` holds the variance of each observation's error, as a share of `variance`. A
+    `foreign` one was factored by its own library, so it gets the least jitter that lets us too.
     """
 
     def __init__(
         self, design: Array, response: Array, kernel: Kernel, trend: Trend, variance: float,
-        noise: Array, beta: Array | None = None,
+        noise: Array, beta: Array | None = None, foreign: bool = False,
     ) -> None:  # fmt: skip
         self.design, self.response, self.kernel, self.trend = design, response, kernel, trend
         self.variance, self.noise, self.known_beta = variance, noise, beta
-        matrix = kernel(design, design) + np.diag(noise)
+        require_runs(len(design))
+        if foreign:
+            jitters = (jitter for jitter in _LEAST_JITTERS if self._can_factor(jitter))
+            self.jitter = next(jitters, JITTER)
+            return
+        matrix = self._matrix(0.0)
         factor, failed = lapack.dpotrf(matrix)
         singular = failed or lapack.dpocon(factor, matrix.sum(axis=0).max())[0] < 1e-12
         self.jitter = JITTER if singular else 0.0
 
+    def _matrix(self, jitter: float) -> Array:
+        return self.kernel(self.design, self.design) + np.diag(self.noise + jitter)
+
+    def _can_factor(self, jitter: float) -> bool:
+        return not lapack.dpotrf(self._matrix(jitter), lower=True)[1]
+
     @cached_property
     def solution(self) -> Solution:
-        matrix = self.kernel(self.design, self.design) + np.diag(self.noise + self.jitter)
         basis, offset = self._trend_at(self.design)
-        return solve(matrix, basis, self.response - offset)
+        return solve(self._matrix(self.jitter), basis, self.response - offset)
 
     @property
     def beta(self) -> Array:

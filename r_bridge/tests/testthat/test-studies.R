@@ -50,7 +50,8 @@ test_that("several outputs, groups, factors and positions from 1", {
   expect_equal(x$Shapley$original, c(0, 1, 1, 0), tolerance = 1e-8)
   expect_equal(names(as.data.frame(x))[1:4], c("index", "output", "input", "original"))
   perms <- rbind(1:3, c(2, 3, 1), c(3, 1, 2))
-  expect_equal(shapleyPermRand(distribution = linear_law(), Nv = 9, perms = perms)$perms, perms)
+  x <- suppressWarnings(shapleyPermRand(distribution = linear_law(), Nv = 9, perms = perms))
+  expect_equal(x$perms, perms)
   X <- data.frame(soil = gl(2, 100, labels = c("sand", "clay")), x = rnorm(200))
   for (model in list(function(X) as.integer(X$soil), Model(function(X) as.integer(X$soil)))) {
     knn <- shapleysobol_knn(model, X, U = list(1))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from tests.kriging.test_km import KERNELS
 
 import pyshapley as ps
 from pyshapley.surrogates.kriging import _paths
 from tests.support import Z
+from tests.surrogates.kriging.test_km import KERNELS
 
 CASE = ps.testmodels.ishigami()
 DESIGN = ps.lhs(CASE.inputs, 200, rng=0)

@@ -1,0 +1,107 @@
+"""Whatever holds named columns, as pandas holds them. Other values pass through unchanged."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._messages import warn
+
+_FRAME_LIBRARIES = ("polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "ibis")
+
+
+def as_pandas(value: Any) -> Any:
+    """Takes polars, pyarrow and xarray objects, dicts of columns, and record arrays."""
+    library = type(value).__module__.partition(".")[0]
+    if library == "xarray":
+        return _from_xarray(value)
+    if library in _FRAME_LIBRARIES:
+        return _through_narwhals(value)
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return _from_columns({name: value[name] for name in value.dtype.names})
+    return _from_columns(value) if isinstance(value, Mapping) and value else value
+
+
+def row_labels(table: Any) -> pd.Index | None:
+    """The index of a pandas object, unless it only counts the rows."""
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        return None
+    return None if table.index.equals(pd.RangeIndex(len(table))) else table.index
+
+
+def in_order_of(X: Any, y: Any, name: str) -> Any:
+    """Responses to the user's own sample, matched to its rows by label where both have labels."""
+    return by_labels(row_labels(as_pandas(X)), y, name)
+
+
+def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
+    table = as_pandas(y)
+    found = row_labels(table)
+    if found is None:
+        return y
+    own = pd.RangeIndex(len(found)) if wanted is None else wanted
+    if len(own) == len(found) and not own.equals(found):
+        if wanted is not None and own.is_unique and found.is_unique and found.isin(own).all():
+            table = table.loc[own]
+        elif wanted is not None or found.isin(own).all():
+            warn(
+                f"The rows of `{name}` are not labelled as those of the sample are, and are "
+                "matched by position. Give both the same index, or none."
+            )
+    return table.reset_index(drop=True)
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """A block of several columns gives each a name of its own, as level[0], level[1], ..."""
+    flat: dict[Any, Any] = {}
+    for name, given in columns.items():
+        column = as_pandas(given)
+        if np.ndim(column) == 2:
+            block = pd.DataFrame(column)
+            alone = block.shape[1] == 1
+            flat |= {name if alone else f"{name}[{label}]": own for label, own in block.items()}
+        elif np.ma.isMaskedArray(column):
+            flat[name] = np.ma.filled(column.astype(float), np.nan)
+        else:
+            flat[name] = column
+    if not any(np.ndim(column) for column in flat.values()):
+        return pd.DataFrame([flat])
+    try:
+        return pd.DataFrame(flat)
+    except ValueError:
+        shapes = ", ".join(f"'{name}' {np.shape(column)}" for name, column in flat.items())
+        raise TypeError(f"A table's columns must have one length; found {shapes}.") from None
+
+
+def _from_xarray(value: Any) -> Any:
+    """The rows run along the dimension `run`, or else along the first one."""
+    if hasattr(value, "data_vars"):
+        variables = {name: own for name, own in value.data_vars.items() if own.ndim}
+        rows = next((own.dims[0] for own in variables.values()), None)
+        ordered = {k: v.transpose(rows, ...) if rows in v.dims else v for k, v in variables.items()}
+        return _from_columns(ordered)
+    if "run" in value.dims:
+        value = value.transpose("run", ...)
+    if value.ndim not in (1, 2):
+        return value.to_numpy()
+    table = value.to_pandas()
+    # A dimension with no coordinate numbers its rows itself, which says nothing of the runs.
+    return table if value.dims[0] in value.coords else table.reset_index(drop=True)
+
+
+def _through_narwhals(value: Any) -> Any:
+    import narwhals as nw
+
+    table = nw.from_native(value, pass_through=True)
+    if isinstance(table, nw.LazyFrame):
+        table = table.collect()
+    if not isinstance(table, nw.DataFrame):
+        return value
+    columns = {}
+    for column in table.iter_columns():
+        if column.dtype in (nw.Categorical, nw.Enum):
+            columns[column.name] = pd.Categorical(column.to_list())
+        else:
+            columns[column.name] = column.to_numpy()
+    return pd.DataFrame(columns)

@@ -1,0 +1,265 @@
+"""A table of responses, from a file or from memory, matched to the rows of the design."""
+
+import re
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import listing
+from .._names import name_key
+from .._tables import as_pandas
+
+_ROW_NAMES = ("", "unnamed0")  # the headings of R's row names and of pandas' index
+_IDENTIFIER = re.compile(r"(run|case|job|sample|sim|simulation|row)?(id|index|no|number)|case|job")
+_MOSTLY = 0.8
+
+
+class Design(NamedTuple):
+    X: Any
+    names: list[str]
+    first_run: int
+
+
+class Column(Protocol):
+    name: str  # empty where the table gives none
+
+    @property
+    def cells(self) -> list[str]: ...
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it holds no number at all, as a column of comments or file names."""
+
+    @property
+    def values(self) -> Array:
+        """Its numbers, or an error that names the first cell that is not one."""
+
+    def place(self, row: int) -> str: ...
+
+
+def is_numbered(y: Any) -> bool:
+    """Whether a table in memory has a column or an index `run`."""
+    table = as_pandas(y)
+    labels = [*getattr(table, "columns", []), *getattr(getattr(table, "index", None), "names", [])]
+    return "run" in (name_key(str(label)) for label in labels)
+
+
+def matched(columns: list[Column], design: Design, outputs: Any, in_file: bool) -> pd.DataFrame:
+    """The responses in the order of the design's rows; a ValueError says what is in doubt."""
+    table = _Table(columns, in_file)
+    inputs = pd.DataFrame(design.X).set_axis(design.names, axis=1)
+    order = table.take_order(len(inputs), design.first_run)
+    table.take_inputs(inputs, order)
+    return table.take_outputs(inputs, order, outputs)
+
+
+def described(column: Column) -> str:
+    return f"the column '{column.name}'" if column.name else "a column without a name"
+
+
+class _Table:
+    """Each step removes the columns that it accounts for."""
+
+    def __init__(self, columns: list[Column], in_file: bool) -> None:
+        self.columns, self.in_file = columns, in_file
+        self.headed = not in_file or any(column.name for column in columns)
+        self.numbered = self.checked = False
+
+    def take_order(self, n: int, first: int) -> Array:
+        """The table's row for each row of the design."""
+        runs = [column for column in self.columns if name_key(column.name) == "run"]
+        if not self.headed and len(self.columns) > 1 and _holds_run_numbers(self.columns[0], n):
+            runs = self.columns[:1]
+        if not runs:
+            found = len(self.columns[0].cells)
+            if found != n:
+                raise ValueError(
+                    f"it has {found} rows of numbers, but the design has {n}. With a column "
+                    "named 'run', the missing ones can be named."
+                )
+            return np.arange(n)
+        if any(other.cells != runs[0].cells for other in runs[1:]):
+            raise ValueError("it has two columns named 'run', which differ. Keep one.")
+        numbers = _numbers_in_labels(runs[0]) if runs[0].is_text else None
+        numbers = runs[0].values if numbers is None else numbers
+        _require_each_run_once(numbers, np.arange(n) + first)
+        self._remove(*runs)
+        self.numbered = True
+        return np.argsort(numbers)
+
+    def take_inputs(self, design: pd.DataFrame, order: Array) -> None:
+        """Check the columns that repeat the inputs against the design, and drop both."""
+        if not self.in_file and all(c.name in ("", *design.columns) for c in self.columns):
+            return  # outputs that are named after the inputs
+        keys = [name_key(column.name) for column in self.columns]
+        by_key = list(zip(keys, self.columns))
+        for name, expected in list(design.items()):
+            # R puts an X before a name that starts with a digit or a sign.
+            own = {name_key(name), *([] if name[:1].isalpha() else [f"x{name_key(name)}"])} - {""}
+            alike = [c for key, c in by_key if key in own and c.name not in design.columns]
+            if not self.in_file:  # nothing has rewritten its names, so an output t is no input T
+                alike = [column for column in alike if _is_a_shuffle(column, expected)]
+            same = [column for column in self.columns if column.name == name.strip()] or alike
+            if not same:
+                continue
+            column = min(same, key=lambda c: _differs(c, expected, order).sum())
+            wrong = np.flatnonzero(_differs(column, expected, order))
+            if len(wrong):
+                row = order[wrong[0]]
+                raise ValueError(
+                    f"{described(column)} differs from the design in {len(wrong)} rows: "
+                    f"{column.place(row)} has {column.cells[row]} where the design has "
+                    f"{expected.iloc[wrong[0]]}. The table comes from another design, its inputs "
+                    "were rounded, or its rows were reordered without a 'run' column."
+                )
+            self._remove(column)
+            by_key = [(key, other) for key, other in by_key if other is not column]
+            self.checked |= expected.nunique() > 1
+            del design[name]
+
+    def take_outputs(self, unseen: pd.DataFrame, order: Array, outputs: Any) -> pd.DataFrame:
+        texts = [column for column in self.columns if column.is_text]
+        columns = [column for column in self.columns if not column.is_text]
+        for column in texts:
+            self._require_in_order(column, _numbers_in_labels(column))
+        if outputs is not None:
+            labels = [column.name or f"Y{j + 1}" for j, column in enumerate(columns)]
+            chosen = [columns[j] for j in check.members("outputs", outputs, labels)]
+            others = [c for c in columns if all(c is not own for own in chosen)]
+            self._without_counters([c for c in others if _is_readable(c)] + chosen[:1])
+        else:
+            chosen = self._without_counters(columns)
+            chosen = self._without_inputs(chosen, unseen, order) if self.in_file else chosen
+        if not chosen:
+            filled = [column for column in texts if any(column.cells)]
+            if filled:
+                _ = filled[-1].values  # names the first cell that is not a number
+            raise ValueError("it has no column of responses besides the runs and the inputs.")
+        names = [column.name or f"Y{j + 1}" for j, column in enumerate(chosen)]
+        return pd.DataFrame(np.column_stack([c.values[order] for c in chosen]), columns=names)
+
+    def _remove(self, *columns: Column) -> None:
+        self.columns = [c for c in self.columns if all(c is not gone for gone in columns)]
+
+    def _require_in_order(self, column: Column, numbers: Array | None) -> None:
+        """Identifiers that are out of order show that the rows are, unless more is known."""
+        if not (numbers is None or self.numbered or self.checked or (np.diff(numbers) > 0).all()):
+            raise ValueError(
+                f"{described(column)} seems to number the rows, and is not in order. If it holds "
+                "the design's run numbers, name it 'run'; if not, put the rows in the design's "
+                "order and remove it."
+            )
+
+    def _without_counters(self, columns: list[Column]) -> list[Column]:
+        """Drop row names and other columns that only number the rows."""
+        kept: list[Column] = []
+        for index, column in enumerate(columns):
+            last = not kept and index == len(columns) - 1
+            row_names = self.headed and not index and name_key(column.name) in _ROW_NAMES
+            labels = row_names or bool(_IDENTIFIER.fullmatch(name_key(column.name)))
+            if last or not _counts(column.values, any_step=labels):
+                kept.append(column)
+                continue
+            self._require_in_order(column, column.values)
+            if not labels and np.ptp(np.diff(np.sort(column.values))):
+                kept.append(column)
+        return kept
+
+    def _without_inputs(
+        self, columns: list[Column], unseen: pd.DataFrame, order: Array
+    ) -> list[Column]:
+        """Drop inputs that come under other names, or none, where that leaves no doubt."""
+        if len(columns) == 1:  # a response can equal an input
+            return columns
+        kept = list(columns)
+        names: list[str] = []
+        for name, expected in unseen.items():
+            twin = next((c for c in kept if not _differs(c, expected, order).any()), None)
+            if twin is not None:
+                kept, names = [c for c in kept if c is not twin], [*names, name]
+        if names and len(names) < unseen.shape[1]:
+            raise ValueError(
+                f"a column has the values of the input '{names[0]}' under another name, so it may "
+                "or may not be a response. Name the responses with `outputs`."
+            )
+        if not names and not self.headed and len(columns) > unseen.shape[1]:
+            raise ValueError(
+                f"it has no header, and its {len(columns)} columns may be responses, or the "
+                "inputs of another design and responses. Add a header line, or give `outputs`."
+            )
+        return kept
+
+
+def _require_each_run_once(numbers: Array, wanted: Array) -> None:
+    seen, times = np.unique(numbers, return_counts=True)
+    faults = {
+        "missing": np.setdiff1d(wanted, seen),
+        "repeated": seen[times > 1],
+        "not in the design": np.setdiff1d(seen, wanted),
+    }
+    told = [
+        f"{len(which)} {fault}: {listing(int(r) if r % 1 == 0 else r for r in which.tolist())}"
+        for fault, which in faults.items()
+        if len(which)
+    ]
+    if told:
+        raise ValueError(
+            f"each run from {wanted[0]} to {wanted[-1]} must appear once. Runs {'; '.join(told)}."
+        )
+
+
+def _distinct_integers(values: Array) -> Array:
+    """The different values if all are whole numbers, and else none."""
+    finite = values[np.isfinite(values)]
+    return np.unique(finite) if (finite == np.rint(finite)).all() else finite[:0]
+
+
+def _holds_run_numbers(column: Column, n: int) -> bool:
+    found = np.empty(0) if column.is_text else _distinct_integers(column.values)
+    return bool(np.sum((found >= 0) & (found <= n)) > _MOSTLY * len(column.cells))
+
+
+def _counts(values: Array, any_step: bool) -> bool:
+    """Whether they are whole, mostly distinct and, unless `any_step`, mostly evenly spaced."""
+    found = _distinct_integers(values)
+    if len(found) <= max(_MOSTLY * len(values), 1):
+        return False
+    return any_step or bool(_MOSTLY * np.ptp(found) <= np.diff(found).min() * len(values))
+
+
+def _numbers_in_labels(column: Column) -> Array | None:
+    """The numbers in labels that differ in one number alone, as run_7 and run_12 do."""
+    first = re.split(r"(\d+)", column.cells[0])
+    if len(first) == 1 or len(set(column.cells)) < len(column.cells):
+        return None
+    pieces = [re.split(r"(\d+)", cell) for cell in column.cells]
+    if any(len(own) != len(first) for own in pieces):
+        return None
+    varying = [j for j, same in enumerate(zip(*pieces)) if len(set(same)) > 1]
+    is_one_number = len(varying) == 1 and varying[0] % 2
+    return np.array([float(own[varying[0]]) for own in pieces]) if is_one_number else None
+
+
+def _is_readable(column: Column) -> bool:
+    try:
+        return column.values is not None
+    except ValueError:
+        return False
+
+
+def _is_a_shuffle(column: Column, expected: pd.Series) -> bool:
+    if column.is_text or expected.dtype == "category":
+        return True
+    return bool(np.allclose(np.sort(column.values), np.sort(expected), rtol=1e-5, atol=0))
+
+
+def _differs(column: Column, expected: pd.Series, order: Array) -> Array:
+    if expected.dtype == "category":
+        return np.array(column.cells)[order] != expected.astype(str).str.strip().to_numpy()
+    wanted = expected.to_numpy()
+    # Simulators echo their inputs with about six digits.
+    tolerance = 1e-5 * np.abs(wanted) + 1e-3 * wanted.std()
+    return ~(np.abs(column.values[order] - wanted) <= tolerance)

@@ -1,0 +1,106 @@
+"""Responses back from a simulator, as a file or as a table in memory. Both are matched alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import ResponseError, positions
+from .._names import are_defaults, name_key
+from .._paid_runs import with_runs
+from .._tables import as_pandas, row_labels
+from .._types import FilePath
+from ._matching import Column, Design, described, matched
+from ._table_layout import read_columns
+from ._table_numbers import is_number
+from ._table_text import read_text
+
+
+def read_responses(
+    path: FilePath, design: Design, outputs: Any, decimal: str | None
+) -> pd.DataFrame:
+    if decimal is not None:
+        check.choice("decimal", decimal, (".", ","))
+    try:
+        columns = read_columns(read_text(Path(path).expanduser(), decimal), decimal)
+        return matched(list(columns), design, outputs, in_file=True)
+    except ValueError as error:
+        raise ResponseError(f"Cannot read the responses in '{path}': {error}") from None
+
+
+def matched_responses(y: Any, design: Design, outputs: Any) -> Any:
+    """A table in the design's order. Whatever has no names is left to be matched by position."""
+    try:
+        table = as_pandas(y)
+        if isinstance(table, pd.Series):
+            table = table.to_frame(0)
+        if isinstance(table, pd.DataFrame) and table.size:
+            return _matched_frame(table, design, outputs)
+    except (TypeError, ValueError) as error:
+        raise with_runs(ResponseError(f"Cannot match `y` to the design: {error}"), y) from None
+    if outputs is not None:
+        raise TypeError("`outputs` chooses among the columns of a table, but `y` is not one.")
+    return y
+
+
+def _matched_frame(table: pd.DataFrame, design: Design, outputs: Any) -> Any:
+    labels = [str(label) for label in table.columns]
+    columns: list[Column] = [
+        _Held(table.index.get_level_values(level).to_series(), "run")
+        for level, name in enumerate(table.index.names)
+        if name_key(str(name)) == "run"
+    ]
+    if not columns and row_labels(table) is not None and table.index.nlevels == 1:
+        columns = [_Held(table.index.to_series().astype(str), "", labels_rows=True)]
+    if are_defaults(labels) and outputs is None and not columns:
+        return table
+    names = [""] * len(labels) if check.own_labels(table) is None else labels
+    held = [
+        _Held(own, name or f"Y{j + 1}")
+        for j, ((_, own), name) in enumerate(zip(table.items(), names))
+    ]
+    return matched([*columns, *held], design, outputs, in_file=False)
+
+
+@dataclass(eq=False)
+class _Held:
+    """A column in memory."""
+
+    series: pd.Series
+    name: str
+    labels_rows: bool = False
+
+    @cached_property
+    def cells(self) -> list[str]:
+        return [str(value).strip() for value in self.series.tolist()]
+
+    @cached_property
+    def is_text(self) -> bool:
+        if self.labels_rows or self.series.dtype.kind in "mMc":
+            return True
+        if self.series.dtype.kind in "biuf" or self.series.isna().all():
+            return False
+        return not any(map(is_number, self.cells))
+
+    @cached_property
+    def values(self) -> Array:
+        if self.series.dtype.kind in "biuf":
+            return check.floats("y", self.series)
+        numbers = pd.to_numeric(self.series.astype(object), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
+        wrong = np.flatnonzero(np.isnan(numbers) & self.series.notna().to_numpy())
+        if len(wrong):
+            raise ValueError(
+                f"{self.place(wrong[0])} has '{self.cells[wrong[0]]}' in {described(self)}, which "
+                "is not a number. Correct it, or choose other columns with `outputs`."
+            )
+        return numbers
+
+    def place(self, row: int) -> str:
+        return f"row {positions([row])}"
