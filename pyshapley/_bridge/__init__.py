@@ -17,7 +17,9 @@ _R_WORDS = {
     "Inputs": "inputs()",
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }
-_DOTTED = re.compile(r"n_(knn|limit|perm)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size")
+_DOTTED = re.compile(
+    r"n_(knn|limit|perm|jobs)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size"
+)
 
 
 def handle(operation: str, arguments: Any, interactive: bool, callback: Any = None) -> Any:

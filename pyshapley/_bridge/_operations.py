@@ -10,14 +10,17 @@ import pandas as pd
 import pyshapley as ps
 
 from .. import _checks as check
+from .._paid_runs import runs_of
 from ..designs._nested import require_finite_design
+from ..designs._pick_freeze import classical_swaps, efficient_swaps
+from ..estimators._from_fields import adopted
 from ..estimators._permutation import permutation_study
 from ..estimators._subset_mc import subset_study
 from ..files import _archive as archive
 from ..files._forms import FORMS
-from ..inputs._sample import read_table
+from ..inputs._two_samples import as_given
 from ..models._checkpoint import Checkpoint
-from ..models._model import Model, as_model, evaluate
+from ..models._model import evaluate
 from ..models._responses import as_responses, squeezed
 from ..results._access import (
     is_told,
@@ -31,8 +34,9 @@ from ..results._effects import history_of
 from ..results._study import Study
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import process_of
+from ._edits import r_class, up_to_date
 from ._laws import law_from_r
-from ._wire import decode, encode
+from ._r_model import r_model
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
 _POSITIONS = ("perms", "indices", "cat", "discrete")
@@ -55,12 +59,15 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     if isinstance(fields.get("U"), list):
         fields["U"] = [np.add(subset, 1) for subset in x.U]
     preamble, shown, notes = report_of(x)
-    view |= {"preamble": preamble, "shown": shown, "notes": notes, "r_class": _r_class(x)}
+    view |= {"preamble": preamble, "shown": shown, "notes": notes, "r_class": r_class(x)}
     view |= {"legends": {name: legend for name, (_, legend) in titles_of(x).items()}}
     view |= {
         "tidy": x.to_frame() if is_told(x) else None,
         "sizes": np.array(getattr(plan_of(x), "sizes", [])),
     }
+    if "X1" in x:
+        d = len(x.colnames)
+        view["swapped"] = efficient_swaps(d, x.order) if "order" in x else classical_swaps(d)
     if "nsim" in x:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
     if kind_of(x) == "shapleyEffects" and is_told(x):
@@ -84,32 +91,12 @@ def _from_one(value: Any) -> Any:
     return [part + 1 for part in value] if nested else np.asarray(value, dtype=int) + 1
 
 
-def _r_class(x: Study) -> str:
-    return "sobol_knn" if "Sobol" in x else x.call.split("(")[0]
-
-
 def _restore(state: bytes) -> Any:
     return archive.read(io.BytesIO(state), "the R object")
 
 
 def _surrogate(model: dict[str, Any]) -> Any:
     return _restore(model["state"]) if "state" in model else from_dice_kriging(**model)
-
-
-def _r_model(callback: Any, spec: dict[str, Any]) -> Model:
-    def function(x: Any, key: Any = None) -> Any:
-        reply = decode(callback(encode(x)))
-        if reply.get("interrupted"):
-            raise KeyboardInterrupt
-        if "error" in reply:
-            raise RuntimeError(reply["error"])
-        return reply["value"]
-
-    vars(function)["described_parts"] = spec["parts"] or {}
-    function.__name__, options = spec["label"], spec["options"]
-    model = as_model(function if options is None else Model(function, **options), {})
-    assert model is not None
-    return model
 
 
 def call(
@@ -125,7 +112,7 @@ def call(
         arguments["model"] = _surrogate(arguments["model"])
     if callback is not None:
         arguments |= {
-            "model": _r_model(callback, model),
+            "model": r_model(callback, model),
             "key": model["key"],
         }
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
@@ -152,6 +139,15 @@ def fill(state: bytes, X: Any) -> Any:
     return describe(study, with_design=False)
 
 
+def adopt(kind: str, fields: dict[str, Any], changes: dict[str, Any], rng: Any) -> Any:
+    return describe(adopted(kind, fields, changes or {}, rng))
+
+
+def update(state: bytes, fields: dict[str, Any]) -> Any:
+    """The study as its R list has it now, waiting for `tell`."""
+    return describe(up_to_date(_restore(state), fields))
+
+
 def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str) -> Any:
     """`draws` holds what R drew from its own stream, with positions from 1."""
     study = _restore(state)
@@ -161,22 +157,34 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
             value = np.array(rows) if name == "perms" else rows
         setattr(plan_of(study), name, int(value) if name == "seed" else value)
     if source == "model":
-        return describe(tell_runs(study, y, source), with_design=False)
+        return describe(tell_runs(study, y, source, complete_pairs=True), with_design=False)
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
-    return describe(study.tell(y, outputs=outputs, decimal=decimal), with_design=False)
+    try:
+        study.tell(y, outputs=outputs, decimal=decimal)
+    except ps.ResponseError as error:
+        if not (r_class(study) == "sobolmartinez" and isinstance(runs_of(error), np.ndarray)):
+            raise
+        matched = pd.DataFrame(
+            runs_of(error).reshape(len(runs_of(error)), -1), columns=study.outputs
+        )
+        tell_runs(study, matched, source, complete_pairs=True)
+    return describe(study, with_design=False)
 
 
 def run(X: Any, model: dict[str, Any], callback: Any) -> Any:
-    points, names = read_table(X, rows=1)
-    runner = _r_model(callback, model)
+    points, names = as_given("X", X)
+    runner = r_model(callback, model)
     y, outputs = evaluate(runner, points, names, {"key": model["key"]})
     return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
 
 
-def method(name: str, arguments: Any, state: Any = None, distribution: Any = None) -> Any:
-    """A method or an attribute of a stored object, or of an input law."""
-    member = getattr(law_from_r(distribution) if state is None else _restore(state), name)
+def method(
+    name: str, arguments: Any, state: Any = None, fields: Any = None, distribution: Any = None
+) -> Any:
+    """A method or an attribute of a stored object, with its R list's fields, or of an input law."""
+    owner = law_from_r(distribution) if state is None else _restore(state)
+    member = getattr(owner if fields is None else up_to_date(owner, fields), name)
     return member(**(arguments or {})) if callable(member) else member
 
 
@@ -185,5 +193,6 @@ def conditional(distribution: Any, rng: Any, arguments: dict[str, Any]) -> Any:
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    work.__name__: work for work in (call, plan, fill, tell, run, method, conditional)
+    work.__name__: work
+    for work in (call, plan, fill, adopt, update, tell, run, method, conditional)
 }

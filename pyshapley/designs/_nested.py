@@ -123,7 +123,8 @@ def _shaped(name: str, value: Any, shape: tuple[int, int]) -> Array:
     if type(value) is np.ndarray and value.shape == shape:
         return value
     array = check.floats(name, value)
-    if array.shape != shape and not (array.ndim < 2 and 1 in shape and array.size == max(shape)):
+    is_one_line = array.size == max(shape) == max(array.shape, default=1) and 1 in shape
+    if array.shape != shape and not (is_one_line and (array.ndim < 2 or shape[0] == 1)):
         raise ValueError(
             f"`{name}` returned shape {array.shape} where {shape} was asked for: one row per draw "
             "and one column per requested input."

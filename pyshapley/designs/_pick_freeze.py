@@ -4,9 +4,11 @@
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array
 from .._memory import require_design
@@ -98,9 +100,26 @@ ESTIMATORS: dict[str, Callable[[Moments, int, Array | float], tuple[Array, Array
 }
 
 
-def hybrids(base: Array, other: Array, swapped: Array) -> Array:
+def classical_swaps(d: int) -> Array:
+    """Which columns of each block come from the second sample: none, all, then each alone."""
+    return np.vstack([np.zeros(d), np.ones(d), np.eye(d)]).astype(bool)
+
+
+def efficient_swaps(d: int, order: int) -> Array:
+    """None; then each input alone for totals, or else all but each input, or but each pair."""
+    swapped = np.eye(d, dtype=bool) ^ bool(order)
+    if order == 2:
+        swapped = np.array([swapped[i] & swapped[j] for i, j in combinations(range(d), 2)])
+    return np.vstack([np.zeros(d, dtype=bool), swapped])
+
+
+def hybrids(base: Any, other: Any, swapped: Array) -> Any:
     """For each row of the mask `swapped`, `base` with those columns from `other`, stacked."""
     require_design("the number of rows of `X1` and `X2`", len(swapped) * len(base), base.shape[1])
+    if isinstance(base, pd.DataFrame):  # by row and column, so that each column keeps its type
+        both, n = pd.concat([base, other], ignore_index=True), len(base)
+        rows = (np.arange(n) + n * swapped.T[..., None]).reshape(base.shape[1], -1)
+        return pd.DataFrame({name: both[name].array.take(own) for name, own in zip(both, rows)})
     return np.where(swapped[:, None], other, base).reshape(-1, base.shape[1])
 
 
@@ -121,6 +140,35 @@ def classical_statistic(y: Array, estimator: str, offset: Array) -> Statistic:
         return np.stack([S, T, V, *parts.get(estimator, (V * S, V * T))], axis=-3)
 
     return Statistic([Rows(features(y[:, :1], y[:, 1:2], y[:, 2:]))], formula)
+
+
+def complete_pairs_statistic(y: Array, known: Array) -> Statistic:
+    """Martinez's tables, as above, with each correlation on the rows where both runs are known."""
+    n, y = len(y), y * known
+
+    def pair(parent: int) -> list[Array]:
+        both = 1.0 * known[:, [parent]] * known[:, 2:]
+        x, c = y[:, [parent]] * both, y[:, 2:] * both
+        return [both, x, x * x, c, c * c, x * c]
+
+    def correlation(means: Array) -> Array:
+        share, *sums = np.split(means, 6, axis=-2)
+        x, xx, c, cc, xc = (own / share for own in sums)
+        return (xc - x * c) / np.sqrt(spread(x, xx) * spread(c, cc))
+
+    def formula(means: Array) -> Array:
+        share, a, aa = (means[..., [j], :] for j in range(3))
+        S, rest = map(correlation, np.split(means[..., 3:, :], 2, axis=-2))
+        V = spread(a / share, aa / share) * n * share / (n * share - 1) * np.ones_like(S)
+        return np.stack([S, 1 - rest, V, S, rest], axis=-3)
+
+    first = [known[:, :1], y[:, :1], y[:, :1] ** 2]
+    return Statistic([Rows(np.concatenate([*first, *pair(1), *pair(0)], axis=1))], formula)
+
+
+def complete_pairs(known: Array) -> Array:
+    """`(2, d, k)`: the rows behind each first-order and each total index."""
+    return np.stack([np.sum(known[:, [parent]] & known[:, 2:], axis=0) for parent in (1, 0)])
 
 
 def janon_statistic(a: Array, c: Array, totals: bool) -> Statistic:

@@ -1,32 +1,17 @@
 """R's pick-freeze functions for independent inputs, with their designs, tables and intervals."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from .. import _checks as check
-from .._arrays import Array
 from .._types import Count, ModelLike, Numbers, Seed
-from ..designs._pick_freeze import hybrids
-from ..models._model import as_model
+from ..designs._pick_freeze import classical_swaps, hybrids
+from ..inputs._two_samples import two_samples
+from ..models._model import as_model, keeps_types
 from ..results._access import run
 from ..results._two_samples import ClassicalPlan, ClassicalStudy
 from ._call import describe_call
-
-
-def two_samples(X1: Any, X2: Any) -> tuple[Array, Array, list[str]]:
-    """Both samples, checked, and the inputs' names."""
-    first, names = check.sample("X1", X1, rows=2)
-    second, _ = check.sample("X2", X2)
-    if first.shape != second.shape:
-        raise ValueError(
-            f"`X1` and `X2` must have the same shape, not {first.shape} and {second.shape}."
-        )
-    if check.own_labels(X2) and check.own_labels(X1):
-        second = check.points("X2", X2, names)
-    if np.array_equal(first, second):
-        raise ValueError("`X1` and `X2` are equal; they must be two independent samples.")
-    return first, second, names
 
 
 class _Estimator(Protocol):
@@ -55,9 +40,9 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
         **model_args: object,
     ) -> ClassicalStudy:
         runner = as_model(model, model_args)
-        first, second, names = two_samples(X1, X2)
+        first, second, names = two_samples(X1, X2, keeps_types(runner))
         nboot, conf, d = check.bootstrap_size(nboot), check.share("conf", conf), len(names)
-        swapped = np.vstack([np.zeros(d), np.ones(d), np.eye(d)]).astype(bool)
+        swapped = classical_swaps(d)
         seed = check.new_seed(check.generator(rng))
         study = ClassicalStudy(
             ClassicalPlan(names, np.arange(d), seed, resamples=None, estimator=estimator),
@@ -73,9 +58,10 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
     {summary}
 
     `X1` and `X2` are two independent `(n, d)` samples. The design stacks `X1`, `X2`, then `X1` with
-    each column from `X2` in turn: `n (d + 2)` model runs. `nboot` draws, seeded by `rng`, give the
-    basic bootstrap interval at the level `conf`. Returns a study with the tables `S`, `T`, and `V`
-    (the variance, then the quantities behind `S` and `T`).
+    each column from `X2` in turn: `n (d + 2)` model runs. If a column is not numbers, the model
+    gets a DataFrame with the samples' types and categories. `nboot` draws, seeded by `rng`, give
+    the basic bootstrap interval at the level `conf`. Returns a study with the tables `S`, `T`, and
+    `V` (the variance, then the quantities behind `S` and `T`).
 
     Examples
     --------

@@ -6,12 +6,12 @@ import numpy as np
 
 from .. import _checks as check
 from .._types import Count, ModelLike, Numbers, Seed
-from ..designs._pick_freeze import hybrids
-from ..models._model import as_model
+from ..designs._pick_freeze import efficient_swaps, hybrids
+from ..inputs._two_samples import two_samples
+from ..models._model import as_model, keeps_types
 from ..results._access import run
 from ..results._two_samples import EfficientStudy, TwoSamplePlan
 from ._call import describe_call
-from ._classical import two_samples
 
 
 def sobolEff(
@@ -43,7 +43,7 @@ def sobolEff(
     [0.2, 0.8]
     """
     runner = as_model(model, model_args)
-    first, second, names = two_samples(X1, X2)
+    first, second, names = two_samples(X1, X2, keeps_types(runner))
     nboot, conf = check.bootstrap_size(nboot), check.share("conf", conf)
     seed = check.new_seed(check.generator(rng))
     d, order = len(names), check.count("order", order, 0)
@@ -51,15 +51,14 @@ def sobolEff(
         raise ValueError(
             f"`order` must be 0 (totals), 1, or 2 with two inputs or more, not {order}."
         )
-    swapped, rows = np.eye(d, dtype=bool) ^ bool(order), names
+    rows = names
     if order == 2:
         pairs = list(itertools.combinations(range(d), 2))
-        swapped = np.array([swapped[i] & swapped[j] for i, j in pairs])
         plain = names == check.labels("X1", None, d) and d < 100
         rows = [f"X{i + 1}{j + 1}" if plain else f"{names[i]}:{names[j]}" for i, j in pairs]
     study = EfficientStudy(
         TwoSamplePlan(rows, np.arange(len(rows)), seed, resamples=None),
-        X=hybrids(first, second, np.vstack([np.zeros(d, dtype=bool), swapped])), colnames=names,
+        X=hybrids(first, second, efficient_swaps(d, order)), colnames=names,
         call=describe_call("sobolEff", model, order=order, nboot=nboot or None),
         model=model, X1=first, X2=second, nboot=nboot, conf=conf, order=order,
     )  # fmt: skip

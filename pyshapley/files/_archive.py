@@ -112,7 +112,9 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         arrays.append(value)
         return {"array": f"{len(arrays) - 1}.npy"}
     if isinstance(value, pd.Categorical):
-        return {"categorical": each([value.codes, value.categories.tolist()])}
+        return {
+            "categorical": each([value.codes, value.categories.tolist(), *[True][: value.ordered]])
+        }
     if isinstance(value, pd.DataFrame):
         columns = {
             name: column.array if column.dtype == "category" else column.to_numpy()

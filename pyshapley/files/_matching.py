@@ -251,15 +251,15 @@ def _is_readable(column: Column) -> bool:
 
 
 def _is_a_shuffle(column: Column, expected: pd.Series) -> bool:
-    if column.is_text or expected.dtype == "category":
+    if column.is_text or expected.dtype.kind not in "biuf":
         return True
     return bool(np.allclose(np.sort(column.values), np.sort(expected), rtol=1e-5, atol=0))
 
 
 def _differs(column: Column, expected: pd.Series, order: Array) -> Array:
-    if expected.dtype == "category":
+    if expected.dtype.kind not in "biuf":
         return np.array(column.cells)[order] != expected.astype(str).str.strip().to_numpy()
-    wanted = expected.to_numpy()
+    wanted = expected.to_numpy(float)
     # Simulators echo their inputs with about six digits.
     tolerance = 1e-5 * np.abs(wanted) + 1e-3 * wanted.std()
     return ~(np.abs(column.values[order] - wanted) <= tolerance)

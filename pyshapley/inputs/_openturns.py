@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._arrays import Array
-from ._elliptical import Block, Gaussian, Student, distinct_orders
 from ._archimedean import NegativeClayton, StrongFrank
+from ._elliptical import Block, Gaussian, Student, distinct_orders
 from ._margins import CarriedMargin, as_margin, is_openturns
 
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)

@@ -6,9 +6,9 @@ from .._arrays import Array
 from ._summary import Summary, normal_quantile, percent
 
 
-def fisher_summary(estimate: Array, n: int, conf: float) -> Summary:
+def fisher_summary(estimate: Array, n: Array | int, conf: float) -> Summary:
     """Intervals of correlations through Fisher's z; the totals are one minus a correlation."""
-    half = normal_quantile(conf) / np.sqrt(n - 3) if n > 3 else np.nan
+    half = normal_quantile(conf) / np.sqrt(np.where(n > 3, n - 3, np.nan))
     with np.errstate(divide="ignore"):
         z = np.arctanh(np.clip(estimate[3:], -1, 1))
     low, high = np.tanh(z - half), np.tanh(z + half)

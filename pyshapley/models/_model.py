@@ -18,7 +18,7 @@ from ._checkpoint import Checkpoint
 from ._ledger import Ledger
 from ._progress import progress_bar, wanted
 from ._responses import squeezed
-from ._workers import Batches, is_dask, outcomes, worker_count
+from ._workers import Batches, is_executor, outcomes, worker_count
 
 _LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
 _BATCH_SECONDS = 0.5  # long enough to hide the cost of storing or shipping a batch
@@ -80,7 +80,7 @@ class Model:
         self.progress = None if progress is None else check.flag("progress", progress)
         if not self.n_jobs:
             raise ValueError("`n_jobs` cannot be 0: give 1 for no workers, or -1 for all cores.")
-        if executor is not None and not (is_dask(executor) or hasattr(executor, "submit")):
+        if executor is not None and not is_executor(executor):
             raise TypeError(
                 f"`executor` must be an Executor or a Dask Client, not {type(executor).__name__}."
             )
@@ -168,6 +168,11 @@ def as_model(model: Any, model_args: dict[str, Any]) -> Model | None:
     plain = Model(model, progress=False)
     plain._isolate = False  # as in R: one call, and its exception is the user's own
     return plain
+
+
+def keeps_types(model: Model | None) -> bool:
+    """Whether the model takes named columns, and so can have integers and booleans as such."""
+    return model is not None and model.takes != "array"
 
 
 def design_generator(rng: Any, model: Model | None) -> np.random.Generator:

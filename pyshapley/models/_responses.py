@@ -20,8 +20,11 @@ class Responses:
     scale keeps the indices the same under any offset or unit.
     """
 
-    def __init__(self, y: Array, outputs: list[str], reference: slice) -> None:
-        self.outputs = outputs
+    def __init__(self, y: Array, outputs: list[str], reference: slice, gaps: bool = False) -> None:
+        """With `gaps`, a missing response gets the mean, and is not marked in `known`."""
+        self.outputs, known = outputs, ~np.isnan(y) if gaps else None
+        if known is not None:
+            y = np.where(known, y, np.nanmean(y[reference], axis=0))
         low, high = y[reference].min(axis=0), y[reference].max(axis=0)
         self.live = varies(np.array([low, high]))
         if not self.live.all():
@@ -41,6 +44,7 @@ class Responses:
         self.unit = np.exp2(np.ceil(np.log2((high - low)[self.live])) - 1)  # exact to divide by
         self.scaled = y - self.centre
         self.scaled /= self.unit
+        self.known = np.broadcast_to(True, y.shape) if known is None else known[:, self.live]
 
     def widened(self, values: Array, fill: float = np.nan) -> Array:
         """Values of the live outputs, along the last axis, spread over all outputs."""

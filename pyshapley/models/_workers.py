@@ -2,15 +2,30 @@
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._arrays import Array
-from ._batch import BatchRunner, Outcome
+from ._batch import BatchRunner, Outcome, take
 
 Batches = Iterator[tuple[Array, Any]]
+
+
+class InRounds(NamedTuple):
+    """Workers of another language, which take a batch each and answer all together.
+
+    `prepare` gets the arguments of the calls that the model is about to have, a list a batch.
+    """
+
+    workers: int
+    prepare: Callable[[list[list[Any]]], None]
+
+
+def is_executor(executor: Any) -> bool:
+    return is_dask(executor) or hasattr(executor, "submit") or isinstance(executor, InRounds)
 
 
 def is_dask(executor: Any) -> bool:
@@ -18,6 +33,8 @@ def is_dask(executor: Any) -> bool:
 
 
 def worker_count(n_jobs: int, executor: Any) -> int:
+    if isinstance(executor, InRounds):
+        return executor.workers
     if is_dask(executor):
         return max(1, sum(executor.nthreads().values()))
     if executor is not None:  # the Executor interface does not promise to tell
@@ -33,7 +50,9 @@ def outcomes(
     runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
 ) -> Generator[Outcome]:
     """Each batch's outcome as soon as it is known. Batches are taken only as workers free up."""
-    if executor is not None:
+    if isinstance(executor, InRounds):
+        yield from _in_rounds(runner, batches, executor)
+    elif executor is not None:
         yield from _on_executor(runner, batches, executor)
     elif n_jobs == 1:
         yield from (runner(*batch) for batch in batches)
@@ -45,6 +64,17 @@ def outcomes(
             n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
         yield from parallel(joblib.delayed(runner)(*batch) for batch in batches)
+
+
+def _in_rounds(runner: BatchRunner, batches: Batches, executor: InRounds) -> Iterator[Outcome]:
+    while together := list(islice(batches, executor.workers)):
+        start = time.perf_counter()
+        executor.prepare(
+            [[X] if runner.vectorized else [take(X, i) for i in range(len(X))] for _, X in together]
+        )
+        seconds_per_run = (time.perf_counter() - start) / max(len(X) for _, X in together)
+        for batch in together:
+            yield replace(runner(*batch), seconds_per_run=seconds_per_run)
 
 
 def _on_executor(runner: BatchRunner, batches: Batches, executor: Any) -> Iterator[Outcome]:

@@ -9,8 +9,9 @@ Examples
 True
 """
 
+from ._from_r import from_r
 from ._objects import to_r
 from ._report import Report, compare
 from ._session import RUnavailable
 
-__all__ = ["RUnavailable", "Report", "compare", "to_r"]
+__all__ = ["RUnavailable", "Report", "compare", "from_r", "to_r"]

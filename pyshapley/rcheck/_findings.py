@@ -30,6 +30,7 @@ _INTERVAL = """function(t0, t, conf, kind) {
 class Findings:
     def __init__(self) -> None:
         self.values: dict[Key, tuple[float, float]] = {}
+        self.notes: dict[Key, str] = {}  # on how a value was checked
         self.why_not = "R does not compute it"
 
     def put(

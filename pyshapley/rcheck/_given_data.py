@@ -18,6 +18,7 @@ from ..results._access import (
 from ..results._given_data import neighbour_draws
 from . import _session as r
 from ._findings import Findings, replicate_column
+from ._ties import in_distribution
 
 _TIES = "ties among neighbours, repeated rows, or R's own random draws, decide it"
 
@@ -86,10 +87,18 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
     found.put("VE", [subset_name(x, u) for u in closed], "", list(closed.values()))
     if estimates is not None:
         found.put(table, plan_of(x).rows, "original", estimates)
+    elif copies(x.X) is None and (x.method == "knn" or _has_no_tour(x)):
+        in_distribution(x, y, table, found)
     if not x.rescale:  # R would rescale each subsample anew
         for index, rows in enumerate(islice(neighbour_draws(x)[1], resamples)):
             if (estimates := _neighbour_indices(x, y, rows)[1]) is not None:
                 found.put(table, plan_of(x).rows, replicate_column(index), estimates)
+
+
+def _has_no_tour(x: Any) -> bool:
+    """R's tours through several coordinates are not ours, even in distribution."""
+    design = design_of(x)
+    return all(len(u) == 1 and np.isnan(design.weights[u[0]]) for u in design.subsets())
 
 
 def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
@@ -101,3 +110,5 @@ def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
         options = {"cat": cat + 1, "weight": plan_of(x).weights[cat]} if len(cat) else {}
         result = r.sensitivity("shapleySubsetMc", values, y, Ni=x.Ni, noise=x.noise, **options)
         found.put("shapley", plan_of(x).rows, "original", r.numbers(r.field(result, "shapley")))
+    elif copies(x.X) is None:
+        in_distribution(x, y, "shapley", found)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from .._types import Numbers
+from .._messages import listing
+from .._types import FilePath, Numbers
 from .._version import __version__
 from ..results._access import (
     kind_of,
@@ -21,6 +22,8 @@ from ..surrogates.kriging._km import km
 from . import _given_data, _kriging, _sampled
 from . import _session as r
 from ._findings import Findings, Key, replicate_column
+from ._from_r import from_r, is_from_r, loaded, stored_results
+from ._ties import against_stored
 
 # Each method's stored name, its twin in R, and how R summarises its replicates.
 _TWINS = {
@@ -53,12 +56,19 @@ class Report:
 
     table: pd.DataFrame
     versions: dict[str, str]
+    headline: tuple[str, ...] = ()  # the quantities that are the indices themselves
+
+    @property
+    def unchecked(self) -> list[str]:
+        """The indices that R did not check."""
+        return [name for name in self.headline if self.table.at[name, "status"] == "not checked"]
 
     @property
     def ok(self) -> bool:
-        """Whether R ran without error, checked something, and disagreed with nothing."""
+        """Whether R ran without error, checked every index, and disagreed with nothing."""
         failed = self.table["note"].str.startswith("R failed").any()
-        return not failed and set(self.table["status"]) - {"not checked"} == {"agrees"}
+        verdicts = set(self.table["status"]) - {"not checked"}
+        return not failed and not self.unchecked and verdicts == {"agrees"}
 
     def __bool__(self) -> bool:
         return self.ok
@@ -69,6 +79,10 @@ class Report:
             f"{s}: {(status == s).sum()}" for s in ("agrees", "differs", "not checked")
         )
         lines = [", ".join(f"{name} {version}" for name, version in self.versions.items()), counts]
+        if self.unchecked:
+            lines.append(f"Not ok, as these indices were not checked: {listing(self.unchecked)}.")
+        if by_chance := list(table.index[table["note"] == "in distribution"]):
+            lines.append(f"Checked in distribution only: {listing(by_chance)}.")
         if (status == "differs").any():
             lines.append(table[status == "differs"].iloc[:, :4].to_string())
         for note, rows in table[status == "not checked"].groupby("note"):
@@ -77,7 +91,7 @@ class Report:
 
 
 def compare(
-    x: Study | km | Numbers,
+    x: Study | km | Numbers | FilePath,
     *,
     resamples: int = RESAMPLES,
     Beta: Numbers | None = None,
@@ -87,7 +101,8 @@ def compare(
 
     It costs no model run. R recomputes the first `resamples` bootstrap replicates from their rows,
     and the intervals from all replicates. For the vector that `shapleyLinearGaussian` returns,
-    also give its `Beta` and `Sigma`.
+    also give its `Beta` and `Sigma`. Given an object of `sensitivity`'s, or its .rds file, it
+    compares the numbers that the object holds with ours.
 
     Examples
     --------
@@ -99,6 +114,7 @@ def compare(
     (True, 'agrees')
     """
     resamples, found = check.count("resamples", resamples, 0), Findings()
+    headline: list[str] = []
     if isinstance(x, km):
         versions = r.require("DiceKriging")
         _kriging.kriging_model(x, found)
@@ -112,14 +128,18 @@ def compare(
         found.put("Shapley", names, "", r.numbers(theirs))
         rows = _rows({("Shapley", name, ""): value for name, value in zip(names, effects)}, found)
     else:
-        study, rows = require_study(x), {}
+        theirs = loaded(x) if is_from_r(x) else None
+        study, rows = require_study(x if theirs is None else from_r(theirs, rng=0)), {}
         tables_of(study)  # refuses one that is waiting
-        versions = r.require("sensitivity", "boot", *["DiceKriging"] * ("nsim" in study))
+        needed = ["sensitivity", "boot", *["DiceKriging"] * ("nsim" in study)]
+        versions = r.require(*needed if theirs is None else [])
         for j, output in enumerate(study.outputs or [""]):
-            rows |= _rows(quantities(study, j, resamples), _ask_r(study, j, resamples), output)
+            found = _ask_r(study, j, resamples) if theirs is None else _stored(theirs, study, j)
+            rows |= _rows(quantities(study, j, resamples), found, output)
+            headline += [label(key, output) for key in _indices(study, j)]
     columns = ["Python", "R", "difference", "tolerance", "status", "note"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
-    return Report(table, {"pyshapley": __version__, **versions})
+    return Report(table, {"pyshapley": __version__, **versions}, tuple(headline))
 
 
 def label(key: Key, output: str = "") -> str:
@@ -171,6 +191,26 @@ def _replicates(x: Any, name: str, j: int) -> np.ndarray:
     )[..., j]
 
 
+def _indices(x: Any, j: int) -> list[Key]:
+    """Fixed inputs have theirs by definition, and a constant output has none."""
+    estimates = {
+        name: _table(x, name, j)["original"].iloc[plan_of(x).free] for name in titles_of(x)
+    }
+    return [
+        (name, row, "original") for name, own in estimates.items() for row in own.dropna().index
+    ]
+
+
+def _stored(theirs: Any, x: Any, j: int) -> Findings:
+    found = Findings()
+    stored_results(theirs, x, j, found)
+    if "n_knn" in x:
+        (table,) = titles_of(x)
+        values = np.array([found.values[table, row, "original"][0] for row in plan_of(x).rows])
+        against_stored(x, x.y, table, values, found)
+    return found
+
+
 def _ask_r(x: Any, j: int, resamples: int) -> Findings:
     found, (twin, interval) = Findings(), _TWINS.get(kind_of(x), (None, ""))
     if (
@@ -197,7 +237,10 @@ def _rows(ours: dict[Key, float], found: Findings, output: str = "") -> dict[str
         theirs, tolerance = found.values.get(key, (np.nan, np.nan))
         verdict = ["not checked", found.why_not]
         if key in found.values:
-            verdict = ["agrees" if agree(value, theirs, tolerance) else "differs", ""]
+            verdict = [
+                "agrees" if agree(value, theirs, tolerance) else "differs",
+                found.notes.get(key, ""),
+            ]
         rows[label(key, output)] = [value, theirs, value - theirs, tolerance, *verdict]
     return rows
 

@@ -92,6 +92,13 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
         found.put(table, rows, column, columns[column][kept], tolerance[kept])
 
 
+def _as_numbers(X: Any) -> Array:
+    if not isinstance(X, pd.DataFrame):
+        return X
+    columns = [c.cat.codes if c.dtype == "category" else pd.to_numeric(c) for _, c in X.items()]
+    return np.column_stack(columns).astype(float)
+
+
 def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
     efficient, (n, d) = kind_of(x) == "sobolEff", x.X1.shape
     if d < 2:
@@ -100,9 +107,10 @@ def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
     name, options = (
         ("sobolEff", {"order": x.order}) if efficient else (r_name(plan_of(x).estimator), {})
     )
-    X1, X2 = (pd.DataFrame(X).add_prefix("x") for X in (x.X1, x.X2))
+    X1, X2 = (pd.DataFrame(_as_numbers(X)).add_prefix("x") for X in (x.X1, x.X2))
     design = r.sensitivity(name, None, X1, X2, conf=x.conf, **options)
-    found.put("X", [""], "largest difference", np.abs(r.numbers(r.field(design, "X")) - x.X).max())
+    gaps = np.abs(r.numbers(r.field(design, "X")) - _as_numbers(x.X))
+    found.put("X", [""], "largest difference", gaps.max())
     result, tolerance = r.told(design, y), ROUNDED if efficient else EXACT
     V = r.numbers(r.field(result, "V"))
     if efficient:

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from .._arrays import Array
@@ -21,11 +22,26 @@ def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
     return study
 
 
-def tell_runs(study: Kind, y: Any, source: str) -> Kind:
-    """Tell what a model that ran elsewhere returned: every column is an output."""
+def tell_runs(study: Kind, y: Any, source: str, complete_pairs: bool = False) -> Kind:
+    """Tell what a model that ran elsewhere returned: every column is an output.
+
+    With `complete_pairs`, missing responses are left out where R's function does so.
+    """
     with study._keeping_runs():
-        study._finish(*as_responses(y, len(study.X), source))
+        values, outputs = as_responses(y, len(study.X), source)
+        if complete_pairs and np.isnan(values).any() and study._allows_gaps(values):
+            study._adopt(study._draft(values, outputs, gaps=True))
+        else:
+            study._finish(values, outputs)
     return study
+
+
+def take_results(study: Study, told: Study) -> None:
+    """Give a study the results of another of its kind, without estimating."""
+    for name in ("replicates", "interval", "E", "V", "VE", "indices", "perms", *told._titles):
+        if name in told and not (name == "perms" and "Nv" in told):
+            setattr(study, name, told[name])
+    study._told, study.outputs = True, told.outputs
 
 
 def require_study(x: object) -> Study:

@@ -151,6 +151,10 @@ class Study:
             self._finish(values, self.outputs if y is None else names)
         return self
 
+    def _allows_gaps(self, y: Array) -> bool:
+        """Whether R's function goes on despite these NaN; if so, it says what is left out."""
+        return False
+
     def _in_order(self, y: Any) -> Any:
         """Responses in the order of rows that have labels of their own."""
         return y
@@ -158,14 +162,15 @@ class Study:
     def _finish(self, y: Array, outputs: list[str] | None) -> None:
         self._adopt(self._draft(y, outputs))
 
-    def _draft(self, y: Array, outputs: list[str] | None) -> Self:
+    def _draft(self, y: Array, outputs: list[str] | None, gaps: bool = False) -> Self:
         """A told copy. On an error, a study that was told before thus stays as it was."""
         with keeping_runs(lambda error: squeezed(y)):
             try:
                 names = check.labels("y", outputs, y.shape[1], "Y")
-                require_finite(y, self.X, self.colnames)
+                if not gaps:
+                    require_finite(y, self.X, self.colnames)
                 draft = copy.copy(self)
-                draft._estimate(Responses(y, names, self._reference))
+                draft._estimate(Responses(y, names, self._reference, gaps))
             except BaseException:
                 if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
                     self.outputs = outputs

@@ -9,7 +9,14 @@ import pandas as pd
 from .._arrays import Array
 from .._messages import warn
 from .._types import ModelLike
-from ..designs._pick_freeze import by_row, classical_statistic, janon_error, janon_statistic
+from ..designs._pick_freeze import (
+    by_row,
+    classical_statistic,
+    complete_pairs,
+    complete_pairs_statistic,
+    janon_error,
+    janon_statistic,
+)
 from ..display._printing import format_numbers
 from ..intervals._bootstrap import Picks, bootstrap_summary, draw_picks, replicate
 from ..intervals._fisher import fisher_summary
@@ -19,6 +26,7 @@ from ..models._responses import Responses
 from ._study import UNTOLD, SeededPlan, Study, Titles, make_table
 
 _LARGE_MEAN = 3  # standard deviations
+_FEWEST_PAIRS = 3  # that Fisher's z needs more than
 _R_DECIMALS = 6  # to which `sobolEff` rounds
 
 
@@ -41,7 +49,7 @@ class TwoSampleStudy(Study):
     model: ModelLike | None
     """The model as given; None after `load`."""
     X1: Array
-    """The first sample."""
+    """The first sample; a DataFrame if some column is not numbers."""
     X2: Array
     """The second sample."""
     nboot: int
@@ -88,7 +96,11 @@ class ClassicalStudy(TwoSampleStudy):
 
     def _estimate(self, responses: Responses) -> None:
         n, name, offset = len(self.X1), self._plan.estimator, responses.centre / responses.unit
-        estimator = classical_statistic(by_row(responses.scaled, n), name, offset)
+        y, known = by_row(responses.scaled, n), by_row(responses.known, n)
+        if known.all():
+            estimator, rows = classical_statistic(y, name, offset), np.asarray(n)
+        else:
+            estimator, rows = complete_pairs_statistic(y, known), complete_pairs(known)
         sd = responses.scaled[:n].std(axis=0, ddof=1)
         largest = np.max(np.abs(offset) / sd)
         if name in ("sobol2002", "sobol2007") and largest > _LARGE_MEAN:
@@ -100,11 +112,25 @@ class ClassicalStudy(TwoSampleStudy):
         if self.nboot:
             summary = self._bootstrap(estimator)
         elif name == "martinez":
-            summary = fisher_summary(estimator.estimate(), n, self.conf)
+            summary = fisher_summary(estimator.estimate(), rows, self.conf)
         else:
             summary = Summary({"original": estimator.estimate()})
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(sd**2)[0], self._variances(summary, responses)
+
+    def _allows_gaps(self, y: Array) -> bool:
+        if self._plan.estimator != "martinez" or np.isinf(y).any():
+            return False
+        n = len(self.X1)
+        pairs = complete_pairs(by_row(~np.isnan(y), n))
+        if pairs.min() <= _FEWEST_PAIRS:
+            return False
+        warn(
+            f"`y` is NA in {np.isnan(y).any(axis=1).sum()} of {len(y)} rows. As in R, each index "
+            f"uses its complete pairs, which leaves out up to {n - pairs.min()} of {n}. That is "
+            "sound only if runs fail at random."
+        )
+        return True
 
     def _variances(self, summary: Summary, responses: Responses) -> pd.DataFrame:
         names = self._plan.rows

@@ -50,20 +50,23 @@ shapleySubsetMc <- function(X, Y, Ntot = NULL, Ni = 3, cat = NULL, weight = NULL
   told(drawing_late(as_study(view, list(call = match.call())), rng), Y, source = "Y")
 }
 
-# The next two draw what sensitivity would, in its order, and only then a seed to break ties.
+# The next two draw what sensitivity would, in its order, and nothing more.
 neighbour_draws <- function(x, nboot) {
   draws <- list()
   if (!is.null(x[["n.perm"]])) draws$perms <- replicate(x$n.perm, sample.int(ncol(x$X)), FALSE)
   size <- round(nrow(x$X) * x$boot.level)
   if (nboot) draws$resamples <- replicate(nboot, sample.int(nrow(x$X), size), FALSE)
-  c(draws, list(seed = seed(NULL)))
+  c(draws, list(seed = seed_aside()))
 }
 
 subset_draws <- function(x, sizes) {
-  if (is.null(x[["Ntot"]])) return(list(seed = seed(NULL)))
+  if (is.null(x[["Ntot"]])) { # it shuffles the rows for each subset, to no effect on the result
+    for (subset in seq_len(2^ncol(x$X) - 2 + x$noise)) sample.int(nrow(x$X))
+    return(list(seed = seed_aside()))
+  }
   rows <- function(code) sample.int(nrow(x$X), sizes[1 + sum(intToBits(code) == 1)])
   proper <- lapply(seq_len(2^ncol(x$X) - 2), rows)
-  list(resamples = c(list(if (x$noise) rows(0) else 1), proper), seed = seed(NULL))
+  list(resamples = c(list(if (x$noise) rows(0) else 1), proper), seed = seed_aside())
 }
 
 #' @rdname shapleysobol_knn
@@ -74,7 +77,7 @@ extract <- function(x, ...) UseMethod("extract")
 #' @rawNamespace S3method(sensitivity::extract, pyshapley_study)
 extract.pyshapley_study <- function(x, ...) {
   if (is.null(x[["Shap"]])) fail("`extract` needs Shapley effects from shapleysobol_knn().")
-  tables <- lapply(python_method(x, "extract"), as.matrix)
+  tables <- lapply(python_method(x, "extract", .results = TRUE), as.matrix)
   list(
     Sobol = named_columns(tables$Sobol, "Sobol"),
     Sobol.tot = named_columns(tables$Sobol_tot, "Total Sobol")

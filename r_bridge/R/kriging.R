@@ -1,7 +1,8 @@
 #' Kriging
 #'
-#' Universal kriging with the kernels of `DiceKriging`. Both packages have a function `km`, so write
-#' `pyshapley::km()` or `DiceKriging::km()` when both are attached; [shapleyGP()] takes either fit.
+#' Universal kriging with the kernels of `DiceKriging`. Both packages have a function `km`. A call
+#' with a formula, or with an argument that only `DiceKriging::km()` has, is passed on to it.
+#' [shapleyGP()] takes either fit.
 #'
 #' @param design,response The points, with a column per input, and the model's responses there.
 #' @param trend `"constant"`, `"linear"` or `"quadratic"`.
@@ -14,7 +15,7 @@
 #' @param newdata,y Points with a column per input, and for `Q2()` their true responses.
 #' @param return.std,return.cov Whether to add the standard deviations, and the covariance.
 #' @param nsim The number of conditional paths.
-#' @param ... Not used.
+#' @param ... For `km()`, arguments of `DiceKriging::km()`.
 #' @return `km()`: a list of the fitted parameters. `predict()`: the kriging mean, or a list with
 #'   `mean` and `sd` or `cov`. `simulate()`: a matrix with a path in each column. `Q2()`: the share
 #'   of variance predicted, leave-one-out or on a test sample.
@@ -26,11 +27,31 @@
 #' plot(fit)
 #' @export
 km <- function(design, response, trend = "constant", covtype = "matern5_2", coef.cov = NULL,
-               coef.var = NULL, nugget = NULL, noise.var = NULL, rng = NULL) {
+               coef.var = NULL, nugget = NULL, noise.var = NULL, rng = NULL, ...) {
+  if (...length() || has_formula(sys.call(), parent.frame())) {
+    return(dice_kriging(sys.call(), parent.frame()))
+  }
   rng <- seed(rng)
   force(design)
   force(response)
-  as_study(python_function("km", mget(names(formals()))))
+  as_study(python_function("km", mget(setdiff(names(formals()), "..."))))
+}
+
+# Only what is written as a formula, or is a variable, is looked at: nothing is computed twice.
+has_formula <- function(call, frame) {
+  any(vapply(as.list(call)[-1], FUN.VALUE = NA, function(argument) {
+    if (is.name(argument)) argument <- get0(as.character(argument), frame)
+    is.call(argument) && deparse(argument[[1]])[1] %in% c("~", "formula", "as.formula")
+  }))
+}
+
+dice_kriging <- function(call, frame) {
+  if (!requireNamespace("DiceKriging", quietly = TRUE)) {
+    fail("This call has a formula or an argument of DiceKriging::km(), which is not installed. ",
+         "Ours is km(design, response, trend).")
+  }
+  call[[1]] <- quote(DiceKriging::km)
+  eval(call, frame)
 }
 
 #' @rdname km

@@ -1,8 +1,7 @@
 #' Run a costly model in batches, with checkpoints and progress
 #'
 #' Any estimator takes the result as its `model`. If runs fail, the others still finish: the error
-#' names the rows, and holds the `study` and its responses `y`. R functions run on the main thread
-#' only; to use several cores, do so inside a vectorised `f`.
+#' names the rows, and holds the `study` and its responses `y`.
 #'
 #' @param f A function, or an object with a `predict` method.
 #' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
@@ -13,6 +12,8 @@
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @param takes `"array"` for a matrix, `"frame"` for a data frame, or `"keywords"` for one argument
 #'   for each input, by name.
+#' @param n.jobs The number of processes to fork, or -1 for one per core. Or a cluster from
+#'   [parallel::makeCluster()], as Windows needs; export to it what `f` uses.
 #' @return A list of class `pyshapley_model`.
 #' @examplesIf pyshapley_status()$ok
 #' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
@@ -20,7 +21,10 @@
 #' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
-                  takes = "array") {
+                  takes = "array", n.jobs = 1) {
+  if (worker_count(n.jobs) > 1 && !inherits(n.jobs, "cluster") && .Platform$OS.type != "unix") {
+    fail("This system cannot fork: give `n.jobs` a cluster from parallel::makeCluster().")
+  }
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
     fail("`takes` must be one of 'array', 'frame', 'keywords', not ", deparse(takes), ".")
   }
@@ -29,7 +33,8 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
     checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint)
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
-  structure(list(f = f, options = options, label = label, takes = takes), class = "pyshapley_model")
+  model <- list(f = f, options = options, label = label, takes = takes, n.jobs = n.jobs)
+  structure(model, class = "pyshapley_model")
 }
 
 # The checked `model` argument with its extra arguments, or NULL.
@@ -45,7 +50,15 @@ as_runner <- function(model, dots) {
   if (!is.function(runner$f) && !any(vapply(class(runner$f), predictor, NA))) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
-  c(runner, list(dots = dots))
+  with_loop(c(runner, list(dots = dots)))
+}
+
+# sensitivity's `loop = TRUE` gives the model one row at a time.
+with_loop <- function(runner) {
+  if (is.function(runner$f) && "loop" %in% names(formals(args(runner$f)))) return(runner)
+  runner$loop <- isTRUE(runner$dots[["loop"]])
+  runner$dots[["loop"]] <- NULL
+  runner
 }
 
 # The model as a function of points that are shaped and named like `design`.
@@ -53,10 +66,11 @@ evaluator <- function(runner, design) {
   model <- runner$f
   takes <- if (is.null(runner$takes)) "array" else runner$takes
   if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
-  function(X) {
-    one_point <- is.null(dim(X))
-    if (one_point) names(X) <- colnames(design) else X <- shaped_like(X, design)
-    if (takes != "array") X <- data.frame(if (one_point) as.list(X) else X, check.names = FALSE)
+  force(design)
+  run <- function(X) {
+    one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
+    if (is.null(dim(X))) names(X) <- colnames(design)
+    if (takes != "array") X <- as_frame(X)
     y <- if (!is.function(model)) {
       predicted(model, X, runner$dots)
     } else if (takes == "keywords") {
@@ -66,7 +80,32 @@ evaluator <- function(runner, design) {
     }
     if (one_point) one_run(y) else if (is.null(dim(y)) && !is.list(y)) unname(y) else y
   }
+  if (isTRUE(runner$loop)) row_by_row(run) else run
 }
+
+as_frame <- function(X) {
+  if (is.data.frame(X)) X else data.frame(if (is.matrix(X)) X else as.list(X), check.names = FALSE)
+}
+
+row_by_row <- function(run) {
+  function(X) {
+    if (is.null(dim(X))) return(run(X))
+    y <- do.call(rbind, lapply(seq_len(nrow(X)), function(i) run(X[i, ])))
+    if (ncol(y) == 1) y[, 1] else y
+  }
+}
+
+# What Python calls: with a list of batches, each a list of the arguments of its calls.
+serving <- function(run, runner, design) {
+  force(design)
+  function(batches) {
+    batches <- lapply(batches, lapply, shaped_like, design)
+    if (workers_of(runner) > 1) return(in_parallel(batches, run, runner$n.jobs))
+    list(list(list(value = run(batches[[1]][[1]]))))
+  }
+}
+
+workers_of <- function(runner) if (is.null(runner$n.jobs)) 1 else worker_count(runner$n.jobs)
 
 # A lone number's name is mostly that of an input, which R's arithmetic has carried along.
 one_run <- function(y) {
@@ -85,11 +124,19 @@ check_parameters <- function(model, inputs, given, takes) {
   }
 }
 
+# Rows that come back from Python, with the types and the class that they have in `design`.
 shaped_like <- function(X, design) {
+  if (is.null(dim(X))) return(X)
   if (!is.data.frame(design)) return(named_columns(X, colnames(design)))
-  X <- named_columns(as.data.frame(X), names(design))
-  for (j in which(vapply(design, is.factor, NA))) X[[j]] <- factor(X[[j]], levels(design[[j]]))
-  X
+  X <- as.data.frame(X)
+  rows <- design[rep(1, nrow(X)), , drop = FALSE]
+  for (j in seq_along(design)) {
+    own <- design[[j]]
+    is_plain <- is.numeric(own) || is.logical(own)
+    rows[[j]] <- if (is_plain) as.vector(X[[j]], typeof(own)) else own[match(X[[j]], paste(own))]
+  }
+  rownames(rows) <- NULL
+  rows
 }
 
 predicted <- function(model, X, dots) {
@@ -111,13 +158,14 @@ model_spec <- function(runner) {
   stored <- !is.null(runner$options$checkpoint)
   key <- if (stored) serialize(runner$dots, NULL, version = 2)[-(1:14)]
   parts <- if (stored) model_parts(runner$f)
-  list(label = runner$label, options = runner$options, key = key, parts = parts)
+  list(label = runner$label, options = runner$options, key = key, parts = parts,
+       workers = workers_of(runner))
 }
 
 responses <- function(x, runner) {
   run <- evaluator(runner, x$X)
   if (is.null(runner$options)) return(run(x$X))
-  python("run", list(X = x$X, model = model_spec(runner)), run, x)
+  python("run", list(X = x$X, model = model_spec(runner)), serving(run, runner, x$X), x)
 }
 
 #' Test functions

@@ -1,6 +1,6 @@
 # Indices as curves with bands: against the number of runs, or against the output.
 
-has_many_outputs <- function(x) length(x[["outputs"]]) > 10
+has_many_outputs <- function(table) length(unique(table$output)) > 10
 
 draw_convergence <- function(history, table, ylim, ...) {
   curves <- lapply(1:3, function(k) matrix(history$values[, k, 1, , ], length(history$runs)))

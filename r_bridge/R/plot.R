@@ -14,6 +14,7 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' @param kind `"points"` with intervals, or `"violin"` for the replicates; also `"errors"` and
 #'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()]. `"outputs"` draws the first
 #'   table against the output, with bands, and replaces `"points"` past ten outputs.
+#' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
 #' @param title The plot's title.
 #' @param mapping,environment Not used.
 #' @param ... For `plot()`, graphical parameters such as `main`; for `plot_indices()`, studies.
@@ -24,20 +25,23 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' plot(x, kind = "violin")
 #' plot_indices(x, sobolrt(rowSums, law, N = 1000))
 #' @export
-plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ...) {
+plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = NULL,
+                                 y_dim3 = NULL) {
   view <- attr(x, "view")
-  table <- plot_table(x)
+  whole <- plot_table(x)
+  table <- of_one_output(whole, x, y_col, y_dim3)
   offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
                fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]),
                outputs = length(x[["outputs"]]) > 1)
-  if (kind == "points" && has_many_outputs(x)) kind <- "outputs"
+  if (kind == "points" && has_many_outputs(table)) kind <- "outputs"
   if (!isTRUE(offered[kind])) {
     fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " here.")
   }
   first <- table[table$series == table$series[1], ]
   switch(kind,
     points = draw_points(table, ylim, ...),
-    violin = draw_points(table, ylim, draws = replicate_columns(x), ...),
+    violin = draw_points(table, ylim, replicate_columns(x)[, rownames(whole) %in% rownames(table)],
+                         ...),
     errors = draw_errors(first, ylim, ...),
     fit = draw_fit(view$fit, ...),
     convergence = draw_convergence(view$history, first, ylim, ...),
@@ -59,9 +63,9 @@ plot_indices <- function(..., ylim = NULL) {
 #' @rdname plot.pyshapley_study
 #' @exportS3Method ggplot2::ggplot
 ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
-                                   environment = parent.frame()) {
-  table <- plot_table(data)
-  if (has_many_outputs(data)) return(ggplot_outputs(table, ylim, title))
+                                   environment = parent.frame(), y_col = NULL, y_dim3 = NULL) {
+  table <- of_one_output(plot_table(data), data, y_col, y_dim3)
+  if (has_many_outputs(table)) return(ggplot_outputs(table, ylim, title))
   upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
   slant <- if (crowded(levels(table$label), 60)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
@@ -83,9 +87,9 @@ plot_table <- function(x) {
   table <- as.data.frame(x)
   in_order <- function(values) factor(values, unique(values))
   table$series <- in_order(unname(unlist(attr(x, "view")$legends)[table$index]))
-  table$label <- in_order(do.call(paste, c(table[intersect(c("output", "input"), names(table))],
-                                           sep = ": ")))
-  bounds <- if ("min. c.i." %in% names(table)) c("min. c.i.", "max. c.i.") else rep("original", 2)
+  table$label <- in_order(labels_of(table))
+  bounds <- c("min. c.i.", "max. c.i.")
+  if (!all(bounds %in% names(table))) bounds <- rep("original", 2)
   table[c("low", "high")] <- table[bounds]
   table
 }
@@ -115,6 +119,19 @@ slots <- function(labels, ylim, ylab, ...) {
   old
 }
 
+# Other margins would move the coordinates and the clipping, and what the user adds with them.
+restore_margins <- function(old) {
+  drawn <- graphics::par(c("usr", "plt"))
+  graphics::par(old)
+  region <- graphics::par("plt")
+  moved <- function(k) {
+    drawn$usr[k[1]] + (region[k] - drawn$plt[k[1]]) * diff(drawn$usr[k]) / diff(drawn$plt[k])
+  }
+  graphics::par(usr = c(moved(1:2), moved(3:4)))
+  graphics::points(NA, NA) # the first drawing after the legend resets the clipping
+  do.call(graphics::clip, as.list(drawn$usr))
+}
+
 top_legend <- function(labels, ...) {
   graphics::legend("bottom", legend = labels, inset = c(0, 1), xpd = NA, bty = "n", cex = 0.8,
                    ncol = min(3, length(labels)), ...)
@@ -126,7 +143,7 @@ draw_points <- function(table, ylim, draws = NULL, ...) {
   at <- as.integer(table$label) + 0.8 * ((series - 0.5) / count - 0.5)
   if (is.null(ylim)) ylim <- index_range(table)
   old <- slots(levels(table$label), ylim, share_label, ...)
-  on.exit(graphics::par(old))
+  on.exit(restore_margins(old))
   colour <- series_colours[series]
   if (!is.null(draws)) {
     for (row in seq_along(at)) draw_violin(draws[, row], at[row], 0.4 / count, colour[row])
@@ -152,7 +169,7 @@ draw_errors <- function(table, ylim, ...) {
   heights <- sqrt(cbind(table$varPG, table$varMC))
   ylab <- paste("Standard deviation:", table$series[1])
   old <- slots(levels(table$label), if (is.null(ylim)) range(0, heights) else ylim, ylab, ...)
-  on.exit(graphics::par(old))
+  on.exit(restore_margins(old))
   left <- row(heights) + 0.4 * (col(heights) - 2)
   graphics::rect(left, 0, left + 0.4, heights, col = series_colours[col(heights)], border = NA)
   top_legend(c("Metamodel error", "Monte Carlo error"), fill = series_colours, border = NA)

@@ -74,11 +74,21 @@ python_function <- function(name, arguments, ..., callback = NULL, study = NULL)
 }
 
 # The dots in these names keep a method's own arguments, such as `x` and `n`, from matching them.
-python_method <- function(.object, .name, ...) {
+python_method <- function(.object, .name, ..., .results = FALSE) {
   owner <- list(state = attr(.object, "view")$state)
+  if (.results && inherits(.object, "pyshapley_study")) {
+    owner$fields <- current_fields(.object, results = TRUE)
+  }
   if (inherits(.object, "pyshapley_inputs")) owner <- list(distribution = .object$spec)
   python("method", c(list(name = .name, arguments = list(...)), owner))
 }
 
 # Python's seed comes from R's stream, so that set.seed() governs everything.
 seed <- function(rng) if (is.null(rng)) sample.int(.Machine$integer.max, 1) else rng
+
+# The same with the stream left as it was, where sensitivity draws nothing.
+seed_aside <- function() {
+  before <- get0(".Random.seed", globalenv())
+  on.exit(if (!is.null(before)) assign(".Random.seed", before, globalenv()))
+  seed(NULL)
+}

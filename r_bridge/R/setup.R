@@ -30,8 +30,12 @@ install_pyshapley <- function(source, python = Sys.which("python3")) {
       fail("This command failed; its output is above: ", paste(c(command, ...), collapse = " "))
     }
   }
-  if (!file.exists(own)) run(python, "-m", "venv", folder)
-  run(own, "-m", "pip", "install", "--quiet", requirement)
+  if (!file.exists(own)) {
+    message("Making the virtual environment ", folder)
+    run(python, "-m", "venv", folder)
+  }
+  message("Installing pyshapley and its dependencies there, which takes a minute or two")
+  run(own, "-m", "pip", "install", requirement)
   if (reticulate::py_available()) message("Python is already running: restart R to use it.")
   invisible(own)
 }
@@ -45,12 +49,17 @@ without_system_libraries <- function() {
 }
 
 pip_requirement <- function(source) {
+  if (startsWith(source, "file:///")) { # a repository stays a git URL
+    path <- utils::URLdecode(substring(source, 8))
+    if (file.exists(path) && !any(file.exists(file.path(path, c(".git", "HEAD"))))) source <- path
+  }
   if (file.exists(source)) return(paste0(normalizePath(source), "[openturns]"))
   url <- sub("^git@([^:]+):", "ssh://git@\\1/", sub("^git\\+", "", source))
   if (!grepl("^(https?|ssh|git|file)://", url)) {
     fail("`source` must be an existing path or a git URL, not '", source, "'.")
   }
-  paste0("pyshapley[openturns] @ git+", url)
+  # pip 23 refuses a URL with no host.
+  paste0("pyshapley[openturns] @ git+", sub("^file:///", "file://localhost/", url))
 }
 
 #' @rdname install_pyshapley

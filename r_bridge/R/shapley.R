@@ -103,7 +103,7 @@ callback_design <- function(x) {
 shaped <- function(name, value, rows, columns) {
   if (is.data.frame(value)) value <- as.matrix(value)
   shape <- dim(value)
-  fits <- if (length(shape) == 2) shape[1] == rows else rows == 1 || columns == 1
+  fits <- rows == 1 || (if (length(shape) == 2) shape[1] == rows else columns == 1)
   if (!fits || length(value) != rows * columns || !(is.numeric(value) || is.logical(value))) {
     found <- if (is.null(shape)) length(value) else paste(shape, collapse = " by ")
     fail("`", name, "` returned ", found, " values of type ", typeof(value), ", where a ", rows,
@@ -139,8 +139,9 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
   if (is.null(tol) || is.null(runner)) {
     return(finished(from_law("shapleyEffects", arguments, base, runner), runner))
   }
-  run <- evaluator(runner, named_columns(matrix(0, 0, distribution$d), distribution$names))
-  from_law("shapleyEffects", arguments, base, runner, model = model_spec(runner), callback = run)
+  design <- named_columns(matrix(0, 0, distribution$d), distribution$names)
+  from_law("shapleyEffects", arguments, base, runner, model = model_spec(runner),
+           callback = serving(evaluator(runner, design), runner, design))
 }
 
 #' Exact Shapley effects of a linear model with Gaussian inputs

@@ -22,9 +22,10 @@ sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "ja
 two_sample_study <- function(name, arguments, model, call, dots) {
   runner <- as_runner(model, dots)
   base <- c(arguments[c("X1", "X2")], list(model = model, call = call))
-  x <- as_study(python_function(name, arguments), base)
-  # As in sensitivity, the model gets a data frame if the samples are data frames.
-  if (is.data.frame(arguments$X1) && name != "sobolEff") x$X <- as.data.frame(x$X)
+  if (!is.null(colnames(arguments$X1)) && identical(ncol(arguments$X1), ncol(arguments$X2))) {
+    arguments$X2 <- named_columns(like_first(arguments$X1, arguments$X2), colnames(arguments$X1))
+  }
+  x <- with_typed_design(as_study(python_function(name, arguments), base))
   finished(drawing_late(x, arguments$rng), runner)
 }
 
@@ -41,10 +42,13 @@ classical <- function(name) {
 #' four cost `n (d + 2)` model runs; `sobol2002()` and `sobol2007()` need a centred output.
 #'
 #' @inheritParams shapleyPermEx
-#' @param X1,X2 Two independent samples of `n` rows and `d` columns.
+#' @param X1,X2 Two independent samples of `n` rows and `d` columns. Factors, logicals, dates and
+#'   the class of a data frame are kept in `X`.
 #' @param order 1 for first-order indices, 0 for totals, 2 for the closed indices of pairs.
 #' @return A list with `X`, `y`, `V`, the first-order indices `S` and the total indices `T`;
-#'   `sobolEff()` has only `S`, of the order asked for.
+#'   `sobolEff()` has only `S`, of the order asked for. With several outputs, a table has a row
+#'   for each output and input. For `soboljansen()` and `sobolmartinez()` it is an array, as in
+#'   `sensitivity`, after `options(pyshapley.shapes = "sensitivity")` or for a 3-D response.
 #' @examplesIf pyshapley_status()$ok
 #' draw <- function() data.frame(matrix(runif(8000), 1000))
 #' soboljansen(sobol.fun, draw(), draw(), nboot = 100)

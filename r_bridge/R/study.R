@@ -1,8 +1,10 @@
-# A study is a plain list of sensitivity's fields. Its attribute "view" holds what printing and
-# plots need, and `state`: the study in Python's versioned file format, from which tell() resumes.
+# A study is a plain list of sensitivity's fields. Its attribute "view" holds headings and labels,
+# and `state`: the study in Python's versioned file format, which is updated from the fields.
 
 dotted <- c("n_knn", "n_limit", "n_perm", "boot_level", "coef_cov", "coef_var", "coef_trend",
             "noise_var", "control_weight")
+
+results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data")
 
 # `base` holds the fields that only R has, such as the call, and the design if it is known already.
 as_study <- function(view, base = NULL) {
@@ -15,6 +17,7 @@ as_study <- function(view, base = NULL) {
     return(structure(fields, view = view, class = "pyshapley_km"))
   }
   x <- as.list(unclass(base))
+  x[setdiff(results, c(names(fields), "y"))] <- NULL # those of an earlier tell()
   fields <- r_shapes(fields[!names(fields) %in% intersect(c("X", "X1", "X2"), names(x))], view)
   x[names(fields)] <- fields
   view$late_draws <- attr(base, "view")$late_draws
@@ -66,10 +69,36 @@ told <- function(x, y, outputs = NULL, decimal = NULL, source = "y") {
   view <- attr(x, "view")
   if (is.character(y)) y <- path.expand(y)
   arguments <- list(
-    state = view$state, y = y, outputs = outputs, decimal = decimal, source = source,
+    state = view$state, y = flat_responses(y), outputs = outputs, decimal = decimal,
+    source = source,
     draws = if (isTRUE(view$late_draws)) late_draws(x, view)
   )
-  as_study(python("tell", arguments, study = x), x)
+  with_response_shapes(as_study(python("tell", arguments, study = x), x), y)
+}
+
+# The study, with Python's copy made to agree with whatever its fields hold now.
+up_to_date <- function(x) {
+  view <- python("update", list(state = attr(x, "view")$state, fields = current_fields(x)))
+  stale <- NROW(x$X) != NROW(view$fields$X) # rows were dropped from X1 and X2 alone
+  if (stale) x$X <- NULL
+  x[setdiff(settings, chartr("_", ".", names(view$fields)))] <- NULL
+  x <- as_study(view, x)
+  for (name in intersect(c("X", "X1"), names(x))) colnames(x[[name]]) <- x$colnames
+  if (stale) with_typed_design(x) else x
+}
+
+with_settings <- function(x, changes) {
+  known <- c("nboot", "conf", "ci", "estimator", "control", "method", "n.knn", "n.perm", "noise",
+             "rescale", "boot.level", "U", "Ntot", "Ni")
+  own <- c(names(x), if (attr(x, "view")$kind == "shapleysobol_knn") c("nboot", "n.perm", "U"))
+  for (name in c(names(changes), character(length(changes)))[seq_along(changes)]) {
+    if (!name %in% intersect(known, own)) {
+      fail("Unknown argument `", name, "`; this study's settings are ",
+           toString(intersect(known, own)), ".")
+    }
+    x[name] <- changes[name]
+  }
+  x
 }
 
 late_draws <- function(x, view) {
@@ -89,14 +118,16 @@ late_draws <- function(x, view) {
 #' Give a study its responses
 #'
 #' `tell(x, y)` estimates the indices and updates `x` in the caller, as in `sensitivity`. It works
-#' on the objects of both packages, whichever was attached last.
+#' on the objects of both packages, whichever was attached last. It uses what the fields of `x`
+#' hold now, as printing, plots and saving do; an edit that cannot be used is refused by name.
 #'
 #' @param x A study, usually made with `model = NULL`.
 #' @param y One response for each row of `x$X`: a vector, a matrix or data frame with a column per
 #'   output, or the path of a text or xlsx table. By default `x$y`.
-#' @param return.var Accepted for compatibility; `perms` is always kept.
+#' @param return.var Variables to add to a pick-freeze study: `"S.boot"` and `"T.boot"`, which are
+#'   objects of class `boot`, or `"n"`, `"p"` and `"data"`.
 #' @param outputs,decimal For a file: the columns that hold responses, and the decimal mark.
-#' @param ... Passed to methods.
+#' @param ... Settings to change first, such as `nboot = 100`.
 #' @param path A file.
 #' @return `tell()` returns the updated study, invisibly. `write_design()` writes `x$X` as CSV at
 #'   full precision, after a column `run`. Studies survive [saveRDS()]; `save_study()` and
@@ -116,8 +147,9 @@ tell <- function(x, y = NULL, ...) UseMethod("tell")
 #' @rawNamespace S3method(sensitivity::tell, pyshapley_study)
 tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = NULL,
                                  decimal = NULL) {
-  result <- told(x, if (is.null(y)) x[["y"]] else y, outputs, decimal)
-  update_caller(substitute(x), result, parent.frame())
+  if (is.null(y)) y <- x[["y"]]
+  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal)
+  update_caller(substitute(x), with_variables(result, return.var), parent.frame())
 }
 
 #' @export
@@ -143,33 +175,19 @@ update_caller <- function(target, value, frame) {
 #' @rdname tell
 #' @export
 write_design <- function(x, path) {
-  invisible(python_method(x, "write_design", path = path.expand(path)))
+  invisible(python_method(up_to_date(x), "write_design", path = path.expand(path)))
 }
 
 #' @rdname tell
 #' @export
-save_study <- function(x, path) invisible(python_method(x, "save", path = path.expand(path)))
+save_study <- function(x, path) {
+  invisible(python_method(x, "save", path = path.expand(path), .results = TRUE))
+}
 
 #' @rdname tell
 #' @export
-load_study <- function(path) as_study(python_function("load", list(path = path.expand(path))))
-
-#' @export
-print.pyshapley_study <- function(x, ...) {
-  view <- attr(x, "view")
-  cat("\nCall:\n", deparse(x$call), "\n", sep = "")
-  if (length(view$preamble)) writeLines(c("", view$preamble))
-  for (heading in names(view$shown)) {
-    writeLines(c("", heading))
-    print(view$shown[[heading]], ...)
-  }
-  writeLines(c("", view$notes))
-  invisible(x)
-}
-
-#' @export
-as.data.frame.pyshapley_study <- function(x, ...) {
-  tidy <- attr(x, "view")$tidy
-  if (is.null(tidy)) fail("The study has no indices yet: give it responses with `tell`.")
-  tidy
+load_study <- function(path) {
+  x <- as_study(python_function("load", list(path = path.expand(path))))
+  for (name in intersect(c("X1", "X2"), names(x))) colnames(x[[name]]) <- x$colnames
+  x
 }

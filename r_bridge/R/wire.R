@@ -33,8 +33,8 @@ encode_vector <- function(x) {
 }
 
 encode_column <- function(x) {
-  if (!is.character(x) && !is.factor(x)) return(encode_vector(unname(x)))
-  x <- factor(x)
+  if (is.numeric(x) || is.logical(x)) return(encode_vector(unname(x)))
+  x <- if (is.factor(x)) x else factor(as.character(x))
   list(kind = "factor", codes = encode_vector(as.integer(x)), levels = texts(levels(x)))
 }
 

@@ -10,7 +10,8 @@ Model(
   batch.size = NULL,
   checkpoint = NULL,
   progress = NULL,
-  takes = "array"
+  takes = "array",
+  n.jobs = 1
 )
 }
 \arguments{
@@ -28,14 +29,16 @@ of the design.}
 
 \item{takes}{\code{"array"} for a matrix, \code{"frame"} for a data frame, or \code{"keywords"} for one argument
 for each input, by name.}
+
+\item{n.jobs}{The number of processes to fork, or -1 for one per core. Or a cluster from
+\code{\link[parallel:makeCluster]{parallel::makeCluster()}}, as Windows needs; export to it what \code{f} uses.}
 }
 \value{
 A list of class \code{pyshapley_model}.
 }
 \description{
 Any estimator takes the result as its \code{model}. If runs fail, the others still finish: the error
-names the rows, and holds the \code{study} and its responses \code{y}. R functions run on the main thread
-only; to use several cores, do so inside a vectorised \code{f}.
+names the rows, and holds the \code{study} and its responses \code{y}.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -16,7 +16,8 @@ km(
   coef.var = NULL,
   nugget = NULL,
   noise.var = NULL,
-  rng = NULL
+  rng = NULL,
+  ...
 )
 
 \method{predict}{pyshapley_km}(object, newdata, return.std = FALSE, return.cov = FALSE, ...)
@@ -40,13 +41,13 @@ Q2(object, newdata = NULL, y = NULL)
 
 \item{rng, seed}{A seed for Python; by default one drawn from R's stream.}
 
+\item{...}{For \code{km()}, arguments of \code{DiceKriging::km()}.}
+
 \item{object}{A model from \code{km()}.}
 
 \item{newdata, y}{Points with a column per input, and for \code{Q2()} their true responses.}
 
 \item{return.std, return.cov}{Whether to add the standard deviations, and the covariance.}
-
-\item{...}{Not used.}
 
 \item{nsim}{The number of conditional paths.}
 }
@@ -56,8 +57,9 @@ Q2(object, newdata = NULL, y = NULL)
 of variance predicted, leave-one-out or on a test sample.
 }
 \description{
-Universal kriging with the kernels of \code{DiceKriging}. Both packages have a function \code{km}, so write
-\code{pyshapley::km()} or \code{DiceKriging::km()} when both are attached; \code{\link[=shapleyGP]{shapleyGP()}} takes either fit.
+Universal kriging with the kernels of \code{DiceKriging}. Both packages have a function \code{km}. A call
+with a formula, or with an argument that only \code{DiceKriging::km()} has, is passed on to it.
+\code{\link[=shapleyGP]{shapleyGP()}} takes either fit.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

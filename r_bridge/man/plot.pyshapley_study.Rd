@@ -6,7 +6,7 @@
 \alias{ggplot.pyshapley_study}
 \title{Plots of a study}
 \usage{
-\method{plot}{pyshapley_study}(x, ylim = NULL, kind = "points", ...)
+\method{plot}{pyshapley_study}(x, ylim = NULL, kind = "points", ..., y_col = NULL, y_dim3 = NULL)
 
 plot_indices(..., ylim = NULL)
 
@@ -16,7 +16,9 @@ ggplot.pyshapley_study(
   ylim = NULL,
   title = NULL,
   ...,
-  environment = parent.frame()
+  environment = parent.frame(),
+  y_col = NULL,
+  y_dim3 = NULL
 )
 }
 \arguments{
@@ -29,6 +31,8 @@ ggplot.pyshapley_study(
 table against the output, with bands, and replaces \code{"points"} past ten outputs.}
 
 \item{...}{For \code{plot()}, graphical parameters such as \code{main}; for \code{plot_indices()}, studies.}
+
+\item{y_col, y_dim3}{With several outputs, the one column and slice of the response to show.}
 
 \item{mapping, environment}{Not used.}
 

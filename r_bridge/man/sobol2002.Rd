@@ -63,7 +63,8 @@ sobolEff(
 \item{model}{A function of a matrix with column names, an object with a \code{predict} method, a
 \code{\link[=Model]{Model()}}, or \code{NULL} to build the design only and \code{\link[=tell]{tell()}} it later.}
 
-\item{X1, X2}{Two independent samples of \code{n} rows and \code{d} columns.}
+\item{X1, X2}{Two independent samples of \code{n} rows and \code{d} columns. Factors, logicals, dates and
+the class of a data frame are kept in \code{X}.}
 
 \item{nboot, conf}{Bootstrap draws, and the level of the intervals.}
 
@@ -75,7 +76,9 @@ sobolEff(
 }
 \value{
 A list with \code{X}, \code{y}, \code{V}, the first-order indices \code{S} and the total indices \code{T};
-\code{sobolEff()} has only \code{S}, of the order asked for.
+\code{sobolEff()} has only \code{S}, of the order asked for. With several outputs, a table has a row
+for each output and input. For \code{soboljansen()} and \code{sobolmartinez()} it is an array, as in
+\code{sensitivity}, after \code{options(pyshapley.shapes = "sensitivity")} or for a 3-D response.
 }
 \description{
 The pick-freeze functions of \code{sensitivity}, with the same numbers from the same seed. The first

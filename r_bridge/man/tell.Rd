@@ -24,9 +24,10 @@ load_study(path)
 \item{y}{One response for each row of \code{x$X}: a vector, a matrix or data frame with a column per
 output, or the path of a text or xlsx table. By default \code{x$y}.}
 
-\item{...}{Passed to methods.}
+\item{...}{Settings to change first, such as \code{nboot = 100}.}
 
-\item{return.var}{Accepted for compatibility; \code{perms} is always kept.}
+\item{return.var}{Variables to add to a pick-freeze study: \code{"S.boot"} and \code{"T.boot"}, which are
+objects of class \code{boot}, or \code{"n"}, \code{"p"} and \code{"data"}.}
 
 \item{outputs, decimal}{For a file: the columns that hold responses, and the decimal mark.}
 
@@ -39,7 +40,8 @@ full precision, after a column \code{run}. Studies survive \code{\link[=saveRDS]
 }
 \description{
 \code{tell(x, y)} estimates the indices and updates \code{x} in the caller, as in \code{sensitivity}. It works
-on the objects of both packages, whichever was attached last.
+on the objects of both packages, whichever was attached last. It uses what the fields of \code{x}
+hold now, as printing, plots and saving do; an edit that cannot be used is refused by name.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

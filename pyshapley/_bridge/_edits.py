@@ -1,0 +1,179 @@
+"""Bringing a stored study up to date with its R list, whose fields the user may have edited.
+
+An edit is used, or refused by name. R sends every field, since it cannot know what was edited.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from ..designs._nested import given_permutations
+from ..designs._pick_freeze import ESTIMATORS
+from ..estimators._from_fields import Fields, from_fields, require_rows
+from ..inputs._two_samples import as_given
+from ..models._responses import as_responses, squeezed
+from ..results._access import is_told, kind_of, plan_of, tables_of, take_results
+
+_FROM_SAMPLES = ("sobol", "sobolEff", "shapleysobol_knn", "shapleySubsetMc")
+# What a drawn design was drawn for.
+_FIXED = ("d", "N", "sampling", "budget", "tol", "groups", "design", "scramblings", "nsim")
+
+
+def r_class(study: Any) -> str:
+    return "sobol_knn" if "Sobol" in study else study.call.split("(")[0]
+
+
+def up_to_date(stored: Any, fields: Fields) -> Any:
+    names = _names(stored, fields)
+    rebuild = _from_samples if kind_of(stored) in _FROM_SAMPLES else _on_the_same_design
+    study = rebuild(stored, fields, names)
+    if fields.get("y") is not None:  # only for saving, and the like
+        y, outputs = as_responses(fields["y"], len(study.X), "y")
+        study.y, study.outputs = squeezed(y), outputs if y.shape[1] > 1 else None
+    if "results" in fields:
+        _take_tables(study, stored, fields)
+    return study
+
+
+def _names(stored: Any, fields: Fields) -> list[str] | None:
+    """The inputs' names, if they were edited in any of the places where they stand."""
+    found = {key: check.own_labels(fields.get(key)) for key in ("X1", "X")}
+    for key in ("colnames", "names"):
+        given = fields.get(key)
+        found[key] = [given] if isinstance(given, str) else given
+    edited = {key: own for key, own in found.items() if own and own != stored.colnames}
+    if len({tuple(own) for own in edited.values()}) > 1:
+        raise ValueError(
+            f"`{'` and `'.join(edited)}` give the inputs different names. Use one set."
+        )
+    return next(iter(edited.values()), None)
+
+
+def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
+    """These draw nothing before `tell`, so they are made anew from what the fields hold."""
+    fields = dict(fields)
+    for key in ("X1", "X2") if "X1" in stored else ("X",):
+        if fields.get(key) is not None:
+            table = pd.DataFrame(fields[key])
+            labels = names or stored.colnames
+            same_width = names or len(labels) == table.shape[1]
+            fields[key] = (
+                table.set_axis(check.labels("colnames", labels, table.shape[1]), axis=1)
+                if same_width
+                else table
+            )
+    if "boot" in stored and fields.get("boot") != stored.boot:
+        if fields.get("boot") and not fields.get("nboot"):
+            raise ValueError("`boot` was set, but `nboot` was not. Give it too.")
+        fields["nboot"] = fields.get("nboot") if fields.get("boot") else None
+    kind = "shapleySubsetMc" if "shapley" in stored else r_class(stored)
+    study = from_fields(kind, fields, rng=0, max_subsets=max(2**15, 2 ** len(stored.colnames)))
+    plan_of(study).seed, plan_of(study).first_run = plan_of(stored).seed, plan_of(stored).first_run
+    if (
+        "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape
+    ):  # rescaled for the simulator
+        study.X = _design(fields, study.colnames)
+    return study
+
+
+def _design(fields: Fields, names: list[str]) -> Any:
+    X = as_given("X", fields.get("X"))[0]
+    return X.set_axis(names, axis=1) if isinstance(X, pd.DataFrame) else X
+
+
+def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) -> Any:
+    study, plan = copy.copy(stored), plan_of(stored)
+    for name in _FIXED:
+        if name in stored and _as_in_r(stored[name]) != _as_in_r(fields.get(name)):
+            raise ValueError(
+                f"`{name}` was edited, but the design was drawn for its first value. Restore it, "
+                "or make a new study."
+            )
+    if names:
+        renamed = dict(zip(stored.colnames, check.labels("colnames", names, stored.d)))
+        study.colnames, plan.rows = names, [renamed.get(row, row) for row in plan.rows]
+    study.X, study.conf = _design(fields, study.colnames), check.share("conf", fields.get("conf"))
+    if "nboot" in stored:
+        _take_interval(study, fields)
+    if "estimator" in stored:
+        study.estimator = check.choice("estimator", fields.get("estimator"), ESTIMATORS)
+    if "control" in stored:
+        _take_control(study, stored, fields)
+    if "perms" in stored:
+        _take_sizes(study, fields)
+    elif study.X.shape != stored.X.shape:
+        raise ValueError(f"`X` has shape {study.X.shape}, and must keep its {stored.X.shape}.")
+    return study
+
+
+def _as_in_r(value: Any) -> Any:
+    """R has no list of one."""
+    if isinstance(value, dict):
+        return {name: _as_in_r(item) for name, item in value.items()} or None
+    return value[0] if isinstance(value, list) and len(value) == 1 else value or None
+
+
+def _take_interval(study: Any, fields: Fields) -> None:
+    nboot, ci = check.bootstrap_size(fields.get("nboot")), fields.get("ci")
+    if ci == study.ci and bool(nboot) != bool(study.nboot):
+        ci = None  # it follows `nboot`, as it does by default
+    kinds = ["r", "bootstrap", "clt"] if "perms" in study else ["clt", "bootstrap"]
+    if nboot and getattr(study, "sampling", None) == "qmc":
+        raise ValueError("`nboot` cannot be used with `sampling` 'qmc'. Set it back to 0.")
+    study.nboot, study.ci = nboot, check.interval_kind(ci, nboot, kinds)
+
+
+def _take_control(study: Any, stored: Any, fields: Fields) -> None:
+    study.control = check.flag("control", fields.get("control"))
+    if study.control and plan_of(stored).free_points is None:
+        raise ValueError("`control` was turned on, but its points are drawn with the design.")
+    if study.control and not np.array_equal(study.X, stored.X):
+        raise ValueError(
+            "`X` was edited, and the control variate needs the inputs as they were drawn. "
+            "Restore it, or set `control` to `False`."
+        )
+
+
+def _take_sizes(study: Any, fields: Fields) -> None:
+    """Runs can be dropped, a whole permutation at a time."""
+    perms = given_permutations(fields.get("perms"), fields.get("m"), study.d)
+    if plan_of(study).exact and not np.array_equal(perms, study.perms):
+        raise ValueError("`perms` was edited, but the exact method needs them all, in order.")
+    study.perms, study.m, study.No = perms, len(perms), check.count("No", fields.get("No"))
+    study.Nv, study.Ni = (check.count(name, fields.get(name), 2) for name in ("Nv", "Ni"))
+    require_rows(study, len(plan_of(study).free))
+
+
+def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
+    """The results as the list shows them, on the rows and columns that `tell` gave."""
+    assert is_told(stored)
+    if set(tables_of(stored)) - {*vars(study)} or len(study.colnames) != len(stored.colnames):
+        raise ValueError("`U` or the inputs were edited after `tell`. Tell the study again first.")
+    take_results(study, stored)
+    for name, told in tables_of(stored).items():
+        table = _table(name, fields["results"][name], told)
+        shape = np.shape(stored[name])
+        is_vector = not isinstance(stored[name], pd.DataFrame)
+        setattr(study, name, table.to_numpy().reshape(shape[::-1]).T if is_vector else table)
+        if getattr(stored, "conf_int", None) is not None:
+            study.conf_int = table
+    for name in ("E", "V"):
+        setattr(study, name, fields["results"].get(name, stored[name]))
+    for name, told in (getattr(stored, "aggregated", None) or {}).items():
+        study.aggregated[name] = _table(
+            "aggregated", (fields.get("aggregated") or {}).get(name), told
+        )
+
+
+def _table(name: str, given: Any, told: pd.DataFrame) -> pd.DataFrame:
+    labels = [": ".join(row) if isinstance(row, tuple) else row for row in told.index]
+    fits = given is not None and len(given) == len(told) and set(given) <= set(told)
+    if not fits or (told.index.nlevels > 1 and list(given.index) != labels):
+        raise ValueError(
+            f"`{name}` has other rows or columns than `tell` gave it, which cannot be saved. "
+            "Restore them, or use saveRDS()."
+        )
+    return given.set_axis(told.index) if told.index.nlevels > 1 else given

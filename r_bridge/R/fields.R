@@ -1,0 +1,135 @@
+# A study's fields are the truth. Printing and plots read them here, with no Python, and whatever
+# goes to Python takes them along.
+
+# Each table of indices as the study holds it now: a plain data frame with a row for each index.
+current_tables <- function(x) {
+  view <- attr(x, "view")
+  if (is.null(view$tidy)) fail("The study has no indices yet: give it responses with `tell`.")
+  sapply(names(view$legends), simplify = FALSE, function(name) {
+    told <- view$tidy[view$tidy$index == name, ]
+    table <- as_table(x[[name]], told, x)
+    if (!is.numeric(table[["original"]])) {
+      fail("`", name, "` must hold numbers, with a column 'original'. Restore it, or `tell` again.")
+    }
+    table
+  })
+}
+
+# `told` is the table as tell() left it, from which the rows of plain numbers get their labels.
+as_table <- function(value, told, x) {
+  if (is.data.frame(value)) return(structure(value, class = "data.frame"))
+  if (length(dim(value)) > 2 && "original" %in% dimnames(value)[[2]]) {
+    by_column <- aperm(value, c(1, seq_along(dim(value))[-(1:2)], 2))
+    columns <- matrix(by_column, ncol = ncol(value), dimnames = list(NULL, colnames(value)))
+    table <- as.data.frame(columns)
+  } else {
+    table <- with_intervals(data.frame(original = as.vector(value)), x[["conf_int"]], told)
+  }
+  own <- if (is.null(dim(value))) c(names(value), x[["names"]]) else rownames(value)
+  one_output <- is.null(told$output) && length(own) >= nrow(table)
+  if (nrow(table)) rownames(table) <- if (one_output) own[seq_len(nrow(table))] else labels_of(told)
+  table
+}
+
+# sensitivity keeps the nearest-neighbour estimates twice; an edit of either one counts.
+with_intervals <- function(table, intervals, told) {
+  if (is.null(intervals) || nrow(intervals) != nrow(table)) return(table)
+  if (!identical(table$original, told$original)) intervals$original <- table$original
+  intervals
+}
+
+labels_of <- function(tidy) {
+  do.call(paste, c(tidy[intersect(c("output", "input"), names(tidy))], sep = ": "))
+}
+
+#' @export
+as.data.frame.pyshapley_study <- function(x, ...) {
+  tables <- current_tables(x)
+  told <- attr(x, "view")$tidy
+  columns <- unique(unlist(lapply(tables, names)))
+  parts <- lapply(names(tables), function(name) {
+    table <- tables[[name]]
+    table[setdiff(columns, names(table))] <- NA_real_
+    known <- match(rownames(table), labels_of(told))
+    keys <- data.frame(index = rep(name, nrow(table)))
+    keys$output <- told$output[known]
+    keys$input <- ifelse(is.na(known), rownames(table), told$input[known])
+    cbind(keys, table[columns], row.names = NULL)
+  })
+  do.call(rbind, parts)
+}
+
+#' @export
+print.pyshapley_study <- function(x, ...) {
+  view <- attr(x, "view")
+  cat("\nCall:\n", deparse(x$call), "\n", sep = "")
+  if (is.null(view$tidy)) {
+    writeLines(c("", sub("[0-9]+", NROW(x$X), view$notes)))
+    return(invisible(x))
+  }
+  if (length(view$preamble)) writeLines(c("", current_preamble(x, view)))
+  shown <- shown_tables(x, view)
+  for (k in seq_along(shown)) {
+    writeLines(c("", names(view$shown)[k]))
+    print(shown[[k]], ...)
+  }
+  writeLines(c("", view$notes))
+  invisible(x)
+}
+
+current_preamble <- function(x, view) {
+  lines <- view$preamble
+  if (is.null(x[["nsim"]])) lines[1] <- sprintf("Model runs: %d ", NROW(x$y))
+  variances <- paste(vapply(x$V[view$kind == "sobolEff"], format, ""), collapse = " ")
+  sub("^Model variance: .*", paste("Model variance:", variances, ""), lines)
+}
+
+# In the order of the headings of `view$shown`.
+shown_tables <- function(x, view) {
+  if (startsWith(utils::tail(names(view$shown), 1), "Shapley' effects over the")) {
+    return(c(x$aggregated, list(over_outputs(plot_table(x)))))
+  }
+  tables <- current_tables(x)
+  heading <- names(view$shown[[1]])[1] # such as "Total Sobol"
+  names(tables[[1]])[names(tables[[1]]) == "original"] <- heading
+  c(tables, x[["aggregated"]])
+}
+
+over_outputs <- function(table) {
+  table <- table[table$index == "Shapley", ]
+  by_input <- function(values, f) {
+    as.vector(tapply(values, factor(table$input, unique(table$input)), f, na.rm = TRUE))
+  }
+  half_width <- pmax(table$high - table$original, table$original - table$low)
+  summary <- data.frame(
+    lowest = by_input(table$original, min), median = by_input(table$original, stats::median),
+    highest = by_input(table$original, max), `widest half-width` = by_input(half_width, max),
+    row.names = unique(table$input), check.names = FALSE
+  )
+  round(summary, 4)
+}
+
+settings <- c(
+  "colnames", "names", "nboot", "conf", "ci", "order", "estimator", "sampling", "d", "N", "Nv", "m",
+  "No", "Ni", "perms", "method", "n.knn", "n.limit", "U", "n.perm", "noise", "rescale", "boot",
+  "boot.level", "parl", "Ntot", "cat", "weight", "discrete", "budget", "tol", "control", "groups",
+  "design", "scramblings", "nsim"
+)
+
+# What Python needs to bring its copy of the study up to date.
+current_fields <- function(x, results = FALSE) {
+  fields <- unclass(x)[intersect(c("X", "X1", "X2", settings), names(x))]
+  if (is.list(fields[["U"]])) fields$U <- unname(fields$U)
+  if (!is.null(fields[["X1"]]) && identical(ncol(x$X1), ncol(x$X2))) {
+    fields$X2 <- named_columns(like_first(x$X1, x$X2, quiet = TRUE), colnames(x$X1))
+  }
+  if (results) {
+    fields$y <- flat_responses(x[["y"]])
+    if (!is.null(attr(x, "view")$tidy)) {
+      moments <- Filter(function(value) is.atomic(value) && is.null(dim(value)), x[c("E", "V")])
+      fields$results <- c(current_tables(x), moments)
+      fields$aggregated <- x[["aggregated"]]
+    }
+  }
+  stats::setNames(fields, chartr(".", "_", names(fields)))
+}

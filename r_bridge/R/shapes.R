@@ -1,0 +1,71 @@
+# Responses with several columns, or with columns and slices, and the shapes of their results.
+
+# A matrix with a named column for each output.
+flat_responses <- function(y) {
+  if (length(dim(y)) == 3) {
+    labels <- output_names(y)
+    return(matrix(y, nrow(y), dimnames = list(NULL, outer(labels[[1]], labels[[2]], paste))))
+  }
+  if (is.matrix(y) && !is.null(colnames(y))) colnames(y) <- output_names(y)[[1]]
+  y
+}
+
+# Those of the response, and sensitivity's own where it has none.
+output_names <- function(y) {
+  lapply(seq_along(dim(y))[-1], function(axis) {
+    labels <- paste0(c("ycol", "ydim3_")[axis - 1], seq_len(dim(y)[axis]))
+    own <- dimnames(y)[[axis]]
+    replace(labels, which(nzchar(own)), own[nzchar(own)])
+  })
+}
+
+# soboljansen() and sobolmartinez() of sensitivity give arrays: inputs by columns by slices.
+with_response_shapes <- function(x, y) {
+  if (length(dim(y)) == 3) x$y <- y
+  if (!inherits(x, c("soboljansen", "sobolmartinez")) || NCOL(x$y) == 1) return(x)
+  as_arrays <- length(dim(x$y)) == 3 || identical(getOption("pyshapley.shapes"), "sensitivity")
+  labels <- output_names(if (is.array(y)) y else x$y)
+  for (name in c("S", "T", "V")) {
+    stacked <- structure(x[[name]], class = c("pyshapley_stacked", "data.frame"))
+    x[[name]] <- if (as_arrays) as_array(x[[name]], labels, x$outputs[1], x$nboot > 0) else stacked
+  }
+  x
+}
+
+as_array <- function(table, labels, first_output, with_intervals) {
+  rows <- nrow(table) / prod(lengths(labels))
+  inputs <- substring(rownames(table)[seq_len(rows)], nchar(first_output) + 3)
+  if (!with_intervals) {
+    return(array(table$original, c(rows, lengths(labels)), c(list(inputs), labels)))
+  }
+  values <- array(as.matrix(table), c(rows, lengths(labels), ncol(table)),
+                  c(list(inputs), labels, list(names(table))))
+  aperm(values, c(1, length(labels) + 2, 1 + seq_along(labels)))
+}
+
+#' @export
+`[.pyshapley_stacked` <- function(x, i, j, ...) {
+  if (!missing(j) && is.numeric(j) && is.null(session$told_of_stacking)) {
+    session$told_of_stacking <- TRUE
+    warning(warningCondition(class = "pyshapley_warning", paste(
+      "This table has a row for each output and input, and its columns are the estimate and its",
+      "interval; in sensitivity each column is an output. For that shape, set",
+      "options(pyshapley.shapes = \"sensitivity\") before the study is told."
+    )))
+  }
+  class(x) <- "data.frame"
+  NextMethod()
+}
+
+# The rows of a plotted table that belong to one column and one slice of the response.
+of_one_output <- function(table, x, y_col, y_dim3) {
+  if (is.null(c(y_col, y_dim3)) || is.null(table$output)) return(table)
+  sizes <- c(dim(x$y)[-1], 1)
+  at <- c(c(y_col, 1)[1], c(y_dim3, 1)[1])
+  if (!is.numeric(at) || any(at < 1 | at > sizes[1:2] | at %% 1 != 0)) {
+    fail("`y_col` and `y_dim3` must be positions, up to ", sizes[1], " and ", sizes[2], ".")
+  }
+  table <- table[table$output %in% x$outputs[at[1] + sizes[1] * (at[2] - 1)], ]
+  table$label <- factor(table$input, unique(table$input))
+  table
+}
