@@ -1,6 +1,7 @@
 """The progress bar of long work."""
 
 import sys
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
@@ -18,9 +19,21 @@ def wanted(progress: bool | None) -> bool:
     return WATCHED.get() or at_terminal or "ipykernel" in sys.modules
 
 
+class _NoBar(AbstractContextManager[Any]):
+    """Even a disabled tqdm takes a process lock, which can fail in a worker started after R."""
+
+    def update(self, done: int) -> None:
+        pass
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+
 def progress_bar(progress: bool | None, total: int, unit: str, initial: int = 0) -> Any:
     """A bar that, unless asked for, shows only to a person and only once the work proves long."""
+    if not wanted(progress):
+        return _NoBar()
     from tqdm import tqdm
 
     delay = 0 if progress else _LONG_WORK
-    return tqdm(total=total, initial=initial, unit=unit, delay=delay, disable=not wanted(progress))
+    return tqdm(total=total, initial=initial, unit=unit, delay=delay)

@@ -47,7 +47,8 @@ class SampleStudy(Study):
 
 
 def remember_labels(study: SampleStudy, X: Any) -> None:
-    study._labels = row_labels(as_pandas(X))
+    if (labels := row_labels(as_pandas(X))) is not None:
+        study._labels = labels
 
 
 @dataclass(eq=False, repr=False)

@@ -20,6 +20,8 @@ def test_known_indices_are_found(name, budget, control):
         budget = 300  # conditioning these laws on the free points is slow
     elif name in ("student", "fgm"):
         budget = 30_000
+    elif name == "lognormal" and not control:
+        budget = 2_000_000  # for standard errors well below the cap on the tolerance
     study = ps.shapleyEffects(case.model, case.inputs, budget, rng=0)
     assert study.control == control
     assert_agrees(study, case.truth, 1e-4 if name == "flood" else 1e-6)

@@ -47,7 +47,7 @@ def test_models_that_do_not_fit_the_inputs_are_refused():
     others = LinearRegression().fit(pd.DataFrame(X, columns=list("xyz")), Y)
     for kind, message in [
         (others, "labelled"),
-        (ot.SymbolicFunction(["a"], ["a"]), "takes 1"),
+        (ot.SymbolicFunction(["x0"], ["x0"]), "takes 1"),
         (3, "must be"),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
