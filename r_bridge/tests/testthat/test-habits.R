@@ -135,3 +135,12 @@ test_that("as_pyshapley() refuses what is no study", {
   expect_error(as_pyshapley(1:3), "`x` must be a study")
   expect_error(as_pyshapley(structure(list(), class = "fast99")), "fast99")
 })
+
+test_that("a file:// source becomes a requirement that pip 23 takes", {
+  skip_on_os("windows")
+  dir.create(folder <- tempfile())
+  url <- paste0("file://", folder)
+  expect_equal(pip_requirement(url), paste0(normalizePath(folder), "[openturns]"))
+  dir.create(file.path(folder, ".git"))
+  expect_equal(pip_requirement(url), paste0("pyshapley[openturns] @ git+file://localhost", folder))
+})
