@@ -23,6 +23,7 @@ from .models._model import Model
 from .results._effects import EffectsStudy
 from .results._functions import extract, plot_indices, tell
 from .results._given_data import NeighbourStudy, SubsetStudy
+from .results._kriging import KrigingStudy
 from .results._on_kriging import RosenblattPathStudy, ShapleyPathStudy
 from .results._permutation import PermutationStudy
 from .results._rosenblatt import RosenblattStudy
@@ -37,6 +38,7 @@ __all__ = [
     "EffectsStudy",
     "EfficientStudy",
     "Inputs",
+    "KrigingStudy",
     "Model",
     "ModelError",
     "NeighbourStudy",

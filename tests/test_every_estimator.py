@@ -95,6 +95,9 @@ ESTIMATORS = {
     "shapleyGP": Estimator(
         on_surrogate(ps.shapleyGP, 2000, 100), "conf dependence centred exact0 kriging"
     ),
+    "shapleyGP+budget": Estimator(
+        with_law(ps.shapleyGP, budget=24, nsim=5, nboot=5), f"{ALL} exact0 refits"
+    ),
     "sobolrtGP": Estimator(on_surrogate(ps.sobolrtGP, 100), "conf centred exact0 kriging"),
 }
 

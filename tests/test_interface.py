@@ -1,7 +1,7 @@
 """What was released keeps its names, its arguments in their order, and their defaults.
 
-tests/data/interface.json holds what `describe` gives for each release. Add to it, and never change
-a line of it; `python -m tests.test_interface` prints today's.
+tests/data/interface.json holds what `describe` gives for each release. Add to it, and never take
+anything out; `python -m tests.test_interface` prints today's.
 """
 
 import inspect
@@ -49,6 +49,8 @@ RELEASED = json.loads((DATA / "interface.json").read_text("utf-8"))
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_call_still_means_the_same(name):
     released, today = RELEASED[name], describe(TODAY[name])
+    # An argument that had no default may gain one.
+    today = [text.split("=")[0] if text.split("=")[0] in released else text for text in today]
     assert in_order(today)[: len(in_order(released))] == in_order(released)
     assert set(released) <= set(today)
     assert all("=" in text or text.startswith("*") for text in set(today) - set(released))

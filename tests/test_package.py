@@ -23,6 +23,7 @@ LAYERS = [
     "surrogates",
     "surrogates/kriging",
     "control",
+    "emulation",
     "results",
     "estimators",
     "testmodels",

@@ -28,6 +28,7 @@ class Trial(NamedTuple):
     squared_error: float  # the mean over the Shapley effects
     outside: np.ndarray  # (3, d): how far the truth lies outside each interval; NaN if it has none
     warned: bool
+    half_width: float = np.nan  # the mean over the Shapley effects
 
     @property
     def cost(self) -> float:
@@ -54,7 +55,8 @@ def trial(estimator: Estimator, case: Case, budget: int, seed: int) -> Trial:
     outside = np.maximum(low - case.truth, case.truth - high) - 2 * case.truth_error - _ROUND_OFF
     error = float(np.mean((study["Shapley"]["original"].to_numpy() - case.truth[0]) ** 2))
     warned = any(warning.category is UserWarning for warning in caught)
-    return Trial(case.label, case.rough, case.inputs.d, sum(runs), error, outside, warned)
+    width = float(np.mean(high[0] - low[0]) / 2)
+    return Trial(case.label, case.rough, case.inputs.d, sum(runs), error, outside, warned, width)
 
 
 def reference(model: Callable, law: ps.Inputs, budget: int, rng: int) -> ps.Study:

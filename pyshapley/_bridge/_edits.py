@@ -86,8 +86,11 @@ def _design(fields: Fields, names: list[str]) -> Any:
 
 def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) -> Any:
     study, plan = copy.copy(stored), plan_of(stored)
-    for name in _FIXED:
-        if name in stored and _as_in_r(stored[name]) != _as_in_r(fields.get(name)):
+    kriging = "surrogate" in stored
+    for name in (*_FIXED, *["nboot"] * kriging):
+        if name in stored and not np.array_equal(
+            _as_in_r(stored[name]), _as_in_r(fields.get(name))
+        ):
             raise ValueError(
                 f"`{name}` was edited, but the design was drawn for its first value. Restore it, "
                 "or make a new study."
@@ -96,6 +99,11 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
         renamed = dict(zip(stored.colnames, check.labels("colnames", names, stored.d)))
         study.colnames, plan.rows = names, [renamed.get(row, row) for row in plan.rows]
     study.X, study.conf = _design(fields, study.colnames), check.share("conf", fields.get("conf"))
+    if kriging:  # any points serve, so rows can be dropped or moved
+        study.design = study.X = check.points("X", study.X, study.colnames)
+        if names and is_told(stored):
+            study.surrogate.names = [renamed[name] for name in study.surrogate.names]
+        return study
     if "nboot" in stored:
         _take_interval(study, fields)
     if "estimator" in stored:
@@ -111,6 +119,8 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
 
 def _as_in_r(value: Any) -> Any:
     """R has no list of one."""
+    if isinstance(value, np.ndarray | pd.DataFrame):
+        return value
     if isinstance(value, dict):
         return {name: _as_in_r(item) for name, item in value.items()} or None
     return value[0] if isinstance(value, list) and len(value) == 1 else value or None

@@ -33,7 +33,7 @@ from ..results._access import (
 from ..results._effects import history_of
 from ..results._study import Study
 from ..surrogates.kriging._foreign import from_dice_kriging
-from ..surrogates.kriging._km import process_of
+from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
 from ._laws import law_from_r
 from ._r_model import r_model
@@ -54,6 +54,8 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     }
     view: dict[str, Any] = {"state": file.getvalue(), "kind": kind_of(x), "fields": fields}
     if isinstance(x, ps.km):
+        if x.components:
+            fields["components"] = [describe(one) for one in x.components]
         return view | {"text": repr(x), "fit": _fit(x)}
     fields |= {name: _from_one(fields[name]) for name in _POSITIONS if name in fields}
     if isinstance(fields.get("U"), list):
@@ -68,22 +70,19 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     if "X1" in x:
         d = len(x.colnames)
         view["swapped"] = efficient_swaps(d, x.order) if "order" in x else classical_swaps(d)
-    if "nsim" in x:
+    if "surrogate" in fields:
+        view["fit"], fields["surrogate"] = _fit(x.surrogate), describe(x.surrogate)
+    elif "nsim" in x and "surrogate" not in x:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
     if kind_of(x) == "shapleyEffects" and is_told(x):
-        view["history"], fields["converged"] = (
-            dict(zip(("runs", "values"), history_of(x))),
-            x.converged,
-        )
+        view["history"] = dict(zip(("runs", "values"), history_of(x)))
+    if "tol" in x and is_told(x):
+        fields["converged"] = x.converged
     return view
 
 
 def _fit(model: Any) -> dict[str, Any]:
-    return {
-        "observed": model.response,
-        "predicted": process_of(model).leave_one_out(),
-        "Q2": model.Q2(),
-    }
+    return dict(zip(("observed", "predicted"), fit_of(model)), Q2=np.nanmin(model.Q2()))
 
 
 def _from_one(value: Any) -> Any:
@@ -108,8 +107,10 @@ def call(
         arguments["distribution"] = law_from_r(arguments["distribution"])
     if checkpoint is not None:
         arguments["rng"] = Checkpoint(checkpoint, "").seed()
-    if name in ("shapleyGP", "sobolrtGP"):
+    if name in ("shapleyGP", "sobolrtGP") and arguments.get("model") is not None:
         arguments["model"] = _surrogate(arguments["model"])
+    elif name == "shapleyGP":
+        arguments["model"] = None
     if callback is not None:
         arguments |= {
             "model": r_model(callback, model),
@@ -185,7 +186,8 @@ def method(
     """A method or an attribute of a stored object, with its R list's fields, or of an input law."""
     owner = law_from_r(distribution) if state is None else _restore(state)
     member = getattr(owner if fields is None else up_to_date(owner, fields), name)
-    return member(**(arguments or {})) if callable(member) else member
+    result = member(**(arguments or {})) if callable(member) else member
+    return describe(result) if isinstance(result, Study) else result
 
 
 def conditional(distribution: Any, rng: Any, arguments: dict[str, Any]) -> Any:

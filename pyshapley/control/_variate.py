@@ -19,7 +19,7 @@ import numpy as np
 
 from .._arrays import Array, chunks
 from .._threads import on_threads, serial_blas
-from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign
+from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign, of_mixes
 from ..inputs._quantiles import scores_of
 from ..intervals._sums import Sums
 from ..surrogates._components import principal_components
@@ -75,7 +75,7 @@ class ControlVariate:
         expected, free_errors = self._expected(plain, loadings)
         excess = at_runs - plain.shares * expected
         rehearsed = np.concatenate([self._rehearsed(loadings), free_errors])
-        unseen = _of_mixes(self.on_free.unseen.mean(axis=0), loadings)
+        unseen = of_mixes(self.on_free.unseen.mean(axis=0), loadings)
 
         def corrected(weight: Array) -> Sums:
             values = plain.values - weight * excess
@@ -94,7 +94,7 @@ class ControlVariate:
         An index that few scramblings inform has few free pairs too, and no spread to show their
         error. It takes the mean of all scramblings' free pairs.
         """
-        means, pairs = _of_mixes(self.on_free.means, loadings), self.on_free.pairs
+        means, pairs = of_mixes(self.on_free.means, loadings), self.on_free.pairs
         weights = pairs / np.maximum(pairs.sum(axis=0), 1)
         pooled = np.sum(weights * means, axis=0)
         informing = plain.shares.any(axis=0).sum(axis=0)
@@ -121,7 +121,7 @@ class ControlVariate:
 
     def _rehearsed(self, loadings: Array) -> Array:
         """Errors whose squares add up to the variance of a study whose model is the rival."""
-        gaps, shares = _of_mixes(self.on_free.rehearsed, loadings), self.on_free.rehearsed_shares
+        gaps, shares = of_mixes(self.on_free.rehearsed, loadings), self.on_free.rehearsed_shares
         gaps -= shares * gaps.sum(axis=(0, 1)) / np.maximum(shares.sum(axis=(0, 1)), 1)
         # Two surrogates differ by twice the variance of either one.
         scale = self.points / self.rehearsal_points / gaps.shape[1] / 2
@@ -169,9 +169,3 @@ def _range_seen(y: Array) -> tuple[Array, Array]:
     """The lowest and the highest values that several of the `(pairs, runs, m)` pairs reach."""
     lows, highs = np.sort(y.min(axis=1), axis=0), np.sort(y.max(axis=1), axis=0)
     return lows[_WITNESSES - 1], highs[-_WITNESSES]
-
-
-def _of_mixes(forms: Array, loadings: Array) -> Array:
-    """l' C l for `(..., m, m)` forms C and each of the `k` columns l of `loadings`."""
-    squares = (loadings[:, None] * loadings).reshape(-1, loadings.shape[1])
-    return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)

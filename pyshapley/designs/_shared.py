@@ -105,7 +105,7 @@ class AllSubsets(SharedDesign):
         costs = np.zeros_like(by_run)
         for subset, (one, other) in self._couples.items():
             costs[subset] = np.mean((by_run[one] - by_run[other]) ** 2, axis=0) / 2
-        return np.moveaxis(self._from_costs(costs), 0, -2)
+        return np.moveaxis(from_costs(costs), 0, -2)
 
     def cross_sums(self, y: Array, orders: Array) -> Array:
         flat, k = y.reshape(*y.shape[:-2], -1), y.shape[-1]
@@ -134,13 +134,7 @@ class AllSubsets(SharedDesign):
         for subset, (one, other) in self._couples.items():
             differences = identity[one] - identity[other]
             costs[subset] = differences.T @ differences / (2 * len(one))
-        return self._from_costs(costs)
-
-    def _from_costs(self, costs: Array) -> Array:
-        everyone, single = self.runs - 1, 1 << np.arange(self.q)
-        first_order = costs[everyone] - costs[everyone - single]  # V - c(all but i)
-        total, variance = costs[single], costs[[everyone]]
-        return np.concatenate([shapley_values(costs), first_order, total, variance])
+        return from_costs(costs)
 
 
 class AlongPermutations(SharedDesign):
@@ -221,6 +215,21 @@ class AlongPermutations(SharedDesign):
 DESIGNS: dict[str, type[SharedDesign]] = {
     kind.name: kind for kind in (AllSubsets, AlongPermutations)
 }
+
+
+def from_costs(costs: Array) -> Array:
+    """The `3 q + 1` quantities from the costs of all `2^q` subsets."""
+    everyone = len(costs) - 1
+    single = 1 << np.arange(everyone.bit_length())
+    first_order = costs[everyone] - costs[everyone - single]  # V - c(all but i)
+    total, variance = costs[single], costs[[everyone]]
+    return np.concatenate([shapley_values(costs), first_order, total, variance])
+
+
+def of_mixes(forms: Array, loadings: Array) -> Array:
+    """l' C l for `(..., m, m)` forms C and each of the `k` columns l of `loadings`."""
+    squares = (loadings[:, None] * loadings).reshape(-1, loadings.shape[1])
+    return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)
 
 
 def player_families(sampler: Sampler, owner: Array) -> Array:

@@ -66,6 +66,16 @@ def errors(series: list[Series], ax: Any) -> "Axes":
     return _finish(ax, f"Standard deviation: {series[0].label}", unit_range=False)
 
 
+def predicted_against_observed(
+    observed: Array, predicted: Array, title: str, standardised: bool, ax: Any
+) -> "Axes":
+    ax, unit = new_axes(4.8, 4.6) if ax is None else ax, ", standardised" * standardised
+    ax.axline((observed.mean(),) * 2, slope=1, color="0.6", linewidth=0.8)
+    ax.plot(observed, predicted, "o", color=COLOURS[0], ms=4, alpha=0.7)
+    ax.set(xlabel=f"Observed{unit}", ylabel=f"Predicted{unit}", title=title)
+    return ax
+
+
 def convergence(series: Series, runs: Array, curves: Array, ax: Any) -> "Axes":
     """`curves` holds an estimate and its two bounds for each number of runs and each row."""
     ax = _bands(runs, curves, row_labels(series.table), np.nan_to_num(curves[-1, 0]), ax)

@@ -1,7 +1,6 @@
 """`shapleyEffects`: shared samples on Sobol' points, for a budget of model runs."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ..models._model import as_model, design_generator
 from ..results._access import run
 from ..results._effects import EffectsPlan, EffectsStudy
-from ..results._growth import grow, run_to_tolerance
+from ..results._growth import grow, grow_if_room, run_to_tolerance
 from ._call import describe_call
+from ._players import players_of
 
 _COSTLY_UP_TO = 20_000
 _DEFAULT_CAP = 1_000_000
@@ -78,11 +78,8 @@ def shapleyEffects(
         raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
     budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
     control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
-    players, sampler = _players(groups, law.names), sampler_of(law)
-    player_of = {i: index for index, members in enumerate(players.values()) for i in members}
-    active, owner = np.unique(
-        np.array([player_of[int(i)] for i in sampler.free]), return_inverse=True
-    )
+    sampler = sampler_of(law)
+    rows, active, owner, members = players_of(groups, law.names, sampler)
     design = choose_design(player_families(sampler, owner), budget)
     scramblings, sizes = _schedule(design, budget, tol)
     require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
@@ -90,35 +87,22 @@ def shapleyEffects(
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
     free = free_points(design, sampler, owner, seeds[1], sizes[-1]) if control else None
     plan = EffectsPlan(
-        rows=list(players), free=active, varying=sampler.free, owner=owner,
+        rows=rows, free=active, varying=sampler.free, owner=owner,
         families=design.families, seeds=seeds[0], orders=np.empty(0), free_points=free,
     )  # fmt: skip
-    members = {name: [law.names[i] for i in own] for name, own in players.items() if groups}
     study = EffectsStudy(
         plan, X=np.empty((0, law.d)), colnames=law.names,
         call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
         model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
-        groups=None if groups is None else members, design=design.name, scramblings=scramblings,
+        groups=members, design=design.name, scramblings=scramblings,
     )  # fmt: skip
     grow(study, sizes[0])
     _warn_of_small_design(plan, design, pairs=sizes[-1] * scramblings)
     if tol is None or runner is None:
         return run(study, runner, model_args)
-    return run_to_tolerance(study, runner, model_args, sizes[1:])
-
-
-def _players(groups: Any, names: list[str]) -> dict[str, list[int]]:
-    if not isinstance(groups, Mapping | None):
-        raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
-    players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
-    taken = [i for members in players.values() for i in members]
-    shared = [name for i, name in enumerate(names) if taken.count(i) > 1]
-    if shared or not all(players.values()):
-        problem = f"puts {listing(shared)} in several groups" if shared else "has an empty group"
-        raise ValueError(f"`groups` {problem}. Give each group inputs of its own.")
-    alone = {name: [i] for i, name in enumerate(names) if i not in taken}
-    check.labels("groups", [*players, *alone], len(players) + len(alone))
-    return players | alone
+    return run_to_tolerance(
+        study, runner, model_args, [partial(grow_if_room, study, n) for n in sizes[1:]]
+    )
 
 
 def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
@@ -127,7 +111,7 @@ def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int
     if budget < minimum:
         raise ValueError(
             f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
-            "runs. Raise it, join inputs in `groups`, or fit `km` and use `shapleyGP`."
+            "runs. Raise it, join inputs in `groups`, or use `shapleyGP`."
         )
     pairs = budget // design.runs
     if tol is None or pairs < 128:

@@ -1,27 +1,47 @@
-"""`shapleyGP` and `sobolrtGP`: the estimators run over kriging paths (paper, algorithm 3)."""
+"""`shapleyGP` and `sobolrtGP`: indices from a kriging model, with its error apart."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from .. import _checks as check
 from .._memory import require_room
-from .._types import Count, Seed
+from .._types import Count, Groups, ModelLike, Seed
 from ..designs._nested import MAX_RUNS
 from ..inputs._law import LawLike, as_inputs, sampler_of
+from ..results._kriging import KrigingStudy
 from ..results._on_kriging import RosenblattPathStudy, ShapleyPathStudy, on_paths
 from ..surrogates.kriging._foreign import KrigingLike, as_km
 from ..surrogates.kriging._km import km
 from ._call import describe_call
+from ._kriging_study import from_fit, from_simulator
 from ._permutation import permutation_study
 from ._rosenblatt import rosenblatt_study
 
 
+@overload
 def shapleyGP(
-    model: KrigingLike,
+    model: KrigingLike, distribution: LawLike, Nv: Count, No: Count, Ni: Count = ...,
+    m: Count | None = ..., nsim: Count = ..., nboot: Count = ..., conf: float = ..., *,
+    rng: Seed = ..., progress: bool | None = ..., max_runs: Count = ...,
+) -> ShapleyPathStudy: ...  # fmt: skip
+
+
+@overload
+def shapleyGP(
+    model: KrigingLike | ModelLike | None, distribution: LawLike, Nv: None = ..., No: None = ...,
+    Ni: Count = ..., m: None = ..., nsim: Count = ..., nboot: Count = ..., conf: float = ..., *,
+    rng: Seed = ..., progress: bool | None = ..., max_runs: Count = ...,
+    budget: Count | None = ..., tol: float | None = ...,
+    groups: Groups | None = ..., **model_args: object,
+) -> KrigingStudy: ...  # fmt: skip
+
+
+def shapleyGP(
+    model: KrigingLike | ModelLike | None,
     distribution: LawLike,
-    Nv: Count,
-    No: Count,
+    Nv: Count | None = None,
+    No: Count | None = None,
     Ni: Count = 3,
     m: Count | None = None,
     nsim: Count = 100,
@@ -31,37 +51,78 @@ def shapleyGP(
     rng: Seed = None,
     progress: bool | None = None,
     max_runs: Count = MAX_RUNS,
-) -> ShapleyPathStudy:
-    """Shapley effects of a kriging model, with intervals that count both of its errors.
+    budget: Count | None = None,
+    tol: float | None = None,
+    groups: Groups | None = None,
+    **model_args: object,
+) -> KrigingStudy | ShapleyPathStudy:
+    """Shapley effects through kriging, for a model that allows a few hundred runs.
 
-    It runs no model: the design of `shapleyPermEx` (`m` is None) or `shapleyPermRand` is
-    evaluated on `nsim` conditional paths, which take `8 nsim` bytes a point.
+    With `budget`, it draws a design, runs the simulator, fits a surrogate and estimates. Without,
+    `model` is a fitted surrogate, and no run is made. The intervals count the surrogate's error
+    and that of Monte Carlo.
 
     Parameters
     ----------
-    model : `km`, fitted GaussianProcessRegressor, or OpenTURNS Gaussian-process result
-    distribution, Nv, No, Ni, m, conf, rng, max_runs
-        As in `shapleyPermEx` and `shapleyPermRand`.
+    model
+        With `budget`, the simulator, as in `shapleyEffects`, or None to `tell` later. Else a `km`,
+        a fitted GaussianProcessRegressor, or an OpenTURNS Gaussian-process result.
+    budget : int
+        The number of model runs.
+    tol : float
+        With `budget`, runs are made in batches, until both ends of every Shapley interval are this
+        close to the estimate; a warning says if the budget ends first.
+    distribution, groups, conf, rng
+        As in `shapleyEffects`.
+    Nv, No, Ni, m, max_runs
+        With `Nv` and `No`, the paper's algorithm 3: the design of `shapleyPermEx` (`m` is None) or
+        `shapleyPermRand` is evaluated on every path, at `8 nsim` bytes a point.
     nsim, nboot : int
-        Paths, and bootstrap draws; the draws use the same rows on every path.
+        Conditional paths, and draws of the Monte Carlo error, which are the same on every path.
     progress : bool
         By default, a bar appears on long work at a terminal or in a notebook.
 
     Returns
     -------
-    Study with `Q2`, `(nsim, nboot, d)` `replicates`, and the tables of `shapleyPermEx`. In them
-    `original` is the mean over paths, and the intervals are percentiles of all replicates.
-    `varPG` is the variance across paths and `varMC` across draws, each averaged over the other.
+    Study with `Q2`, `(nsim, nboot, d)` `replicates`, and the tables `Shapley`, `SobolS` and
+    `SobolT`, in which `varPG` is the surrogate's variance and `varMC` that of Monte Carlo. A
+    `KrigingStudy` also has `surrogate`, the runs `design` and `response`, `ask` and `update`. With
+    `Nv` and `No`, it is a `ShapleyPathStudy`: `original` is the mean over paths, the intervals are
+    percentiles of all replicates, and each variance is averaged over the other's draws.
 
     Examples
     --------
-    >>> case = ps.testmodels.linear()
-    >>> X = ps.lhs(case.inputs, 20, rng=0)
-    >>> study = ps.shapleyGP(ps.km(X, case.model(X), rng=0), case.inputs, 1000, 100, rng=0)
-    >>> study.replicates["Shapley"].shape
-    (100, 100, 3)
+    >>> case = ps.testmodels.flood()
+    >>> study = ps.shapleyGP(case.model, case.inputs, budget=90, rng=0)
+    >>> study.Shapley["original"].round(1).tolist()
+    [0.5, 0.1, 0.4, 0.0, 0.0, 0.0]
     """
+    papers = Nv is not None or No is not None or m is not None or Ni != 3
+    if papers and (budget is not None or groups is not None):
+        raise ValueError(
+            "`Nv`, `No`, `Ni` and `m` set the paper's sampling of a fitted model, which takes no "
+            "`budget` and no `groups`. Leave them out, and the sampling is chosen for you."
+        )
+    if budget is not None:
+        nsim, nboot = _draws(nsim, nboot, as_inputs(distribution).d)
+        return from_simulator(
+            model, model_args, as_inputs(distribution), budget, tol, groups, nsim, nboot, conf, rng,
+            progress,
+        )  # fmt: skip
+    if model is None or callable(model) or tol is not None:
+        raise TypeError(
+            "`budget` is missing: give the number of runs to make of the simulator `model`. "
+            "Without it there is no `tol`, and `model` must be a `km` or another fitted Gaussian "
+            "process."
+        )
+    if model_args:
+        raise TypeError(
+            f"Unknown argument `{next(iter(model_args))}`: a fitted `model` takes none."
+        )
     surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
+    if not papers:
+        names = _names(surrogate, law)
+        return from_fit(model, surrogate, law, names, groups, nsim, nboot, conf, rng, progress)
     design = permutation_study(
         None, None, None, None, Nv, No, Ni, _names(surrogate, law), law, nboot, conf, None,
         check.generator(rng), exact=m is None, m=m, max_runs=max_runs,
@@ -119,10 +180,14 @@ def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, 
             f"The input '{unseen[0]}' varies in `distribution` but not in the design of `model`, "
             "so its effect is unknown. Fix it, or vary it in the design."
         )
+    return surrogate, law, *_draws(nsim, nboot, law.d)
+
+
+def _draws(nsim: Any, nboot: Any, d: int) -> tuple[int, int]:
     why = "a variance needs two draws"
     nsim, nboot = check.count("nsim", nsim, 2, why), check.count("nboot", nboot, 2, why)
-    require_room("Keeping every replicate", 16 * law.d * nsim * nboot, "Lower `nsim` or `nboot`.")
-    return surrogate, law, nsim, nboot
+    require_room("Keeping every replicate", 16 * d * nsim * nboot, "Lower `nsim` or `nboot`.")
+    return nsim, nboot
 
 
 def _names(surrogate: km, law: Any) -> list[str]:

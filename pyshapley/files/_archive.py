@@ -25,6 +25,8 @@ from .._version import __version__
 from ._forms import FORMS, form_of
 from ._migrations import VERSION, migrated
 
+Arrays = dict[int, tuple[str, np.ndarray]]  # by identity, so that one is written once
+
 
 class DamagedFile(ValueError):
     """A file that is not, or is no longer, in this format."""
@@ -48,7 +50,7 @@ def atomic(path: FilePath) -> Iterator[IO[bytes]]:
 
 
 def write(file: IO[bytes], value: Any) -> None:
-    arrays: list[np.ndarray] = []
+    arrays: Arrays = {}
     manifest = {
         "format": "pyshapley",
         "version": VERSION,
@@ -57,8 +59,8 @@ def write(file: IO[bytes], value: Any) -> None:
     }
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest, allow_nan=False))
-        for index, array in enumerate(arrays):
-            with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
+        for name, array in arrays.values():
+            with archive.open(name, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
 
@@ -94,7 +96,7 @@ def load(path: FilePath) -> Any:
         return read(file, str(path))
 
 
-def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+def _encode(value: Any, arrays: Arrays) -> Any:
     def each(items: Any) -> list[Any]:
         return [_encode(item, arrays) for item in items]
 
@@ -109,8 +111,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, dict):
         return {"dict": dict(zip(value, each(value.values())))}
     if isinstance(value, np.ndarray):
-        arrays.append(value)
-        return {"array": f"{len(arrays) - 1}.npy"}
+        return {"array": arrays.setdefault(id(value), (f"{len(arrays)}.npy", value))[0]}
     if isinstance(value, pd.Categorical):
         return {
             "categorical": each([value.codes, value.categories.tolist(), *[True][: value.ordered]])

@@ -26,7 +26,18 @@ def _free_points_become_scores(kind: str, fields: Fields) -> None:
         fields["_free_points"] = [scores_of(values, quantiles), orders, quantiles]
 
 
-_STEPS: list[Callable[[str, Fields], None]] = [_free_points_become_scores]
+def _kriging_gains_coordinates_and_outputs(kind: str, fields: Fields) -> None:
+    if kind == "process":
+        fields.update(warp=None, rivals=[])
+    if kind == "km":
+        noisy = bool(fields["nugget"]) or fields["noise_var"] is not None
+        fields.update({"components": None, "outputs": None, "_mix": None, "_noisy": noisy})
+
+
+_STEPS: list[Callable[[str, Fields], None]] = [
+    _free_points_become_scores,
+    _kriging_gains_coordinates_and_outputs,
+]
 VERSION = 1 + len(_STEPS)
 
 

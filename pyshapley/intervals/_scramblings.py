@@ -33,9 +33,7 @@ class _Spread(NamedTuple):
 def summarise(sums: Sums, conf: float) -> Summary:
     estimate, level, scramblings = sums.indices, (1 + conf) / 2, sums.values.shape[1]
     spread, t = _spread(sums), stdtrit(scramblings - 1, level)
-    # No run can confirm what a surrogate does past the responses seen. A slight extension is
-    # taken on trust, and one that moves an index by well over _TRUSTED is counted in full.
-    doubt = sums.extrapolated**2 / (sums.extrapolated + _TRUSTED)
+    doubt = extrapolation_doubt(sums)
     error, least_error = (
         np.sqrt(spread.variance),
         np.maximum(np.sqrt(sums.least_variance), doubt / t),
@@ -59,6 +57,15 @@ def summarise(sums: Sums, conf: float) -> Summary:
         f"{percent(conf)}, Student's t over {scramblings} independent scramblings, "
         "widened for heavy tails",
     )
+
+
+def extrapolation_doubt(sums: Sums) -> Array:
+    """No run can confirm what a surrogate does past the responses seen.
+
+    A slight extension is taken on trust, and one that moves an index by well over _TRUSTED is
+    counted in full.
+    """
+    return sums.extrapolated**2 / (sums.extrapolated + _TRUSTED)
 
 
 def _spread(sums: Sums) -> _Spread:

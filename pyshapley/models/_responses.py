@@ -22,6 +22,7 @@ class Responses:
 
     def __init__(self, y: Array, outputs: list[str], reference: slice, gaps: bool = False) -> None:
         """With `gaps`, a missing response gets the mean, and is not marked in `known`."""
+        self.given = squeezed(y)
         self.outputs, known = outputs, ~np.isnan(y) if gaps else None
         if known is not None:
             y = np.where(known, y, np.nanmean(y[reference], axis=0))

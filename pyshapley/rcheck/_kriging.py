@@ -55,7 +55,7 @@ def _predictions(model: km, mean: Array, cov: Array) -> dict[Key, float]:
 
 def model_quantities(model: km) -> dict[Key, float]:
     ranges = {("km", name, "range"): float(v) for name, v in zip(model.names, model.coef_cov)}
-    fitted = {("km", "", "variance"): model.coef_var, ("km", "", "Q2"): model.Q2()}
+    fitted = {("km", "", "variance"): model.coef_var, ("km", "", "Q2"): float(model.Q2())}
     return _predictions(model, *model.predict(_probes(model), return_cov=True)) | ranges | fitted
 
 

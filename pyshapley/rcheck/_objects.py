@@ -102,6 +102,8 @@ def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
 
 def why_no_dice_kriging(model: km) -> str:
     process = process_of(model)
+    if process.warp is not None:
+        return "DiceKriging takes the inputs as they are, with no fitted coordinates"
     if process.known_beta is not None or (process.kernel.radial and model.covtype != "gauss"):
         return "DiceKriging has no radial kernel, and is not given a known mean"
     return "" if model.coef_var else "DiceKriging needs a positive process variance"

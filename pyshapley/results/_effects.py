@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Array
 from .._messages import warn
@@ -14,12 +13,10 @@ from ..control._free_points import FreePoints
 from ..control._variate import ControlVariate
 from ..designs._shared import DESIGNS, SharedDesign
 from ..display import _plots as plots
-from ..display._printing import MANY_OUTPUTS, over_outputs
 from ..inputs._law import Inputs
-from ..intervals._summary import Summary
 from ..models._responses import Responses, squeezed
-from ._shapley import ShapleyStudy
-from ._study import UNTOLD, Plan, make_table
+from ._shapley import PlayersStudy
+from ._study import UNTOLD, Plan
 
 _FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
 _MUCH_EXTRAPOLATED = 0.02
@@ -38,7 +35,7 @@ class EffectsPlan(Plan):
 
 
 @dataclass(eq=False, repr=False)
-class EffectsStudy(ShapleyStudy):
+class EffectsStudy(PlayersStudy):
     """What `shapleyEffects` returns.
 
     `X` is nested by point, scrambling and run, so that more points only add rows at its end.
@@ -58,18 +55,12 @@ class EffectsStudy(ShapleyStudy):
     """The input law; None after `load`."""
     budget: int
     """The cap on model runs."""
-    tol: float | None
-    """The half-width at which sampling stops."""
     control: bool
     """Whether a surrogate serves as a control variate."""
-    groups: dict[str, list[str]] | None
-    """The inputs of each player, if groups were given."""
     design: str
     """All "subsets", or along "permutations"."""
     scramblings: int
     """The number of independent scramblings of Sobol' points."""
-    aggregated: dict[str, pd.DataFrame] = UNTOLD
-    """The three tables averaged over the outputs by their variances; None for one output."""
     control_weight: float | Array = UNTOLD
     """The control variate's weight, 0 where it backed off; an array for several outputs."""
     _carriers: float = UNTOLD
@@ -91,7 +82,7 @@ class EffectsStudy(ShapleyStudy):
         found = estimate(design, y, plan.orders, control, importance, self.conf)
         self._tabulate(found.summary, responses)
         self.E, self.V = responses.moments(found.variance)
-        self.aggregated = self._aggregated(found.together) if len(responses.live) > 1 else UNTOLD
+        self._aggregate(found.together, responses)
         self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
         self._carriers = _carriers(y.reshape(-1, *y.shape[2:]))
         self._extrapolated = float(found.extrapolated.max())
@@ -100,13 +91,6 @@ class EffectsStudy(ShapleyStudy):
 
     def _uninformed(self) -> Array:
         return self._design().informing(self._plan.orders) == 0
-
-    def _aggregated(self, summary: Summary) -> dict[str, pd.DataFrame]:
-        columns = {k: self._with_fixed(v) for k, v in summary.columns.items()}
-        return {
-            name: make_table({k: v[t] for k, v in columns.items()}, self._plan.rows, ["all"])
-            for t, name in enumerate(self._titles)
-        }
 
     def _warn_of_results(self) -> None:
         super()._warn_of_results()
@@ -118,29 +102,8 @@ class EffectsStudy(ShapleyStudy):
                 "Raise `budget`."
             )
 
-    @property
-    def converged(self) -> bool | None:
-        """Whether every Shapley interval is within `tol` of its estimate; None without `tol`."""
-        if self.tol is None or not self._told:
-            return None
-        return bool(self._half_width() <= self.tol and self._carriers >= _FEWEST_CARRIERS)
-
-    def _half_width(self) -> float:
-        bounds = self.Shapley[["min. c.i.", "max. c.i."]]
-        return bounds.sub(self.Shapley["original"], axis=0).abs().max(axis=None)
-
-    def _progress(self) -> str:
-        return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
-
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        together = {
-            f"{self._titles[name][0][:-1]}, all outputs weighted by their variances:": table
-            for name, table in (self.aggregated or {}).items()
-        }
-        if len(self.outputs or []) <= MANY_OUTPUTS:
-            return super()._shown() | together
-        heading = f"Shapley' effects over the {len(self.outputs or [])} outputs:"
-        return together | {heading: over_outputs(self.Shapley)}
+    def _is_trusted(self) -> bool:
+        return self._carriers >= _FEWEST_CARRIERS
 
     def _notes(self) -> list[str]:
         design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
@@ -154,11 +117,6 @@ class EffectsStudy(ShapleyStudy):
                 "The output has a long tail: what the surrogate predicts beyond the runs moves a "
                 f"Shapley effect by {self._extrapolated:.2f}, and the intervals allow for that."
             )
-        if len(self.outputs or []) > MANY_OUTPUTS:
-            notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")
-        if self.tol is not None:
-            ending = "Converged" if self.converged else "The budget ended first"
-            notes.append(f"{ending}: {self._progress()}.")
         return notes + super()._notes()
 
     def _plots(self) -> dict[str, plots.Plot]:

@@ -1,7 +1,8 @@
-"""Adding points to a `shapleyEffects` study, until its intervals are narrow enough."""
+"""Adding points to a study, until its intervals are narrow enough."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from ..inputs._law import sampler_of
 from ..models._model import Model, evaluate
 from ..models._responses import squeezed
 from ._effects import EffectsStudy
+from ._shapley import PlayersStudy
+
+Kind = TypeVar("Kind", bound=PlayersStudy)
 
 _PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
 
@@ -32,19 +36,33 @@ def grow(study: EffectsStudy, points: int) -> Array:
     return rows
 
 
+def grow_if_room(study: EffectsStudy, points: int, draft: object) -> Array:
+    if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
+        return grow(study, points)
+    warn("The design has grown as far as memory allows, which ends the `budget`.")
+    return study.X[:0]
+
+
 def run_to_tolerance(
-    study: EffectsStudy, model: Model, model_args: dict[str, Any], sizes: list[int]
-) -> EffectsStudy:
-    """Run the design, then grow it through `sizes` until the study has converged."""
+    study: Kind, model: Model, model_args: dict[str, Any], steps: list[Callable[[Any], Array]]
+) -> Kind:
+    """Run the design, then grow it by `steps` until the study has converged.
+
+    A step adds rows to the study and returns them. It gets a told copy, if there can be one yet.
+    """
     with study._keeping_runs():
         y, outputs = evaluate(model, study.X, study.colnames, model_args)
-        for size in sizes:
-            if _told_if_converged(study, y, outputs):
+        for step in steps:
+            # A rare event may not have shown yet.
+            flat = len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all()
+            draft = None if flat else study._draft(y, outputs)
+            if draft is not None and draft.converged:
+                study._adopt(draft)
                 return study
-            if not fits(design_numbers(len(y) * size / len(study._plan.orders), study.d)):
-                warn("The design has grown as far as memory allows, which ends the `budget`.")
+            with keeping_runs(partial(_so_far, y)):
+                rows = step(draft)
+            if not len(rows):
                 break
-            rows = grow(study, size)
             with keeping_runs(partial(_earlier_and_later, y, len(rows))):
                 more, outputs = evaluate(model, rows, study.colnames, model_args, len(y), outputs)
             y = np.vstack([y, more])
@@ -54,13 +72,8 @@ def run_to_tolerance(
     return study
 
 
-def _told_if_converged(study: EffectsStudy, y: Array, outputs: list[str] | None) -> bool:
-    if len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all():
-        return False  # a rare event may not have shown yet
-    draft = study._draft(y, outputs)
-    if draft.converged:
-        study._adopt(draft)
-    return study._told
+def _so_far(y: Array, error: BaseException) -> Array:
+    return squeezed(y)
 
 
 def _earlier_and_later(earlier: Array, rows: int, error: BaseException) -> Array:

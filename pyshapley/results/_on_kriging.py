@@ -72,15 +72,8 @@ class PathStudy(Study):
 
     def _notes(self) -> list[str]:
         tables = [self["Shapley"]] if "Shapley" in self else list(self._tables().values())
-        metamodel, sampling = (sum(t[part].sum() for t in tables) for part in ("varPG", "varMC"))
-        share = max(metamodel, sampling) / (metamodel + sampling or 1)
-        verdict = (
-            f"The Monte Carlo error dominates ({share:.0%}): raise {self._sizes}, which costs no "
-            "model run"
-        )
-        if metamodel > sampling:
-            verdict = f"The metamodel error dominates ({share:.0%}): add model runs to the design"
-        return [f"{verdict}.", *super()._notes()]
+        remedy = f"raise {self._sizes}, which costs no model run"
+        return [dominant_error(tables, remedy), *super()._notes()]
 
     def _plots(self) -> dict[str, plots.Plot]:
         fit: plots.Plot = lambda _, ax: self.model.plot(ax=ax)  # noqa: E731
@@ -133,6 +126,14 @@ class RosenblattPathStudy(RosenblattStudy, PathStudy):
         return "N"
 
 
+def dominant_error(tables: list[Any], of_sampling: str) -> str:
+    metamodel, sampling = (sum(t[part].sum() for t in tables) for part in ("varPG", "varMC"))
+    share = max(metamodel, sampling) / (metamodel + sampling or 1)
+    if metamodel > sampling:
+        return f"The metamodel error dominates ({share:.0%}): add model runs to the design."
+    return f"The Monte Carlo error dominates ({share:.0%}): {of_sampling}."
+
+
 Kind = TypeVar("Kind", ShapleyPathStudy, RosenblattPathStudy)
 
 
@@ -140,6 +141,7 @@ def on_paths(
     kind: type[Kind], waiting: Study, model: km, nsim: int, call: str, progress: bool | None
 ) -> Kind:
     """A finished study with the design and the settings of one that is `waiting`."""
+    process_of(model)  # refuses several outputs
     settings: dict[str, Any] = {own.name: getattr(waiting, own.name) for own in fields(waiting)}
     settings.update(model=model, nsim=nsim, call=call, Q2=model.Q2())
     study = kind(**settings)

@@ -1,12 +1,15 @@
 """What each kind of study writes when it is saved, and `load`."""
 
 from .._types import FilePath
+from ..emulation._points import Points
 from ..files import _archive as archive
+from ..files import _law_forms as laws
 from ..files._forms import Form, register, same
 from ..surrogates.kriging import _stored as kriging
 from ..surrogates.kriging._km import km
 from ._effects import EffectsPlan, EffectsStudy
 from ._given_data import NeighbourPlan, NeighbourStudy, SubsetPlan, SubsetStudy
+from ._kriging import KrigingPlan, KrigingStudy
 from ._on_kriging import RosenblattPathStudy, ShapleyPathStudy
 from ._permutation import PermutationPlan, PermutationStudy
 from ._rosenblatt import RosenblattStudy
@@ -48,6 +51,13 @@ _EFFECTS = (
     | _SHAPLEY_TABLES
     | _DIAGNOSTICS
 )
+_KRIGING = (
+    _STUDY
+    | same("model", "distribution", "d", "budget", "tol", "conf", "groups", "nsim", "nboot")
+    | same("design", "response", "surrogate", "Q2", "aggregated", "doubts", "_integrated")
+    | _planned("seed", "families", "shared", "points", "spare", "noisy", "progress")
+    | _SHAPLEY_TABLES
+)
 _NEIGHBOURS = (
     _STUDY
     | same("model", "method", "n_knn", "n_limit", "U", "n_perm", "noise", "rescale", "nboot")
@@ -74,6 +84,9 @@ def _form(
 
 register(
     *kriging.FORMS,
+    *laws.FORMS,
+    Form("points", Points, same("sampler", "owner", "seeds", "drawn")),
+    _form("kriging study", KrigingStudy, KrigingPlan, _KRIGING),
     _form("shapleyEffects", EffectsStudy, EffectsPlan, _EFFECTS, optional=(*_DIAGNOSTICS,)),
     _form("shapleyPerm", PermutationStudy, PermutationPlan, _PERMUTATIONS),
     _form("shapleyGP", ShapleyPathStudy, PermutationPlan, _PERMUTATIONS | _PATHS, _PATH_CODE),

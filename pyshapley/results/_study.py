@@ -13,6 +13,7 @@ from .. import _checks as check
 from .._arrays import Array
 from .._messages import ORIGIN, listing, warn
 from .._paid_runs import keeping_runs, keeping_study
+from .._tables import in_order_of, row_labels
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, format_table, html_report
@@ -139,12 +140,9 @@ class Study:
         """
         with self._keeping_runs():
             design = Design(self.X, self.colnames, self._plan.first_run)
-            if isinstance(y, str | os.PathLike):
-                y = read_responses(y, design, outputs, decimal)
-            elif decimal is not None:
-                raise TypeError("`decimal` describes a file, but `y` is not a path.")
-            elif y is not None or outputs is not None:
-                y = matched_responses(self._in_order(y), design, outputs)
+            if y is not None or outputs is not None or decimal is not None:
+                in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
+                y = given_responses(in_order, design, outputs, decimal)
             if y is None and self.y is None:
                 raise TypeError("`y` is missing: give one response per row of the design `X`.")
             values, names = as_responses(self.y if y is None else y, len(self.X), "y")
@@ -358,6 +356,17 @@ class Study:
         (120, 3)
         """
         archive.save(path, self)
+
+
+def given_responses(y: Any, design: Design, outputs: Any, decimal: Any, sample: Any = None) -> Any:
+    """From a file or a table, in the design's order. `sample` is the user's own copy of it."""
+    if isinstance(y, str | os.PathLike):
+        return read_responses(y, design, outputs, decimal)
+    if decimal is not None:
+        raise TypeError("`decimal` describes a file, but `y` is not a path.")
+    if row_labels(sample) is not None:
+        y = in_order_of(sample, y, "y")
+    return matched_responses(y, design, outputs)
 
 
 def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:

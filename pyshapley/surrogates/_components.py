@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 
-_FEW_OUTPUTS = 4  # up to which each is a component of its own
+FEW_OUTPUTS = 4  # up to which each is a component of its own
 _MOST_COMPONENTS, _MAIN_COMPONENTS = 24, 2
 _NEGLIGIBLE = 1e-7  # of the total variance
 _SAMPLE_CELLS, _SPARE_DIRECTIONS, _POWER_STEPS = 2**23, 8, 2
@@ -23,7 +23,7 @@ class Components(NamedTuple):
 def principal_components(y: Array) -> Components:
     """For `(n, k)` centred responses. Outputs count alike, whatever their units."""
     n, k = y.shape
-    if k <= _FEW_OUTPUTS:
+    if k <= FEW_OUTPUTS:
         return Components(y, np.eye(k), k)
     spread = np.sqrt(np.einsum("nk,nk->k", y, y) / n)
     random = np.random.default_rng(0)

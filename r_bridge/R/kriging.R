@@ -4,9 +4,12 @@
 #' with a formula, or with an argument that only `DiceKriging::km()` has, is passed on to it.
 #' [shapleyGP()] takes either fit.
 #'
-#' @param design,response The points, with a column per input, and the model's responses there.
-#' @param trend `"constant"`, `"linear"` or `"quadratic"`.
-#' @param covtype `"matern5_2"`, `"matern3_2"`, `"gauss"` or `"exp"`.
+#' @param design,response The points, with a column per input, and the model's responses there: a
+#'   vector, or a matrix with a column per output.
+#' @param trend `"constant"`, `"linear"`, `"quadratic"`, or `"auto"` to cross-validate.
+#' @param covtype `"matern5_2"`, `"matern3_2"`, `"gauss"`, `"exp"`, or `"auto"`.
+#' @param distribution An input law, with which an input may enter through its normal score.
+#' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @param coef.cov,coef.var The ranges and the process variance; estimated by default.
 #' @param nugget The variance of a white noise in the output, or `"estimate"`.
 #' @param noise.var Known variances of the observations' errors.
@@ -27,13 +30,15 @@
 #' plot(fit)
 #' @export
 km <- function(design, response, trend = "constant", covtype = "matern5_2", coef.cov = NULL,
-               coef.var = NULL, nugget = NULL, noise.var = NULL, rng = NULL, ...) {
+               coef.var = NULL, nugget = NULL, noise.var = NULL, rng = NULL, ...,
+               distribution = NULL, progress = NULL) {
   if (...length() || has_formula(sys.call(), parent.frame())) {
     return(dice_kriging(sys.call(), parent.frame()))
   }
   rng <- seed(rng)
   force(design)
   force(response)
+  if (!is.null(distribution)) distribution <- as_inputs(distribution)$spec
   as_study(python_function("km", mget(setdiff(names(formals()), "..."))))
 }
 
@@ -79,29 +84,44 @@ print.pyshapley_km <- function(x, ...) {
   invisible(x)
 }
 
-#' Indices of a kriging model, with its own error apart from the Monte Carlo error
+#' Indices through kriging, with the surrogate's error apart from the Monte Carlo error
 #'
-#' The designs of [shapleyPermEx()], [shapleyPermRand()] and [sobolrt()] are evaluated on
-#' conditional paths. No model is run.
+#' With `budget`, `shapleyGP()` draws a design, runs the simulator, fits a surrogate and estimates.
+#' Without, `model` is a fitted surrogate, and no run is made. With `Nv` and `No` it is the paper's
+#' algorithm: the design of [shapleyPermEx()] or [shapleyPermRand()] is evaluated on conditional
+#' paths, as that of [sobolrt()] is in `sobolrtGP()`.
 #'
 #' @inheritParams shapleyPermEx
+#' @inheritParams shapleyEffects
 #' @inheritParams sobolrt
-#' @param model A fit from [km()] or from `DiceKriging::km()`.
+#' @param model A fit from [km()] or from `DiceKriging::km()`. With `budget`, the simulator, or
+#'   `NULL` to [tell()] later.
 #' @param distribution An input law from [inputs()].
+#' @param budget The number of runs of the simulator; `tol` may stop them sooner.
 #' @param m The number of random permutations; `NULL` for all of them.
 #' @param nsim The number of paths.
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @return The list of the corresponding estimator, with `Q2`. Its tables gain the columns `varPG`,
 #'   the metamodel's variance, and `varMC`, the Monte Carlo variance. The intervals count both.
+#'   Without `Nv` and `No` it also has the `surrogate`, its runs `design` and `response`, and any
+#'   `doubts` that they support the answer; [ask()] says where to add runs.
 #' @examplesIf pyshapley_status()$ok
 #' law <- inputs(rep(list(list("unif", -pi, pi)), 3))
-#' X <- lhs(law, 200)
-#' x <- shapleyGP(km(X, ishigami.fun(X)), law, Nv = 1000, No = 100)
+#' x <- shapleyGP(ishigami.fun, law, budget = 150)
 #' plot(x, kind = "errors")
+#' shapleyGP(x$surrogate, law, Nv = 1000, No = 100)
 #' @export
-shapleyGP <- function(model, distribution, Nv, No, Ni = 3, m = NULL, nsim = 100, nboot = 100,
-                      conf = 0.95, rng = NULL, progress = NULL, max.runs = 5e7) {
-  path_study("shapleyGP", mget(names(formals())), match.call())
+shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NULL, nsim = 100,
+                      nboot = 100, conf = 0.95, rng = NULL, progress = NULL, max.runs = 5e7, ...,
+                      budget = NULL, tol = NULL, groups = NULL) {
+  arguments <- mget(setdiff(names(formals()), "..."))
+  if (is.null(budget)) {
+    as_runner(NULL, list(...))
+    return(path_study("shapleyGP", arguments, match.call()))
+  }
+  if (inherits(model, c("pyshapley_km", "km"))) fail("A fitted `model` takes no `budget`.")
+  base <- list(model = model, call = match.call())
+  on_budget("shapleyGP", arguments[-1], base, as_runner(model, list(...)))
 }
 
 #' @rdname shapleyGP
@@ -119,7 +139,8 @@ path_study <- function(name, arguments, call) {
 surrogate_spec <- function(model) {
   if (inherits(model, "pyshapley_km")) return(list(state = attr(model, "view")$state))
   if (!isS4(model) || !inherits(model, "km")) {
-    fail("`model` must come from km() or DiceKriging::km(), not be a ", class(model)[1], ".")
+    fail("`model` must come from km() or DiceKriging::km(), not be a ", class(model)[1], ". ",
+         "To run a simulator, give `budget`.")
   }
   kernel <- model@covariance
   if (!class(kernel) %in% c("covTensorProduct", "covIso")) {
@@ -132,4 +153,53 @@ surrogate_spec <- function(model) {
     noise = if (model@noise.flag) model@noise.var, basis = unname(model@F),
     beta = if (model@known.param %in% c("All", "Trend")) unname(model@trend.coef)
   )
+}
+
+#' Add runs to a kriging study
+#'
+#' `ask()` gives the points whose runs, together, would narrow the intervals most. `update()` adds
+#' runs at any points, fits and estimates again, and updates the study in the caller, as [tell()]
+#' does. Both work on a study that was saved and loaded.
+#'
+#' @param x,object A study from [shapleyGP()] without `Nv` and `No`.
+#' @param n The number of points.
+#' @param X,y Points, with a column per input, and the simulator's responses there.
+#' @param outputs,decimal As in [tell()].
+#' @param ... Not used.
+#' @return `ask()`: a matrix with a row per point. `update()`: the study, invisibly.
+#' @examplesIf pyshapley_status()$ok
+#' model <- function(X) rowSums(exp(X))
+#' x <- shapleyGP(model, list(a = list("norm"), b = list("unif")), budget = 20)
+#' X <- ask(x, 5)
+#' update(x, X, model(X))
+#' x
+#' @export
+ask <- function(x, ...) UseMethod("ask")
+
+#' @rdname ask
+#' @export
+#' @rawNamespace S3method(sensitivity::ask, pyshapley_study)
+ask.pyshapley_study <- function(x, n = 1, ...) {
+  named_columns(python_method(growing(x), "ask", n = n, .results = TRUE), x$colnames)
+}
+
+#' @export
+ask.default <- function(x, ...) sensitivity_function("ask", x)(x, ...)
+
+#' @rdname ask
+#' @importFrom stats update
+#' @export
+update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL) {
+  if (is.character(y)) y <- path.expand(y)
+  view <- python_method(growing(object), "update", X = X, y = flat_responses(y), outputs = outputs,
+                        decimal = decimal, .results = TRUE)
+  kept <- unclass(object)[intersect(c("model", "call"), names(object))]
+  update_caller(substitute(object), as_study(view, kept), parent.frame())
+}
+
+growing <- function(x) {
+  if (attr(x, "view")$kind != "kriging study") {
+    fail("Only a study from shapleyGP() without `Nv` and `No` takes runs at new points.")
+  }
+  x
 }

@@ -135,12 +135,17 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
   runner <- as_runner(model, list(...))
   distribution <- as_inputs(distribution)
   arguments <- mget(c("distribution", "budget", "tol", "groups", "control", "conf", "rng"))
-  base <- list(model = model, call = match.call())
-  if (is.null(tol) || is.null(runner)) {
-    return(finished(from_law("shapleyEffects", arguments, base, runner), runner))
+  on_budget("shapleyEffects", arguments, list(model = model, call = match.call()), runner)
+}
+
+# R runs the model itself, unless `tol` lets the runs steer the design.
+on_budget <- function(name, arguments, base, runner) {
+  if (is.null(arguments$tol) || is.null(runner)) {
+    return(finished(from_law(name, arguments, base, runner), runner))
   }
-  design <- named_columns(matrix(0, 0, distribution$d), distribution$names)
-  from_law("shapleyEffects", arguments, base, runner, model = model_spec(runner),
+  law <- as_inputs(arguments$distribution)
+  design <- named_columns(matrix(0, 0, law$d), law$names)
+  from_law(name, arguments, base, runner, model = model_spec(runner),
            callback = serving(evaluator(runner, design), runner, design))
 }
 

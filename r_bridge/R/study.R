@@ -14,6 +14,7 @@ as_study <- function(view, base = NULL) {
   names(fields)[renamed] <- chartr("_", ".", names(fields)[renamed])
   if (view$kind == "km") {
     fields$design <- named_columns(fields$design, fields$names)
+    if (length(fields$components)) fields$components <- lapply(fields$components, as_study)
     return(structure(fields, view = view, class = "pyshapley_km"))
   }
   x <- as.list(unclass(base))
@@ -27,7 +28,11 @@ as_study <- function(view, base = NULL) {
 r_shapes <- function(fields, view) {
   if (is.matrix(fields[["X"]])) colnames(fields$X) <- fields$colnames
   if (is.matrix(fields[["y"]])) colnames(fields$y) <- fields$outputs
-  if (!is.null(fields[["model"]])) fields$model <- as_study(fields$model)
+  if (is.matrix(fields[["design"]])) colnames(fields$design) <- fields$colnames
+  if (is.matrix(fields[["response"]])) colnames(fields$response) <- fields$outputs
+  for (name in intersect(c("model", "surrogate"), names(fields))) {
+    fields[[name]] <- as_study(fields[[name]])
+  }
   # sensitivity keeps the nearest-neighbour estimates in one-column matrices.
   for (name in intersect(c("Shap", "Sobol"), names(fields))) {
     heading <- c(Shap = "original", Sobol = knn_headings[[view$legends[[name]]]])[[name]]

@@ -17,7 +17,9 @@ km(
   nugget = NULL,
   noise.var = NULL,
   rng = NULL,
-  ...
+  ...,
+  distribution = NULL,
+  progress = NULL
 )
 
 \method{predict}{pyshapley_km}(object, newdata, return.std = FALSE, return.cov = FALSE, ...)
@@ -27,11 +29,12 @@ km(
 Q2(object, newdata = NULL, y = NULL)
 }
 \arguments{
-\item{design, response}{The points, with a column per input, and the model's responses there.}
+\item{design, response}{The points, with a column per input, and the model's responses there: a
+vector, or a matrix with a column per output.}
 
-\item{trend}{\code{"constant"}, \code{"linear"} or \code{"quadratic"}.}
+\item{trend}{\code{"constant"}, \code{"linear"}, \code{"quadratic"}, or \code{"auto"} to cross-validate.}
 
-\item{covtype}{\code{"matern5_2"}, \code{"matern3_2"}, \code{"gauss"} or \code{"exp"}.}
+\item{covtype}{\code{"matern5_2"}, \code{"matern3_2"}, \code{"gauss"}, \code{"exp"}, or \code{"auto"}.}
 
 \item{coef.cov, coef.var}{The ranges and the process variance; estimated by default.}
 
@@ -42,6 +45,10 @@ Q2(object, newdata = NULL, y = NULL)
 \item{rng, seed}{A seed for Python; by default one drawn from R's stream.}
 
 \item{...}{For \code{km()}, arguments of \code{DiceKriging::km()}.}
+
+\item{distribution}{An input law, with which an input may enter through its normal score.}
+
+\item{progress}{Whether to show a bar; by default on long work in an interactive session.}
 
 \item{object}{A model from \code{km()}.}
 

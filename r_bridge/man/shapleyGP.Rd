@@ -3,13 +3,13 @@
 \name{shapleyGP}
 \alias{shapleyGP}
 \alias{sobolrtGP}
-\title{Indices of a kriging model, with its own error apart from the Monte Carlo error}
+\title{Indices through kriging, with the surrogate's error apart from the Monte Carlo error}
 \usage{
 shapleyGP(
   model,
   distribution,
-  Nv,
-  No,
+  Nv = NULL,
+  No = NULL,
   Ni = 3,
   m = NULL,
   nsim = 100,
@@ -17,7 +17,11 @@ shapleyGP(
   conf = 0.95,
   rng = NULL,
   progress = NULL,
-  max.runs = 5e+07
+  max.runs = 5e+07,
+  ...,
+  budget = NULL,
+  tol = NULL,
+  groups = NULL
 )
 
 sobolrtGP(
@@ -33,7 +37,8 @@ sobolrtGP(
 )
 }
 \arguments{
-\item{model}{A fit from \code{\link[=km]{km()}} or from \code{DiceKriging::km()}.}
+\item{model}{A fit from \code{\link[=km]{km()}} or from \code{DiceKriging::km()}. With \code{budget}, the simulator, or
+\code{NULL} to \code{\link[=tell]{tell()}} later.}
 
 \item{distribution}{An input law from \code{\link[=inputs]{inputs()}}.}
 
@@ -51,6 +56,14 @@ sobolrtGP(
 
 \item{max.runs}{A larger exact design is refused.}
 
+\item{...}{Passed to the model.}
+
+\item{budget}{The number of runs of the simulator; \code{tol} may stop them sooner.}
+
+\item{tol}{Sampling stops once every Shapley interval lies within this of its estimate.}
+
+\item{groups}{A named list of inputs, by name or position, that play as one.}
+
 \item{N}{The size of each sample.}
 
 \item{estimator}{\code{"janon"}, \code{"mara"}, \code{"jansen"}, \code{"martinez"}, \code{"sobol2002"} or \code{"sobol2007"}.}
@@ -58,16 +71,20 @@ sobolrtGP(
 \value{
 The list of the corresponding estimator, with \code{Q2}. Its tables gain the columns \code{varPG},
 the metamodel's variance, and \code{varMC}, the Monte Carlo variance. The intervals count both.
+Without \code{Nv} and \code{No} it also has the \code{surrogate}, its runs \code{design} and \code{response}, and any
+\code{doubts} that they support the answer; \code{\link[=ask]{ask()}} says where to add runs.
 }
 \description{
-The designs of \code{\link[=shapleyPermEx]{shapleyPermEx()}}, \code{\link[=shapleyPermRand]{shapleyPermRand()}} and \code{\link[=sobolrt]{sobolrt()}} are evaluated on
-conditional paths. No model is run.
+With \code{budget}, \code{shapleyGP()} draws a design, runs the simulator, fits a surrogate and estimates.
+Without, \code{model} is a fitted surrogate, and no run is made. With \code{Nv} and \code{No} it is the paper's
+algorithm: the design of \code{\link[=shapleyPermEx]{shapleyPermEx()}} or \code{\link[=shapleyPermRand]{shapleyPermRand()}} is evaluated on conditional
+paths, as that of \code{\link[=sobolrt]{sobolrt()}} is in \code{sobolrtGP()}.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 law <- inputs(rep(list(list("unif", -pi, pi)), 3))
-X <- lhs(law, 200)
-x <- shapleyGP(km(X, ishigami.fun(X)), law, Nv = 1000, No = 100)
+x <- shapleyGP(ishigami.fun, law, budget = 150)
 plot(x, kind = "errors")
+shapleyGP(x$surrogate, law, Nv = 1000, No = 100)
 \dontshow{\}) # examplesIf}
 }

@@ -28,8 +28,9 @@ def test_a_form_writes_every_field_of_its_class(form):
 @pytest.mark.parametrize("path", sorted(DATA.glob("version-*/*.psz")), ids=lambda path: path.stem)
 def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     archive.write(file := io.BytesIO(), ps.load(path))
-    diagnostics = {"_carriers", "_extrapolated", "_history_runs", "_history"}
-    assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *diagnostics}
+    added = {"_carriers", "_extrapolated", "_history_runs", "_history"}
+    added |= {"components", "outputs", "_mix", "_noisy"}
+    assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 
 def test_the_manual_names_every_private_key():

@@ -18,6 +18,7 @@ SECTIONS = [
     "coverage",
     "linear_gaussian",
     "kriging",
+    "kriging_budget",
     "effects",
     "effects_cost",
     "workers",

@@ -1,6 +1,5 @@
-"""`km`: a kriging model with DiceKriging's kernels and parameters."""
+"""`km`: a kriging model with DiceKriging's kernels and parameters, or with its own choice."""
 
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
@@ -9,32 +8,58 @@ from scipy.spatial import KDTree
 from ... import _checks as check
 from ..._arrays import Array, chunks
 from ..._memory import require_room
-from ..._messages import listing, warn
-from ..._tables import in_order_of
-from ..._threads import serial_blas
 from ..._types import Count, FilePath, Numbers, Seed
-from ...display._plots import COLOURS, new_axes
+from ...display._plots import predicted_against_observed
 from ...files import _archive as archive
-from ...models._responses import Responses, as_responses, require_finite
-from ._kernel import SMOOTHNESS, Kernel
-from ._likelihood import fit_parameters
+from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...inputs._margins import Margin
+from ...inputs._tabulated import tabulated
+from ...models._responses import Responses, squeezed, varies
+from ._arguments import (
+    known_noise,
+    live_outputs,
+    merge_repeats,
+    per_item,
+    require_floats,
+    responses_to,
+)
+from ._fitting import Settings, fitted_processes
+from ._kernel import SMOOTHNESS
+from ._outputs import Mix, reduced
 from ._paths import draw_paths
-from ._process import Process, require_runs
-from ._trend import TRENDS, Trend
+from ._process import Process
+from ._trend import TRENDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_PARAMETERS = (
+    "trend",
+    "coef_trend",
+    "covtype",
+    "coef_cov",
+    "coef_var",
+    "jitter",
+    "nugget",
+    "noise_var",
+)
+
+
 class km:
-    """Universal kriging of the `(n,)` responses to an `(n, d)` design. It runs no model.
+    """Universal kriging of `(n,)` or `(n, k)` responses to an `(n, d)` design. It runs no model.
 
     Parameters
     ----------
-    trend : "constant", "linear" or "quadratic"
-        The quadratic has all squares and products.
-    covtype : "matern5_2", "matern3_2", "gauss" or "exp"
-        The kernel, a product of one-dimensional ones as in DiceKriging.
+    trend : "constant", "linear", "quadratic" or "auto"
+        The quadratic has all squares and products. "auto" chooses by cross-validation.
+    covtype : "matern5_2", "matern3_2", "gauss", "exp" or "auto"
+        The kernel, a product of one-dimensional ones as in DiceKriging. "auto" chooses by
+        cross-validation, and estimates a nugget for what no smooth kernel can follow.
+    distribution : the inputs' law
+        With it, each input is modelled through its value, its normal score or a blend of both.
+        With it or with "auto", the kernel is a function of one distance, which may also count a
+        few fitted directions; the ranges and the trend are then in standardised coordinates.
     coef_cov : (d,) ranges, in the inputs' units
         By default by maximum likelihood, from several starts that `rng` seeds.
     coef_var : float
@@ -44,11 +69,15 @@ class km:
         data, and include it elsewhere.
     noise_var : float or (n,)
         Known variances of the observations' errors: predictions smooth the data.
+    progress : bool
+        By default, a bar appears on long work at a terminal or in a notebook.
 
     Attributes
     ----------
     The arguments as fitted; `names`; `coef_trend`, for the terms 1, x_i, then x_i x_j with i <= j;
     and `jitter`, a variance added to the data's only where their matrix is numerically singular.
+    With several `outputs`, each parameter is a list over `components`: a `km` for each output, or
+    for each principal component of many. Predictions and paths then gain a last axis.
 
     Examples
     --------
@@ -57,6 +86,10 @@ class km:
     >>> ps.km(X, case.model(X), rng=0).Q2() > 0.99
     True
     """
+
+    components: list["km"] | None
+    outputs: list[str] | None
+    _mix: Mix | None
 
     def __init__(
         self,
@@ -70,44 +103,62 @@ class km:
         nugget: float | str | None = None,
         noise_var: Numbers | None = None,
         rng: Seed = None,
+        distribution: LawLike | None = None,
+        progress: bool | None = None,
     ) -> None:
         X, names = check.sample("design", design, rows=2)
-        response = in_order_of(design, response, "response")
-        y, random = _one_response("response", response, X, names), check.generator(rng)
-        Responses(y[:, None], ["response"], slice(None))  # refuses a constant
-        if not 1e-140 < np.ptp(y) < 1e140:
-            raise ValueError("`response` has a variance that no float can hold: change its unit.")
-        check.choice("trend", trend, TRENDS)
-        check.choice("covtype", covtype, SMOOTHNESS)
-        ranges = None if coef_cov is None else _per_item("coef_cov", coef_cov, len(names), "input")
+        y, outputs = responses_to("response", response, design, X, names)
+        check.choice("trend", trend, [*TRENDS, "auto"])
+        check.choice("covtype", covtype, [*SMOOTHNESS, "auto"])
+        ranges = None if coef_cov is None else per_item("coef_cov", coef_cov, len(names), "input")
         if ranges is not None and not ranges.all():
             raise ValueError("`coef_cov` holds a range of 0; ranges must be positive.")
         variance = None if coef_var is None else check.positive("coef_var", coef_var)
-        noise, find_nugget = _noise(nugget, noise_var, len(y))
-        X, y, noise, find_nugget = _merge_repeats(X, y, noise, find_nugget)
-        require_runs(len(X))
-        terms = Trend(trend, X)
-        if len(terms.kept) >= len(X) - 1 and trend != "constant":
-            raise ValueError(
-                f"`design` has {len(X)} distinct points, too few for a {trend} `trend` in "
-                f"{len(names)} inputs. Add runs, or use a simpler trend."
-            )
-        with serial_blas() if len(X) < 1000 else nullcontext():
-            ranges, variance, share = fit_parameters(
-                X, y, terms(X), covtype, ranges, variance, noise, find_nugget, random
-            )
-        relative = share + noise / (variance or 1)
-        process = Process(X, y, Kernel(covtype, ranges), terms, variance, relative)
-        self._adopt(process, names, float(relative[0] * variance) if noise_var is None else None)
+        noise, find_nugget = known_noise(nugget, noise_var, len(y))
+        margins, names = _margins(distribution, X, names)
+        if ranges is not None or variance is not None:
+            if "auto" in (trend, covtype):
+                raise ValueError("'auto' fits `coef_cov` and `coef_var` itself: leave them out.")
+            margins = None
+        elif distribution is None and "auto" not in (trend, covtype):
+            margins = None
+        settings = Settings(trend, covtype, noise, find_nugget, margins, ranges, variance)
+        live, random = live_outputs(y, outputs), check.generator(rng)
+        self._fit(X, y, live, names, outputs, settings, noise_var is None, random, progress)
+
+    def _fit(
+        self, X: Array, y: Array, live: Array, names: list[str], outputs: list[str],
+        settings: Settings, in_output: bool, rng: np.random.Generator, progress: bool | None,
+    ) -> None:  # fmt: skip
+        """`in_output` says whether any noise is part of the output, or the observations' error."""
+        X, y, settings.noise, settings.find_nugget = merge_repeats(
+            X, y, settings.noise, settings.find_nugget
+        )
+        # A variance that the user gave is in the outputs' unit, which a component has not.
+        components, mix = reduced(y, live, not settings.noise.any() and settings.variance is None)
+        mixed = components.shape[1] < live.sum()
+        processes = fitted_processes(X, components, mixed, settings, rng, progress)
+        nuggets = [float(one.noise[0] * one.variance) if in_output else None for one in processes]
+        if len(outputs) == 1:
+            self._adopt(processes[0], names, nuggets[0])
+        else:
+            self.components = [km._of(one, names, own) for one, own in zip(processes, nuggets)]
+            self.names, self.design, self.response, self.outputs = names, X, y, outputs
+            self._process, self._mix = processes[0], mix
+            for name in _PARAMETERS:
+                setattr(self, name, [getattr(one, name) for one in self.components])
+        self._noisy = bool(settings.find_nugget or settings.noise.any())
 
     def _adopt(self, process: Process, names: list[str], nugget: float | None) -> None:
         """`nugget` is None when the process's noise is the observations' error."""
         self._process, self.names, self.nugget = process, names, nugget or None
         self.design, self.response = process.design, process.response
         self.trend, self.coef_trend = process.trend.name, process.trend.unscaled(process.beta)
-        self.covtype, self.coef_cov = process.kernel.covtype, process.kernel.ranges
+        self.covtype, self.coef_cov = process.kernel.covtype, process.kernel.ranges[: len(names)]
         self.coef_var, self.jitter = process.variance, process.jitter * process.variance
         self.noise_var = process.noise * process.variance if nugget is None else None
+        self.components = self.outputs = self._mix = None
+        self._noisy = bool(process.noise.any())
 
     @classmethod
     def _of(cls, process: Process, names: list[str], nugget: float | None = None) -> Self:
@@ -144,6 +195,16 @@ class km:
         (array([4.]), array([0.]))
         """
         points, process = check.points("X", X, self.names), self._process
+        if self.components and self._mix:
+            parts = [one.predict(points, True, return_cov) for one in self.components]
+            means, sds, *covariances = map(list, zip(*parts))
+            sd = np.sqrt(self._mix.variances([sd**2 for sd in sds]) + self._mix.left)
+            found = [
+                self._mix.values(means),
+                *[sd][:return_std],
+                *map(self._mix.variances, covariances),
+            ]
+            return tuple(found) if len(found) > 1 else found[0]
         mean, variance = np.empty(len(points)), np.empty(len(points))
         for rows in chunks(len(points), len(self.design), 2**20):
             terms = process.terms(points[rows])
@@ -174,6 +235,8 @@ class km:
         array([4., 4., 4.])
         """
         points, random = check.points("X", X, self.names), check.generator(rng)
+        if self.components and self._mix:
+            return self._mix.values([one.simulate(points, nsim, random) for one in self.components])
         paths = draw_paths(self._process, points, check.count("nsim", nsim), random)
         if self.nugget:
             paths += np.sqrt(self.nugget) * random.standard_normal(paths.shape)
@@ -181,8 +244,10 @@ class km:
         paths[known] = values[:, None]
         return paths
 
-    def Q2(self, X: Numbers | None = None, y: Numbers | None = None) -> float:
+    def Q2(self, X: Numbers | None = None, y: Numbers | None = None) -> float | Array:
         """One minus the mean squared error over the variance: leave-one-out, or on a test sample.
+
+        With several outputs it is an array.
 
         Examples
         --------
@@ -190,7 +255,9 @@ class km:
         1.0
         """
         observed, predicted = self._compared(X, y)
-        return float(1 - np.mean((observed - predicted) ** 2) / observed.var())
+        variance = np.where(varies(observed), observed.var(axis=0), np.nan)
+        shares = 1 - np.mean((observed - predicted) ** 2, axis=0) / variance
+        return shares if self.outputs else float(shares)
 
     def plot(
         self, X: Numbers | None = None, y: Numbers | None = None, ax: "Axes | None" = None
@@ -202,13 +269,10 @@ class km:
         >>> ps.km([0, 1, 2, 3], [0, 1, 4, 9], rng=0).plot().get_xlabel()
         'Observed'
         """
-        observed, predicted = self._compared(X, y)
-        ax = new_axes(4.8, 4.6) if ax is None else ax
-        ax.axline((observed.mean(),) * 2, slope=1, color="0.6", linewidth=0.8)
-        ax.plot(observed, predicted, "o", color=COLOURS[0], ms=4, alpha=0.7)
         source = "leave-one-out" if X is None else "test sample"
-        ax.set(xlabel="Observed", ylabel="Predicted", title=f"Q² = {self.Q2(X, y):.4f} ({source})")
-        return ax
+        least = "Least " * bool(self.outputs)
+        title = f"{least}Q² = {np.nanmin(self.Q2(X, y)):.4f} ({source})"
+        return predicted_against_observed(*fit_of(self, X, y), title, bool(self.outputs), ax)
 
     def save(self, path: FilePath) -> None:
         """Write the model to a file that `load` opens.
@@ -222,12 +286,19 @@ class km:
         archive.save(path, self)
 
     def __repr__(self) -> str:
+        if self.components and self.outputs:
+            return (
+                f"Kriging model of {len(self.design)} runs: {len(self.outputs)} outputs from "
+                f"{len(self.components)} components\n"
+                f"Least leave-one-out Q2: {np.nanmin(self.Q2()):.4f}"
+            )
         ranges = ", ".join(f"{name}: {r:.4g}" for name, r in zip(self.names, self.coef_cov))
         extras = {"Nugget": self.nugget, "Jitter, as the matrix is singular": self.jitter}
         kernel = f"radial {self.covtype}" if self._process.kernel.radial else self.covtype
         lines = [
             f"Kriging model of {len(self.design)} runs: {self.trend} trend, {kernel} kernel",
             f"Ranges: {ranges}",
+            *([] if self._process.warp is None else [self._process.warp.described(self.names)]),
             f"Variance: {self.coef_var:.4g}",
             *(f"{label}: {value:.4g}" for label, value in extras.items() if value),
             f"Leave-one-out Q2: {self.Q2():.4f}",
@@ -236,11 +307,13 @@ class km:
 
     def _compared(self, X: Any, y: Any) -> tuple[Array, Array]:
         if X is None and y is None:
-            return self.response, self._process.leave_one_out()
+            processes, mix = processes_of(self)
+            return self.response, squeezed(mix.values([one.leave_one_out() for one in processes]))
         points = check.points("X", X, self.names)
-        observed = _one_response("y", in_order_of(X, y, "y"), points, self.names)
-        Responses(observed[:, None], ["y"], slice(None))
-        return observed, self.predict(points)
+        observed, outputs = responses_to("y", y, X, points, self.names)
+        observed = observed[:, check.alignment("y", outputs, self.outputs or outputs[:1])]
+        live_outputs(observed, self.outputs or ["y"])
+        return squeezed(observed), self.predict(points)
 
     def _observed(self, points: Array) -> tuple[Array, Array]:
         """Which points were observed without error, and the response there."""
@@ -252,53 +325,60 @@ class km:
 
 
 def process_of(model: km) -> Process:
+    if model.outputs:
+        raise ValueError(
+            f"`model` has {len(model.outputs)} outputs, and this takes one. Give it one of the "
+            "model's `components`, or use `shapleyGP` without `Nv` and `No`."
+        )
     return model._process
 
 
-def _one_response(name: str, value: Any, X: Array, names: list[str]) -> Array:
-    y, _ = as_responses(value, len(X), name)
-    if y.shape[1] > 1:
-        raise ValueError(f"`{name}` has {y.shape[1]} outputs; fit one `km` to each of them.")
-    require_finite(y, X, names, name)
-    return y[:, 0]
+def processes_of(model: km) -> tuple[list[Process], Mix]:
+    if model.components and model._mix:
+        return [one._process for one in model.components], model._mix
+    return [model._process], Mix(np.zeros(1), np.ones((1, 1)), np.zeros(1))
 
 
-def _per_item(name: str, value: Any, count: int, item: str) -> Array:
-    values = np.ravel(check.finite(name, value))
-    if len(values) not in (1, count) or (values < 0).any():
-        raise ValueError(
-            f"`{name}` must be one number, or one for each {item} ({count}), and none negative; "
-            f"found {listing(values.tolist())}."
+def is_noisy(model: km) -> bool:
+    """Whether its nugget stands for noise, and not for what the kernel fails to follow."""
+    return model._noisy
+
+
+def fit_of(model: km, X: Any = None, y: Any = None) -> tuple[Array, Array]:
+    """Observed and predicted responses; several outputs are standardised and pooled."""
+    observed, predicted = model._compared(X, y)
+    if model.outputs:
+        live = varies(observed)
+        centre, unit = observed.mean(axis=0)[live], observed.std(axis=0)[live]
+        observed, predicted = (
+            np.ravel((a[:, live] - centre) / unit) for a in (observed, predicted)
         )
-    return np.resize(values, count)
+    return observed, predicted
 
 
-def _noise(nugget: Any, noise_var: Any, n: int) -> tuple[Array, bool]:
-    """Each observation's known extra variance, and whether a nugget is to be estimated."""
-    if nugget is not None and noise_var is not None:
-        raise ValueError("Give `nugget` or `noise_var`, not both.")
-    if noise_var is not None:
-        return _per_item("noise_var", noise_var, n, "run"), False
-    if isinstance(nugget, str):
-        return np.zeros(n), bool(check.choice("nugget", nugget, ["estimate"]))
-    variance = 0.0 if nugget is None else check.number("nugget", nugget)
-    return _per_item("nugget", variance, n, "run"), False
+def chosen_km(
+    X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
+    progress: bool | None,
+) -> km:  # fmt: skip
+    """With "auto" for the trend and the kernel."""
+    model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
+    y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
+    require_floats(y[:, responses.live])
+    model._fit(X, y, responses.live, names, responses.outputs, settings, True, rng, progress)
+    return model
 
 
-def _merge_repeats(
-    X: Array, y: Array, noise: Array, find_nugget: bool
-) -> tuple[Array, Array, Array, bool]:
-    """Keep one of each repeated run: as a neighbour of its own, it would hide any noise.
-
-    Repeated points whose responses differ are replicates, and need a nugget.
-    """
-    _, first, which = np.unique(X, axis=0, return_index=True, return_inverse=True)
-    if np.abs(y - y[first][which.ravel()]).max() <= 1e-9 * y.std():
-        first.sort()
-        return X[first], y[first], noise[first], find_nugget
-    if not (find_nugget or noise.any()):
-        warn(
-            "`design` repeats points with different responses, so the model is noisy: a `nugget` "
-            "is estimated. Give `nugget` or `noise_var` to say so yourself."
-        )
-    return X, y, noise, not noise.any()
+def _margins(
+    distribution: Any, X: Array, names: list[str]
+) -> tuple[list[Margin] | None, list[str]]:
+    """Each column's tabulated margin, and its name. With no law, a column is only standardised."""
+    margins = [Margin(column.mean(), column.std() * bool(np.ptp(column))) for column in X.T]
+    if distribution is None:
+        return margins, names
+    law = as_inputs(distribution)
+    if law.d != len(names):
+        raise ValueError(f"`distribution` has {law.d} inputs, but `design` has {len(names)}.")
+    for margin, column in zip(sampler_of(law).margins, check.alignment("design", names, law.names)):
+        margins[column] = margins[column] if margin.fixed else tabulated(margin)
+    unnamed = names == check.labels("design", None, law.d) and set(names) != set(law.names)
+    return margins, law.names if unnamed else names

@@ -1,20 +1,30 @@
-"""Ranges by maximum likelihood, then the variance by restricted likelihood."""
+"""The likelihood of a kernel's parameters, and the search for its maximum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._arrays import Array
 from ._kernel import Kernel
-from ._process import JITTER, solve
+from ._process import JITTER, Process, solve
+from ._trend import Trend
 
 _RANGES = (1e-2, 1e2)  # in units of each input's span
+_WARPED_RANGES = (0.1, 1e4)  # in standard deviations
+_VARIANCES, _NUGGETS = (1e-8, 1e8), (1e-10, 1e4)
 _CANDIDATES, _STARTS = 20, 3
+_EXPLORED_RUNS = 400  # past which starts are compared on a part of the runs
+_DIRECTION_PRIOR = 2.0  # the precision of a normal prior on each entry of a direction
+_LEAST_SQUARES = 1e-26  # left by a trend that fits exactly
 
 
 @dataclass
 class _Likelihood:
-    """Minus twice the log-likelihood of the logs of (ranges..., variance, nugget / variance)."""
+    """Minus twice the log-likelihood of a vector of parameters.
+
+    They are the logs of the ranges, of the variance and of nugget / variance; then, with `gaps`,
+    a `Warp`'s blends and directions.
+    """
 
     design: Array
     y: Array
@@ -22,54 +32,104 @@ class _Likelihood:
     covtype: str
     noise: Array  # known error variances
     profiled: bool  # whether the variance has a closed form
+    radial: bool = False
+    gaps: Array | None = None
 
     def __call__(
-        self, logs: Array, restricted: bool, slopes: bool = True
+        self, vector: Array, restricted: bool, slopes: bool = True
     ) -> tuple[float, Array, float]:
         """The value, its gradient, and the variance that they were taken at."""
-        kernel, (variance, nugget) = Kernel(self.covtype, np.exp(logs[:-2])), np.exp(logs[-2:])
-        correlations, noise = kernel(self.design, self.design), self.noise / variance
-        fit = solve(correlations + np.diag(noise + nugget + JITTER), self.basis, self.y)
-        freedom, squares = len(self.y) - restricted * len(fit.beta), fit.residual @ fit.residual
+        ranges, variance, nugget, blend, directions = self.split(vector)
+        u = self.design if self.gaps is None else self.design + blend * self.gaps
+        points = np.hstack([u / ranges, u @ directions])
+        kernel, noise = (
+            Kernel(self.covtype, np.ones(points.shape[1]), self.radial),
+            self.noise / variance,
+        )
+        correlations, decay = (
+            kernel.with_decay(points) if self.radial else [kernel(points, points)] * 2
+        )
+        matrix = correlations.copy()
+        matrix.flat[:: len(u) + 1] += noise + nugget + JITTER
+        fit = solve(matrix, self.basis, self.y)
+        freedom = len(self.y) - restricted * len(fit.beta)
+        squares = fit.residual @ fit.residual + _LEAST_SQUARES
         if self.profiled:
             variance = squares / freedom
         value = freedom * np.log(variance) + 2 * np.log(np.diag(fit.L)).sum() + squares / variance
         value += restricted * 2 * np.log(np.abs(np.diag(fit.R))).sum()
+        value += _DIRECTION_PRIOR * np.sum(directions**2)
         if not slopes:
-            return value, logs, variance
+            return value, vector, variance
+        # d value = sum of pull * d matrix
         alpha = fit.alpha()
-        pull = fit.precision(restricted) - np.outer(alpha, alpha / variance)
-        on_diagonal, pull = np.diag(pull), pull * correlations
-        gradient = [np.vdot(pull, kernel.range_slope(x, j)) for j, x in enumerate(self.design.T)]
-        gradient += [freedom - squares / variance - on_diagonal @ noise, nugget * on_diagonal.sum()]
-        return value, np.array(gradient), variance
+        pull = fit.precision(restricted)
+        pull -= np.outer(alpha, alpha / variance)
+        on_diagonal = np.diag(pull).copy()
+        by_noise = [freedom - squares / variance - on_diagonal @ noise, nugget * on_diagonal.sum()]
+        if not self.radial:
+            return value, np.r_[kernel.range_slopes(points, pull, correlations), by_noise], variance
+        pull *= decay
+        by_points = 2 * (pull @ points - pull.sum(axis=1)[:, None] * points)
+        by_axes, by_mixes = np.hsplit(by_points, [len(ranges)])
+        gradient = [-np.sum(by_axes * u, axis=0) / ranges, by_noise]
+        if self.gaps is not None:
+            by_u = by_axes / ranges + by_mixes @ directions.T
+            by_directions = u.T @ by_mixes + 2 * _DIRECTION_PRIOR * directions
+            gradient += [np.sum(by_u * self.gaps, axis=0), by_directions.ravel()]
+        return value, np.concatenate(gradient), variance
 
-    def best(self, starts: Array, free: Array, bounds: Array, restricted: bool) -> Array:
+    def split(self, vector: Array) -> tuple[Array, float, float, Array, Array]:
+        """The ranges, the variance, the nugget's share of it, the blends and the directions."""
+        c = self.design.shape[1]
+        positive, blend, directions = np.split(vector, [c + 2, 2 * c + 2])
+        positive = np.exp(positive)
+        return (
+            positive[:c],
+            positive[c],
+            positive[c + 1],
+            blend,
+            directions.reshape(c, len(directions) // c),
+        )
+
+    def best(
+        self, starts: Array, free: Array, bounds: Array, restricted: bool,
+        steps: int = 15_000, tol: float = 1e-7,
+    ) -> Array:  # fmt: skip
         from scipy.optimize import minimize
 
         if not free.any():
             return starts[0]
 
         def completed(values: Array) -> Array:
-            logs = starts[0].copy()
-            logs[free] = values
-            return logs
+            vector = starts[0].copy()
+            vector[free] = values
+            return vector
 
         def objective(values: Array) -> tuple[float, Array]:
             value, gradient, _ = self(completed(values), restricted)
             return value / len(self.y), gradient[free] / len(self.y)
 
-        options = {"jac": True, "method": "L-BFGS-B", "bounds": bounds[free], "tol": 1e-7}
-        results = [minimize(objective, start[free], **options) for start in starts]
+        options = {"jac": True, "method": "L-BFGS-B", "bounds": bounds[free], "tol": tol}
+        results = [
+            minimize(objective, x[free], options={"maxfun": steps}, **options) for x in starts
+        ]
         return completed(min(results, key=lambda result: result.fun).x)
+
+    def on_rows(self, rows: Array) -> "_Likelihood":
+        own = {name: getattr(self, name)[rows] for name in ("design", "y", "basis", "noise")}
+        return replace(self, **own)
 
 
 def fit_parameters(
     design: Array, response: Array, basis: Array, covtype: str, ranges: Array | None,
     variance: float | None, noise: Array, find_nugget: bool, rng: np.random.Generator,
 ) -> tuple[Array, float, float]:  # fmt: skip
-    """The ranges, the variance and the nugget's share of it; those given are kept."""
-    d, span, unit = design.shape[1], np.ptp(design, axis=0), response.std()
+    """A product kernel's ranges by maximum likelihood, then the variance by restricted likelihood.
+
+    It returns the ranges, the variance and the nugget's share of it; those given are kept.
+    """
+    (n, d), span, unit = design.shape, np.ptp(design, axis=0), response.std()
     varies, y = span > 0, (response - response.mean()) / unit
     span = np.where(varies, span, 1)
     profiled = variance is None and not noise.any()
@@ -78,14 +138,18 @@ def fit_parameters(
     scaled = (design - design.mean(axis=0)) / span
     likelihood = _Likelihood(scaled, y, basis, covtype, noise / unit**2, profiled)
     free = np.append(varies & (ranges is None), [variance is None and not profiled, find_nugget])
-    bounds = np.log([*[_RANGES] * d, (1e-8, 1e8), (1e-10, 1e4)])
+    bounds = np.log([*[_RANGES] * d, _VARIANCES, _NUGGETS])
     given = np.ones(d) if ranges is None else ranges / span
     logs = np.log([*given, (variance or unit**2) / unit**2, 1e-300])
     low, high = np.log([*[(0.1, 3 * np.sqrt(d))] * d, (0.3, 30), (1e-4, 0.3)]).T
     starts = np.where(free, rng.uniform(low, high, (_CANDIDATES, d + 2)), logs)
     if free.any():
-        values = [likelihood(start, restricted=False, slopes=False)[0] for start in starts]
-        logs = likelihood.best(starts[np.argsort(values)[:_STARTS]], free, bounds, restricted=False)
+        explored = max(_EXPLORED_RUNS, 3 * basis.shape[1])
+        part = likelihood if n <= explored else likelihood.on_rows(rng.permutation(n)[:explored])
+        values = [part(start, restricted=False, slopes=False)[0] for start in starts]
+        logs = part.best(starts[np.argsort(values)[:_STARTS]], free, bounds, restricted=False)
+        if part is not likelihood:
+            logs = likelihood.best(logs[None], free, bounds, restricted=False, tol=1e-5)
     free[:d] = False
     logs = likelihood.best(logs[None], free, bounds, restricted=True)
     return (
@@ -93,3 +157,48 @@ def fit_parameters(
         variance or float(likelihood(logs, restricted=True, slopes=False)[2] * unit**2),
         float(np.exp(logs[-1])) * find_nugget,
     )
+
+
+def refitted(
+    process: Process, steps: int, find_nugget: bool, rows: Array | slice = slice(None)
+) -> tuple[Process, float]:
+    """A process on some of the runs, whose parameters have moved towards their best fit.
+
+    It comes with minus twice its log-likelihood. The restricted one serves throughout.
+    """
+    X, response, warp = process.design[rows], process.response[rows], process.warp
+    unit, kernel = process.response.std(), process.kernel
+    known = process.noise[rows] * process.variance * (not find_nugget)
+    points, gaps = (X, None) if warp is None else warp.parts(X)
+    c, span = points.shape[1], np.ptp(points, axis=0)
+    located = process.points[rows, :c]
+    trend = Trend(process.trend.name, located)
+    likelihood = _Likelihood(
+        points - points.mean(axis=0), (response - response.mean()) / unit, trend(located),
+        kernel.covtype, known / unit**2, not known.any(), kernel.radial, gaps,
+    )  # fmt: skip
+    nugget = np.clip(process.noise.mean(), *_NUGGETS) if find_nugget else 1e-300
+    start = np.log([*kernel.ranges[:c], max(process.variance / unit**2, 1e-300), nugget])
+    free = np.r_[span > 0, known.any(), find_nugget]
+    limits = (
+        np.outer(np.where(span > 0, span, 1), _RANGES) if warp is None else [_WARPED_RANGES] * c
+    )
+    bounds = np.log([*limits, _VARIANCES, _NUGGETS])
+    if warp is not None and gaps is not None:
+        # A trend's terms would move with the blends, which the gradient does not follow.
+        blended = gaps.any(axis=0) & (trend.name == "constant")
+        start = np.r_[start, warp.blend, warp.directions.ravel()]
+        free = np.r_[free, blended, np.repeat(span > 0, warp.directions.shape[1])]
+        bounds = np.r_[bounds, [(0, 1)] * c, np.tile((-np.inf, np.inf), (warp.directions.size, 1))]
+    vector = likelihood.best(start[None], free & bool(steps), bounds, True, steps, tol=1e-6)
+    value, _, variance = likelihood(vector, restricted=True, slopes=False)
+    ranges, _, nugget, blend, directions = likelihood.split(vector)
+    if warp is not None:
+        warp, ranges = (
+            replace(warp, blend=blend, directions=directions),
+            np.r_[ranges, kernel.ranges[c:]],
+        )
+    variance *= unit**2
+    noise = known / variance + nugget * find_nugget
+    kernel = Kernel(kernel.covtype, ranges, kernel.radial)
+    return Process(X, response, kernel, trend, variance, noise, warp=warp), value

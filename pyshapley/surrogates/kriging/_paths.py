@@ -8,6 +8,7 @@ only the covariance of the second part is approximate.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -19,12 +20,19 @@ from ...models._progress import progress_bar
 from ._process import Process, Terms, whiten
 
 EXACT_UP_TO = 1200  # points
-_ANCHORS = 400
-_POOL, _FREQUENCIES = 6144, 768  # frequencies drawn, and those kept
 _PROBES = 200  # points at which the pool's frequencies are compared
 _POINTS_AT_ONCE = 256
 _ROUND_OFF = 1e-13  # of the process variance
 _LEAST_PIVOT = 1e-9  # of the largest variance
+
+
+class Detail(NamedTuple):
+    anchors: int
+    pool: int  # frequencies drawn
+    frequencies: int  # those kept
+
+
+FINE, COARSE = Detail(400, 6144, 768), Detail(200, 2048, 320)
 
 
 @dataclass
@@ -50,14 +58,19 @@ def exact_paths(process: Process, X: Array, nsim: int, rng: np.random.Generator)
 
 
 def draw_paths(
-    process: Process, X: Array, nsim: int, rng: np.random.Generator, progress: bool | None = False
+    process: Process,
+    X: Array,
+    nsim: int,
+    rng: np.random.Generator,
+    progress: bool | None = False,
+    detail: Detail = FINE,
 ) -> Array:
     what = f"Drawing {nsim:,} paths on {len(X):,} points"
     require_room(what, nsim * (len(X) + EXACT_UP_TO), "Lower `nsim`, or use fewer points.")
     if len(X) <= EXACT_UP_TO:
         return exact_paths(process, X, nsim, rng)
     with serial_blas():
-        basis = PathBasis(process, X, rng)
+        basis = PathBasis(process, X, rng, detail)
     noise = rng.standard_normal((basis.size, nsim), dtype=np.float32)
     paths = np.empty((len(X), nsim))
 
@@ -83,14 +96,18 @@ class PathBasis:
     (Matheron's rule; Wilson et al. 2020), the features being those of Rahimi and Recht (2007).
     """
 
-    def __init__(self, process: Process, X: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, process: Process, X: Array, rng: np.random.Generator, detail: Detail = FINE
+    ) -> None:
         self.process = process
         chosen = X[rng.choice(len(X), min(len(X), EXACT_UP_TO), replace=False)]
         probes, candidates = process.terms(chosen[:_PROBES]), process.terms(chosen[_PROBES:])
-        self.anchors, self.anchor_factor = _choose_anchors(process, candidates)
-        pool, weights = process.kernel.frequencies(_POOL, rng)
+        self.anchors, self.anchor_factor = _choose_anchors(process, candidates, detail.anchors)
+        pool, weights = process.kernel.frequencies(detail.pool, rng)
         self._use_frequencies(pool, weights)
-        self._use_frequencies(*_thinned(pool, weights, self._importance(probes), rng))
+        self._use_frequencies(
+            *_thinned(pool, weights, self._importance(probes), detail.frequencies, rng)
+        )
         self.size = len(self.anchor_factor) + self.revealed.shape[1]
 
     def __call__(self, X: Array) -> tuple[Array, Array]:
@@ -111,23 +128,23 @@ class PathBasis:
         self.amplitudes = np.sqrt(weights).astype(np.float32)
         # An observation's error is one more feature, which is zero everywhere else.
         errors = np.diag(np.sqrt(process.noise + process.jitter))
-        features = np.hstack([self._waves(process.design, float), errors])
+        features = np.hstack([self._waves(process.points, float), errors])
         at_data = whiten(process.solution.L, features)
         # At an anchor, only what the data did not predict is news.
         news = -process.weights(self.anchors).T @ at_data
-        news[:, :waves] += self._waves(self.anchors.X, float)
+        news[:, :waves] += self._waves(self.anchors.points, float)
         self.revealed = np.vstack([at_data, whiten(self.anchor_factor, news)], dtype=np.float32)
 
     def _importance(self, probes: Terms) -> Array:
         """Each frequency's share of the remainder's variance at the probes."""
         squares = np.sum(self._remainder(probes, self._anchored(probes)) ** 2, axis=0, dtype=float)
-        cosines, sines = squares[:_POOL], squares[_POOL : 2 * _POOL]
+        cosines, sines = np.split(squares[: 2 * len(self.amplitudes)], 2)
         variance = cosines + sines + 1e-300
         return variance / variance.sum()
 
     def _waves(self, X: Array, precision: type = np.float32) -> Array:
         """The prior features: a cosine for each frequency, then a sine for each."""
-        phase = (X - self.process.trend.centre) @ self.turns
+        phase = (X - self.process.points.mean(axis=0)) @ self.turns
         phase -= np.rint(phase)  # reduced in double precision, so that single precision will do
         angle = (2 * np.pi * phase).astype(precision, copy=False)
         return np.hstack([np.cos(angle) * self.amplitudes, np.sin(angle) * self.amplitudes])
@@ -139,24 +156,24 @@ class PathBasis:
         """Each feature's prediction less its value; the sign does not matter."""
         kriging_weights = np.vstack([self.process.weights(terms), anchored], dtype=np.float32)
         remainder = kriging_weights.T @ self.revealed
-        remainder[:, : 2 * len(self.amplitudes)] -= self._waves(terms.X)
+        remainder[:, : 2 * len(self.amplitudes)] -= self._waves(terms.points)
         return remainder
 
 
-def _choose_anchors(process: Process, candidates: Terms) -> tuple[Terms, Array]:
+def _choose_anchors(process: Process, candidates: Terms, most: int) -> tuple[Terms, Array]:
     """In turn, the candidate that the data and earlier anchors leave least known; and L."""
-    factor, pivots = _pivoted(process.covariance(candidates, candidates), _ANCHORS)
+    factor, pivots = _pivoted(process.covariance(candidates, candidates), most)
     rank = factor.shape[1]
-    return process.terms(candidates.X[pivots[:rank]]), factor[:rank]
+    return process.terms_at(candidates.points[pivots[:rank]]), factor[:rank]
 
 
 def _thinned(
-    frequencies: Array, weights: Array, importance: Array, rng: np.random.Generator
+    frequencies: Array, weights: Array, importance: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Systematic resampling by importance; dividing by it leaves the spectrum unbiased."""
-    marks = (np.arange(_FREQUENCIES) + rng.random()) / _FREQUENCIES
+    marks = (np.arange(count) + rng.random()) / count
     kept, times = np.unique(np.searchsorted(np.cumsum(importance)[:-1], marks), return_counts=True)
-    return frequencies[kept], weights[kept] * times / (_FREQUENCIES * importance[kept])
+    return frequencies[kept], weights[kept] * times / (count * importance[kept])
 
 
 def _pivoted(covariance: Array, most: int) -> tuple[Array, Array]:

@@ -8,12 +8,18 @@ TRENDS = ("constant", "linear", "quadratic")
 
 
 class Trend:
-    """The terms 1; x_i; x_i x_j for i <= j, without those that the design makes redundant."""
+    """The terms 1; x_i; x_i x_j for i <= j, without those that the design makes redundant.
+
+    It takes the first columns of points that have more than the design had.
+    """
 
     def __init__(self, name: str, design: Array) -> None:
         self.name, self.centre = name, design.mean(axis=0)
         self.span = np.where(np.ptp(design, axis=0) > 0, np.ptp(design, axis=0), 1)
         terms = self._terms(design)
+        self.kept = np.arange(terms.shape[1])
+        if np.linalg.matrix_rank(terms, tol=1e-9) == terms.shape[1]:
+            return
         kept: list[int] = []
         for j in range(terms.shape[1]):
             if np.linalg.matrix_rank(terms[:, [*kept, j]], tol=1e-9) > len(kept):
@@ -21,15 +27,15 @@ class Trend:
         self.kept = np.array(kept)
 
     def __call__(self, X: Array) -> Array:
-        return self._terms(X)[:, self.kept]
+        terms = self._terms(X)
+        return terms if len(self.kept) == terms.shape[1] else terms[:, self.kept]
 
     def _terms(self, X: Array) -> Array:
-        x = (X - self.centre) / self.span
-        terms = [np.ones((len(x), 1)), x][: TRENDS.index(self.name) + 1]
+        x = np.ascontiguousarray(((X[:, : len(self.centre)] - self.centre) / self.span).T)
+        terms = [np.ones((1, len(X))), x][: TRENDS.index(self.name) + 1]
         if self.name == "quadratic":
-            i, j = np.triu_indices(x.shape[1])
-            terms.append(x[:, i] * x[:, j])
-        return np.hstack(terms)
+            terms += [x[i] * x[i:] for i in range(len(x))]
+        return np.vstack(terms).T
 
     def unscaled(self, beta: Array) -> Array:
         """The coefficients of all terms, for inputs in their own units."""

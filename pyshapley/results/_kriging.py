@@ -1,0 +1,244 @@
+"""The study of `shapleyGP` when it chooses its own sampling: its runs, and more of them."""
+
+import copy
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Self
+
+import numpy as np
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import warn
+from .._types import Count, FilePath, Members, ModelLike, Numbers
+from ..designs._shared import DESIGNS, SharedDesign
+from ..display import _plots as plots
+from ..emulation._estimate import estimate
+from ..emulation._next_runs import most_useful
+from ..emulation._points import Points
+from ..emulation._surrogate_error import Emulator
+from ..files._matching import Design
+from ..inputs._law import Inputs
+from ..models._responses import Responses, as_responses, require_finite
+from ..surrogates.kriging._km import chosen_km, is_noisy, km, processes_of
+from ._on_kriging import dominant_error
+from ._shapley import PlayersStudy
+from ._study import UNTOLD, SeededPlan, given_responses
+
+_WEIGHED_DRAWS = 2048  # at which `ask` weighs what a run would tell
+
+
+@dataclass
+class KrigingPlan(SeededPlan):
+    """Its `rows` are the players: groups, and inputs that are in none."""
+
+    families: Array  # players with different labels are independent
+    shared: str  # the name of the design on which the surrogate is integrated
+    points: Points
+    spare: Array  # the points from which `ask` chooses
+    noisy: bool  # whether a nugget stands for noise
+    progress: bool | None
+
+
+@dataclass(eq=False, repr=False)
+class KrigingStudy(PlayersStudy):
+    """What `shapleyGP` returns without `Nv` and `No`. `X` and `y` are the simulator's runs.
+
+    Its tables also have `varPG`, the surrogate's variance, and `varMC`, that of Monte Carlo.
+
+    Examples
+    --------
+    >>> study = ps.shapleyGP(None, [stats.norm()] * 2, budget=20, rng=0)
+    >>> study.tell(study.X @ [1, 2]).Shapley["original"].round(3).tolist()
+    [0.2, 0.8]
+    """
+
+    _plan: KrigingPlan
+    _: KW_ONLY
+    model: ModelLike | None
+    """The simulator, or the fitted model, as given; None after `load`."""
+    distribution: Inputs | None
+    """The input law; None after `load`."""
+    budget: int | None
+    """The cap on the first call's model runs."""
+    nsim: int
+    """The number of paths."""
+    nboot: int
+    """The number of draws of the Monte Carlo error in `replicates`."""
+    design: Array = UNTOLD
+    """The points at which the simulator ran, or is to run."""
+    response: Array = UNTOLD
+    """Its responses there."""
+    surrogate: km = UNTOLD
+    """The kriging model, which is saved with the study."""
+    Q2: float | Array = UNTOLD
+    """Its leave-one-out Q2; an array for several outputs."""
+    doubts: list[str] = field(default_factory=list)
+    """Why the runs may not support the answer; empty if nothing shows."""
+    _integrated: int = 0
+
+    def _design(self) -> SharedDesign:
+        return DESIGNS[self._plan.shared](self._plan.families)
+
+    def _set_design(self, X: Array) -> None:
+        self.X = self.design = X
+
+    def _estimate(self, responses: Responses) -> None:
+        plan = self._plan
+        surrogate = chosen_km(
+            self.X, responses, self.colnames, plan.points.sampler.margins, plan.noisy, plan.progress
+        )
+        self._estimate_on(surrogate, responses)
+
+    def _estimate_on(self, surrogate: km, responses: Responses) -> None:
+        plan, emulator = self._plan, self._emulator(surrogate, responses)
+        importance = (responses.unit / responses.unit.max()) ** 2
+        found = estimate(
+            self._design(), plan.points, emulator, importance, self.nsim, self.nboot, self.conf,
+            plan.seed, plan.progress,
+        )  # fmt: skip
+        self._tabulate(found.summary, responses)
+        self._aggregate(found.together, responses)
+        responses.means[responses.live] = responses.centre + responses.unit * found.mean
+        self.E, self.V = responses.moments(found.variance)
+        self.surrogate, self.Q2, self.response = surrogate, surrogate.Q2(), responses.given
+        self.doubts, self._integrated = found.doubts, found.points
+
+    def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
+        processes, mix = processes_of(surrogate)
+        return Emulator(
+            processes,
+            columns=check.alignment("distribution", self.colnames, surrogate.names),
+            loadings=mix.loadings[:, responses.live] / responses.unit,
+            left=mix.left[responses.live] / responses.unit**2,
+            noisy=is_noisy(surrogate),
+        )
+
+    def _warn_of_results(self) -> None:
+        super()._warn_of_results()
+        if self.doubts:
+            warn(self._doubts_in_words())
+
+    def _doubts_in_words(self) -> str:
+        return (
+            f"The {len(self.X)} runs may not support these indices, nor their intervals: "
+            f"{'; '.join(self.doubts)}. Add runs with `ask` and `update`."
+        )
+
+    def _is_trusted(self) -> bool:
+        return not self.doubts
+
+    def ask(self, n: Count = 1) -> Array:
+        """The `(n, d)` points to run next: those that would narrow the intervals most, together.
+
+        It costs no model run and changes nothing, so ask for a whole batch at once.
+
+        Examples
+        --------
+        >>> study = ps.shapleyGP(lambda X: np.exp(X).sum(1), [stats.norm()] * 2, budget=30, rng=0)
+        >>> study.ask(5).shape
+        (5, 2)
+        """
+        self._require_told("ask")
+        plan, n, unrun = self._plan, check.count("n", n), self._unrun()
+        if n > len(unrun):
+            raise ValueError(f"`n` is {n}, but only {len(unrun)} candidate points are left.")
+        design, (processes, mix) = self._design(), processes_of(self.surrogate)
+        variances = np.atleast_1d(self.V)
+        sizes = mix.loadings**2 @ np.divide(
+            1, variances, np.zeros_like(variances), where=variances > 0
+        )
+        draws = plan.points.sample(design, _WEIGHED_DRAWS)[0][:: design.runs]
+        columns = check.alignment("distribution", self.colnames, self.surrogate.names)
+        return unrun[most_useful(processes, sizes, unrun[:, columns], draws[:, columns], n)]
+
+    def _unrun(self) -> Array:
+        """The spare points that are not, even after rounding, points of the design."""
+        from scipy.spatial import KDTree
+
+        spare = self._plan.spare
+        spread = np.subtract(*np.quantile(np.vstack([self.X, spare]), [0.9, 0.1], axis=0))
+        unit = np.where(spread > 0, spread, 1)
+        return spare[KDTree(self.X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
+
+    def update(
+        self,
+        X: Numbers,
+        y: Numbers | FilePath,
+        *,
+        outputs: Members | None = None,
+        decimal: str | None = None,
+    ) -> Self:
+        """Add runs at any `(n, d)` points, fit and estimate again in place, and return the study.
+
+        `y`, `outputs` and `decimal` are as in `tell`. The kernel and the trend are chosen anew.
+
+        Examples
+        --------
+        >>> model = lambda X: np.exp(X).sum(axis=1)
+        >>> study = ps.shapleyGP(model, [stats.norm()] * 2, budget=30, rng=0)
+        >>> X = study.ask(5)
+        >>> len(study.update(X, model(X)).design)
+        35
+        """
+        self._require_told("update")
+        points, earlier = check.points("X", X, self.colnames), self.y.reshape(len(self.X), -1)
+        design = Design(points, self.colnames, self._plan.first_run)
+        given = given_responses(y, design, outputs, decimal, sample=X)
+        if len(points) == 1 and np.ndim(given) == 1 and self.outputs:
+            given = [given]
+        values, names = as_responses(given, len(points), "y")
+        if values.shape[1] != earlier.shape[1]:
+            raise ValueError(
+                f"`y` has {values.shape[1]} outputs, but the study has {earlier.shape[1]}."
+            )
+        if names and self.outputs:
+            values = values[:, check.alignment("y", names, self.outputs)]
+        require_finite(values, points, self.colnames)
+        larger = copy.copy(self)
+        larger._set_design(np.vstack([self.X, points]))
+        self._adopt(larger._draft(np.vstack([earlier, values]), self.outputs))
+        return self
+
+    def _require_told(self, method: str) -> None:
+        if not self._told:
+            raise ValueError(
+                f"`{method}` builds on the first runs: give their responses to `tell`."
+            )
+
+    def _preamble(self) -> list[str]:
+        return [
+            f"Model runs: {len(self.X)} ",
+            f"Kriging mean on {self._integrated:,} points, and {self.nsim} paths; "
+            f"{'least ' * bool(self.outputs)}leave-one-out Q2: {np.nanmin(self.Q2):.4f}",
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = [
+            dominant_error([self.Shapley], "the surrogate is more exact than is worth sampling")
+        ]
+        return notes + [self._doubts_in_words()] * bool(self.doubts) + super()._notes()
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        fit: plots.Plot = lambda _, ax: self.surrogate.plot(ax=ax)  # noqa: E731
+        return {**super()._plots(), "errors": plots.errors, "fit": fit}
+
+
+def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
+    """Finish a waiting study with a model that was fitted already, whose runs become its own."""
+    study._set_design(
+        surrogate.design[:, check.alignment("model", surrogate.names, study.colnames)]
+    )
+    y = surrogate.response.reshape(len(study.X), -1)
+    study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
+    study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
+    study._warn_of_results()
+    return study
+
+
+def add_runs(study: KrigingStudy, count: int, draft: KrigingStudy | None) -> Array:
+    """Extend the design of a waiting study, as a `draft` told of its runs so far advises."""
+    rows = study._unrun()[:count]
+    if draft is not None and len(rows):
+        rows = draft.ask(len(rows))
+    study._set_design(np.vstack([study.X, rows]))
+    return rows

@@ -1,0 +1,70 @@
+"""From checked runs to fitted processes."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._threads import serial_blas
+from ...inputs._margins import Margin
+from ...models._progress import progress_bar
+from ._kernel import Kernel
+from ._likelihood import fit_parameters
+from ._process import Process, require_runs
+from ._search import STAGES, Search
+from ._trend import Trend
+
+_THREADED_FROM = 1000  # runs
+_MINOR = 0.01  # a component's share of the variance, below which one candidate will do
+
+
+@dataclass
+class Settings:
+    trend: str
+    covtype: str
+    noise: Array  # known error variances
+    find_nugget: bool
+    margins: list[Margin] | None = None  # tabulated; with them, the coordinates are searched too
+    ranges: Array | None = None
+    variance: float | None = None
+
+
+def fitted_processes(
+    X: Array, components: Array, mixed: bool, settings: Settings, rng: np.random.Generator,
+    progress: bool | None,
+) -> list[Process]:  # fmt: skip
+    """One for each column of `components`, which are `mixed` outputs or outputs themselves."""
+    (n, d), processes = X.shape, []
+    require_runs(n)
+    if settings.trend not in ("auto", "constant") and len(Trend(settings.trend, X).kept) >= n - 1:
+        raise ValueError(
+            f"`design` has {n} distinct points, too few for a {settings.trend} `trend` in "
+            f"{d} inputs. Add runs, or use a simpler trend."
+        )
+    shares = components.var(axis=0) / components.var(axis=0).sum()
+    bar = progress_bar(progress, STAGES * len(shares), "step")
+    with bar, serial_blas() if n < _THREADED_FROM else nullcontext():
+        for y, share in zip(np.ascontiguousarray(components.T), shares):
+            if settings.margins is None:
+                processes.append(_as_given(X, y, settings, rng))
+                bar.update(STAGES)
+                continue
+            # What no smooth kernel can follow, such as a kink, is taken for a small noise.
+            free_nugget = settings.covtype == "auto" and not settings.noise.any()
+            search = Search(
+                settings.trend, settings.covtype, settings.find_nugget or free_nugget, bar.update,
+                thorough=not mixed or share >= _MINOR,
+            )  # fmt: skip
+            processes.append(search.best(X, y, settings.margins, settings.noise))
+    return processes
+
+
+def _as_given(X: Array, y: Array, settings: Settings, rng: np.random.Generator) -> Process:
+    terms = Trend(settings.trend, X)
+    ranges, variance, share = fit_parameters(
+        X, y, terms(X), settings.covtype, settings.ranges, settings.variance, settings.noise,
+        settings.find_nugget, rng,
+    )  # fmt: skip
+    relative = share + settings.noise / (variance or 1)
+    return Process(X, y, Kernel(settings.covtype, ranges), terms, variance, relative)

@@ -1,0 +1,179 @@
+"""Choosing a kernel, a trend and the inputs' coordinates.
+
+The likelihood sets each candidate's parameters, and cross-validation chooses among candidates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Array
+from ...inputs._margins import Margin
+from ._held_out import held_out
+from ._kernel import Kernel
+from ._likelihood import refitted
+from ._process import Process
+from ._trend import Trend
+from ._warp import Warp
+
+STAGES = 5  # for a progress bar
+_COVTYPES = ("matern5_2", "gauss", "matern3_2")
+_STEPS = 80  # evaluations of the likelihood, for each candidate
+_SEARCHED_RUNS, _RUNS_PER_INPUT = 400, 10  # past both, candidates are compared on a part
+_MOST_DIRECTIONS, _RUNS_PER_ENTRY = 3, 4
+_RUNS_PER_TERM = 3
+_FIRST_NUGGET = 1e-3
+_LENGTHENED = 2.0  # the inputs' own ranges, when directions take over part of their work
+_CLEARLY_BETTER = 0.8  # of the error, for a trend: it decides what happens far from the runs
+_NEARLY_PURE = 0.05  # a blend this close to 0 or 1
+_RIVAL = 2.0  # times the least error, up to which a candidate could be the right one
+
+
+@dataclass
+class Search:
+    """`trend` and `covtype` are names, or "auto". Without `thorough`, one candidate is fitted."""
+
+    trend: str
+    covtype: str
+    find_nugget: bool
+    advance: Callable[[int], object]
+    thorough: bool = True
+
+    def best(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
+        """`noise` holds known error variances."""
+        whole = self._start(X, y, margins, noise)
+        axial = self._axial(on_searched_rows(whole))
+        self.advance(1)
+        directed = self._with_directions(axial) if self.thorough else []
+        candidates = [axial[0], *(directed or axial[1:])]
+        self.advance(1)
+        errors = [held_out(candidate, self.find_nugget).error for candidate in candidates]
+        self.advance(1)
+        best = candidates[int(np.argmin(errors))]
+        with_trends = self._with_trends(best)
+        if with_trends and self.trend != "auto":
+            candidates, errors = [], []
+        candidates += with_trends
+        errors += [held_out(one, self.find_nugget).error / _CLEARLY_BETTER for one in with_trends]
+        self.advance(1)
+        chosen, *others = (
+            _changed(candidates[i], runs=whole, own_noise=not self.find_nugget)
+            for i in np.argsort(errors)
+            if errors[i] <= _RIVAL * min(errors)
+        )
+        chosen = refitted(chosen, _STEPS // 2, self.find_nugget)[0]
+        chosen.rivals = others
+        self.advance(1)
+        return chosen
+
+    def _start(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
+        """All inputs alike, on their scores."""
+        c = len(margins)
+        warp = Warp(margins, np.zeros(c), np.zeros((c, 0)))
+        covtype = _COVTYPES[0] if self.covtype == "auto" else self.covtype
+        kernel = Kernel(covtype, np.full(c, 1.5 * np.sqrt(c)), radial=True)
+        shares = np.full(len(y), _FIRST_NUGGET) if self.find_nugget else noise / y.var()
+        return Process(X, y, kernel, Trend("constant", warp(X)), y.var(), shares, warp=warp)
+
+    def _fitted(self, starts: list[Process], steps: int = _STEPS) -> list[Process]:
+        """The likeliest first."""
+        fits = [refitted(start, steps, self.find_nugget) for start in starts]
+        return [fit for fit, _ in sorted(fits, key=lambda pair: pair[1])]
+
+    def _axial(self, start: Process) -> list[Process]:
+        """A fit of each kernel with one range for each input."""
+        assert start.warp is not None
+        curved = start.warp.parts(start.design)[1].any(axis=0)
+        by_value = _changed(start, warp=replace(start.warp, blend=np.where(curved, 1.0, 0.0)))
+        first = self._fitted([start, by_value] if curved.any() else [start])[0]
+        if self.covtype != "auto" or not self.thorough:
+            return [first]
+        # A Gaussian kernel has the same curvature with shorter ranges, and a rough one with longer.
+        scales = dict(zip(_COVTYPES, (1, 0.5, 1.5)))
+        ranges, floor = first.kernel.ranges, np.maximum(first.noise, 1e-7 * self.find_nugget)
+        return self._fitted(
+            [
+                _changed(first, kernel=Kernel(name, scale * ranges, radial=True), noise=floor)
+                for name, scale in scales.items()
+            ]
+        )
+
+    def _with_directions(self, axial: list[Process]) -> list[Process]:
+        first = axial[0]
+        n, c = first.points.shape
+        count = min(_MOST_DIRECTIONS, c - 1, n // (_RUNS_PER_ENTRY * c))
+        if count < 1:
+            return []
+        slopes = first.slopes()
+        return self._fitted([_directed(own, slopes, count) for own in axial[:2]], 2 * _STEPS)
+
+    def _with_trends(self, best: Process) -> list[Process]:
+        assert best.warp is not None
+        n, c = len(best.design), len(best.warp.blend)
+        sizes = {"linear": c + 1, "quadratic": (c + 1) * (c + 2) // 2}
+        names = [name for name in sizes if name == self.trend]
+        if self.trend == "auto" and self.thorough:
+            names = [name for name, size in sizes.items() if _RUNS_PER_TERM * size <= n]
+        blend = best.warp.blend
+        warp = replace(
+            best.warp,
+            blend=np.where(np.abs(blend - blend.round()) < _NEARLY_PURE, blend.round(), blend),
+        )
+        return self._fitted([_changed(best, trend=name, warp=warp) for name in names], _STEPS // 2)
+
+
+def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
+    """A fit of the same form to some rows, with directions that owe nothing to the others.
+
+    It starts from each input's overall range, lest a failed search pass for a poor model.
+    """
+    warp = process.warp
+    if warp is None or not warp.directions.size:
+        return refitted(process, _STEPS // 2, find_nugget, rows)[0]
+    c, count = warp.directions.shape
+    overall = 1 / np.hypot(1 / process.kernel.ranges[:c], np.linalg.norm(warp.directions, axis=1))
+    kernel = Kernel(process.kernel.covtype, overall, radial=True)
+    noise = np.maximum(process.noise[rows], _FIRST_NUGGET * find_nugget)
+    bare = replace(warp, directions=np.zeros((c, 0)))
+    start = _changed(process, kernel=kernel, warp=bare, noise=noise, rows=rows)
+    axial = refitted(start, _STEPS // 5, find_nugget)[0]
+    return refitted(_directed(axial, axial.slopes(), count), _STEPS, find_nugget)[0]
+
+
+def _directed(axial: Process, slopes: Array, count: int) -> Process:
+    """With directions along the axes of the mean's steepest slopes (Constantine 2015)."""
+    assert axial.warp is not None
+    ranges, (_, sizes, axes) = axial.kernel.ranges, np.linalg.svd(slopes, full_matrices=False)
+    directions = axes[:count].T * sizes[:count] / (sizes[0] + 1e-300)
+    directions *= np.linalg.norm(axes[0] / ranges)
+    kernel = Kernel(axial.kernel.covtype, np.r_[_LENGTHENED * ranges, np.ones(count)], radial=True)
+    return _changed(axial, kernel=kernel, warp=replace(axial.warp, directions=directions))
+
+
+def on_searched_rows(process: Process) -> Process:
+    """On the runs that serve to compare parameters, at a cost that grows as their number cubed."""
+    n, d = process.design.shape
+    most = max(_SEARCHED_RUNS, _RUNS_PER_INPUT * d, 2 * len(process.trend.kept))
+    if n <= most:
+        return process
+    return _changed(process, rows=np.sort(np.random.default_rng(0).permutation(n)[:most]))
+
+
+def _changed(
+    process: Process, *, kernel: Kernel | None = None, warp: Warp | None = None,
+    trend: str | None = None, noise: Array | None = None, rows: Array | slice = slice(None),
+    runs: Process | None = None, own_noise: bool = False,
+) -> Process:  # fmt: skip
+    """With some parts replaced; on some `rows`, or on the `runs` of another process."""
+    source, warp = runs or process, warp or process.warp
+    X = source.design[rows]
+    if noise is None:
+        noise = process.noise[rows]
+    if runs is not None:
+        noise = (
+            runs.noise * runs.variance / process.variance if own_noise else np.resize(noise, len(X))
+        )
+    terms = Trend(trend or process.trend.name, X if warp is None else warp(X)[:, : len(warp.blend)])
+    kernel = kernel or process.kernel
+    return Process(X, source.response[rows], kernel, terms, process.variance, noise, warp=warp)

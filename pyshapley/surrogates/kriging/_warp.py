@@ -1,0 +1,53 @@
+"""The coordinates in which a kernel measures distances, where they are not the inputs themselves.
+
+An input enters as  u = score + blend (value - score),  both standardised. Engineering formulas are
+mostly simple in the values; a logarithm, or what levels off in a long tail, is simple in the
+scores. A few mixes of the u follow them, since a model often varies most along a direction that is
+no input's axis (Rasmussen and Williams 2006, section 5.1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._messages import listing
+from ...inputs._margins import Margin
+
+_BULK = np.array([-1.5, 0, 1.5])  # the scores at which a value is brought in line with its score
+
+
+@dataclass
+class Warp:
+    margins: list[Margin]  # tabulated; a normal one has no gap between its value and its score
+    blend: Array  # (c,)
+    directions: Array  # (c, r), in units of their ranges
+
+    def __call__(self, X: Array) -> Array:
+        """`(n, c + r)` coordinates."""
+        scores, gaps = self.parts(X, self.blend)
+        u = scores + self.blend * gaps
+        return np.hstack([u, u @ self.directions])
+
+    def parts(self, X: Array, wanted: Array | None = None) -> tuple[Array, Array]:
+        """`(n, c)` scores, and what the values add to them; 0 for the columns not `wanted`."""
+        scores, gaps = np.zeros((2, X.shape[1], len(X)))
+        for i, margin in enumerate(self.margins):
+            if margin.fixed:
+                continue
+            scores[i] = margin.to_score(X[:, i])
+            if type(margin) is not Margin and (wanted is None or wanted[i]):
+                low, middle, high = margin.from_score(_BULK)
+                if high > low:
+                    gaps[i] = (X[:, i] - middle) * (np.ptp(_BULK) / (high - low)) - scores[i]
+        return scores.T, gaps.T
+
+    def described(self, names: list[str]) -> str:
+        curved = [type(margin) is not Margin for margin in self.margins]
+        scored = [
+            name for name, own, blend in zip(names, curved, self.blend) if own and blend < 0.5
+        ]
+        return (
+            f"Coordinates: standardised; nearer their normal scores than their values: "
+            f"{listing(scored) or 'none'}; fitted directions: {self.directions.shape[1]}"
+        )

@@ -1,0 +1,162 @@
+"""`shapleyGP` with a budget: its error and its intervals, its cost, and when to choose it."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import pyshapley as ps
+
+from ..cases import TABLES, Case, engineering, generated
+from ..common import Row, expect, markdown, measure, ratio, seconds, span
+from ..score import mean_squared_error, of_kind, reliability
+from ..scoring import Estimator, Trial, coverage, trial
+
+FIRST_SEED, CASES, RUNS = 1000, 100, 200
+
+
+def kriging(model: Any, law: ps.Inputs, budget: int, rng: int) -> ps.Study:
+    return ps.shapleyGP(model, law, budget=budget, rng=rng)
+
+
+def drawn(seed: int) -> Case:
+    return generated.draw(seed, d=3 + seed % 6)
+
+
+@cache
+def on_generated(estimator: Estimator, budget: int, cases: int) -> list[Trial]:
+    def work(seed: int) -> Trial:
+        return trial(estimator, drawn(seed), budget, seed)
+
+    return Parallel(n_jobs=-1)(delayed(work)(FIRST_SEED + i) for i in range(cases))
+
+
+def repeated(name: str, budget: int, repeats: int) -> list[Trial]:
+    def work(seed: int) -> Trial:
+        return trial(kriging, named(name), budget, seed)
+
+    return Parallel(n_jobs=-1)(delayed(work)(FIRST_SEED + i) for i in range(repeats))
+
+
+def named(name: str) -> Case:
+    if name in engineering.PROBLEMS:
+        return engineering.case(name)
+    case = getattr(ps.testmodels, name)()
+    return Case(name, case.model, case.inputs, False, case.truth[list(TABLES)].to_numpy().T)
+
+
+def median_error(trials: list[Trial]) -> float:
+    return float(np.sqrt(np.median([one.squared_error for one in trials])))
+
+
+def row(label: str, runs: int, trials: list[Trial]) -> Row:
+    return {
+        "Cases": label,
+        "Runs": runs,
+        "Median RMSE": f"{median_error(trials):.5f}",
+        "Median half-width": f"{np.median([one.half_width for one in trials]):.5f}",
+        **reliability(trials),
+        "Warned": sum(one.warned for one in trials),
+    }
+
+
+def accuracy() -> str:
+    trials, rows = on_generated(kriging, RUNS, CASES), []
+    gross = [one for one in trials if one.gross]
+    expect(len(gross) <= 2 and all(one.warned for one in gross), "kriging is grossly wrong")
+    for kind, most in {"smooth": 0.005, "rough": 0.025}.items():
+        own = of_kind(trials, kind == "rough")
+        rows.append(row(f"{len(own)} generated, {kind}", RUNS, own))
+        expect(median_error(own) <= most, f"kriging's error on {kind} cases")
+        expect(coverage(own).min() >= 0.9, f"kriging's coverage on {kind} cases")
+        width = np.median([one.half_width for one in own])
+        expect(width <= 4 * median_error(own), f"kriging's intervals on {kind} cases")
+    for problem in engineering.SMOOTH:
+        d = problem()[1].d
+        own = repeated(problem.__name__, 15 * d, 4 if d < 20 else 2)
+        rows.append(row(f"{own[0].label}, {len(own)} designs", 15 * d, own))
+        expect(mean_squared_error(own) <= 0.005**2, f"kriging's error on the {own[0].label}")
+    own = repeated("ishigami", 100, 50)
+    each = np.mean([one.outside <= 0 for one in own], axis=0)
+    expect(each.min() >= 0.85, "kriging's coverage on Ishigami's function")
+    rows.append(row(f"Ishigami, {len(own)} designs", 100, own))
+    return f"{markdown(rows)}\n\nIshigami's nine indices each cover {span(each)}."
+
+
+def asking() -> str:
+    """The second half of 120 runs comes from `ask`, or goes on filling the space."""
+
+    def log_ratio(seed: int) -> float:
+        case = drawn(seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            study, filled = (kriging(case.model, case.inputs, runs, seed) for runs in (60, 120))
+            X = study.ask(60)
+            study.update(X, case.model(X))
+        asked, plain = (
+            np.linalg.norm(one["Shapley"]["original"] - case.truth[0]) for one in (study, filled)
+        )
+        return float(np.log(asked / plain))
+
+    logs = np.array(Parallel(n_jobs=-1)(delayed(log_ratio)(FIRST_SEED + i) for i in range(40)))
+    low, middle, high = np.exp(
+        logs.mean() + np.array([-2, 0, 2]) * logs.std(ddof=1) / len(logs) ** 0.5
+    )
+    expect(high < 1, "`ask` does not beat filling the space")
+    return (
+        f"On {len(logs)} generated models, 60 runs and 60 more from `ask` leave {middle:.2f} times "
+        f"the RMSE of 120 drawn at once (geometric mean; 95% interval {low:.2f} to {high:.2f}). "
+        f"`ask` did better on {np.sum(logs < 0)} of them, and {np.exp(logs.max()):.1f} times worse "
+        "at worst."
+    )
+
+
+def cost() -> str:
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    def own_seconds(seed: int) -> float:
+        case = generated.draw(seed, d=8)
+        y = case.model(ps.shapleyGP(None, case.inputs, budget=RUNS, rng=0).X)
+        return seconds(lambda: ps.shapleyGP(lambda X: y, case.inputs, budget=RUNS, rng=0), 1)
+
+    times, case = [own_seconds(FIRST_SEED + i) for i in range(5)], engineering.case("borehole")
+    X = case.inputs.sample(2000, 0)
+    y, standard = case.model(X), (X - X.mean(axis=0)) / X.std(axis=0)
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(8), nu=2.5)
+    theirs = GaussianProcessRegressor(kernel, normalize_y=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        peer = seconds(lambda: theirs.fit(standard, y), 1)
+    fits = {
+        "": seconds(lambda: ps.km(X, y, rng=0), 1),
+        ' with "auto"': seconds(lambda: ps.km(X, y, "auto", "auto", distribution=case.inputs), 1),
+    }
+    expect(max(fits.values()) < 60, "the fit of 2,000 runs")
+    rows = [measure("A study of 200 runs and 8 inputs, the longest of five", max(times), "s", 10)]
+    for how, own in fits.items():
+        rows.append(
+            ratio(f"`km`{how} on 2,000 runs of 8 inputs, to scikit-learn", own, peer, "s", most=1)
+        )
+    return markdown(rows)
+
+
+def against_sampling() -> str:
+    rows = []
+    for budget, cases in {RUNS: CASES, 500: 12, 2000: 12}.items():
+        pair = [on_generated(one, budget, cases) for one in (kriging, ps.shapleyEffects)]
+        rows.append({"Runs": f"{budget:,}"})
+        for kind in ("smooth", "rough"):
+            errors = (median_error(of_kind(trials, kind == "rough")) for trials in pair)
+            rows[-1][f"{kind.capitalize()}: kriging / sampling"] = " / ".join(
+                f"{e:.4f}" for e in errors
+            )
+    return markdown(rows)
+
+
+def run() -> dict[str, str]:
+    return {
+        "benchmarks.md": f"{accuracy()}\n\n{asking()}\n\n{cost()}",
+        "first-study.md": against_sampling(),
+    }
