@@ -17,6 +17,7 @@ from .estimators._on_kriging import shapleyGP, sobolrtGP
 from .estimators._permutation import shapleyPermEx, shapleyPermRand
 from .estimators._rosenblatt import sobolrt
 from .estimators._subset_mc import shapleySubsetMc
+from .inputs._categorical import Categorical
 from .inputs._law import Inputs
 from .inputs._points import lhs
 from .models._model import Model
@@ -34,6 +35,7 @@ from .results._two_samples import ClassicalStudy, EfficientStudy
 from .surrogates.kriging._km import km
 
 __all__ = [
+    "Categorical",
     "ClassicalStudy",
     "EffectsStudy",
     "EfficientStudy",

@@ -23,6 +23,13 @@ def as_pandas(value: Any) -> Any:
     return _from_columns(value) if isinstance(value, Mapping) and value else value
 
 
+def stacked(first: Any, second: Any) -> Any:
+    """The rows of two arrays, or of two DataFrames."""
+    if isinstance(first, pd.DataFrame):
+        return pd.concat([first, second], ignore_index=True)
+    return np.vstack([first, second])
+
+
 def row_labels(table: Any) -> pd.Index | None:
     """The index of a pandas object, unless it only counts the rows."""
     if not isinstance(table, pd.DataFrame | pd.Series):

@@ -26,6 +26,8 @@ class Table(Protocol):
 
 # Labels, if any, are matched by name. An xarray Dataset is a Mapping.
 Numbers: TypeAlias = ArrayLike | pd.DataFrame | pd.Series | Table | Mapping[Any, ArrayLike]
+Correlations: TypeAlias = Numbers | Mapping[tuple[str | int, str | int], float]
+Label: TypeAlias = str | float
 Callback: TypeAlias = Callable[..., Numbers]  # R's `Xall` and `Xset`
 
 
@@ -57,6 +59,19 @@ class MultivariateNormal(Protocol):
     def cov(self) -> Any: ...
 
 
+class JointDistribution(Protocol):
+    """A frozen `scipy.stats.dirichlet` or `multivariate_t`."""
+
+    @property
+    def rvs(self) -> Callable[..., object]: ...
+
+
+class Categories(Protocol):
+    """A `Categorical`."""
+
+    labels: list[Any]
+
+
 class OpenTurnsDistribution(Protocol):
     def isCopula(self) -> bool: ...
 
@@ -72,6 +87,9 @@ class DaskClient(Protocol):
     def get_executor(self) -> Callable[..., object]: ...
 
 
+Problem: TypeAlias = Mapping[str, int | Sequence[object] | np.ndarray | None]  # SALib's
 ModelLike: TypeAlias = Callable[..., object] | Predictor | OpenTurnsProcess
-MarginLike: TypeAlias = float | FrozenDistribution | RandomVariable | OpenTurnsDistribution
-Margins: TypeAlias = Sequence[MarginLike] | Mapping[str, MarginLike]
+MarginLike: TypeAlias = (
+    float | FrozenDistribution | RandomVariable | OpenTurnsDistribution | Categories
+)
+Margins: TypeAlias = Sequence[MarginLike] | Mapping[str, MarginLike] | Problem

@@ -13,12 +13,12 @@ from tests.support import ROOT
 PACKAGE = ROOT / "pyshapley"
 LAYERS = [
     "",
+    "display",
     "inputs",
     "files",
     "models",
     "allocations",
     "intervals",
-    "display",
     "designs",
     "surrogates",
     "surrogates/kriging",

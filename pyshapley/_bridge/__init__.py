@@ -6,7 +6,8 @@ from typing import Any
 
 from .._messages import ORIGIN
 from .._paid_runs import runs_of
-from ..models._progress import WATCHED
+from .._progress import WATCHED
+from ._laws import WHERE
 from ._operations import OPERATIONS, describe
 from ._wire import decode, encode
 
@@ -22,9 +23,12 @@ _DOTTED = re.compile(
 )
 
 
-def handle(operation: str, arguments: Any, interactive: bool, callback: Any = None) -> Any:
+def handle(
+    operation: str, arguments: Any, interactive: bool, callback: Any = None, where: Any = None
+) -> Any:
     """Run an operation. Errors and warnings come back as data, for R to signal as its own."""
     origin, watched = ORIGIN.set(1), WATCHED.set(interactive)
+    constraint = WHERE.set(where)
     reply: dict[str, Any] = {}
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -46,6 +50,7 @@ def handle(operation: str, arguments: Any, interactive: bool, callback: Any = No
     finally:
         ORIGIN.reset(origin)
         WATCHED.reset(watched)
+        WHERE.reset(constraint)
 
 
 def in_r_words(message: str) -> str:

@@ -13,6 +13,7 @@ from .. import _checks as check
 from ..designs._nested import given_permutations
 from ..designs._pick_freeze import ESTIMATORS
 from ..estimators._from_fields import Fields, from_fields, require_rows
+from ..inputs._labels import labelled, numbered
 from ..inputs._two_samples import as_given
 from ..models._responses import as_responses, squeezed
 from ..results._access import is_told, kind_of, plan_of, tables_of, take_results
@@ -88,9 +89,7 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     study, plan = copy.copy(stored), plan_of(stored)
     kriging = "surrogate" in stored
     for name in (*_FIXED, *["nboot"] * kriging):
-        if name in stored and not np.array_equal(
-            _as_in_r(stored[name]), _as_in_r(fields.get(name))
-        ):
+        if name in stored and not _same(_as_in_r(stored[name]), _as_in_r(fields.get(name))):
             raise ValueError(
                 f"`{name}` was edited, but the design was drawn for its first value. Restore it, "
                 "or make a new study."
@@ -100,7 +99,9 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
         study.colnames, plan.rows = names, [renamed.get(row, row) for row in plan.rows]
     study.X, study.conf = _design(fields, study.colnames), check.share("conf", fields.get("conf"))
     if kriging:  # any points serve, so rows can be dropped or moved
-        study.design = study.X = check.points("X", study.X, study.colnames)
+        margins = plan.points.sampler.margins
+        points = numbered("X", study.X, study.colnames, margins)
+        study.design = study.X = labelled(points, study.colnames, margins)
         if names and is_told(stored):
             study.surrogate.names = [renamed[name] for name in study.surrogate.names]
         return study
@@ -115,6 +116,16 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     elif study.X.shape != stored.X.shape:
         raise ValueError(f"`X` has shape {study.X.shape}, and must keep its {stored.X.shape}.")
     return study
+
+
+def _same(first: Any, second: Any) -> bool:
+    """R holds every label as text."""
+    if isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame):
+        first, second = (
+            table.astype(dict.fromkeys(table.select_dtypes("category"), str))
+            for table in (first, second)
+        )
+    return np.array_equal(first, second)
 
 
 def _as_in_r(value: Any) -> Any:
@@ -138,9 +149,11 @@ def _take_interval(study: Any, fields: Fields) -> None:
 
 def _take_control(study: Any, stored: Any, fields: Fields) -> None:
     study.control = check.flag("control", fields.get("control"))
-    if study.control and plan_of(stored).free_points is None:
+    if study.control and not stored.control and plan_of(stored).free_points is None:
         raise ValueError("`control` was turned on, but its points are drawn with the design.")
-    if study.control and not np.array_equal(study.X, stored.X):
+    if _same(study.X, stored.X):
+        study.X = stored.X if study.colnames == stored.colnames else study.X
+    elif study.control:
         raise ValueError(
             "`X` was edited, and the control variate needs the inputs as they were drawn. "
             "Restore it, or set `control` to `False`."

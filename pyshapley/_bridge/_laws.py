@@ -1,20 +1,29 @@
 """Input laws from the description that R's `inputs()` keeps."""
 
+import copy
 import inspect
+import io
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks as check
 from .._messages import listing
-from ..inputs._elliptical import Block, Gaussian, Student
-from ..inputs._law import Inputs, from_blocks
+from ..files import _archive as archive
+from ..inputs._archimedean import FAMILIES, archimedean_blocks
+from ..inputs._block import Block
+from ..inputs._categorical import Categorical
+from ..inputs._elliptical import Gaussian, Student
+from ..inputs._law import Inputs, as_margins, from_blocks, sampler_of
 from ..inputs._margins import Margin, truncated
 from ..inputs._matrices import correlation
-from ..inputs._openturns import copula_blocks
+from ._wire import decode, encode
 
-_ARCHIMEDEAN = {"clayton": "ClaytonCopula", "gumbel": "GumbelCopula", "frank": "FrankCopula"}
+_TIES = ("corr", "spearman", "kendall", "pearson")
+WHERE: ContextVar[Any] = ContextVar("where")  # the R function of the call's law
 
 
 def _families(whole: bool) -> dict[str, Callable[..., Any]]:
@@ -65,6 +74,11 @@ def _families(whole: bool) -> dict[str, Callable[..., Any]]:
 def _margin(spec: Any, name: str) -> Any:
     if not isinstance(spec, dict):
         return spec
+    if spec["family"] == "categorical":
+        named = spec["named"]
+        return Categorical(
+            dict(zip(np.atleast_1d(named["labels"]).tolist(), np.ravel(named["shares"])))
+        )
     whole = not {"lower", "upper"} & set(spec["named"] or {})
     families = _families(whole)
     if spec["family"] not in families:
@@ -90,56 +104,84 @@ def _margin(spec: Any, name: str) -> Any:
 
 
 def _blocks(
-    spec: dict[str, Any], ties: dict[str, Any], names: list[str]
+    spec: dict[str, Any], ties: dict[str, Any], names: list[str], margins: list[Margin]
 ) -> tuple[Any, list[Block]]:
     """One copula's members and blocks. An elliptical one with no matrix takes that of `ties`."""
-    family = check.choice("copula", spec["family"], ["gaussian", "student", *_ARCHIMEDEAN])
+    family = check.choice("copula", spec["family"], ["gaussian", "student", *FAMILIES])
     named = dict(spec["named"] or {})
     given = np.array(check.members("inputs", named.pop("inputs", names), names))
     members = np.sort(given)  # as blocks keep them; the Archimedean copulas are symmetric
-    own = {key: named.pop(key) for key in ("corr", "spearman", "kendall") if key in named}
+    own = {key: _tie(named.pop(key)) for key in _TIES if key in named}
     parameter = {"gaussian": None, "student": "df"}.get(family, "theta")
     values = [*spec["unnamed"], *named.values()]
-    if (
-        set(named) - {parameter}
-        or len(values) != bool(parameter)
-        or (own and family in _ARCHIMEDEAN)
-    ):
+    if set(named) - {parameter} or len(values) != bool(parameter) or (own and family in FAMILIES):
         raise ValueError(
             f"A {family} `copula` takes {parameter or 'corr'} and, optionally, inputs."
         )
-    if family in _ARCHIMEDEAN:
-        import openturns as ot
-
-        if len(members) != 2:
-            raise ValueError(f"A {family} `copula` ties two inputs: name them with `inputs`.")
-        copula = getattr(ot, _ARCHIMEDEAN[family])(check.number("theta", values[0]))
-        return members, copula_blocks(copula, members)
+    if family in FAMILIES:
+        return members, archimedean_blocks(family, check.number("theta", values[0]), members)
     own = own or {key: ties.pop(key) for key in list(ties)}
-    if len(own) != 1 or (family == "student" and "spearman" in own):
+    if len(own) != 1 or (family == "student" and set(own) - {"corr", "kendall"}):
         raise ValueError(f"A {family} `copula` needs one matrix: `corr`, or else `kendall`.")
-    matrix = correlation(*own.popitem(), [names[i] for i in given])
+    matrix = correlation(*own.popitem(), [names[i] for i in given], [margins[i] for i in given])
     matrix = matrix[np.ix_(np.argsort(given), np.argsort(given))]
     if family == "gaussian":
         return members, [Gaussian(members, matrix)]
     return members, [Student(members, matrix, check.positive("df", values[0]))]
 
 
+def _tie(value: Any) -> Any:
+    """R states pairs as a list of (input, input, number), or as a data frame of such rows."""
+    if (
+        isinstance(value, pd.DataFrame)
+        and value.shape[1] == 3
+        and value.dtypes.iloc[0] == "category"
+    ):
+        value = value.to_numpy().tolist()
+    if not isinstance(value, list):
+        return value
+    if not all(isinstance(pair, list) and len(pair) == 3 for pair in value):
+        raise ValueError('Give each pair with its correlation, as in list(list("a", "b", 0.6)).')
+    return {(first, second): number for first, second, number in value}
+
+
+def _where(X: Any) -> Any:
+    reply = decode(WHERE.get()(encode(X)))
+    if reply.get("interrupted"):
+        raise KeyboardInterrupt
+    if "error" in reply:
+        raise RuntimeError(reply["error"])
+    return np.ravel(reply.get("value"))
+
+
+def fitted_law(X: Any, copula: Any, rng: Any) -> dict[str, Any]:
+    """The law as bytes for R to keep, so that it is fitted once."""
+    law, file = Inputs.from_data(X, copula=copula, rng=rng), io.BytesIO()
+    sampler, blocks = sampler_of(law), [copy.copy(block) for block in sampler_of(law).blocks]
+    for block in blocks:
+        block.members = sampler.free[block.members]
+    archive.write(file, [sampler.margins, blocks, law.names])
+    return {"fitted": file.getvalue()}
+
+
 def law_from_r(spec: dict[str, Any]) -> Inputs:
-    if "data" in spec:
+    if "fitted" in spec:
+        return from_blocks(*archive.read(io.BytesIO(spec["fitted"]), "the input law"))
+    if "data" in spec:  # an R object of format version 1 or 2
         return Inputs.from_data(spec["data"])
     if "cov" in spec:
         return Inputs.gaussian(spec["mean"], spec["cov"], spec["names"])
     shown = check.labels("margins", spec["names"], len(spec["margins"]))
-    margins = [_margin(*pair) for pair in zip(spec["margins"], shown)]
-    ties = {key: spec[key] for key in ("corr", "spearman", "kendall") if spec[key] is not None}
+    margins = as_margins([_margin(*pair) for pair in zip(spec["margins"], shown)], shown)
+    ties = {key: _tie(spec[key]) for key in _TIES if spec.get(key) is not None}
+    where = _where if spec.get("where") else None
     if not spec["copula"]:
-        return Inputs(margins, **ties, names=spec["names"])
-    parts = [_blocks(copula, ties, shown) for copula in spec["copula"]]
+        return Inputs(margins, **ties, names=spec["names"], where=where)  # type: ignore[arg-type]
+    parts = [_blocks(copula, ties, shown, margins) for copula in spec["copula"]]
     tied = np.concatenate([members for members, _ in parts])
     if ties or len(set(tied)) < len(tied):
         raise ValueError(
             "Each input can be in one `copula` only. To tie others by a matrix, add "
             'list("gaussian", corr = , inputs = ) to `copula`.'
         )
-    return from_blocks(margins, [block for _, blocks in parts for block in blocks], shown)
+    return from_blocks(margins, [block for _, blocks in parts for block in blocks], shown, where)

@@ -35,7 +35,7 @@ from ..results._study import Study
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
-from ._laws import law_from_r
+from ._laws import fitted_law, law_from_r
 from ._r_model import r_model
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
@@ -196,5 +196,5 @@ def conditional(distribution: Any, rng: Any, arguments: dict[str, Any]) -> Any:
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     work.__name__: work
-    for work in (call, plan, fill, adopt, update, tell, run, method, conditional)
+    for work in (call, plan, fill, adopt, update, tell, run, method, conditional, fitted_law)
 }

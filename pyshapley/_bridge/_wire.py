@@ -48,14 +48,24 @@ def encode(value: Any) -> Any:
         return {"kind": "array", "data": data, "dim": list(value.shape), "type": value.dtype.kind}
     if isinstance(value, pd.DataFrame):
         rows = [": ".join(row) if isinstance(row, tuple) else row for row in value.index.tolist()]
-        cells = value.to_numpy().T  # one conversion; pandas is slow column by column
+        if (value.dtypes == "category").any():
+            items = [_encoded_column(column) for _, column in value.items()]
+        else:  # one conversion; pandas is slow column by column
+            items = [encode(_column(*pair)) for pair in zip(value.to_numpy().T, value.dtypes)]
         return {
             "kind": "frame",
             "names": value.columns.tolist(),
             "rows": None if isinstance(value.index, pd.RangeIndex) else rows,
-            "items": [encode(_column(*pair)) for pair in zip(cells, value.dtypes.tolist())],
+            "items": items,
         }
     return value
+
+
+def _encoded_column(column: pd.Series) -> Any:
+    if column.dtype != "category":
+        return encode(_column(column.to_numpy(), column.dtype))
+    levels = [str(label) for label in column.cat.categories]
+    return {"kind": "factor", "codes": encode(column.cat.codes.to_numpy() + 1.0), "levels": levels}
 
 
 def _column(cells: np.ndarray, dtype: Any) -> Any:

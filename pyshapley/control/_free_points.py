@@ -7,12 +7,11 @@ import numpy as np
 from .._arrays import Array
 from ..designs._shared import SharedDesign
 from ..inputs._margins import CarriedMargin, Margin
-from ..inputs._openturns import Sequential
 from ..inputs._quantiles import GRID, sample_quantiles, scores_of
 from ..inputs._sampler import Sampler
 
 MOST_PER_RUN, _MOST_ROWS, _MOST_CELLS = 256, 2**21, 2**23
-_SLOW_ROWS = 2**17  # for laws that OpenTURNS conditions a row at a time
+_MOST_SECONDS, _FEWEST_PER_RUN = 6.0, 4
 _LARGEST_JUMP = 1.5  # from one step of a table to the next, where a quantile function is smooth
 
 
@@ -26,10 +25,12 @@ class FreePoints(NamedTuple):
 
 def free_points(
     design: SharedDesign, sampler: Sampler, owner: Array, seeds: list[int], points: int
-) -> FreePoints:
-    """For a study that has up to `points` in each scrambling."""
-    slow = any(isinstance(block, Sequential) for block in sampler.blocks)
-    rows = _SLOW_ROWS if slow else min(_MOST_ROWS, _MOST_CELLS // sampler.p)
+) -> FreePoints | None:
+    """For a study that has up to `points` in each scrambling; None if the law is too slow."""
+    affordable = _MOST_SECONDS / (sampler.row_seconds() + 1e-30)
+    if affordable < min(_FEWEST_PER_RUN * points * len(seeds) * design.runs, _MOST_ROWS / 16):
+        return None
+    rows = min(_MOST_ROWS, _MOST_CELLS // sampler.p, affordable)
     size = power_of_two(min(MOST_PER_RUN * points, rows // (len(seeds) * design.runs)))
     margins = [sampler.margins[i] for i in sampler.free]
     scores, orders = design.build(sampler, owner, seeds, 0, size, np.asarray, _precision(margins))

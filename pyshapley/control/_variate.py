@@ -24,6 +24,7 @@ from ..inputs._quantiles import scores_of
 from ..intervals._sums import Sums
 from ..surrogates._components import principal_components
 from ..surrogates._coordinates import Coordinates
+from ..surrogates._indicators import Indicators
 from ..surrogates._selection import CrossValidation
 from ..surrogates._surrogate import Surrogate
 from ._free_points import MOST_PER_RUN, FreePoints, power_of_two
@@ -46,14 +47,22 @@ class _OnFreePoints(NamedTuple):
 
 
 class ControlVariate:
-    """`values` is `(points, scramblings, runs, p)`, and `y` the same with `k` centred outputs."""
+    """`values` is `(points, scramblings, runs, p)`, and `y` the same with `k` centred outputs.
 
-    def __init__(self, design: SharedDesign, values: Array, y: Array, free: FreePoints) -> None:
+    `unordered` marks the inputs whose values only number their labels.
+    """
+
+    def __init__(
+        self, design: SharedDesign, values: Array, y: Array, free: FreePoints, unordered: Array
+    ) -> None:
         self.design, self.free = design, free
         self.points, scramblings, runs, p = values.shape
-        self.coordinates = Coordinates(free.quantiles, draws=2 * self.points * scramblings)
+        self.indicators = Indicators(free.quantiles, unordered)
+        self.coordinates = Coordinates(
+            self.indicators.quantiles, draws=2 * self.points * scramblings
+        )
         fold = np.tile(np.repeat(np.arange(scramblings) % _FOLDS, runs), self.points)
-        scores = scores_of(values, free.quantiles).reshape(-1, p)
+        scores = self.indicators(scores_of(values, free.quantiles).reshape(-1, p))
         with serial_blas():
             components = principal_components(y.reshape(len(fold), -1))
             validation = CrossValidation(self.coordinates, scores, fold)
@@ -133,7 +142,9 @@ class ControlVariate:
         design, shares, size = self.design, self.design.shares(orders), self.rehearsal_points
 
         def responses(surrogate: Surrogate, pairs: slice) -> Array:
-            y = surrogate(self.coordinates(scores[pairs].reshape(-1, scores.shape[-1])))
+            y = surrogate(
+                self.coordinates(self.indicators(scores[pairs].reshape(-1, scores.shape[-1])))
+            )
             return y.reshape(-1, design.runs, y.shape[1])
 
         total, unseen = np.zeros((2, shares.shape[1], *(len(self.loadings),) * 2))

@@ -16,6 +16,7 @@ from .._arrays import Array, chunks, places
 from .._memory import require_design
 from .._messages import ORIGIN
 from .._threads import on_threads
+from ..inputs._redraw import allowed_draws, redrawn
 from ..inputs._sampler import Sampler
 
 MAX_RUNS = 50_000_000
@@ -70,10 +71,47 @@ def informing(perms: Array) -> Array:
 def design_from_law(
     sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator
 ) -> Array:
-    """Held inputs come first in the Rosenblatt order, and a block shares their innovations."""
     m, p = perms.shape
     e = np.empty((Nv + m * (p - 1) * No * Ni, p))
-    sampler.draw(rng.standard_normal(out=e[:Nv])[None])
+    bar, cells = sampler.pace(len(e), 2**18)
+    with bar:
+        if sampler.direct:
+            _by_transforms(e, sampler, perms, Nv, No, Ni, rng, bar)
+        else:
+            _by_redraws(e, sampler, perms, Nv, No, Ni, rng, bar, cells)
+    return sampler.with_fixed(e)
+
+
+def _by_redraws(
+    X: Array, sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator,
+    bar: Any, cells: int,
+) -> None:  # fmt: skip
+    """A block's first row is a joint draw, and the others draw its varying inputs again."""
+    p, place = perms.shape[1], places(perms)
+    X[:Nv] = sampler.values(allowed_draws(sampler, rng.standard_normal((Nv, p))))
+    bar.update(Nv)
+    blocks = X[Nv:].reshape(-1, Ni, p)
+    for part in chunks(len(blocks), Ni * p, cells):
+        perm, step = np.divmod(np.arange(part.start, part.stop) // No, p - 1)
+        first = allowed_draws(sampler, rng.standard_normal((len(perm), p)))
+        held = np.repeat(place[perm] > step[:, None], Ni - 1, axis=0)[:, None]
+        second = sampler.joint(rng.standard_normal((len(held), p)))
+        others = redrawn(
+            sampler, np.repeat(first, Ni - 1, 0), second, held, np.arange(p)[None, None]
+        )[0]
+        blocks[part] = sampler.values(
+            np.concatenate([first[:, None], others.reshape(-1, Ni - 1, p)], 1)
+        )
+        bar.update(len(perm) * Ni)
+
+
+def _by_transforms(
+    e: Array, sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator,
+    bar: Any,
+) -> None:  # fmt: skip
+    """Held inputs come first in the Rosenblatt order, and a block shares their innovations."""
+    m, p = perms.shape
+    sampler.draw(rng.standard_normal(out=e[:Nv])[None], bar=bar)
     by_perm = e[Nv:].reshape(m, (p - 1) * No * Ni, p)
     # Where each block's first row starts, for the steps at which each place is held.
     step, place = np.triu_indices(p, 1)
@@ -88,8 +126,7 @@ def design_from_law(
         values = flat[held]
         for inner in range(1, Ni):
             flat[inner * p :][held] = values
-        sampler.draw(normals, -places(order))
-    return sampler.with_fixed(e)
+        sampler.draw(normals, -places(order), bar)
 
 
 def design_from_callbacks(

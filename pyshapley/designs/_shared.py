@@ -17,6 +17,7 @@ from .._arrays import Array, chunks, places, subset_members
 from ..allocations._shapley import shapley_values
 from ..inputs._matrices import components
 from ..inputs._points import sobol_scores
+from ..inputs._redraw import allowed_draws, redrawn
 from ..inputs._sampler import Sampler
 
 _MOST_FOR_SUBSETS = 5  # players
@@ -35,7 +36,7 @@ class SharedDesign(ABC):
 
     def build(
         self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int,
-        convert: Callable[[Array], Array], dtype: type = float,
+        convert: Callable[[Array], Array], dtype: type = float, progress: bool | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """`(n, R, runs, p)` rows and `(n, R, q)` orders: points `start` to `stop` of each seed.
 
@@ -48,10 +49,23 @@ class SharedDesign(ABC):
             own[:, : 2 * p] = own[:, np.random.default_rng([seed, 1]).permutation(2 * p)]
         flat = np.stack(scores, axis=1).reshape(shape[0] * shape[1], -1)
         orders = self._orders(flat[:, 2 * p :])
-        pairs = sampler.joint(flat[:, : 2 * p].reshape(-1, p)).reshape(-1, 2, p)
+        normals = flat[:, : 2 * p].reshape(-1, 2, p)
         rows: Array = np.empty((len(flat), self.runs, p), dtype)
-        for part in chunks(len(flat), self.runs * p, 2**18):
-            rows[part] = convert(self._mix(sampler, owner, pairs[part], orders[part]))
+        bar, cells = sampler.pace(len(flat) * self.runs, 2**18, progress)
+        with bar:
+            for part in chunks(len(flat), self.runs * p, cells):
+                if sampler.direct:
+                    pairs = sampler.joint(normals[part].reshape(-1, p)).reshape(-1, 2, p)
+                    mixed = self._mix(sampler, owner, pairs, orders[part])
+                else:
+                    first, second = (
+                        allowed_draws(sampler, normals[part, 0]),
+                        sampler.joint(normals[part, 1]),
+                    )
+                    moved, rank = self._moved(owner, orders[part])
+                    mixed = redrawn(sampler, first, second, ~moved, rank)[0]
+                rows[part] = convert(mixed)
+                bar.update(mixed[..., 0].size)
         return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
 
     def _order_columns(self) -> int:
@@ -59,6 +73,10 @@ class SharedDesign(ABC):
 
     def _orders(self, scores: Array) -> Array:
         return np.empty((len(scores), 0), dtype=np.int16)
+
+    @abstractmethod
+    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
+        """For `(n, runs, p)`: the inputs that are drawn again, and ranks that put them last."""
 
     @abstractmethod
     def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
@@ -93,11 +111,14 @@ class AllSubsets(SharedDesign):
     def runs(self) -> int:  # type: ignore[override]
         return 2**self.q
 
+    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
+        moved = subset_members(np.arange(self.runs), self.q)[None, :, owner]
+        return moved, moved * len(owner) + np.arange(len(owner))
+
     def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
-        redrawn = subset_members(np.arange(self.runs), self.q)[:, owner]
-        rank = redrawn * sampler.p + np.arange(sampler.p)
+        moved, rank = (array[0] for array in self._moved(owner, orders))
         e = sampler.decouple(np.tile(pairs.reshape(-1, sampler.p), (self.runs, 1, 1)), rank)
-        mixed = np.where(redrawn[:, None], e[:, 1::2], e[:, 0::2])
+        mixed = np.where(moved[:, None], e[:, 1::2], e[:, 0::2])
         return sampler.couple(mixed, rank).swapaxes(0, 1)
 
     def sums(self, y: Array, orders: Array) -> Array:
@@ -158,12 +179,14 @@ class AlongPermutations(SharedDesign):
         keys[rows, first], keys[rows, last] = -1, 2
         return np.argsort(keys).astype(np.int16)
 
+    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
+        place = places(orders.astype(int))[:, None, owner]
+        return place < np.arange(self.runs)[:, None], np.arange(len(owner)) - place * len(owner)
+
     def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
-        place = places(orders.astype(int))[:, owner]
-        rank = np.arange(sampler.p) - place * sampler.p
-        e = sampler.decouple(pairs.copy(), rank)
-        redrawn = place[:, None] < np.arange(self.runs)[:, None]
-        return sampler.couple(np.where(redrawn, e[:, 1:], e[:, :1]), rank)
+        moved, rank = self._moved(owner, orders)
+        e = sampler.decouple(pairs.copy(), rank[:, 0])
+        return sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank[:, 0])
 
     def sums(self, y: Array, orders: Array) -> Array:
         steps, partners = self._factors(y, orders)
@@ -233,7 +256,7 @@ def of_mixes(forms: Array, loadings: Array) -> Array:
 
 
 def player_families(sampler: Sampler, owner: Array) -> Array:
-    linked = np.eye(owner.max() + 1, dtype=bool)
+    linked = np.eye(owner.max() + 1, dtype=bool) | (sampler.constraint is not None)
     for block in sampler.blocks:
         linked[np.ix_(owner[block.members], owner[block.members])] = True
     families = np.empty(len(linked), dtype=int)

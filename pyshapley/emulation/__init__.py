@@ -1,1 +1,1 @@
-"""Indices from a kriging model on a shared design, and the runs that would improve them."""
+"""Indices from a kriging model on a shared design, and the runs to fit it on."""

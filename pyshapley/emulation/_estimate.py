@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._arrays import Array
+from .._progress import progress_bar
 from .._threads import serial_blas
 from ..control._free_points import power_of_two
 from ..designs._shared import SharedDesign
@@ -13,7 +14,6 @@ from ..display._printing import MANY_OUTPUTS
 from ..intervals._scramblings import extrapolation_doubt
 from ..intervals._summary import Summary, percent
 from ..intervals._sums import Sums
-from ..models._progress import progress_bar
 from ._doubts import MUCH_UNRESOLVED, doubts
 from ._integral import Integral, Widen
 from ._points import Points
@@ -25,7 +25,7 @@ _MOST_CORRELATIONS = 2.5e8  # between points and runs: a few seconds
 _SMALL_SHARE = 0.1  # of the surrogate's variance, at which Monte Carlo's is small
 _NEGLIGIBLE = 5e-5  # a standard error that no report shows
 _ROUND_OFF = 1e-9  # the least half-width: no kernel's range is infinite, so no index is quite 0
-_DEGREES = 12  # of freedom: a mean of the paths' variance and a jackknife's over a few folds
+_DEGREES = 30  # of freedom, of a sum of several measures of the variance
 _MISSED_BY_TOTALS = 0.5  # of the unexplained share: a smooth surrogate blunts every jump
 
 
@@ -113,7 +113,7 @@ def _columns(sums: Sums, error: SurrogateError, conf: float) -> dict[str, Array]
     # What passes for noise may be a fast variation with any one input. A little of it comes with
     # every kink, and is in the variance already.
     share = error.unresolved / (sums.variance + error.unresolved)
-    unowned = share**2 / (share + MUCH_UNRESOLVED)
+    unowned = share**5 / (share**4 + MUCH_UNRESOLVED**4)
     return {
         "original": estimate,
         "std. error": spread,

@@ -13,7 +13,7 @@ from ..inputs._tabulated import with_tables
 
 SCRAMBLINGS = 16
 _MOST_CELLS = 2**25
-_STORED_ROWS = 2**17
+_STORED_ROWS, _MOST_SECONDS = 2**17, 4.0
 
 
 @dataclass
@@ -29,14 +29,16 @@ class Points:
         """In each scrambling."""
         if self.drawn is not None:
             return len(self.drawn[0])
-        return power_of_two(_MOST_CELLS / (len(self.seeds) * design.runs * self.sampler.p))
+        return _affordable(_MOST_CELLS / self.sampler.p, self.sampler, design, self.seeds)
 
     def scores(self, design: SharedDesign, scrambling: int, points: slice) -> tuple[Array, Array]:
         """`(n, runs, p)` points, for `values`, and their `(n, q)` orders."""
         if self.drawn is not None:
             return self.drawn[0][points, scrambling], self.drawn[1][points, scrambling]
         seed = [self.seeds[scrambling]]
-        built = design.build(self.sampler, self.owner, seed, points.start, points.stop, np.asarray)
+        built = design.build(
+            self.sampler, self.owner, seed, points.start, points.stop, np.asarray, progress=False
+        )
         return built[0][:, 0], built[1][:, 0]
 
     def sample(self, design: SharedDesign, pairs: int) -> tuple[Array, Array]:
@@ -60,6 +62,12 @@ def integration_points(
     if can_be_saved(sampler):
         return Points(tables, owner, seeds, None)
     tables.blocks = []
-    size = power_of_two(_STORED_ROWS / (len(seeds) * design.runs))
+    size = _affordable(_STORED_ROWS, sampler, design, seeds)
     drawn = design.build(sampler, owner, seeds, 0, size, sampler.values)
     return Points(tables, owner, seeds, [np.ascontiguousarray(array) for array in drawn])
+
+
+def _affordable(rows: float, sampler: Sampler, design: SharedDesign, seeds: list[int]) -> int:
+    """Points in each scrambling, for up to that many rows. Every player needs a few pairs."""
+    rows = min(rows, _MOST_SECONDS / (sampler.row_seconds() + 1e-30))
+    return power_of_two(max(rows / (len(seeds) * design.runs), 2 * design.q))

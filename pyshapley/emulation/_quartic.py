@@ -25,7 +25,8 @@ _WIDENING = 1.2  # the sums' noise comes from the tails
 
 
 def is_available(sampler: Sampler) -> bool:
-    return sampler.p <= _MOST_INPUTS and all(type(one) is Gaussian for one in sampler.blocks)
+    gaussian = sampler.direct and all(type(block) is Gaussian for block in sampler.blocks)
+    return gaussian and sampler.p <= _MOST_INPUTS
 
 
 class Quartic:

@@ -26,7 +26,9 @@ from ..surrogates.kriging._process import Process
 from ..surrogates.kriging._search import afresh, on_searched_rows
 from ._integral import Widen
 
-_PULL = 0.5  # the share of the squared pull of the paths that counts as error
+# The paths, the jackknife and the rivals partly measure the same error, so each counts in part.
+_PATHS, _JACKKNIFE, _RIVALS = 0.45, 0.33, 0.85
+_PULL = 0.25  # the share of the squared pull of the paths that counts as error
 
 
 class Emulator(NamedTuple):
@@ -103,12 +105,12 @@ def surrogate_error(
     up, down = (moved([part.paths for part in parts], sign) for sign in (1, -1))
     first_order, pull = (up - down) / 2, np.mean(up + down, axis=0) / 2
     of_paths, members = np.mean(first_order**2, axis=0), moved([part.members for part in parts])
-    jackknife = ((len(members) - 1) * members.var(axis=0) + members.mean(axis=0) ** 2) * parts[
-        0
-    ].runs_used
+    jackknife = (len(members) - 1) * members.var(axis=0)
+    if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
+        jackknife += members.mean(axis=0) ** 2
+    jackknife *= parts[0].runs_used
     of_rivals = np.mean(moved([part.rivals for part in parts]) ** 2, axis=0)
-    # The paths and the jackknife measure the same error, each with faults of its own.
-    variance = (of_paths + jackknife) / 2 + _PULL * pull**2 + of_rivals
+    variance = _PATHS * of_paths + _JACKKNIFE * jackknife + _PULL * pull**2 + _RIVALS * of_rivals
     first_order -= first_order.mean(axis=0)
     draws = first_order * np.sqrt(variance) / (first_order.std(axis=0, ddof=1) + 1e-300)
 

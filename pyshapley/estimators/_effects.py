@@ -79,7 +79,7 @@ def shapleyEffects(
     budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
     control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
     sampler = sampler_of(law)
-    rows, active, owner, members = players_of(groups, law.names, sampler)
+    rows, active, owner, members = players_of(groups, law.names, law)
     design = choose_design(player_families(sampler, owner), budget)
     scramblings, sizes = _schedule(design, budget, tol)
     require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._progress import wanted
 from ..designs._shared import choose_design, player_families
-from ..emulation._next_runs import SPARE, filling_points
 from ..emulation._points import SCRAMBLINGS, integration_points
+from ..emulation._runs import SPARE, filling_points
+from ..inputs._labels import labelled
 from ..inputs._law import Inputs, sampler_of
 from ..models._model import as_model, design_generator
-from ..models._progress import wanted
 from ..results._access import run
 from ..results._growth import run_to_tolerance
 from ..results._kriging import KrigingPlan, KrigingStudy, add_runs, on_surrogate
@@ -75,10 +76,11 @@ def _waiting(
 ) -> KrigingStudy:  # fmt: skip
     wanted(progress)  # checks it before any run
     sampler, conf = sampler_of(law), check.share("conf", conf)
-    rows, active, owner, members = players_of(groups, names, sampler)
+    rows, active, owner, members = players_of(groups, names, law)
     design = choose_design(player_families(sampler, owner), _MANY_POINTS)
     design_seed, seed, *seeds = (check.new_seed(random) for _ in range(2 + SCRAMBLINGS))
     X, spare = np.split(filling_points(sampler, sizes[-1] + SPARE, design_seed), [sizes[0]])
+    X = labelled(X, names, sampler.margins)
     plan = KrigingPlan(
         rows=rows, free=active, seed=seed, families=design.families, shared=design.name,
         points=integration_points(design, sampler, owner, seeds), spare=spare, noisy=noisy,

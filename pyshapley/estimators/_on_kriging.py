@@ -12,7 +12,7 @@ from ..inputs._law import LawLike, as_inputs, sampler_of
 from ..results._kriging import KrigingStudy
 from ..results._on_kriging import RosenblattPathStudy, ShapleyPathStudy, on_paths
 from ..surrogates.kriging._foreign import KrigingLike, as_km
-from ..surrogates.kriging._km import km
+from ..surrogates.kriging._km import km, margins_in, numbers_of
 from ._call import describe_call
 from ._kriging_study import from_fit, from_simulator
 from ._permutation import permutation_study
@@ -172,8 +172,15 @@ def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, 
             f"`distribution` has {law.d} inputs, but `model` was fitted on {len(surrogate.names)}."
         )
     where = check.alignment("model", surrogate.names, law.names)
+    fitted = [getattr(margin, "labels", None) for margin in margins_in(surrogate)] or [None] * law.d
+    for name, margin, column in zip(law.names, sampler_of(law).margins, where):
+        if fitted[column] != getattr(margin, "labels", None):
+            raise ValueError(
+                f"The input '{name}' has not the same labels, in the same order, in `model` and in "
+                "`distribution`. Fit `km` with this `distribution`."
+            )
     unseen = [
-        law.names[i] for i in sampler_of(law).free if not np.ptp(surrogate.design[:, where[i]])
+        law.names[i] for i in sampler_of(law).free if not np.ptp(numbers_of(surrogate)[:, where[i]])
     ]
     if unseen:
         raise ValueError(

@@ -12,7 +12,8 @@ from .._memory import require_design
 from .._messages import listing, warn
 from .._types import Callback, Count, ModelLike, Names, Numbers, Seed
 from ..designs import _nested as design
-from ..inputs._law import LawLike, as_inputs, sampler_of
+from ..inputs._labels import labelled
+from ..inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
 from ..models._model import as_model, design_generator
 from ..results._access import run
 from ..results._permutation import PermutationPlan, PermutationStudy
@@ -159,6 +160,7 @@ def permutation_study(
         X = from_callbacks(Xall, Xset, perms, Nv, No, Ni)
     else:
         X = design.design_from_law(sampler_of(law), active, Nv, No, Ni, rng)
+        X = labelled(X, names, sampler_of(law).margins)
     sizes = {"d": d, "Nv": Nv, "m": None if exact else m, "No": No, "Ni": Ni}
     function = "shapleyPermEx" if exact else "shapleyPermRand"
     return PermutationStudy(
@@ -181,6 +183,7 @@ def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
     if Xall is not None or Xset is not None:
         raise ValueError("Give either `Xall` and `Xset` or `distribution`, not both.")
     law = as_inputs(distribution)
+    warn_of_groups(law)
     if d is not None and check.count("d", d) != law.d:
         raise ValueError(f"`d` is {d}, but `distribution` has {law.d} inputs. Leave `d` out.")
     return law

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import listing
-from ..inputs._sampler import Sampler
+from ..inputs._law import Inputs, groups_of, sampler_of
 
 
 class Players(NamedTuple):
@@ -18,7 +18,8 @@ class Players(NamedTuple):
     groups: dict[str, list[str]] | None  # each player's inputs, if groups were given
 
 
-def players_of(groups: Any, names: list[str], sampler: Sampler) -> Players:
+def players_of(groups: Any, names: list[str], law: Inputs) -> Players:
+    sampler, groups = sampler_of(law), groups_of(law) if groups is None else groups
     members = _members(groups, names)
     player_of = {i: index for index, own in enumerate(members.values()) for i in own}
     active, owner = np.unique([player_of[int(i)] for i in sampler.free], return_inverse=True)

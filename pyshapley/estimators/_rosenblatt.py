@@ -9,7 +9,8 @@ from .._memory import require_design
 from .._types import Count, ModelLike, Names, Seed
 from ..designs._pick_freeze import ESTIMATORS
 from ..designs._rosenblatt import RosenblattDesign
-from ..inputs._law import LawLike, as_inputs, sampler_of
+from ..inputs._labels import labelled
+from ..inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
 from ..inputs._points import FEWEST_SCRAMBLINGS
 from ..models._model import as_model, design_generator
 from ..results._access import run
@@ -91,8 +92,11 @@ def rosenblatt_study(
             "Leave it out: the intervals come from independent scramblings."
         )
     sampler = sampler_of(law)
+    sampler.require_direct("sobolrt", names)
+    warn_of_groups(law)
     require_design("`N`", 4 * sampler.p * N, law.d)
     X = RosenblattDesign(sampler.p, N, estimator, sampling).build(sampler, rng)
+    X = labelled(X, names, sampler.margins)
     shown = {"N": N, "estimator": estimator, "sampling": sampling, "nboot": nboot or None}
     return RosenblattStudy(
         SeededPlan(names, sampler.free, check.new_seed(rng)),

@@ -1,16 +1,37 @@
 """The parts of an input law that are numbers and no code, and what each writes."""
 
+from ..inputs._archimedean import FAMILIES
 from ..inputs._elliptical import Gaussian, Student
-from ..inputs._margins import CarriedMargin, Margin
+from ..inputs._empirical import Empirical
+from ..inputs._labels import Labelled
+from ..inputs._margins import CarriedMargin, Margin, Steps
+from ..inputs._mixture import Mixture
 from ..inputs._sampler import Sampler
-from ..inputs._tabulated import Interpolated, Steps
+from ..inputs._tabulated import Interpolated
 from ._forms import Form, same
 
 FORMS = (
-    Form("sampler", Sampler, same("margins", "free", "p", "blocks")),
+    Form(
+        "sampler",
+        Sampler,
+        same("margins", "free", "p", "blocks"),
+        derived=("constraint", "allowed_share"),
+    ),
     Form("normal margin", Margin, same("mean", "sd")),
     Form("interpolated margin", Interpolated, same("values")),
     Form("discrete margin", Steps, same("values", "edges")),
+    Form("labelled margin", Labelled, same("values", "edges", "labels")),
+    Form("empirical margin", Empirical, same("values", "knots")),
+    Form(
+        "mixture copula",
+        Mixture,
+        same("members", "weights", "means", "covariances"),
+        derived=("tables",),
+    ),
+    *(
+        Form(f"{name} copula", family, same("members", "theta"), derived=("_from_score", "_tables"))
+        for name, family in FAMILIES.items()
+    ),
     Form("gaussian copula", Gaussian, same("members", "matrix")),
     Form("student copula", Student, same("members", "nu", "linear", "degrees")),
 )
@@ -20,4 +41,8 @@ def can_be_saved(sampler: Sampler) -> bool:
     """Whether it can, once its margins are tabulated."""
     known = {form.cls for form in FORMS}
     carried = any(isinstance(margin, CarriedMargin) for margin in sampler.margins)
-    return not carried and all(type(block) in known for block in sampler.blocks)
+    return (
+        not carried
+        and sampler.constraint is None
+        and all(type(block) in known for block in sampler.blocks)
+    )

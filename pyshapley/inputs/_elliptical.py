@@ -1,41 +1,15 @@
 """Gaussian and Student copulas, conditioned for many rows and many orders at once."""
 
-from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._arrays import Array
+from ._block import Block, Conditionals, distinct_orders, reordered
 from ._matrices import components
 
 _NULL_PIVOT = 1e-12
-
-
-class Block(ABC):
-    """Inputs that depend on each other and on no other.
-
-    Both maps take `(m, r, k)` arrays and `m` orders of the block's `k` inputs, and keep the
-    block's own column order. Column i of the innovations `e` is the standard normal noise that
-    input i adds to those before it, so rows that share their first innovations share those inputs.
-    """
-
-    members: Array  # increasing
-
-    @abstractmethod
-    def couple(self, e: Array, order: Array) -> Array:
-        """Dependent scores from innovations: the inverse Rosenblatt transform."""
-
-    @abstractmethod
-    def decouple(self, z: Array, order: Array) -> Array:
-        """Innovations from dependent scores: the Rosenblatt transform."""
-
-    def joint(self, e: Array) -> Array:
-        """`(n, k)` dependent scores from independent normals, where no order matters."""
-        return self.couple(e[None], np.arange(e.shape[1])[None])[0]
-
-    @abstractmethod
-    def restricted(self, kept: Array) -> list["Block"]:
-        """The blocks that remain when only the members marked in `kept` are random."""
 
 
 class Gaussian(Block):
@@ -58,6 +32,9 @@ class Gaussian(Block):
         parts = [part for part in components(matrix) if len(part) > 1]
         return [Gaussian(members[part], matrix[np.ix_(part, part)]) for part in parts]
 
+    def conditionals(self, order: Array) -> Conditionals:
+        return partial(_Normal, order, self._factors(order, invert=True))
+
     def _factors(self, order: Array, invert: bool) -> Array:
         """Each order's Cholesky factor, transposed and put back in the block's own order."""
         order, which = distinct_orders(order)
@@ -68,6 +45,23 @@ class Gaussian(Block):
         return factor[each, place[:, None, :], place[:, :, None]].take(which, axis=0)
 
 
+class _Normal:
+    """An innovation is linear in its own score, given the earlier ones."""
+
+    def __init__(self, order: Array, inverses: Array, z: Array, place: Array) -> None:
+        rows = np.arange(len(z))
+        column = order[rows, place]
+        weights = inverses[rows, :, column]
+        self.slope = weights[rows, column]
+        self.start = np.einsum("ni,ni->n", z, weights) - self.slope * z[rows, column]
+
+    def innovation(self, score: Array) -> Array:
+        return self.start + self.slope * score
+
+    def score(self, innovation: Array) -> Array:
+        return (innovation - self.start) / self.slope
+
+
 class Student(Block):
     """Given k components, the next is Student with nu + k degrees of freedom and a wider scale."""
 
@@ -76,36 +70,25 @@ class Student(Block):
         self.degrees = nu + np.arange(len(members))
 
     def couple(self, e: Array, order: Array) -> Array:
-        t = _to_student(_reordered(e, order), self.degrees) / np.sqrt(self.degrees)
+        t = _to_student(reordered(e, order), self.degrees) / np.sqrt(self.degrees)
         radius = self.nu * np.cumprod(1 + t**2, axis=-1) / (1 + t**2)
-        spherical = _reordered(t * np.sqrt(radius), np.argsort(order))
+        spherical = reordered(t * np.sqrt(radius), np.argsort(order))
         return _to_normal(self.linear.couple(spherical, order), self.nu)
 
     def decouple(self, z: Array, order: Array) -> Array:
-        spherical = _reordered(self.linear.decouple(_to_student(z, self.nu), order), order)
+        spherical = reordered(self.linear.decouple(_to_student(z, self.nu), order), order)
         radius = np.full_like(spherical, self.nu)
         radius[..., 1:] += np.cumsum(spherical[..., :-1] ** 2, axis=-1)
         e = _to_normal(spherical * np.sqrt(self.degrees / radius), self.degrees)
-        return _reordered(e, np.argsort(order))
+        return reordered(e, np.argsort(order))
+
+    def row_seconds(self) -> float:
+        return 1e-6 * len(self.members)
 
     def restricted(self, kept: Array) -> list[Block]:
         # Uncorrelated Student inputs still share their scale, so the block never splits.
         matrix = self.linear.matrix[np.ix_(kept, kept)]
         return [Student(self.members[kept], matrix, self.nu)] if len(matrix) > 1 else []
-
-
-def distinct_orders(order: Array) -> tuple[Array, Array]:
-    """The different rows of `order`, and which of them each row is."""
-    m, k = order.shape
-    if k > 15 or m == 1:  # the key would overflow, and repeats are too rare to matter
-        return order, np.arange(m)
-    keys = np.ravel_multi_index(tuple(order.T), (k,) * k)
-    if k > 5:
-        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        return order[first], which
-    seen = np.bincount(keys) > 0  # few keys, so a table beats sorting
-    orders = np.column_stack(np.unravel_index(np.flatnonzero(seen), (k,) * k))
-    return orders, (np.cumsum(seen) - 1)[keys]
 
 
 def _cholesky(matrices: Array) -> Array:
@@ -122,10 +105,6 @@ def _cholesky(matrices: Array) -> Array:
         pivot = column[:, :1]
         factor[:, j:, j] = column / np.sqrt(np.where(pivot > _NULL_PIVOT, pivot, np.inf))
     return factor
-
-
-def _reordered(values: Array, order: Array) -> Array:
-    return np.take_along_axis(values, order[:, None, :], axis=-1)
 
 
 def _to_student(z: Array, nu: Array | float) -> Array:

@@ -1,7 +1,7 @@
 """`Inputs`, the joint law of a model's inputs."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from .._arrays import Array
 from .._memory import require_room
 from .._messages import listing, warn
 from .._types import (
+    Correlations,
     Count,
+    JointDistribution,
     Margins,
     Members,
     MultivariateNormal,
@@ -21,12 +23,29 @@ from .._types import (
     OpenTurnsDistribution,
     Seed,
 )
+from ..display._pairs_plot import pairs
 from . import _matrices as matrices
-from ._elliptical import Block, Gaussian
-from ._margins import Margin, as_margin, empirical, is_openturns
+from ._archimedean import FAMILIES, archimedean_blocks
+from ._block import Block
+from ._callbacks import law_callbacks
+from ._categorical import Categorical
+from ._constraint import constrain
+from ._elliptical import Gaussian
+from ._empirical import margins_of
+from ._fitted import Table, fitted_blocks
+from ._foreign import is_problem, problem_groups, problem_margins, scipy_parts
+from ._labels import labelled, numbered
+from ._margins import Margin, as_margin, is_openturns
+from ._misfit import misfitted
 from ._openturns import copula_blocks, joint_names, joint_parts
-from ._repeats import draws
+from ._redraw import allowed_draws
+from ._sample import read_table
 from ._sampler import Sampler
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOTTED_ROWS, _PLOTTED_INPUTS = 1500, 8
 
 
 class Inputs:
@@ -35,13 +54,18 @@ class Inputs:
     Parameters
     ----------
     margins : list, or dict from name to margin
-        SciPy distributions (frozen or new-style), one-dimensional OpenTURNS distributions, or
-        numbers for fixed inputs. A discrete margin must be independent of the others.
-    corr, spearman, kendall : (d, d) array or DataFrame
-        A Gaussian copula, by its own parameter or by rank correlations. A DataFrame is aligned
-        by name. Singular matrices are allowed; invalid ones are refused, never repaired.
-    copula : OpenTURNS copula
-        Any other dependence. Give at most one of the four; none means independence.
+        SciPy distributions (frozen or new-style), one-dimensional OpenTURNS distributions,
+        `Categorical`, or numbers for fixed inputs. Or a SALib problem.
+    corr, spearman, kendall, pearson : (d, d) array, DataFrame, or dict from pairs of inputs
+        A Gaussian copula, by its own parameter, by rank correlations or by the inputs' linear ones.
+        Names are aligned, and pairs left out are 0. Singular matrices are allowed; invalid ones
+        are refused, never repaired. A discrete input's ranks are those of its hidden score.
+    copula : OpenTURNS copula, or (family, theta)
+        Any other dependence. "clayton", "gumbel", "frank" and "joe" tie any number of inputs.
+        Give at most one of the five; none means independence.
+    where : function
+        It takes a sample as the model would, and says which rows are allowed. The law is
+        conditioned on that, which changes its margins too.
     names : list of str
         By default the keys of `margins`, the labels of the matrix, or X1, X2, ...
 
@@ -53,44 +77,48 @@ class Inputs:
     (['load', 'width'], (5, 2))
     """
 
+    _groups: dict[str, list[str]] | None
+
     def __init__(
         self,
         margins: Margins,
-        corr: Numbers | None = None,
+        corr: Correlations | None = None,
         *,
-        spearman: Numbers | None = None,
-        kendall: Numbers | None = None,
-        copula: OpenTurnsDistribution | None = None,
+        spearman: Correlations | None = None,
+        kendall: Correlations | None = None,
+        copula: OpenTurnsDistribution | tuple[str, float] | None = None,
         names: Names | None = None,
+        pearson: Correlations | None = None,
+        where: Callable[..., Numbers] | None = None,
     ) -> None:
-        ties = {"corr": corr, "spearman": spearman, "kendall": kendall, "copula": copula}
-        ties = {name: value for name, value in ties.items() if value is not None}
+        given = {"corr": corr, "spearman": spearman, "kendall": kendall, "pearson": pearson}
+        ties = {name: v for name, v in (given | {"copula": copula}).items() if v is not None}
         if len(ties) > 1:
             raise ValueError(f"Give the dependence once; found {listing(ties)}.")
-        if isinstance(margins, Mapping):
-            names = list(margins) if names is None else names
-            margins = list(margins.values())
-        if isinstance(margins, str) or not hasattr(margins, "__len__") or not len(margins):
+        problem: Any = margins if is_problem(margins) else {}
+        own: Any = problem_margins(problem) if problem else margins
+        if isinstance(own, Mapping):
+            names, own = list(own) if names is None else names, list(own.values())
+        if isinstance(own, str) or not hasattr(own, "__len__") or not len(own):
             raise TypeError(f"`margins` must be a non-empty list or dict, not {margins!r}.")
         if names is None:
-            names = _matrix_labels(next(iter(ties.values()), None), len(margins))
-        labels, everyone = check.labels("names", names, len(margins)), np.arange(len(margins))
-        blocks: list[Block] = []
-        for name, value in ties.items():
-            if name == "copula":
-                blocks = copula_blocks(value, everyone)
-            else:
-                blocks = [Gaussian(everyone, matrices.correlation(name, value, labels))]
-        self._build(margins, blocks, labels)
+            names = _matrix_labels(next(iter(ties.values()), None), len(own))
+        labels = check.labels("names", names, len(own))
+        own = as_margins(own, labels)
+        blocks = [block for tie in ties.items() for block in _blocks(*tie, labels, own)]
+        self._build(own, blocks, labels, where)
+        self._groups = problem_groups(problem, labels)
 
-    def _build(self, margins: Any, blocks: list[Block], names: list[str]) -> None:
-        self._names = names
-        self._sampler = Sampler([as_margin(*pair) for pair in zip(margins, names)], blocks, names)
+    def _build(self, margins: Any, blocks: list[Block], names: list[str], where: Any) -> None:
+        self._names, self._groups = names, None
+        self._sampler = Sampler(as_margins(margins, names), blocks, names)
+        if where is not None:
+            constrain(self._sampler, where, names)
 
     @classmethod
-    def _of(cls, margins: Any, blocks: list[Block], names: list[str]) -> Self:
+    def _of(cls, margins: Any, blocks: list[Block], names: list[str], where: Any = None) -> Self:
         law = cls.__new__(cls)
-        law._build(margins, blocks, names)
+        law._build(margins, blocks, names, where)
         return law
 
     @classmethod
@@ -108,11 +136,13 @@ class Inputs:
         return cls._of(margins, [Gaussian(np.arange(len(sd)), corr)], labels)
 
     @classmethod
-    def from_data(cls, X: Numbers) -> Self:
-        """Empirical margins and a Gaussian copula, fitted on the ranks of an `(n, d)` sample.
+    def from_data(cls, X: Numbers, *, copula: str = "auto", rng: Seed = None) -> Self:
+        """Empirical margins and a fitted copula, from an `(n, d)` sample; text is categories.
 
-        The copula's parameter is the correlation of the normal scores. A column with few values
-        is discrete: it is refused if it shows dependence, else made independent with a warning.
+        `copula` is "gaussian"; "mixture", of normal laws on the normal scores, with a size chosen
+        on held-out rows; or "auto", the Gaussian unless a mixture fits those clearly better. A
+        column with few values is discrete. A warning says if the law can be told from the data.
+        Without `rng` the same data always give the same law, so that a checkpoint can resume.
 
         Examples
         --------
@@ -120,24 +150,23 @@ class Inputs:
         >>> ps.Inputs.from_data(X).d
         6
         """
-        data, names = check.sample("X", X, rows=3)
-        margins, (n, d) = [empirical(column) for column in data.T], data.shape
-        scores = ndtri(pd.DataFrame(data).rank().to_numpy() / (n + 1))
-        scores -= scores.mean(axis=0)
-        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
-        corr = scores.T @ scores
-        # Independent columns pass `chance` 1 time in 1,000. Copies of a row are but one draw.
-        labels = draws(data, np.zeros(d, dtype=bool))
-        distinct = n if labels is None else n**2 / np.sum(np.bincount(labels) ** 2.0)
-        chance = -ndtri(0.0005 / d**2) / np.sqrt(distinct)
-        loose = np.array([m.discrete for m in margins]) & ((np.abs(corr) > chance).sum(1) <= 1)
-        corr[loose] = corr[:, loose] = 0
-        np.fill_diagonal(corr, 1)
-        law = cls._of(margins, [Gaussian(np.arange(d), corr)], names)
-        if loose.any() and d > 1:
+        data, names = read_table(X, rows=3)
+        check.choice("copula", copula, ["auto", "gaussian", "mixture"])
+        random, (values, margins) = check.generator(0 if rng is None else rng), margins_of(data)
+        free = np.flatnonzero([not margin.fixed for margin in margins])
+        table = Table(values[:, free], [margins[i] for i in free])
+        blocks = fitted_blocks(table, copula, random)
+        for block in blocks:
+            block.members = free[block.members]
+        law = cls._of(margins, blocks, names)
+        apart = misfitted(table, law._draws(min(len(values), 2000), random)[:, free], random)
+        if len(apart):
             warn(
-                f"The discrete column {listing(names[i] for i in np.flatnonzero(loose))} shows no "
-                "rank correlation beyond chance, and is taken as independent."
+                "The fitted law misfits the dependence of "
+                f"{listing(names[i] for i in free[apart])}, so effects under it may be far off. "
+                "Compare it with the data by `plot`; "
+                f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
+                "work from the sample with `shapleysobol_knn`."
             )
         return law
 
@@ -155,7 +184,7 @@ class Inputs:
         return f"<Inputs: {listing(self._names)}>"
 
     def sample(self, n: Count, rng: Seed = None) -> Array:
-        """`(n, d)` independent draws.
+        """`(n, d)` independent draws; a DataFrame if some inputs are categories.
 
         Examples
         --------
@@ -164,8 +193,40 @@ class Inputs:
         """
         n = check.count("n", n)
         require_room(f"`n` = {n:.3g}", n * self.d, "Draw fewer rows at a time.")
-        e = check.generator(rng).standard_normal((1, n, self._sampler.p))
-        return self._sampler.with_fixed(self._sampler.draw(e)[0])
+        return labelled(self._draws(n, check.generator(rng)), self._names, self._sampler.margins)
+
+    def _draws(self, n: int, rng: np.random.Generator) -> Array:
+        sampler, e = self._sampler, rng.standard_normal((n, self._sampler.p))
+        if sampler.constraint is not None:
+            return sampler.with_fixed(sampler.values(allowed_draws(sampler, e)))
+        return sampler.with_fixed(sampler.draw(e[None])[0] if sampler.p else e)
+
+    def plot(
+        self, data: Numbers | None = None, *, inputs: Members | None = None, rng: Seed = 0
+    ) -> "Figure":
+        """Draw each pair of `inputs`, over the `data` if given, and return the Figure.
+
+        By default it shows up to eight inputs, the dependent ones first.
+
+        Examples
+        --------
+        >>> X = ps.testmodels.linear().inputs.sample(300, rng=0)
+        >>> ps.Inputs.from_data(X).plot(X).savefig(folder / "fit.png")
+        """
+        sampler, random, samples = self._sampler, check.generator(rng), {}
+        if inputs is None:
+            tied = [i for block in sampler.blocks for i in sampler.free[block.members]]
+            shown = sorted(list(dict.fromkeys([*tied, *sampler.free]))[:_PLOTTED_INPUTS])
+        else:
+            shown = check.members("inputs", inputs, self._names)
+        if data is not None:
+            points = numbered("data", data, self._names, sampler.margins)
+            samples["Data"] = random.permutation(points)[:_PLOTTED_ROWS]
+        samples["Law"] = self._draws(len(samples.get("Data", [])) or _PLOTTED_ROWS, random)
+        labels = [getattr(sampler.margins[i], "labels", None) for i in shown]
+        return pairs(
+            {k: X[:, shown] for k, X in samples.items()}, [self._names[i] for i in shown], labels
+        )
 
     def rosenblatt(self, x: Numbers, order: Members | None = None) -> Array:
         """Map `(n, d)` points to independent uniforms; column k belongs to input `order[k]`.
@@ -180,7 +241,8 @@ class Inputs:
         array([[0.841, 0.5  ]])
         """
         sampler, place = self._sampler, self._places(order)
-        z = sampler.scores(check.points("x", x, self._names))
+        sampler.require_direct("rosenblatt", self._names)
+        z = sampler.scores(numbered("x", x, self._names, sampler.margins))
         u = np.full((len(z), self.d), 0.5)
         u[:, place[sampler.free]] = ndtr(sampler.decouple(z[None], place[None, sampler.free])[0])
         return u
@@ -195,11 +257,13 @@ class Inputs:
         array([[ 5., 10.]])
         """
         sampler, place = self._sampler, self._places(order)
+        sampler.require_direct("inverse_rosenblatt", self._names)
         u = check.points("u", check.floats("u", u), self._names)
         if ((u < 0) | (u > 1)).any():
             raise ValueError(f"`u` must lie in [0, 1]; it runs from {u.min():g} to {u.max():g}.")
         e = ndtri(np.clip(u[:, place[sampler.free]], 1e-300, 1 - 2**-53))
-        return sampler.with_fixed(sampler.draw(e[None], place[None, sampler.free])[0])
+        X = sampler.with_fixed(sampler.draw(e[None], place[None, sampler.free])[0])
+        return labelled(X, self._names, sampler.margins)
 
     def callbacks(self, rng: Seed = None) -> tuple[Callable[..., Array], ...]:
         """R's pair `Xall(n)` and `Xset(n, Sj, Sjc, xjc)` for this law.
@@ -213,25 +277,7 @@ class Inputs:
         array([[0.7],
                [0.7]])
         """
-        random, sampler = check.generator(rng), self._sampler
-
-        def Xall(n: int) -> Array:
-            return self.sample(n, random)
-
-        def Xset(n: int, Sj: Any, Sjc: Any = None, xjc: Any = None) -> Array:
-            wanted, point = check.members("Sj", Sj, self._names), self.sample(1, random)
-            held = [] if Sjc is None else check.members("Sjc", Sjc, self._names)
-            given = np.ravel(check.finite("xjc", xjc if held else []))
-            if len(given) != len(held):
-                raise ValueError(f"`xjc` has {len(given)} values for {len(held)} inputs in `Sjc`.")
-            point[0, held] = given
-            is_held = np.isin(sampler.free, held)
-            rank = np.where(is_held, 0, sampler.p)[None] + np.arange(sampler.p)
-            e = random.standard_normal((1, check.count("n", n), sampler.p))
-            e[..., is_held] = sampler.decouple(sampler.scores(point)[None], rank)[..., is_held]
-            return sampler.with_fixed(sampler.draw(e, rank)[0])[:, wanted]
-
-        return Xall, Xset
+        return law_callbacks(self._sampler, self._names, self.sample, check.generator(rng))
 
     def _places(self, order: Any) -> Array:
         found = range(self.d) if order is None else check.members("order", order, self._names)
@@ -240,16 +286,43 @@ class Inputs:
         return np.argsort(found)
 
 
-LawLike: TypeAlias = Inputs | Margins | OpenTurnsDistribution | MultivariateNormal
+LawLike: TypeAlias = (
+    Inputs | Margins | OpenTurnsDistribution | MultivariateNormal | JointDistribution
+)
 
 
 def sampler_of(law: Inputs) -> Sampler:
     return law._sampler
 
 
-def from_blocks(margins: Any, blocks: list[Block], names: list[str]) -> Inputs:
+def groups_of(law: Inputs) -> dict[str, list[str]] | None:
+    """Those of a SALib problem."""
+    return law._groups
+
+
+def warn_of_groups(law: Inputs) -> None:
+    if law._groups is not None:
+        warn("The problem's `groups` are ignored here. `shapleyEffects` and `shapleyGP` use them.")
+
+
+def from_blocks(margins: Any, blocks: list[Block], names: list[str], where: Any = None) -> Inputs:
     """A law whose dependence is given block by block."""
-    return Inputs._of(margins, blocks, names)
+    return Inputs._of(margins, blocks, names, where)
+
+
+def as_margins(given: Any, names: list[str]) -> list[Margin]:
+    own = (margin._margin if isinstance(margin, Categorical) else margin for margin in given)
+    return [as_margin(*pair) for pair in zip(own, names)]
+
+
+def _blocks(name: str, value: Any, names: list[str], margins: list[Margin]) -> list[Block]:
+    everyone = np.arange(len(names))
+    if name != "copula":
+        return [Gaussian(everyone, matrices.correlation(name, value, names, margins))]
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str):
+        family, theta = check.choice("copula", value[0], FAMILIES), check.number("theta", value[1])
+        return archimedean_blocks(family, theta, everyone)
+    return copula_blocks(value, everyone)
 
 
 def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Array, list[str]]:
@@ -263,7 +336,7 @@ def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Ar
 
 
 def _matrix_labels(matrix: Any, d: int) -> list[str] | None:
-    found = check.own_labels(matrix)
+    found = None if matrices.are_pairs(matrix) else check.own_labels(matrix)
     return found if found and len(found) == d else None
 
 
@@ -277,12 +350,15 @@ def as_inputs(distribution: Any) -> Inputs:
         law = Inputs._of(*joint_parts(distribution, np.arange(d)), names)
     elif type(distribution).__name__ == "multivariate_normal_frozen":
         law = Inputs.gaussian(distribution.mean, distribution.cov)
+    elif parts := scipy_parts(distribution):
+        law = Inputs._of(*parts)
     elif isinstance(distribution, list | tuple | Mapping):
         law = Inputs(distribution)
     else:
         raise TypeError(
             "`distribution` must be `Inputs`, an OpenTURNS distribution, a frozen "
-            f"multivariate_normal, or a list or dict of margins, not {type(distribution).__name__}."
+            "multivariate_normal, multivariate_t or dirichlet, a SALib problem, or a list or dict "
+            f"of margins, not {type(distribution).__name__}."
         )
     if not law._sampler.p:
         raise ValueError("`distribution` fixes every input, so the output is constant.")

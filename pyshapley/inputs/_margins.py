@@ -6,13 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import betainccinv, betaincinv, ndtr, ndtri
 
 from .._arrays import Array
+from ._lookup import Lookup
+from ._quantiles import LARGEST_SCORE
 
 Map = Callable[[Array], Array]
 _UPPER_TAIL = 3.0  # past this score, 1 - u has lost digits that the survival function keeps
 _TINY = 1e-300
+# SciPy's families whose quantiles are a line of arithmetic.
+_QUICK = (
+    *("uniform", "loguniform", "lognorm", "expon", "gumbel_r", "gumbel_l", "weibull_min"),
+    *("logistic", "cauchy", "triang", "pareto", "laplace", "rayleigh"),
+)
 
 
 class Margin:
@@ -36,6 +43,10 @@ class Margin:
     def quantile(self, u: Array) -> Array:
         return self.from_score(ndtri(u))
 
+    def bounds(self, z: Array) -> Array:
+        """`(2, n)`: the scores between which the value is that of each of these."""
+        return np.array([z, z])
+
 
 @dataclass
 class QuantileMargin(Margin):
@@ -46,12 +57,19 @@ class QuantileMargin(Margin):
     ppf: Map
     isf: Map
     discrete: bool = False
+    slow: bool = True  # whether a table beats its quantile function
+
+    def __post_init__(self) -> None:
+        self.table = Lookup(self.exactly)
 
     @property
     def fixed(self) -> bool:
         return False
 
     def from_score(self, z: Array) -> Array:
+        return self.table(z) if self.slow else self.exactly(z)
+
+    def exactly(self, z: Array) -> Array:
         flat = np.ravel(z)
         x = np.array(self.ppf(ndtr(np.clip(flat, -37.0, _UPPER_TAIL))), dtype=float)
         upper = flat > _UPPER_TAIL
@@ -63,12 +81,49 @@ class QuantileMargin(Margin):
         flat = np.ravel(x)
         u = self.cdf(flat)
         if self.discrete:  # the middle of the jump, so that the inverse finds the same value
-            u = (u + self.cdf(flat - 1e-9 * np.maximum(1, np.abs(flat)))) / 2
+            u = (u + self.cdf(_just_below(flat))) / 2
         z = ndtri(np.maximum(u, _TINY))
         upper = z > _UPPER_TAIL
         if upper.any() and not self.discrete:
             z[upper] = -ndtri(np.maximum(self.sf(flat[upper]), _TINY))
         return z.reshape(x.shape)
+
+    def bounds(self, z: Array) -> Array:
+        if not self.discrete:
+            return super().bounds(z)
+        values, which = np.unique(self.from_score(z), return_inverse=True)
+        low, high = (ndtri(self.cdf(x))[which] for x in (_just_below(values), values))
+        return np.array([np.minimum(low, z), np.maximum(high, z)])
+
+
+def _just_below(x: Array) -> Array:
+    return x - 1e-9 * np.maximum(1, np.abs(x))
+
+
+@dataclass
+class Steps(Margin):
+    """A discrete law: it moves to the next of its `values` at each of the scores `edges`."""
+
+    values: Array
+    edges: Array
+    discrete = True
+
+    @property
+    def fixed(self) -> bool:
+        return False
+
+    def from_score(self, z: Array) -> Array:
+        return self.values.take(np.searchsorted(self.edges, z))
+
+    def to_score(self, x: Array) -> Array:
+        """The middle of the value's jump."""
+        below, above = np.r_[0, ndtr(self.edges)], np.r_[ndtr(self.edges), 1]
+        middles = np.clip(ndtri((below + above) / 2), -LARGEST_SCORE, LARGEST_SCORE)
+        return np.interp(x, self.values, middles)
+
+    def bounds(self, z: Array) -> Array:
+        ends, place = np.r_[-np.inf, self.edges, np.inf], np.searchsorted(self.edges, z)
+        return np.array([ends[place], ends[place + 1]])
 
 
 class CarriedMargin(Margin):
@@ -88,10 +143,12 @@ def is_openturns(value: Any) -> bool:
 
 def as_margin(value: Any, name: str) -> Margin:
     """Adapt a SciPy or OpenTURNS distribution, or a number, and check that it can be drawn."""
+    if isinstance(value, Steps):
+        return value
     try:
         with np.errstate(all="ignore"):
             margin = _adapt(value, name)
-            probe = margin.from_score(np.array([-6.0, 0.0, 6.0]))
+            probe = getattr(margin, "exactly", margin.from_score)(np.array([-6.0, 0.0, 6.0]))
         possible = bool(np.isfinite(probe).all())
     except (ValueError, RuntimeError, IndexError):
         possible = False
@@ -116,18 +173,42 @@ def _adapt(value: Any, name: str) -> Margin:
         if type(value).__name__ in ("Normal", "StandardNormal"):
             return Margin(float(value.mean()), float(value.standard_deviation()))
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(value).__mro__)
-        return QuantileMargin(value.cdf, value.ccdf, value.icdf, value.iccdf, discrete)
+        return QuantileMargin(
+            value.cdf,
+            value.ccdf,
+            value.icdf,
+            value.iccdf,
+            discrete,
+            type(value).__name__ != "Uniform",
+        )
     if hasattr(value, "isf") and not getattr(value, "numargs", 0):
         if np.ndim(value.median()):
             raise ValueError("array parameters")
-        if getattr(getattr(value, "dist", value), "name", None) == "norm":
+        family = getattr(getattr(value, "dist", value), "name", None)
+        if family == "norm":
             return Margin(float(value.mean()), float(value.std()))
+        if family == "beta":
+            return _beta(value)
         if hasattr(value, "pmf") and value.pmf(value.support()[0]) == 1:
             return Margin(float(value.support()[0]))  # SciPy's quantiles of geom(1) are one too low
-        return QuantileMargin(value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"))
+        return QuantileMargin(
+            value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"), family not in _QUICK
+        )
     raise TypeError(
         f"The margin of input '{name}' is {value!r}. Give a SciPy distribution with its "
-        "parameters, a one-dimensional OpenTURNS distribution, or a number."
+        "parameters, a one-dimensional OpenTURNS distribution, a `Categorical` or a number."
+    )
+
+
+def _beta(law: Any) -> Margin:
+    """SciPy's own quantiles fail below a probability of about 1e-8, for some shapes."""
+    a, b = ((dict(zip("ab", law.args)) | law.kwds)[shape] for shape in "ab")
+    low, high = law.support()
+    return QuantileMargin(
+        law.cdf,
+        law.sf,
+        lambda u: low + (high - low) * betaincinv(a, b, u),
+        lambda u: low + (high - low) * betainccinv(a, b, u),
     )
 
 
@@ -174,26 +255,3 @@ def truncated(law: Any, lower: float, upper: float) -> Margin:
         return np.clip(inverse(stop - u * (stop - start)), below + discrete, upper)
 
     return QuantileMargin(cdf, lambda x: 1 - cdf(x), ppf, isf, discrete)
-
-
-def empirical(data: Array) -> Margin:
-    """The law of a column: its own values if they are few, else their quantiles interpolated."""
-    values, counts = np.unique(data, return_counts=True)
-    if len(values) == 1:
-        return Margin(float(values[0]))
-    shares, n = counts / len(data), len(data)
-    steps = np.cumsum(shares)
-    # The chance that three rows agree: above 0.005 with up to 14 equally likely values.
-    discrete = bool(np.sum(shares * (shares - 1 / n) * (shares - 2 / n)) > 0.005)
-    middles = steps - shares / 2
-    knots = (middles - middles[0]) / (middles[-1] - middles[0])
-
-    def cdf(x: Array) -> Array:
-        if discrete:
-            return np.append(0, steps)[np.searchsorted(values, x, side="right")]
-        return np.interp(x, values, knots)
-
-    def ppf(u: Array) -> Array:
-        return values[np.searchsorted(steps[:-1], u)] if discrete else np.interp(u, knots, values)
-
-    return QuantileMargin(cdf, lambda x: 1 - cdf(x), ppf, lambda u: ppf(1 - u), discrete)

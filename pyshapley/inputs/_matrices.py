@@ -1,5 +1,6 @@
 """Correlation and covariance matrices: checked, converted and split, never repaired."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import positions
+from ._margins import Margin
+from ._pearson import from_pearson
 
 _ROUND_OFF = 1e-10
 FROM_RANKS = {
@@ -16,17 +19,19 @@ FROM_RANKS = {
 }
 
 
-def correlation(name: str, given: Any, names: list[str]) -> Array:
-    """The Gaussian copula's parameter from `corr`, `spearman` or `kendall`."""
-    matrix = _square(name, given, names)
+def correlation(name: str, given: Any, names: list[str], margins: list[Margin]) -> Array:
+    """The Gaussian copula's parameter from `corr`, `spearman`, `kendall` or `pearson`."""
+    matrix = _from_pairs(name, given, names) if are_pairs(given) else _square(name, given, names)
     if np.abs(np.diag(matrix) - 1).max() > _ROUND_OFF:
         raise ValueError(
             f"`{name}` must have ones on its diagonal; this looks like a covariance matrix. "
             "Divide it by the standard deviations, and give those to the margins."
         )
     _require_valid(name, matrix)
-    if name in FROM_RANKS:
-        matrix = FROM_RANKS[name](matrix)
+    if name != "corr":
+        matrix = (
+            from_pearson(matrix, margins, names) if name == "pearson" else FROM_RANKS[name](matrix)
+        )
         _require_valid(name, matrix, " once converted to a Gaussian copula's parameter")
     return _exact(matrix)
 
@@ -52,6 +57,27 @@ def components(matrix: Array) -> list[Array]:
     """The sets of positions that non-zero entries link together."""
     count, label = connected_components(matrix != 0, directed=False)
     return [np.flatnonzero(label == k) for k in range(count)]
+
+
+def are_pairs(given: Any) -> bool:
+    return isinstance(given, Mapping) and (
+        not given or any(isinstance(key, tuple) for key in given)
+    )
+
+
+def _from_pairs(name: str, given: Mapping[Any, Any], names: list[str]) -> Array:
+    matrix = np.full((len(names),) * 2, np.nan)
+    for pair, value in given.items():
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise ValueError(f"Each key of `{name}` must be a pair of inputs, not {pair!r}.")
+        (i, j), own = check.members(name, pair, names), check.number(name, value)
+        if abs(own) > 1 or abs(matrix[i, j] - own) > _ROUND_OFF:
+            raise ValueError(
+                f"`{name}` gives {own:g} to '{names[i]}' and '{names[j]}'. Each pair takes one "
+                "number, from -1 to 1."
+            )
+        matrix[i, j] = matrix[j, i] = own
+    return np.nan_to_num(matrix) + np.eye(len(names))
 
 
 def _square(name: str, given: Any, names: list[str]) -> Array:

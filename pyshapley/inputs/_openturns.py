@@ -1,18 +1,23 @@
 """OpenTURNS copulas and joint distributions, taken apart into margins and independent blocks."""
 
+import time
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._arrays import Array
-from ._archimedean import NegativeClayton, StrongFrank
-from ._elliptical import Block, Gaussian, Student, distinct_orders
+from ._archimedean import archimedean_blocks
+from ._block import Block, distinct_orders
+from ._elliptical import Gaussian, Student
 from ._margins import CarriedMargin, as_margin, is_openturns
+from ._pairs import NegativeLogistic
 
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
 _PROBES = ([0.3, -0.8, 0.5], [1.5, 2.2, 1.0], [-1.5, -2.2, -1.0])  # innovations
-_STRONG_FRANK = 15  # theta, past which OpenTURNS has an error of exp(theta) in the last digit
+_TRIAL_SECONDS, _TRIAL_ROWS = 0.1, 256
+# By a law's definition: measured once, so that one seed gives one result within a process.
+_ROW_SECONDS: dict[str, float] = {}
 
 
 class Sequential(Block):
@@ -53,6 +58,22 @@ class Sequential(Block):
             return []
         law = _implementation(self.law.getMarginal(np.flatnonzero(kept).tolist()))
         return [Sequential(self.members[kept], law, self.is_copula)]
+
+    def row_seconds(self) -> float:
+        """Measured, and rounded up to a power of 4 so that it seldom differs between processes."""
+        key = repr(self.law)
+        if key not in _ROW_SECONDS:
+            k, rows, spent = len(self.members), 1, 0.0
+            while spent < _TRIAL_SECONDS and rows < _TRIAL_ROWS:
+                rows *= 4
+                e, start = (
+                    np.random.default_rng(0).standard_normal((1, rows, k)),
+                    time.perf_counter(),
+                )
+                self.decouple(self.couple(e, np.arange(k)[None]), np.arange(k)[None, ::-1])
+                spent = time.perf_counter() - start
+            _ROW_SECONDS[key] = 4.0 ** np.ceil(np.log2(spent / rows) / 2)
+        return _ROW_SECONDS[key]
 
     def _apply(self, values: Array, order: Array, inverse: bool) -> Array:
         import openturns as ot
@@ -103,10 +124,13 @@ def copula_blocks(copula: Any, members: Array) -> list[Block]:
         return [Gaussian(members, np.array(copula.getShapeMatrix()))]
     if kind == "StudentCopula":  # its getShapeMatrix is unsafe before OpenTURNS 1.28
         return [Student(members, np.array(copula.getR()), copula.getNu())]
-    if kind == "FrankCopula" and copula.getTheta() > _STRONG_FRANK:
-        return [StrongFrank(members, copula.getTheta())]
-    if kind == "ClaytonCopula" and -1 < copula.getTheta() < 0:
-        return [NegativeClayton(members, copula.getTheta())]
+    if kind in ("ClaytonCopula", "GumbelCopula", "FrankCopula"):
+        return archimedean_blocks(kind.removesuffix("Copula").lower(), copula.getTheta(), members)
+    if kind == "GalambosCopula":
+        return [NegativeLogistic(members, copula.getTheta(), np.ones(2))]
+    if kind == "JoeCopula":  # his extreme-value copula, not his Archimedean one
+        weights = np.array([copula.getPsi1(), copula.getPsi2()])
+        return [NegativeLogistic(members, 1 / copula.getTheta(), weights)] if weights.all() else []
     if kind == "BlockIndependentCopula":
         parts = _parts(copula.getCopulaCollection(), members)
         return [block for part, held in parts for block in copula_blocks(part, held)]

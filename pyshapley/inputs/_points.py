@@ -7,6 +7,7 @@ from .. import _checks as check
 from .._arrays import Array
 from .._memory import require_design
 from .._types import Count, Seed
+from ._labels import labelled
 from ._law import LawLike, as_inputs, sampler_of
 
 FEWEST_SCRAMBLINGS = 8
@@ -42,10 +43,16 @@ def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
     """
     from scipy.stats import qmc
 
-    sampler, n = sampler_of(as_inputs(distribution)), check.count("n", n)
+    law = as_inputs(distribution)
+    sampler, n = sampler_of(law), check.count("n", n)
+    if sampler.constraint is not None:
+        raise ValueError(
+            "`lhs` fills the whole product of the margins, so it cannot keep to `where`. Take a "
+            "sample of the law, or let `shapleyGP` draw the design."
+        )
     require_design("`n`", n, sampler.p)
     optimisation = "random-cd" if sampler.p > 1 and n > 2 else None
     seed = check.new_seed(check.generator(rng))
     u = qmc.LatinHypercube(sampler.p, optimization=optimisation, rng=seed).random(n)
     columns = [sampler.margins[i].quantile(column) for i, column in zip(sampler.free, u.T)]
-    return sampler.with_fixed(np.column_stack(columns))
+    return labelled(sampler.with_fixed(np.column_stack(columns)), law.names, sampler.margins)

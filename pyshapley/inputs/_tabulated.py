@@ -4,10 +4,9 @@ import copy
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from .._arrays import Array
-from ._margins import CarriedMargin, Margin
+from ._margins import CarriedMargin, Margin, Steps
 from ._quantiles import GRID, LARGEST_SCORE, STEP
 from ._sampler import Sampler
 
@@ -17,7 +16,10 @@ class Interpolated(Margin):
     """A continuous law, by its values at the scores `GRID`."""
 
     values: Array
-    fixed = False
+
+    @property
+    def fixed(self) -> bool:
+        return False
 
     def from_score(self, z: Array) -> Array:
         place = (np.clip(z, GRID[0], GRID[-1]) + LARGEST_SCORE) / STEP
@@ -28,28 +30,9 @@ class Interpolated(Margin):
         return np.interp(x, self.values, GRID)
 
 
-@dataclass
-class Steps(Margin):
-    """A discrete law: it moves to the next of its `values` at each of the scores `edges`."""
-
-    values: Array
-    edges: Array
-    fixed = False
-    discrete = True
-
-    def from_score(self, z: Array) -> Array:
-        return self.values.take(np.searchsorted(self.edges, z))
-
-    def to_score(self, x: Array) -> Array:
-        """The middle of the value's jump."""
-        below, above = np.r_[0, ndtr(self.edges)], np.r_[ndtr(self.edges), 1]
-        middles = np.clip(ndtri((below + above) / 2), GRID[0], GRID[-1])
-        return np.interp(x, self.values, middles)
-
-
 def tabulated(margin: Margin) -> Margin:
     margin = margin.own if isinstance(margin, CarriedMargin) else margin
-    if type(margin) in (Margin, Interpolated, Steps):
+    if type(margin) is Margin or isinstance(margin, Interpolated | Steps):
         return margin
     values = np.maximum.accumulate(margin.from_score(GRID))
     if not margin.discrete:
@@ -67,4 +50,5 @@ def with_tables(sampler: Sampler) -> Sampler:
     """The same law on tabulated margins."""
     result = copy.copy(sampler)
     result.margins = [tabulated(margin) for margin in sampler.margins]
+    result.constraint = None  # it is code
     return result

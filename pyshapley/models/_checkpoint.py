@@ -1,4 +1,4 @@
-"""A folder of finished runs, each found again by its exact input values."""
+"""A folder of finished runs, each found again by its input values."""
 
 import uuid
 from collections import defaultdict
@@ -16,6 +16,7 @@ from ._batch import Outcome, Piece, take
 from ._identity import bound_arguments, fingerprint, parts_of
 
 Batch = dict[str, Any]
+_SAME_DRAW = 1e-7  # of an input's spread
 
 
 class Checkpoint:
@@ -90,8 +91,8 @@ class Runs:
             }
             archive.save(self.folder / f"batch-{uuid.uuid4().hex}.psz", batch)
 
-    def recall(self, X: Any) -> Outcome:
-        """The stored runs on rows of `X`."""
+    def recall(self, X: Any, drawn: bool) -> Outcome:
+        """The stored runs on rows of `X`. If they were `drawn`, their last digits may differ."""
         wanted, stored = _keys(X), self._batches()
         batches = [b for b in stored if self._same_call(b) and b["X"].shape[1] == wanted.shape[1]]
         batches = self._with_the_usual_outputs(batches)
@@ -102,6 +103,8 @@ class Runs:
             known, places = (np.concatenate([batch[k] for batch in batches]) for k in ("X", "rows"))
             by_place = np.argsort(places, kind="stable")
             source = _numbered(known[by_place]).get_indexer(_numbered(wanted))
+            if drawn and (source < 0).any() and not isinstance(X, pd.DataFrame):
+                _match_nearly(source, wanted, known[by_place], places[by_place])
             rows = np.flatnonzero(source >= 0)
             if len(rows):
                 outcome.pieces = [Piece(rows, y[by_place[source[rows]]], outputs)]
@@ -185,6 +188,20 @@ def _joined(pieces: list[Piece]) -> list[Piece]:
         )
         for own in by_kind.values()
     ]
+
+
+def _match_nearly(source: Array, wanted: Array, known: Array, places: Array) -> None:
+    """Match rows to the stored ones that had their place and, but for round-off, their values.
+
+    Another release or another machine can draw the same design by other arithmetic.
+    """
+    stored = np.flatnonzero(places < len(wanted))
+    stored = stored[source[places[stored]] < 0]
+    low, middle, high = np.quantile(wanted, [0.25, 0.5, 0.75], axis=0)
+    own = wanted[places[stored]]
+    allowed = _SAME_DRAW * (high - low + np.abs(own - middle)) + 4 * np.spacing(np.abs(own))
+    stored = stored[(np.abs(known[stored] - own) <= allowed).all(axis=1)]
+    source[places[stored]] = stored
 
 
 def _keys(X: Any) -> Array:

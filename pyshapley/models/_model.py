@@ -11,12 +11,13 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array, as_slice
 from .._paid_runs import keeping_runs
+from .._progress import progress_bar, wanted
 from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
+from ..inputs._two_samples import as_given
 from ._adapters import TAKES, adapt, belongs_to_r, require_model
 from ._batch import BatchRunner, take
 from ._checkpoint import Checkpoint
 from ._ledger import Ledger
-from ._progress import progress_bar, wanted
 from ._responses import squeezed
 from ._workers import Batches, is_executor, outcomes, worker_count
 
@@ -95,8 +96,8 @@ class Model:
         self._isolate = True
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
-        points, names = check.sample("X", X)
-        return squeezed(evaluate(self, points, names, model_args)[0])
+        points, names = as_given("X", X)
+        return squeezed(evaluate(self, points, names, model_args, drawn=False)[0])
 
     def _batches(self, X: Any, missing: Any, ledger: Ledger) -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0
@@ -119,7 +120,7 @@ class Model:
 
 def evaluate(
     model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
-    outputs: list[str] | None = None,
+    outputs: list[str] | None = None, drawn: bool = True,
 ) -> tuple[Array, list[str] | None]:  # fmt: skip
     """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`.
 
@@ -130,7 +131,7 @@ def evaluate(
     ledger, stored = Ledger(len(X), outputs), None
     if model._store is not None:
         stored = model._store.open(model.f, model_args)
-        ledger.add(stored.recall(X))
+        ledger.add(stored.recall(X, drawn))
         if ledger.runs < len(X):
             model._store.require_writable()
         if ledger.runs and wanted(model.progress):

@@ -131,6 +131,11 @@ def compare(
         theirs = loaded(x) if is_from_r(x) else None
         study, rows = require_study(x if theirs is None else from_r(theirs, rng=0)), {}
         tables_of(study)  # refuses one that is waiting
+        if "surrogate" in study:
+            raise ValueError(
+                "R has no counterpart of a study that chose its own surrogate. Give `shapleyGP` "
+                "a `km` with a named kernel, and `Nv` and `No`."
+            )
         needed = ["sensitivity", "boot", *["DiceKriging"] * ("nsim" in study)]
         versions = r.require(*needed if theirs is None else [])
         for j, output in enumerate(study.outputs or [""]):

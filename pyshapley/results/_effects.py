@@ -14,6 +14,7 @@ from ..control._variate import ControlVariate
 from ..designs._shared import DESIGNS, SharedDesign
 from ..display import _plots as plots
 from ..inputs._law import Inputs
+from ..inputs._sample import codes
 from ..models._responses import Responses, squeezed
 from ._shapley import PlayersStudy
 from ._study import UNTOLD, Plan
@@ -76,8 +77,9 @@ class EffectsStudy(PlayersStudy):
         y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
         control = None
         if self.control and plan.free_points is not None:
-            values = self.X[:, plan.varying].reshape(*y.shape[:-1], -1)
-            control = ControlVariate(design, values, y, FreePoints(*plan.free_points))
+            values, unordered = (array[..., plan.varying] for array in codes(self.X))
+            values = values.reshape(*y.shape[:-1], -1)
+            control = ControlVariate(design, values, y, FreePoints(*plan.free_points), unordered)
         importance = (responses.unit / responses.unit.max()) ** 2
         found = estimate(design, y, plan.orders, control, importance, self.conf)
         self._tabulate(found.summary, responses)
@@ -108,7 +110,9 @@ class EffectsStudy(PlayersStudy):
     def _notes(self) -> list[str]:
         design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
         control = "off"
-        if self.control:
+        if self.control and self._plan.free_points is None:
+            control = "off, as the law is too slow to draw"
+        elif self.control:
             weight = np.nanmean(self.control_weight)
             control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
         notes = [f"Design: {design}. Control variate: {control}."]

@@ -11,6 +11,8 @@ from .._arrays import Array
 from .._memory import design_numbers, fits
 from .._messages import warn
 from .._paid_runs import keeping_runs, runs_of
+from .._tables import stacked
+from ..inputs._labels import labelled
 from ..inputs._law import sampler_of
 from ..models._model import Model, evaluate
 from ..models._responses import squeezed
@@ -30,13 +32,15 @@ def grow(study: EffectsStudy, points: int) -> Array:
     values, orders = study._design().build(
         sampler, plan.owner, plan.seeds, start, points, sampler.values
     )
-    rows = sampler.with_fixed(values.reshape(-1, sampler.p))
-    study.X = np.vstack([study.X, rows]) if start else rows
+    rows = labelled(
+        sampler.with_fixed(values.reshape(-1, sampler.p)), study.colnames, sampler.margins
+    )
+    study.X = stacked(study.X, rows) if start else rows
     plan.orders = np.concatenate([plan.orders, orders]) if start else orders
     return rows
 
 
-def grow_if_room(study: EffectsStudy, points: int, draft: object) -> Array:
+def grow_if_room(study: EffectsStudy, points: int) -> Array:
     if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
         return grow(study, points)
     warn("The design has grown as far as memory allows, which ends the `budget`.")
@@ -44,11 +48,11 @@ def grow_if_room(study: EffectsStudy, points: int, draft: object) -> Array:
 
 
 def run_to_tolerance(
-    study: Kind, model: Model, model_args: dict[str, Any], steps: list[Callable[[Any], Array]]
+    study: Kind, model: Model, model_args: dict[str, Any], steps: list[Callable[[], Array]]
 ) -> Kind:
     """Run the design, then grow it by `steps` until the study has converged.
 
-    A step adds rows to the study and returns them. It gets a told copy, if there can be one yet.
+    A step adds rows to the study and returns them.
     """
     with study._keeping_runs():
         y, outputs = evaluate(model, study.X, study.colnames, model_args)
@@ -60,7 +64,7 @@ def run_to_tolerance(
                 study._adopt(draft)
                 return study
             with keeping_runs(partial(_so_far, y)):
-                rows = step(draft)
+                rows = step()
             if not len(rows):
                 break
             with keeping_runs(partial(_earlier_and_later, y, len(rows))):

@@ -13,18 +13,16 @@ from .._types import Count, FilePath, Members, ModelLike, Numbers
 from ..designs._shared import DESIGNS, SharedDesign
 from ..display import _plots as plots
 from ..emulation._estimate import estimate
-from ..emulation._next_runs import most_useful
 from ..emulation._points import Points
 from ..emulation._surrogate_error import Emulator
 from ..files._matching import Design
+from ..inputs._labels import labelled, numbered
 from ..inputs._law import Inputs
 from ..models._responses import Responses, as_responses, require_finite
-from ..surrogates.kriging._km import chosen_km, is_noisy, km, processes_of
+from ..surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
 from ._on_kriging import dominant_error
 from ._shapley import PlayersStudy
 from ._study import UNTOLD, SeededPlan, given_responses
-
-_WEIGHED_DRAWS = 2048  # at which `ask` weighs what a run would tell
 
 
 @dataclass
@@ -34,7 +32,7 @@ class KrigingPlan(SeededPlan):
     families: Array  # players with different labels are independent
     shared: str  # the name of the design on which the surrogate is integrated
     points: Points
-    spare: Array  # the points from which `ask` chooses
+    spare: Array  # the next points of the design's sequence
     noisy: bool  # whether a nugget stands for noise
     progress: bool | None
 
@@ -80,12 +78,24 @@ class KrigingStudy(PlayersStudy):
         return DESIGNS[self._plan.shared](self._plan.families)
 
     def _set_design(self, X: Array) -> None:
-        self.X = self.design = X
+        """From numbers, which `_numbers` gives back."""
+        self.X = self.design = self._labelled(X)
+
+    def _labelled(self, X: Array) -> Array:
+        return labelled(X, self.colnames, self._plan.points.sampler.margins)
+
+    def _numbers(self, X: Numbers) -> Array:
+        return numbered("X", X, self.colnames, self._plan.points.sampler.margins)
 
     def _estimate(self, responses: Responses) -> None:
         plan = self._plan
         surrogate = chosen_km(
-            self.X, responses, self.colnames, plan.points.sampler.margins, plan.noisy, plan.progress
+            self._numbers(self.X),
+            responses,
+            self.colnames,
+            plan.points.sampler.margins,
+            plan.noisy,
+            plan.progress,
         )
         self._estimate_on(surrogate, responses)
 
@@ -128,7 +138,7 @@ class KrigingStudy(PlayersStudy):
         return not self.doubts
 
     def ask(self, n: Count = 1) -> Array:
-        """The `(n, d)` points to run next: those that would narrow the intervals most, together.
+        """The `(n, d)` points to run next, which go on filling the space where the law has mass.
 
         It costs no model run and changes nothing, so ask for a whole batch at once.
 
@@ -138,27 +148,19 @@ class KrigingStudy(PlayersStudy):
         >>> study.ask(5).shape
         (5, 2)
         """
-        self._require_told("ask")
-        plan, n, unrun = self._plan, check.count("n", n), self._unrun()
+        n, unrun = check.count("n", n), self._unrun()
         if n > len(unrun):
             raise ValueError(f"`n` is {n}, but only {len(unrun)} candidate points are left.")
-        design, (processes, mix) = self._design(), processes_of(self.surrogate)
-        variances = np.atleast_1d(self.V)
-        sizes = mix.loadings**2 @ np.divide(
-            1, variances, np.zeros_like(variances), where=variances > 0
-        )
-        draws = plan.points.sample(design, _WEIGHED_DRAWS)[0][:: design.runs]
-        columns = check.alignment("distribution", self.colnames, self.surrogate.names)
-        return unrun[most_useful(processes, sizes, unrun[:, columns], draws[:, columns], n)]
+        return self._labelled(unrun[:n])
 
     def _unrun(self) -> Array:
         """The spare points that are not, even after rounding, points of the design."""
         from scipy.spatial import KDTree
 
-        spare = self._plan.spare
-        spread = np.subtract(*np.quantile(np.vstack([self.X, spare]), [0.9, 0.1], axis=0))
+        X, spare = self._numbers(self.X), self._plan.spare
+        spread = np.subtract(*np.quantile(np.vstack([X, spare]), [0.9, 0.1], axis=0))
         unit = np.where(spread > 0, spread, 1)
-        return spare[KDTree(self.X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
+        return spare[KDTree(X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
 
     def update(
         self,
@@ -180,9 +182,10 @@ class KrigingStudy(PlayersStudy):
         >>> len(study.update(X, model(X)).design)
         35
         """
-        self._require_told("update")
-        points, earlier = check.points("X", X, self.colnames), self.y.reshape(len(self.X), -1)
-        design = Design(points, self.colnames, self._plan.first_run)
+        if not self._told:
+            raise ValueError("`update` builds on the first runs: give their responses to `tell`.")
+        points, earlier = self._numbers(X), self.y.reshape(len(self.X), -1)
+        design = Design(self._labelled(points), self.colnames, self._plan.first_run)
         given = given_responses(y, design, outputs, decimal, sample=X)
         if len(points) == 1 and np.ndim(given) == 1 and self.outputs:
             given = [given]
@@ -193,17 +196,11 @@ class KrigingStudy(PlayersStudy):
             )
         if names and self.outputs:
             values = values[:, check.alignment("y", names, self.outputs)]
-        require_finite(values, points, self.colnames)
+        require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
-        larger._set_design(np.vstack([self.X, points]))
+        larger._set_design(np.vstack([self._numbers(self.X), points]))
         self._adopt(larger._draft(np.vstack([earlier, values]), self.outputs))
         return self
-
-    def _require_told(self, method: str) -> None:
-        if not self._told:
-            raise ValueError(
-                f"`{method}` builds on the first runs: give their responses to `tell`."
-            )
 
     def _preamble(self) -> list[str]:
         return [
@@ -226,7 +223,7 @@ class KrigingStudy(PlayersStudy):
 def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
     """Finish a waiting study with a model that was fitted already, whose runs become its own."""
     study._set_design(
-        surrogate.design[:, check.alignment("model", surrogate.names, study.colnames)]
+        numbers_of(surrogate)[:, check.alignment("model", surrogate.names, study.colnames)]
     )
     y = surrogate.response.reshape(len(study.X), -1)
     study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
@@ -235,10 +232,8 @@ def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
     return study
 
 
-def add_runs(study: KrigingStudy, count: int, draft: KrigingStudy | None) -> Array:
-    """Extend the design of a waiting study, as a `draft` told of its runs so far advises."""
+def add_runs(study: KrigingStudy, count: int) -> Array:
+    """Extend the design of a waiting study, and return the new rows."""
     rows = study._unrun()[:count]
-    if draft is not None and len(rows):
-        rows = draft.ask(len(rows))
-    study._set_design(np.vstack([study.X, rows]))
-    return rows
+    study._set_design(np.vstack([study._numbers(study.X), rows]))
+    return study._labelled(rows)

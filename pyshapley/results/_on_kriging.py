@@ -9,11 +9,13 @@ from .. import _checks as check
 from .._arrays import Array, chunks
 from .._messages import warn
 from ..display import _plots as plots
+from ..inputs._labels import labelled
+from ..inputs._sample import codes
 from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._summary import percent
 from ..models._responses import Responses
 from ..surrogates._surrogate import Surrogate
-from ..surrogates.kriging._km import km, process_of
+from ..surrogates.kriging._km import km, margins_in, process_of
 from ..surrogates.kriging._paths import Paths
 from ._permutation import PermutationStudy
 from ._rosenblatt import RosenblattStudy
@@ -161,7 +163,10 @@ def on_paths(
 
 def mean_and_paths(study: PathStudy, progress: bool | None = False) -> tuple[Array, Array]:
     """The same at every call. A nugget is no input's doing, so it is left out."""
-    points = study.X[:, check.alignment("distribution", study.colnames, study.model.names)]
+    columns = check.alignment("distribution", study.colnames, study.model.names)
+    points = codes(study.X)[0][:, columns]
     rng = np.random.default_rng([study._plan.seed, 1])
     paths: Surrogate = Paths(process_of(study.model), study.nsim, rng, progress)
-    return study.model.predict(points), paths(points)
+    return study.model.predict(labelled(points, study.model.names, margins_in(study.model))), paths(
+        points
+    )

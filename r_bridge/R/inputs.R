@@ -6,18 +6,25 @@
 #' own functions take them, and `lower` or `upper` to truncate it. The names are `norm`, `lnorm`,
 #' `unif`, `exp`, `gamma`, `beta`, `weibull`, `logis`, `cauchy`, `chisq`, `t`, `f`, `binom`, `pois`,
 #' `geom`, `nbinom`, `hyper`, `gumbel` (`loc`, `scale`) and `triangle` (`a`, `b` and the mode `c`).
-#' A discrete margin must be independent of the others.
+#' [Categorical()] gives labels; the model then gets a data frame with factors.
 #'
-#' A copula is `list("student", df = )` or `list("gaussian")`, with a matrix; or, for two inputs,
-#' `list("clayton", theta = )`, and likewise `"gumbel"` and `"frank"`. Each may name the `inputs`
-#' that it ties and have its own `corr`. A list of copulas makes independent blocks.
+#' A copula is `list("student", df = )` or `list("gaussian")`, with a matrix; or
+#' `list("clayton", theta = )`, and likewise `"gumbel"`, `"frank"` and `"joe"`. Each may name the
+#' `inputs` that it ties and have its own `corr`. A list of copulas makes independent blocks.
 #'
 #' @param margins A list of margins, named after the inputs.
-#' @param corr,spearman,kendall The copula's own matrix, or rank correlations. Names are aligned.
-#' @param copula A copula, or a list of them; Gaussian by default.
+#' @param corr,spearman,kendall,pearson The copula's own matrix, rank correlations, or the inputs'
+#'   linear ones. Names are aligned. Pairs can be given as `list(list("a", "b", 0.6))`, or as a data
+#'   frame of such rows; those left out are 0.
+#' @param copula A copula, or a list of them; Gaussian by default. For a sample, `"gaussian"`,
+#'   `"mixture"`, or `"auto"` to choose on held-out rows.
+#' @param where A function that takes a sample as the model would, and says which rows are allowed.
+#' @param rng A seed for the fit; without it, the same data always give the same law.
+#' @param probabilities A named vector that sums to 1, or equally likely labels. A copula sees the
+#'   labels in this order.
 #' @param names The inputs' names.
 #' @param mean,cov The mean and covariance of a multivariate normal law.
-#' @param X A sample, from which to take empirical margins and a Gaussian copula.
+#' @param X A sample, from which to take empirical margins and a fitted copula.
 #' @return A list of class `pyshapley_inputs`, with `d` and `names`.
 #' @examplesIf pyshapley_status()$ok
 #' law <- inputs(
@@ -28,14 +35,18 @@
 #' inputs(list(list("exp"), list("unif")), copula = list("clayton", theta = 2))
 #' @export
 inputs <- function(margins, corr = NULL, spearman = NULL, kendall = NULL, copula = NULL,
-                   names = NULL) {
+                   names = NULL, pearson = NULL, where = NULL) {
+  if (!is.null(where) && !is.function(where)) fail("`where` must be a function of a sample.")
   if (!is.list(margins)) fail("`margins` must be a list with one margin for each input.")
   if (length(copula) && is.character(copula[[1]])) copula <- list(copula)
-  new_inputs(list(
+  law <- new_inputs(list(
     margins = unname(lapply(margins, function(x) if (is.numeric(x)) x else family(x))),
     names = if (is.null(names)) base::names(margins) else names,
-    corr = corr, spearman = spearman, kendall = kendall, copula = unname(lapply(copula, family))
+    corr = corr, spearman = spearman, kendall = kendall, pearson = pearson,
+    copula = unname(lapply(copula, family))
   ))
+  if (is.null(where)) return(law)
+  new_inputs(c(law$spec, where = constraint(where, law$names)))
 }
 
 #' @rdname inputs
@@ -46,7 +57,30 @@ inputs_gaussian <- function(mean, cov, names = NULL) {
 
 #' @rdname inputs
 #' @export
-inputs_from_data <- function(X) new_inputs(list(data = X))
+inputs_from_data <- function(X, copula = "auto", rng = NULL) {
+  new_inputs(python("fitted_law", list(X = X, copula = copula, rng = rng)))
+}
+
+#' @rdname inputs
+#' @export
+Categorical <- function(probabilities) {
+  if (is.character(probabilities)) {
+    probabilities <- stats::setNames(prop.table(rep(1, length(probabilities))), probabilities)
+  }
+  if (is.null(names(probabilities))) fail("`probabilities` must be named after the labels.")
+  list("categorical", labels = names(probabilities), shares = as.vector(unlist(probabilities)))
+}
+
+# A function of the matrix, of a data frame, or of the inputs by name, as a model can be.
+constraint <- function(where, labels) {
+  parameters <- names(formals(args(where)))
+  by_name <- length(parameters) > 1 && all(parameters %in% labels)
+  function(X) {
+    colnames(X) <- labels
+    if (by_name) return(do.call(where, as.list(as_frame(X))[parameters]))
+    as.vector(tryCatch(where(X), error = function(condition) where(as_frame(X))))
+  }
+}
 
 family <- function(x) {
   x <- as.list(x)
@@ -81,6 +115,35 @@ named_columns <- function(X, labels) {
 print.pyshapley_inputs <- function(x, ...) {
   cat("Joint law of", x$d, "inputs:", toString(x$names), "\n")
   invisible(x)
+}
+
+#' Pairs of draws from an input law, over its data
+#'
+#' @param x A law from [inputs()].
+#' @param data A sample to compare it with, drawn in grey.
+#' @param inputs The inputs to show, by name or position; by default the first eight.
+#' @param ... Passed to [graphics::pairs()].
+#' @return The draws, invisibly.
+#' @examplesIf pyshapley_status()$ok
+#' plot(inputs_from_data(faithful), faithful)
+#' @export
+plot.pyshapley_inputs <- function(x, data = NULL, inputs = utils::head(x$names, 8), ...) {
+  drawn <- as_frame(simulate(x, min(NROW(data) + 1500 * is.null(data), 1500), seed = 0))
+  shown <- drawn[0, , drop = FALSE]
+  if (!is.null(data)) {
+    shown <- as_frame(data)[round(seq(1, NROW(data), length.out = nrow(drawn))), , drop = FALSE]
+    shown <- if (is.null(colnames(data))) stats::setNames(shown, x$names) else shown[x$names]
+  }
+  both <- rbind(drawn, shown)[rev(seq_len(nrow(drawn) + nrow(shown))), inputs, drop = FALSE]
+  titles <- Map(function(name, own) paste(c(name, levels(own)), collapse = "\n"), names(both), both)
+  # Classes would hide behind one point.
+  spread <- 0.3 * sin(seq_len(nrow(both))^2)
+  both[] <- lapply(both, function(own) if (is.factor(own)) as.integer(own) + spread else own)
+  colour <- rep(c("grey55", series_colours[1]), c(nrow(shown), nrow(drawn)))
+  draw <- if (ncol(both) > 1) graphics::pairs else function(x, labels, ...) plot(x[[1]], ...)
+  draw(both, labels = unlist(titles), col = grDevices::adjustcolor(colour, 0.45), pch = 16,
+       cex = 0.5, ...)
+  invisible(drawn)
 }
 
 #' Draws and transforms of an input law

@@ -157,7 +157,7 @@ surrogate_spec <- function(model) {
 
 #' Add runs to a kriging study
 #'
-#' `ask()` gives the points whose runs, together, would narrow the intervals most. `update()` adds
+#' `ask()` gives the next points of the design, which fill the space. `update()` adds
 #' runs at any points, fits and estimates again, and updates the study in the caller, as [tell()]
 #' does. Both work on a study that was saved and loaded.
 #'

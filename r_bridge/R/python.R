@@ -20,10 +20,17 @@ bridge <- function() {
 # `callback` is an R function for Python to call. `study` is the R object that an error is about.
 python <- function(operation, arguments, callback = NULL, study = NULL) {
   guard <- if (!is.null(callback)) guarded(callback)
-  reply <- decode(bridge()$handle(operation, encode(arguments), interactive(), guard$call))
-  for (condition in guard$seen$warnings) warning(condition)
+  # A law's constraint is a function too, and cannot cross with the rest of it.
+  at <- c(if (operation == "call") "arguments", "distribution", "where")
+  where <- Reduce(function(part, name) if (is.list(part)) part[[name]], at, arguments)
+  if (!is.null(where)) arguments[[at]] <- TRUE
+  limit <- if (!is.null(where)) guarded(where)
+  reply <- bridge()$handle(operation, encode(arguments), interactive(), guard$call, limit$call)
+  reply <- decode(reply)
+  for (condition in c(guard$seen$warnings, limit$seen$warnings)) warning(condition)
   for (text in reply$warnings) warning(warningCondition(text, class = "pyshapley_warning"))
-  if (!is.null(reply[["error"]])) signal_failure(reply$error, guard$seen$error, study)
+  cause <- if (is.null(limit$seen$error)) guard$seen$error else limit$seen$error
+  if (!is.null(reply[["error"]])) signal_failure(reply$error, cause, study)
   reply[["value"]]
 }
 

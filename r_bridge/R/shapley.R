@@ -144,7 +144,7 @@ on_budget <- function(name, arguments, base, runner) {
     return(finished(from_law(name, arguments, base, runner), runner))
   }
   law <- as_inputs(arguments$distribution)
-  design <- named_columns(matrix(0, 0, law$d), law$names)
+  design <- simulate(law, seed = 0) # for its names and types
   from_law(name, arguments, base, runner, model = model_spec(runner),
            callback = serving(evaluator(runner, design), runner, design))
 }

@@ -55,6 +55,7 @@ decode <- function(x) {
     text = unlist(x$items),
     list = stats::setNames(lapply(x$items, decode), labels),
     array = decode_array(x),
+    factor = factor(decode(x$codes), seq_along(x$levels), unlist(x$levels)),
     frame = data.frame(
       stats::setNames(lapply(x$items, decode), labels),
       row.names = unlist(x$rows), check.names = FALSE

@@ -27,7 +27,7 @@ ask(x, ...)
 \code{ask()}: a matrix with a row per point. \code{update()}: the study, invisibly.
 }
 \description{
-\code{ask()} gives the points whose runs, together, would narrow the intervals most. \code{update()} adds
+\code{ask()} gives the next points of the design, which fill the space. \code{update()} adds
 runs at any points, fits and estimates again, and updates the study in the caller, as \code{\link[=tell]{tell()}}
 does. Both work on a study that was saved and loaded.
 }

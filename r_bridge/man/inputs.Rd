@@ -4,6 +4,7 @@
 \alias{inputs}
 \alias{inputs_gaussian}
 \alias{inputs_from_data}
+\alias{Categorical}
 \title{The joint law of a model's inputs}
 \usage{
 inputs(
@@ -12,25 +13,39 @@ inputs(
   spearman = NULL,
   kendall = NULL,
   copula = NULL,
-  names = NULL
+  names = NULL,
+  pearson = NULL,
+  where = NULL
 )
 
 inputs_gaussian(mean, cov, names = NULL)
 
-inputs_from_data(X)
+inputs_from_data(X, copula = "auto", rng = NULL)
+
+Categorical(probabilities)
 }
 \arguments{
 \item{margins}{A list of margins, named after the inputs.}
 
-\item{corr, spearman, kendall}{The copula's own matrix, or rank correlations. Names are aligned.}
+\item{corr, spearman, kendall, pearson}{The copula's own matrix, rank correlations, or the inputs'
+linear ones. Names are aligned. Pairs can be given as \code{list(list("a", "b", 0.6))}, or as a data
+frame of such rows; those left out are 0.}
 
-\item{copula}{A copula, or a list of them; Gaussian by default.}
+\item{copula}{A copula, or a list of them; Gaussian by default. For a sample, \code{"gaussian"},
+\code{"mixture"}, or \code{"auto"} to choose on held-out rows.}
 
 \item{names}{The inputs' names.}
 
+\item{where}{A function that takes a sample as the model would, and says which rows are allowed.}
+
 \item{mean, cov}{The mean and covariance of a multivariate normal law.}
 
-\item{X}{A sample, from which to take empirical margins and a Gaussian copula.}
+\item{X}{A sample, from which to take empirical margins and a fitted copula.}
+
+\item{rng}{A seed for the fit; without it, the same data always give the same law.}
+
+\item{probabilities}{A named vector that sums to 1, or equally likely labels. A copula sees the
+labels in this order.}
 }
 \value{
 A list of class \code{pyshapley_inputs}, with \code{d} and \code{names}.
@@ -43,11 +58,11 @@ A margin is a number, for a fixed input, or a list: a distribution's name, its p
 own functions take them, and \code{lower} or \code{upper} to truncate it. The names are \code{norm}, \code{lnorm},
 \code{unif}, \code{exp}, \code{gamma}, \code{beta}, \code{weibull}, \code{logis}, \code{cauchy}, \code{chisq}, \code{t}, \code{f}, \code{binom}, \code{pois},
 \code{geom}, \code{nbinom}, \code{hyper}, \code{gumbel} (\code{loc}, \code{scale}) and \code{triangle} (\code{a}, \code{b} and the mode \code{c}).
-A discrete margin must be independent of the others.
+\code{\link[=Categorical]{Categorical()}} gives labels; the model then gets a data frame with factors.
 
-A copula is \code{list("student", df = )} or \code{list("gaussian")}, with a matrix; or, for two inputs,
-\code{list("clayton", theta = )}, and likewise \code{"gumbel"} and \code{"frank"}. Each may name the \code{inputs}
-that it ties and have its own \code{corr}. A list of copulas makes independent blocks.
+A copula is \code{list("student", df = )} or \code{list("gaussian")}, with a matrix; or
+\code{list("clayton", theta = )}, and likewise \code{"gumbel"}, \code{"frank"} and \code{"joe"}. Each may name the
+\code{inputs} that it ties and have its own \code{corr}. A list of copulas makes independent blocks.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -198,9 +198,14 @@ def test_bad_arguments_cost_no_run(change, message):
 
 def test_a_waiting_study_points_to_tell():
     with pytest.raises(ValueError, match="`tell`"):
-        ps.shapleyGP(None, LAW, budget=20).ask()
+        ps.shapleyGP(None, LAW, budget=20).update([[1, 0]], [1])
 
 
 def test_a_bar_shows_the_fit(capsys):
     ps.shapleyGP(lambda X: X.sum(axis=1), LAW, budget=12, rng=0, progress=True)
     assert "5/5" in capsys.readouterr().err
+
+
+def test_r_is_not_asked_about_a_surrogate_of_our_own():
+    with pytest.raises(ValueError, match="no counterpart"):
+        ps.rcheck.compare(ps.shapleyGP(lambda X: X[:, 0], [stats.norm()], budget=10, rng=0))

@@ -116,9 +116,7 @@ def test_an_impossible_margin_is_named(margin):
 
 
 @pytest.mark.parametrize("margin", [stats.bernoulli(0.5), ot.Bernoulli(0.5)])
-def test_a_discrete_margin_works_alone_and_is_refused_when_tied(margin):
-    with pytest.raises(ValueError, match="discrete input 'X1'"):
-        ps.Inputs([margin, stats.norm()], [[1, 0.8], [0.8, 1]])
+def test_a_discrete_margin_works_alone(margin):
     law = ps.Inputs([margin, stats.norm(0, 0.5)], np.eye(2))
     study = ps.shapleyPermEx(
         lambda X: X.sum(1), distribution=law, Nv=5000, No=2000, ci="clt", rng=0
@@ -149,15 +147,6 @@ def test_from_data_recovers_margins_and_copula():
     assert law.names == ["wait", "share"]
     assert stats.ks_2samp(X[:, 0], data["wait"]).pvalue > 1e-5
     assert abs(stats.spearmanr(X).statistic - 6 / np.pi * np.arcsin(0.35)) < Z * np.sqrt(2 / n)
-
-
-def test_from_data_is_open_about_discrete_columns():
-    z = np.random.default_rng(0).normal(size=(500, 2))
-    with pytest.raises(ValueError, match="discrete input 'X1'"):
-        ps.Inputs.from_data(np.c_[z[:, 0] > 0, z.sum(1)])
-    with pytest.warns(UserWarning, match="taken as independent"):
-        law = ps.Inputs.from_data(np.c_[z[:, 0] > 0, z[:, 1]])
-    assert set(law.sample(100, 0)[:, 0]) == {0, 1}
 
 
 @given(st.integers(0, 999), st.permutations(range(5)))

@@ -21,6 +21,7 @@ SECTIONS = [
     "kriging_budget",
     "effects",
     "effects_cost",
+    "laws",
     "workers",
     "given_data",
     "from_r",

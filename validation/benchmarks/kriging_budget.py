@@ -14,7 +14,7 @@ from ..common import Row, expect, markdown, measure, ratio, seconds, span
 from ..score import mean_squared_error, of_kind, reliability
 from ..scoring import Estimator, Trial, coverage, trial
 
-FIRST_SEED, CASES, RUNS = 1000, 100, 200
+FIRST_SEED, CASES, RUNS = 2000, 100, 200
 
 
 def kriging(model: Any, law: ps.Inputs, budget: int, rng: int) -> ps.Study:
@@ -85,34 +85,6 @@ def accuracy() -> str:
     return f"{markdown(rows)}\n\nIshigami's nine indices each cover {span(each)}."
 
 
-def asking() -> str:
-    """The second half of 120 runs comes from `ask`, or goes on filling the space."""
-
-    def log_ratio(seed: int) -> float:
-        case = drawn(seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            study, filled = (kriging(case.model, case.inputs, runs, seed) for runs in (60, 120))
-            X = study.ask(60)
-            study.update(X, case.model(X))
-        asked, plain = (
-            np.linalg.norm(one["Shapley"]["original"] - case.truth[0]) for one in (study, filled)
-        )
-        return float(np.log(asked / plain))
-
-    logs = np.array(Parallel(n_jobs=-1)(delayed(log_ratio)(FIRST_SEED + i) for i in range(40)))
-    low, middle, high = np.exp(
-        logs.mean() + np.array([-2, 0, 2]) * logs.std(ddof=1) / len(logs) ** 0.5
-    )
-    expect(high < 1, "`ask` does not beat filling the space")
-    return (
-        f"On {len(logs)} generated models, 60 runs and 60 more from `ask` leave {middle:.2f} times "
-        f"the RMSE of 120 drawn at once (geometric mean; 95% interval {low:.2f} to {high:.2f}). "
-        f"`ask` did better on {np.sum(logs < 0)} of them, and {np.exp(logs.max()):.1f} times worse "
-        "at worst."
-    )
-
-
 def cost() -> str:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -157,6 +129,6 @@ def against_sampling() -> str:
 
 def run() -> dict[str, str]:
     return {
-        "benchmarks.md": f"{accuracy()}\n\n{asking()}\n\n{cost()}",
+        "benchmarks.md": f"{accuracy()}\n\n{cost()}",
         "first-study.md": against_sampling(),
     }

@@ -68,7 +68,7 @@ def draw(
         names = rng.choice(list(shapes), len(slopes), replace=False)
         sizes = rng.uniform(0.5, 1.5, len(slopes)) * 0.6**rank
         explained = _explained([shapes[name] for name in names], sizes, slopes, own)
-        parts[:, block], variance = _indices(explained), variance + explained[-1]
+        parts[:, block], variance = indices_of(explained), variance + explained[-1]
         ridges += [(str(name), a, block, b) for name, a, b in zip(names, sizes, slopes)]
     laws = [margins[name] for name in rng.choice(list(margins), d)]
 
@@ -130,7 +130,7 @@ def _explained(
     return np.r_[0, total]
 
 
-def _indices(v: np.ndarray) -> np.ndarray:
+def indices_of(v: np.ndarray) -> np.ndarray:
     """The three indices from their definitions, with none of the library's code."""
     d = len(v).bit_length() - 1
 

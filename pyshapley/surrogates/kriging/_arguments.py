@@ -3,12 +3,53 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ... import _checks as check
 from ..._arrays import Array
 from ..._messages import listing, warn
 from ..._tables import in_order_of
+from ...inputs._labels import Labelled, numbered, with_labels
+from ...inputs._law import as_inputs, sampler_of
+from ...inputs._margins import Margin
+from ...inputs._tabulated import tabulated
+from ...inputs._two_samples import as_given
 from ...models._responses import Responses, as_responses, require_finite
+
+
+def design_and_margins(design: Any, distribution: Any) -> tuple[Array, list[str], list[Margin]]:
+    """The design as numbers, and each column's name and margin, which is the law's if any."""
+    table, names = as_given("design", design)
+    if len(table) < 2:
+        raise ValueError("`design` must have one column per input and at least 2 rows; it has 1.")
+    columns, known = pd.DataFrame(table), {}
+    if distribution is not None:
+        law = as_inputs(distribution)
+        if law.d != len(names):
+            raise ValueError(f"`distribution` has {law.d} inputs, but `design` has {len(names)}.")
+        known = dict(zip(check.alignment("design", names, law.names), sampler_of(law).margins))
+        if names == check.labels("design", None, law.d) and set(names) != set(law.names):
+            names = law.names
+    margins = [_margin(columns.iloc[:, i], known.get(i)) for i in range(len(names))]
+    X = numbered("design", columns.set_axis(names, axis=1), names, margins)
+    for name, column, margin in zip(names, X.T, margins):
+        if isinstance(margin, Labelled) and len(absent := np.setdiff1d(margin.values, column)):
+            warn(
+                f"`design` has no run with '{name}' at "
+                f"{listing(margin.labels[int(i)] for i in absent)}."
+            )
+    return X, names, margins
+
+
+def _margin(column: pd.Series, known: Margin | None) -> Margin:
+    if isinstance(known, Labelled) or (known is not None and not known.fixed):
+        return tabulated(known)
+    if column.dtype == "category":
+        return with_labels(
+            column.cat.categories.tolist(), column.value_counts(sort=False).to_numpy(float)
+        )
+    values = check.floats("design", column)
+    return Margin(values.mean(), values.std() * bool(np.ptp(values)))
 
 
 def responses_to(

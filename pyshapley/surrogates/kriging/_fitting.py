@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import progress_bar
 from ..._threads import serial_blas
 from ...inputs._margins import Margin
-from ...models._progress import progress_bar
 from ._kernel import Kernel
 from ._likelihood import fit_parameters
 from ._process import Process, require_runs

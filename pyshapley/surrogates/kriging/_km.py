@@ -11,11 +11,12 @@ from ..._memory import require_room
 from ..._types import Count, FilePath, Numbers, Seed
 from ...display._plots import predicted_against_observed
 from ...files import _archive as archive
-from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...inputs._labels import has_labels, labelled, numbered
+from ...inputs._law import LawLike
 from ...inputs._margins import Margin
-from ...inputs._tabulated import tabulated
 from ...models._responses import Responses, squeezed, varies
 from ._arguments import (
+    design_and_margins,
     known_noise,
     live_outputs,
     merge_repeats,
@@ -87,6 +88,7 @@ class km:
     True
     """
 
+    design: Array
     components: list["km"] | None
     outputs: list[str] | None
     _mix: Mix | None
@@ -106,7 +108,7 @@ class km:
         distribution: LawLike | None = None,
         progress: bool | None = None,
     ) -> None:
-        X, names = check.sample("design", design, rows=2)
+        X, names, margins = design_and_margins(design, distribution)
         y, outputs = responses_to("response", response, design, X, names)
         check.choice("trend", trend, [*TRENDS, "auto"])
         check.choice("covtype", covtype, [*SMOOTHNESS, "auto"])
@@ -115,14 +117,15 @@ class km:
             raise ValueError("`coef_cov` holds a range of 0; ranges must be positive.")
         variance = None if coef_var is None else check.positive("coef_var", coef_var)
         noise, find_nugget = known_noise(nugget, noise_var, len(y))
-        margins, names = _margins(distribution, X, names)
-        if ranges is not None or variance is not None:
-            if "auto" in (trend, covtype):
-                raise ValueError("'auto' fits `coef_cov` and `coef_var` itself: leave them out.")
-            margins = None
-        elif distribution is None and "auto" not in (trend, covtype):
-            margins = None
-        settings = Settings(trend, covtype, noise, find_nugget, margins, ranges, variance)
+        chooses = "auto" in (trend, covtype) or has_labels(margins)
+        given = ranges is not None or variance is not None
+        if chooses and given:
+            raise ValueError(
+                "With 'auto' or with categories, `coef_cov` and `coef_var` are fitted: leave them "
+                "out."
+            )
+        searched = margins if chooses or (distribution is not None and not given) else None
+        settings = Settings(trend, covtype, noise, find_nugget, searched, ranges, variance)
         live, random = live_outputs(y, outputs), check.generator(rng)
         self._fit(X, y, live, names, outputs, settings, noise_var is None, random, progress)
 
@@ -143,7 +146,8 @@ class km:
             self._adopt(processes[0], names, nuggets[0])
         else:
             self.components = [km._of(one, names, own) for one, own in zip(processes, nuggets)]
-            self.names, self.design, self.response, self.outputs = names, X, y, outputs
+            self.names, self.response, self.outputs = names, y, outputs
+            self.design = self.components[0].design
             self._process, self._mix = processes[0], mix
             for name in _PARAMETERS:
                 setattr(self, name, [getattr(one, name) for one in self.components])
@@ -152,7 +156,8 @@ class km:
     def _adopt(self, process: Process, names: list[str], nugget: float | None) -> None:
         """`nugget` is None when the process's noise is the observations' error."""
         self._process, self.names, self.nugget = process, names, nugget or None
-        self.design, self.response = process.design, process.response
+        self.design = labelled(process.design, names, margins_in(self))
+        self.response = process.response
         self.trend, self.coef_trend = process.trend.name, process.trend.unscaled(process.beta)
         self.covtype, self.coef_cov = process.kernel.covtype, process.kernel.ranges[: len(names)]
         self.coef_var, self.jitter = process.variance, process.jitter * process.variance
@@ -194,9 +199,9 @@ class km:
         >>> model.predict([2], return_std=True)
         (array([4.]), array([0.]))
         """
-        points, process = check.points("X", X, self.names), self._process
+        points, process = numbered("X", X, self.names, margins_in(self)), self._process
         if self.components and self._mix:
-            parts = [one.predict(points, True, return_cov) for one in self.components]
+            parts = [one.predict(X, True, return_cov) for one in self.components]
             means, sds, *covariances = map(list, zip(*parts))
             sd = np.sqrt(self._mix.variances([sd**2 for sd in sds]) + self._mix.left)
             found = [
@@ -234,9 +239,9 @@ class km:
         >>> model.simulate([2, 2.5], nsim=3, rng=0)[0]
         array([4., 4., 4.])
         """
-        points, random = check.points("X", X, self.names), check.generator(rng)
+        points, random = numbered("X", X, self.names, margins_in(self)), check.generator(rng)
         if self.components and self._mix:
-            return self._mix.values([one.simulate(points, nsim, random) for one in self.components])
+            return self._mix.values([one.simulate(X, nsim, random) for one in self.components])
         paths = draw_paths(self._process, points, check.count("nsim", nsim), random)
         if self.nugget:
             paths += np.sqrt(self.nugget) * random.standard_normal(paths.shape)
@@ -309,16 +314,16 @@ class km:
         if X is None and y is None:
             processes, mix = processes_of(self)
             return self.response, squeezed(mix.values([one.leave_one_out() for one in processes]))
-        points = check.points("X", X, self.names)
+        points = numbered("X", X, self.names, margins_in(self))
         observed, outputs = responses_to("y", y, X, points, self.names)
         observed = observed[:, check.alignment("y", outputs, self.outputs or outputs[:1])]
         live_outputs(observed, self.outputs or ["y"])
-        return squeezed(observed), self.predict(points)
+        return squeezed(observed), self.predict(X)
 
     def _observed(self, points: Array) -> tuple[Array, Array]:
         """Which points were observed without error, and the response there."""
         exact = np.ones(len(self.design), bool) if self.noise_var is None else self.noise_var == 0
-        sites, which = np.unique(self.design[exact], axis=0, return_inverse=True)
+        sites, which = np.unique(self._process.design[exact], axis=0, return_inverse=True)
         means = np.bincount(which.ravel(), self.response[exact]) / np.bincount(which.ravel())
         distance, site = KDTree(sites).query(points, p=np.inf, distance_upper_bound=1e-300)
         return distance == 0, means[site[distance == 0]]
@@ -337,6 +342,16 @@ def processes_of(model: km) -> tuple[list[Process], Mix]:
     if model.components and model._mix:
         return [one._process for one in model.components], model._mix
     return [model._process], Mix(np.zeros(1), np.ones((1, 1)), np.zeros(1))
+
+
+def margins_in(model: km) -> list[Margin]:
+    """Those through which it sees its inputs; none if it takes them as they are."""
+    return [] if model._process.warp is None else model._process.warp.margins
+
+
+def numbers_of(model: km) -> Array:
+    """Its design, with numbers for labels."""
+    return model._process.design
 
 
 def is_noisy(model: km) -> bool:
@@ -366,19 +381,3 @@ def chosen_km(
     require_floats(y[:, responses.live])
     model._fit(X, y, responses.live, names, responses.outputs, settings, True, rng, progress)
     return model
-
-
-def _margins(
-    distribution: Any, X: Array, names: list[str]
-) -> tuple[list[Margin] | None, list[str]]:
-    """Each column's tabulated margin, and its name. With no law, a column is only standardised."""
-    margins = [Margin(column.mean(), column.std() * bool(np.ptp(column))) for column in X.T]
-    if distribution is None:
-        return margins, names
-    law = as_inputs(distribution)
-    if law.d != len(names):
-        raise ValueError(f"`distribution` has {law.d} inputs, but `design` has {len(names)}.")
-    for margin, column in zip(sampler_of(law).margins, check.alignment("design", names, law.names)):
-        margins[column] = margins[column] if margin.fixed else tabulated(margin)
-    unnamed = names == check.labels("design", None, law.d) and set(names) != set(law.names)
-    return margins, law.names if unnamed else names

@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 
 from ..._arrays import Array, chunks
 from ..._memory import require_room
+from ..._progress import progress_bar
 from ..._threads import on_threads, serial_blas
-from ...models._progress import progress_bar
 from ._process import Process, Terms, whiten
 
 EXACT_UP_TO = 1200  # points

@@ -21,6 +21,7 @@ STAGES = 5  # for a progress bar
 _COVTYPES = ("matern5_2", "gauss", "matern3_2")
 _STEPS = 80  # evaluations of the likelihood, for each candidate
 _SEARCHED_RUNS, _RUNS_PER_INPUT = 400, 10  # past both, candidates are compared on a part
+_MANY_RUNS = 1000  # past which the last steps, on all the runs, are fewer
 _MOST_DIRECTIONS, _RUNS_PER_ENTRY = 3, 4
 _RUNS_PER_TERM = 3
 _FIRST_NUGGET = 1e-3
@@ -62,14 +63,15 @@ class Search:
             for i in np.argsort(errors)
             if errors[i] <= _RIVAL * min(errors)
         )
-        chosen = refitted(chosen, _STEPS // 2, self.find_nugget)[0]
+        steps = np.clip(_STEPS // 2 * (_MANY_RUNS / len(y)) ** 2, _STEPS // 8, _STEPS // 2)
+        chosen = refitted(chosen, int(steps), self.find_nugget)[0]
         chosen.rivals = others
         self.advance(1)
         return chosen
 
     def _start(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
         """All inputs alike, on their scores."""
-        c = len(margins)
+        c = Warp(margins, np.empty(0), np.empty(0)).parts(X[:1])[0].shape[1]
         warp = Warp(margins, np.zeros(c), np.zeros((c, 0)))
         covtype = _COVTYPES[0] if self.covtype == "auto" else self.covtype
         kernel = Kernel(covtype, np.full(c, 1.5 * np.sqrt(c)), radial=True)

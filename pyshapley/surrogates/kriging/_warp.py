@@ -12,9 +12,11 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._messages import listing
+from ...inputs._labels import Labelled
 from ...inputs._margins import Margin
 
 _BULK = np.array([-1.5, 0, 1.5])  # the scores at which a value is brought in line with its score
+_LABELS_APART = 2.0
 
 
 @dataclass
@@ -32,18 +34,25 @@ class Warp:
     def parts(self, X: Array, wanted: Array | None = None) -> tuple[Array, Array]:
         """`(n, c)` scores, and what the values add to them; 0 for the columns not `wanted`."""
         scores, gaps = np.zeros((2, X.shape[1], len(X)))
+        further = []
         for i, margin in enumerate(self.margins):
             if margin.fixed:
+                continue
+            if isinstance(margin, Labelled):  # a column for each label, all equally far apart
+                scores[i], *others = _LABELS_APART * (X[:, i] == margin.values[:, None])
+                further += others[: len(others) * (len(others) > 1)]
                 continue
             scores[i] = margin.to_score(X[:, i])
             if type(margin) is not Margin and (wanted is None or wanted[i]):
                 low, middle, high = margin.from_score(_BULK)
                 if high > low:
                     gaps[i] = (X[:, i] - middle) * (np.ptp(_BULK) / (high - low)) - scores[i]
+        if further:
+            scores, gaps = np.vstack([scores, further]), np.vstack([gaps, np.zeros_like(further)])
         return scores.T, gaps.T
 
     def described(self, names: list[str]) -> str:
-        curved = [type(margin) is not Margin for margin in self.margins]
+        curved = [type(margin) not in (Margin, Labelled) for margin in self.margins]
         scored = [
             name for name, own, blend in zip(names, curved, self.blend) if own and blend < 0.5
         ]

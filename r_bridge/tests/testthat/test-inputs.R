@@ -51,7 +51,52 @@ test_that("bad laws are refused in R's words", {
   expect_error(inputs(list(Q = list("norm", mu = 1))), "takes mean, sd")
   expect_error(inputs(list(Q = list("norm", 0, -1))), "input 'Q' has impossible")
   three <- rep(list(list("norm")), 3)
-  expect_error(inputs(three, copula = list("clayton", 2)), "ties two inputs")
+  expect_error(inputs(three, copula = list("clayton", -0.5)), "needs a theta at least 0")
   expect_error(inputs(three, diag(3), copula = list("frank", 2, inputs = 1:2)), "one `copula` only")
   expect_error(inputs(three, corr = upper.tri(diag(3)) / 2 + diag(3)), "at \\(1, 2\\)")
+})
+
+test_that("categories reach the model as factors, and may depend on other inputs", {
+  law <- inputs(list(soil = Categorical(c(sand = 0.5, clay = 0.5)), depth = list("norm")),
+                corr = list(list("soil", "depth", 0.8)))
+  model <- function(X) {
+    stopifnot(identical(levels(X$soil), c("sand", "clay")))
+    X$depth
+  }
+  truth <- c(0.64 / pi, 1 - 0.64 / pi)
+  expect_near_truth(shapleyEffects(model, law, 30000, rng = 1)$Shapley, truth)
+  expect_near_truth(shapleyEffects(Model(model), law, 30000, tol = 0.03, rng = 1)$Shapley, truth)
+  x <- shapleyPermEx(NULL, distribution = law, Nv = 1e4, No = 4000, ci = "clt", rng = 1)
+  save_study(x, file <- tempfile())
+  x <- load_study(file)
+  tell(x, model(x$X))
+  expect_near_truth(x$Shapley, truth)
+  expect_error(sobolrt(model, law, 100), "discrete input 'soil'")
+})
+
+test_that("a constraint holds, however it is written", {
+  margins <- list(a = list("unif"), b = list("unif"))
+  ways <- list(function(X) X[, "a"] < X[, "b"], function(X) X$a < X$b, function(b, a) a < b)
+  for (where in ways) {
+    x <- shapleyEffects(function(X) X[, "b"], inputs(margins, where = where), 30000, rng = 1)
+    expect_true(all(x$X[, "a"] < x$X[, "b"]))
+    expect_near_truth(x$Shapley, c(1, 7) / 8) # E[b | a] is a line, with correlation 1/2
+  }
+  expect_error(inputs(margins, where = function(X) stop("mine")), "mine")
+})
+
+test_that("Pearson's correlation, a copula of four inputs, and a fitted mixture", {
+  law <- inputs(list(a = list("exp"), b = list("unif")), pearson = data.frame("a", "b", 0.7))
+  expect_lt(abs(cor(simulate(law, 1e5, seed = 1))[2] - 0.7), z / sqrt(1e5))
+  law <- inputs(rep(list(list("unif")), 4), copula = list("gumbel", 2))
+  tau <- cor(simulate(law, 1500, seed = 1), method = "kendall")
+  expect_lt(max(abs(tau[upper.tri(tau)] - 1 / 2)), z * 2 / 3 / sqrt(1500))
+  set.seed(1)
+  X <- transform(data.frame(a = rnorm(2000), c = rnorm(2000)), b = a^2 + rnorm(2000) / 2)
+  law <- inputs_from_data(X)
+  x <- shapleyEffects(function(X) X[, "b"] + X[, "c"], law, 30000)
+  expect_lt(max(abs(x$Shapley$original - c(4, 4, 5) / 13)), 0.03)
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_equal(names(plot(law, X)), names(X))
 })

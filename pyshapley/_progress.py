@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
-from .. import _checks as check
+from . import _checks as check
 
 # Python embedded in R cannot tell whether anyone is watching, so the R package says so.
 WATCHED: ContextVar[bool] = ContextVar("watched", default=False)

@@ -1,0 +1,53 @@
+"""`Categorical`, the margin of an input that is one of a few labels."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._messages import listing
+from .._types import Label
+from ._labels import with_labels
+
+_ROUNDED = 1e-6
+
+
+class Categorical:
+    """A margin, from each label to its probability; or from a list of equally likely labels.
+
+    The model gets a DataFrame with the labels. Surrogates take them as unordered, but a copula
+    sees them in this order: a positive correlation favours the later ones.
+
+    Examples
+    --------
+    >>> law = ps.Inputs({"soil": ps.Categorical({"clay": 0.2, "sand": 0.8})})
+    >>> law.sample(3, rng=0)["soil"].tolist()
+    ['sand', 'sand', 'sand']
+    """
+
+    def __init__(self, probabilities: Mapping[Any, float] | Sequence[Label]) -> None:
+        if isinstance(probabilities, Mapping | pd.Series):
+            labels, given = list(probabilities.keys()), [p for _, p in probabilities.items()]
+        elif isinstance(probabilities, list | tuple):
+            labels, given = list(probabilities), [1 / len(probabilities) for _ in probabilities]
+        else:
+            raise TypeError(
+                f"`probabilities` must map labels to numbers, not be {probabilities!r}."
+            )
+        self.labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
+        if not all(isinstance(x, str | numbers.Real) and x == x for x in self.labels):
+            raise TypeError(f"A label must be text or a number; found {listing(self.labels)}.")
+        check.labels("probabilities", self.labels, len(labels))
+        self.probabilities = shares = np.array([check.number("probabilities", p) for p in given])
+        if (shares < 0).any() or abs(shares.sum() - 1) > _ROUNDED:
+            raise ValueError(
+                f"The `probabilities` of {listing(self.labels)} must be at least 0 and sum to 1; "
+                f"they are {listing(shares.tolist())}. Divide counts by their total."
+            )
+        self._margin = with_labels(self.labels, shares)
+
+    def __repr__(self) -> str:
+        return f"Categorical({dict(zip(self.labels, self.probabilities.tolist()))})"
