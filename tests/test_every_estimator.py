@@ -151,6 +151,17 @@ def test_missing_responses_are_counted_and_can_be_mended(name, bad):
     assert_same(study.tell(), reference(name))
 
 
+@each("calls")
+def test_runs_that_fail_for_good_are_imputed(name):
+    def model(X):
+        return np.where(np.arange(len(X)) % 50 == 4, np.nan, linear(X))
+
+    study = run(name, ps.Model(model, missing="impute"))
+    np.testing.assert_array_equal(study.failed, np.arange(4, len(study.X), 50))
+    assert f"{len(study.failed)} of {len(study.X)} runs failed" in str(study)
+    assert_same(study, reference(name), atol=2e-3)
+
+
 @each(without="calls")
 def test_missing_responses_are_counted(name):
     with pytest.raises(ps.ResponseError, match=r"in 1 of \d+ rows: 0"):

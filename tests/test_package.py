@@ -22,8 +22,11 @@ LAYERS = [
     "designs",
     "surrogates",
     "surrogates/kriging",
+    "imputation",
     "control",
     "emulation",
+    "learning",
+    "events",
     "results",
     "estimators",
     "testmodels",
@@ -115,6 +118,9 @@ def test_no_folder_reads_anothers_private_attributes():
         ("_foreign.py", "_y_train_mean"),
         ("_foreign.py", "_y_train_std"),
         ("_workers.py", "_max_workers"),
+        ("_workers.py", "_initializer"),
+        ("_workers.py", "_initargs"),
+        ("_processes.py", "_exit"),
     }
     assert crossings(sources) == of_other_libraries
 

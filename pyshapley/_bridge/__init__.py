@@ -16,6 +16,7 @@ _R_WORDS = {
     "True": "TRUE",
     "False": "FALSE",
     "Inputs": "inputs()",
+    'missing="impute"': 'missing = "impute"',
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }
 _DOTTED = re.compile(

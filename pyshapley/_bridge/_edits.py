@@ -20,7 +20,18 @@ from ..results._access import is_told, kind_of, plan_of, tables_of, take_results
 
 _FROM_SAMPLES = ("sobol", "sobolEff", "shapleysobol_knn", "shapleySubsetMc")
 # What a drawn design was drawn for.
-_FIXED = ("d", "N", "sampling", "budget", "tol", "groups", "design", "scramblings", "nsim")
+_FIXED: tuple[str, ...] = (
+    "d",
+    "N",
+    "sampling",
+    "budget",
+    "tol",
+    "groups",
+    "design",
+    "scramblings",
+    "nsim",
+)
+_FIXED += ("interactions", "pme", "threshold", "upper")
 
 
 def r_class(study: Any) -> str:
@@ -101,10 +112,16 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     if kriging:  # any points serve, so rows can be dropped or moved
         margins = plan.points.sampler.margins
         points = numbered("X", study.X, study.colnames, margins)
-        study.design = study.X = labelled(points, study.colnames, margins)
+        study.X = labelled(points, study.colnames, margins)
+        kept = np.setdiff1d(np.arange(len(points)), stored.failed)
+        study.design = labelled(points[kept], study.colnames, margins)
         if names and is_told(stored):
             study.surrogate.names = [renamed[name] for name in study.surrogate.names]
         return study
+    if "learner" in stored:
+        study.noise = check.flag("noise", fields.get("noise"))
+        if study.X.shape[1] == stored.d:  # any rows serve
+            return study
     if "nboot" in stored:
         _take_interval(study, fields)
     if "estimator" in stored:
@@ -183,6 +200,8 @@ def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
         setattr(study, name, table.to_numpy().reshape(shape[::-1]).T if is_vector else table)
         if getattr(stored, "conf_int", None) is not None:
             study.conf_int = table
+    if "probability" in fields["results"]:
+        study.probability = fields["results"]["probability"]
     for name in ("E", "V"):
         setattr(study, name, fields["results"].get(name, stored[name]))
     for name, told in (getattr(stored, "aggregated", None) or {}).items():

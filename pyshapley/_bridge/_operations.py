@@ -20,6 +20,7 @@ from ..files import _archive as archive
 from ..files._forms import FORMS
 from ..inputs._two_samples import as_given
 from ..models._checkpoint import Checkpoint
+from ..models._guardian import end_tree
 from ..models._model import evaluate
 from ..models._responses import as_responses, squeezed
 from ..results._access import (
@@ -36,10 +37,10 @@ from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
-from ._r_model import r_model
+from ._r_model import r_arguments, r_command, r_model
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
-_POSITIONS = ("perms", "indices", "cat", "discrete")
+_POSITIONS = ("perms", "indices", "cat", "discrete", "failed")
 
 
 def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
@@ -111,11 +112,10 @@ def call(
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
         arguments["model"] = None
-    if callback is not None:
+    if model is not None:
         arguments |= {
             "model": r_model(callback, model),
-            "key": model["key"],
-        }
+        } | r_arguments(model)
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
     return describe(result) if isinstance(result, Study | ps.km) else result
 
@@ -149,7 +149,9 @@ def update(state: bytes, fields: dict[str, Any]) -> Any:
     return describe(up_to_date(_restore(state), fields))
 
 
-def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str) -> Any:
+def tell(
+    state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str, missing: str
+) -> Any:
     """`draws` holds what R drew from its own stream, with positions from 1."""
     study = _restore(state)
     for name, value in (draws or {}).items():
@@ -158,25 +160,25 @@ def tell(state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: s
             value = np.array(rows) if name == "perms" else rows
         setattr(plan_of(study), name, int(value) if name == "seed" else value)
     if source == "model":
-        return describe(tell_runs(study, y, source, complete_pairs=True), with_design=False)
+        return describe(tell_runs(study, y, source, missing), with_design=False)
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
     try:
-        study.tell(y, outputs=outputs, decimal=decimal)
+        study.tell(y, outputs=outputs, decimal=decimal, missing=missing)
     except ps.ResponseError as error:
         if not (r_class(study) == "sobolmartinez" and isinstance(runs_of(error), np.ndarray)):
             raise
         matched = pd.DataFrame(
             runs_of(error).reshape(len(runs_of(error)), -1), columns=study.outputs
         )
-        tell_runs(study, matched, source, complete_pairs=True)
+        tell_runs(study, matched, source)
     return describe(study, with_design=False)
 
 
-def run(X: Any, model: dict[str, Any], callback: Any) -> Any:
+def run(X: Any, model: dict[str, Any], callback: Any = None) -> Any:
     points, names = as_given("X", X)
     runner = r_model(callback, model)
-    y, outputs = evaluate(runner, points, names, {"key": model["key"]})
+    y, outputs = evaluate(runner, points, names, r_arguments(model))
     return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
 
 
@@ -190,11 +192,39 @@ def method(
     return describe(result) if isinstance(result, Study) else result
 
 
+def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any) -> Any:
+    """It only adds the rows; R runs them."""
+    study = up_to_date(_restore(state), fields)
+    return describe(study.extend(budget, distribution=law_from_r(distribution)))
+
+
+def check_command(command: dict[str, Any]) -> None:
+    r_command(command, None)
+
+
+def end_process(pid: float) -> None:
+    end_tree(str(int(pid)), int(pid))
+
+
 def conditional(distribution: Any, rng: Any, arguments: dict[str, Any]) -> Any:
     return law_from_r(distribution).callbacks(rng)[1](**arguments)
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     work.__name__: work
-    for work in (call, plan, fill, adopt, update, tell, run, method, conditional, fitted_law)
+    for work in (
+        call,
+        plan,
+        fill,
+        adopt,
+        update,
+        tell,
+        run,
+        method,
+        conditional,
+        fitted_law,
+        extend,
+        check_command,
+        end_process,
+    )
 }

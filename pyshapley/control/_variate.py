@@ -113,7 +113,7 @@ class ControlVariate:
 
     def _weight(self, plain: Sums, at_runs: Array) -> Array:
         """The weight that leaves least variance in the Shapley effects; 0 if it saves little."""
-        f, g = (plain.shapley_influences(sums) for sums in (plain.values, at_runs))
+        f, g = (plain.shapley_influences(sums, self.design.q) for sums in (plain.values, at_runs))
         g -= g.mean(axis=(0, 1))
         var_f, cov, var_g = (np.einsum("nrik,nrik->k", *two) for two in ((f, f), (f, g), (g, g)))
         # The free points' own error, which falls faster than Monte Carlo's.

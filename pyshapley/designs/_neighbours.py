@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._arrays import Array
+from .._arrays import Array, chunks
 
 _AROUND = 20  # draws whose mean number of copies stands for that of a place
+_MOST_SCANNED = 8  # neighbours; a scan passes over all rows for each
 
 
 class Draws(NamedTuple):
@@ -51,10 +52,31 @@ def neighbour_variance(
         near = KDTree(points).query(centres, min(max(k, _AROUND), len(points)))[1]
         one, other = np.triu_indices(min(k, len(points)), 1)
         return draws.variance(near[:, one], near[:, other], near)
+    if k <= _MOST_SCANNED and is_beyond_a_tree(*points.shape):
+        near = _scanned(points, np.arange(len(points)) if at is None else at, k)
+        return y[near.T].var(axis=0, ddof=1).mean(axis=0)
     tree = KDTree(points, balanced_tree=False)
     # In the tree's own order, consecutive queries touch the same memory.
     near = tree.query(points[tree.indices if at is None else at], k)[1]
     return y[near.T].var(axis=0, ddof=1).mean(axis=0)
+
+
+def is_beyond_a_tree(n: int, dimension: int) -> bool:
+    """A k-d tree prunes little unless the rows far outnumber the corners of their space."""
+    return dimension >= 6 and n < 50 * 2.0**dimension
+
+
+def _scanned(points: Array, at: Array, k: int) -> Array:
+    """Each of these rows, then its nearest ones, by |b|^2 / 2 - a . b over all rows b."""
+    points = points - points.mean(axis=0)
+    left, right = np.c_[-points, np.ones(len(points))], np.r_[points.T, [np.sum(points**2, 1) / 2]]
+    near = np.tile(at[:, None], k)
+    for part in chunks(len(at), len(points), 2**17):
+        distances, own = left[at[part]] @ right, np.arange(len(at[part]))
+        for j in range(1, k):
+            distances[own, near[part, j - 1]] = np.inf
+            near[part, j] = distances.argmin(axis=1)
+    return near
 
 
 def tour_variance(points: Array, y: Array, draws: Draws | None = None) -> Array:

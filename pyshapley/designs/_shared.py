@@ -9,18 +9,20 @@ quantity is the ratio of their means; a share says whether the pair informs it.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from .._arrays import Array, chunks, places, subset_members
+from ..allocations._owen import owen_values
 from ..allocations._shapley import shapley_values
 from ..inputs._matrices import components
 from ..inputs._points import sobol_scores
 from ..inputs._redraw import allowed_draws, redrawn
 from ..inputs._sampler import Sampler
 
-_MOST_FOR_SUBSETS = 5  # players
+_MOST_FOR_SUBSETS, _MOST_FOR_COSTS = 5, 10  # players
 FEW_SCRAMBLINGS = 3  # an index that fewer inform is only roughly known
 
 
@@ -33,6 +35,11 @@ class SharedDesign(ABC):
     def __init__(self, families: Array) -> None:
         self.families, self.q = families, len(families)
         self.alone = np.bincount(families)[families] == 1
+        self.quantities = 3 * self.q + 1
+
+    def of_costs(self, costs: Array) -> Array:
+        """The quantities, from the costs of all `2^q` subsets."""
+        return from_costs(costs)
 
     def build(
         self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int,
@@ -95,11 +102,11 @@ class SharedDesign(ABC):
 
     def shares(self, orders: Array) -> Array:
         """`(..., 3 q + 1, 1)`: 1 where the pair informs the quantity, else 0."""
-        return np.ones((*orders.shape[:-1], 3 * self.q + 1, 1))
+        return np.ones((*orders.shape[:-1], self.quantities, 1))
 
     def informing(self, orders: Array) -> Array:
         """`(3, q)`: the scramblings that inform each index, given `(n, R, q)` orders."""
-        return self.shares(orders).any(axis=0).sum(axis=0)[:-1].reshape(3, -1)
+        return self.shares(orders).any(axis=0).sum(axis=0)[: 3 * self.q].reshape(3, -1)
 
 
 class AllSubsets(SharedDesign):
@@ -126,12 +133,14 @@ class AllSubsets(SharedDesign):
         costs = np.zeros_like(by_run)
         for subset, (one, other) in self._couples.items():
             costs[subset] = np.mean((by_run[one] - by_run[other]) ** 2, axis=0) / 2
-        return np.moveaxis(from_costs(costs), 0, -2)
+        return np.moveaxis(self.of_costs(costs), 0, -2)
 
     def cross_sums(self, y: Array, orders: Array) -> Array:
         flat, k = y.reshape(*y.shape[:-2], -1), y.shape[-1]
         products = (flat.swapaxes(-1, -2) @ flat).reshape(*y.shape[:-3], self.runs, k, self.runs, k)
-        return np.einsum("tab,...aibj->...tij", self._forms, products, optimize=True)
+        by_couple = np.moveaxis(products, (-4, -2), (0, 1))
+        costs = self._forms @ by_couple.reshape(self.runs**2, -1)
+        return np.moveaxis(self.of_costs(costs.reshape(by_couple.shape[1:])), 0, -3)
 
     @cached_property
     def _couples(self) -> dict[int, tuple[Array, Array]]:
@@ -149,13 +158,35 @@ class AllSubsets(SharedDesign):
         return couples
 
     @cached_property
-    def _forms(self) -> Array:
-        """The `(3 q + 1, runs, runs)` matrices Q for which a pair's sums are y' Q y."""
-        identity, costs = np.eye(self.runs), np.zeros((self.runs,) * 3)
-        for subset, (one, other) in self._couples.items():
-            differences = identity[one] - identity[other]
-            costs[subset] = differences.T @ differences / (2 * len(one))
-        return from_costs(costs)
+    def _forms(self) -> Any:
+        """Sparse `(subsets, runs^2)`: a cost as a sum of products, (a a - a b - b a + b b) / 2."""
+        from scipy.sparse import csr_array
+
+        parts = [
+            (
+                np.full(len(a), sign / (2 * len(a))),
+                np.full(len(a), subset),
+                left * self.runs + right,
+            )
+            for subset, (a, b) in self._couples.items()
+            for sign, left, right in ((1, a, a), (-1, a, b), (-1, b, a), (1, b, b))
+        ]
+        weights, subsets, products = map(np.concatenate, zip(*parts))
+        return csr_array((weights, (subsets, products)), shape=(self.runs, self.runs**2))
+
+
+class AllCosts(AllSubsets):
+    """The same runs. Before Var(Y), its quantities gain the `pairs`' effects and all `costs`."""
+
+    def __init__(self, families: Array) -> None:
+        super().__init__(families)
+        self.pairs = slice(3 * self.q, 3 * self.q + self.q * (self.q - 1) // 2)
+        self.costs = slice(self.pairs.stop, self.pairs.stop + self.runs)
+        self.quantities = self.costs.stop + 1
+
+    def of_costs(self, costs: Array) -> Array:
+        closed = costs[-1] - costs[::-1]  # Var E[Y | X_u] = V - c(all but u)
+        return np.concatenate([from_costs(costs)[:-1], owen_values(closed), costs, costs[-1:]])
 
 
 class AlongPermutations(SharedDesign):
@@ -187,6 +218,17 @@ class AlongPermutations(SharedDesign):
         moved, rank = self._moved(owner, orders)
         e = sampler.decouple(pairs.copy(), rank[:, 0])
         return sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank[:, 0])
+
+    def chains(
+        self, sampler: Sampler, owner: Array, first: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """`(n, runs, p)` scores that start from those given, and their random orders."""
+        orders = self._orders(rng.standard_normal((len(first), self._order_columns())))
+        second = sampler.joint(rng.standard_normal(first.shape))
+        if sampler.direct:
+            return self._mix(sampler, owner, np.stack([first, second], axis=1), orders), orders
+        moved, rank = self._moved(owner, orders)
+        return redrawn(sampler, first, second, ~moved, rank)[0], orders
 
     def sums(self, y: Array, orders: Array) -> Array:
         steps, partners = self._factors(y, orders)
@@ -265,9 +307,16 @@ def player_families(sampler: Sampler, owner: Array) -> Array:
     return families
 
 
-def choose_design(families: Array, budget: int) -> SharedDesign:
+def choose_design(families: Array, budget: int, all_costs: bool = False) -> SharedDesign:
     """All subsets while they leave enough pairs to spread over the inputs' space."""
     q = len(families)
+    if all_costs and q > _MOST_FOR_COSTS:
+        raise ValueError(
+            f"`interactions` and `pme` need all subsets: for {q} inputs or groups, 2^{q} runs for "
+            f"each pair of draws. The limit is {_MOST_FOR_COSTS}; join inputs in `groups`."
+        )
+    if all_costs:
+        return AllCosts(families)
     pairs_needed = max(16, 8 ** (q - 2))
     few = q <= 2 or (q <= _MOST_FOR_SUBSETS and budget // 2**q >= pairs_needed)
     return AllSubsets(families) if few else AlongPermutations(families)

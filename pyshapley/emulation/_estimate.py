@@ -9,8 +9,9 @@ from .._arrays import Array
 from .._progress import progress_bar
 from .._threads import serial_blas
 from ..control._free_points import power_of_two
-from ..designs._shared import SharedDesign
+from ..designs._shared import AllCosts, SharedDesign
 from ..display._printing import MANY_OUTPUTS
+from ..intervals._proportional import DRAWS, proportional_columns
 from ..intervals._scramblings import extrapolation_doubt
 from ..intervals._summary import Summary, percent
 from ..intervals._sums import Sums
@@ -26,6 +27,7 @@ _SMALL_SHARE = 0.1  # of the surrogate's variance, at which Monte Carlo's is sma
 _NEGLIGIBLE = 5e-5  # a standard error that no report shows
 _ROUND_OFF = 1e-9  # the least half-width: no kernel's range is infinite, so no index is quite 0
 _DEGREES = 30  # of freedom, of a sum of several measures of the variance
+_UNUSED, _SMALL_COST = 3.0, 2e-4  # standard errors, and a share, below both of which a cost is 0
 _MISSED_BY_TOTALS = 0.5  # of the unexplained share: a smooth surrogate blunts every jump
 
 
@@ -59,17 +61,23 @@ def estimate(
         integral = Integral(design, points, emulator.mean, emulator.seen())
         sums = _integrated(integral, emulator, widen, error.variance)
         bar.update(1)
-    columns = _columns(sums, error, conf)
+    columns, main = _columns(sums, error, design.q, conf), slice(3 * design.q)
+    further = _further(design, columns, error, _errors(sums), conf)
     interval = f"{percent(conf)}, for both errors, calibrated on held-out runs"
 
     def summary(outputs: slice) -> Summary:
-        own = {name: c[:, outputs].reshape(3, design.q, -1) for name, c in columns.items()}
-        return Summary(own, interval)
+        own = {name: c[main, outputs].reshape(3, design.q, -1) for name, c in columns.items()}
+        others = {
+            k: {name: c[:, outputs] for name, c in table.items()} for k, table in further.items()
+        }
+        return Summary(own, interval, further=others)
 
     each = summary(slice(k))
     if k <= MANY_OUTPUTS:
-        sampled = np.tensordot(rng.standard_normal((nboot, len(points.seeds))), _errors(sums), 1)
-        draws = sums.indices + error.draws[:, None] + sampled
+        sampled = np.tensordot(
+            rng.standard_normal((nboot, len(points.seeds))), _errors(sums)[:, main], 1
+        )
+        draws = sums.indices[main] + error.draws[:, None, main] + sampled
         each.replicates = draws[..., :k].reshape(nsim, nboot, 3, design.q, k)
     variance = sums.means[-1]
     reasons = doubts(emulator, each, error, variance)
@@ -104,12 +112,34 @@ def _errors(sums: Sums) -> Array:
     return influences * np.sqrt(len(influences) / (len(influences) - 1))
 
 
-def _columns(sums: Sums, error: SurrogateError, conf: float) -> dict[str, Array]:
+def _further(
+    design: SharedDesign,
+    columns: dict[str, Array],
+    error: SurrogateError,
+    sampling: Array,
+    conf: float,
+) -> dict[str, dict[str, Array]]:
+    if not isinstance(design, AllCosts):
+        return {}
+    pairs, costs = (
+        {name: c[own] for name, c in columns.items()} for own in (design.pairs, design.costs)
+    )
+    rng = np.random.default_rng(0)
+    errors = sum(
+        np.tensordot(rng.standard_normal((DRAWS, len(terms))), terms[:, design.costs], 1)
+        for terms in (error.draws / np.sqrt(len(error.draws)), sampling)
+    )
+    # No range is infinite, so a kriging mean owes a little to every input.
+    null = costs["original"] < np.clip(_UNUSED * costs["std. error"], _ROUND_OFF, _SMALL_COST)
+    return {"Owen": pairs, "PME": proportional_columns(costs, np.asarray(errors), null, conf)}
+
+
+def _columns(sums: Sums, error: SurrogateError, q: int, conf: float) -> dict[str, Array]:
     factor, estimate = stdtrit(_DEGREES, (1 + conf) / 2), sums.indices
     of_surrogate = error.variance + (extrapolation_doubt(sums) / 2) ** 2
     of_sampling = np.sum(_errors(sums) ** 2, axis=0)
     spread, blunted = np.sqrt(of_surrogate + of_sampling), np.zeros_like(estimate)
-    blunted[2 * len(estimate) // 3 :] = _MISSED_BY_TOTALS * error.unexplained / sums.variance
+    blunted[2 * q : 3 * q] = _MISSED_BY_TOTALS * error.unexplained / sums.variance
     # What passes for noise may be a fast variation with any one input. A little of it comes with
     # every kink, and is in the variance already.
     share = error.unresolved / (sums.variance + error.unresolved)

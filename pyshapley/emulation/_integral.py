@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, chunks
 from .._threads import on_threads
-from ..designs._shared import SharedDesign, from_costs, of_mixes
+from ..designs._shared import SharedDesign, of_mixes
 from ..intervals._sums import Sums
 from ._points import Points
 from ._quartic import Quartic, is_available
@@ -28,13 +28,13 @@ class Integral:
         self.design, self.points, self.mean, self.seen = design, points, mean, seen
         self.size, self.quartic = 0, None
         m, sampler = seen.shape[1], points.sampler
-        shape = (len(points.seeds), 3 * design.q + 1)
+        shape = (len(points.seeds), design.quantities)
         # Of the mean; of its part beyond the responses seen; of the control variate.
         self.forms, self.counts = np.zeros((3, *shape, m, m)), np.zeros((*shape, 1))
         self.exact, self.total = np.zeros((shape[1], m, m)), np.zeros(m)
         if points.drawn is None and is_available(sampler):
             self.quartic = Quartic(sampler, lambda scores: mean(points.values(scores)))
-            self.exact = from_costs(self.quartic.costs(points.owner))
+            self.exact = design.of_costs(self.quartic.costs(points.owner))
 
     def grow(self, size: int) -> None:
         """To `size` points in each scrambling."""
@@ -69,7 +69,7 @@ class Integral:
         plain = Sums(own[None], self.counts[None], np.empty((0, *unseen.shape)), unseen)
         # The control's excess has mean 0. Its weight leaves least variance in the Shapley effects.
         excess = control - self.counts * widen(of_mixes(self.exact, loadings))
-        f, g = (plain.shapley_influences(sums) for sums in (own, excess))
+        f, g = (plain.shapley_influences(sums, self.design.q) for sums in (own, excess))
         weight = np.sum(f * g, axis=(0, 1)) / (np.sum(g * g, axis=(0, 1)) + 1e-300)
         corrected = own - np.clip(weight, 0, 1) * excess
         return Sums(corrected[None], plain.shares, plain.rehearsed, unseen)

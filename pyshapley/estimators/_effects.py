@@ -9,17 +9,24 @@ from .._memory import require_design
 from .._messages import listing, warn
 from .._types import Count, Groups, ModelLike, Seed
 from ..control._free_points import free_points
-from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign, choose_design, player_families
+from ..designs._shared import (
+    FEW_SCRAMBLINGS,
+    AllCosts,
+    SharedDesign,
+    choose_design,
+    player_families,
+)
 from ..inputs._law import LawLike, as_inputs, sampler_of
 from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ..models._model import as_model, design_generator
 from ..results._access import run
-from ..results._effects import EffectsPlan, EffectsStudy
-from ..results._growth import grow, grow_if_room, run_to_tolerance
+from ..results._effects import EffectsStudy, grow, grow_if_room, remember_arguments
+from ..results._extension import EffectsPlan
+from ..results._growth import run_to_tolerance
 from ._call import describe_call
-from ._players import players_of
+from ._players import further_tables, players_of
 
-_COSTLY_UP_TO = 20_000
+_COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
 _DEFAULT_CAP = 1_000_000
 _FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
 
@@ -34,6 +41,8 @@ def shapleyEffects(
     control: bool | None = None,
     conf: float = 0.95,
     rng: Seed = None,
+    interactions: bool = False,
+    pme: bool = False,
     **model_args: object,
 ) -> EffectsStudy:
     """Shapley effects from at most `budget` model runs. This is the estimator to start with.
@@ -52,6 +61,9 @@ def shapleyEffects(
     control : bool
         Whether a surrogate fitted on the study's own runs serves as a control variate. It takes
         a few seconds, and is on by default for budgets up to 20,000.
+    interactions, pme : bool
+        Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs, and `PME`, of the
+        proportional marginal effects. They take all subsets: 2^d runs for each pair of draws.
 
     Returns
     -------
@@ -77,10 +89,13 @@ def shapleyEffects(
     if tol is not None and runner is None:
         raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
     budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
-    control = budget <= _COSTLY_UP_TO if control is None else check.flag("control", control)
     sampler = sampler_of(law)
     rows, active, owner, members = players_of(groups, law.names, law)
-    design = choose_design(player_families(sampler, owner), budget)
+    further = further_tables(interactions, pme, len(rows))
+    design = choose_design(player_families(sampler, owner), budget, any(further.values()))
+    # All subsets of many inputs leave as few pairs as a small budget does.
+    is_small = budget <= _COSTLY_UP_TO or budget // design.runs < _FEW_PAIRS * any(further.values())
+    control = is_small if control is None else check.flag("control", control)
     scramblings, sizes = _schedule(design, budget, tol)
     require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
     random = design_generator(rng, runner)
@@ -94,8 +109,9 @@ def shapleyEffects(
         plan, X=np.empty((0, law.d)), colnames=law.names,
         call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
         model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
-        groups=members, design=design.name, scramblings=scramblings,
+        groups=members, design=design.name, scramblings=scramblings, **further,
     )  # fmt: skip
+    remember_arguments(study, model_args)
     grow(study, sizes[0])
     _warn_of_small_design(plan, design, pairs=sizes[-1] * scramblings)
     if tol is None or runner is None:
@@ -111,7 +127,8 @@ def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int
     if budget < minimum:
         raise ValueError(
             f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
-            "runs. Raise it, join inputs in `groups`, or use `shapleyGP`."
+            f"runs{', with `interactions` or `pme`' * isinstance(design, AllCosts)}. Raise it, "
+            f"join inputs in `groups`, or use `shapleyGP`."
         )
     pairs = budget // design.runs
     if tol is None or pairs < 128:

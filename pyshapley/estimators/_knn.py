@@ -51,7 +51,7 @@ def shapleysobol_knn(
     method : "knn" or "rank"
         The `n_knn` nearest rows (the row itself is one), or the next row on a short tour.
     n_limit : int
-        Accepted for R's sake; neighbours always come from a k-d tree, and are exact.
+        Accepted for R's sake; neighbours are exact, from a k-d tree or a scan, whichever is faster.
     U : None, 1, 0, list of subsets, or 0/1 array with a row per subset
         Shapley effects; or first-order, total, or closed indices, in the table `Sobol`.
     n_perm : int

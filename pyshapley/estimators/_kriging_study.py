@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,21 @@ from ..results._kriging import KrigingPlan, KrigingStudy, add_runs, on_surrogate
 from ..surrogates.kriging._km import is_noisy, km
 from ..surrogates.kriging._process import require_runs
 from ._call import describe_call
-from ._players import players_of
+from ._players import further_tables, players_of
 
 _MANY_POINTS = 2**20  # a surrogate's budget, for the choice of a shared design
 _FEWEST_RUNS = 10
 _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _GROWTH = 30, 8, 1.4  # of the batches for `tol`
 
 
+class Wanted(NamedTuple):
+    groups: Any
+    interactions: Any
+    pme: Any
+
+
 def from_simulator(
-    model: Any, model_args: dict[str, Any], law: Inputs, budget: Any, tol: Any, groups: Any,
+    model: Any, model_args: dict[str, Any], law: Inputs, budget: Any, tol: Any, asked: Wanted,
     nsim: int, nboot: int, conf: Any, rng: Any, progress: bool | None,
 ) -> KrigingStudy:  # fmt: skip
     if isinstance(model, km):
@@ -45,7 +51,7 @@ def from_simulator(
     sizes = [budget] if tol is None else _batches(p, budget)
     settings = {"model": model, "budget": budget, "tol": tol, "nsim": nsim, "nboot": nboot}
     random = design_generator(rng, runner)
-    study = _waiting(law, law.names, groups, conf, random, progress, sizes, False, settings)
+    study = _waiting(law, law.names, asked, conf, random, progress, sizes, False, settings)
     if tol is None or runner is None:
         return run(study, runner, model_args)
     steps = [partial(add_runs, study, int(count)) for count in np.diff(sizes)]
@@ -53,12 +59,12 @@ def from_simulator(
 
 
 def from_fit(
-    model: Any, surrogate: km, law: Inputs, names: list[str], groups: Any, nsim: int, nboot: int,
+    model: Any, surrogate: km, law: Inputs, names: list[str], asked: Wanted, nsim: int, nboot: int,
     conf: Any, rng: Any, progress: bool | None,
 ) -> KrigingStudy:  # fmt: skip
     settings = {"model": model, "budget": None, "tol": None, "nsim": nsim, "nboot": nboot}
     random, noisy = check.generator(rng), is_noisy(surrogate)
-    study = _waiting(law, names, groups, conf, random, progress, [0], noisy, settings)
+    study = _waiting(law, names, asked, conf, random, progress, [0], noisy, settings)
     return on_surrogate(study, surrogate)
 
 
@@ -71,13 +77,14 @@ def _batches(p: int, budget: int) -> list[int]:
 
 
 def _waiting(
-    law: Inputs, names: list[str], groups: Any, conf: Any, random: np.random.Generator,
+    law: Inputs, names: list[str], asked: Wanted, conf: Any, random: np.random.Generator,
     progress: bool | None, sizes: list[int], noisy: bool, settings: dict[str, Any],
 ) -> KrigingStudy:  # fmt: skip
     wanted(progress)  # checks it before any run
     sampler, conf = sampler_of(law), check.share("conf", conf)
-    rows, active, owner, members = players_of(groups, names, law)
-    design = choose_design(player_families(sampler, owner), _MANY_POINTS)
+    rows, active, owner, members = players_of(asked.groups, names, law)
+    further = further_tables(asked.interactions, asked.pme, len(rows))
+    design = choose_design(player_families(sampler, owner), _MANY_POINTS, any(further.values()))
     design_seed, seed, *seeds = (check.new_seed(random) for _ in range(2 + SCRAMBLINGS))
     X, spare = np.split(filling_points(sampler, sizes[-1] + SPARE, design_seed), [sizes[0]])
     X = labelled(X, names, sampler.margins)
@@ -91,5 +98,5 @@ def _waiting(
     )
     return KrigingStudy(
         plan, X=X, design=X, colnames=names, call=call, distribution=law, d=law.d, conf=conf,
-        groups=members, **settings,
+        groups=members, **settings, **further,
     )  # fmt: skip

@@ -14,7 +14,7 @@ from ..results._on_kriging import RosenblattPathStudy, ShapleyPathStudy, on_path
 from ..surrogates.kriging._foreign import KrigingLike, as_km
 from ..surrogates.kriging._km import km, margins_in, numbers_of
 from ._call import describe_call
-from ._kriging_study import from_fit, from_simulator
+from ._kriging_study import Wanted, from_fit, from_simulator
 from ._permutation import permutation_study
 from ._rosenblatt import rosenblatt_study
 
@@ -33,7 +33,7 @@ def shapleyGP(
     Ni: Count = ..., m: None = ..., nsim: Count = ..., nboot: Count = ..., conf: float = ..., *,
     rng: Seed = ..., progress: bool | None = ..., max_runs: Count = ...,
     budget: Count | None = ..., tol: float | None = ...,
-    groups: Groups | None = ..., **model_args: object,
+    groups: Groups | None = ..., interactions: bool = ..., pme: bool = ..., **model_args: object,
 ) -> KrigingStudy: ...  # fmt: skip
 
 
@@ -54,6 +54,8 @@ def shapleyGP(
     budget: Count | None = None,
     tol: float | None = None,
     groups: Groups | None = None,
+    interactions: bool = False,
+    pme: bool = False,
     **model_args: object,
 ) -> KrigingStudy | ShapleyPathStudy:
     """Shapley effects through kriging, for a model that allows a few hundred runs.
@@ -72,8 +74,8 @@ def shapleyGP(
     tol : float
         With `budget`, runs are made in batches, until both ends of every Shapley interval are this
         close to the estimate; a warning says if the budget ends first.
-    distribution, groups, conf, rng
-        As in `shapleyEffects`.
+    distribution, groups, conf, rng, interactions, pme
+        As in `shapleyEffects`; the last two cost no run here.
     Nv, No, Ni, m, max_runs
         With `Nv` and `No`, the paper's algorithm 3: the design of `shapleyPermEx` (`m` is None) or
         `shapleyPermRand` is evaluated on every path, at `8 nsim` bytes a point.
@@ -98,17 +100,19 @@ def shapleyGP(
     [0.5, 0.1, 0.4, 0.0, 0.0, 0.0]
     """
     papers = Nv is not None or No is not None or m is not None or Ni != 3
-    if papers and (budget is not None or groups is not None):
+    if papers and (budget is not None or groups is not None or interactions or pme):
         raise ValueError(
             "`Nv`, `No`, `Ni` and `m` set the paper's sampling of a fitted model, which takes no "
-            "`budget` and no `groups`. Leave them out, and the sampling is chosen for you."
+            "`budget`, `groups`, `interactions` or `pme`. Leave them out, and the sampling is "
+            "chosen for you."
         )
+    asked = Wanted(groups, interactions, pme)
     if budget is not None:
         nsim, nboot = _draws(nsim, nboot, as_inputs(distribution).d)
+        law = as_inputs(distribution)
         return from_simulator(
-            model, model_args, as_inputs(distribution), budget, tol, groups, nsim, nboot, conf, rng,
-            progress,
-        )  # fmt: skip
+            model, model_args, law, budget, tol, asked, nsim, nboot, conf, rng, progress
+        )
     if model is None or callable(model) or tol is not None:
         raise TypeError(
             "`budget` is missing: give the number of runs to make of the simulator `model`. "
@@ -122,7 +126,18 @@ def shapleyGP(
     surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
     if not papers:
         names = _names(surrogate, law)
-        return from_fit(model, surrogate, law, names, groups, nsim, nboot, conf, rng, progress)
+        return from_fit(
+            model,
+            surrogate,
+            law,
+            names,
+            Wanted(groups, interactions, pme),
+            nsim,
+            nboot,
+            conf,
+            rng,
+            progress,
+        )
     design = permutation_study(
         None, None, None, None, Nv, No, Ni, _names(surrogate, law), law, nboot, conf, None,
         check.generator(rng), exact=m is None, m=m, max_runs=max_runs,

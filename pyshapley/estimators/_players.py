@@ -19,10 +19,13 @@ class Players(NamedTuple):
 
 
 def players_of(groups: Any, names: list[str], law: Inputs) -> Players:
-    sampler, groups = sampler_of(law), groups_of(law) if groups is None else groups
+    return players_among(groups_of(law) if groups is None else groups, names, sampler_of(law).free)
+
+
+def players_among(groups: Any, names: list[str], varying: Array) -> Players:
     members = _members(groups, names)
     player_of = {i: index for index, own in enumerate(members.values()) for i in own}
-    active, owner = np.unique([player_of[int(i)] for i in sampler.free], return_inverse=True)
+    active, owner = np.unique([player_of[int(i)] for i in varying], return_inverse=True)
     named = {name: [names[i] for i in own] for name, own in members.items() if groups}
     return Players(list(members), active, owner, None if groups is None else named)
 
@@ -39,3 +42,13 @@ def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
     alone = {name: [i] for i, name in enumerate(names) if i not in taken}
     check.labels("groups", [*players, *alone], len(players) + len(alone))
     return players | alone
+
+
+def further_tables(interactions: Any, pme: Any, players: int) -> dict[str, Any]:
+    flags = {
+        "interactions": check.flag("interactions", interactions),
+        "pme": check.flag("pme", pme),
+    }
+    if interactions and players < 2:
+        raise ValueError("`interactions` needs two inputs or groups.")
+    return flags

@@ -14,8 +14,8 @@ from ..inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
 from ..inputs._points import FEWEST_SCRAMBLINGS
 from ..models._model import as_model, design_generator
 from ..results._access import run
+from ..results._plan import SeededPlan
 from ..results._rosenblatt import RosenblattStudy
-from ..results._study import SeededPlan
 from ._call import describe_call
 
 

@@ -26,7 +26,12 @@ def _free_points_become_scores(kind: str, fields: Fields) -> None:
         fields["_free_points"] = [scores_of(values, quantiles), orders, quantiles]
 
 
-def _kriging_gains_coordinates_and_outputs(kind: str, fields: Fields) -> None:
+def _fields_of_version_3(kind: str, fields: Fields) -> None:
+    if "_told" in fields:
+        fields.update({"failed": np.arange(0), "_failure_notes": []})
+    if kind == "shapleyEffects":
+        fields.update({"_known": 0, "_arguments": None, "_model_args": None})
+        fields.update(interactions=False, pme=False, Owen=None, PME=None)
     if kind == "process":
         fields.update(warp=None, rivals=[])
     if kind == "km":
@@ -36,7 +41,7 @@ def _kriging_gains_coordinates_and_outputs(kind: str, fields: Fields) -> None:
 
 _STEPS: list[Callable[[str, Fields], None]] = [
     _free_points_become_scores,
-    _kriging_gains_coordinates_and_outputs,
+    _fields_of_version_3,
 ]
 VERSION = 1 + len(_STEPS)
 

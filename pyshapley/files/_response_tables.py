@@ -1,5 +1,6 @@
 """Responses back from a simulator, as a file or as a table in memory. Both are matched alike."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +14,23 @@ from .._arrays import Array
 from .._messages import ResponseError, positions
 from .._names import are_defaults, name_key
 from .._paid_runs import with_runs
-from .._tables import as_pandas, row_labels
+from .._tables import as_pandas, in_order_of, row_labels
 from .._types import FilePath
 from ._matching import Column, Design, described, matched
 from ._table_layout import read_columns
 from ._table_numbers import is_number
 from ._table_text import read_text
+
+
+def given_responses(y: Any, design: Design, outputs: Any, decimal: Any, sample: Any = None) -> Any:
+    """From a file or a table, in the design's order. `sample` is the user's own copy of it."""
+    if isinstance(y, str | os.PathLike):
+        return read_responses(y, design, outputs, decimal)
+    if decimal is not None:
+        raise TypeError("`decimal` describes a file, but `y` is not a path.")
+    if row_labels(sample) is not None:
+        y = in_order_of(sample, y, "y")
+    return matched_responses(y, design, outputs)
 
 
 def read_responses(

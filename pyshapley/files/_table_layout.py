@@ -60,7 +60,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
         column.likely = likely
     if text.separator in (BLANKS, ","):
         _refuse_split_thousands(columns)
-    if text.separator and data[-1] is text.rows[-1]:
+    if text.separator and not text.complete and data[-1] is text.rows[-1]:
         _warn_if_cut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
     return columns
 

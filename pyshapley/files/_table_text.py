@@ -26,6 +26,7 @@ class Text(NamedTuple):
     rows: list[Row]  # those that are not blank, without their trailing empty cells
     separator: str  # empty for a workbook
     ends_in_a_cell: bool  # with no line break after it, so that it may have been cut
+    complete: bool = False  # whether its writer is known to have finished
 
 
 def read_text(path: Path, decimal: str | None) -> Text:
@@ -34,7 +35,12 @@ def read_text(path: Path, decimal: str | None) -> Text:
     data = path.read_bytes()
     if data.startswith(_OLD_WORKBOOK):
         raise ValueError("it is an old .xls workbook, or an encrypted one. Save it as xlsx or CSV.")
-    text = Text(sheet_rows(data), "", False) if data.startswith(_ZIP) else _split(data, decimal)
+    if data.startswith(_ZIP):
+        return _trimmed(Text(sheet_rows(data), "", False))
+    return split_text(decoded(data), decimal)
+
+
+def _trimmed(text: Text) -> Text:
     for _, cells in text.rows:
         cells[:] = [cell.strip().strip("\ufeff\u200b") for cell in cells]
         while cells and not cells[-1]:
@@ -47,8 +53,8 @@ def is_comment(line: str) -> bool:
     return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", line, re.IGNORECASE)
 
 
-def _split(data: bytes, decimal: str | None) -> Text:
-    content = _decoded(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def split_text(content: str, decimal: str | None) -> Text:
+    content = content.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if any(len(word) > _LONGEST_WORD for word in re.split(r"[\s,;|]", content)):
         raise ValueError(f"it has a cell past the limit of {_LONGEST_WORD:,} characters.")
     lines = content.split("\n")
@@ -63,10 +69,10 @@ def _split(data: bytes, decimal: str | None) -> Text:
         rows = [(reader.line_num, cells) for cells in reader]
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num} is not valid CSV ({error}).") from None
-    return Text(rows, mark, content[-1:].isalnum() or content[-1:] == ".")
+    return _trimmed(Text(rows, mark, content[-1:].isalnum() or content[-1:] == "."))
 
 
-def _decoded(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     start = data[:_SAMPLE]
     if encoding == "utf-8-sig" and b"\0" in start:  # UTF-16 without a mark: ASCII has a null half

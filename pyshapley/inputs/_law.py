@@ -166,7 +166,7 @@ class Inputs:
                 f"{listing(names[i] for i in free[apart])}, so effects under it may be far off. "
                 "Compare it with the data by `plot`; "
                 f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
-                "work from the sample with `shapleysobol_knn`."
+                "work from the sample with `shapleyData`."
             )
         return law
 

@@ -69,7 +69,7 @@ def codes(X: Any) -> tuple[Array, Array]:
         return X, np.zeros(X.shape[1], dtype=bool)
     categorical = np.array([dtype == "category" for dtype in X.dtypes])
     columns = [c.cat.codes if coded else c for (_, c), coded in zip(X.items(), categorical)]
-    return np.column_stack(columns).astype(float), categorical
+    return np.column_stack([np.asarray(c).astype(float) for c in columns]), categorical
 
 
 def coordinates(X: Any, rescale: bool) -> tuple[Array, Array]:

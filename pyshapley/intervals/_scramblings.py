@@ -30,9 +30,10 @@ class _Spread(NamedTuple):
     skewness: Array  # of the estimate
 
 
-def summarise(sums: Sums, conf: float) -> Summary:
+def summarise(sums: Sums, conf: float, tables: int = 3) -> Summary:
+    """The three tables of `SharedDesign`; or one, of any quantities that every pair informs."""
     estimate, level, scramblings = sums.indices, (1 + conf) / 2, sums.values.shape[1]
-    spread, t = _spread(sums), stdtrit(scramblings - 1, level)
+    spread, t = _spread(sums, len(estimate) // 3 * (tables == 3)), stdtrit(scramblings - 1, level)
     doubt = extrapolation_doubt(sums)
     error, least_error = (
         np.sqrt(spread.variance),
@@ -43,8 +44,9 @@ def summarise(sums: Sums, conf: float) -> Summary:
     lean = spread.skewness * (2 * t**2 + 1) / 6
     below = np.fmax((factor + np.maximum(-lean, 0)) * error, t * least_error)
     above = np.fmax((factor + np.maximum(lean, 0)) * error, t * least_error)
-    totals = slice(2 * len(estimate) // 3, None)
-    above[totals] = np.maximum(above[totals], _room_above_totals(sums, level))
+    if tables == 3:
+        totals = slice(2 * len(estimate) // 3, None)
+        above[totals] = np.maximum(above[totals], _room_above_totals(sums, level))
     unknown = np.where(np.isnan(estimate) | (np.isnan(error) & (least_error == 0)), np.nan, 0)
     columns = {
         "original": estimate,
@@ -53,7 +55,10 @@ def summarise(sums: Sums, conf: float) -> Summary:
         "max. c.i.": estimate + above + unknown,
     }
     return Summary(
-        {name: column.reshape(3, -1, column.shape[-1]) for name, column in columns.items()},
+        {
+            name: column.reshape(tables, len(column) // tables, column.shape[-1])
+            for name, column in columns.items()
+        },
         f"{percent(conf)}, Student's t over {scramblings} independent scramblings, "
         "widened for heavy tails",
     )
@@ -68,9 +73,9 @@ def extrapolation_doubt(sums: Sums) -> Array:
     return sums.extrapolated**2 / (sums.extrapolated + _TRUSTED)
 
 
-def _spread(sums: Sums) -> _Spread:
+def _spread(sums: Sums, q: int) -> _Spread:
     h = sums.influences()
-    q, pairs = h.shape[2] // 3, h.shape[0] * h.shape[1]
+    pairs = h.shape[0] * h.shape[1]
     effects, first_order = slice(q), slice(q, 2 * q)
 
     # Scramblings count by the pairs that they have for an index (Kish's effective number).

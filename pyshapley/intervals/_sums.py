@@ -65,15 +65,20 @@ class Sums:
         """What each pair adds to the linearised indices."""
         return self.linearised(self.values - self.means * self.shares)
 
-    def shapley_influences(self, values: Array) -> Array:
+    def shapley_influences(self, values: Array, q: int) -> Array:
         """The same for the Shapley effects alone, up to a factor, if the sums were `values`."""
-        q = len(self.indices) // 3
         return values[..., :q, :] - self.indices[:q] * values[..., -1:, :]
 
     def first(self, points: int) -> "Sums":
         """The same for the first points of each scrambling."""
         scale = np.sqrt(points / len(self.values))
         return Sums(self.values[:points], self.shares[:points], scale * self.rehearsed, self.unseen)
+
+    def only(self, quantities: slice) -> "Sums":
+        """Those, and Var(Y)."""
+        kept = np.r_[quantities, -1]
+        arrays = (self.values, self.shares, self.rehearsed, self.unseen)
+        return self if len(kept) == len(self.unseen) else Sums(*(a[..., kept, :] for a in arrays))
 
     def mixed(self, weights: Array) -> "Sums":
         """One output, whose sums are the weighted totals of the k outputs'."""

@@ -12,6 +12,7 @@ from .._messages import listing
 from .._names import are_defaults, inputs_of_model, places_by_name
 from .._tables import as_pandas
 from ..inputs._margins import is_openturns
+from ._command import Command, bound
 
 TAKES = ("array", "frame", "keywords")
 
@@ -24,8 +25,10 @@ def require_model(name: str, model: Any) -> None:
         )
 
 
-def adapt(model: Any, names: list[str], takes: str, given: set[str]) -> Callable[..., Any]:
+def adapt(model: Any, names: list[str], takes: str, given: set[str]) -> Any:
     """A function of points whose columns are the inputs `names`; `given` are its other keywords."""
+    if isinstance(model, Command):
+        return bound(model, names, given)
     if hasattr(model, "predict"):
         return _fitted(model, names, takes)
     if is_openturns(model):
@@ -183,8 +186,8 @@ def _require_keywords(function: Any, names: list[str], given: set[str]) -> None:
 
 def _refuse_inputs_as_parameters(function: Any, names: list[str], given: set[str]) -> None:
     """Such a function would get the whole design for its first input, and may not complain."""
-    signature, bound = _signature(function), {*given, *getattr(function, "keywords", ())}
-    parameters = [name for name in signature.parameters if name not in bound] if signature else []
+    signature, taken = _signature(function), {*given, *getattr(function, "keywords", ())}
+    parameters = [name for name in signature.parameters if name not in taken] if signature else []
     inputs = [name for name in parameters if name in names]
     if len(inputs) > 1 and inputs[0] == parameters[0]:
         raise TypeError(

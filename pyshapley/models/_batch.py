@@ -1,5 +1,6 @@
 """Running the model on one batch of rows. This is the code that travels to workers."""
 
+import os
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -12,7 +13,10 @@ import pandas as pd
 from .._arrays import Array
 from .._messages import ResponseError
 from .._tables import as_pandas
+from ._command import BoundCommand
+from ._processes import RunFailed, end_with
 from ._responses import as_responses
+from ._sandbox import Sandboxed, Unstartable
 
 # A model that fails this often before any run succeeds is broken, not unlucky.
 HOPELESS = 20
@@ -43,37 +47,73 @@ class Outcome:
     failures: dict[int, str] = field(default_factory=dict)
     seconds_per_run: float = 0.0
     stopped_by: BaseException | None = None
+    first_row: int = -1  # of its batch
 
 
 @dataclass
 class BatchRunner:
-    function: Callable[..., Any]
+    function: Any
     model_args: dict[str, Any]
     vectorized: bool
     isolate: bool  # whether an exception is traced to its rows, or ends the work as itself
+    timeout: float | None = None
+    timed_by_row: bool = False  # whether a batch has that long for each row, or for them all
+    retries: int = 0
+    sandbox: Sandboxed | None = None
+    has_worked: bool = False
+    caller: int = field(default_factory=os.getpid)
 
     def __call__(self, rows: Array, X: Any) -> Outcome:
-        outcome, start = Outcome(), time.perf_counter()
+        end_with(self.caller)
+        outcome, start = Outcome(first_row=int(rows[0])), time.perf_counter()
         try:
             if self.vectorized:
                 self._run(rows, X, outcome)
             else:
                 for i in range(len(rows)):
                     self._run(rows[i : i + 1], take(X, slice(i, i + 1)), outcome)
+            for _ in range(self.retries):
+                self._try_again(rows, X, outcome)
         except BaseException as error:  # handed back with the runs that came before it
             outcome.stopped_by = error
         outcome.seconds_per_run = (time.perf_counter() - start) / len(rows)
         return outcome
 
+    def protect(self, prepare: Callable[[], Any] | None = None) -> None:
+        """From now on, a run that crashes takes no other with it."""
+        if self.sandbox is None and not isinstance(self.function, BoundCommand):
+            self.sandbox = Sandboxed(self.function, self.model_args, prepare)
+
+    def _try_again(self, rows: Array, X: Any, outcome: Outcome) -> None:
+        failed, pieces = list(outcome.failures), []
+        for piece in outcome.pieces:
+            finite = np.isfinite(piece.y).all(axis=1)
+            failed += piece.rows[~finite].tolist()
+            pieces += [Piece(piece.rows[finite], piece.y[finite], piece.outputs)] * int(
+                finite.any()
+            )
+        outcome.pieces = pieces
+        for i in np.searchsorted(rows, failed):
+            outcome.failures.pop(int(rows[i]), None)
+            self._run(rows[i : i + 1], take(X, slice(i, i + 1)), outcome)
+
+    def _called(self, given: Any, runs: int) -> Any:
+        if isinstance(self.function, BoundCommand):
+            return self.function.run(given, self.model_args, self.timeout)
+        if self.sandbox is not None:
+            return self.sandbox(given, self.timeout and self.timeout * runs**self.timed_by_row)
+        return self.function(given, **self.model_args)
+
     def _run(self, rows: Array, X: Any, outcome: Outcome) -> None:
         given = X.copy()  # the model may write into its argument
         try:
-            raw = self.function(given if self.vectorized else take(given, 0), **self.model_args)
-        except Exception:
-            if not self.isolate:
+            raw = self._called(given if self.vectorized else take(given, 0), len(rows))
+        except Exception as error:
+            if not self.isolate or isinstance(error, Unstartable):
                 raise
             if len(rows) == 1:
-                outcome.failures[int(rows[0])] = traceback.format_exc()
+                said = isinstance(error, RunFailed)
+                outcome.failures[int(rows[0])] = str(error) if said else traceback.format_exc()
                 return
         else:
             try:
@@ -83,12 +123,12 @@ class BatchRunner:
             except ResponseError:
                 if self.vectorized or not isinstance(raw, Mapping):
                     raise
-                outcome.failures[int(rows[0])] = f"It returned {raw!r}."  # such as an error's text
+                outcome.failures[int(rows[0])] = f"it returned {raw!r}."  # such as an error's text
             else:
                 outcome.pieces.append(Piece(rows, y, outputs))
             return
         for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
-            if outcome.pieces or len(outcome.failures) < HOPELESS:
+            if self.has_worked or outcome.pieces or len(outcome.failures) < HOPELESS:
                 self._run(rows[half], take(X, half), outcome)
 
 

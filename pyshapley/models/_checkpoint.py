@@ -2,6 +2,7 @@
 
 import uuid
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,40 @@ class Runs:
             }
             archive.save(self.folder / f"batch-{uuid.uuid4().hex}.psz", batch)
 
+    def store_failures(self, X: Any, outcome: Outcome, effort: list[Any]) -> None:
+        """`effort` is the time-out and the retries with which they failed."""
+        failures = dict(outcome.failures)
+        for piece in outcome.pieces:
+            failures |= dict.fromkeys(
+                piece.rows[~np.isfinite(piece.y).all(axis=1)].tolist(), "it gave NaN."
+            )
+        if failures and outcome.stopped_by is None:
+            record = {
+                "X": _keys(take(X, list(failures))),
+                "causes": list(failures.values()),
+                "effort": effort,
+                "arguments": self.arguments,
+                "bound": self.bound,
+                "parts": self.parts,
+            }
+            archive.save(self.folder / f"failed-{uuid.uuid4().hex}.psz", record)
+
+    def recall_failures(self, X: Any, effort: list[Any]) -> dict[int, str]:
+        """Those that would fail again, since neither the model nor the effort has changed."""
+        causes: dict[bytes, str] = {}
+        for path in self.folder.glob("failed-*.psz"):
+            with suppress(archive.DamagedFile):
+                record = archive.load(path)
+                unchanged = all(
+                    self.parts.get(name) == own for name, own in record["parts"].items()
+                )
+                if unchanged and record["effort"] == effort and self._same_call(record):
+                    causes |= {
+                        row.tobytes(): cause for row, cause in zip(record["X"], record["causes"])
+                    }
+        rows = map(np.ndarray.tobytes, _keys(X)) if causes else ()
+        return {i: causes[row] for i, row in enumerate(rows) if row in causes}
+
     def recall(self, X: Any, drawn: bool) -> Outcome:
         """The stored runs on rows of `X`. If they were `drawn`, their last digits may differ."""
         wanted, stored = _keys(X), self._batches()
@@ -113,7 +148,8 @@ class Runs:
         if stored and not used and self.first_use:
             warn(
                 f"`checkpoint` '{self.folder}' holds runs of another design or other model "
-                "arguments. They are kept but not used; to resume them, repeat their call and seed."
+                "arguments, or another command or template. They are kept but not used; to resume "
+                "them, repeat their call and seed."
             )
         self._warn_of_changes([(batches[index], runs) for index, runs in used.items()])
         return outcome

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs._margins import is_openturns
+from ._command import Command, defining, file_digests
 
 _DEEPEST, _MOST_PARTS = 4, 1000
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -52,6 +53,8 @@ def fingerprint(value: Any) -> str:
 
 def bound_arguments(model: Any) -> dict[str, str]:
     """The digest of each argument of a `functools.partial`. Functions and locks have none."""
+    if isinstance(model, Command):
+        return {name: fingerprint(value) for name, value in defining(model).items()}
     digests = {}
     while isinstance(model, partial):
         for name, value in [*enumerate(model.args), *model.keywords.items()]:
@@ -67,6 +70,8 @@ def parts_of(model: Any) -> dict[str, str]:
     """A digest of each thing that the model's result depends on, under a name for the user."""
     if hasattr(model, "described_parts"):  # an R function, which R has described
         return {name: fingerprint(text) for name, text in model.described_parts.items()}
+    if isinstance(model, Command):
+        return file_digests(model) | (parts_of(model.read) if callable(model.read) else {})
     digests: dict[str, str] = {}
     for name, value in _walk("", model, set(), 0):
         with suppress(Exception):  # what cannot be pickled cannot be compared

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, as_slice
 from .._messages import ModelError, ResponseError, describe_row, listing, positions
 from ._batch import HOPELESS, Outcome, Piece
-from ._responses import squeezed
+from ._responses import imputing_advice, squeezed
 
 
 @dataclass
@@ -39,7 +39,8 @@ class Ledger:
 
     @property
     def stopped(self) -> bool:
-        return self.stopped_by is not None or (not self.runs and len(self.failures) >= HOPELESS)
+        hopeless = not self.runs and len(self.failures) >= HOPELESS
+        return self.stopped_by is not None or hopeless
 
     def add(self, outcome: Outcome) -> None:
         for piece in outcome.pieces:
@@ -72,21 +73,20 @@ class Ledger:
     def worth_keeping(self, error: BaseException) -> Array | None:
         return squeezed(self.responses()[0]) if self.runs or isinstance(error, ModelError) else None
 
-    def require_complete(self, X: Any, names: list[str], first_row: int) -> None:
-        """`first_row` is the place of `X` in a design that is run in parts."""
+    def require_complete(self, X: Any, names: list[str], first_row: int, allowed: float) -> None:
+        """But for `allowed` runs. `first_row` is the place of `X` in a design run in parts."""
         if self.stopped_by is not None:
             raise self.stopped_by
         failed = self.failures | self._strays()
-        if failed:
+        if len(failed) > allowed or (failed and not self.runs):
             first = min(failed)
             failures = {row + first_row: text for row, text in sorted(failed.items())}
             error = ModelError(
                 f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
                 f"{positions(failures)}. Row {positions([first + first_row])} has "
-                f"{describe_row(X, first, names)} and {'raised: ' * (first in self.failures)}"
-                f"{failed[first].strip().splitlines()[-1]}\nThe "
+                f"{describe_row(X, first, names)} and {_cause(failed[first])}\nThe "
                 f"{self._main().runs if self.kinds else 0} finished runs are in this error's `y`, "
-                "and in the `checkpoint` if there is one."
+                f"and in the `checkpoint` if there is one. {imputing_advice(len(failed), len(X))}"
             )
             error.failures = failures
             raise error
@@ -113,9 +113,15 @@ class Ledger:
 
         main = self._main() if self.kinds else None
         return {
-            int(row): f"gave the outputs {described(kind)}, where others give {described(main)}."
+            int(row): f"it gave the outputs {described(kind)}, where others give {described(main)}."
             for kind in self.kinds
             if main is not None and kind is not main
             for piece in kind.pieces
             for row in piece.rows
         }
+
+
+def _cause(failure: str) -> str:
+    if "Traceback (most recent call last)" in failure.partition("\n")[0]:
+        return f"raised: {failure.strip().splitlines()[-1]}"
+    return f"failed: {failure}"

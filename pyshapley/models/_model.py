@@ -2,8 +2,9 @@
 
 import math
 import sys
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from .._progress import progress_bar, wanted
 from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
 from ..inputs._two_samples import as_given
 from ._adapters import TAKES, adapt, belongs_to_r, require_model
-from ._batch import BatchRunner, take
+from ._batch import HOPELESS, BatchRunner, Outcome, take
 from ._checkpoint import Checkpoint
+from ._command import Command
 from ._ledger import Ledger
-from ._responses import squeezed
-from ._workers import Batches, is_executor, outcomes, worker_count
+from ._processes import GUARDIAN
+from ._responses import MISSING, MOST_MISSING, squeezed
+from ._workers import Batches, InRounds, is_executor, outcomes, worker_count
 
 _LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
 _BATCH_SECONDS = 0.5  # long enough to hide the cost of storing or shipping a batch
@@ -33,7 +36,7 @@ class Model:
 
     Parameters
     ----------
-    f : function, object with `predict`, or OpenTURNS Function
+    f : function, `Command`, object with `predict`, or OpenTURNS Function
     vectorized : bool
         Whether `f` takes `(n, d)` points, or one `(d,)` point at a time.
     batch_size : int
@@ -52,6 +55,14 @@ class Model:
     takes : "array", "frame" or "keywords"
         Whether `f` takes an array, a DataFrame, or one argument for each input, by name. One point
         comes as a vector, a Series, or numbers.
+    timeout : float
+        Seconds for each run, after which its processes are ended. A function then runs in a
+        process of its own, so it must be one that can be pickled.
+    retries : int
+        Further tries of a run that raises, crashes, times out or gives NaN.
+    missing : "raise" or "impute"
+        Whether runs that still fail end the study, or are filled in; see `Study.tell`. `failures`
+        has their causes, by row. With "impute", a checkpoint remembers them too.
 
     Examples
     --------
@@ -71,9 +82,18 @@ class Model:
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
         takes: str = "array",
+        timeout: float | None = None,
+        retries: Count = 0,
+        missing: str = "raise",
     ) -> None:
         require_model("f", f)
-        self.f, self.vectorized = f, check.flag("vectorized", vectorized)
+        self.f, self.vectorized = (
+            f,
+            check.flag("vectorized", vectorized) and not isinstance(f, Command),
+        )
+        self.timeout = None if timeout is None else check.positive("timeout", timeout)
+        self.retries = check.count("retries", retries, 0)
+        self.missing, self.failures = check.choice("missing", missing, MISSING), dict[int, str]()
         self.batch_size = None if batch_size is None else check.count("batch_size", batch_size)
         self.n_jobs, self.executor = check.count("n_jobs", n_jobs, -1024), executor
         self.checkpoint, self.takes = checkpoint, check.choice("takes", takes, TAKES)
@@ -87,10 +107,10 @@ class Model:
             )
         if executor is not None and self.n_jobs != 1:
             raise ValueError("Give `n_jobs` or `executor`, not both.")
-        if belongs_to_r(f) and (executor is not None or self.n_jobs != 1):
+        if belongs_to_r(f) and (executor is not None or self.n_jobs != 1 or timeout):
             raise ValueError(
                 "`f` is an R function, and R runs on the main thread only: "
-                "leave out `n_jobs` and `executor`."
+                "leave out `n_jobs`, `executor` and `timeout`."
             )
         self._store = None if checkpoint is None else Checkpoint(checkpoint, model_name(f))
         self._isolate = True
@@ -105,11 +125,15 @@ class Model:
         while start < len(missing) and not ledger.stopped:
             if self.batch_size:
                 size = self.batch_size
-            elif self.vectorized:
+            elif isinstance(self.f, Command) or (self.timeout and not self.vectorized and watched):
+                size = 1  # so that no finished run waits, unstored, for one that hangs
+            elif self.vectorized and not self.timeout:
                 parts = max(100, 4 * workers) if watched else 1
                 size = min(math.ceil(len(X) / parts), _LARGEST_BATCH // X.shape[1])
             else:  # grow by steps, since early runs may be quick, and end with shorter batches
-                timely = _BATCH_SECONDS / max(ledger.seconds_per_run, 1e-6)
+                timely = min(_BATCH_SECONDS, (self.timeout or math.inf) / 4) / max(
+                    ledger.seconds_per_run, 1e-6
+                )
                 closing_share = max((len(missing) - start) / (2 * workers), timely / 4)
                 size = int(min(timely, 1 + 4 * ledger.runs, closing_share))
             rows = missing[start : start + max(size, 1)]
@@ -127,28 +151,60 @@ def evaluate(
     For a design that is run in parts, `first_row` and `outputs` say what came before.
     """
     function = adapt(model.f, names, model.takes, set(model_args))
-    runner = BatchRunner(function, model_args, model.vectorized, model._isolate)
+    runner = BatchRunner(
+        function, model_args, model.vectorized, model._isolate, model.timeout,
+        bool(model.batch_size), model.retries,
+    )  # fmt: skip
+    if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
+        runner.protect()
     ledger, stored = Ledger(len(X), outputs), None
+    imputes, effort = model.missing == "impute", [model.timeout, model.retries]
     if model._store is not None:
         stored = model._store.open(model.f, model_args)
         ledger.add(stored.recall(X, drawn))
-        if ledger.runs < len(X):
+        if imputes:
+            known = stored.recall_failures(X, effort)
+            ledger.add(
+                Outcome(failures={row: own for row, own in known.items() if not ledger.done[row]})
+            )
+        if ledger.runs + len(ledger.failures) < len(X):
             model._store.require_writable()
         if ledger.runs and wanted(model.progress):
             print(f"Reused {ledger.runs} of {len(X)} runs from {stored.folder}", file=sys.stderr)
     model.reused = ledger.runs + (model.reused if first_row else 0)
-    missing: Any = np.flatnonzero(~ledger.done) if ledger.runs else range(len(X))
+    missing: Any = range(len(X))
+    if ledger.runs or ledger.failures:
+        missing = np.setdiff1d(np.flatnonzero(~ledger.done), list(ledger.failures))
     results = outcomes(runner, model._batches(X, missing, ledger), model.n_jobs, model.executor)
-    bar = progress_bar(model.progress, len(X), "run", ledger.runs)
+    bar = progress_bar(model.progress, len(X), "run", len(X) - len(missing))
+    unstored: list[Outcome] = []
     with keeping_runs(ledger.worth_keeping):
-        with closing(results), bar:
+        with _tidying(runner), closing(results), bar:
             for outcome in results:
                 ledger.add(outcome)
+                runner.has_worked = bool(ledger.runs)
                 if stored is not None:
                     stored.store(X, outcome)
-                bar.update(sum(len(piece.rows) for piece in outcome.pieces))
-        ledger.require_complete(X, names, first_row)
+                    # Until a run has worked, the fault may be the machine's.
+                    unstored += [outcome] * imputes
+                    while unstored and ledger.runs:
+                        stored.store_failures(X, unstored.pop(), effort)
+                bar.update(len(outcome.failures) + sum(len(own.rows) for own in outcome.pieces))
+        failures = {row + first_row: cause for row, cause in sorted(ledger.failures.items())}
+        model.failures = (model.failures if first_row else {}) | failures
+        allowed = max(MOST_MISSING * (first_row + len(X)), HOPELESS) if imputes else 0
+        ledger.require_complete(X, names, first_row, allowed)
     return ledger.responses()
+
+
+@contextmanager
+def _tidying(runner: BatchRunner) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        if runner.sandbox is not None:
+            runner.sandbox.release()
+        GUARDIAN.dismiss()
 
 
 def model_name(model: Any) -> str:
@@ -166,6 +222,8 @@ def as_model(model: Any, model_args: dict[str, Any]) -> Model | None:
     if model is None or isinstance(model, Model):
         return model
     require_model("model", model)
+    if isinstance(model, Command):
+        return Model(model)
     plain = Model(model, progress=False)
     plain._isolate = False  # as in R: one call, and its exception is the user's own
     return plain

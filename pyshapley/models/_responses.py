@@ -10,6 +10,8 @@ from .._messages import ResponseError, describe_row, listing, positions, warn
 from .._paid_runs import with_runs
 from .._tables import as_pandas
 
+MISSING = ("raise", "impute")
+MOST_MISSING = 0.2  # of the runs, past which none is imputed
 _ROUND_OFF = 32 * np.finfo(float).eps
 
 
@@ -94,10 +96,24 @@ def varies(y: Array) -> Array:
     return high - low > _ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
 
 
-def require_finite(y: Array, X: Any, names: list[str], name: str = "y") -> None:
+def failed_rows(y: Array) -> Array:
+    return np.flatnonzero(~np.isfinite(y).all(axis=1))
+
+
+def imputing_advice(failed: int, runs: int) -> str:
+    if failed > MOST_MISSING * runs:
+        return f"They are too many to impute, past {MOST_MISSING:.0%}."
+    return 'If they fail for good, `missing="impute"` goes on without them.'
+
+
+def require_finite(
+    y: Array, X: Any, names: list[str], name: str = "y", advise: bool = False
+) -> None:
     if not np.isfinite(y).all():
-        rows = np.flatnonzero(~np.isfinite(y).all(axis=1))
+        rows = failed_rows(y)
         raise ResponseError(
             f"`{name}` is NaN, NA or infinite in {len(rows)} of {len(y)} rows: {positions(rows)}. "
             f"The first has {describe_row(X, rows[0], names)}. Mend those rows and try again."
+            + f" {imputing_advice(len(rows), len(y))}"
+            * advise
         )

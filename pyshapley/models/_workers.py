@@ -3,15 +3,18 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from .._arrays import Array
 from ._batch import BatchRunner, Outcome, take
 
 Batches = Iterator[tuple[Array, Any]]
+_MOST_LOSSES = 5  # of workers that a run cannot have killed, as it no longer runs in them
 
 
 class InRounds(NamedTuple):
@@ -49,7 +52,45 @@ def worker_count(n_jobs: int, executor: Any) -> int:
 def outcomes(
     runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
 ) -> Generator[Outcome]:
-    """Each batch's outcome as soon as it is known. Batches are taken only as workers free up."""
+    """Each batch's outcome as soon as it is known. Batches are taken only as workers free up.
+
+    Once a worker has died, runs go on in processes of their own, where the one to blame fails
+    alone.
+    """
+    unfinished: dict[int, tuple[Array, Any]] = {}
+
+    def noted(source: Batches) -> Batches:
+        for batch in source:
+            unfinished[int(batch[0][0])] = batch
+            yield batch
+
+    with ExitStack() as stack:
+        for losses in range(_MOST_LOSSES + 1):
+            try:
+                given = noted(chain(list(unfinished.values()), batches))
+                for outcome in stack.enter_context(
+                    closing(_started(runner, given, n_jobs, executor))
+                ):
+                    del unfinished[outcome.first_row]
+                    yield outcome
+                return
+            except Exception as error:
+                died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+                if not died or losses == _MOST_LOSSES or isinstance(executor, ThreadPoolExecutor):
+                    raise
+            runner.protect(_initializer(executor))
+            if executor is not None and not is_dask(executor):  # a broken pool stays broken
+                executor = stack.enter_context(ThreadPoolExecutor(worker_count(1, executor)))
+
+
+def _initializer(executor: Any) -> Callable[[], Any] | None:
+    function = getattr(executor, "_initializer", None)
+    return function and partial(function, *getattr(executor, "_initargs", ()))
+
+
+def _started(
+    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
+) -> Generator[Outcome]:
     if isinstance(executor, InRounds):
         yield from _in_rounds(runner, batches, executor)
     elif executor is not None:
@@ -89,7 +130,11 @@ def _on_executor(runner: BatchRunner, batches: Batches, executor: Any) -> Iterat
                 workers, asked = worker_count(1, executor), time.monotonic()
             if lost is None:
                 room = max(2 * workers + 2 - len(running), 0)
-                running |= {pool.submit(runner, *batch) for batch in islice(batches, room)}
+                try:
+                    for batch in islice(batches, room):
+                        running.add(pool.submit(runner, *batch))
+                except BrokenExecutor as error:
+                    lost = error
             if not running:
                 break
             finished, running = wait(running, return_when=FIRST_COMPLETED)

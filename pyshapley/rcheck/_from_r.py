@@ -57,7 +57,7 @@ def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: obj
     y = _responses(r.field(x, "y"))
     study = adopted(kind, fields | {"told": y is not None}, settings, rng)
     plan_of(study).first_run = 1
-    return study if y is None else tell_runs(study, y, "y", complete_pairs=True)
+    return study if y is None else tell_runs(study, y, "y")
 
 
 def loaded(obj_or_path: Any) -> RObject:

@@ -131,6 +131,8 @@ def compare(
         theirs = loaded(x) if is_from_r(x) else None
         study, rows = require_study(x if theirs is None else from_r(theirs, rng=0)), {}
         tables_of(study)  # refuses one that is waiting
+        if len(study.failed):
+            raise ValueError("R cannot check a study with imputed runs, since it imputes none.")
         if "surrogate" in study:
             raise ValueError(
                 "R has no counterpart of a study that chose its own surrogate. Give `shapleyGP` "

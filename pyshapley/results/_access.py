@@ -18,21 +18,19 @@ def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
     """Run the model on the design and tell the study; with no model, leave it waiting."""
     if model is not None:
         with study._keeping_runs():
-            study._finish(*evaluate(model, study.X, study.colnames, model_args))
+            study._finish(*evaluate(model, study.X, study.colnames, model_args), model.missing)
     return study
 
 
-def tell_runs(study: Kind, y: Any, source: str, complete_pairs: bool = False) -> Kind:
+def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
     """Tell what a model that ran elsewhere returned: every column is an output.
 
-    With `complete_pairs`, missing responses are left out where R's function does so.
+    Unless they are imputed, missing responses are left out where R's function does so.
     """
     with study._keeping_runs():
         values, outputs = as_responses(y, len(study.X), source)
-        if complete_pairs and np.isnan(values).any() and study._allows_gaps(values):
-            study._adopt(study._draft(values, outputs, gaps=True))
-        else:
-            study._finish(values, outputs)
+        by_pairs = missing == "raise" and np.isnan(values).any() and study._allows_gaps(values)
+        study._finish(values, outputs, "pairs" if by_pairs else missing)
     return study
 
 
@@ -42,6 +40,7 @@ def take_results(study: Study, told: Study) -> None:
         if name in told and not (name == "perms" and "Nv" in told):
             setattr(study, name, told[name])
     study._told, study.outputs = True, told.outputs
+    study.failed, study._failure_notes = told.failed, told._failure_notes
 
 
 def require_study(x: object) -> Study:

@@ -1,42 +1,39 @@
 """The study of `shapleyEffects`."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+import re
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from .. import _checks as check
 from .._arrays import Array
-from .._messages import warn
-from .._types import ModelLike
+from .._memory import design_numbers, fits, require_design
+from .._messages import ResponseError, listing, warn
+from .._paid_runs import keeping_runs
+from .._tables import stacked
+from .._types import Count, ModelLike
 from ..control._estimate import estimate, history_sizes
-from ..control._free_points import FreePoints
+from ..control._free_points import FreePoints, free_points
 from ..control._variate import ControlVariate
-from ..designs._shared import DESIGNS, SharedDesign
+from ..designs._shared import SharedDesign
 from ..display import _plots as plots
-from ..inputs._law import Inputs
+from ..inputs._labels import labelled
+from ..inputs._law import Inputs, LawLike, as_inputs, sampler_of
 from ..inputs._sample import codes
-from ..models._responses import Responses, squeezed
-from ._shapley import PlayersStudy
-from ._study import UNTOLD, Plan
+from ..models._model import as_model, evaluate
+from ..models._responses import Responses, failed_rows, squeezed
+from ._extension import EffectsPlan, drawn_rows, points_for, require_same_law
+from ._growth import earlier_and_later
+from ._shapley import SubsetsStudy
+from ._study import UNTOLD, Report
 
 _FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
 _MUCH_EXTRAPOLATED = 0.02
 
 
-@dataclass
-class EffectsPlan(Plan):
-    """Its `rows` are the players: groups, and inputs that are in none."""
-
-    varying: Array  # the inputs that are not fixed
-    owner: Array  # the player of each
-    families: Array  # players with different labels are independent
-    seeds: list[int]  # of the scramblings
-    orders: Array  # (points, scramblings, q): each pair's permutation
-    free_points: FreePoints | None
-
-
 @dataclass(eq=False, repr=False)
-class EffectsStudy(PlayersStudy):
+class EffectsStudy(SubsetsStudy):
     """What `shapleyEffects` returns.
 
     `X` is nested by point, scrambling and run, so that more points only add rows at its end.
@@ -68,9 +65,131 @@ class EffectsStudy(PlayersStudy):
     _extrapolated: float = 0.0
     _history_runs: Array = UNTOLD
     _history: Array = UNTOLD
+    _model_args: dict[str, Any] | None = None  # not saved
+
+    def extend(
+        self,
+        budget: Count,
+        *,
+        model: ModelLike | None = None,
+        distribution: LawLike | None = None,
+        **model_args: object,
+    ) -> Self:
+        """Raise the study to a larger `budget` in place, keeping every run, and return it.
+
+        After `load`, give the `model`, its further arguments and the `distribution` again. With no
+        model, rows are added to `X`, and `tell` takes responses for the new rows or for all.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> study = ps.shapleyEffects(case.model, case.inputs, 1000, rng=0)
+        >>> len(study.X), len(study.extend(3000).X)
+        (960, 2880)
+        """
+        model = self.model if model is None else model
+        model_args = model_args or self._model_args or {}
+        runner = as_model(model, model_args)
+        if runner is not None and set(self._plan.arguments or []) - set(model_args):
+            raise TypeError(
+                f"The first runs had the arguments {listing(self._plan.arguments or [])}: give "
+                f"them again."
+            )
+        if runner is not None and not self._told and not self._plan.known and self.y is not None:
+            raise ValueError(
+                "The study holds responses that it could not use. Mend them, and `tell` it first."
+            )
+        self._enlarge(check.count("budget", budget), distribution)
+        self.model, self._model_args = model, model_args
+        if runner is not None:
+            with self._keeping_runs():
+                self._run_the_rest(runner, model_args)
+        return self
+
+    def _enlarge(self, budget: int, distribution: Any) -> None:
+        if distribution is None and self.distribution is None:
+            raise TypeError(
+                "`distribution` is missing: a study that was loaded needs its law again."
+            )
+        law = as_inputs(self.distribution if distribution is None else distribution)
+        plan, design = replace(self._plan), self._design()
+        points = points_for(budget, design.runs * self.scramblings, len(plan.orders))
+        require_design("`budget`", points * design.runs * self.scramblings, self.d)
+        if law is not self.distribution:
+            require_same_law(plan, design, law, self.X, self.colnames)
+        if plan.free_points is not None:
+            seeds = (
+                np.random.default_rng(plan.seeds).integers(2**53, size=self.scramblings).tolist()
+            )
+            more = free_points(design, sampler_of(law), plan.owner, seeds, points)
+            plan.free_points = more or plan.free_points
+        if self._told:
+            plan.known = len(self.X)
+        self._plan, self.distribution, self.budget = plan, law, budget
+        self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
+        added = len(grow(self, points))
+        if self.y is not None:
+            self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
+        vars(self).update(
+            dict.fromkeys([*self._titles, "aggregated", "E", "V", "interval"]), _told=False
+        )
+
+    def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
+        known = self._plan.known
+        if not known:
+            self._finish(*evaluate(runner, self.X, self.colnames, model_args), runner.missing)
+            return
+        y = self.y.reshape(len(self.X), -1).copy()
+        rows = np.setdiff1d(failed_rows(y), self.failed)
+        X = self.X.iloc[rows].reset_index(drop=True) if hasattr(self.X, "iloc") else self.X[rows]
+
+        def so_far(error: BaseException) -> Array:
+            y[rows] = earlier_and_later(y[:0], len(rows), error).reshape(len(rows), -1)
+            return squeezed(y)
+
+        with keeping_runs(so_far):
+            later = evaluate(runner, X, self.colnames, model_args, len(y) - len(rows), self.outputs)
+        y[rows] = self._alike(*later)
+        only_earlier = np.isin(failed_rows(y), self.failed).all()
+        self._finish(y, self.outputs, "impute" if only_earlier else runner.missing)
+
+    def _alike(self, y: Array, names: list[str] | None) -> Array:
+        """Later responses, with the outputs of the earlier ones."""
+        k = len(self.outputs or [0])
+        if y.shape[1] != k:
+            raise ResponseError(f"The new runs have {y.shape[1]} outputs, but the study has {k}.")
+        return y[:, check.alignment("y", names, self.outputs)] if names and self.outputs else y
+
+    def _given(
+        self, y: Any, outputs: Any, decimal: Any, start: int = 0
+    ) -> tuple[Array, list[str] | None]:
+        known = self._plan.known
+        try:
+            return super()._given(y, outputs, decimal)
+        except ResponseError as error:
+            if self._told or not known:
+                raise
+            try:
+                later = self._alike(*super()._given(y, outputs, decimal, known))
+            except ResponseError as other:
+                raise ResponseError(f"For the new rows: {other} For all rows: {error}") from None
+        return np.vstack([self.y.reshape(len(self.X), -1)[:known], later]), self.outputs
+
+    def _report(self) -> Report:
+        if self._told or not self._plan.known:
+            return super()._report()
+        runs, known = len(self.X), self._plan.known
+        return Report(
+            [],
+            {},
+            [
+                f"Design of {runs} runs, waiting for responses to the last {runs - known}: use "
+                f"tell()."
+            ],
+        )
 
     def _design(self) -> SharedDesign:
-        return DESIGNS[self.design](self._plan.families)
+        return self._shared_design(self.design, self._plan.families)
 
     def _estimate(self, responses: Responses) -> None:
         design, plan = self._design(), self._plan
@@ -126,12 +245,35 @@ class EffectsStudy(PlayersStudy):
     def _plots(self) -> dict[str, plots.Plot]:
         def convergence(series: list[plots.Series], ax: Any) -> Any:
             first = series[0]
-            history = self._history[:, :, list(self._titles).index(first.name)].swapaxes(2, 3)
+            check.choice("table", first.name, self._TITLES)
+            history = self._history[:, :, list(self._TITLES).index(first.name)].swapaxes(2, 3)
             rows = self[first.name].index.get_indexer(first.table.index)
             curves = history.reshape(*history.shape[:2], -1)[..., rows]
             return plots.convergence(first, self._history_runs, curves, ax)
 
         return {**super()._plots(), "convergence": convergence}
+
+
+def grow(study: EffectsStudy, points: int) -> Array:
+    """Extend the design to `points` in each scrambling, and return the new rows."""
+    assert study.distribution is not None
+    plan, start = study._plan, len(study._plan.orders)
+    values, orders = drawn_rows(plan, study._design(), study.distribution, start, points)
+    rows = labelled(values, study.colnames, sampler_of(study.distribution).margins)
+    study.X = stacked(study.X, rows) if start else rows
+    plan.orders = np.concatenate([plan.orders, orders]) if start else orders
+    return rows
+
+
+def grow_if_room(study: EffectsStudy, points: int) -> Array:
+    if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
+        return grow(study, points)
+    warn("The design has grown as far as memory allows, which ends the `budget`.")
+    return study.X[:0]
+
+
+def remember_arguments(study: EffectsStudy, model_args: dict[str, Any]) -> None:
+    study._model_args, study._plan.arguments = model_args, list(model_args)
 
 
 def history_of(study: EffectsStudy) -> tuple[Array, Array]:

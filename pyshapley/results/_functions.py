@@ -20,6 +20,7 @@ def tell(
     *,
     outputs: Members | None = None,
     decimal: str | None = None,
+    missing: str = "raise",
 ) -> Kind:
     """R's spelling of `x.tell(y)`: estimate from `(n,)` or `(n, k)` responses, or from a file.
 
@@ -30,7 +31,7 @@ def tell(
     (3, 4)
     """
     require_study(x)
-    return x.tell(y, outputs=outputs, decimal=decimal)
+    return x.tell(y, outputs=outputs, decimal=decimal, missing=missing)
 
 
 def plot_indices(

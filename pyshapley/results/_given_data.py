@@ -19,7 +19,9 @@ from ..inputs._sample import codes, coordinates, copies
 from ..intervals._bootstrap import bootstrap_summary
 from ..intervals._summary import Summary, percent
 from ..models._responses import Responses, squeezed
-from ._study import UNTOLD, SeededPlan, Study, Titles, make_table
+from ._plan import SeededPlan
+from ._study import UNTOLD, Study, Titles
+from ._tables import make_table
 
 KINDS = {  # the start of R's heading, its column name, and our legend
     "shapley": ("Shapley effects", "original", "Shapley effect"),
@@ -41,6 +43,7 @@ class SampleStudy(Study):
     """Its rows are the user's own, and so are their labels."""
 
     _labels: pd.Index | None = None  # not saved
+    _REHEARSALS = 4  # each takes a search
 
     def _in_order(self, y: Any) -> Any:
         return y if is_numbered(y) else by_labels(self._labels, y, "y")

@@ -10,19 +10,22 @@ from .. import _checks as check
 from .._arrays import Array
 from .._messages import warn
 from .._types import Count, FilePath, Members, ModelLike, Numbers
-from ..designs._shared import DESIGNS, SharedDesign
+from ..designs._shared import SharedDesign
 from ..display import _plots as plots
 from ..emulation._estimate import estimate
 from ..emulation._points import Points
 from ..emulation._surrogate_error import Emulator
 from ..files._matching import Design
+from ..files._response_tables import given_responses
 from ..inputs._labels import labelled, numbered
 from ..inputs._law import Inputs
-from ..models._responses import Responses, as_responses, require_finite
+from ..models._responses import MISSING, Responses, as_responses, require_finite
 from ..surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
+from ._failures import described
 from ._on_kriging import dominant_error
-from ._shapley import PlayersStudy
-from ._study import UNTOLD, SeededPlan, given_responses
+from ._plan import SeededPlan
+from ._shapley import SubsetsStudy
+from ._study import UNTOLD
 
 
 @dataclass
@@ -38,7 +41,7 @@ class KrigingPlan(SeededPlan):
 
 
 @dataclass(eq=False, repr=False)
-class KrigingStudy(PlayersStudy):
+class KrigingStudy(SubsetsStudy):
     """What `shapleyGP` returns without `Nv` and `No`. `X` and `y` are the simulator's runs.
 
     Its tables also have `varPG`, the surrogate's variance, and `varMC`, that of Monte Carlo.
@@ -63,7 +66,7 @@ class KrigingStudy(PlayersStudy):
     nboot: int
     """The number of draws of the Monte Carlo error in `replicates`."""
     design: Array = UNTOLD
-    """The points at which the simulator ran, or is to run."""
+    """The points at which the simulator ran, less the failed ones; or at which it is to run."""
     response: Array = UNTOLD
     """Its responses there."""
     surrogate: km = UNTOLD
@@ -75,7 +78,7 @@ class KrigingStudy(PlayersStudy):
     _integrated: int = 0
 
     def _design(self) -> SharedDesign:
-        return DESIGNS[self._plan.shared](self._plan.families)
+        return self._shared_design(self._plan.shared, self._plan.families)
 
     def _set_design(self, X: Array) -> None:
         """From numbers, which `_numbers` gives back."""
@@ -88,7 +91,7 @@ class KrigingStudy(PlayersStudy):
         return numbered("X", X, self.colnames, self._plan.points.sampler.margins)
 
     def _estimate(self, responses: Responses) -> None:
-        plan = self._plan
+        plan, self.design = self._plan, self.X
         surrogate = chosen_km(
             self._numbers(self.X),
             responses,
@@ -98,6 +101,13 @@ class KrigingStudy(PlayersStudy):
             plan.progress,
         )
         self._estimate_on(surrogate, responses)
+
+    def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
+        X, finished = self._numbers(self.X), np.isfinite(y).all(axis=1)
+        self._set_design(X[finished])
+        self._estimate(Responses(y[finished], names, slice(None)))
+        self.X = self._labelled(X)
+        self._failure_notes = described(self.X, self.colnames, self.failed, filled=False)
 
     def _estimate_on(self, surrogate: km, responses: Responses) -> None:
         plan, emulator = self._plan, self._emulator(surrogate, responses)
@@ -169,10 +179,11 @@ class KrigingStudy(PlayersStudy):
         *,
         outputs: Members | None = None,
         decimal: str | None = None,
+        missing: str = "raise",
     ) -> Self:
         """Add runs at any `(n, d)` points, fit and estimate again in place, and return the study.
 
-        `y`, `outputs` and `decimal` are as in `tell`. The kernel and the trend are chosen anew.
+        The other arguments are as in `tell`. The kernel and the trend are chosen anew.
 
         Examples
         --------
@@ -196,10 +207,11 @@ class KrigingStudy(PlayersStudy):
             )
         if names and self.outputs:
             values = values[:, check.alignment("y", names, self.outputs)]
-        require_finite(values, design.X, self.colnames)
+        if check.choice("missing", missing, MISSING) == "raise":
+            require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
         larger._set_design(np.vstack([self._numbers(self.X), points]))
-        self._adopt(larger._draft(np.vstack([earlier, values]), self.outputs))
+        self._adopt(larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))
         return self
 
     def _preamble(self) -> list[str]:

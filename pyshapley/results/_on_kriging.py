@@ -60,7 +60,7 @@ class PathStudy(Study):
         V = np.mean([path.var(ddof=1) for path in paths[self._reference].T], keepdims=True)
         self.E, self.V = responses.moments(V)
 
-    def _finish(self, y: Array, outputs: list[str] | None) -> None:
+    def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
         raise TypeError(
             "A kriging study takes no responses: its design was run on the surrogate. To use new "
             "model runs, fit a new `km` to them."

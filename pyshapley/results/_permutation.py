@@ -13,8 +13,8 @@ from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._delta import clt_summary
 from ..intervals._summary import Summary, normal_quantile, percent, symmetric
 from ..models._responses import Responses
+from ._plan import SeededPlan
 from ._shapley import ShapleyStudy
-from ._study import SeededPlan
 
 
 @dataclass

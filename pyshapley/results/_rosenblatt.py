@@ -11,7 +11,8 @@ from ..inputs._law import Inputs
 from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._delta import clt_summary, scrambling_summary
 from ..models._responses import Responses
-from ._study import UNTOLD, SeededPlan, Study, Titles
+from ._plan import SeededPlan
+from ._study import UNTOLD, Study, Titles
 
 
 @dataclass(eq=False, repr=False)

@@ -1,14 +1,22 @@
 """What the studies of Shapley effects on a model or a surrogate have in common."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from itertools import combinations
+from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
+from .._arrays import Array
+from ..designs._shared import DESIGNS, AllCosts, SharedDesign
+from ..display import _plots as plots
+from ..display._heat_map import pair_effects
 from ..display._printing import MANY_OUTPUTS, over_outputs
 from ..intervals._summary import Summary
 from ..models._responses import Responses
-from ._study import UNTOLD, Study, Titles, make_table
+from ._study import UNTOLD, Study, Titles
+from ._tables import make_table
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -54,11 +62,14 @@ class PlayersStudy(ShapleyStudy):
         """Whether narrow intervals can be believed."""
         raise NotImplementedError
 
+    def _results(self) -> dict[str, pd.DataFrame]:
+        return super()._results() | {f"all {k}": v for k, v in (self.aggregated or {}).items()}
+
     def _aggregate(self, summary: Summary, responses: Responses) -> None:
         columns = {k: self._with_fixed(v) for k, v in summary.columns.items()}
         tables = {
             name: make_table({k: v[t] for k, v in columns.items()}, self._plan.rows, ["all"])
-            for t, name in enumerate(self._titles)
+            for t, name in enumerate(self._TITLES)
         }
         self.aggregated = tables if len(responses.live) > 1 else UNTOLD
 
@@ -94,3 +105,64 @@ class PlayersStudy(ShapleyStudy):
             ending = "Converged" if self.converged else "The budget ended first"
             notes.append(f"{ending}: {self._progress()}.")
         return notes + super()._notes()
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class SubsetsStudy(PlayersStudy):
+    """A study whose design can also give the effects of pairs, and proportional ones."""
+
+    interactions: bool = False
+    """Whether it has `Owen`."""
+    pme: bool = False
+    """Whether it has `PME`."""
+    Owen: pd.DataFrame = UNTOLD
+    """The Shapley-Owen effect of each pair; negative where the two are redundant."""
+    PME: pd.DataFrame = UNTOLD
+    """The proportional marginal effects, which sum to 1 and are 0 for an unused input."""
+
+    @property
+    def _titles(self) -> Titles:
+        further = {
+            "PME": ("Proportional marginal effects:", "Proportional effect"),
+            "Owen": ("Shapley-Owen effects of pairs:", "Shapley-Owen effect"),
+        }
+        wanted = {"PME": self.pme, "Owen": self.interactions}
+        return self._TITLES | {name: own for name, own in further.items() if wanted[name]}
+
+    def _shared_design(self, name: str, families: Array) -> SharedDesign:
+        return (AllCosts if self.interactions or self.pme else DESIGNS[name])(families)
+
+    def _tabulate(self, summary: Summary, responses: Responses) -> None:
+        super()._tabulate(summary, responses)
+        vars(self).update(self._further(summary, responses.widened, responses.outputs))
+
+    def _aggregate(self, summary: Summary, responses: Responses) -> None:
+        super()._aggregate(summary, responses)
+        if self.aggregated is not None:
+            self.aggregated |= self._further(summary, np.asarray, ["all"])
+
+    def _further(
+        self, summary: Summary, widened: Callable[[Array], Array], outputs: list[str]
+    ) -> dict[str, pd.DataFrame]:
+        rows, tables = self._plan.rows, {}
+        if self.pme:
+            columns = {k: widened(self._with_fixed(v)) for k, v in summary.further["PME"].items()}
+            tables["PME"] = make_table(columns, rows, outputs)
+        if self.interactions:
+            live, columns = np.isin(np.triu_indices(len(rows), 1), self._plan.free).all(axis=0), {}
+            for name, values in summary.further["Owen"].items():
+                with_fixed = np.zeros((np.size(live), values.shape[-1]))
+                with_fixed[live] = values
+                columns[name] = widened(with_fixed)
+            tables["Owen"] = make_table(columns, [*map("*".join, combinations(rows, 2))], outputs)
+        return tables
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        def heat_map(series: list[plots.Series], ax: Any) -> Any:
+            table = self.Owen
+            if self.outputs:
+                shown = series[0].table.index.unique(0)
+                table = table.loc[shown[0]] if len(shown) == 1 else self.aggregated["Owen"]
+            return pair_effects(table, self._plan.rows, ax)
+
+        return super()._plots() | ({"interactions": heat_map} if self.interactions else {})

@@ -7,13 +7,17 @@ from ..files import _law_forms as laws
 from ..files._forms import Form, register, same
 from ..surrogates.kriging import _stored as kriging
 from ..surrogates.kriging._km import km
-from ._effects import EffectsPlan, EffectsStudy
+from ._data import DataPlan, DataStudy
+from ._effects import EffectsStudy
+from ._extension import EffectsPlan
 from ._given_data import NeighbourPlan, NeighbourStudy, SubsetPlan, SubsetStudy
 from ._kriging import KrigingPlan, KrigingStudy
 from ._on_kriging import RosenblattPathStudy, ShapleyPathStudy
 from ._permutation import PermutationPlan, PermutationStudy
+from ._plan import Plan, SeededPlan
 from ._rosenblatt import RosenblattStudy
-from ._study import SeededPlan, Study
+from ._study import Study
+from ._target import TargetStudy
 from ._two_samples import ClassicalPlan, ClassicalStudy, EfficientStudy, TwoSamplePlan
 
 
@@ -25,7 +29,7 @@ def _planned(*names: str) -> dict[str, str]:
 _STUDY = (
     same("X", "colnames", "y", "outputs", "replicates", "interval", "call")
     | _planned("rows", "free", "first_run")
-    | same("_told", "E", "V")
+    | same("_told", "E", "V", "failed", "_failure_notes")
 )
 _SHAPLEY_TABLES = same("Shapley", "SobolS", "SobolT")
 _PERMUTATIONS = (
@@ -43,19 +47,38 @@ _ROSENBLATT = (
 )
 _TWO_SAMPLES = same("X1", "X2", "nboot", "conf") | _planned("seed", "resamples")
 _DIAGNOSTICS = same("_carriers", "_extrapolated", "_history_runs", "_history")
+_FURTHER = same("interactions", "pme", "Owen", "PME")
 _EFFECTS = (
     _STUDY
+    | _FURTHER
     | same("model", "distribution", "d", "budget", "tol", "control", "conf", "groups", "design")
     | same("scramblings", "aggregated", "control_weight")
-    | _planned("varying", "owner", "families", "seeds", "orders", "free_points")
+    | _planned(
+        "varying", "owner", "families", "seeds", "orders", "free_points", "known", "arguments"
+    )
+    | same("_model_args")
     | _SHAPLEY_TABLES
     | _DIAGNOSTICS
 )
 _KRIGING = (
     _STUDY
+    | _FURTHER
     | same("model", "distribution", "d", "budget", "tol", "conf", "groups", "nsim", "nboot")
     | same("design", "response", "surrogate", "Q2", "aggregated", "doubts", "_integrated")
     | _planned("seed", "families", "shared", "points", "spare", "noisy", "progress")
+    | _SHAPLEY_TABLES
+)
+_DATA = (
+    _STUDY
+    | same("d", "conf", "tol", "groups", "noise", "learner", "dropped", "explained", "chosen")
+    | same("doubts", "aggregated", "_rows_used")
+    | _planned("seed", "varying", "owner", "named")
+    | _SHAPLEY_TABLES
+)
+_TARGET = (
+    _STUDY
+    | same("model", "distribution", "d", "threshold", "upper", "budget", "conf", "tol", "groups")
+    | same("probability", "method", "doubts", "aggregated")
     | _SHAPLEY_TABLES
 )
 _NEIGHBOURS = (
@@ -87,7 +110,16 @@ register(
     *laws.FORMS,
     Form("points", Points, same("sampler", "owner", "seeds", "drawn")),
     _form("kriging study", KrigingStudy, KrigingPlan, _KRIGING),
-    _form("shapleyEffects", EffectsStudy, EffectsPlan, _EFFECTS, optional=(*_DIAGNOSTICS,)),
+    _form(
+        "shapleyEffects",
+        EffectsStudy,
+        EffectsPlan,
+        _EFFECTS,
+        (*_CODE, "_model_args"),
+        optional=(*_DIAGNOSTICS,),
+    ),
+    _form("shapleyData", DataStudy, DataPlan, _DATA, ("learner",)),
+    _form("shapleyTarget", TargetStudy, Plan, _TARGET),
     _form("shapleyPerm", PermutationStudy, PermutationPlan, _PERMUTATIONS),
     _form("shapleyGP", ShapleyPathStudy, PermutationPlan, _PERMUTATIONS | _PATHS, _PATH_CODE),
     _form("sobolrt", RosenblattStudy, SeededPlan, _ROSENBLATT),

@@ -11,18 +11,29 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import ORIGIN, listing, warn
+from .._messages import listing
 from .._paid_runs import keeping_runs, keeping_study
-from .._tables import in_order_of, row_labels
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
 from ..files._matching import Design
-from ..files._response_tables import matched_responses, read_responses
+from ..files._response_tables import given_responses
 from ..intervals._summary import Summary
-from ..models._responses import Responses, as_responses, require_finite, squeezed, varies
+from ..models._responses import (
+    MISSING,
+    MOST_MISSING,
+    Responses,
+    as_responses,
+    failed_rows,
+    require_finite,
+    squeezed,
+    varies,
+)
+from . import _failures as failures
+from ._plan import Plan
+from ._tables import make_table, series_of, warn_of_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,20 +41,6 @@ if TYPE_CHECKING:
 Titles: TypeAlias = dict[str, tuple[str, str]]  # each table's printed heading, and its legend
 # The default of a result: None until the study is told, which need not burden each use of it.
 UNTOLD: Any = None
-
-
-@dataclass
-class Plan:
-    """What a study must remember of its design, beside the fields that users read."""
-
-    rows: list[str]  # of each table
-    free: Array  # the rows that are estimated; the others are fixed inputs, with indices 0
-    first_run: int = field(default_factory=ORIGIN.get, kw_only=True)
-
-
-@dataclass
-class SeededPlan(Plan):
-    seed: int  # so that a later `tell` repeats the same draws
 
 
 class Report(NamedTuple):
@@ -90,10 +87,14 @@ class Study:
     """The output's mean; an array for several outputs."""
     V: float | Array = UNTOLD
     """The output's variance; an array for several outputs."""
+    failed: Array = field(default_factory=lambda: np.arange(0))
+    """The rows that were imputed, or for kriging left out. `y` keeps their NaN."""
+    _failure_notes: list[str] = field(default_factory=list)
     _told: bool = False
 
     # A kind of study sets `_TITLES` and `_estimate`, and has a form in _stored.py.
     _TITLES: ClassVar[Titles]
+    _REHEARSALS: ClassVar[int] = 24  # of the filling of failed runs
 
     @property
     def _titles(self) -> Titles:
@@ -118,6 +119,7 @@ class Study:
         *,
         outputs: Members | None = None,
         decimal: str | None = None,
+        missing: str = "raise",
     ) -> Self:
         """Estimate the indices from responses, in place, and return the study.
 
@@ -131,6 +133,9 @@ class Study:
             For a table, the columns that hold responses, where others hold numbers too.
         decimal : "." or ","
             For a file, its decimal mark, where the numbers leave a doubt.
+        missing : "raise" or "impute"
+            Whether a response that is NaN is an error, or is filled from a surrogate of the other
+            runs, with wider intervals. Up to a fifth can be. Kriging leaves them out instead.
 
         Examples
         --------
@@ -138,16 +143,26 @@ class Study:
         >>> study.tell(study.X.sum(axis=1)) is study
         True
         """
+        check.choice("missing", missing, MISSING)
         with self._keeping_runs():
-            design = Design(self.X, self.colnames, self._plan.first_run)
             if y is not None or outputs is not None or decimal is not None:
-                in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
-                y = given_responses(in_order, design, outputs, decimal)
-            if y is None and self.y is None:
+                values, names = self._given(y, outputs, decimal)
+            elif self.y is None:
                 raise TypeError("`y` is missing: give one response per row of the design `X`.")
-            values, names = as_responses(self.y if y is None else y, len(self.X), "y")
-            self._finish(values, self.outputs if y is None else names)
+            else:
+                values, names = as_responses(self.y, len(self.X), "y")[0], self.outputs
+            if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
+                missing = "impute"  # as was asked for these rows before
+            self._finish(values, names, missing)
         return self
+
+    def _given(
+        self, y: Any, outputs: Any, decimal: Any, start: int = 0
+    ) -> tuple[Array, list[str] | None]:
+        """The responses to the rows from `start`, and their names."""
+        design = Design(self.X[start:], self.colnames, self._plan.first_run + start)
+        in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
+        return as_responses(given_responses(in_order, design, outputs, decimal), len(design.X), "y")
 
     def _allows_gaps(self, y: Array) -> bool:
         """Whether R's function goes on despite these NaN; if so, it says what is left out."""
@@ -157,18 +172,27 @@ class Study:
         """Responses in the order of rows that have labels of their own."""
         return y
 
-    def _finish(self, y: Array, outputs: list[str] | None) -> None:
-        self._adopt(self._draft(y, outputs))
+    def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
+        self._adopt(self._draft(y, outputs, missing))
 
-    def _draft(self, y: Array, outputs: list[str] | None, gaps: bool = False) -> Self:
-        """A told copy. On an error, a study that was told before thus stays as it was."""
+    def _draft(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> Self:
+        """A told copy. On an error, a study that was told before thus stays as it was.
+
+        `missing` can also be "pairs", where R's function uses the complete ones.
+        """
         with keeping_runs(lambda error: squeezed(y)):
             try:
-                names = check.labels("y", outputs, y.shape[1], "Y")
-                if not gaps:
-                    require_finite(y, self.X, self.colnames)
-                draft = copy.copy(self)
-                draft._estimate(Responses(y, names, self._reference, gaps))
+                names, draft = check.labels("y", outputs, y.shape[1], "Y"), copy.copy(self)
+                draft.failed, draft._failure_notes = (
+                    failed_rows(y) if missing == "impute" else np.arange(0),
+                    [],
+                )
+                if missing == "raise" or len(draft.failed) > MOST_MISSING * len(y):
+                    require_finite(y, self.X, self.colnames, advise=True)
+                if len(draft.failed):
+                    draft._estimate_despite_failures(y, names)
+                else:
+                    draft._estimate(Responses(y, names, self._reference, missing == "pairs"))
             except BaseException:
                 if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
                     self.outputs = outputs
@@ -176,8 +200,33 @@ class Study:
         draft.y, draft.outputs, draft._told = squeezed(y), names if len(names) > 1 else None, True
         return draft
 
+    def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
+        filling = failures.filling_of(self.X, y)
+        self._estimate(Responses(filling.filled, names, self._reference))
+
+        def rehearsed(responses: Array) -> failures.Tables:
+            light = self._lightened()
+            light._estimate(Responses(responses, names, self._reference))
+            return light._results()
+
+        failures.widen(
+            self._results(), filling, rehearsed, self._REHEARSALS, getattr(self, "conf", 0.95)
+        )
+        self._failure_notes = failures.described(self.X, self.colnames, self.failed, filled=True)
+
+    def _lightened(self) -> Self:
+        """A copy that gives nearly the same estimates, without the work of their intervals."""
+        light = copy.copy(self)
+        vars(light).update({name: 0 for name in ("nboot", "control") if name in self})
+        return light
+
+    def _results(self) -> failures.Tables:
+        """Every table that an estimate sets."""
+        return {name: self[name] for name in self._titles if isinstance(self[name], pd.DataFrame)}
+
     def _adopt(self, draft: Self) -> None:
         self.__dict__ = draft.__dict__
+        failures.warn_of_regions(self._failure_notes)
         self._warn_of_results()
 
     def _keeping_runs(self) -> AbstractContextManager[None]:
@@ -196,7 +245,7 @@ class Study:
             for name, values in summary.columns.items()
         }
         self.interval, self.replicates = summary.interval, {}
-        for t, name in enumerate(self._titles):
+        for t, name in zip(range(len(columns["original"])), self._titles):
             own = {column: values[t] for column, values in columns.items()}
             setattr(self, name, make_table(own, self._plan.rows, responses.outputs))
             if summary.replicates is not None:
@@ -205,23 +254,12 @@ class Study:
 
     def _warn_of_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
-        estimates = [table["original"] for table in self._tables().values()]
-        missing = np.isnan(estimates).reshape(len(estimates), -1, len(self._plan.rows))[
-            ..., self._plan.free
-        ]
         varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its warning
-        gaps = missing[:, varying].any(axis=1) & ~self._uninformed()
-        if gaps.any():
-            tables = listing(name for name, rows in zip(self._titles, gaps) if rows.any())
-            inputs = listing(self._plan.rows[i] for i in self._plan.free[gaps.any(axis=0)])
-            warn(
-                f"The index of {inputs} is NaN in {tables}: the output does not vary on the runs "
-                "that estimate it, as with a rare event. Use more runs."
-            )
+        warn_of_gaps(self._tables(), self._plan, varying, self._uninformed())
 
     def _uninformed(self) -> Array:
         """`(tables, inputs)`: the indices on which the design has no run."""
-        return np.zeros((len(self._titles), len(self._plan.free)), dtype=bool)
+        return np.zeros((len(self._titles.keys() - {"Owen"}), len(self._plan.free)), dtype=bool)
 
     def _with_fixed(self, values: Array) -> Array:
         result = np.zeros((*values.shape[:-2], len(self._plan.rows), values.shape[-1]))
@@ -269,7 +307,7 @@ class Study:
 
     def _report(self) -> Report:
         if self._told:
-            return Report(self._preamble(), self._shown(), self._notes())
+            return Report(self._preamble(), self._shown(), self._failure_notes + self._notes())
         return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
 
     def __repr__(self) -> str:
@@ -294,7 +332,8 @@ class Study:
         """Draw the indices and return the Axes.
 
         `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
-        "fit" for kriging studies, and "convergence" for `shapleyEffects`. With several outputs,
+        "fit" for kriging studies, and "convergence" for `shapleyEffects`; "interactions" is a heat
+        map of `Owen`. With several outputs,
         `output` picks some by name or position; by default all stand side by side. "outputs" draws
         the indices against the output, with bands, and replaces "points" past ten outputs. `table`
         picks one table; "points" and "violin" show all by default, the others show the first.
@@ -306,7 +345,9 @@ class Study:
         >>> study.plot("violin").figure.savefig(folder / "violins.png")
         """
         kinds, series = self._plots(), self._series(output)
-        if table is not None:
+        if table == "Owen" and table in self._titles:
+            kind = "interactions"
+        elif table is not None:
             series = [
                 one for one in series if one.name == check.choice("table", table, self._titles)
             ]
@@ -322,17 +363,9 @@ class Study:
         return {"points": plots.points, "violin": plots.violins, **along}
 
     def _series(self, output: Members | None) -> list[plots.Series]:
-        tables, outputs, series = self._tables(), self.outputs or ["Y1"], []
-        chosen = range(len(outputs)) if output is None else check.members("output", output, outputs)
-        d = len(self._plan.rows)
-        rows = [j * d + i for j in chosen for i in range(d)]
-        for name, table in tables.items():
-            draws = self.replicates.get(name)
-            if draws is not None:
-                draws = draws.reshape(-1, d, len(outputs)).swapaxes(1, 2).reshape(-1, len(table))
-                draws = draws[:, rows]
-            series.append(plots.Series(name, self._titles[name][1], table.iloc[rows], draws))
-        return series
+        legends = {name: legend for name, (_, legend) in self._titles.items()}
+        tables = {name: table for name, table in self._tables().items() if name != "Owen"}
+        return series_of(tables, legends, self.replicates, self.outputs or ["Y1"], output)
 
     def write_design(self, path: FilePath) -> None:
         """Write `X` at full precision as a CSV file, after a column `run` that numbers its rows.
@@ -356,23 +389,3 @@ class Study:
         (120, 3)
         """
         archive.save(path, self)
-
-
-def given_responses(y: Any, design: Design, outputs: Any, decimal: Any, sample: Any = None) -> Any:
-    """From a file or a table, in the design's order. `sample` is the user's own copy of it."""
-    if isinstance(y, str | os.PathLike):
-        return read_responses(y, design, outputs, decimal)
-    if decimal is not None:
-        raise TypeError("`decimal` describes a file, but `y` is not a path.")
-    if row_labels(sample) is not None:
-        y = in_order_of(sample, y, "y")
-    return matched_responses(y, design, outputs)
-
-
-def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:
-    """A table from `(rows, outputs)` columns."""
-    index: Any = rows
-    if len(outputs) > 1:
-        index = pd.MultiIndex.from_product([outputs, rows], names=["output", "input"])
-    values = np.stack([column.T.ravel() for column in columns.values()], axis=1)
-    return pd.DataFrame(values, index=index, columns=list(columns))

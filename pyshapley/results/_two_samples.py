@@ -23,7 +23,9 @@ from ..intervals._fisher import fisher_summary
 from ..intervals._statistic import Statistic
 from ..intervals._summary import Summary, normal_quantile, percent
 from ..models._responses import Responses
-from ._study import UNTOLD, SeededPlan, Study, Titles, make_table
+from ._plan import SeededPlan
+from ._study import UNTOLD, Study, Titles
+from ._tables import make_table
 
 _LARGE_MEAN = 3  # standard deviations
 _FEWEST_PAIRS = 3  # that Fisher's z needs more than

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ..inputs._quantiles import GRID, scores_of
+from ..inputs._quantiles import GRID, STEP, scores_of
 
 
 class Indicators:
@@ -26,7 +26,8 @@ class Indicators:
         if not self.labels:
             return scores
         codes = {
-            i: np.rint(np.interp(scores[:, i], GRID, self.tables[i])) for i in dict(self.labels)
+            i: self.tables[i][np.searchsorted(GRID[:-1], scores[:, i] - STEP / 2)]
+            for i in dict(self.labels)
         }
         present = np.column_stack([codes[i] == code for i, code in self.labels])
         return np.hstack([scores[:, self.kept], np.where(present, self.scores[1], self.scores[0])])

@@ -19,6 +19,7 @@ from ._surrogate import Bounded, Linked, SideBySide, Sum, Surrogate
 
 _POLYNOMIAL_RUNS, _NETWORK_RUNS = 5000, 3000  # the most that a fit uses
 _PROGRESS, _PATIENCE = 0.95, 3  # a search ends after 3 stages that each save under 5% of the error
+_PROGRESS_IN_NOISE = 0.995  # where most of the error cannot be saved
 # Shares of the variance. Below the first, the free points' error is the larger, so no network is
 # fitted further; polynomials go on to the second, since a fit that is exact extrapolates.
 _GOOD_ENOUGH, _EXACT = 2e-5, 1e-9
@@ -43,7 +44,10 @@ class CrossFit:
 class CrossValidation:
     """Fits to runs at the given `(n, p)` scores; `fold` numbers each run's fold from 0."""
 
-    def __init__(self, coordinates: Coordinates, scores: Array, fold: Array) -> None:
+    def __init__(
+        self, coordinates: Coordinates, scores: Array, fold: Array, noisy: bool = False
+    ) -> None:
+        self.progress = _PROGRESS_IN_NOISE if noisy else _PROGRESS
         self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
         self.points = coordinates(scores)
         shuffled = np.random.default_rng(0).permutation(len(fold))  # so that any first part is fair
@@ -108,7 +112,7 @@ class CrossValidation:
             if not any(found):
                 return
             latest = self._scored([new or old for new, old in zip(found, latest.surrogates)], y)
-            stalled = 0 if latest.error < _PROGRESS * best.error else stalled + 1
+            stalled = 0 if latest.error < self.progress * best.error else stalled + 1
             best = min(best, latest, key=lambda fit: fit.error)
             yield best
 
@@ -131,7 +135,7 @@ class CrossValidation:
         shares = (weights[kept] / weights[kept].sum()).tolist()
         by_fold = zip(*(fits[i].surrogates for i in kept))
         mean = self._scored([Sum(parts, shares) for parts in by_fold], y)
-        return mean if mean.error < _PROGRESS * best.error else best
+        return mean if mean.error < self.progress * best.error else best
 
     def _bounded(self, fit: CrossFit, y: Array) -> CrossFit:
         """Keep predictions within one more tail of the responses, or more if the fit follows it."""

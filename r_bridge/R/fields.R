@@ -79,7 +79,9 @@ print.pyshapley_study <- function(x, ...) {
 
 current_preamble <- function(x, view) {
   lines <- view$preamble
-  if (is.null(x[["nsim"]])) lines[1] <- sprintf("Model runs: %d ", NROW(x$y))
+  if (is.null(x[["nsim"]]) && startsWith(lines[1], "Model runs")) {
+    lines[1] <- sprintf("Model runs: %d ", NROW(x$y))
+  }
   variances <- paste(vapply(x$V[view$kind == "sobolEff"], format, ""), collapse = " ")
   sub("^Model variance: .*", paste("Model variance:", variances, ""), lines)
 }
@@ -113,7 +115,7 @@ settings <- c(
   "colnames", "names", "nboot", "conf", "ci", "order", "estimator", "sampling", "d", "N", "Nv", "m",
   "No", "Ni", "perms", "method", "n.knn", "n.limit", "U", "n.perm", "noise", "rescale", "boot",
   "boot.level", "parl", "Ntot", "cat", "weight", "discrete", "budget", "tol", "control", "groups",
-  "design", "scramblings", "nsim"
+  "design", "scramblings", "nsim", "interactions", "pme", "threshold", "upper"
 )
 
 # What Python needs to bring its copy of the study up to date.
@@ -128,6 +130,7 @@ current_fields <- function(x, results = FALSE) {
     if (!is.null(attr(x, "view")$tidy)) {
       moments <- Filter(function(value) is.atomic(value) && is.null(dim(value)), x[c("E", "V")])
       fields$results <- c(current_tables(x), moments)
+      fields$results$probability <- x[["probability"]]
       fields$aggregated <- x[["aggregated"]]
     }
   }

@@ -1,4 +1,25 @@
-#' Shapley effects from a sample alone
+#' Shapley effects from a table, with confidence intervals
+#'
+#' A learner and an input law are fitted to the table, and the estimate is corrected for their
+#' error. The rows must be independent draws; those with a missing value are left out.
+#'
+#' @inheritParams shapleyEffects
+#' @param X A data frame or a matrix, on any scales; factors and text are categories.
+#' @param y The responses, with a column per output, or the name of a column of `X`.
+#' @param noise Whether `y` has a part that no input explains. The effects then sum to `explained`.
+#' @return A list with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated
+#'   share of the variance that all inputs explain; and any `doubts`.
+#' @examplesIf pyshapley_status()$ok
+#' shapleyData(na.omit(airquality)[1:4], "Ozone", noise = TRUE)
+#' @export
+shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL) {
+  rng <- seed(rng)
+  if (is.factor(y) || length(y) > 1 && is.character(y)) y <- data.frame(y = y)
+  if (is.numeric(y) && is.null(dim(y))) y <- unname(y)
+  as_study(python_function("shapleyData", mget(names(formals()))), list(call = match.call()))
+}
+
+#' Shapley effects from a sample, by nearest neighbours
 #'
 #' The nearest-neighbour functions of `sensitivity`. Ties among neighbours are broken at random.
 #' The estimates are biased when there are many inputs for the rows at hand.

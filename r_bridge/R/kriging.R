@@ -113,7 +113,7 @@ print.pyshapley_km <- function(x, ...) {
 #' @export
 shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NULL, nsim = 100,
                       nboot = 100, conf = 0.95, rng = NULL, progress = NULL, max.runs = 5e7, ...,
-                      budget = NULL, tol = NULL, groups = NULL) {
+                      budget = NULL, tol = NULL, groups = NULL, interactions = FALSE, pme = FALSE) {
   arguments <- mget(setdiff(names(formals()), "..."))
   if (is.null(budget)) {
     as_runner(NULL, list(...))
@@ -164,7 +164,7 @@ surrogate_spec <- function(model) {
 #' @param x,object A study from [shapleyGP()] without `Nv` and `No`.
 #' @param n The number of points.
 #' @param X,y Points, with a column per input, and the simulator's responses there.
-#' @param outputs,decimal As in [tell()].
+#' @param outputs,decimal,missing As in [tell()].
 #' @param ... Not used.
 #' @return `ask()`: a matrix with a row per point. `update()`: the study, invisibly.
 #' @examplesIf pyshapley_status()$ok
@@ -189,10 +189,11 @@ ask.default <- function(x, ...) sensitivity_function("ask", x)(x, ...)
 #' @rdname ask
 #' @importFrom stats update
 #' @export
-update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL) {
+update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL,
+                                   missing = "raise") {
   if (is.character(y)) y <- path.expand(y)
   view <- python_method(growing(object), "update", X = X, y = flat_responses(y), outputs = outputs,
-                        decimal = decimal, .results = TRUE)
+                        decimal = decimal, missing = missing, .results = TRUE)
   kept <- unclass(object)[intersect(c("model", "call"), names(object))]
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }

@@ -3,7 +3,7 @@
 #' Any estimator takes the result as its `model`. If runs fail, the others still finish: the error
 #' names the rows, and holds the `study` and its responses `y`.
 #'
-#' @param f A function, or an object with a `predict` method.
+#' @param f A function, a [Command()], or an object with a `predict` method.
 #' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
 #' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
 #'   of the design.
@@ -14,6 +14,10 @@
 #'   for each input, by name.
 #' @param n.jobs The number of processes to fork, or -1 for one per core. Or a cluster from
 #'   [parallel::makeCluster()], as Windows needs; export to it what `f` uses.
+#' @param timeout Seconds for each run, after which its processes are ended. A function then runs in
+#'   a fork of R, so not on Windows nor on a cluster.
+#' @param retries Further tries of a run that fails, times out or gives `NA`.
+#' @param missing `"raise"`, or `"impute"` to fill in runs that still fail, as in [tell()].
 #' @return A list of class `pyshapley_model`.
 #' @examplesIf pyshapley_status()$ok
 #' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
@@ -21,16 +25,15 @@
 #' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
-                  takes = "array", n.jobs = 1) {
-  if (worker_count(n.jobs) > 1 && !inherits(n.jobs, "cluster") && .Platform$OS.type != "unix") {
-    fail("This system cannot fork: give `n.jobs` a cluster from parallel::makeCluster().")
-  }
+                  takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise") {
+  check_workers(f, n.jobs, timeout)
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
     fail("`takes` must be one of 'array', 'frame', 'keywords', not ", deparse(takes), ".")
   }
   options <- list(
     vectorized = vectorized, batch_size = batch.size, progress = progress,
-    checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint)
+    checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint),
+    timeout = timeout, retries = retries, missing = missing
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
   model <- list(f = f, options = options, label = label, takes = takes, n.jobs = n.jobs)
@@ -45,7 +48,9 @@ as_runner <- function(model, dots) {
     }
     return(NULL)
   }
+  if (is_command(model)) model <- Model(model)
   runner <- if (inherits(model, "pyshapley_model")) unclass(model) else list(f = model, label = "")
+  if (is_command(runner$f)) return(c(runner, list(dots = dots)))
   predictor <- function(kind) !is.null(utils::getS3method("predict", kind, optional = TRUE))
   if (!is.function(runner$f) && !any(vapply(class(runner$f), predictor, NA))) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
@@ -96,10 +101,13 @@ row_by_row <- function(run) {
 }
 
 # What Python calls: with a list of batches, each a list of the arguments of its calls.
-serving <- function(run, runner, design) {
-  force(design)
+serving <- function(runner, design) {
+  if (is_command(runner$f)) return(reader_of(runner$f))
+  run <- evaluator(runner, design)
+  timeout <- runner$options$timeout
   function(batches) {
     batches <- lapply(batches, lapply, shaped_like, design)
+    if (!is.null(timeout)) return(in_time(batches, run, runner))
     if (workers_of(runner) > 1) return(in_parallel(batches, run, runner$n.jobs))
     list(list(list(value = run(batches[[1]][[1]]))))
   }
@@ -155,18 +163,23 @@ by_class <- function(y) {
 
 # What Python needs to run the model itself. The key tells apart runs made with other arguments.
 model_spec <- function(runner) {
+  if (is_command(runner$f)) {
+    return(list(command = command_spec(runner$f), dots = runner$dots, options = runner$options,
+                workers = workers_of(runner)))
+  }
   stored <- !is.null(runner$options$checkpoint)
   key <- if (stored) serialize(runner$dots, NULL, version = 2)[-(1:14)]
   parts <- if (stored) model_parts(runner$f)
   list(label = runner$label, options = runner$options, key = key, parts = parts,
-       workers = workers_of(runner))
+       workers = workers_of(runner), command = NULL)
 }
 
-responses <- function(x, runner) {
-  run <- evaluator(runner, x$X)
-  if (is.null(runner$options)) return(run(x$X))
-  python("run", list(X = x$X, model = model_spec(runner)), serving(run, runner, x$X), x)
+responses <- function(x, runner, X = x$X) {
+  if (is.null(runner$options)) return(evaluator(runner, X)(X))
+  python("run", list(X = X, model = model_spec(runner)), serving(runner, X), x)
 }
+
+missing_of <- function(runner) c(runner$options$missing, "raise")[1]
 
 #' Test functions
 #'

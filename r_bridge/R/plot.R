@@ -14,6 +14,7 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' @param kind `"points"` with intervals, or `"violin"` for the replicates; also `"errors"` and
 #'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()]. `"outputs"` draws the first
 #'   table against the output, with bands, and replaces `"points"` past ten outputs.
+#'   `"interactions"` is a heat map of `Owen`.
 #' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
 #' @param title The plot's title.
 #' @param mapping,environment Not used.
@@ -32,11 +33,12 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = N
   table <- of_one_output(whole, x, y_col, y_dim3)
   offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
                fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]),
-               outputs = length(x[["outputs"]]) > 1)
+               outputs = length(x[["outputs"]]) > 1, interactions = !is.null(x[["Owen"]]))
   if (kind == "points" && has_many_outputs(table)) kind <- "outputs"
   if (!isTRUE(offered[kind])) {
     fail("`kind` must be one of ", toString(sQuote(names(which(offered)), FALSE)), " here.")
   }
+  if (kind == "interactions") return(invisible(draw_pairs(x, table, ...)))
   first <- table[table$series == table$series[1], ]
   switch(kind,
     points = draw_points(table, ylim, ...),
@@ -85,6 +87,7 @@ share_label <- "Share of the output variance"
 
 plot_table <- function(x) {
   table <- as.data.frame(x)
+  table <- table[table$index != "Owen", ]
   in_order <- function(values) factor(values, unique(values))
   table$series <- in_order(unname(unlist(attr(x, "view")$legends)[table$index]))
   table$label <- in_order(labels_of(table))
@@ -96,8 +99,9 @@ plot_table <- function(x) {
 
 # A column of replicates for each row of the plotted table.
 replicate_columns <- function(x) {
-  rows <- nrow(as.data.frame(x)) / length(x$replicates)
-  do.call(cbind, lapply(x$replicates, matrix, ncol = rows))
+  table <- plot_table(x)
+  draws <- do.call(cbind, lapply(x$replicates, matrix, ncol = sum(table$index == table$index[1])))
+  cbind(draws, matrix(0, nrow(draws), nrow(table) - ncol(draws))) # PME has none
 }
 
 index_range <- function(table) range(0, 1, table$low, table$high, na.rm = TRUE)

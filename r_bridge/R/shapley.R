@@ -125,17 +125,22 @@ shaped <- function(name, value, rows, columns) {
 #' @param groups A named list of inputs, by name or position, that play as one.
 #' @param control Whether to use the control variate; by default for budgets up to 20,000.
 #' @param conf The level of the intervals.
+#' @param interactions,pme Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs,
+#'   and `PME`, of the proportional marginal effects. They take all `2^d` subsets.
 #' @return A list like that of [shapleyPermEx()], with the `design` chosen, `control.weight`,
 #'   `converged` when there is a `tol`, and `aggregated` tables when there are several outputs.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
 #' @export
 shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ..., tol = NULL,
-                           groups = NULL, control = NULL, conf = 0.95, rng = NULL) {
+                           groups = NULL, control = NULL, conf = 0.95, rng = NULL,
+                           interactions = FALSE, pme = FALSE) {
   runner <- as_runner(model, list(...))
   distribution <- as_inputs(distribution)
-  arguments <- mget(c("distribution", "budget", "tol", "groups", "control", "conf", "rng"))
-  on_budget("shapleyEffects", arguments, list(model = model, call = match.call()), runner)
+  arguments <- mget(setdiff(names(formals()), c("model", "...")))
+  base <- list(model = model, call = match.call(), distribution = distribution)
+  base$model.args <- if (...length()) list(...)
+  on_budget("shapleyEffects", arguments, base, runner)
 }
 
 # R runs the model itself, unless `tol` lets the runs steer the design.
@@ -143,10 +148,87 @@ on_budget <- function(name, arguments, base, runner) {
   if (is.null(arguments$tol) || is.null(runner)) {
     return(finished(from_law(name, arguments, base, runner), runner))
   }
+  steered(name, arguments, base, runner)
+}
+
+steered <- function(name, arguments, base, runner) {
   law <- as_inputs(arguments$distribution)
   design <- simulate(law, seed = 0) # for its names and types
   from_law(name, arguments, base, runner, model = model_spec(runner),
-           callback = serving(evaluator(runner, design), runner, design))
+           callback = serving(runner, design))
+}
+
+#' Raise a study to a larger budget
+#'
+#' It keeps every run, and updates `x` in the caller, as [tell()] does. With no model it adds rows
+#' to `x$X`, and [tell()] takes responses for the new rows or for all.
+#'
+#' @param x A study from [shapleyEffects()].
+#' @param budget The new cap on model runs, which counts those made.
+#' @param ... Passed to the model; by default what the first call passed.
+#' @param model,distribution Those of the first call, which [load_study()] does not bring back.
+#' @return The study, invisibly.
+#' @examplesIf pyshapley_status()$ok
+#' x <- shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 300)
+#' extend(x, 900)
+#' x
+#' @export
+extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["distribution"]]) {
+  target <- substitute(x)
+  if (!inherits(x, "shapleyEffects")) fail("`x` must come from shapleyEffects().")
+  if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
+  dots <- if (...length()) list(...) else as.list(x[["model.args"]])
+  runner <- as_runner(model, dots)
+  base <- list(model = model, call = x$call, distribution = as_inputs(distribution))
+  base$call$budget <- budget
+  base$model.args <- if (length(dots)) dots
+  x <- as_study(base = base, python("extend", list(
+    state = attr(x, "view")$state, fields = current_fields(x, results = TRUE), budget = budget,
+    distribution = base$distribution$spec
+  )))
+  if (!is.null(runner)) x <- with_new_runs(x, runner)
+  update_caller(target, x, parent.frame())
+}
+
+with_new_runs <- function(x, runner) {
+  if (is.null(x[["y"]])) return(finished(x, runner))
+  y <- as.matrix(x$y)
+  rows <- setdiff(which(!is.finite(rowSums(y))), x$failed)
+  filled <- function(later) {
+    later <- as.matrix(as.data.frame(later))
+    by_name <- ncol(y) > 1 && all(colnames(y) %in% colnames(later))
+    y[rows, ] <- if (by_name) later[, colnames(y)] else later
+    y
+  }
+  keep_runs <- function(condition) {
+    if (NROW(condition$y) == length(rows)) x$y <- filled(condition$y)
+    condition[c("study", "y")] <- list(x, x$y)
+    stop(condition)
+  }
+  y <- filled(tryCatch(responses(x, runner, x$X[rows, , drop = FALSE]), error = keep_runs))
+  only_earlier <- all(is.finite(y[rows, ])) # which were imputed before
+  told(x, y, source = "model", missing = if (only_earlier) "impute" else missing_of(runner))
+}
+
+#' Shapley effects of a rare event
+#'
+#' It finds the failures itself, and gives the effects of the event with its probability. If it
+#' finds none, or cannot trust its weights, it warns, and the study keeps the runs.
+#'
+#' @inheritParams shapleyEffects
+#' @param model A function of one output, a [Model()] or a [Command()].
+#' @param threshold,upper The event: an output above `threshold`, or below it if not `upper`.
+#' @param budget A cap on all model runs. Below 1,000 they go to kriging that learns the threshold.
+#' @return A list like that of [shapleyEffects()], with the one-row table `probability`.
+#' @examplesIf pyshapley_status()$ok
+#' shapleyTarget(rowSums, list(a = list("norm"), b = list("exp")), threshold = 9, budget = 2000)
+#' @export
+shapleyTarget <- function(model, distribution, threshold, budget, ..., upper = TRUE, groups = NULL,
+                          conf = 0.95, rng = NULL) {
+  if (is.null(model)) fail("`model` is missing: its runs steer the design.")
+  arguments <- mget(setdiff(names(formals()), c("model", "...")))
+  base <- list(model = model, call = match.call())
+  steered("shapleyTarget", arguments, base, as_runner(model, list(...)))
 }
 
 #' Exact Shapley effects of a linear model with Gaussian inputs

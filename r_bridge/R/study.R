@@ -66,16 +66,17 @@ drawing_late <- function(x, rng) {
 }
 
 finished <- function(x, runner) {
-  if (is.null(runner)) x else told(x, responses(x, runner), source = "model")
+  if (is.null(runner)) return(x)
+  told(x, responses(x, runner), source = "model", missing = missing_of(runner))
 }
 
-told <- function(x, y, outputs = NULL, decimal = NULL, source = "y") {
+told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "raise") {
   force(y) # a model that draws random numbers has its turn first
   view <- attr(x, "view")
   if (is.character(y)) y <- path.expand(y)
   arguments <- list(
     state = view$state, y = flat_responses(y), outputs = outputs, decimal = decimal,
-    source = source,
+    source = source, missing = missing,
     draws = if (isTRUE(view$late_draws)) late_draws(x, view)
   )
   with_response_shapes(as_study(python("tell", arguments, study = x), x), y)
@@ -132,6 +133,8 @@ late_draws <- function(x, view) {
 #' @param return.var Variables to add to a pick-freeze study: `"S.boot"` and `"T.boot"`, which are
 #'   objects of class `boot`, or `"n"`, `"p"` and `"data"`.
 #' @param outputs,decimal For a file: the columns that hold responses, and the decimal mark.
+#' @param missing `"raise"`, or `"impute"` to fill up to a fifth of the responses from a surrogate
+#'   of the others, with wider intervals. `x$failed` then holds their rows.
 #' @param ... Settings to change first, such as `nboot = 100`.
 #' @param path A file.
 #' @return `tell()` returns the updated study, invisibly. `write_design()` writes `x$X` as CSV at
@@ -151,9 +154,13 @@ tell <- function(x, y = NULL, ...) UseMethod("tell")
 #' @export
 #' @rawNamespace S3method(sensitivity::tell, pyshapley_study)
 tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = NULL,
-                                 decimal = NULL) {
-  if (is.null(y)) y <- x[["y"]]
-  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal)
+                                 decimal = NULL, missing = "raise") {
+  if (is.null(y)) {
+    y <- x[["y"]]
+    # What was imputed before is imputed again.
+    if (length(x[["failed"]]) && anyNA(y) && !anyNA(as.matrix(y)[-x$failed, ])) missing <- "impute"
+  }
+  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal, missing = missing)
   update_caller(substitute(x), with_variables(result, return.var), parent.frame())
 }
 

@@ -11,11 +11,14 @@ Model(
   checkpoint = NULL,
   progress = NULL,
   takes = "array",
-  n.jobs = 1
+  n.jobs = 1,
+  timeout = NULL,
+  retries = 0,
+  missing = "raise"
 )
 }
 \arguments{
-\item{f}{A function, or an object with a \code{predict} method.}
+\item{f}{A function, a \code{\link[=Command]{Command()}}, or an object with a \code{predict} method.}
 
 \item{vectorized}{Whether \code{f} takes a matrix of points, or one named vector at a time.}
 
@@ -32,6 +35,13 @@ for each input, by name.}
 
 \item{n.jobs}{The number of processes to fork, or -1 for one per core. Or a cluster from
 \code{\link[parallel:makeCluster]{parallel::makeCluster()}}, as Windows needs; export to it what \code{f} uses.}
+
+\item{timeout}{Seconds for each run, after which its processes are ended. A function then runs in
+a fork of R, so not on Windows nor on a cluster.}
+
+\item{retries}{Further tries of a run that fails, times out or gives \code{NA}.}
+
+\item{missing}{\code{"raise"}, or \code{"impute"} to fill in runs that still fail, as in \code{\link[=tell]{tell()}}.}
 }
 \value{
 A list of class \code{pyshapley_model}.

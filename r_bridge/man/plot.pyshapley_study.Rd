@@ -28,7 +28,8 @@ ggplot.pyshapley_study(
 
 \item{kind}{\code{"points"} with intervals, or \code{"violin"} for the replicates; also \code{"errors"} and
 \code{"fit"} for kriging, and \code{"convergence"} for \code{\link[=shapleyEffects]{shapleyEffects()}}. \code{"outputs"} draws the first
-table against the output, with bands, and replaces \code{"points"} past ten outputs.}
+table against the output, with bands, and replaces \code{"points"} past ten outputs.
+\code{"interactions"} is a heat map of \code{Owen}.}
 
 \item{...}{For \code{plot()}, graphical parameters such as \code{main}; for \code{plot_indices()}, studies.}
 

@@ -13,7 +13,9 @@ shapleyEffects(
   groups = NULL,
   control = NULL,
   conf = 0.95,
-  rng = NULL
+  rng = NULL,
+  interactions = FALSE,
+  pme = FALSE
 )
 }
 \arguments{
@@ -35,6 +37,9 @@ shapleyEffects(
 \item{conf}{The level of the intervals.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
+
+\item{interactions, pme}{Whether to add the tables \code{Owen}, of the Shapley-Owen effects of pairs,
+and \code{PME}, of the proportional marginal effects. They take all \code{2^d} subsets.}
 }
 \value{
 A list like that of \code{\link[=shapleyPermEx]{shapleyPermEx()}}, with the \code{design} chosen, \code{control.weight},

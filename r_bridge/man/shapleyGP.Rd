@@ -21,7 +21,9 @@ shapleyGP(
   ...,
   budget = NULL,
   tol = NULL,
-  groups = NULL
+  groups = NULL,
+  interactions = FALSE,
+  pme = FALSE
 )
 
 sobolrtGP(
@@ -63,6 +65,9 @@ sobolrtGP(
 \item{tol}{Sampling stops once every Shapley interval lies within this of its estimate.}
 
 \item{groups}{A named list of inputs, by name or position, that play as one.}
+
+\item{interactions, pme}{Whether to add the tables \code{Owen}, of the Shapley-Owen effects of pairs,
+and \code{PME}, of the proportional marginal effects. They take all \code{2^d} subsets.}
 
 \item{N}{The size of each sample.}
 

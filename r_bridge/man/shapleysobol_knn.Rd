@@ -4,7 +4,7 @@
 \alias{shapleysobol_knn}
 \alias{shapleySubsetMc}
 \alias{extract}
-\title{Shapley effects from a sample alone}
+\title{Shapley effects from a sample, by nearest neighbours}
 \usage{
 shapleysobol_knn(
   model = NULL,

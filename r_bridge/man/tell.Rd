@@ -10,7 +10,15 @@
 \usage{
 tell(x, y = NULL, ...)
 
-\method{tell}{pyshapley_study}(x, y = NULL, return.var = NULL, ..., outputs = NULL, decimal = NULL)
+\method{tell}{pyshapley_study}(
+  x,
+  y = NULL,
+  return.var = NULL,
+  ...,
+  outputs = NULL,
+  decimal = NULL,
+  missing = "raise"
+)
 
 write_design(x, path)
 
@@ -30,6 +38,9 @@ output, or the path of a text or xlsx table. By default \code{x$y}.}
 objects of class \code{boot}, or \code{"n"}, \code{"p"} and \code{"data"}.}
 
 \item{outputs, decimal}{For a file: the columns that hold responses, and the decimal mark.}
+
+\item{missing}{\code{"raise"}, or \code{"impute"} to fill up to a fifth of the responses from a surrogate
+of the others, with wider intervals. \code{x$failed} then holds their rows.}
 
 \item{path}{A file.}
 }

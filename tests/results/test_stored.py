@@ -30,6 +30,8 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     archive.write(file := io.BytesIO(), ps.load(path))
     added = {"_carriers", "_extrapolated", "_history_runs", "_history"}
     added |= {"components", "outputs", "_mix", "_noisy"}
+    added |= {"failed", "_failure_notes", "_known", "_arguments", "_model_args"}
+    added |= {"interactions", "pme", "Owen", "PME"}
     assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 

@@ -17,3 +17,4 @@ class Case(NamedTuple):
     rough: bool  # whether the model has kinks or jumps
     truth: np.ndarray  # (3, d), a row for each of TABLES
     truth_error: np.ndarray | float = 0.0  # its standard error, where it is itself an estimate
+    closed: np.ndarray | None = None  # every subset's closed index, where one block has them all

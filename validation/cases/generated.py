@@ -7,6 +7,7 @@ input is mapped one to one, so any continuous margins can stand in front of the 
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,9 @@ def draw(
         return sum(a * shapes[name](z[:, block] @ b) for name, a, block, b in ridges)
 
     label = f"seed {seed}, d = {d}, " + "+".join(ridge[0] for ridge in ridges)
-    return Case(label, model, ps.Inputs(laws, corr), rough, parts / variance)
+    places = (np.arange(2 ** len(block))[:, None] >> block & 1) @ (1 << np.arange(len(block)))
+    closed = explained[places] / variance if len(blocks) == 1 else None
+    return Case(label, model, ps.Inputs(laws, corr), rough, parts / variance, closed=closed)
 
 
 def _score(law: Any, x: np.ndarray) -> np.ndarray:
@@ -139,3 +142,26 @@ def indices_of(v: np.ndarray) -> np.ndarray:
         return sum((v[m | 1 << i] - v[m]) / (d * math.comb(d - 1, m.bit_count())) for m in without)
 
     return np.array([[shapley(i), v[1 << i], v[-1] - v[~(1 << i)]] for i in range(d)]).T
+
+
+def owen_of(v: np.ndarray) -> np.ndarray:
+    """For each pair, the sum of m(v) / (|v| - 1) over the sets v that hold it; m is Moebius'."""
+    d, terms = len(v).bit_length() - 1, v.copy()
+    for i, m in np.ndindex(d, len(v)):
+        terms[m] -= terms[m ^ 1 << i] * (m >> i & 1)
+    pairs = [1 << i | 1 << j for i, j in combinations(range(d), 2)]
+    return np.array(
+        [sum(terms[m] / (m.bit_count() - 1) for m in range(len(v)) if m & u == u) for u in pairs]
+    )
+
+
+def pme_of(v: np.ndarray) -> np.ndarray:
+    """The proportional values of the total indices, none of which is null."""
+    d, everyone = len(v).bit_length() - 1, len(v) - 1
+
+    @cache
+    def potential(m: int) -> float:
+        inverses = sum(1 / potential(m ^ 1 << j) for j in range(d) if m >> j & 1)
+        return max(v[-1] - v[everyone ^ m], 1e-15) / inverses if m else 1.0
+
+    return np.array([potential(everyone) / potential(everyone ^ 1 << i) for i in range(d)])

@@ -21,7 +21,7 @@ test_that("a cluster serves too", {
   expect_equal(study_of(Model(rowSums, n.jobs = cluster))$y, study_of(rowSums)$y)
 })
 
-test_that("a run that fails or kills its worker loses no other batch, and can be redone", {
+test_that("a run that fails or kills its worker loses no other run, and can be redone", {
   design <- study_of(NULL)$X
   for (failure in list(function() stop("diverged"), function() tools::pskill(Sys.getpid(), 9))) {
     log <- tempfile()
@@ -32,11 +32,11 @@ test_that("a run that fails or kills its worker loses no other batch, and can be
       sum(x)
     }
     model <- Model(f, vectorized = FALSE, batch.size = 20, checkpoint = tempfile(), n.jobs = 2)
-    error <- expect_error(study_of(model), "7|20")
-    expect_equal(error$y[-(1:20)], rowSums(design)[-(1:20)])
+    error <- expect_error(study_of(model), "1 of 240 runs, at rows 7")
+    expect_equal(error$y[-7], rowSums(design)[-7])
     unlink(c(broken, log))
     expect_equal(study_of(model)$y, rowSums(design))
-    expect_lte(length(readLines(log)), 20)
+    expect_length(readLines(log), 1)
   }
 })
 

@@ -1,0 +1,163 @@
+"""The study of `shapleyData`."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._messages import listing, warn
+from .._types import Predictor
+from ..inputs._empirical import margins_of
+from ..inputs._labels import Labelled
+from ..inputs._sample import copies
+from ..learning._estimate import estimate
+from ..learning._learners import FOLDS, Rows, best_learner, users_learner
+from ..models._responses import Responses, squeezed
+from ._plan import SeededPlan
+from ._shapley import PlayersStudy
+from ._study import UNTOLD
+
+_LOW, _NOTHING = 0.8, 0.02  # shares of the variance that are explained
+_FEWEST_CARRIERS = 15
+
+
+@dataclass
+class DataPlan(SeededPlan):
+    """Its `rows` are the players: groups, and inputs that are in none."""
+
+    varying: Array  # the columns that are not constant
+    owner: Array  # the player of each
+    named: bool  # whether the user's table had column names
+
+
+@dataclass(eq=False, repr=False)
+class DataStudy(PlayersStudy):
+    """What `shapleyData` returns. `X` and `y` are the rows that were complete.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(200, 2))
+    >>> round(ps.shapleyData(X, X @ [1, 2], rng=0).explained, 2)
+    1.0
+    """
+
+    _plan: DataPlan
+    _: KW_ONLY
+    noise: bool
+    """Whether the output is taken as noisy."""
+    learner: Predictor | None
+    """The user's regressor, if any; None after `load`."""
+    dropped: int
+    """The number of rows that were left out for their missing values."""
+    explained: float | Array = UNTOLD
+    """The cross-validated share of Var(y) that all inputs explain; an array for several outputs."""
+    chosen: str = UNTOLD
+    """The learner that served, in words."""
+    doubts: list[str] = field(default_factory=list)
+    """Why the table may not support the answer; empty if nothing shows."""
+    _rows_used: int = 0
+
+    _REHEARSALS = 4
+
+    def _estimate(self, responses: Responses) -> None:
+        plan, rng = self._plan, np.random.default_rng(self._plan.seed)
+        table = (
+            self.X.iloc[:, plan.varying]
+            if isinstance(self.X, pd.DataFrame)
+            else self.X[:, plan.varying]
+        )
+        values, margins = margins_of(table)
+        # Copies of a row are neighbours in the random order, and so in one fold.
+        labels = copies(table)
+        draw = rng.permutation(len(values))[slice(None) if labels is None else labels]
+        draw = np.unique(draw, return_inverse=True)[1]
+        order = np.argsort(draw, kind="stable")
+        unordered = np.array([isinstance(margin, Labelled) for margin in margins])
+        rows = Rows(values[order], unordered, responses.scaled[order], draw[order] % FOLDS)
+        del values, table
+        seed = int(rng.integers(2**31))
+        if self.learner is None:
+            learner = best_learner(rows, seed)
+        else:
+            as_table = partial(self._as_given, margins)
+            learner = users_learner(
+                self.learner, rows, as_table, responses.centre, responses.unit, seed
+            )
+        importance = (responses.unit / responses.unit.max()) ** 2
+        found = estimate(
+            rows, draw[order], margins, plan.owner, learner, self.noise, importance, self.conf, rng
+        )
+        self._tabulate(found.summary, responses)
+        self._aggregate(found.together, responses)
+        self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
+        self.explained = squeezed(responses.widened(found.explained)[None])[0]
+        self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
+        self.chosen, self._rows_used = learner.name, found.rows_used
+        self.doubts = self._doubts(
+            found.explained.min(), plan.varying[found.misfit], responses.scaled
+        )
+
+    def _as_given(self, margins: list[Any], values: Array) -> Any:
+        """Rows of the varying columns, as rows of the user's table."""
+        table = (
+            pd.DataFrame(self.X[:1], columns=self.colnames)
+            .iloc[np.zeros(len(values), int)]
+            .reset_index(drop=True)
+        )
+        for i, margin, column in zip(self._plan.varying, margins, values.T):
+            if isinstance(margin, Labelled):
+                levels = table.dtypes.iloc[i]
+                place = pd.Index(map(str, levels.categories)).get_indexer(
+                    pd.Index(map(str, margin.labels))
+                )
+                column = pd.Categorical.from_codes(place[column.astype(int)], dtype=levels)
+            table.isetitem(i, column)
+        return table if self._plan.named or isinstance(self.X, pd.DataFrame) else table.to_numpy()
+
+    def _doubts(self, explained: float, misfit: Array, y: Array) -> list[str]:
+        found = []
+        if explained < _NOTHING:
+            found.append("the learner predicts next to nothing of held-out rows")
+        elif explained < _LOW and not self.noise:
+            found.append(
+                f"the inputs explain only {explained:.0%} of the variance, and the effects are "
+                "shares of that part. If the rest is noise, set `noise` to `True`"
+            )
+        if len(misfit):
+            found.append(
+                f"the dependence of {listing(self.colnames[i] for i in misfit)} is badly fitted"
+            )
+        carriers = np.min(
+            np.sum(y**2, axis=0) ** 2 / np.sum(y**4, axis=0)
+        )  # Kish's effective number
+        if carriers < min(_FEWEST_CARRIERS, len(y) / 10):
+            found.append(f"about {carriers:.0f} rows carry the variance, as with a heavy tail")
+        return found
+
+    def _doubts_in_words(self) -> str:
+        reasons = "; ".join(self.doubts)
+        return f"The table may not support these indices, nor their intervals: {reasons}."
+
+    def _warn_of_results(self) -> None:
+        if self.doubts:
+            warn(self._doubts_in_words())
+
+    def _preamble(self) -> list[str]:
+        rows = (
+            f"Rows: {len(self.X)}"
+            + f", after leaving out {self.dropped} with missing values" * bool(self.dropped)
+        )
+        least = "Least share" if self.outputs else "Share"
+        return [
+            rows
+            + f"; the indices rest on {self._rows_used} of them" * (self._rows_used < len(self.X)),
+            f"{least} of the variance explained on held-out rows: {np.nanmin(self.explained):.3f}, "
+            f"by {self.chosen}",
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = ["The effects add up to the share explained; the rest is noise."] * self.noise
+        return notes + [self._doubts_in_words()] * bool(self.doubts) + super()._notes()

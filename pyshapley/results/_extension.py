@@ -1,0 +1,77 @@
+"""More rows for the design of `shapleyEffects`, at its end, from the same scramblings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._messages import listing
+from ..control._free_points import FreePoints
+from ..designs._shared import SharedDesign
+from ..inputs._law import Inputs, sampler_of
+from ..inputs._sample import codes
+from ._plan import Plan
+
+_LEADING_BITS = 3  # of a number of points: Sobol' points are balanced in blocks of a power of two
+_CHECKED_POINTS = 16
+
+
+@dataclass
+class EffectsPlan(Plan):
+    """Its `rows` are the players: groups, and inputs that are in none."""
+
+    varying: Array  # the inputs that are not fixed
+    owner: Array  # the player of each
+    families: Array  # players with different labels are independent
+    seeds: list[int]  # of the scramblings
+    orders: Array  # (points, scramblings, q): each pair's permutation
+    free_points: FreePoints | None
+    known: int = 0  # the rows that had responses when more were added
+    arguments: list[str] | None = None  # the names of the model's further arguments
+
+
+def drawn_rows(
+    plan: EffectsPlan, design: SharedDesign, law: Inputs, start: int, stop: int
+) -> tuple[Array, Array]:
+    """The rows, as numbers, and the orders of those points of each scrambling."""
+    sampler = sampler_of(law)
+    values, orders = design.build(sampler, plan.owner, plan.seeds, start, stop, sampler.values)
+    return sampler.with_fixed(values.reshape(-1, sampler.p)), orders
+
+
+def points_for(budget: int, runs_per_point: int, points: int) -> int:
+    """How many each scrambling gets, if it has `points` now."""
+    affordable = budget // runs_per_point
+    if affordable <= points:
+        raise ValueError(
+            f"`budget` is {budget}, and counts the {points * runs_per_point} runs that the study "
+            f"has. The least that adds any is {(points + 1) * runs_per_point}."
+        )
+    dropped = max(affordable.bit_length() - _LEADING_BITS, 0)
+    balanced = affordable >> dropped << dropped
+    return balanced if balanced > points else affordable
+
+
+def require_same_law(
+    plan: EffectsPlan, design: SharedDesign, law: Inputs, X: Any, names: list[str]
+) -> None:
+    """The law must draw the design's first rows again."""
+    sampler = sampler_of(law)
+    if law.names != names or not np.array_equal(sampler.free, plan.varying):
+        raise ValueError(
+            f"`distribution` has the inputs {listing(law.names)}, but the study was drawn for "
+            f"{listing(names)}. Give the same law, in the same order."
+        )
+    rows = drawn_rows(plan, design, law, 0, min(len(plan.orders), _CHECKED_POINTS))[0]
+    stored = codes(X)[0]
+    same: Any = np.isclose(rows, stored[: len(rows)], 1e-6, 1e-6 * stored.std(axis=0)).all(axis=1)
+    agrees = same.all()
+    if not sampler.direct:  # only the first draws that were allowed at once come again
+        first = same[:: design.runs]
+        agrees = first.sum() >= np.floor(sampler.allowed_share * len(first) / 3)
+        agrees &= sampler.constraint is None or sampler.constraint(stored.copy()).all()
+    if not agrees:
+        raise ValueError(
+            "`distribution` is not the law from which the study was drawn. Give that one."
+        )

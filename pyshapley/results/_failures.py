@@ -1,0 +1,72 @@
+"""A study with failed runs: its estimate, its wider intervals, and what it says of them."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._messages import ResponseError, warn
+from ..imputation._filling import FEWEST_FINISHED, Filling
+from ..imputation._regions import FILLED, failing_regions
+from ..inputs._sample import codes
+from ..intervals._summary import normal_quantile
+
+Tables = dict[str, pd.DataFrame]
+_REGION = "Failures fill a region:"
+
+
+def filling_of(X: Any, y: Array) -> Filling:
+    finished = np.isfinite(y).all(axis=1).sum()
+    if finished < FEWEST_FINISHED:
+        raise ResponseError(f"Only {finished} runs finished, and imputing needs {FEWEST_FINISHED}.")
+    return Filling(*codes(X), y)
+
+
+def widen(
+    tables: Tables,
+    filling: Filling,
+    estimate: Callable[[Array], Tables],
+    rehearsals: int,
+    conf: float,
+) -> None:
+    """Add, in place, the mean squared change of each index over rehearsals of the filling."""
+    if not any("min. c.i." in table for table in tables.values()):
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the study itself has given them
+        centre, *others = map(estimate, [filling.filled, *filling.rehearsals(rehearsals)])
+    for name, table in tables.items():
+        changes = np.array([own[name]["original"] - centre[name]["original"] for own in others])
+        error, middle = np.sqrt(np.mean(np.nan_to_num(changes) ** 2, axis=0)), table["original"]
+        if "std. error" in table:
+            table["std. error"] = np.hypot(table["std. error"], error)
+        # R's basic interval need not hold the estimate, so each end moves outwards by itself.
+        for bound, side in (("min. c.i.", -1), ("max. c.i.", 1)):
+            reach = np.maximum(side * (table[bound] - middle), 0)
+            table[bound] += side * (np.hypot(reach, normal_quantile(conf) * error) - reach)
+
+
+def described(X: Any, names: list[str], failed: Array, filled: bool) -> list[str]:
+    """The notes to print."""
+    regions = failing_regions(X, names, np.isin(np.arange(len(X)), failed))
+    fate = "filled from a surrogate; any intervals allow for it" if filled else "left out"
+    notes = [f"{len(failed)} of {len(X)} runs failed, and were {fate}."]
+    for own in regions:
+        count = f"{own.failed} of {own.runs} runs where {own.words}"
+        notes.append(
+            f"{_REGION} {count}."
+            if own.failed >= FILLED * own.runs
+            else f"Failures are likelier in places: {count}."
+        )
+    return notes if regions else [*notes, "No input predicts failure."]
+
+
+def warn_of_regions(notes: list[str]) -> None:
+    if regions := [note for note in notes if note.startswith(_REGION)]:
+        warn(
+            f"{' '.join(regions)} What the model gives there is a guess, for which no interval can "
+            "allow. Mend the model, or take that region out of the law."
+        )

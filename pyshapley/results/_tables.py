@@ -1,0 +1,55 @@
+"""Tables of indices, as users get them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import listing, warn
+from ..display._plots import Series
+from ._plan import Plan
+
+
+def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:
+    """A table from `(rows, outputs)` columns."""
+    index: Any = rows
+    if len(outputs) > 1:
+        index = pd.MultiIndex.from_product([outputs, rows], names=["output", "input"])
+    values = np.stack([column.T.ravel() for column in columns.values()], axis=1)
+    return pd.DataFrame(values, index=index, columns=list(columns))
+
+
+def series_of(
+    tables: dict[str, pd.DataFrame], legends: dict[str, str], replicates: dict[str, Array],
+    outputs: list[str], wanted: Any,
+) -> list[Series]:  # fmt: skip
+    """What is plotted of the `wanted` outputs."""
+    chosen = range(len(outputs)) if wanted is None else check.members("output", wanted, outputs)
+    series = []
+    for name, table in tables.items():
+        d, draws = len(table) // len(outputs), replicates.get(name)
+        rows = [j * d + i for j in chosen for i in range(d)]
+        if draws is not None:
+            draws = draws.reshape(-1, d, len(outputs)).swapaxes(1, 2).reshape(-1, len(table))
+            draws = draws[:, rows]
+        series.append(Series(name, legends[name], table.iloc[rows], draws))
+    return series
+
+
+def warn_of_gaps(
+    tables: dict[str, pd.DataFrame], plan: Plan, varying: Array, uninformed: Array
+) -> None:
+    """`varying` marks outputs, and `uninformed` the `(tables, inputs)` that the design left NaN."""
+    tables = dict(list(tables.items())[: len(uninformed)])
+    missing = np.isnan([table["original"] for table in tables.values()])
+    missing = missing.reshape(len(tables), -1, len(plan.rows))[..., plan.free]
+    gaps = missing[:, varying].any(axis=1) & ~uninformed
+    if gaps.any():
+        names = listing(name for name, rows in zip(tables, gaps) if rows.any())
+        inputs = listing(plan.rows[i] for i in plan.free[gaps.any(axis=0)])
+        warn(
+            f"The index of {inputs} is NaN in {names}: the output does not vary on the runs "
+            "that estimate it, as with a rare event. Use more runs."
+        )

@@ -1,0 +1,153 @@
+"""The study of `shapleyTarget`."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._messages import ResponseError, warn
+from .._paid_runs import keeping_runs, with_runs
+from .._tables import stacked
+from .._types import ModelLike
+from ..events._by_kriging import by_kriging
+from ..events._by_sampling import by_sampling
+from ..events._chains import Walker
+from ..events._event import Event, Outcome
+from ..inputs._labels import labelled
+from ..inputs._law import Inputs
+from ..intervals._summary import normal_quantile, percent, symmetric
+from ..models._model import Model, evaluate
+from ..models._responses import MOST_MISSING, failed_rows, require_finite
+from . import _failures as failures
+from ._growth import earlier_and_later
+from ._shapley import PlayersStudy
+from ._study import UNTOLD
+from ._tables import make_table
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class TargetStudy(PlayersStudy):
+    """What `shapleyTarget` returns. `X` and `y` hold every run; `E` and `V` are the event's.
+
+    Examples
+    --------
+    >>> study = ps.shapleyTarget(lambda X: X.sum(axis=1), [stats.norm()] * 2, 4, 2000, rng=0)
+    >>> round(float(study.probability["original"].iloc[0]), 4)
+    0.0023
+    """
+
+    model: ModelLike | None
+    """The model as given; None after `load`."""
+    distribution: Inputs | None
+    """The input law; None after `load`."""
+    threshold: float
+    """The level that the output passes in the event."""
+    upper: bool
+    """Whether the event is above it."""
+    budget: int
+    """The cap on model runs."""
+    method: str
+    """By "sampling" of the model itself, or by "kriging"."""
+    probability: pd.DataFrame = UNTOLD
+    """The event's probability, in one row."""
+    doubts: list[str] = field(default_factory=list)
+    """Why the runs may not support the answer; empty if nothing shows."""
+
+    def _given(self, *given: Any, **options: Any) -> Any:
+        return self._finish()
+
+    def _finish(self, *given: Any, **options: Any) -> None:
+        raise TypeError(
+            "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
+            "again: "
+            "with a `Model` that has a `checkpoint`, no run is repeated."
+        )
+
+    def _take(self, outcome: Outcome | None, opposite: bool) -> None:
+        q = len(self._plan.free)
+        if outcome is None:
+            y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
+            reason = (
+                f"no {'safe point' if opposite else 'failure'} was found: all of them fell {side} "
+                f"of the `threshold`, "
+                f"from {y.min():.4g} to {y.max():.4g}"
+            )
+            outcome = Outcome(unknown := np.full(3 * q + 1, np.nan), unknown, [reason])
+        errors, factor = np.sqrt(outcome.variance), normal_quantile(self.conf)
+        shaped = (own[:-1].reshape(3, q, 1) for own in (outcome.estimate, errors))
+        columns = symmetric(next(shaped), next(shaped), factor, "").columns
+        for t, name in enumerate(self._titles):
+            own = {column: self._with_fixed(values[t]) for column, values in columns.items()}
+            setattr(self, name, make_table(own, self._plan.rows, ["Y1"]))
+        p, error = outcome.estimate[-1], errors[-1]
+        with np.errstate(all="ignore"):  # symmetric in its logarithm
+            ends = np.minimum(p * np.exp(factor * error / p * np.array([-1, 1])), 1)
+        row = [1 - p, error, *(1 - ends[::-1])] if opposite else [p, error, *ends]
+        self.probability = pd.DataFrame([row], ["probability"], list(columns))
+        self.E, self.V, self.doubts, self._told = (
+            float(row[0]),
+            float(p * (1 - p)),
+            outcome.doubts,
+            True,
+        )
+        counted = (
+            "kriging's error and Monte Carlo's"
+            if self.method == "kriging"
+            else "Monte Carlo's error"
+        )
+        self.interval = f"{percent(self.conf)}, for {counted}"
+
+    def _doubts_in_words(self) -> str:
+        reasons = "; ".join(self.doubts)
+        return f"The {len(self.X)} runs, which are in `X` and `y`, support no answer: {reasons}."
+
+    def _preamble(self) -> list[str]:
+        p, _, low, high = self.probability.iloc[0]
+        return [
+            *super()._preamble(),
+            f"Probability that the output is {'above' if self.upper else 'below'} "
+            f"{self.threshold:g}: {p:.4g}, from {low:.4g} to {high:.4g}",
+        ]
+
+    def _notes(self) -> list[str]:
+        method = {
+            "kriging": "Method: kriging that adds runs near the threshold.",
+            "sampling": "Method: importance sampling, with a surrogate as a control variate.",
+        }[self.method]
+        return [method, *[self._doubts_in_words()] * bool(self.doubts), *super()._notes()]
+
+
+def run_event(
+    study: TargetStudy, model: Model, model_args: dict[str, Any], walker: Walker
+) -> TargetStudy:
+    def run(X: Array) -> Array:
+        rows, earlier = labelled(X, study.colnames, walker.sampler.margins), study.y[:, None]
+        study.X = stacked(study.X, rows) if len(earlier) else rows
+        with keeping_runs(partial(earlier_and_later, earlier, len(X))):
+            y = evaluate(model, rows, study.colnames, model_args, len(earlier))[0]
+        if y.shape[1] > 1:
+            problem = (
+                f"`model` has {y.shape[1]} outputs, but an event is one output past `threshold`."
+            )
+            raise with_runs(ResponseError(problem), y)
+        study.y = np.r_[study.y, y[:, 0]]
+        study.failed = failed_rows(study.y[:, None])
+        if model.missing == "raise" or len(study.failed) > MOST_MISSING * len(study.y):
+            with keeping_runs(lambda error: study.y):
+                require_finite(study.y[:, None], study.X, study.colnames, advise=True)
+        return y[:, 0]
+
+    event, study.y = Event(run, study.threshold, 1 if study.upper else -1, walker), np.empty(0)
+    with study._keeping_runs():
+        outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
+    study._take(outcome, event.opposite)
+    if len(study.failed):
+        filled = study.method == "sampling"
+        study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
+        failures.warn_of_regions(study._failure_notes)
+    if study.doubts:
+        warn(study._doubts_in_words())
+    return study

@@ -1,0 +1,234 @@
+import shutil
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import pyshapley as ps
+from pyshapley.files._run_output import read_run
+from pyshapley.models._templates import filled
+from tests.support import ROOT, assert_agrees
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are POSIX")
+LAW = {"a": stats.uniform(), "b": stats.uniform()}
+SEED = 1  # its design has points of both faults, which the tests assert
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    if not (compiler := shutil.which("cc") or shutil.which("gcc")):
+        pytest.skip("no C compiler was found")
+    path = tmp_path_factory.mktemp("program") / "simulator"
+    subprocess.run([compiler, "-o", path, Path(__file__).with_name("simulator.c")], check=True)
+    return path
+
+
+@contextmanager
+def workers(kind):
+    if kind == "joblib":
+        yield {"n_jobs": 2}
+        return
+    from distributed import Client, LocalCluster
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield {"executor": client}
+
+
+def run_study(program, folder, kind):
+    command = ps.Command(
+        [program, folder / "log"], templates={"deck.in": "A {{a}}\nB {{b:24.16E}}\n"},
+        read="result.out", workdir=folder / "work",
+    )  # fmt: skip
+    with workers(kind) as options:
+        model = ps.Model(
+            command, timeout=1, missing="impute", checkpoint=folder / "runs", **options
+        )
+        return ps.shapleyEffects(model, LAW, 256, rng=SEED), model
+
+
+def alive(processes):
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    return list(filter(is_alive, processes))
+
+
+def simulators(program):
+    return alive(p for p in psutil.process_iter(["exe"]) if p.info["exe"] == str(program))
+
+
+def is_hanging(program):
+    """A run that hangs has a child, which has left its session."""
+    with suppress(psutil.NoSuchProcess):
+        return any(process.children() for process in simulators(program))
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Failures fill a region")
+@pytest.mark.parametrize("kind", ["joblib", "dask"])
+def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kind):
+    code = "from tests.models.test_command import *; "
+    code += f"run_study(Path({str(program)!r}), Path({str(tmp_path)!r}), {kind!r})"
+    first = psutil.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.DEVNULL)
+    wait_for(lambda: is_hanging(program))
+    family = first.children(recursive=True)
+    first.kill()
+    first.wait()
+    wait_for(lambda: not alive(family) and not simulators(program), 20)
+    made = len((tmp_path / "log").read_text().splitlines())
+
+    study, model = run_study(program, tmp_path, kind)
+    runs = Counter((tmp_path / "log").read_text().splitlines())
+    assert 0 < model.reused <= made < len(runs) == len(study.X)
+    assert runs.total() - len(runs) <= 6  # two workers' runs, and those on their way back
+    assert not simulators(program)
+    causes = " ".join(model.failures.values())
+    assert "passed the `timeout` of 1 s" in causes
+    assert "exit status -11 (SIGSEGV)" in causes and "mesh is folded" in causes
+    assert list(model.failures) == study.failed.tolist()
+    assert_agrees(study, {"Shapley": [0.2, 0.8]}, slack=1e-4, widest=0.005)
+
+    run_study(program, tmp_path, "joblib")  # the failures are remembered too
+    assert len((tmp_path / "log").read_text().splitlines()) == runs.total()
+
+
+def shell(script, *args, **options):
+    return ps.Command(["sh", "-c", script, "sh", *args], **options)
+
+
+@pytest.mark.parametrize("keep, folders", [("failed", 1), ("all", 2), ("none", 0)])
+def test_a_failure_says_why_and_keeps_its_folder(tmp_path, keep, folders):
+    command = shell(
+        '[ "$1" = 1 ] && echo 5 || { echo diverged >&2; exit 3; }',
+        "{{X1}}",
+        workdir=tmp_path,
+        keep=keep,
+    )
+    with pytest.raises(
+        ps.ModelError, match=r"(?s)exit status 3\..*error ends:\s+diverged"
+    ) as caught:
+        ps.Model(command)([[1], [2]])
+    np.testing.assert_array_equal(caught.value.y, [5, np.nan])
+    assert len(list(tmp_path.iterdir())) == folders
+
+
+def test_labels_stay_text(tmp_path):
+    labels = ["$(touch hit); `touch hit`", "{{b}} 'x' \"é\""]
+    law = ps.Inputs({"the soil: top": ps.Categorical(labels), "b": stats.uniform()})
+
+    def read(folder):
+        assert not (folder / "hit").exists()
+        assert (folder / "_stdout.txt").read_text("utf-8") == (folder / "deck").read_text("utf-8")
+        return labels.index((folder / "deck").read_text("utf-8"))
+
+    command = ps.Command(
+        ["printf", "%s", "{{the soil: top}}"], templates={"deck": "{{ the soil: top }}"}, read=read
+    )
+    X = law.sample(8, rng=0)
+    np.testing.assert_array_equal(ps.Model(command)(X), X.iloc[:, 0].cat.codes)
+
+
+def test_files_are_copied_and_a_template_keeps_its_bytes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("deck").write_bytes(b"d\xe9bit\r\n{{a:6.2f}} {{k}}\r\n")
+    Path("go").write_text("#!/bin/sh\ncat mesh/size\n")
+    Path("go").chmod(0o755)
+    Path("mesh").mkdir()
+    Path("mesh/size").write_text("7")
+    command = ps.Command(
+        ["go"], templates={"in/deck": Path("deck")}, files=["go", "mesh"], workdir="w", keep="all"
+    )
+    assert command(a=1.5, k=3.0) == [7]
+    assert next(tmp_path.glob("w/*/in/deck")).read_bytes() == b"d\xe9bit\r\n  1.50 3\r\n"
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("{{c}}", "{{c}} in the template 'deck' names no input"),
+        ("{{a:%d}}", "no valid format"),
+        ("a", "No input reaches"),
+    ],
+)
+def test_a_bad_placeholder_is_refused_before_any_run(tmp_path, text, message):
+    with pytest.raises(ValueError, match=message):
+        ps.shapleyEffects(
+            ps.Command(["true"], templates={"deck": text}, workdir=tmp_path / "w"), LAW, 200
+        )
+    assert not (tmp_path / "w").exists()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"args": "sim deck"}, {"templates": {"../deck": "x"}}, {"read": "/out"}, {"keep": "some"},
+     {"templates": {"deck": 3}}, {"files": ["no such file"]}, {"templates": {"deck": __file__}}],
+)  # fmt: skip
+def test_a_bad_command_is_refused(options):
+    with pytest.raises((ValueError, TypeError, FileNotFoundError)):
+        ps.Command(**{"args": ["true"], **options})
+
+
+def test_another_template_is_another_model_and_another_file_a_warning(tmp_path):
+    def run(text):
+        command = ps.Command(["cat", "deck"], templates={"deck": text}, files=[tmp_path / "mesh"])
+        model = ps.Model(command, checkpoint=tmp_path / "runs")
+        return model([[4]]).tolist(), model.reused
+
+    (tmp_path / "mesh").write_text("coarse")
+    assert [run("{{X1}}"), run("{{X1}}")] == [([4], 0), ([4], 1)]
+    with pytest.warns(UserWarning, match="another command or template"):
+        assert run("-{{X1}}") == ([-4], 0)
+    (tmp_path / "mesh").write_text("fine")
+    with pytest.warns(UserWarning, match="the file .*mesh"):
+        assert run("{{X1}}") == ([4], 1)
+
+
+@pytest.mark.parametrize(
+    "text, outputs",
+    [
+        ("1.5", [1.5]),
+        ("  0.15D+01 -2.5-101\n", [1.5, -2.5e-101]),
+        ("1\n2\n", [1, 2]),
+        ("1.5,2.5\n", [1.5, 2.5]),
+        ("# t\nlevel,cost\n1.5,2\n", {"level": 1.5, "cost": 2}),
+        ("level;cost\n1,5;2\n", {"level": 1.5, "cost": 2}),
+        ("Solver 3\nmax level = 1.5 m\nstatus = ok\ncost=2\n", {"max level": 1.5, "cost": 2}),
+        ("a=1.5, b=2;c = 3 d = 4,e=5", {"a": 1.5, "b": 2, "c": 3, "d": 4, "e": 5}),
+        ("level = 1,5\r\n", {"level": 1.5}),
+        ("step 1\nstep 2\n3.5\n", None),
+        ("", None),
+        ("x = 1\nx = 2", None),
+        ("a b\n1 2\n3 4\n", None),
+        ("x = ******\ny = 2", None),
+        ("1.0 ******", None),
+        ("x = 1,234", None),
+    ],
+)
+def test_outputs_are_read_or_refused(text, outputs):
+    if outputs is None:
+        with pytest.raises(ValueError):
+            read_run(text)
+    else:
+        assert read_run(text) == outputs
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_a_value_comes_back_with_all_its_digits(x):
+    assert read_run(filled("y = {{x}}", {"x": x})) == {"y": x}
