@@ -60,6 +60,16 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def optional_flag(name: str, value: Any) -> bool | None:
+    return None if value is None else flag(name, value)
+
+
+def tolerance(name: str, value: Any) -> float | None:
+    if value is not None and number(name, value) < 0:
+        raise ValueError(f"`{name}` must be at least 0, not {value:g}.")
+    return None if value is None else number(name, value)
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"`{name}` must be one of {listing(options)}, not {value!r}.")

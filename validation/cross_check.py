@@ -149,6 +149,80 @@ def edge_cases() -> Iterator[Case]:
         )
 
 
+def family_grid() -> Iterator[Case]:
+    """The settings have no "d =", so that all are recorded."""
+    for seed, d in enumerate((2, 3, 5)):
+        rng, f = np.random.default_rng(seed), MODELS["interacting"]
+        X, X2 = np.split(laws(d)["dependent"].sample(160, seed), 2)
+        soil = rng.choice(["a", "b", "c"], 80)
+        mixed, y = pd.DataFrame(X).assign(soil=soil), f(X) + (soil == "a") + rng.normal(size=80)
+        event, boot = 1.0 * (y > np.median(y)), {"nboot": 39 * (seed % 2), "rng": seed}
+        results = {}
+        for name in ("lmg", "pmvd", "johnson", "src", "pcc"):
+            function = getattr(ps, name)
+            results[name, "plain"] = function(X, y, **boot)
+            results[name, "ranks"] = function(X.round(1), y, rank=True, **boot)
+            results[name, "logistic"] = function(X, event, logistic=True, **boot)
+        for function in (ps.lmg, ps.pmvd):
+            results[function.__name__, "a factor"] = function(mixed, y)
+            results[function.__name__, "a factor, logistic"] = function(mixed, event, True)
+        results["pmvd", "tol"] = ps.pmvd(np.c_[X, X2], 3 * X[:, 0] + 3 * X[:, 1] + y / 5, tol=0.003)
+        for logistic in (False, True):
+            results["pcc", f"semi, {logistic=}"] = ps.pcc(X, event, semi=True, logistic=logistic)
+        for setting, options in {
+            "plain": {},
+            "closed": {"marg": False},
+            "noise": {"noise": True, "n_knn": 3},
+        }.items():
+            results["pme_knn", setting] = ps.pme_knn(None, X, **options).tell(y)
+        wide = np.c_[X[:, :2], X2[:, :2]]
+        results["pme_knn", "tol"] = ps.pme_knn(None, wide, tol=0.4).tell(wide[:, 0] - wide[:, 2])
+        subsets = np.array([[1] * d + [0], [1] + [0] * (d - 1) + [1]])
+        tables = {
+            "plain": {},
+            "first": {"U": 1},
+            "total": {"U": 0},
+            "rank": {"U": 1, "method": "rank"},
+            "noise": {"noise": True},
+            "a factor": {"X": mixed, "U": subsets},
+            "id_cat": {"X": np.c_[X, pd.factorize(soil)[0] + 1], "U": subsets, "id_cat": d},
+        }
+        for setting, arguments in tables.items():
+            results["sobolshap_knn", setting] = ps.sobolshap_knn(**{"X": X} | arguments).tell(y)
+        results["sobolrank", "a factor"] = ps.sobolrank(None, mixed, **boot).tell(y)
+        for order in (1, min(d, 3), [[0], [0, 1]]):
+            results["sobol", f"order {order}"] = ps.sobol(f, X, X2, order, **boot)
+        for scheme in "AB":
+            results["sobolSalt", scheme] = ps.sobolSalt(f, X, X2, scheme, **boot)
+        many = np.c_[X, X2, laws(4)["dependent"].sample(80, 9)]
+        for delta, M in ((None, 20), (0.75, 20), (None, 3)):
+            results["shapleyBlockEstimationX", f"{delta=}, {M=}"] = ps.shapleyBlockEstimationX(
+                many, y, delta, M
+            )
+        slopes = rng.normal(size=many.shape[1])
+        results["shapleyBlockEstimationS", "kappa"] = ps.shapleyBlockEstimationS(
+            slopes, np.cov(many.T), 0.002, 5
+        )
+        model = ps.km(X2, X2.sum(axis=1) + np.sin(X2[:, 0]) / 2, "linear", nugget=1e-6, rng=0)
+        for method in list(("sobol", "soboljansen", "sobol2007", "sobolEff", "sobol2002", "sobol"))[
+            2 * seed :
+        ][:2]:
+            results["sobolGP", method] = ps.sobolGP(
+                model,
+                ["SK", "UK"][seed % 2],
+                method,
+                *np.split(laws(d)["independent"].sample(400, seed), 2),
+                10,
+                200,
+                rng=seed,
+            )
+        for (method, setting), result in results.items():
+            yield method, f"{d} inputs, {setting}", result, {}
+        for kind in ("indicTh", "zeroTh", "logistic", "exp1side"):
+            given = {"Y": y, "c": 0.7, "upper": bool(seed % 2), "type": kind, "param": 1.0 + seed}
+            yield "weightTSA", f"{kind}, {seed}", ps.weightTSA(**given), {"arguments": given}
+
+
 def is_recorded(index: int, method: str, setting: str, result: Any) -> bool:
     """The edge cases and one in eleven of the others, if small and if `tell` can redo them."""
     small = "GP" not in method and len(getattr(result, "X", [])) < 1300
@@ -165,7 +239,7 @@ def run(record: bool = False) -> bool:
     rows, faults, recorded, versions = [], [], [], {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the grid's small samples earn many
-        cases = itertools.chain(main_grid(), kriging_grid(), edge_cases())
+        cases = itertools.chain(main_grid(), kriging_grid(), edge_cases(), family_grid())
         for index, (method, setting, result, arguments) in enumerate(cases):
             report = rcheck.compare(result, **arguments)
             versions |= report.versions

@@ -60,6 +60,18 @@ sections <- list(
     small <- as.matrix(X[1:500, 1:4])
     report("subsets", sensitivity::shapleySubsetMc(small, rowSums(small)))
   },
+  family = function() {
+    X <- data.frame(matrix(rnorm(12000), 1000))
+    y <- rowSums(X) + rnorm(1000)
+    report("lmg", sensitivity::lmg(X, y, nboot = 100))
+    report("pmvd", sensitivity::pmvd(X, y, nboot = 100))
+    report("pme_knn", sensitivity::pme_knn(rowSums, data.frame(matrix(rnorm(40000), 5000))))
+    draw <- function(n) data.frame(matrix(runif(3 * n, -pi, pi), n))
+    design <- draw(100)
+    fit <- DiceKriging::km(design = design, response = sensitivity::ishigami.fun(design),
+                           control = list(trace = FALSE))
+    report("sobolGP", sensitivity::sobolGP(fit, "UK", "sobol", draw(1000), draw(1000), nboot = 100))
+  },
   from_r = function() {
     stopifnot(pyshapley::pyshapley_status()$ok)
     law <- function() pyshapley::inputs(

@@ -20,7 +20,7 @@ _R_WORDS = {
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }
 _DOTTED = re.compile(
-    r"n_(knn|limit|perm|jobs)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size"
+    r"n_(knn|limit|perm|jobs)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size|id_cat|return_shap|sequential_tot"
 )
 
 

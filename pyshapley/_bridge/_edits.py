@@ -4,6 +4,7 @@ An edit is used, or refused by name. R sends every field, since it cannot know w
 """
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,14 @@ from ..inputs._two_samples import as_given
 from ..models._responses import as_responses, squeezed
 from ..results._access import is_told, kind_of, plan_of, tables_of, take_results
 
-_FROM_SAMPLES = ("sobol", "sobolEff", "shapleysobol_knn", "shapleySubsetMc")
+_FROM_SAMPLES: tuple[str, ...] = (
+    "sobol",
+    "sobolEff",
+    "shapleysobol_knn",
+    "shapleySubsetMc",
+    "regression",
+)
+_FROM_SAMPLES += ("pme_knn", "sobolshap_knn", "sobolrank", "decomposition", "sobolSalt")
 # What a drawn design was drawn for.
 _FIXED: tuple[str, ...] = (
     "d",
@@ -39,6 +47,8 @@ def r_class(study: Any) -> str:
 
 
 def up_to_date(stored: Any, fields: Fields) -> Any:
+    if kind_of(stored) in ("sobolGP", "blocks"):  # as R's own, they are results and nothing more
+        return stored
     names = _names(stored, fields)
     rebuild = _from_samples if kind_of(stored) in _FROM_SAMPLES else _on_the_same_design
     study = rebuild(stored, fields, names)
@@ -82,7 +92,9 @@ def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
             raise ValueError("`boot` was set, but `nboot` was not. Give it too.")
         fields["nboot"] = fields.get("nboot") if fields.get("boot") else None
     kind = "shapleySubsetMc" if "shapley" in stored else r_class(stored)
-    study = from_fields(kind, fields, rng=0, max_subsets=max(2**15, 2 ** len(stored.colnames)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "As in R")  # said when it was made
+        study = from_fields(kind, fields, rng=0, max_subsets=max(2**15, 2 ** len(stored.colnames)))
     plan_of(study).seed, plan_of(study).first_run = plan_of(stored).seed, plan_of(stored).first_run
     if (
         "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape
@@ -197,6 +209,8 @@ def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
         table = _table(name, fields["results"][name], told)
         shape = np.shape(stored[name])
         is_vector = not isinstance(stored[name], pd.DataFrame)
+        if "return_shap" in stored:  # a row for each output
+            table = pd.DataFrame(table.to_numpy().reshape(shape), *stored[name].axes)
         setattr(study, name, table.to_numpy().reshape(shape[::-1]).T if is_vector else table)
         if getattr(stored, "conf_int", None) is not None:
             study.conf_int = table

@@ -11,6 +11,7 @@ import pyshapley as ps
 
 from .. import _checks as check
 from .._paid_runs import runs_of
+from ..designs._higher_orders import saltelli_swaps, subset_swaps
 from ..designs._nested import require_finite_design
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..estimators._from_fields import adopted
@@ -30,8 +31,10 @@ from ..results._access import (
     report_of,
     tell_runs,
     titles_of,
+    unit_of,
 )
 from ..results._effects import history_of
+from ..results._higher_orders import subsets_of
 from ..results._study import Study
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
@@ -40,7 +43,7 @@ from ._laws import fitted_law, law_from_r
 from ._r_model import r_arguments, r_command, r_model
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
-_POSITIONS = ("perms", "indices", "cat", "discrete", "failed")
+_POSITIONS = ("perms", "indices", "cat", "discrete", "failed", "id_cat")
 
 
 def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
@@ -59,27 +62,45 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
             fields["components"] = [describe(one) for one in x.components]
         return view | {"text": repr(x), "fit": _fit(x)}
     fields |= {name: _from_one(fields[name]) for name in _POSITIONS if name in fields}
-    if isinstance(fields.get("U"), list):
-        fields["U"] = [np.add(subset, 1) for subset in x.U]
+    for name in ("U", "order"):
+        if isinstance(fields.get(name), list):
+            fields[name] = [np.add(subset, 1) for subset in x[name]]
+    for name in ("S", "T"):
+        if isinstance(fields.get(name), dict) and "xnewi" in fields[name]:
+            fields[name] = fields[name] | {"xnewi": fields[name]["xnewi"] + 1}
     preamble, shown, notes = report_of(x)
-    view |= {"preamble": preamble, "shown": shown, "notes": notes, "r_class": r_class(x)}
+    view |= {
+        "preamble": preamble,
+        "shown": shown,
+        "notes": notes,
+        "r_class": r_class(x),
+        "unit": unit_of(x),
+    }
     view |= {"legends": {name: legend for name, (_, legend) in titles_of(x).items()}}
     view |= {
         "tidy": x.to_frame() if is_told(x) else None,
         "sizes": np.array(getattr(plan_of(x), "sizes", [])),
     }
-    if "X1" in x:
-        d = len(x.colnames)
-        view["swapped"] = efficient_swaps(d, x.order) if "order" in x else classical_swaps(d)
+    if "X1" in x and "nsim" not in x:
+        view["swapped"] = _swaps(x)
     if "surrogate" in fields:
         view["fit"], fields["surrogate"] = _fit(x.surrogate), describe(x.surrogate)
     elif "nsim" in x and "surrogate" not in x:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
     if kind_of(x) == "shapleyEffects" and is_told(x):
         view["history"] = dict(zip(("runs", "values"), history_of(x)))
-    if "tol" in x and is_told(x):
+    if hasattr(x, "converged") and is_told(x):
         fields["converged"] = x.converged
     return view
+
+
+def _swaps(x: Any) -> Any:
+    d, kind = len(x.colnames), kind_of(x)
+    if kind == "sobolSalt":
+        return saltelli_swaps(d, x.scheme)
+    if kind == "decomposition":
+        return subset_swaps(subsets_of(x.order, d), d)
+    return efficient_swaps(d, x.order) if kind == "sobolEff" else classical_swaps(d)
 
 
 def _fit(model: Any) -> dict[str, Any]:
@@ -108,7 +129,7 @@ def call(
         arguments["distribution"] = law_from_r(arguments["distribution"])
     if checkpoint is not None:
         arguments["rng"] = Checkpoint(checkpoint, "").seed()
-    if name in ("shapleyGP", "sobolrtGP") and arguments.get("model") is not None:
+    if name in ("shapleyGP", "sobolrtGP", "sobolGP") and arguments.get("model") is not None:
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
         arguments["model"] = None
@@ -155,7 +176,7 @@ def tell(
     """`draws` holds what R drew from its own stream, with positions from 1."""
     study = _restore(state)
     for name, value in (draws or {}).items():
-        if name != "seed":
+        if name != "seed" and value is not None:
             rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
             value = np.array(rows) if name == "perms" else rows
         setattr(plan_of(study), name, int(value) if name == "seed" else value)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import comb
 
-from .._arrays import Array, places
+from .._arrays import Array, places, subset_members
 
 
 def size_weights(d: int) -> Array:
@@ -30,3 +30,15 @@ def along_permutations(subsets: list[tuple[int, ...]], worth: Array, perms: Arra
     chains = [[row_of[tuple(sorted(p[: size + 1]))] for size in range(d)] for p in perms.tolist()]
     gains = np.diff(worth[chains], axis=1, prepend=0)
     return np.take_along_axis(gains, places(perms)[..., None], axis=1).mean(axis=0)
+
+
+def by_size(values: Array) -> tuple[list[Array], list[Array]]:
+    """As R lists them: for each size, the subsets as columns in lexical order, and their values."""
+    d = len(values).bit_length() - 1
+    codes = np.arange(len(values), dtype=np.uint32).reshape([2] * d).T.ravel()[::-1]
+    groups = [codes[np.bitwise_count(codes) == size] for size in range(d + 1)]
+    members = [
+        np.nonzero(subset_members(own, d))[1].reshape(len(own), -1).T.astype(np.int8)
+        for own in groups[1:]
+    ]
+    return [np.zeros((0, 1), dtype=np.int8), *members], [values[own] for own in groups]

@@ -72,9 +72,14 @@ class NeighbourDesign:
             return 1 - closed if self.wanted == "total" else closed
         if self.perms is not None:
             return along_permutations(subsets, closed, self.perms)
-        worth = np.zeros((len(subsets) + 1, closed.shape[1]))
-        worth[[sum(1 << i for i in subset) for subset in subsets]] = closed
-        return shapley_values(worth)
+        return shapley_values(by_code(subsets, closed))
+
+
+def by_code(subsets: list[Subset], closed: Array) -> Array:
+    """`(2^d, k)`, from the values of all subsets but the empty one."""
+    worth = np.zeros((len(subsets) + 1, closed.shape[1]))
+    worth[[sum(1 << i for i in subset) for subset in subsets]] = closed
+    return worth
 
 
 def subset_costs(

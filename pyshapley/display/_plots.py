@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # The Okabe-Ito colours, and a marker each, so that plots survive colour blindness and grey print.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+SHARE = "Share of the output variance"
 _MARKERS = "o^vsDP*"
 _MOST_MARKERS, _MOST_TICKS = 20, 7
 _SLANT: dict[str, Any] = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
@@ -35,7 +36,7 @@ def points(series: list[Series], ax: Any) -> "Axes":
         if "min. c.i." in table:
             ax.vlines(at, table["min. c.i."], table["max. c.i."], color=colour)
         ax.plot(at, table["original"], _MARKERS[index % 7], color=colour, label=label, ms=5)
-    return _finish(ax, "Share of the output variance")
+    return _finish(ax, SHARE)
 
 
 def violins(series: list[Series], ax: Any) -> "Axes":

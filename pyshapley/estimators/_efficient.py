@@ -10,7 +10,8 @@ from ..designs._pick_freeze import efficient_swaps, hybrids
 from ..inputs._two_samples import two_samples
 from ..models._model import as_model, keeps_types
 from ..results._access import run
-from ..results._two_samples import EfficientStudy, TwoSamplePlan
+from ..results._plan import ResampledPlan
+from ..results._two_samples import EfficientStudy
 from ._call import describe_call
 
 
@@ -57,7 +58,7 @@ def sobolEff(
         plain = names == check.labels("X1", None, d) and d < 100
         rows = [f"X{i + 1}{j + 1}" if plain else f"{names[i]}:{names[j]}" for i, j in pairs]
     study = EfficientStudy(
-        TwoSamplePlan(rows, np.arange(len(rows)), seed, resamples=None),
+        ResampledPlan(rows, np.arange(len(rows)), seed, resamples=None),
         X=hybrids(first, second, efficient_swaps(d, order)), colnames=names,
         call=describe_call("sobolEff", model, order=order, nboot=nboot or None),
         model=model, X1=first, X2=second, nboot=nboot, conf=conf, order=order,

@@ -10,26 +10,21 @@ import numpy as np
 from .. import _checks as check
 from .._messages import ORIGIN, listing
 from ..results._study import Study
-from . import _classical
+from . import _classical, _regression
 from ._efficient import sobolEff
+from ._higher_orders import sobol, sobolSalt
 from ._knn import shapleysobol_knn
+from ._knn_kin import pme_knn, sobolshap_knn
 from ._permutation import permutation_study
+from ._ranks import sobolrank
 from ._subset_mc import subset_study
 
 Fields = dict[str, Any]
 _CLASSICAL = ("sobol2002", "sobol2007", "soboljansen", "sobolmartinez")
 _INTERVAL = ("nboot", "conf")
-_NEIGHBOURS = (
-    "method",
-    "n_knn",
-    "n_limit",
-    "U",
-    "n_perm",
-    "noise",
-    "rescale",
-    "boot_level",
-    "parl",
-)
+_REGRESSION = (*_INTERVAL, "rank", "logistic")
+_SEARCH = ("method", "n_knn", "n_limit", "noise", "rescale")
+_NEIGHBOURS = (*_SEARCH, "U", "n_perm", "boot_level", "parl")
 # The settings of each of R's classes that can change without a new design.
 SETTINGS = {
     **dict.fromkeys(_CLASSICAL, _INTERVAL),
@@ -38,6 +33,16 @@ SETTINGS = {
     "shapleyPermRand": (*_INTERVAL, "ci"),
     "shapleysobol_knn": (*_INTERVAL, *_NEIGHBOURS),
     "sobol_knn": (*_INTERVAL, *_NEIGHBOURS),
+    "lmg": (*_REGRESSION, "sound", "max_iter"),
+    "pmvd": (*_REGRESSION, "sound", "max_iter", "tol"),
+    "johnson": _REGRESSION,
+    "src": (*_REGRESSION, "sound"),
+    "pcc": (*_REGRESSION, "semi"),
+    "pme_knn": (*_INTERVAL, *_SEARCH, "boot_level", "parl", "tol", "marg", "sound"),
+    "sobolshap_knn": (*_SEARCH, "id_cat", "U", "randperm", "n_perm", "sound"),
+    "sobolrank": (*_INTERVAL, "nsample", "sound"),
+    "sobol": (*_INTERVAL, "sound"),
+    "sobolSalt": _INTERVAL,
 }
 
 
@@ -49,7 +54,7 @@ def adopted(kind: str, fields: Fields, changes: Fields, rng: Any) -> Study:
             "Give those to this package's `shapleySubsetMc`."
         )
     if kind not in SETTINGS:
-        raise TypeError(f"`x` is a '{kind}', and only these can be taken: {listing(SETTINGS, 9)}.")
+        raise TypeError(f"`x` is a '{kind}', and only these can be taken: {listing(SETTINGS, 20)}.")
     unknown = set(changes) - set(SETTINGS[kind])
     if unknown:
         raise TypeError(
@@ -69,12 +74,26 @@ def from_fields(kind: str, fields: Fields, rng: Any, max_subsets: float = 2**15)
     if kind == "sobolEff":
         samples = fields.get("X1"), fields.get("X2")
         return sobolEff(None, *samples, fields.get("order", 1), **settings, rng=rng)
+    if kind in ("sobol", "sobolSalt"):
+        function, design = (sobol, "order") if kind == "sobol" else (sobolSalt, "scheme")
+        return function(
+            None, fields.get("X1"), fields.get("X2"), fields[design], **settings, rng=rng
+        )
+    if "logistic" in SETTINGS.get(kind, ()):
+        return getattr(_regression, kind)(fields.get("X"), None, **settings, rng=rng)
+    if kind == "sobolrank":
+        return sobolrank(None, fields.get("X"), **settings, rng=rng)
+    if kind == "sobolshap_knn" and fields.get("return_shap"):  # its `U` is then a result
+        settings.pop("U", None)
     if kind == "shapleySubsetMc":
         names = ("X", "Ntot", "Ni", "cat", "weight", "discrete", "noise")
         X, Ntot, Ni, cat, weight, discrete, noise = (fields.get(name) for name in names)
         return subset_study(X, Ntot, Ni, cat, weight, discrete, noise, rng, max_subsets)
     if kind.endswith("knn"):
-        return shapleysobol_knn(None, fields.get("X"), **settings, rng=rng, max_subsets=max_subsets)
+        kin: dict[str, Any] = {"pme_knn": pme_knn, "sobolshap_knn": sobolshap_knn}
+        return kin.get(kind, shapleysobol_knn)(
+            None, fields.get("X"), **settings, rng=rng, max_subsets=max_subsets
+        )
     return _permutations(fields, kind == "shapleyPermEx", rng)
 
 

@@ -1,7 +1,7 @@
 """`shapleysobol_knn`: indices from a sample alone, with R's arguments and fields."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from ..models._model import as_model
 from ..results._access import run
 from ..results._given_data import NeighbourPlan, NeighbourStudy, remember_labels
 from ._call import describe_call
+
+Kind = TypeVar("Kind", bound=NeighbourStudy)
 
 
 def shapleysobol_knn(
@@ -84,10 +86,24 @@ def shapleysobol_knn(
     >>> ps.shapleysobol_knn(X=X).tell(case.model(X)).Shap["original"].round(1).tolist()
     [0.1, 0.4, 0.5]
     """
-    runner, method = as_model(model, model_args), check.choice("method", method, ["knn", "rank"])
+    runner = as_model(model, model_args)
+    study = neighbour_study(
+        NeighbourStudy, "shapleysobol_knn", model, X, method, n_knn, n_limit, U, n_perm, noise,
+        rescale, nboot, boot_level, conf, parl, rng, max_subsets,
+    )  # fmt: skip
+    return run(study, runner, model_args)
+
+
+def neighbour_study(
+    cls: type[Kind], name: str, model: Any, X: Any, method: Any, n_knn: Any, n_limit: Any, U: Any,
+    n_perm: Any, noise: Any, rescale: Any, nboot: Any, boot_level: Any, conf: Any, parl: Any,
+    rng: Any, max_subsets: Any, **fields: Any,
+) -> Kind:  # fmt: skip
+    """A waiting study; `fields` are those that its class adds."""
+    method = check.choice("method", method, ["knn", "rank"])
     n_knn = check.count("n_knn", n_knn, 2, "a row counts as its own first neighbour")
     table, names = data.read_table(X, rows=n_knn + 1)
-    (wanted, subsets, rows), d = _requested(U, names), len(names)
+    (wanted, subsets, rows), d = _requested(U, names, cls is NeighbourStudy), len(names)
     n_perm = None if n_perm is None else check.count("n_perm", n_perm)
     if n_perm and wanted == "shapley" and n_perm >= math.factorial(d):
         warn(f"`n_perm` is no less than the {math.factorial(d)} permutations, so all are used.")
@@ -102,23 +118,25 @@ def shapleysobol_knn(
     if nboot and not n_knn <= round(len(table) * boot_level) < len(table):
         raise ValueError(f"`boot_level` must keep from {n_knn} to {len(table) - 1} rows of `X`.")
     seed = check.new_seed(check.generator(rng))
-    study = NeighbourStudy(
+    study = cls(
         NeighbourPlan(rows, np.arange(len(rows)), seed, wanted, subsets), X=table, colnames=names,
-        call=describe_call("shapleysobol_knn", model, method=method, U=U, n_perm=n_perm),
+        call=describe_call(name, model, method=method, U=U, n_perm=n_perm),
         model=model, method=method, n_knn=n_knn, n_limit=check.count("n_limit", n_limit, 0),
         U={"shapley": None, "first": 1, "total": 0}.get(wanted, subsets), n_perm=n_perm,
         noise=check.flag("noise", noise), rescale=check.flag("rescale", rescale), nboot=nboot,
         boot=bool(nboot), boot_level=boot_level, conf=check.share("conf", conf),
         parl=None if parl is None else check.count("parl", parl),
-        w=np.ones(d) if n_perm else d * size_weights(d),
+        w=np.ones(d) if n_perm else d * size_weights(d), **fields,
     )  # fmt: skip
     warn_of_shared_values(*data.codes(table), names)
-    data.warn_of_scales(*data.coordinates(table, study.rescale), names, ", or use `rescale`")
+    values, weights = data.coordinates(table, study.rescale)
+    weights[fields.get("id_cat", [])] = 1
+    data.warn_of_scales(values, weights, names, ", or use `rescale`")
     remember_labels(study, X)
-    return run(study, runner, model_args)
+    return study
 
 
-def _requested(U: Any, names: list[str]) -> tuple[str, list[list[int]], list[str]]:
+def _requested(U: Any, names: list[str], by_size: bool) -> tuple[str, list[list[int]], list[str]]:
     """The kind of index, the subsets that it needs, and the names of its rows."""
     d = len(names)
     if U is None:
@@ -136,6 +154,7 @@ def _requested(U: Any, names: list[str]) -> tuple[str, list[list[int]], list[str
     if not subsets or not all(subsets):
         raise ValueError("`U` has an empty subset, or none. Give each subset at least one input.")
     sizes = [len(subset) for subset in subsets]
-    subsets.sort(key=lambda subset: sizes.index(len(subset)))  # R groups the rows by size
+    if by_size:  # as one of R's two functions groups its rows
+        subsets.sort(key=lambda subset: sizes.index(len(subset)))
     rows = ["-".join(names[i] for i in subset) for subset in subsets]
     return "closed", subsets, check.labels("U", rows, len(rows))

@@ -7,10 +7,9 @@ from .._arrays import Array
 from .._memory import require_room
 from .._types import Count, Numbers
 from ..allocations._shapley import shapley_values
+from ..designs._regression import explained
 from ..inputs._law import labelled_vector
 from ..inputs._matrices import components, covariance
-
-_STATES = 2**21  # numbers in one stack of conditional covariances
 
 
 def shapleyLinearGaussian(
@@ -50,26 +49,3 @@ def shapleyLinearGaussian(
     for block in blocks:
         effects[block] = shapley_values(explained(slopes[block], corr[np.ix_(block, block)], tol))
     return effects / variance
-
-
-def explained(slopes: Array, corr: Array, tol: float = 1e-12) -> Array:
-    """Var E[Y | X_u] for every subset u, where Y = slopes @ X and X has unit variances."""
-    mixing = np.vstack([np.eye(len(slopes)), slopes])
-    joint = mixing @ corr @ mixing.T
-    return joint[-1, -1] - _residuals(joint[..., None], tol)[:, 0]
-
-
-def _residuals(states: Array, tol: float) -> Array:
-    """Var(Y | X_u) as `(2^k, stack)`, from `(k + 1, k + 1, stack)` covariances of (X, Y).
-
-    Each input in turn is either dropped or conditioned on, so subsets share their work, and
-    most of it is done on tiny matrices.
-    """
-    size, _, stack = states.shape
-    if size == 1:
-        return states[0]
-    if states.size > _STATES and stack > 1:
-        return np.hstack([_residuals(half, tol) for half in np.array_split(states, 2, axis=2)])
-    pivot, link, rest = states[0, 0], states[1:, 0], states[1:, 1:]
-    known = rest - link[:, None] * (link / np.where(pivot > tol, pivot, np.inf))
-    return _residuals(np.concatenate([rest, known], axis=2), tol).reshape(-1, stack)

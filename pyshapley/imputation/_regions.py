@@ -51,11 +51,7 @@ def _best_side(table: pd.DataFrame, failed: Array) -> _Side | None:
     scan = (_by_label if own.dtype.kind not in "iuf" else _by_interval for _, own in table.items())
     best = max((f(own, failed) for f, (_, own) in zip(scan, table.items())), key=lambda s: s.score)
     tests = table.shape[1] * min(_ENDS, failed.sum()) ** 2 / 2
-    return (
-        best
-        if best.score > np.log(tests / _FALSE_ALARM) + np.log(len(failed) / failed.sum())
-        else None
-    )
+    return best if best.score > np.log(tests / _FALSE_ALARM) else None
 
 
 def _by_interval(column: pd.Series, failed: Array) -> _Side:
@@ -69,8 +65,10 @@ def _by_interval(column: pd.Series, failed: Array) -> _Side:
         own.searchsorted(high, "right") - own.searchsorted(low) for own in (everyone, lost)
     )
     scores, distinct = _log_ratio(runs, failures, failed), np.unique(lost)
-    if len(np.unique(x)) > _ENDS:  # a design repeats its values, and one or two make no region
-        scores *= distinct.searchsorted(high, "right") - distinct.searchsorted(low) > 2
+    tail = (low == everyone[0]) | (high == everyone[-1])
+    if len(np.unique(x)) > _ENDS:  # a design repeats its values, and one or two make no band
+        scores *= tail | (distinct.searchsorted(high, "right") - distinct.searchsorted(low) > 2)
+    scores -= ~tail * np.log(len(x))  # there are that many more bands than tails
     a, b = low[scores.argmax()], high[scores.argmax()]
     words = f"from {a:.4g} to {b:.4g}"
     if a == b or (a == everyone[0]) != (b == everyone[-1]):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._types import FilePath, Seed
 from ..estimators._from_fields import adopted
-from ..results._access import plan_of, tell_runs
+from ..results._access import kind_of, plan_of, tell_runs, titles_of
 from ..results._study import Study
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings
@@ -18,8 +18,21 @@ from ._objects import RObject
 _FIELDS = (
     *("X", "X1", "X2", "colnames", "d", "Nv", "m", "No", "Ni", "perms", "order", "nboot", "conf"),
     *("method", "n.knn", "U", "n.perm", "noise", "rescale", "boot.level"),
+    *("rank", "logistic", "semi", "tol", "marg", "nsample", "scheme", "id.cat", "return.shap"),
 )
-_TABLES = ("Shapley", "SobolS", "SobolT", "S", "T", "Shap", "Sobol")
+_TABLES: tuple[str, ...] = (
+    "Shapley",
+    "SobolS",
+    "SobolT",
+    "S",
+    "T",
+    "Shap",
+    "Sobol",
+    "PME",
+    "lmg",
+    "pmvd",
+)
+_TABLES += ("johnson", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC")
 
 
 def is_from_r(x: object) -> bool:
@@ -46,15 +59,30 @@ def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: obj
     if kind == "pyshapley_study":
         raise TypeError("`x` is a study of pyshapley's R package: use save_study(), then `load`.")
     fields = {name.replace(".", "_"): _value(r.field(x, name)) for name in _FIELDS}
+    if kind == "pcc":  # which R shows only by its table's name
+        fields["semi"] = any(name.startswith("SP") for name in r.function("names")(x))
     fields = {name: value for name, value in fields.items() if value is not None}
     named = all(isinstance(fields.get(name), pd.DataFrame) for name in ("X1", "X2"))
     if named and set(fields["X2"]) != set(fields["X1"]):  # R goes by position
         fields["X2"] = fields["X2"].to_numpy()
     if isinstance(fields.get("U"), list):  # so that positions in `settings` can count from 0
         fields["U"] = [np.ravel(subset) - 1 for subset in fields["U"]]
+    if isinstance(fields.get("order"), list):
+        fields["order"] = [np.ravel(subset) - 1 for subset in fields["order"]]
+    if "id_cat" in fields:
+        fields["id_cat"] = np.ravel(fields["id_cat"]) - 1
     if "perms" in fields:
         fields["perms"] = np.asarray(fields["perms"]) - 1
     y = _responses(r.field(x, "y"))
+    if (
+        kind in ("johnson", "src", "pcc")
+        and y is not None
+        and set(np.unique(y)) == {0, 1}
+        and "logistic" not in settings
+    ):
+        raise ValueError(
+            f"R's '{kind}' does not record whether its fit was logistic: give `logistic`."
+        )
     study = adopted(kind, fields | {"told": y is not None}, settings, rng)
     plan_of(study).first_run = 1
     return study if y is None else tell_runs(study, y, "y")
@@ -77,9 +105,14 @@ def stored_results(x: RObject, study: Any, j: int, found: Findings) -> None:
     """R's own numbers for output `j`, as its object holds them."""
     rows, resampled = plan_of(study).rows, bool(getattr(study, "nboot", 0))
     found.why_not = "R's object does not hold it, nor the draws behind it"
-    for name in (name for name in _TABLES if name in study):
+    for name in (name for name in _TABLES if name in titles_of(study)):
         table = r.field(x, name)
-        values, tolerance = r.numbers(table), ROUNDED if "order" in study else EXACT
+        if "return_shap" in study:  # a row for each output
+            table = r.function("t")(table)
+        values, tolerance = (
+            r.numbers(table),
+            ROUNDED if kind_of(study) == "sobolEff" or getattr(study, "logistic", False) else EXACT,
+        )
         if study.outputs:  # inputs by outputs, or inputs by 5 columns by outputs
             values = values[:, 0] if resampled else values
             found.put(name, rows, "original", values.reshape(len(rows), -1, order="F")[:, j])

@@ -20,14 +20,14 @@ from . import _session as r
 from ._findings import Findings, replicate_column
 from ._ties import in_distribution
 
-_TIES = "ties among neighbours, repeated rows, or R's own random draws, decide it"
+TIES = "ties among neighbours, repeated rows, or R's own random draws, decide it"
 
 
 def subset_name(x: Any, subset: Any) -> str:
     return "-".join(x.colnames[i] for i in subset)
 
 
-def _untied(values: Array, weights: Array, subset: Any, k: int) -> bool:
+def untied(values: Array, weights: Array, subset: Any, k: int) -> bool:
     """Whether every row's k nearest are settled."""
     columns = [
         values[:, [i]]
@@ -53,8 +53,8 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
         if design.copies is not None:
             return False
         if x.method == "rank":  # R's tour through several inputs is random
-            return len(u) == 1 and np.isnan(weights[u[0]]) and _untied(values[rows], weights, u, 1)
-        return _untied(values[rows], weights, u, x.n_knn)
+            return len(u) == 1 and np.isnan(weights[u[0]]) and untied(values[rows], weights, u, 1)
+        return untied(values[rows], weights, u, x.n_knn)
 
     sure = [u for u in subsets if u not in given and settled(u)]
     X = pd.DataFrame(take(x.X, rows)).set_axis(x.colnames, axis=1).reset_index(drop=True)
@@ -82,7 +82,7 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
 
 def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
     r.require("gtools", *["RANN"] * (len(y) > x.n_limit), *["whitening"] * x.rescale)
-    (table,), found.why_not = titles_of(x), _TIES
+    (table,), found.why_not = titles_of(x), TIES
     closed, estimates = _neighbour_indices(x, y, np.arange(len(y)))
     found.put("VE", [subset_name(x, u) for u in closed], "", list(closed.values()))
     if estimates is not None:
@@ -102,10 +102,10 @@ def _has_no_tour(x: Any) -> bool:
 
 
 def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
-    values, (n, d), found.why_not = codes(x.X)[0], x.X.shape, _TIES
+    values, (n, d), found.why_not = codes(x.X)[0], x.X.shape, TIES
     held = subset_members(np.arange(1, 2**d - (not x.noise)), d)
-    untied = all(_untied(values, plan_of(x).weights, np.flatnonzero(u), x.Ni) for u in held)
-    if untied and copies(x.X) is None and d > 1 and min(plan_of(x).sizes) == n:
+    settled = all(untied(values, plan_of(x).weights, np.flatnonzero(u), x.Ni) for u in held)
+    if settled and copies(x.X) is None and d > 1 and min(plan_of(x).sizes) == n:
         cat = np.flatnonzero(~np.isnan(plan_of(x).weights))
         options = {"cat": cat + 1, "weight": plan_of(x).weights[cat]} if len(cat) else {}
         result = r.sensitivity("shapleySubsetMc", values, y, Ni=x.Ni, noise=x.noise, **options)

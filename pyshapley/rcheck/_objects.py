@@ -55,6 +55,10 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
             return values
         return values.loc[outputs[j]] if isinstance(values, pd.DataFrame) else values[..., j]
 
+    if kind_of(x) in ("sobolGP", "sobolshap_knn", "blocks"):
+        raise ValueError(
+            "`to_r` does not take this kind of study. Use `save`, then R's load_study()."
+        )
     r.require("sensitivity")
     fields = {name: own(table) for name, table in tables.items()}
     X = pd.DataFrame(x.X).set_axis(x.colnames, axis=1)
@@ -63,6 +67,8 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
         return classed({"shapley": own(x.shapley), "cost": x.cost, "names": x.names}, kind_of(x))
     if kind_of(x) == "shapleysobol_knn":
         return _neighbours(x, fields, own)
+    if kind_of(x) in ("regression", "pme_knn", "sobolrank", "decomposition", "sobolSalt"):
+        return _of_the_family(x, fields)
     if "Shapley" in x:
         fields |= {"d": len(plan_of(x).rows), "colnames": plan_of(x).rows}
         if "perms" in x:
@@ -80,6 +86,20 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
     if kind_of(x) == "sobolEff":
         return classed(fields | {"order": x.order}, "sobolEff")
     return classed(fields, r_name(plan_of(x).estimator))
+
+
+def _of_the_family(x: Any, fields: dict[str, Any]) -> Any:
+    name, settings = (
+        next(iter(titles_of(x))),
+        ("rank", "logistic", "method", "scheme", "nboot", "conf"),
+    )
+    fields |= {key: x[key] for key in settings if key in x}
+    if name in ("lmg", "pmvd", "PME"):
+        fields |= {"boot": bool(x.nboot), "conf_int": fields[name] if x.nboot else None}
+        fields[name] = r.function("as.matrix")(fields[name][["original"]])
+    if "X1" in x:
+        fields["X1"] = pd.DataFrame(x.X1, columns=x.colnames)
+    return classed(fields, x.call.split("(")[0])
 
 
 def r_name(estimator: str) -> str:

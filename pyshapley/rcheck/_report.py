@@ -1,5 +1,6 @@
 """`compare`: every quantity of a result beside R's value for it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,16 +18,16 @@ from ..results._access import (
     tables_of,
     titles_of,
 )
-from ..results._study import Study
+from ..results._study import PAIR_TABLES, Study
 from ..surrogates.kriging._km import km
-from . import _given_data, _kriging, _sampled
+from . import _family, _given_data, _kriging, _sampled
 from . import _session as r
 from ._findings import Findings, Key, replicate_column
 from ._from_r import from_r, is_from_r, loaded, stored_results
 from ._ties import against_stored
 
 # Each method's stored name, its twin in R, and how R summarises its replicates.
-_TWINS = {
+_TWINS: dict[str, tuple[Any, str]] = {
     "shapleyPerm": (_sampled.permutations, "bias corrected"),
     "sobol": (_sampled.two_samples, "basic"),
     "sobolEff": (_sampled.two_samples, "basic"),
@@ -35,7 +36,7 @@ _TWINS = {
     "sobolrtGP": (_kriging.over_paths, "percentile"),
     "shapleysobol_knn": (_given_data.neighbours, "basic"),
     "shapleySubsetMc": (_given_data.subset_mc, ""),
-}
+} | {kind: (twin, "basic") for kind, twin in _family.TWINS.items()}
 RESAMPLES = 3
 
 
@@ -96,12 +97,14 @@ def compare(
     resamples: int = RESAMPLES,
     Beta: Numbers | None = None,
     Sigma: Numbers | None = None,
+    arguments: Mapping[str, object] | None = None,
 ) -> Report:
     """Give R the design and responses of a study, or a `km`, and compare what it computes.
 
     It costs no model run. R recomputes the first `resamples` bootstrap replicates from their rows,
     and the intervals from all replicates. For the vector that `shapleyLinearGaussian` returns,
-    also give its `Beta` and `Sigma`. Given an object of `sensitivity`'s, or its .rds file, it
+    also give its `Beta` and `Sigma`; for that of `weightTSA`, its `arguments` by name.
+    Given an object of `sensitivity`'s, or its .rds file, it
     compares the numbers that the object holds with ours.
 
     Examples
@@ -119,6 +122,11 @@ def compare(
         versions = r.require("DiceKriging")
         _kriging.kriging_model(x, found)
         rows = _rows(quantities(x), found)
+    elif arguments is not None:
+        versions, weights = r.require("sensitivity"), check.floats("x", x)
+        names = [*map(str, range(len(weights)))]
+        found.put("weight", names, "", r.numbers(r.sensitivity("weightTSA", **arguments)))
+        rows = _rows({("weight", name, ""): value for name, value in zip(names, weights)}, found)
     elif Beta is not None:
         versions, effects = r.require("sensitivity", "igraph", "MASS"), check.floats("x", x)
         names = check.labels("x", None, len(effects))
@@ -158,22 +166,22 @@ def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, floa
     """The Python side, for output `j`. It needs no R."""
     if isinstance(x, km):
         return _kriging.model_quantities(x)
-    values = _kriging.model_quantities(x.model) if "nsim" in x else {}
+    has_paths = "nsim" in x and kind_of(x) not in _family.TWINS
+    values = _kriging.model_quantities(x.model) if has_paths else {}
     for name in titles_of(x):
         table, draws = _table(x, name, j), _replicates(x, name, j)
         values |= {
-            (name, row, column): table.at[row, column]
-            for row in plan_of(x).rows
-            for column in table
+            (name, row, column): table.at[row, column] for row in table.index for column in table
         }
-        places = _kriging.checked_replicates(x, resamples) if "nsim" in x else range(len(draws))
+        places = _kriging.checked_replicates(x, resamples) if has_paths else range(len(draws))
         for place in places[:resamples]:
             values |= {
-                (name, row, replicate_column(place)): v
-                for row, v in zip(plan_of(x).rows, draws[place])
+                (name, row, replicate_column(place)): v for row, v in zip(table.index, draws[place])
             }
-    if "X1" in x:
+    if "X1" in x and "nsim" not in x:
         values["X", "", "largest difference"] = 0.0
+    if kind_of(x) in _family.TWINS:
+        return values
     if "VE" in x:
         for subsets, closed in zip(x.indices, x.VE):
             for subset, value in zip(subsets.T, closed.reshape(len(closed), -1)):
@@ -194,14 +202,17 @@ def _table(x: Any, name: str, j: int) -> pd.DataFrame:
 
 def _replicates(x: Any, name: str, j: int) -> np.ndarray:
     return x.replicates.get(name, np.empty(0)).reshape(
-        -1, len(plan_of(x).rows), len(x.outputs or [0])
+        -1, len(_table(x, name, j)), len(x.outputs or [0])
     )[..., j]
 
 
 def _indices(x: Any, j: int) -> list[Key]:
     """Fixed inputs have theirs by definition, and a constant output has none."""
     estimates = {
-        name: _table(x, name, j)["original"].iloc[plan_of(x).free] for name in titles_of(x)
+        name: _table(x, name, j)["original"].iloc[
+            slice(None) if name in PAIR_TABLES else plan_of(x).free
+        ]
+        for name in titles_of(x)
     }
     return [
         (name, row, "original") for name, own in estimates.items() for row in own.dropna().index
@@ -211,7 +222,7 @@ def _indices(x: Any, j: int) -> list[Key]:
 def _stored(theirs: Any, x: Any, j: int) -> Findings:
     found = Findings()
     stored_results(theirs, x, j, found)
-    if "n_knn" in x:
+    if kind_of(x) == "shapleysobol_knn":
         (table,) = titles_of(x)
         values = np.array([found.values[table, row, "original"][0] for row in plan_of(x).rows])
         against_stored(x, x.y, table, values, found)
@@ -227,14 +238,14 @@ def _ask_r(x: Any, j: int, resamples: int) -> Findings:
         found.why_not = "R has no such estimator" if twin is None else "the output is constant"
         return found
     try:
-        twin(x, x.y.reshape(len(x.y), -1)[:, j], found, resamples)
+        twin(x, None if x.y is None else x.y.reshape(len(x.y), -1)[:, j], found, resamples)
     except r.robjects().rinterface.embedded.RRuntimeError as error:
         found.why_not = f"R failed: {' '.join(str(error).split())}"
     for name in titles_of(x):
         table = _table(x, name, j)
-        if "bias" in table:
+        if "bias" in table and name in x.replicates:
             estimates, draws = table["original"].to_numpy(), _replicates(x, name, j)
-            found.put_interval(name, plan_of(x).rows, estimates, draws, x.conf, interval)
+            found.put_interval(name, list(table.index), estimates, draws, x.conf, interval)
     return found
 
 

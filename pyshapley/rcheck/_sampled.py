@@ -10,13 +10,14 @@ import pandas as pd
 from .._arrays import Array
 from ..designs._nested import informing
 from ..intervals._bootstrap import draw_picks, pooling_shift
-from ..intervals._statistic import Rows, Statistic
+from ..intervals._statistic import Statistic
 from ..results._access import (
     design_of,
     kind_of,
     plan_of,
     titles_of,
 )
+from ..results._plan import ResampledPlan
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._objects import classed, r_name
@@ -29,9 +30,8 @@ def picks(estimator: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
 
 
 def row_picks(x: Any, n: int, nboot: int) -> Iterator[list[Array]]:
-    if getattr(plan_of(x), "resamples", None) is not None:
-        return ([rows] for rows in plan_of(x).resamples)
-    return picks(Statistic([Rows(np.zeros((n, 1, 1)))], np.asarray), nboot, plan_of(x).seed)
+    plan = ResampledPlan([], np.arange(0), plan_of(x).seed, getattr(plan_of(x), "resamples", None))
+    return ([rows] for (part,) in plan.picks(n, nboot) for rows in part)
 
 
 def free_rows(x: Any) -> list[str]:
@@ -92,7 +92,7 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
         found.put(table, rows, column, columns[column][kept], tolerance[kept])
 
 
-def _as_numbers(X: Any) -> Array:
+def as_numbers(X: Any) -> Array:
     if not isinstance(X, pd.DataFrame):
         return X
     columns = [c.cat.codes if c.dtype == "category" else pd.to_numeric(c) for _, c in X.items()]
@@ -107,9 +107,9 @@ def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
     name, options = (
         ("sobolEff", {"order": x.order}) if efficient else (r_name(plan_of(x).estimator), {})
     )
-    X1, X2 = (pd.DataFrame(_as_numbers(X)).add_prefix("x") for X in (x.X1, x.X2))
+    X1, X2 = (pd.DataFrame(as_numbers(X)).add_prefix("x") for X in (x.X1, x.X2))
     design = r.sensitivity(name, None, X1, X2, conf=x.conf, **options)
-    gaps = np.abs(r.numbers(r.field(design, "X")) - _as_numbers(x.X))
+    gaps = np.abs(r.numbers(r.field(design, "X")) - as_numbers(x.X))
     found.put("X", [""], "largest difference", gaps.max())
     result, tolerance = r.told(design, y), ROUNDED if efficient else EXACT
     V = r.numbers(r.field(result, "V"))

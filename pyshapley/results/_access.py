@@ -36,7 +36,8 @@ def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
 
 def take_results(study: Study, told: Study) -> None:
     """Give a study the results of another of its kind, without estimating."""
-    for name in ("replicates", "interval", "E", "V", "VE", "indices", "perms", *told._titles):
+    others = ("VE", "indices", "perms", "R2s", "w", "P", "D", "S", *["U"] * ("return_shap" in told))
+    for name in ("replicates", "interval", "E", "V", *others, *told._titles):
         if name in told and not (name == "perms" and "Nv" in told):
             setattr(study, name, told[name])
     study._told, study.outputs = True, told.outputs
@@ -72,6 +73,10 @@ def is_told(study: Study) -> bool:
 
 def titles_of(study: Study) -> Titles:
     return study._titles
+
+
+def unit_of(study: Study) -> str:
+    return study._unit
 
 
 def tables_of(study: Study) -> dict[str, pd.DataFrame]:

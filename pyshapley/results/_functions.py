@@ -8,6 +8,7 @@ from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
 from ._access import Kind, require_study
 from ._given_data import NeighbourStudy
+from ._sobol_on_paths import SobolPathStudy
 from ._study import Study
 
 if TYPE_CHECKING:
@@ -21,8 +22,12 @@ def tell(
     outputs: Members | None = None,
     decimal: str | None = None,
     missing: str = "raise",
+    xpoint: Numbers | None = None,
+    newcandidate: Numbers | None = None,
 ) -> Kind:
     """R's spelling of `x.tell(y)`: estimate from `(n,)` or `(n, k)` responses, or from a file.
+
+    `xpoint` and `newcandidate` are for a study of `sobolGP`.
 
     Examples
     --------
@@ -30,7 +35,12 @@ def tell(
     >>> ps.tell(study, study.X.sum(axis=1)).S_full.shape
     (3, 4)
     """
-    require_study(x)
+    if (
+        isinstance(require_study(x), SobolPathStudy)
+        or xpoint is not None
+        or newcandidate is not None
+    ):
+        return x.tell(y, xpoint=xpoint, newcandidate=newcandidate)  # type: ignore[call-arg]
     return x.tell(y, outputs=outputs, decimal=decimal, missing=missing)
 
 

@@ -140,10 +140,13 @@ class NeighbourStudy(SampleStudy):
             return design.closed(space, subsets, y, rng.permutation(rows))
 
         closed = closed_on(np.arange(len(y)))
-        estimate = design.indices(subsets, closed)[None]
+        estimate = self._allocated(design, subsets, closed)[None]
         summary = Summary({"original": estimate})
         if self.nboot:
-            draws = [design.indices(subsets, closed_on(rows)) for rows in neighbour_draws(self)[1]]
+            draws = [
+                self._allocated(design, subsets, closed_on(rows))
+                for rows in neighbour_draws(self)[1]
+            ]
             summary = bootstrap_summary(estimate, np.array(draws)[:, None], self.conf, "basic")
             summary.interval = (
                 f"{percent(self.conf)}, R's basic interval over {self.nboot} subsamples of "
@@ -154,6 +157,9 @@ class NeighbourStudy(SampleStudy):
         self.E, self.V = responses.moments(y.var(axis=0, ddof=1))
         self.conf_int = self[next(iter(self._titles))] if self.nboot else None
         self.perms = design.perms
+
+    def _allocated(self, design: NeighbourDesign, subsets: list[Subset], closed: Array) -> Array:
+        return design.indices(subsets, closed)
 
     def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
         """Set R's `indices` and `VE`, which start with the empty subset for Shapley effects."""

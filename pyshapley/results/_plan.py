@@ -1,9 +1,14 @@
 """What a study must remember of its design, beside the fields that users read."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from .._arrays import Array
 from .._messages import ORIGIN
+from ..intervals._bootstrap import draw_picks
+from ..intervals._statistic import Rows, Statistic
 
 
 @dataclass
@@ -16,3 +21,14 @@ class Plan:
 @dataclass
 class SeededPlan(Plan):
     seed: int  # so that a later `tell` repeats the same draws
+
+
+@dataclass
+class ResampledPlan(SeededPlan):
+    resamples: list[Array] | None  # the rows of each bootstrap draw, if R drew them
+
+    def picks(self, n: int, nboot: int) -> Iterator[list[Array]]:
+        """Those of `n` rows, a few draws at a time."""
+        if self.resamples is not None:
+            return ([rows[None]] for rows in self.resamples)
+        return draw_picks(Statistic([Rows(np.zeros((n, 1, 1)))], np.asarray), nboot, self.seed)

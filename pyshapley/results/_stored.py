@@ -7,18 +7,24 @@ from ..files import _law_forms as laws
 from ..files._forms import Form, register, same
 from ..surrogates.kriging import _stored as kriging
 from ..surrogates.kriging._km import km
+from ._blocks import BlockStudy
 from ._data import DataPlan, DataStudy
 from ._effects import EffectsStudy
 from ._extension import EffectsPlan
 from ._given_data import NeighbourPlan, NeighbourStudy, SubsetPlan, SubsetStudy
+from ._higher_orders import DecompositionStudy, SaltelliStudy
 from ._kriging import KrigingPlan, KrigingStudy
+from ._neighbour_kin import ProportionalStudy, SubsetIndexStudy
 from ._on_kriging import RosenblattPathStudy, ShapleyPathStudy
 from ._permutation import PermutationPlan, PermutationStudy
-from ._plan import Plan, SeededPlan
+from ._plan import Plan, ResampledPlan, SeededPlan
+from ._ranks import RankStudy
+from ._regression import RegressionPlan, RegressionStudy
 from ._rosenblatt import RosenblattStudy
+from ._sobol_on_paths import SobolPathStudy
 from ._study import Study
 from ._target import TargetStudy
-from ._two_samples import ClassicalPlan, ClassicalStudy, EfficientStudy, TwoSamplePlan
+from ._two_samples import ClassicalPlan, ClassicalStudy, EfficientStudy
 
 
 def _planned(*names: str) -> dict[str, str]:
@@ -94,6 +100,14 @@ _SUBSETS = (
     | _planned("weights", "sizes", "seed", "resamples")
     | same("shapley")
 )
+_RESAMPLED = _STUDY | same("nboot", "conf") | _planned("seed", "resamples")
+_REGRESSION = (
+    _RESAMPLED
+    | same("rank", "logistic", "sound", "semi", "tol", "max_iter", "parl", "lmg", "pmvd", "johnson")
+    | same("SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC", "conf_int", "R2s", "indices", "w", "P")
+    | _planned("measure")
+)
+_HIGHER_ORDERS = _STUDY | _TWO_SAMPLES | same("model", "S")
 _CODE = ("model", "Xall", "Xset", "distribution")
 _PATHS, _PATH_CODE = same("nsim", "Q2"), _CODE[1:]  # a kriging model is data, so it is stored
 
@@ -133,11 +147,50 @@ register(
     _form(
         "sobolEff",
         EfficientStudy,
-        TwoSamplePlan,
+        ResampledPlan,
         _STUDY | same("model", "order") | _TWO_SAMPLES | same("S"),
     ),
     _form(
         "shapleysobol_knn", NeighbourStudy, NeighbourPlan, _NEIGHBOURS, optional=("Shap", "Sobol")
+    ),
+    _form(
+        "pme_knn",
+        ProportionalStudy,
+        NeighbourPlan,
+        _NEIGHBOURS | same("marg", "tol", "sound", "PME"),
+        optional=("Shap", "Sobol"),
+    ),
+    _form(
+        "sobolshap_knn",
+        SubsetIndexStudy,
+        NeighbourPlan,
+        _NEIGHBOURS | same("id_cat", "return_shap", "randperm", "order", "sound", "S"),
+        optional=("Shap", "Sobol"),
+    ),
+    _form("regression", RegressionStudy, RegressionPlan, _REGRESSION),
+    _form(
+        "sobolrank", RankStudy, ResampledPlan, _RESAMPLED | same("model", "nsample", "sound", "S")
+    ),
+    _form(
+        "decomposition",
+        DecompositionStudy,
+        ResampledPlan,
+        _HIGHER_ORDERS | same("order", "sound", "D"),
+    ),
+    _form("sobolSalt", SaltelliStudy, ResampledPlan, _HIGHER_ORDERS | same("scheme", "T", "S2")),
+    _form(
+        "sobolGP",
+        SobolPathStudy,
+        ResampledPlan,
+        _HIGHER_ORDERS
+        | same("type", "method", "nsim", "sequential", "sequential_tot", "candidate", "T"),
+        (),
+    ),
+    _form(
+        "blocks",
+        BlockStudy,
+        Plan,
+        _STUDY | same("kappa", "M", "tol", "sound", "Beta", "S", "label", "S_B", "Shapley"),
     ),
     _form("shapleySubsetMc", SubsetStudy, SubsetPlan, _SUBSETS),
 )

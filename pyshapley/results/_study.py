@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 Titles: TypeAlias = dict[str, tuple[str, str]]  # each table's printed heading, and its legend
 # The default of a result: None until the study is told, which need not burden each use of it.
 UNTOLD: Any = None
+PAIR_TABLES = {"Owen", "S2"}  # which have other rows than the inputs
 
 
 class Report(NamedTuple):
@@ -99,6 +100,11 @@ class Study:
     @property
     def _titles(self) -> Titles:
         return self._TITLES
+
+    @property
+    def _unit(self) -> str:
+        """What the indices are, for a plot's axis."""
+        return plots.SHARE
 
     @property
     def _reference(self) -> slice:
@@ -205,7 +211,8 @@ class Study:
         self._estimate(Responses(filling.filled, names, self._reference))
 
         def rehearsed(responses: Array) -> failures.Tables:
-            light = self._lightened()
+            light = copy.copy(self)  # without the work that only its intervals need
+            vars(light).update({name: 0 for name in ("nboot", "control") if name in self})
             light._estimate(Responses(responses, names, self._reference))
             return light._results()
 
@@ -213,12 +220,6 @@ class Study:
             self._results(), filling, rehearsed, self._REHEARSALS, getattr(self, "conf", 0.95)
         )
         self._failure_notes = failures.described(self.X, self.colnames, self.failed, filled=True)
-
-    def _lightened(self) -> Self:
-        """A copy that gives nearly the same estimates, without the work of their intervals."""
-        light = copy.copy(self)
-        vars(light).update({name: 0 for name in ("nboot", "control") if name in self})
-        return light
 
     def _results(self) -> failures.Tables:
         """Every table that an estimate sets."""
@@ -259,7 +260,7 @@ class Study:
 
     def _uninformed(self) -> Array:
         """`(tables, inputs)`: the indices on which the design has no run."""
-        return np.zeros((len(self._titles.keys() - {"Owen"}), len(self._plan.free)), dtype=bool)
+        return np.zeros((len(self._titles.keys() - PAIR_TABLES), len(self._plan.free)), dtype=bool)
 
     def _with_fixed(self, values: Array) -> Array:
         result = np.zeros((*values.shape[:-2], len(self._plan.rows), values.shape[-1]))
@@ -344,16 +345,18 @@ class Study:
         >>> study = ps.sobolrt(case.model, case.inputs, N=200, nboot=100, rng=0)
         >>> study.plot("violin").figure.savefig(folder / "violins.png")
         """
-        kinds, series = self._plots(), self._series(output)
+        kinds, series = self._plots(), self._series(output, table)
         if table == "Owen" and table in self._titles:
             kind = "interactions"
-        elif table is not None:
-            series = [
-                one for one in series if one.name == check.choice("table", table, self._titles)
-            ]
-        if kind == "points" and len(series[0].table) > MANY_OUTPUTS * len(self._plan.rows):
+        if (
+            kind == "points"
+            and self.outputs
+            and len(series[0].table.index.unique(0)) > MANY_OUTPUTS
+        ):
             kind = "outputs"
         ax = kinds[check.choice("kind", kind, kinds)](series, ax)
+        if ax.get_ylabel() == plots.SHARE:
+            ax.set_ylabel(self._unit)
         if ylim is not None:
             ax.set_ylim(*ylim)
         return ax
@@ -362,9 +365,11 @@ class Study:
         along = {"outputs": plots.along_outputs} if self.outputs else {}
         return {"points": plots.points, "violin": plots.violins, **along}
 
-    def _series(self, output: Members | None) -> list[plots.Series]:
+    def _series(self, output: Members | None, table: str | None = None) -> list[plots.Series]:
         legends = {name: legend for name, (_, legend) in self._titles.items()}
-        tables = {name: table for name, table in self._tables().items() if name != "Owen"}
+        tables = {name: own for name, own in self._tables().items() if name not in PAIR_TABLES}
+        if table is not None:
+            tables = {table: self._tables()[check.choice("table", table, self._titles)]}
         return series_of(tables, legends, self.replicates, self.outputs or ["Y1"], output)
 
     def write_design(self, path: FilePath) -> None:

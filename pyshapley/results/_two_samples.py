@@ -18,27 +18,22 @@ from ..designs._pick_freeze import (
     janon_statistic,
 )
 from ..display._printing import format_numbers
-from ..intervals._bootstrap import Picks, bootstrap_summary, draw_picks, replicate
+from ..intervals._bootstrap import bootstrap_summary, replicate
 from ..intervals._fisher import fisher_summary
 from ..intervals._statistic import Statistic
 from ..intervals._summary import Summary, normal_quantile, percent
 from ..models._responses import Responses
-from ._plan import SeededPlan
+from ._plan import ResampledPlan
 from ._study import UNTOLD, Study, Titles
 from ._tables import make_table
 
-_LARGE_MEAN = 3  # standard deviations
+LARGE_MEAN = 3  # standard deviations
 _FEWEST_PAIRS = 3  # that Fisher's z needs more than
 _R_DECIMALS = 6  # to which `sobolEff` rounds
 
 
 @dataclass
-class TwoSamplePlan(SeededPlan):
-    resamples: list[Array] | None  # the rows of each bootstrap draw, if R drew them
-
-
-@dataclass
-class ClassicalPlan(TwoSamplePlan):
+class ClassicalPlan(ResampledPlan):
     estimator: str
 
 
@@ -46,7 +41,7 @@ class ClassicalPlan(TwoSamplePlan):
 class TwoSampleStudy(Study):
     """A design made of `X1` and hybrids of `X1` and `X2`, resampled by rows."""
 
-    _plan: TwoSamplePlan
+    _plan: ResampledPlan
     _: KW_ONLY
     model: ModelLike | None
     """The model as given; None after `load`."""
@@ -66,10 +61,7 @@ class TwoSampleStudy(Study):
         return slice(len(self.X1))
 
     def _bootstrap(self, estimator: Statistic) -> Summary:
-        picks: Picks = draw_picks(estimator, self.nboot, self._plan.seed)
-        if self._plan.resamples is not None:
-            picks = ([rows[None]] for rows in self._plan.resamples)
-        draws = replicate(estimator, picks)
+        draws = replicate(estimator, self._plan.picks(len(self.X1), self.nboot))
         return bootstrap_summary(estimator.estimate(), draws, self.conf, "basic")
 
 
@@ -105,7 +97,7 @@ class ClassicalStudy(TwoSampleStudy):
             estimator, rows = complete_pairs_statistic(y, known), complete_pairs(known)
         sd = responses.scaled[:n].std(axis=0, ddof=1)
         largest = np.max(np.abs(offset) / sd)
-        if name in ("sobol2002", "sobol2007") and largest > _LARGE_MEAN:
+        if name in ("sobol2002", "sobol2007") and largest > LARGE_MEAN:
             warn(
                 f"The mean of `y` is {largest:.3g} times its standard deviation. Like R, "
                 f"`{name}` does not centre it, which spoils the indices: subtract the "

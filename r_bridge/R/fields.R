@@ -7,7 +7,11 @@ current_tables <- function(x) {
   if (is.null(view$tidy)) fail("The study has no indices yet: give it responses with `tell`.")
   sapply(names(view$legends), simplify = FALSE, function(name) {
     told <- view$tidy[view$tidy$index == name, ]
-    table <- as_table(x[[name]], told, x)
+    table <- switch(view$kind,
+      sobolGP = path_table(x[[name]], told),
+      sobolshap_knn = as_table(as.vector(t(x[[name]])), told, x),
+      as_table(x[[name]], told, x)
+    )
     if (!is.numeric(table[["original"]])) {
       fail("`", name, "` must hold numbers, with a column 'original'. Restore it, or `tell` again.")
     }
@@ -91,7 +95,11 @@ shown_tables <- function(x, view) {
   if (startsWith(utils::tail(names(view$shown), 1), "Shapley' effects over the")) {
     return(c(x$aggregated, list(over_outputs(plot_table(x)))))
   }
+  if (view$kind == "sobolshap_knn") return(x[names(view$legends)])
   tables <- current_tables(x)
+  if (view$kind == "sobolGP") {
+    return(lapply(tables, function(own) stats::setNames(own[1:4], names(view$shown[[1]]))))
+  }
   heading <- names(view$shown[[1]])[1] # such as "Total Sobol"
   names(tables[[1]])[names(tables[[1]]) == "original"] <- heading
   c(tables, x[["aggregated"]])
@@ -115,13 +123,14 @@ settings <- c(
   "colnames", "names", "nboot", "conf", "ci", "order", "estimator", "sampling", "d", "N", "Nv", "m",
   "No", "Ni", "perms", "method", "n.knn", "n.limit", "U", "n.perm", "noise", "rescale", "boot",
   "boot.level", "parl", "Ntot", "cat", "weight", "discrete", "budget", "tol", "control", "groups",
-  "design", "scramblings", "nsim", "interactions", "pme", "threshold", "upper"
+  "design", "scramblings", "nsim", "interactions", "pme", "threshold", "upper", "rank", "logistic",
+  "semi", "sound", "max.iter", "marg", "nsample", "scheme", "id.cat", "return.shap", "randperm"
 )
 
 # What Python needs to bring its copy of the study up to date.
 current_fields <- function(x, results = FALSE) {
   fields <- unclass(x)[intersect(c("X", "X1", "X2", settings), names(x))]
-  if (is.list(fields[["U"]])) fields$U <- unname(fields$U)
+  for (name in c("U", "order")) if (is.list(fields[[name]])) names(fields[[name]]) <- NULL
   if (!is.null(fields[["X1"]]) && identical(ncol(x$X1), ncol(x$X2))) {
     fields$X2 <- named_columns(like_first(x$X1, x$X2, quiet = TRUE), colnames(x$X1))
   }

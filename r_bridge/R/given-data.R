@@ -55,12 +55,18 @@ shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, 
                              U = NULL, n.perm = NULL, noise = FALSE, rescale = FALSE, nboot = NULL,
                              boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
                              max.subsets = 32768) {
-  runner <- as_runner(model, list(...))
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  if (is.list(U)) arguments$U <- unname(U)
-  x <- as_study(python_function("shapleysobol_knn", arguments), list(call = match.call()))
+  sample_study("shapleysobol_knn", arguments, as_runner(model, list(...)), match.call())
+}
+
+# A study of the user's own sample, which it keeps as it was given.
+sample_study <- function(name, arguments, runner, call) {
+  force(runner)
+  if (is.list(arguments[["U"]])) arguments$U <- unname(arguments$U)
+  x <- as_study(python_function(name, arguments), list(call = call))
+  X <- arguments$X
   x$X <- named_columns(if (is.null(dim(X))) as.matrix(X) else X, x$colnames)
-  finished(drawing_late(x, rng), runner)
+  finished(drawing_late(x, arguments$rng), runner)
 }
 
 #' @rdname shapleysobol_knn
@@ -76,9 +82,11 @@ neighbour_draws <- function(x, nboot) {
   draws <- list()
   if (!is.null(x[["n.perm"]])) draws$perms <- replicate(x$n.perm, sample.int(ncol(x$X)), FALSE)
   size <- round(nrow(x$X) * x$boot.level)
-  if (nboot) draws$resamples <- replicate(nboot, sample.int(nrow(x$X), size), FALSE)
+  if (nboot) draws$resamples <- subsamples(nboot, nrow(x$X), size)
   c(draws, list(seed = seed_aside()))
 }
+
+subsamples <- function(count, n, size) replicate(count, sample.int(n, size), FALSE)
 
 subset_draws <- function(x, sizes) {
   if (is.null(x[["Ntot"]])) { # it shuffles the rows for each subset, to no effect on the result
@@ -99,6 +107,7 @@ extract <- function(x, ...) UseMethod("extract")
 extract.pyshapley_study <- function(x, ...) {
   if (is.null(x[["Shap"]])) fail("`extract` needs Shapley effects from shapleysobol_knn().")
   tables <- lapply(python_method(x, "extract", .results = TRUE), as.matrix)
+  if (inherits(x, "sobolshap_knn")) return(lapply(tables, by_output, x$outputs))
   list(
     Sobol = named_columns(tables$Sobol, "Sobol"),
     Sobol.tot = named_columns(tables$Sobol_tot, "Total Sobol")

@@ -163,6 +163,7 @@ surrogate_spec <- function(model) {
 #'
 #' @param x,object A study from [shapleyGP()] without `Nv` and `No`.
 #' @param n The number of points.
+#' @param tot For a study of [sobolGP()], whether to take the point chosen for the totals.
 #' @param X,y Points, with a column per input, and the simulator's responses there.
 #' @param outputs,decimal,missing As in [tell()].
 #' @param ... Not used.
@@ -179,7 +180,8 @@ ask <- function(x, ...) UseMethod("ask")
 #' @rdname ask
 #' @export
 #' @rawNamespace S3method(sensitivity::ask, pyshapley_study)
-ask.pyshapley_study <- function(x, n = 1, ...) {
+ask.pyshapley_study <- function(x, n = 1, ..., tot = FALSE) {
+  if (inherits(x, "sobolGP")) return(python_method(x, "ask", tot = if (is.logical(n)) n else tot))
   named_columns(python_method(growing(x), "ask", n = n, .results = TRUE), x$colnames)
 }
 

@@ -40,7 +40,7 @@ with_typed_design <- function(x) {
   view <- attr(x, "view")
   if (!is.data.frame(x$X1)) return(x)
   plain <- all(vapply(x$X1, function(column) is.numeric(column) || is.logical(column), NA))
-  if (view$kind == "sobol" || !plain) x$X <- typed_design(x$X1, x$X2, view$swapped == 1)
+  if (view$kind != "sobolEff" || !plain) x$X <- typed_design(x$X1, x$X2, view$swapped == 1)
   x
 }
 

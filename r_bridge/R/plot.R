@@ -16,6 +16,7 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #'   table against the output, with bands, and replaces `"points"` past ten outputs.
 #'   `"interactions"` is a heat map of `Owen`.
 #' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
+#' @param choice For [sobolSalt()], 2 shows the second-order indices.
 #' @param title The plot's title.
 #' @param mapping,environment Not used.
 #' @param ... For `plot()`, graphical parameters such as `main`; for `plot_indices()`, studies.
@@ -27,9 +28,9 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' plot_indices(x, sobolrt(rowSums, law, N = 1000))
 #' @export
 plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = NULL,
-                                 y_dim3 = NULL) {
+                                 y_dim3 = NULL, choice = 1) {
   view <- attr(x, "view")
-  whole <- plot_table(x)
+  whole <- plot_table(x, choice)
   table <- of_one_output(whole, x, y_col, y_dim3)
   offered <- c(points = TRUE, violin = length(x$replicates) > 0, errors = "varPG" %in% names(table),
                fit = !is.null(view[["fit"]]), convergence = !is.null(view[["history"]]),
@@ -55,7 +56,7 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = N
 #' @rdname plot.pyshapley_study
 #' @export
 plot_indices <- function(..., ylim = NULL) {
-  columns <- c("series", "label", "original", "low", "high")
+  columns <- c("series", "label", "original", "low", "high", "unit")
   table <- do.call(rbind, lapply(list(...), function(x) plot_table(x)[columns]))
   table <- table[!duplicated(table[c("series", "label")], fromLast = TRUE), ]
   draw_points(table, ylim)
@@ -65,8 +66,9 @@ plot_indices <- function(..., ylim = NULL) {
 #' @rdname plot.pyshapley_study
 #' @exportS3Method ggplot2::ggplot
 ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
-                                   environment = parent.frame(), y_col = NULL, y_dim3 = NULL) {
-  table <- of_one_output(plot_table(data), data, y_col, y_dim3)
+                                   environment = parent.frame(), y_col = NULL, y_dim3 = NULL,
+                                   choice = 1) {
+  table <- of_one_output(plot_table(data, choice), data, y_col, y_dim3)
   if (has_many_outputs(table)) return(ggplot_outputs(table, ylim, title))
   upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
   slant <- if (crowded(levels(table$label), 60)) upright
@@ -76,7 +78,7 @@ ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NU
     ggplot2::geom_pointrange(position = ggplot2::position_dodge(0.7), size = 0.3, na.rm = TRUE) +
     ggplot2::scale_colour_manual(values = series_colours) +
     ggplot2::coord_cartesian(ylim = if (is.null(ylim)) index_range(table) else ylim) +
-    ggplot2::labs(x = NULL, y = share_label, colour = NULL, shape = NULL, title = title) +
+    ggplot2::labs(x = NULL, y = table$unit[1], colour = NULL, shape = NULL, title = title) +
     ggplot2::theme(legend.position = "top", axis.text.x = slant)
 }
 
@@ -85,9 +87,11 @@ plot.pyshapley_km <- function(x, ...) draw_fit(attr(x, "view")$fit, ...)
 
 share_label <- "Share of the output variance"
 
-plot_table <- function(x) {
+plot_table <- function(x, choice = 1) {
   table <- as.data.frame(x)
-  table <- table[table$index != "Owen", ]
+  table <- table[table$index %in% c("Owen", "S2") == (choice == 2), ]
+  if (!nrow(table)) fail("`choice` is 2, but the study has no indices of pairs.")
+  table$unit <- c(attr(x, "view")$unit, share_label)[1]
   in_order <- function(values) factor(values, unique(values))
   table$series <- in_order(unname(unlist(attr(x, "view")$legends)[table$index]))
   table$label <- in_order(labels_of(table))
@@ -146,7 +150,7 @@ draw_points <- function(table, ylim, draws = NULL, ...) {
   count <- nlevels(table$series)
   at <- as.integer(table$label) + 0.8 * ((series - 0.5) / count - 0.5)
   if (is.null(ylim)) ylim <- index_range(table)
-  old <- slots(levels(table$label), ylim, share_label, ...)
+  old <- slots(levels(table$label), ylim, table$unit[1], ...)
   on.exit(restore_margins(old))
   colour <- series_colours[series]
   if (!is.null(draws)) {

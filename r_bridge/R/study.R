@@ -2,9 +2,10 @@
 # and `state`: the study in Python's versioned file format, which is updated from the fields.
 
 dotted <- c("n_knn", "n_limit", "n_perm", "boot_level", "coef_cov", "coef_var", "coef_trend",
-            "noise_var", "control_weight")
+            "noise_var", "control_weight", "max_iter", "id_cat", "return_shap", "sequential_tot")
 
-results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data")
+results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data",
+             "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC")
 
 # `base` holds the fields that only R has, such as the call, and the design if it is known already.
 as_study <- function(view, base = NULL) {
@@ -33,6 +34,7 @@ r_shapes <- function(fields, view) {
   for (name in intersect(c("model", "surrogate"), names(fields))) {
     fields[[name]] <- as_study(fields[[name]])
   }
+  if (view$kind %in% family_kinds) return(family_shapes(fields, view))
   # sensitivity keeps the nearest-neighbour estimates in one-column matrices.
   for (name in intersect(c("Shap", "Sobol"), names(fields))) {
     heading <- c(Shap = "original", Sobol = knn_headings[[view$legends[[name]]]])[[name]]
@@ -95,8 +97,12 @@ up_to_date <- function(x) {
 
 with_settings <- function(x, changes) {
   known <- c("nboot", "conf", "ci", "estimator", "control", "method", "n.knn", "n.perm", "noise",
-             "rescale", "boot.level", "U", "Ntot", "Ni")
-  own <- c(names(x), if (attr(x, "view")$kind == "shapleysobol_knn") c("nboot", "n.perm", "U"))
+             "rescale", "boot.level", "U", "Ntot", "Ni", "sound", "tol", "marg", "nsample")
+  unset <- switch(attr(x, "view")$kind,
+    shapleysobol_knn = c("nboot", "n.perm", "U"), pme_knn = c("nboot", "tol", "sound"),
+    sobolrank = "sound", decomposition = "sound"
+  )
+  own <- c(names(x), unset)
   for (name in c(names(changes), character(length(changes)))[seq_along(changes)]) {
     if (!name %in% intersect(known, own)) {
       fail("Unknown argument `", name, "`; this study's settings are ",
@@ -112,9 +118,13 @@ late_draws <- function(x, view) {
   switch(view$kind,
     shapleyPerm = if (nboot) list(seed = seed(NULL)),
     shapleysobol_knn = neighbour_draws(x, nboot),
+    pme_knn = neighbour_draws(x, nboot),
+    sobolshap_knn = neighbour_draws(x, 0),
+    sobolrank = list(resamples = if (nboot) subsamples(nboot, nrow(x$X), x$nsample),
+                     seed = seed_aside()),
     shapleySubsetMc = subset_draws(x, view$sizes),
     if (nboot) { # the rows that the package boot draws
-      n <- nrow(x$X1)
+      n <- nrow(if (view$kind == "regression") x$X else x$X1)
       rows <- matrix(sample.int(n, n * nboot, replace = TRUE), nboot)
       list(resamples = lapply(seq_len(nboot), function(b) rows[b, ]))
     }
@@ -135,7 +145,8 @@ late_draws <- function(x, view) {
 #' @param outputs,decimal For a file: the columns that hold responses, and the decimal mark.
 #' @param missing `"raise"`, or `"impute"` to fill up to a fifth of the responses from a surrogate
 #'   of the others, with wider intervals. `x$failed` then holds their rows.
-#' @param ... Settings to change first, such as `nboot = 100`.
+#' @param ... Settings to change first, such as `nboot = 100`. For [sobolGP()], `xpoint` and
+#'   `newcandidate`.
 #' @param path A file.
 #' @return `tell()` returns the updated study, invisibly. `write_design()` writes `x$X` as CSV at
 #'   full precision, after a column `run`. Studies survive [saveRDS()]; `save_study()` and
@@ -155,6 +166,9 @@ tell <- function(x, y = NULL, ...) UseMethod("tell")
 #' @rawNamespace S3method(sensitivity::tell, pyshapley_study)
 tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = NULL,
                                  decimal = NULL, missing = "raise") {
+  if (inherits(x, "sobolGP")) {
+    return(update_caller(substitute(x), with_run(x, y, return.var, ...), parent.frame()))
+  }
   if (is.null(y)) {
     y <- x[["y"]]
     # What was imputed before is imputed again.

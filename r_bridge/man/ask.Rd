@@ -8,7 +8,7 @@
 \usage{
 ask(x, ...)
 
-\method{ask}{pyshapley_study}(x, n = 1, ...)
+\method{ask}{pyshapley_study}(x, n = 1, ..., tot = FALSE)
 
 \method{update}{pyshapley_study}(object, X, y, ..., outputs = NULL, decimal = NULL, missing = "raise")
 }
@@ -18,6 +18,8 @@ ask(x, ...)
 \item{...}{Not used.}
 
 \item{n}{The number of points.}
+
+\item{tot}{For a study of \code{\link[=sobolGP]{sobolGP()}}, whether to take the point chosen for the totals.}
 
 \item{X, y}{Points, with a column per input, and the simulator's responses there.}
 

@@ -6,7 +6,15 @@
 \alias{ggplot.pyshapley_study}
 \title{Plots of a study}
 \usage{
-\method{plot}{pyshapley_study}(x, ylim = NULL, kind = "points", ..., y_col = NULL, y_dim3 = NULL)
+\method{plot}{pyshapley_study}(
+  x,
+  ylim = NULL,
+  kind = "points",
+  ...,
+  y_col = NULL,
+  y_dim3 = NULL,
+  choice = 1
+)
 
 plot_indices(..., ylim = NULL)
 
@@ -18,7 +26,8 @@ ggplot.pyshapley_study(
   ...,
   environment = parent.frame(),
   y_col = NULL,
-  y_dim3 = NULL
+  y_dim3 = NULL,
+  choice = 1
 )
 }
 \arguments{
@@ -34,6 +43,8 @@ table against the output, with bands, and replaces \code{"points"} past ten outp
 \item{...}{For \code{plot()}, graphical parameters such as \code{main}; for \code{plot_indices()}, studies.}
 
 \item{y_col, y_dim3}{With several outputs, the one column and slice of the response to show.}
+
+\item{choice}{For \code{\link[=sobolSalt]{sobolSalt()}}, 2 shows the second-order indices.}
 
 \item{mapping, environment}{Not used.}
 

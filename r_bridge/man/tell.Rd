@@ -32,7 +32,8 @@ load_study(path)
 \item{y}{One response for each row of \code{x$X}: a vector, a matrix or data frame with a column per
 output, or the path of a text or xlsx table. By default \code{x$y}.}
 
-\item{...}{Settings to change first, such as \code{nboot = 100}.}
+\item{...}{Settings to change first, such as \code{nboot = 100}. For \code{\link[=sobolGP]{sobolGP()}}, \code{xpoint} and
+\code{newcandidate}.}
 
 \item{return.var}{Variables to add to a pick-freeze study: \code{"S.boot"} and \code{"T.boot"}, which are
 objects of class \code{boot}, or \code{"n"}, \code{"p"} and \code{"data"}.}

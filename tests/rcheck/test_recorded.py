@@ -18,7 +18,11 @@ with lzma.open(DATA / "r_grid.xz") as file:
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("case", GRID["cases"], ids=lambda case: case["name"])
 def test_r_is_reproduced(case):
-    x = case["study"] if isinstance(case["study"], ps.km) else case["study"].tell()
+    x = case["study"]
+    if case["name"].startswith("shapleyBlockEstimationS"):
+        x = ps.shapleyBlockEstimationS(x.Beta, x.S, x.kappa, x.M)
+    elif not isinstance(x, ps.km):
+        x.tell()
     outputs = enumerate(getattr(x, "outputs", None) or [""])
     ours = {label(key, output): v for j, output in outputs for key, v in quantities(x, j).items()}
     assert GRID["versions"]["sensitivity"] == "1.31.0"

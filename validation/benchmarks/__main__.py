@@ -27,6 +27,7 @@ SECTIONS = [
     "simulators",
     "from_table",
     "given_data",
+    "family",
     "from_r",
     "r_callbacks",
 ]

@@ -87,9 +87,9 @@ def by_shapleyx(X: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
 
     table = pd.DataFrame(X, columns=[f"x{i}" for i in range(X.shape[1])]).assign(Y=y)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        effects = rshdmr(table, polys=[6, 2], n_iter=60, method="omp", resampling=False).run_all()[
-            1
-        ]
+        effects = rshdmr(
+            table, polys=[6, 2], n_iter=min(60, 5 * X.shape[1]), method="omp", resampling=False
+        ).run_all()[1]
     return (
         effects.set_index("label")["scaled effect"].reindex(table.columns[:-1]).fillna(0).to_numpy()
     )

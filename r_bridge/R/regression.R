@@ -1,0 +1,87 @@
+#' Importance in a linear or logistic regression
+#'
+#' The functions of `sensitivity`, with the same numbers from the same seed. `lmg()` and `pmvd()`
+#' share out R squared, by Shapley's values and by proportional ones, and take factors.
+#' `johnson()` comes close to `lmg()` for any number of inputs. `src()` gives standardised slopes,
+#' and `pcc()` partial correlations.
+#'
+#' @inheritParams shapleyPermEx
+#' @param X,y The inputs, as a matrix or a data frame; and the responses.
+#' @param logistic Whether to fit a logistic model, to a `y` of two values.
+#' @param rank Whether to use ranks.
+#' @param semi Whether to give semi-partial correlations.
+#' @param tol An input whose loss costs less than this gets 0.
+#' @param max.iter The most steps of a logistic fit.
+#' @param parl Accepted for compatibility.
+#' @param sound `TRUE` to depart from the odd choices of `sensitivity`: `lmg()` and `pmvd()` then
+#'   rank `y` too, and a logistic `src()` uses the root of R squared. `FALSE` keeps them in silence.
+#' @return A list with `lmg` or `pmvd`, and `conf_int`, `R2s` and `indices`; or with the table
+#'   `johnson`, `SRC`, `SRRC`, `PCC`, `PRCC`, `SPCC` or `SPRCC`.
+#' @examplesIf pyshapley_status()$ok
+#' lmg(swiss[-1], swiss$Fertility, nboot = 100)
+#' plot(pcc(swiss[-1], swiss$Fertility, nboot = 100))
+#' @export
+lmg <- function(X, y, logistic = FALSE, rank = FALSE, nboot = 0, conf = 0.95, max.iter = 1000,
+                parl = NULL, sound = NULL, rng = NULL) {
+  regression("lmg", mget(names(formals())), match.call(), y)
+}
+
+#' @rdname lmg
+#' @export
+pmvd <- function(X, y, logistic = FALSE, tol = NULL, rank = FALSE, nboot = 0, conf = 0.95,
+                 max.iter = 1000, parl = NULL, sound = NULL, rng = NULL) {
+  regression("pmvd", mget(names(formals())), match.call(), y)
+}
+
+#' @rdname lmg
+#' @export
+johnson <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, rng = NULL) {
+  regression("johnson", mget(names(formals())), match.call(), y)
+}
+
+#' @rdname lmg
+#' @export
+src <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, sound = NULL,
+                rng = NULL) {
+  regression("src", mget(names(formals())), match.call(), y)
+}
+
+#' @rdname lmg
+#' @export
+pcc <- function(X, y, rank = FALSE, semi = FALSE, logistic = FALSE, nboot = 0, conf = 0.95,
+                rng = NULL) {
+  regression("pcc", mget(names(formals())), match.call(), y)
+}
+
+regression <- function(name, arguments, call, y) {
+  arguments["y"] <- list(NULL)
+  if (isTRUE(arguments$logistic) && (is.factor(y) || is.character(y))) y <- unclass(factor(y)) - 1
+  told(sample_study(name, arguments, NULL, call), y)
+}
+
+#' Shapley effects of a linear model whose Gaussian inputs fall into blocks
+#'
+#' The functions of `sensitivity`, which find the blocks in an estimated covariance.
+#'
+#' @param Beta,S The slopes, and the inputs' covariance.
+#' @param X,Y A sample and its responses, from which both are estimated.
+#' @param kappa,delta A penalty on the blocks' sizes, or its power in `1 / (d n^delta)`. Without
+#'   one, the blocks are the largest allowed.
+#' @param M The most inputs in a block.
+#' @param tol As in [shapleyLinearGaussian()].
+#' @param sound `TRUE` for effects that sum to 1; `FALSE` for those of `sensitivity`, in silence.
+#' @return A list with each input's block `label`, the covariance `S_B` and the vector `Shapley`.
+#' @examplesIf pyshapley_status()$ok
+#' shapleyBlockEstimationX(swiss[-1], swiss$Fertility, M = 3, sound = TRUE)
+#' @export
+shapleyBlockEstimationS <- function(Beta, S, kappa = 0, M = 20, tol = 1e-6, sound = NULL) {
+  view <- python_function("shapleyBlockEstimationS", mget(names(formals())))
+  as_study(view, list(call = match.call()))
+}
+
+#' @rdname shapleyBlockEstimationS
+#' @export
+shapleyBlockEstimationX <- function(X, Y, delta = NULL, M = 20, tol = 1e-6, sound = NULL) {
+  view <- python_function("shapleyBlockEstimationX", mget(names(formals())))
+  as_study(view, list(call = match.call()))
+}

@@ -1,0 +1,53 @@
+"""The regressions, `pme_knn` and `sobolGP` beside R's; and the intervals of `sobolrank`."""
+
+import numpy as np
+
+import pyshapley as ps
+
+from ..common import expect, markdown, measure, r_timings, ratio, repeat, seconds
+
+
+def rank_coverage() -> str:
+    case = ps.testmodels.ishigami()
+
+    def work(seed: int) -> list[np.ndarray]:
+        X = case.inputs.sample(500, seed)
+        tables = (ps.sobolrank(case.model, X, 60, sound=own, rng=seed).S for own in (False, True))
+        return [case.truth["SobolS"].between(t["min. c.i."], t["max. c.i."]) for t in tables]
+
+    as_in_r, sound = np.mean(repeat(work, 400), axis=(0, 2))
+    expect(sound >= 0.92, "the sound intervals of sobolrank")
+    return (
+        "On 400 samples of 500 rows of Ishigami's function, `sobolrank`'s 95% intervals cover "
+        f"{as_in_r:.0%} as in R, and {sound:.0%} with `sound=True`."
+    )
+
+
+def run() -> str:
+    rng, theirs, rows = np.random.default_rng(0), r_timings("family"), []
+    X, wide = rng.normal(size=(1000, 12)), rng.normal(size=(1000, 20))
+    y = X.sum(axis=1) + rng.normal(size=1000)
+    for name in ("lmg", "pmvd"):
+        function = getattr(ps, name)
+        ours = seconds(lambda f=function: f(X, y, nboot=100))
+        rows.append(
+            ratio(f"R to `{name}`, d = 12, n = 1,000, `nboot=100`", theirs[name], ours, "s", 300)
+        )
+        rows.append(
+            measure(
+                f"`{name}`, d = 20",
+                seconds(lambda f=function: f(wide, y + wide.sum(1)), 1),
+                "s",
+                10,
+            )
+        )
+    sample = rng.normal(size=(5000, 8))
+    ours = seconds(lambda: ps.pme_knn(lambda X: X.sum(axis=1), sample, sound=False), 2)
+    rows.append(ratio("R to `pme_knn`, d = 8, n = 5,000", theirs["pme_knn"], ours, "s", 10))
+    design, X1, X2 = np.split(rng.uniform(-np.pi, np.pi, (2100, 3)), [100, 1100])
+    model = ps.km(design, ps.testmodels.ishigami_fun(design), rng=0)
+    ours = seconds(lambda: ps.sobolGP(model, "UK", "sobol", X1, X2, nboot=100), 3)
+    rows.append(
+        ratio("R to `sobolGP`, d = 3, n = 1,000, `nboot=100`", theirs["sobolGP"], ours, "s", 10)
+    )
+    return f"{markdown(rows)}\n\n{rank_coverage()}"
