@@ -117,7 +117,7 @@ def shapleyGP(
         raise TypeError(
             "`budget` is missing: give the number of runs to make of the simulator `model`. "
             "Without it there is no `tol`, and `model` must be a `km` or another fitted Gaussian "
-            "process."
+            f"process, not {type(model).__name__}."
         )
     if model_args:
         raise TypeError(

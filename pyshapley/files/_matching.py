@@ -21,6 +21,7 @@ class Design(NamedTuple):
     X: Any
     names: list[str]
     first_run: int
+    gaps: bool = False  # whether a numbered table may lack runs, which are then NaN
 
 
 class Column(Protocol):
@@ -51,9 +52,12 @@ def matched(columns: list[Column], design: Design, outputs: Any, in_file: bool) 
     """The responses in the order of the design's rows; a ValueError says what is in doubt."""
     table = _Table(columns, in_file)
     inputs = pd.DataFrame(design.X).set_axis(design.names, axis=1)
-    order = table.take_order(len(inputs), design.first_run)
+    order, present = table.take_order(len(inputs), design.first_run, design.gaps)
+    inputs = inputs.take(present)
     table.take_inputs(inputs, order)
-    return table.take_outputs(inputs, order, outputs)
+    return (
+        table.take_outputs(inputs, order, outputs).set_axis(present).reindex(range(len(design.X)))
+    )
 
 
 def described(column: Column) -> str:
@@ -68,8 +72,8 @@ class _Table:
         self.headed = not in_file or any(column.name for column in columns)
         self.numbered = self.checked = False
 
-    def take_order(self, n: int, first: int) -> Array:
-        """The table's row for each row of the design."""
+    def take_order(self, n: int, first: int, gaps: bool) -> tuple[Array, Array]:
+        """The table's row for each row of the design that it has, and those."""
         runs = [column for column in self.columns if name_key(column.name) == "run"]
         if not self.headed and len(self.columns) > 1 and _holds_run_numbers(self.columns[0], n):
             runs = self.columns[:1]
@@ -80,15 +84,15 @@ class _Table:
                     f"it has {found} rows of numbers, but the design has {n}. With a column "
                     "named 'run', the missing ones can be named."
                 )
-            return np.arange(n)
+            return np.arange(n), np.arange(n)
         if any(other.cells != runs[0].cells for other in runs[1:]):
             raise ValueError("it has two columns named 'run', which differ. Keep one.")
         numbers = _numbers_in_labels(runs[0]) if runs[0].is_text else None
         numbers = runs[0].values if numbers is None else numbers
-        _require_each_run_once(numbers, np.arange(n) + first)
+        _require_each_run_once(numbers, np.arange(n) + first, gaps)
         self._remove(*runs)
         self.numbered = True
-        return np.argsort(numbers)
+        return np.argsort(numbers), np.sort(numbers).astype(int) - first
 
     def take_inputs(self, design: pd.DataFrame, order: Array) -> None:
         """Check the columns that repeat the inputs against the design, and drop both."""
@@ -193,10 +197,10 @@ class _Table:
         return kept
 
 
-def _require_each_run_once(numbers: Array, wanted: Array) -> None:
+def _require_each_run_once(numbers: Array, wanted: Array, gaps: bool) -> None:
     seen, times = np.unique(numbers, return_counts=True)
     faults = {
-        "missing": np.setdiff1d(wanted, seen),
+        "missing": np.setdiff1d(wanted[: 0 if gaps else None], seen),
         "repeated": seen[times > 1],
         "not in the design": np.setdiff1d(seen, wanted),
     }
@@ -208,6 +212,7 @@ def _require_each_run_once(numbers: Array, wanted: Array) -> None:
     if told:
         raise ValueError(
             f"each run from {wanted[0]} to {wanted[-1]} must appear once. Runs {'; '.join(told)}."
+            + ' If they failed for good, give `missing="impute"`.' * bool(len(faults["missing"]))
         )
 
 

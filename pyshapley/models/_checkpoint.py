@@ -69,15 +69,19 @@ class Runs:
         self.arguments, self.bound = fingerprint(model_args), bound_arguments(model)
         self.parts, self.settled = parts_of(model), False
 
-    def store(self, X: Any, outcome: Outcome) -> None:
-        if outcome.pieces and not self.settled:
-            # What the model changes as it runs, such as a counter or a log, is no part of it.
+    def _settle(self) -> None:
+        """What the model changes as it runs, such as a counter or a log, is no part of it."""
+        if not self.settled:
             after, self.settled = parts_of(self.model), True
             self.parts = {name: own for name, own in self.parts.items() if after.get(name) == own}
             after = bound_arguments(self.model)
             self.bound = {
                 name: own if after[name] == own else "" for name, own in self.bound.items()
             }
+
+    def store(self, X: Any, outcome: Outcome) -> None:
+        if outcome.pieces:
+            self._settle()
         for piece in _joined(outcome.pieces):
             usable = np.isfinite(piece.y).all(axis=1)  # the others are tried again next time
             batch = {
@@ -100,6 +104,7 @@ class Runs:
                 piece.rows[~np.isfinite(piece.y).all(axis=1)].tolist(), "it gave NaN."
             )
         if failures and outcome.stopped_by is None:
+            self._settle()
             record = {
                 "X": _keys(take(X, list(failures))),
                 "causes": list(failures.values()),

@@ -94,10 +94,9 @@ class Child:
     def close(self) -> None:
         """What a process that succeeded has set apart on purpose, such as a server, stays."""
         status = self.process.poll()
-        if status == 0:
-            _guardian.end_group(self.process.pid)
-        else:
-            _guardian.end_tree(self.token, self.process.pid)
+        if status != 0:  # once it has been waited for, its number may be another's
+            _guardian.end_tree(self.token, self.process.pid if status is None else 0)
+        _guardian.end_group(self.process.pid)
         self.process.wait()
         GUARDIAN.tell(self.token, None)
 

@@ -161,19 +161,21 @@ class EffectsStudy(SubsetsStudy):
         return y[:, check.alignment("y", names, self.outputs)] if names and self.outputs else y
 
     def _given(
-        self, y: Any, outputs: Any, decimal: Any, start: int = 0
+        self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
     ) -> tuple[Array, list[str] | None]:
         known = self._plan.known
+        if self._told or not known:
+            return super()._given(y, outputs, decimal, gaps)
+        kept = self.y.reshape(len(self.X), -1)
         try:
-            return super()._given(y, outputs, decimal)
+            everything = self._alike(*super()._given(y, outputs, decimal, gaps))
+            return np.where(np.isnan(everything), kept, everything), self.outputs
         except ResponseError as error:
-            if self._told or not known:
-                raise
             try:
-                later = self._alike(*super()._given(y, outputs, decimal, known))
+                later = self._alike(*super()._given(y, outputs, decimal, gaps, known))
             except ResponseError as other:
                 raise ResponseError(f"For the new rows: {other} For all rows: {error}") from None
-        return np.vstack([self.y.reshape(len(self.X), -1)[:known], later]), self.outputs
+        return np.vstack([kept[:known], later]), self.outputs
 
     def _report(self) -> Report:
         if self._told or not self._plan.known:

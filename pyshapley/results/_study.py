@@ -140,8 +140,9 @@ class Study:
         decimal : "." or ","
             For a file, its decimal mark, where the numbers leave a doubt.
         missing : "raise" or "impute"
-            Whether a response that is NaN is an error, or is filled from a surrogate of the other
-            runs, with wider intervals. Up to a fifth can be. Kriging leaves them out instead.
+            Whether a NaN, or a run that a table lacks, is an error, or is filled from a surrogate
+            of the other runs, with wider intervals. Up to a fifth can be. Kriging leaves them out
+            instead.
 
         Examples
         --------
@@ -152,7 +153,7 @@ class Study:
         check.choice("missing", missing, MISSING)
         with self._keeping_runs():
             if y is not None or outputs is not None or decimal is not None:
-                values, names = self._given(y, outputs, decimal)
+                values, names = self._given(y, outputs, decimal, missing == "impute")
             elif self.y is None:
                 raise TypeError("`y` is missing: give one response per row of the design `X`.")
             else:
@@ -163,10 +164,10 @@ class Study:
         return self
 
     def _given(
-        self, y: Any, outputs: Any, decimal: Any, start: int = 0
+        self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
     ) -> tuple[Array, list[str] | None]:
         """The responses to the rows from `start`, and their names."""
-        design = Design(self.X[start:], self.colnames, self._plan.first_run + start)
+        design = Design(self.X[start:], self.colnames, self._plan.first_run + start, gaps)
         in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
         return as_responses(given_responses(in_order, design, outputs, decimal), len(design.X), "y")
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import pyshapley as ps
-from pyshapley.estimators import _linear_gaussian
+from pyshapley.designs import _regression
 from tests.support import random_correlation, recorded
 
 
@@ -31,7 +31,7 @@ def test_it_is_the_mean_over_permutations_also_when_singular(d, rank, seed):
 
 def test_splitting_the_work_changes_nothing(monkeypatch):
     whole = ps.shapleyLinearGaussian(np.arange(9), random_correlation(9, 0))
-    monkeypatch.setattr(_linear_gaussian, "_STATES", 50)
+    monkeypatch.setattr(_regression, "_STATES", 50)
     np.testing.assert_allclose(
         ps.shapleyLinearGaussian(np.arange(9), random_correlation(9, 0)), whole
     )

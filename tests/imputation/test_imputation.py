@@ -37,6 +37,17 @@ def test_the_cells_that_an_output_has_are_kept(tmp_path):
     assert "failed" not in str(loaded.tell(y.fillna(0))) and not len(loaded.failed)
 
 
+def test_a_numbered_table_may_lack_the_failed_runs(tmp_path):
+    study = ps.shapleyEffects(None, CASE.inputs, 1000, control=False, rng=0)
+    study.write_design(tmp_path / "runs.csv")
+    runs = pd.read_csv(tmp_path / "runs.csv").assign(y=CASE.model(study.X)).drop([0, 500, 959])
+    runs.sample(frac=1, random_state=0).to_csv(tmp_path / "runs.csv", index=False)
+    with pytest.raises(ps.ResponseError, match='3 missing.*missing="impute"'):
+        study.tell(tmp_path / "runs.csv")
+    assert study.tell(tmp_path / "runs.csv", missing="impute").failed.tolist() == [0, 500, 959]
+    np.testing.assert_allclose(study.y[runs["run"]], runs["y"])
+
+
 def test_too_many_failures_are_refused_and_the_runs_kept():
     model = ps.Model(lambda X: lose(CASE.model(X), 0.3), missing="impute")
     with pytest.raises(ps.ResponseError, match="too many to impute, past 20%") as caught:

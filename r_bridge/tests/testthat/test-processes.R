@@ -44,6 +44,18 @@ test_that("objects stored in format version 2 still work", {
   expect_output(print(stored$told), "Control variate: on")
 })
 
+test_that("objects stored in format version 3 still work", {
+  stored <- readRDS(test_path("fixtures", "objects-v3.rds"))
+  expect_equal(simulate(stored$law, 3, seed = 1), stored$drawn)
+  x <- stored$kriging
+  expect_equal(ask(x, 2), stored$asked)
+  tell(x, x$y)
+  expect_equal(x$Shapley$original, stored$kriging$Shapley$original, tolerance = 1e-3)
+  x <- stored$lmg
+  tell(x, 2 * x$y)
+  expect_equal(x$lmg, stored$lmg$lmg)
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",
