@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from .._arrays import Array, chunks
 from .._progress import progress_bar
 from .._threads import on_threads
+from ..inputs._block import Block
 from ..inputs._fitted import Table, fitted_blocks
 from ..inputs._margins import Margin
 from ..inputs._matrices import components
@@ -19,15 +20,12 @@ from ._intervals import Totals, summarise
 from ._learners import FOLDS, Learner, Rows
 from ._terms import Terms
 
-_LAW_ROWS, _WIDE = (
-    50_000,
-    24,
-)  # past that many columns, those tied to nothing that matters are left out
+_LAW_ROWS = 50_000
+_WIDE = 24  # columns, past which those that show no link are taken as independent
+_ROWS_PER_TIED_COLUMN = 10  # with fewer, chance makes each column seem to follow the others
 _PREDICTIONS_PER_PLAYER = 100_000  # for 1,000 rows; they grow as the root of the rows
-_MOST_PLAYERS, _FEWEST_ROWS = (
-    16,
-    20_000,
-)  # past which they grow no more; below which no row is skipped
+_MOST_PLAYERS = 16  # past which they grow no more
+_FEWEST_ROWS = 20_000  # below which no row is skipped
 _FEWEST_PLAYERS, _MOST_DRAWS, _MOST_PASSES = 10, 8, 16
 _PREDICTION_SECONDS = 3e-6
 _CLUSTERS, _MOST_CELLS, _CELLS_AT_ONCE = 4096, 2**24, 2**20
@@ -38,6 +36,7 @@ class Estimate(NamedTuple):
     together: Summary
     explained: Array
     misfit: Array  # the columns whose dependence is badly fitted
+    crowded: int  # the number of columns that are tied together, if the rows are too few for them
     rows_used: int
 
 
@@ -64,22 +63,35 @@ def estimate(
     )
     explained = sums[1].sum(axis=0) / sums[0].sum(axis=0)
     together = summarise(totals.mixed(importance), noise, conf)
-    return Estimate(summarise(totals, noise, conf), together, explained, columns[misfit], used)
+    tied = max((len(block.members) for block in sampler.blocks), default=0)
+    crowded = tied if tied * _ROWS_PER_TIED_COLUMN > draw.max() + 1 else 0
+    summary = summarise(totals, noise, conf)
+    return Estimate(summary, together, explained, columns[misfit], crowded, used)
 
 
 def _law(
     rows: Rows, margins: list[Margin], read: Array, rng: np.random.Generator
 ) -> tuple[Array, Sampler, Array]:
     """The columns that can matter, their fitted law, and those of them that it misfits."""
-    columns = np.arange(len(margins))
-    if len(columns) > _WIDE:
+    families = [np.arange(len(margins))]
+    if len(margins) > _WIDE:
         families = components(Table(rows.values, margins).linked)
-        columns = np.sort(np.concatenate([own for own in families if np.isin(own, read).any()]))
+        families = [own for own in families if np.isin(own, read).any()]
+    columns = np.sort(np.concatenate(families))
     table = Table(rows.values[:, columns], [margins[i] for i in columns])
-    blocks = fitted_blocks(table, "auto", rng)
+    blocks = [b for own in families for b in _blocks(table, np.searchsorted(columns, own), rng)]
     sampler = with_tables(Sampler(table.margins, blocks, [*map(str, columns)]))
     drawn = sampler.values(sampler.joint(rng.standard_normal((min(len(rows.y), 2000), sampler.p))))
     return columns, sampler, misfitted(table, drawn, rng)
+
+
+def _blocks(table: Table, family: Array, rng: np.random.Generator) -> list[Block]:
+    blocks = fitted_blocks(
+        Table(table.values[:, family], [table.margins[i] for i in family]), "auto", rng
+    )
+    for block in blocks:
+        block.members = family[block.members]
+    return blocks
 
 
 def _effort(n: int, terms: Terms) -> tuple[int, int, int]:

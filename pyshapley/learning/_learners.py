@@ -14,6 +14,8 @@ FOLDS = 5
 _MOST_ROWS, _MOST_BOOSTED = 8000, 50_000  # that a fit uses
 _GOOD_ENOUGH, _PROGRESS = 0.004, 0.99  # a share of the variance; of another fit's error
 _WIDE, _MOST_KEPT, _SCREENED_ROWS = 16, 30, 1000  # columns, past which they are screened
+_VERY_WIDE = 50  # columns, past which even a good fit is screened, to save time
+_NEGLIGIBLE = 1e-6  # share of the variance
 _NEEDED = 2.5  # standard errors of the loss when a column is shuffled
 _MOST_LEVELS = 255  # scikit-learn's limit on categories
 _TREE_COST = 3.0  # of a prediction, beside our own surrogates'
@@ -65,10 +67,12 @@ def best_learner(rows: Rows, seed: int) -> Learner:
 def _for_one_output(rows: Rows, seed: int) -> Learner:
     everything = np.arange(rows.values.shape[1])
     best = _best_on(rows, everything, seed)
-    if len(everything) > _WIDE and rows.error(best) > _GOOD_ENOUGH:
+    error = rows.error(best)
+    if len(everything) > (_WIDE if error > _GOOD_ENOUGH else _VERY_WIDE):
         needed = _needed(rows.first(_SCREENED_ROWS), best, np.random.default_rng(seed))
         if 0 < len(needed) <= min(_MOST_KEPT, 0.75 * len(everything)):
-            return min(_best_on(rows, needed, seed), best, key=rows.error)
+            narrow = _best_on(rows, needed, seed)
+            return narrow if rows.error(narrow) <= error + _NEGLIGIBLE else best
     return best
 
 

@@ -13,7 +13,7 @@ from .._types import Predictor
 from ..inputs._empirical import margins_of
 from ..inputs._labels import Labelled
 from ..inputs._sample import copies
-from ..learning._estimate import estimate
+from ..learning._estimate import Estimate, estimate
 from ..learning._learners import FOLDS, Rows, best_learner, users_learner
 from ..models._responses import Responses, squeezed
 from ._plan import SeededPlan
@@ -96,9 +96,7 @@ class DataStudy(PlayersStudy):
         self.explained = squeezed(responses.widened(found.explained)[None])[0]
         self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
         self.chosen, self._rows_used = learner.name, found.rows_used
-        self.doubts = self._doubts(
-            found.explained.min(), plan.varying[found.misfit], responses.scaled
-        )
+        self.doubts = self._doubts(found, responses.scaled)
 
     def _as_given(self, margins: list[Any], values: Array) -> Any:
         """Rows of the varying columns, as rows of the user's table."""
@@ -117,8 +115,8 @@ class DataStudy(PlayersStudy):
             table.isetitem(i, column)
         return table if self._plan.named or isinstance(self.X, pd.DataFrame) else table.to_numpy()
 
-    def _doubts(self, explained: float, misfit: Array, y: Array) -> list[str]:
-        found = []
+    def _doubts(self, result: Estimate, y: Array) -> list[str]:
+        found, explained, misfit = [], result.explained.min(), self._plan.varying[result.misfit]
         if explained < _NOTHING:
             found.append("the learner predicts next to nothing of held-out rows")
         elif explained < _LOW and not self.noise:
@@ -130,9 +128,13 @@ class DataStudy(PlayersStudy):
             found.append(
                 f"the dependence of {listing(self.colnames[i] for i in misfit)} is badly fitted"
             )
-        carriers = np.min(
-            np.sum(y**2, axis=0) ** 2 / np.sum(y**4, axis=0)
-        )  # Kish's effective number
+        if result.crowded:
+            found.append(
+                f"{len(y)} rows are few for the dependence of {result.crowded} columns, which "
+                "pulls the effects towards equal shares"
+            )
+        # Kish's effective number of rows.
+        carriers = np.min(np.sum(y**2, axis=0) ** 2 / np.sum(y**4, axis=0))
         if carriers < min(_FEWEST_CARRIERS, len(y) / 10):
             found.append(f"about {carriers:.0f} rows carry the variance, as with a heavy tail")
         return found

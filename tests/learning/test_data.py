@@ -104,6 +104,21 @@ def test_a_wide_table_drops_what_is_tied_to_nothing():
     assert_agrees(study, {"Shapley": truth}, widest=WIDEST)
 
 
+def test_chance_correlations_of_many_columns_take_no_share():
+    X = np.random.default_rng(0).normal(size=(100, 40))
+    X[:, 39] = 0.8 * X[:, 0] + 0.6 * X[:, 39]
+    study = ps.shapleyData(X, X[:, 0], rng=0)
+    # The twin takes half of its squared correlation, whose standard error is 0.06.
+    assert study.Shapley["original"].iloc[[0, 39]].tolist() == pytest.approx([0.68, 0.32], abs=0.1)
+    assert not study.doubts
+
+
+def test_few_rows_for_the_tied_columns_are_warned_of():
+    X = np.random.default_rng(0).normal(size=(60, 8))
+    with pytest.warns(UserWarning, match="60 rows are few for the dependence of 8 columns"):
+        ps.shapleyData(X, X[:, 0] + X[:, 1], rng=0)
+
+
 def test_a_misfitted_dependence_is_named():
     angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 1000)
     with pytest.warns(UserWarning, match="dependence of 'X1', 'X2' is badly fitted"):
