@@ -180,22 +180,3 @@ responses <- function(x, runner, X = x$X) {
 }
 
 missing_of <- function(runner) c(runner$options$missing, "raise")[1]
-
-#' Test functions
-#'
-#' The Ishigami function, of three inputs on \eqn{(-\pi, \pi)}, and the Sobol' g-function, of eight
-#' inputs on \eqn{(0, 1)}.
-#'
-#' @param X A matrix or data frame with a row per point.
-#' @return A vector of responses.
-#' @examples
-#' ishigami.fun(cbind(pi / 2, 0, 1))
-#' @export
-ishigami.fun <- function(X) sin(X[, 1]) * (1 + 0.1 * X[, 3]^4) + 7 * sin(X[, 2])^2
-
-#' @rdname ishigami.fun
-#' @export
-sobol.fun <- function(X) {
-  weights <- c(0, 1, 4.5, 9, 99, 99, 99, 99)
-  Reduce(`*`, Map(function(j, a) (abs(4 * X[, j] - 2) + a) / (1 + a), 1:8, weights))
-}

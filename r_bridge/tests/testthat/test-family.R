@@ -59,3 +59,9 @@ test_that("sobolGP asks for a point and is told its run", {
   on.exit(dev.off())
   expect_equal(nrow(plot(x)), 4)
 })
+
+test_that("the test functions of the help examples give sensitivity's values", {
+  expect_equal(linkletter.fun(diag(10))[c(1, 2, 8, 9)], c(0.2, 0.1, 0.0015625, 0))
+  expected <- 0.7853982 * rbind(c(1, 0, -1, 0, 1), c(0, 1, 0, -1, 0))
+  expect_equal(atantemp.fun(data.frame(a = 1:0, b = 0:1), q = 5), expected, tolerance = 1e-6)
+})
