@@ -16,6 +16,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 SHARE = "Share of the output variance"
 _MARKERS = "o^vsDP*"
 _MOST_MARKERS, _MOST_TICKS = 20, 7
+MANY_INPUTS, _LARGEST = 25, 15  # past the first, a default plot shows the second
 _SLANT: dict[str, Any] = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
 
 
@@ -37,6 +38,20 @@ def points(series: list[Series], ax: Any) -> "Axes":
             ax.vlines(at, table["min. c.i."], table["max. c.i."], color=colour)
         ax.plot(at, table["original"], _MARKERS[index % 7], color=colour, label=label, ms=5)
     return _finish(ax, SHARE)
+
+
+def largest(series: list[Series], ax: Any) -> "Axes":
+    """The inputs that lead the first table, in order; with several outputs, by their mean."""
+    sizes = series[0].table["original"].groupby(level=-1, sort=False).mean()
+    shown = sizes.sort_values(ascending=False, kind="stable").index[:_LARGEST]
+    place = shown.get_indexer(series[0].table.index.get_level_values(-1))
+    rows = np.flatnonzero(place >= 0)[np.argsort(place[place >= 0], kind="stable")]
+    ax = points([one._replace(table=one.table.iloc[rows]) for one in series], ax)
+    ax.set_xlabel(
+        f"The {len(shown)} largest of {len(sizes)} effects; "
+        f"the others add up to {sizes.drop(shown).sum():z.2f}"
+    )
+    return ax
 
 
 def violins(series: list[Series], ax: Any) -> "Axes":

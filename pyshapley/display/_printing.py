@@ -1,4 +1,4 @@
-"""Tables as text, with the digits and the layout that R gives a data frame."""
+"""Tables as text in R's layout, with R's digits or those that the intervals support."""
 
 import html
 import math
@@ -6,8 +6,12 @@ import unicodedata
 from collections.abc import Sequence
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 _DIGITS, _WIDTH = 7, 80
+_MOST_DECIMALS = 6
+_VARIANCES = ("varPG", "varMC")
+_SPECIAL = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
 MANY_OUTPUTS = 10  # past which they are summarised, and drawn as a series
 
 
@@ -24,8 +28,22 @@ def format_numbers(values: Sequence[float]) -> list[str]:
     fixed = integer + decimals + (decimals > 0)
     scientific = any(value < 0 for value in finite) + 1 + mantissa + (mantissa > 0) + exponent_width
     style = f".{decimals}f" if fixed <= scientific else f".{mantissa}e"
-    special = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
-    return [special.get(str(value)) or format(value + 0.0, style) for value in values]
+    return [_SPECIAL.get(str(value)) or format(value + 0.0, style) for value in values]
+
+
+def supported_digits(table: pd.DataFrame) -> pd.DataFrame:
+    """As text, to the decimal place of the second digit of the largest standard error."""
+    if "std. error" not in table:
+        return table
+    errors = [error for error in table["std. error"] if 0 < error < math.inf]
+    wanted = 1 - math.floor(math.log10(max(errors))) if errors else _MOST_DECIMALS
+    fixed = f"z.{min(max(wanted, 1), _MOST_DECIMALS)}f"
+
+    def text(values: pd.Series) -> pd.Series:
+        style = ".1e" if values.name in _VARIANCES else fixed
+        return values.map(lambda value: _SPECIAL.get(str(value)) or format(value, style))
+
+    return table.apply(text)
 
 
 def format_table(table: pd.DataFrame) -> str:
@@ -35,7 +53,8 @@ def format_table(table: pd.DataFrame) -> str:
     labels = _padded(["", *table.index], right=False)
     panels = [labels]
     for name, values in table.items():
-        column = _padded([name, *format_numbers(values.tolist())], right=True)
+        cells = format_numbers(values.tolist()) if is_numeric_dtype(values) else values
+        column = _padded([name, *cells], right=True)
         if panels[-1] is not labels and _width(panels[-1][0] + column[0]) + 1 >= _WIDTH:
             panels.append(labels)
         panels[-1] = [f"{line} {cell}" for line, cell in zip(panels[-1], column)]

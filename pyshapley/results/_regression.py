@@ -114,7 +114,7 @@ class RegressionStudy(SampleStudy):
 
     @property
     def _unit(self) -> str:
-        return "Coefficient" if self._plan.measure in ("src", "pcc") else "Share of R²"
+        return "Coefficient" if self._plan.measure in ("src", "pcc") else "Part of R²"
 
     def _estimate(self, responses: Responses) -> None:
         (X, widths), n = regressors(self.X, self.rank), len(self.X)

@@ -12,10 +12,10 @@ from .._arrays import Array
 from ..designs._shared import DESIGNS, AllCosts, SharedDesign
 from ..display import _plots as plots
 from ..display._heat_map import pair_effects
-from ..display._printing import MANY_OUTPUTS, over_outputs
+from ..display._printing import MANY_OUTPUTS, over_outputs, supported_digits
 from ..intervals._summary import Summary
 from ..models._responses import Responses
-from ._study import UNTOLD, Study, Titles
+from ._study import UNTOLD, Report, Study, Titles
 from ._tables import make_table
 
 
@@ -96,6 +96,17 @@ class PlayersStudy(ShapleyStudy):
             return super()._shown() | together
         heading = f"Shapley' effects over the {len(self.outputs or [])} outputs:"
         return together | {heading: over_outputs(self.Shapley)}
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        def points(series: list[plots.Series], ax: Any) -> Any:
+            crowded = len(series) > 1 and len(self._plan.rows) > plots.MANY_INPUTS
+            return (plots.largest if crowded else plots.points)(series, ax)
+
+        return super()._plots() | {"points": points}
+
+    def _printed(self) -> Report:
+        preamble, tables, notes = self._report()
+        return Report(preamble, {k: supported_digits(v) for k, v in tables.items()}, notes)
 
     def _notes(self) -> list[str]:
         notes = []

@@ -190,10 +190,8 @@ class Study:
         with keeping_runs(lambda error: squeezed(y)):
             try:
                 names, draft = check.labels("y", outputs, y.shape[1], "Y"), copy.copy(self)
-                draft.failed, draft._failure_notes = (
-                    failed_rows(y) if missing == "impute" else np.arange(0),
-                    [],
-                )
+                draft.failed = failed_rows(y) if missing == "impute" else np.arange(0)
+                draft._failure_notes = []
                 if missing == "raise" or len(draft.failed) > MOST_MISSING * len(y):
                     require_finite(y, self.X, self.colnames, advise=True)
                 if len(draft.failed):
@@ -312,14 +310,18 @@ class Study:
             return Report(self._preamble(), self._shown(), self._failure_notes + self._notes())
         return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
 
+    def _printed(self) -> Report:
+        """The report, with R's digits unless a kind of study has better."""
+        return self._report()
+
     def __repr__(self) -> str:
-        preamble, tables, notes = self._report()
+        preamble, tables, notes = self._printed()
         parts = [f"\nCall:\n{self.call}", *(["\n".join(preamble)] if preamble else [])]
         parts += [f"{heading}\n{format_table(table)}" for heading, table in tables.items()]
         return "\n\n".join([*parts, "\n".join(notes)])
 
     def _repr_html_(self) -> str:
-        preamble, tables, notes = self._report()
+        preamble, tables, notes = self._printed()
         return html_report([self.call, *preamble], tables, notes)
 
     def plot(
@@ -335,10 +337,11 @@ class Study:
 
         `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
         "fit" for kriging studies, and "convergence" for `shapleyEffects`; "interactions" is a heat
-        map of `Owen`. With several outputs,
-        `output` picks some by name or position; by default all stand side by side. "outputs" draws
-        the indices against the output, with bands, and replaces "points" past ten outputs. `table`
-        picks one table; "points" and "violin" show all by default, the others show the first.
+        map of `Owen`. With several outputs, `output` picks some by name or position; by default all
+        stand side by side. "outputs" draws the indices against the output, with bands, and replaces
+        "points" past ten outputs. `table` picks one table; "points" and "violin" show all by
+        default, the others show the first. Past 25 inputs, the four main calls show their 15
+        largest effects, unless `table` is given.
 
         Examples
         --------
@@ -349,11 +352,8 @@ class Study:
         kinds, series = self._plots(), self._series(output, table)
         if table == "Owen" and table in self._titles:
             kind = "interactions"
-        if (
-            kind == "points"
-            and self.outputs
-            and len(series[0].table.index.unique(0)) > MANY_OUTPUTS
-        ):
+        shown = len(series[0].table.index.unique(0)) if self.outputs else 1
+        if kind == "points" and shown > MANY_OUTPUTS:
             kind = "outputs"
         ax = kinds[check.choice("kind", kind, kinds)](series, ax)
         if ax.get_ylabel() == plots.SHARE:

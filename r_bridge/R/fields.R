@@ -73,12 +73,30 @@ print.pyshapley_study <- function(x, ...) {
   }
   if (length(view$preamble)) writeLines(c("", current_preamble(x, view)))
   shown <- shown_tables(x, view)
+  if (is_main_call(x) && !"digits" %in% names(list(...))) shown <- lapply(shown, supported_digits)
   for (k in seq_along(shown)) {
     writeLines(c("", names(view$shown)[k]))
     print(shown[[k]], ...)
   }
   writeLines(c("", view$notes))
   invisible(x)
+}
+
+is_main_call <- function(x) {
+  attr(x, "view")$kind %in% c("shapleyEffects", "kriging study", "shapleyData", "shapleyTarget")
+}
+
+# As text, to the decimal place of the second digit of the largest standard error.
+supported_digits <- function(table) {
+  errors <- table[["std. error"]]
+  if (is.null(errors)) return(table)
+  errors <- errors[is.finite(errors) & errors > 0]
+  decimals <- if (length(errors)) min(max(1 - floor(log10(max(errors))), 1), 6) else 6
+  for (name in names(Filter(is.numeric, table))) {
+    style <- if (name %in% c("varPG", "varMC")) "%.1e" else paste0("%.", decimals, "f")
+    table[[name]] <- sub("^-(0[.]0+)$", "\\1", sprintf(style, table[[name]]))
+  }
+  table
 }
 
 current_preamble <- function(x, view) {

@@ -17,10 +17,12 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #'   `"interactions"` is a heat map of `Owen`.
 #' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
 #' @param choice For [sobolSalt()], 2 shows the second-order indices.
+#' @param largest How many inputs `"points"` shows, in the order of their effects. By default, the
+#'   four main calls show 15 if there are over 25; `Inf` shows all, in their own order.
 #' @param title The plot's title.
 #' @param mapping,environment Not used.
 #' @param ... For `plot()`, graphical parameters such as `main`; for `plot_indices()`, studies.
-#' @return `ggplot()` returns a ggplot; the others return the plotted table, invisibly.
+#' @return `ggplot()` returns a ggplot; the others return the table of indices, invisibly.
 #' @examplesIf pyshapley_status()$ok
 #' law <- inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2))
 #' x <- shapleyPermEx(rowSums, distribution = law, Nv = 1000, No = 500, nboot = 200)
@@ -28,7 +30,7 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #' plot_indices(x, sobolrt(rowSums, law, N = 1000))
 #' @export
 plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = NULL,
-                                 y_dim3 = NULL, choice = 1) {
+                                 y_dim3 = NULL, choice = 1, largest = NULL) {
   view <- attr(x, "view")
   whole <- plot_table(x, choice)
   table <- of_one_output(whole, x, y_col, y_dim3)
@@ -42,7 +44,7 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = N
   if (kind == "interactions") return(invisible(draw_pairs(x, table, ...)))
   first <- table[table$series == table$series[1], ]
   switch(kind,
-    points = draw_points(table, ylim, ...),
+    points = draw_points(leading_inputs(table, x, largest), ylim, ...),
     violin = draw_points(table, ylim, replicate_columns(x)[, rownames(whole) %in% rownames(table)],
                          ...),
     errors = draw_errors(first, ylim, ...),
@@ -67,9 +69,10 @@ plot_indices <- function(..., ylim = NULL) {
 #' @exportS3Method ggplot2::ggplot
 ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NULL, ...,
                                    environment = parent.frame(), y_col = NULL, y_dim3 = NULL,
-                                   choice = 1) {
+                                   choice = 1, largest = NULL) {
   table <- of_one_output(plot_table(data, choice), data, y_col, y_dim3)
   if (has_many_outputs(table)) return(ggplot_outputs(table, ylim, title))
+  table <- leading_inputs(table, data, largest)
   upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
   slant <- if (crowded(levels(table$label), 60)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
@@ -78,7 +81,8 @@ ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NU
     ggplot2::geom_pointrange(position = ggplot2::position_dodge(0.7), size = 0.3, na.rm = TRUE) +
     ggplot2::scale_colour_manual(values = series_colours) +
     ggplot2::coord_cartesian(ylim = if (is.null(ylim)) index_range(table) else ylim) +
-    ggplot2::labs(x = NULL, y = table$unit[1], colour = NULL, shape = NULL, title = title) +
+    ggplot2::labs(x = attr(table, "note"), y = table$unit[1], colour = NULL, shape = NULL,
+                  title = title) +
     ggplot2::theme(legend.position = "top", axis.text.x = slant)
 }
 
@@ -99,6 +103,20 @@ plot_table <- function(x, choice = 1) {
   if (!all(bounds %in% names(table))) bounds <- rep("original", 2)
   table[c("low", "high")] <- table[bounds]
   table
+}
+
+# The inputs that lead the first table, in order; with several outputs, by their mean.
+leading_inputs <- function(table, x, largest) {
+  first <- table[table$series == table$series[1], ]
+  sizes <- tapply(first$original, factor(first$input, unique(first$input)), mean, na.rm = TRUE)
+  if (is.null(largest)) largest <- if (is_main_call(x) && length(sizes) > 25) 15 else Inf
+  if (!is.numeric(largest) || !isTRUE(largest >= 1)) fail("`largest` must be a number from 1 up.")
+  if (largest >= length(sizes)) return(table)
+  shown <- utils::head(order(-sizes), largest)
+  table <- table[order(match(table$input, names(sizes)[shown]), na.last = NA), ]
+  table$label <- factor(table$label, unique(table$label))
+  note <- "The %d largest of %d effects; the others add up to %.2f"
+  structure(table, note = sprintf(note, length(shown), length(sizes), sum(sizes[-shown])))
 }
 
 # A column of replicates for each row of the plotted table.
@@ -159,6 +177,7 @@ draw_points <- function(table, ylim, draws = NULL, ...) {
   graphics::segments(at, table$low, at, table$high, col = colour)
   graphics::points(at, table$original, pch = series_symbols[series], col = colour, bg = colour,
                    cex = min(1, 20 / sqrt(length(at)) / 3))
+  if (!is.null(attr(table, "note"))) graphics::mtext(attr(table, "note"), line = -1.2, cex = 0.8)
   top_legend(levels(table$series), pch = series_symbols, col = series_colours,
              pt.bg = series_colours)
 }

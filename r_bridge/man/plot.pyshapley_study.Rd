@@ -13,7 +13,8 @@
   ...,
   y_col = NULL,
   y_dim3 = NULL,
-  choice = 1
+  choice = 1,
+  largest = NULL
 )
 
 plot_indices(..., ylim = NULL)
@@ -27,7 +28,8 @@ ggplot.pyshapley_study(
   environment = parent.frame(),
   y_col = NULL,
   y_dim3 = NULL,
-  choice = 1
+  choice = 1,
+  largest = NULL
 )
 }
 \arguments{
@@ -46,12 +48,15 @@ table against the output, with bands, and replaces \code{"points"} past ten outp
 
 \item{choice}{For \code{\link[=sobolSalt]{sobolSalt()}}, 2 shows the second-order indices.}
 
+\item{largest}{How many inputs \code{"points"} shows, in the order of their effects. By default, the
+four main calls show 15 if there are over 25; \code{Inf} shows all, in their own order.}
+
 \item{mapping, environment}{Not used.}
 
 \item{title}{The plot's title.}
 }
 \value{
-\code{ggplot()} returns a ggplot; the others return the plotted table, invisibly.
+\code{ggplot()} returns a ggplot; the others return the table of indices, invisibly.
 }
 \description{
 They need no Python. \code{plot_indices()} sets several studies side by side, such as the Shapley

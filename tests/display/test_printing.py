@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pyshapley.display._printing import format_numbers, format_table
+import pyshapley as ps
+from pyshapley.display._printing import format_numbers, format_table, supported_digits
 
 
 @pytest.mark.parametrize(
@@ -32,3 +33,23 @@ def test_wide_tables_wrap_and_wide_letters_align():
         "x   " + " " * 40 + "2",
         "     " + "b" * 40,
     ]
+
+
+def test_digits_end_with_the_second_of_the_largest_standard_error():
+    columns = {"original": [0.61234, -1e-5, np.nan], "std. error": [0.0123, 1e-7, np.nan]}
+    shown = supported_digits(pd.DataFrame(columns | {"varPG": [1.234e-8, 0, np.nan]}))
+    assert shown.to_numpy().tolist() == [
+        ["0.612", "0.012", "1.2e-08"],
+        ["0.000", "0.000", "0.0e+00"],
+        ["NaN", "NaN", "NaN"],
+    ]
+
+
+def test_the_main_calls_round_and_the_mirrored_ones_do_not():
+    case = ps.testmodels.linear()
+    ours = ps.shapleyEffects(case.model, case.inputs, 500, control=False, rng=0)
+    first = ours.Shapley["original"].iloc[0]
+    assert f"X1    {first:.3f} " in str(ours)
+    assert f">{first:.3f}<" in ours._repr_html_()
+    theirs = ps.shapleyPermEx(case.model, distribution=case.inputs, Nv=100, No=10, rng=0)
+    assert f"{theirs.Shapley['original'].iloc[2]:.7f}" in str(theirs)

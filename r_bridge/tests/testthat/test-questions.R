@@ -39,3 +39,24 @@ test_that("pairs and proportional effects, sampled or through kriging", {
   }
   expect_equal(nrow(plot(x, kind = "violin")), 12)
 })
+
+test_that("the main calls print the digits that their intervals support", {
+  x <- shapleyEffects(rowSums, inputs_gaussian(c(0, 0), diag(2)), budget = 200, rng = 0)
+  x$Shapley[] <- list(c(0.61234, -1e-5), c(0.0123, 1e-7), 0, 1)
+  expect_output(print(x), "X1 +0.612 +0.012 +0.000 +1.000\nX2 +0.000 +0.000 ")
+  expect_output(print(x, digits = 7), "0.61234")
+})
+
+test_that("a plot of many inputs shows the largest effects in order", {
+  model <- function(X) drop(X %*% c(rep(0.01, 27), 1, 3, 2))
+  law <- inputs_gaussian(numeric(30), diag(30))
+  x <- suppressWarnings(shapleyEffects(model, law, budget = 3000, control = FALSE, rng = 0))
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_length(levels(plot(x)$label), 30)
+  skip_if_not_installed("ggplot2")
+  shown <- levels(ggplot2::ggplot(x)$data$label)
+  expect_length(shown, 15)
+  expect_equal(shown[1:3], c("X29", "X30", "X28"))
+  expect_length(levels(ggplot2::ggplot(x, largest = Inf)$data$label), 30)
+})
