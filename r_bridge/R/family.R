@@ -6,6 +6,8 @@
 #'
 #' @inheritParams shapleysobol_knn
 #' @param X The inputs, as a matrix or a data frame that may hold factors.
+#' @param n.knn Neighbours of a row, itself included.
+#' @param n.limit Accepted for compatibility: the search is always exact.
 #' @param tol A subset whose index is within this of 0 is null.
 #' @param marg Whether to share out the total indices, or the closed ones.
 #' @param id.cat Columns of numbers that are categories.

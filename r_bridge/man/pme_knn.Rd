@@ -68,6 +68,10 @@ sobolrank(
 
 \item{marg}{Whether to share out the total indices, or the closed ones.}
 
+\item{n.knn}{Neighbours of a row, itself included.}
+
+\item{n.limit}{Accepted for compatibility: the search is always exact.}
+
 \item{noise}{Whether the output is noisy.}
 
 \item{rescale}{Whether to whiten the numeric inputs and replace them by their ranks.}

@@ -74,7 +74,7 @@ def test_groups_outputs_a_constant_column_and_a_class():
 
 
 def test_responses_are_matched_by_label_and_missing_rows_counted(tmp_path):
-    table = pd.DataFrame(X, columns=[*"abc"], index=np.arange(1000) + 5000)
+    table = pd.DataFrame(X, columns=[*"abc"], index=np.arange(1000) + 5000, copy=True)
     y = pd.Series(Y, table.index).sample(frac=1, random_state=0)
     table.iloc[:30, 1] = np.nan
     with pytest.warns(UserWarning, match="30 of 1000 rows.*'b' lacks 30"):
