@@ -15,9 +15,7 @@ class Summary:
     columns: dict[str, Array]
     interval: str | None = None  # the kind and level, in words
     replicates: Array | None = None
-    further: dict[str, dict[str, Array]] = field(
-        default_factory=dict
-    )  # tables, as (rows, k) columns
+    further: dict[str, dict[str, Array]] = field(default_factory=dict)  # of (rows, k) columns
 
 
 def percent(conf: float) -> str:

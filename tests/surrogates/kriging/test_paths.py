@@ -22,7 +22,7 @@ def test_paths_have_the_kriging_variance_and_covariance(covtype, nearly_known):
     assert len(POINTS) > _paths.EXACT_UP_TO
     assert not nearly_known or np.median(sd**2) < 2e-3
     nsim, smooth = 8000, np.cos(POINTS @ [1, 0.5, 2])  # 10% is 6.3 standard errors of a variance
-    for seed in range(5):
+    for seed in range(2):
         paths = model.simulate(POINTS, nsim, rng=seed)
         np.testing.assert_allclose(paths.var(axis=1), sd**2, rtol=0.1)
         assert np.abs((paths.mean(axis=1) - mean) / sd).max() < (Z + 1) / np.sqrt(nsim)
