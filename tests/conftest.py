@@ -3,15 +3,25 @@ import os
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 
-if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores, and idle threads would spin
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    threadpool_limits(1)
+# Workers fill the cores, so idle threads would only spin.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# glibc then reuses freed arrays, where it would fault in new pages for each.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # tests that measure a child's memory need the defaults
+    for name in KEEP_MEMORY:
+        os.environ.pop(name, None)
 
 plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """The workers read these as they start."""
+    os.environ.update(ONE_THREAD | KEEP_MEMORY)
 
 
 @pytest.fixture(autouse=True)
