@@ -99,7 +99,7 @@ def test_a_checkpoint_resumes_and_failed_runs_are_kept_or_imputed(tmp_path):
     with pytest.raises(ps.ResponseError, match='missing="impute"') as caught:
         ps.shapleyTarget(fragile, NORMALS, 4, 2000, rng=0)
     assert len(caught.value.y) == len(caught.value.study.X) > 0
-    model = ps.Model(fragile, missing="impute", checkpoint=tmp_path, batch_size=50)
+    model = ps.Model(fragile, missing="impute", checkpoint=tmp_path)
     first, again = (ps.shapleyTarget(model, NORMALS, 4, 2000, rng=0) for _ in range(2))
     assert str(first) == str(again) and model.reused == len(first.X) - len(first.failed) < len(
         first.X

@@ -2,7 +2,7 @@ import numpy as np
 import openturns as ot
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -159,7 +159,6 @@ def test_rosenblatt_round_trips_in_any_order(seed, order):
     np.testing.assert_allclose(u[:, 0], margins[order[0]].cdf(x[:, order[0]]), atol=1e-12)
 
 
-@settings(max_examples=10)  # each design is optimised
 @given(st.integers(1, 40), st.integers(0, 99))
 def test_a_latin_hypercube_has_one_point_in_each_slice(n, seed):
     X = ps.lhs([stats.expon(), 7.0, stats.norm()], n, rng=seed)
