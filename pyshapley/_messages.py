@@ -63,12 +63,6 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def warn_of_r(sound: bool | None, oddity: str, remedy: str) -> None:
-    """R's odd choices are followed with a warning, unless `sound` says which is wanted."""
-    if sound is None:
-        warn(f"As in R, {oddity}. Set `sound` to `True` {remedy}, or to `False` to keep R's.")
-
-
 def listing(items: Iterable[Any], most: int = 8) -> str:
     """The first items, with text quoted, and how many more there are."""
     shown = [f"'{item}'" if isinstance(item, str) else str(item) for item in items]

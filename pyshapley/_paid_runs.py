@@ -34,7 +34,7 @@ def keeping_runs(known: Callable[[BaseException], Any]) -> Iterator[None]:
 
 
 @contextmanager
-def keeping_study(study: Any, receive: Callable[[Any], None]) -> Iterator[None]:
+def keeping_study(study: Any, receive: Callable[[Any], None], advice: str) -> Iterator[None]:
     """Make `study` reachable from whatever is raised, and hand the error's runs to `receive`."""
     try:
         yield
@@ -43,8 +43,5 @@ def keeping_study(study: Any, receive: Callable[[Any], None]) -> Iterator[None]:
             error.study = study  # type: ignore[attr-defined]
         if runs_of(error) is not None:
             receive(runs_of(error))
-            error.add_note(
-                "No run is lost: this error holds the `study` and its responses `y`, to give "
-                "to `tell` once they are mended."
-            )
+            error.add_note(advice)
         raise

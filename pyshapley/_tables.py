@@ -1,12 +1,14 @@
 """Whatever holds named columns, as pandas holds them. Other values pass through unchanged."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._messages import warn
+from ._doubts import doubt
+from ._messages import listing
 
 _FRAME_LIBRARIES = ("polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "ibis")
 
@@ -28,6 +30,25 @@ def stacked(first: Any, second: Any) -> Any:
     if isinstance(first, pd.DataFrame):
         return pd.concat([first, second], ignore_index=True)
     return np.vstack([first, second])
+
+
+def column_apart(X: Any, y: Any, name: str, or_file: bool = True) -> tuple[Any, Any]:
+    """The inputs and the responses, where the argument `name`, which is `y`, may name a column.
+
+    With `or_file`, text that names no column may be the path of a file of responses.
+    """
+    if not isinstance(y, str):
+        return X, y
+    table = as_pandas(X)
+    columns = list(getattr(table, "columns", ()))
+    if y in columns:
+        return table.drop(columns=y), table[y]
+    if or_file and Path(y).expanduser().is_file():
+        return X, y
+    known = f"; its columns are {listing(columns, 20)}" if columns else ", which has no names"
+    raise ValueError(
+        f"`{name}` is '{y}', which names {'no file and ' * or_file}no column of the sample{known}."
+    )
 
 
 def row_labels(table: Any) -> pd.Index | None:
@@ -52,7 +73,7 @@ def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
         if wanted is not None and own.is_unique and found.is_unique and found.isin(own).all():
             table = table.loc[own]
         elif wanted is not None or found.isin(own).all():
-            warn(
+            doubt(
                 f"The rows of `{name}` are not labelled as those of the sample are, and are "
                 "matched by position. Give both the same index, or none."
             )

@@ -1,6 +1,5 @@
 """The Python half of the R package, which calls `handle` and nothing else."""
 
-import re
 import warnings
 from typing import Any
 
@@ -10,18 +9,7 @@ from .._progress import WATCHED
 from ._laws import WHERE
 from ._operations import OPERATIONS, describe
 from ._wire import decode, encode
-
-_R_WORDS = {
-    "None": "NULL",
-    "True": "TRUE",
-    "False": "FALSE",
-    "Inputs": "inputs()",
-    'missing="impute"': 'missing = "impute"',
-    "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
-}
-_DOTTED = re.compile(
-    r"n_(knn|limit|perm|jobs)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size|id_cat|return_shap|sequential_tot"
-)
+from ._words import in_r_words
 
 
 def handle(
@@ -52,15 +40,3 @@ def handle(
         ORIGIN.reset(origin)
         WATCHED.reset(watched)
         WHERE.reset(constraint)
-
-
-def in_r_words(message: str) -> str:
-    """Messages put arguments and literals in backticks, and the user's own names in quotes."""
-
-    def translated(match: re.Match[str]) -> str:
-        word = match[1]
-        return (
-            f"`{word.replace('_', '.') if _DOTTED.fullmatch(word) else _R_WORDS.get(word, word)}`"
-        )
-
-    return re.sub("`([^`]+)`", translated, message)

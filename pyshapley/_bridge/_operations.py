@@ -14,12 +14,15 @@ from .._paid_runs import runs_of
 from ..designs._higher_orders import saltelli_swaps, subset_swaps
 from ..designs._nested import require_finite_design
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
+from ..display._printing import doubt_lines
 from ..estimators._from_fields import adopted
 from ..estimators._permutation import permutation_study
 from ..estimators._subset_mc import subset_study
 from ..files import _archive as archive
 from ..files._forms import FORMS
+from ..inputs._law import value_types
 from ..inputs._two_samples import as_given
+from ..inputs._value_types import as_integer
 from ..models._checkpoint import Checkpoint
 from ..models._guardian import end_tree
 from ..models._model import evaluate
@@ -41,6 +44,7 @@ from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
 from ._r_model import r_arguments, r_command, r_model
+from ._words import in_r_words
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
 _POSITIONS = ("perms", "indices", "cat", "discrete", "failed", "id_cat")
@@ -68,8 +72,10 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     for name in ("S", "T"):
         if isinstance(fields.get(name), dict) and "xnewi" in fields[name]:
             fields[name] = fields[name] | {"xnewi": fields[name]["xnewi"] + 1}
+    fields["doubts"] = [in_r_words(sentence) for sentence in x.doubts]
     preamble, shown, notes = report_of(x)
     view |= {
+        "doubts": doubt_lines(fields["doubts"]),
         "preamble": preamble,
         "shown": shown,
         "notes": notes,
@@ -219,6 +225,11 @@ def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any)
     return describe(study.extend(budget, distribution=law_from_r(distribution)))
 
 
+def integer_inputs(distribution: Any) -> Any:
+    """For each input, 1 if its law is one of integers."""
+    return np.array([kind is as_integer for kind in value_types(law_from_r(distribution))], int)
+
+
 def check_command(command: dict[str, Any]) -> None:
     r_command(command, None)
 
@@ -245,6 +256,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         conditional,
         fitted_law,
         extend,
+        integer_inputs,
         check_command,
         end_process,
     )

@@ -8,9 +8,10 @@ from .._arrays import Array, chunks
 from .._threads import on_threads
 from ..designs._shared import AllCosts, SharedDesign
 from ..intervals._proportional import DRAWS, proportional_columns
-from ..intervals._scramblings import summarise
+from ..intervals._scramblings import summarise, trials_of
 from ..intervals._summary import Summary
 from ..intervals._sums import Sums, plain_sums
+from ..intervals._unseen import with_room
 from ._variate import ControlVariate
 
 _CELLS = 2**20
@@ -108,7 +109,8 @@ def _further(
     errors = np.tensordot(
         np.random.default_rng(0).standard_normal((DRAWS, len(by_scrambling))), by_scrambling, 1
     )
+    proportional = proportional_columns(costs, errors, plain[design.costs] < _ROUND_OFF, conf)
     return {
-        "Owen": pairs,
-        "PME": proportional_columns(costs, errors, plain[design.costs] < _ROUND_OFF, conf),
+        "Owen": with_room(pairs, trials_of(sums), conf, signed=True),
+        "PME": with_room(proportional, trials_of(sums), conf),
     }

@@ -74,6 +74,11 @@ def over_outputs(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis(None).round(4)
 
 
+def doubt_lines(doubts: list[str]) -> list[str]:
+    """They are printed above the tables, so that they are read before the numbers."""
+    return ["Doubts:", *(f"- {sentence}" for sentence in doubts)] if doubts else []
+
+
 def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[str]) -> str:
     def paragraphs(texts: list[str]) -> list[str]:
         return [f"<p>{html.escape(text)}</p>" for text in texts if text]

@@ -24,26 +24,27 @@ def doubts(
     runs, inputs = emulator.processes[0].design.shape
     if not unexplained.max() <= _MUCH_UNEXPLAINED:
         found.append(
-            f"the surrogate misses {min(1, unexplained.max()):.0%} of the variance at held-out runs"
+            f"The surrogate misses {min(1, unexplained.max()):.0%} of the variance at held-out "
+            "runs."
         )
     elif unresolved > MUCH_UNRESOLVED:
         found.append(
             f"{unresolved:.0%} of the variance looks like noise and is left out, though it may be "
-            "a jump or a fast variation with some input"
+            "a jump or a fast variation with some input."
         )
     elif unknown.max() > _MUCH_UNEXPLAINED:
-        found.append("much of the inputs' law lies far from every run")
+        found.append("Much of the inputs' law lies far from every run.")
     y = np.column_stack([one.response - np.median(one.response) for one in emulator.processes])
     squares = (y @ emulator.loadings) ** 2
     carriers = squares.sum(axis=0) ** 2 / np.sum(squares**2, axis=0)  # Kish's effective number
     if (carriers[inexact] < _FEWEST_CARRIERS).any():
         found.append(
-            f"about {carriers[inexact].min():.0f} of them carry the variance, as with a rare event "
-            "or a heavy tail"
+            f"About {carriers[inexact].min():.0f} runs carry the variance, as with a rare event "
+            "or a heavy tail."
         )
     if runs < _RUNS_PER_INPUT * inputs and inexact.any():
-        found.append(f"they are few for {inputs} inputs")
+        found.append(f"The {runs} runs are few for {inputs} inputs.")
     widest = summary.columns["std. error"][0].max()
     if widest > _WIDE:
-        found.append(f"a Shapley effect has a standard error of {widest:.2f}")
+        found.append(f"A Shapley effect has a standard error of {widest:.2f}.")
     return found

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._memory import require_room
+from .._tables import column_apart
 from .._types import Count, Numbers
 from ..inputs._law import labelled_vector
 from ..inputs._matrices import covariance
@@ -35,8 +36,8 @@ def shapleyBlockEstimationS(
 
 
 def shapleyBlockEstimationX(
-    X: Numbers, Y: Numbers, delta: float | None = None, M: Count = 20, tol: float = 1e-6, *,
-    sound: bool | None = None,
+    X: Numbers, Y: Numbers | str, delta: float | None = None, M: Count = 20, tol: float = 1e-6,
+    *, sound: bool | None = None,
 ) -> BlockStudy:  # fmt: skip
     """The same from an `(n, d)` sample and its responses, with `kappa` = 1 / (d n^`delta`) or 0.
 
@@ -46,6 +47,7 @@ def shapleyBlockEstimationX(
     >>> ps.shapleyBlockEstimationX(X, X @ [1, 2, 0], 0.75, sound=True).Shapley.round(1)
     array([0.2, 0.8, 0. ])
     """
+    X, Y = column_apart(X, Y, "Y")
     values, names = check.sample("X", X, 3)
     n, d = values.shape
     if n <= d:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from .. import _checks as check
 from .._messages import warn
-from .._tables import as_pandas, in_order_of
+from .._tables import as_pandas, column_apart, in_order_of
 from .._types import Groups, Numbers, Predictor, Seed
-from ..inputs._repeats import warn_of_shared_values
+from ..inputs._repeats import doubt_shared_values
 from ..inputs._sample import codes, copies, read_table
 from ..models._responses import as_responses
-from ..results._access import tell_runs
+from ..results._access import doubting_design, tell_runs
 from ..results._data import DataPlan, DataStudy
 from ._players import players_among
 
@@ -69,7 +69,6 @@ def shapleyData(
     varying, labels = np.flatnonzero(np.ptp(values, axis=0) > 0), copies(table)
     if not len(varying) or (labels is not None and len(np.unique(labels)) < _FEWEST_ROWS):
         raise ValueError(f"`X` must have at least {_FEWEST_ROWS} different rows.")
-    warn_of_shared_values(values, unordered, names)
     rows, active, owner, members = players_among(groups, names, varying)
     seed = check.new_seed(check.generator(rng))
     study = DataStudy(
@@ -77,6 +76,8 @@ def shapleyData(
         X=table, colnames=names, call=f"shapleyData(X, y{', noise=True' * noise})", d=len(names),
         conf=conf, tol=None, groups=members, noise=noise, learner=learner, dropped=dropped,
     )  # fmt: skip
+    with doubting_design(study):
+        doubt_shared_values(values, unordered, names)
     return tell_runs(study, y, "y")
 
 
@@ -94,10 +95,7 @@ def _require_regressor(learner: Any) -> None:
 
 def _apart(X: Any, y: Any) -> tuple[Any, Any]:
     """A response that is text gives one output for each class, or one for two classes."""
-    if isinstance(y, str):
-        if y not in getattr(X, "columns", ()):
-            raise ValueError(f"`y` is '{y}', which names no column of `X`.")
-        X, y = X.drop(columns=y), X[y]
+    X, y = column_apart(X, y, "y", or_file=False)
     y = as_pandas(in_order_of(X, y, "y"))
     if np.ndim(y) == 2 and np.shape(y)[1] == 1 and isinstance(y, pd.DataFrame):
         y = y.iloc[:, 0]

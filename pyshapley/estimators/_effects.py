@@ -6,11 +6,9 @@ import numpy as np
 
 from .. import _checks as check
 from .._memory import require_design
-from .._messages import listing, warn
 from .._types import Count, Groups, ModelLike, Seed
 from ..control._free_points import free_points
 from ..designs._shared import (
-    FEW_SCRAMBLINGS,
     AllCosts,
     SharedDesign,
     choose_design,
@@ -20,7 +18,7 @@ from ..inputs._law import LawLike, as_inputs, sampler_of
 from ..inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ..models._model import as_model, design_generator
 from ..results._access import run
-from ..results._effects import EffectsStudy, grow, grow_if_room, remember_arguments
+from ..results._effects import EffectsStudy, grow, grow_if_room, remember_arguments, warn_of_design
 from ..results._extension import EffectsPlan
 from ..results._growth import run_to_tolerance
 from ._call import describe_call
@@ -28,7 +26,6 @@ from ._players import further_tables, players_of
 
 _COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
 _DEFAULT_CAP = 1_000_000
-_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
 
 
 def shapleyEffects(
@@ -113,12 +110,13 @@ def shapleyEffects(
     )  # fmt: skip
     remember_arguments(study, model_args)
     grow(study, sizes[0])
-    _warn_of_small_design(plan, design, pairs=sizes[-1] * scramblings)
-    if tol is None or runner is None:
+    if runner is None or len(sizes) == 1:
+        warn_of_design(study)
         return run(study, runner, model_args)
-    return run_to_tolerance(
-        study, runner, model_args, [partial(grow_if_room, study, n) for n in sizes[1:]]
-    )
+    steps = [partial(grow_if_room, study, points) for points in sizes[1:]]
+    run_to_tolerance(study, runner, model_args, list(steps))
+    warn_of_design(study)  # only now, since a design that grows may lift its doubts
+    return study
 
 
 def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
@@ -138,22 +136,3 @@ def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int
     scramblings, points = balanced_split(pairs, 2 * FEWEST_SCRAMBLINGS)
     sizes = [size for power in range(1, points.bit_length()) for size in (2 << power, 3 << power)]
     return scramblings, [size for size in sizes if design.q <= size < points] + [points]
-
-
-def _warn_of_small_design(plan: EffectsPlan, design: SharedDesign, pairs: int) -> None:
-    """Before any run. With `tol`, the design can grow to that many `pairs`."""
-    problems = []
-    enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
-    if pairs < enough:
-        problems.append(
-            f"there are only {pairs} pairs of draws, so an interval can miss by far (a `budget` "
-            f"of {enough * design.runs} gives {enough})"
-        )
-    scarce = (design.informing(plan.orders) < FEW_SCRAMBLINGS).any(axis=0)
-    if scarce.any():
-        problems.append(
-            f"{listing(plan.rows[i] for i in plan.free[scarce])} seldom or never comes first "
-            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
-        )
-    if problems:
-        warn(f"With this `budget`, {'; and '.join(problems)}.")

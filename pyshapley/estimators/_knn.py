@@ -13,9 +13,9 @@ from .._types import Count, ModelLike, Numbers, Seed, Subsets
 from ..allocations._shapley import size_weights
 from ..designs._given_data import all_but_one, singles
 from ..inputs import _sample as data
-from ..inputs._repeats import warn_of_shared_values
+from ..inputs._repeats import doubt_shared_values
 from ..models._model import as_model
-from ..results._access import run
+from ..results._access import doubting_design, run
 from ..results._given_data import NeighbourPlan, NeighbourStudy, remember_labels
 from ._call import describe_call
 
@@ -128,10 +128,11 @@ def neighbour_study(
         parl=None if parl is None else check.count("parl", parl),
         w=np.ones(d) if n_perm else d * size_weights(d), **fields,
     )  # fmt: skip
-    warn_of_shared_values(*data.codes(table), names)
     values, weights = data.coordinates(table, study.rescale)
     weights[fields.get("id_cat", [])] = 1
-    data.warn_of_scales(values, weights, names, ", or use `rescale`")
+    with doubting_design(study):
+        doubt_shared_values(*data.codes(table), names)
+        data.doubt_scales(values, weights, names, ", or use `rescale`")
     remember_labels(study, X)
     return study
 

@@ -86,7 +86,8 @@ def _waiting(
     further = further_tables(asked.interactions, asked.pme, len(rows))
     design = choose_design(player_families(sampler, owner), _MANY_POINTS, any(further.values()))
     design_seed, seed, *seeds = (check.new_seed(random) for _ in range(2 + SCRAMBLINGS))
-    X, spare = np.split(filling_points(sampler, sizes[-1] + SPARE, design_seed), [sizes[0]])
+    sequence = filling_points(sampler, sizes[-1] + SPARE, sizes[0], design_seed)
+    X, spare = np.split(sequence, [sizes[0]])
     X = labelled(X, names, sampler.margins)
     plan = KrigingPlan(
         rows=rows, free=active, seed=seed, families=design.families, shared=design.name,

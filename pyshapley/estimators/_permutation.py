@@ -8,14 +8,17 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import doubt
 from .._memory import require_design
-from .._messages import listing, warn
+from .._messages import listing
 from .._types import Callback, Count, ModelLike, Names, Numbers, Seed
 from ..designs import _nested as design
 from ..inputs._labels import labelled
 from ..inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
+from ..inputs._rare_values import doubt_rare_values
+from ..inputs._sample import codes
 from ..models._model import as_model, design_generator
-from ..results._access import run
+from ..results._access import doubting_design, run
 from ..results._permutation import PermutationPlan, PermutationStudy
 from ._call import describe_call
 
@@ -155,7 +158,7 @@ def permutation_study(
         perms = design.given_permutations(perms, m, d)
     active, m = design.among(perms, free), len(perms)
     require_design(_SIZES, Nv + m * (len(free) - 1) * No * Ni, d)
-    _check_repeats(active, No, exact, [names[i] for i in free], ci)
+    _require_repeats(active, No, exact, ci)
     if law is None:
         X = from_callbacks(Xall, Xset, perms, Nv, No, Ni)
     else:
@@ -163,12 +166,17 @@ def permutation_study(
         X = labelled(X, names, sampler_of(law).margins)
     sizes = {"d": d, "Nv": Nv, "m": None if exact else m, "No": No, "Ni": Ni}
     function = "shapleyPermEx" if exact else "shapleyPermRand"
-    return PermutationStudy(
+    study = PermutationStudy(
         PermutationPlan(names, free, check.new_seed(rng), exact),
         X=X, colnames=names, call=describe_call(function, model, **sizes, nboot=nboot or None),
         model=model, Xall=Xall, Xset=Xset, distribution=law, d=d, Nv=Nv, m=m, No=No, Ni=Ni,
         perms=perms, nboot=nboot, conf=conf, ci=ci,
     )  # fmt: skip
+    with doubting_design(study):
+        _doubt_scarce_places(active, exact, [names[i] for i in free])
+        if law is not None:
+            doubt_rare_values(sampler_of(law), codes(X)[0], names, "Use more runs.")
+    return study
 
 
 def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
@@ -189,8 +197,8 @@ def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
     return law
 
 
-def _check_repeats(perms: Array, No: int, exact: bool, names: list[str], ci: str) -> None:
-    """Say, before any run, which estimates or intervals the design cannot give."""
+def _require_repeats(perms: Array, No: int, exact: bool, ci: str) -> None:
+    """Refuse a design that can give no interval at all."""
     m, p = perms.shape
     # The exact method pools the j! (p - j)! permutations that start with the same j inputs.
     repeats = No * math.factorial(p // 2) * math.factorial(p - p // 2) if exact else m
@@ -199,7 +207,11 @@ def _check_repeats(perms: Array, No: int, exact: bool, names: list[str], ci: str
             f"`{'No' if exact else 'm'}` must be at least 2 here: one draw says nothing of its "
             "own error, so there can be no interval."
         )
-    _, last, first = design.informing(perms)
+
+
+def _doubt_scarce_places(perms: Array, exact: bool, names: list[str]) -> None:
+    """Say, before any run, which estimates or intervals the design cannot give."""
+    (m, p), (_, last, first) = perms.shape, design.informing(perms)
     for counts, where, table in ((first, "first", "SobolT"), (last, "last", "SobolS")):
         never, once = ([names[i] for i in np.flatnonzero(counts == times)] for times in (0, 1))
         problems = []
@@ -214,4 +226,4 @@ def _check_repeats(perms: Array, No: int, exact: bool, names: list[str], ci: str
                 f"nothing of its own error, so its interval in `{table}` is NaN"
             )
         if problems:
-            warn(f"With `m` = {m}, {'; '.join(problems)}. Use a larger `m`.")
+            doubt(f"With `m` = {m}, {'; '.join(problems)}. Use a larger `m`.")

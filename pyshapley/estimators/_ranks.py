@@ -3,12 +3,12 @@
 import numpy as np
 
 from .. import _checks as check
-from .._messages import warn_of_r
+from .._doubts import doubt_as_in_r
 from .._types import Count, ModelLike, Numbers, Seed
-from ..inputs._repeats import warn_of_shared_values
+from ..inputs._repeats import doubt_shared_values
 from ..inputs._sample import codes, read_table
 from ..models._model import as_model
-from ..results._access import run
+from ..results._access import doubting_design, run
 from ..results._given_data import remember_labels
 from ..results._plan import ResampledPlan
 from ..results._ranks import RankStudy
@@ -47,10 +47,10 @@ def sobolrank(
         call=describe_call("sobolrank", model, nboot=nboot or None), model=model, nboot=nboot,
         conf=check.share("conf", conf), nsample=nsample, sound=sound,
     )  # fmt: skip
-    warn_of_shared_values(*codes(table), names)
-    if nboot:
-        warn_of_r(
-            sound, "the intervals come from subsamples, and are too narrow", "for ones that cover"
-        )
+    with doubting_design(study):
+        doubt_shared_values(*codes(table), names)
+        if nboot:
+            oddity = "the intervals come from subsamples, and are too narrow"
+            doubt_as_in_r(sound, oddity, "for ones that cover")
     remember_labels(study, X)
     return run(study, runner, model_args)

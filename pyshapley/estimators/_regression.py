@@ -1,32 +1,36 @@
 """R's measures of importance in a linear or logistic regression. They run no model."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._doubts import doubt_as_in_r
 from .._memory import require_room
-from .._messages import listing, warn_of_r
-from .._tables import as_pandas
+from .._messages import listing
+from .._tables import as_pandas, column_apart
 from .._types import Count, Numbers, Seed
 from ..inputs._sample import codes, read_table
+from ..results._access import doubting_design
 from ..results._given_data import remember_labels
 from ..results._regression import RegressionPlan, RegressionStudy, regressors
 
 _MOST_INPUTS, _MOST_LOGISTIC = 25, 16  # for all subsets
+Responses: TypeAlias = Numbers | str | None  # text names a column of `X`
 
 
 def lmg(
-    X: Numbers, y: Numbers | None, logistic: bool = False, rank: bool = False, nboot: Count = 0,
+    X: Numbers, y: Responses, logistic: bool = False, rank: bool = False, nboot: Count = 0,
     conf: float = 0.95, max_iter: Count = 1000, parl: int | None = None, *,
     sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """The Shapley values of a regression's R squared, in the table `lmg`, as in R.
 
-    `X` is `(n, d)`, and a column of categories is one input; time and memory grow as `2^d`. With
-    `logistic`, `y` has two values. `rank` ranks `X` but, as in R, not `y`, unless `sound` is True.
-    `nboot` draws give the basic bootstrap interval. `parl` has no effect.
+    `X` is `(n, d)`, and a column of categories is one input; time and memory grow as `2^d`. `y`
+    holds the responses, or names the column of `X` that does; with `logistic` it has two values.
+    `rank` ranks `X` but, as in R, not `y`, unless `sound` is True. `nboot` draws give the basic
+    bootstrap interval. `parl` has no effect.
 
     Examples
     --------
@@ -39,7 +43,7 @@ def lmg(
 
 
 def pmvd(
-    X: Numbers, y: Numbers | None, logistic: bool = False, tol: float | None = None,
+    X: Numbers, y: Responses, logistic: bool = False, tol: float | None = None,
     rank: bool = False, nboot: Count = 0, conf: float = 0.95, max_iter: Count = 1000,
     parl: int | None = None, *, sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
@@ -63,7 +67,7 @@ def pmvd(
 
 
 def johnson(
-    X: Numbers, y: Numbers | None, rank: bool = False, logistic: bool = False, nboot: Count = 0,
+    X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
     conf: float = 0.95, *, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Johnson's (2000) relative weights, in the table `johnson`: close to `lmg`, for any `d`.
@@ -78,7 +82,7 @@ def johnson(
 
 
 def src(
-    X: Numbers, y: Numbers | None, rank: bool = False, logistic: bool = False, nboot: Count = 0,
+    X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
     conf: float = 0.95, *, sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Standardised regression coefficients, in the table `SRC`, or `SRRC` with `rank`, as in R.
@@ -95,7 +99,7 @@ def src(
 
 
 def pcc(
-    X: Numbers, y: Numbers | None, rank: bool = False, semi: bool = False, logistic: bool = False,
+    X: Numbers, y: Responses, rank: bool = False, semi: bool = False, logistic: bool = False,
     nboot: Count = 0, conf: float = 0.95, *, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Partial correlations, in the table `PCC`; `PRCC`, `SPCC` or `SPRCC` with `rank` and `semi`.
@@ -115,13 +119,10 @@ def _study(
     measure: str, X: Any, y: Any, rank: Any, logistic: Any, nboot: Any, conf: Any, sound: Any,
     rng: Any, more: dict[str, Any],
 ) -> RegressionStudy:  # fmt: skip
+    X, y = column_apart(X, y, "y")
     logistic, sound = check.flag("logistic", logistic), check.optional_flag("sound", sound)
     rank, (table, names) = check.flag("rank", rank) and not logistic, read_table(X, rows=3)
     _require_regression(measure, table, names, rank, logistic)
-    if rank and measure in ("lmg", "pmvd"):
-        warn_of_r(sound, "`rank` ranks `X` but not `y`", "to rank both")
-    if logistic and measure == "src":
-        warn_of_r(sound, "the coefficients are scaled by R squared", "for its usual root")
     seed = check.new_seed(check.generator(rng))
     study = RegressionStudy(
         RegressionPlan(names, np.arange(len(names)), seed, None, measure), X=table, colnames=names,
@@ -129,6 +130,11 @@ def _study(
         logistic=logistic, nboot=check.bootstrap_size(nboot), conf=check.share("conf", conf),
         sound=sound, **more,
     )  # fmt: skip
+    with doubting_design(study):
+        if rank and measure in ("lmg", "pmvd"):
+            doubt_as_in_r(sound, "`rank` ranks `X` but not `y`", "to rank both")
+        if logistic and measure == "src":
+            doubt_as_in_r(sound, "the coefficients are scaled by R squared", "for its usual root")
     remember_labels(study, X)
     return study if y is None else study.tell(_as_numbers(y) if logistic else y)
 

@@ -12,8 +12,9 @@ from ..designs._rosenblatt import RosenblattDesign
 from ..inputs._labels import labelled
 from ..inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
 from ..inputs._points import FEWEST_SCRAMBLINGS
+from ..inputs._rare_values import doubt_rare_values
 from ..models._model import as_model, design_generator
-from ..results._access import run
+from ..results._access import doubting_design, run
 from ..results._plan import SeededPlan
 from ..results._rosenblatt import RosenblattStudy
 from ._call import describe_call
@@ -96,11 +97,13 @@ def rosenblatt_study(
     warn_of_groups(law)
     require_design("`N`", 4 * sampler.p * N, law.d)
     X = RosenblattDesign(sampler.p, N, estimator, sampling).build(sampler, rng)
-    X = labelled(X, names, sampler.margins)
     shown = {"N": N, "estimator": estimator, "sampling": sampling, "nboot": nboot or None}
-    return RosenblattStudy(
+    study = RosenblattStudy(
         SeededPlan(names, sampler.free, check.new_seed(rng)),
-        X=X, colnames=names, call=describe_call("sobolrt", model, **shown), model=model,
-        distribution=law, d=law.d, N=N, estimator=estimator, sampling=sampling, nboot=nboot,
-        conf=conf, ci=ci,
+        X=labelled(X, names, sampler.margins), colnames=names,
+        call=describe_call("sobolrt", model, **shown), model=model, distribution=law, d=law.d, N=N,
+        estimator=estimator, sampling=sampling, nboot=nboot, conf=conf, ci=ci,
     )  # fmt: skip
+    with doubting_design(study):
+        doubt_rare_values(sampler, X, names, "Raise `N`.")
+    return study

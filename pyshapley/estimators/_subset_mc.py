@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._tables import column_apart
 from .._types import Count, Members, Numbers, Seed
 from ..inputs import _sample as data
-from ..inputs._repeats import warn_of_shared_values
+from ..inputs._repeats import doubt_shared_values
+from ..results._access import doubting_design
 from ..results._given_data import SubsetPlan, SubsetStudy, remember_labels
 
 
 def shapleySubsetMc(
     X: Numbers,
-    Y: Numbers,
+    Y: Numbers | str,
     Ntot: Count | None = None,
     Ni: Count = 3,
     cat: Members | None = None,
@@ -53,6 +55,7 @@ def shapleySubsetMc(
     >>> ps.shapleySubsetMc(X, case.model(X)).shapley.round(1)
     array([0.1, 0.4, 0.5])
     """
+    X, Y = column_apart(X, Y, "Y")
     study = subset_study(X, Ntot, Ni, cat, weight, discrete, noise, rng, max_subsets)
     remember_labels(study, X)
     return study.tell(Y)
@@ -76,16 +79,18 @@ def subset_study(
         )
     weights = np.where(categorical, 1.0, np.nan)
     weights[cat] = given
-    warn_of_shared_values(*data.codes(table), names)
-    data.warn_of_scales(values, weights, names, "")
     sizes = [n] * d  # by the number of inputs that vary
     if Ntot is not None:
         least = math.comb(d, d // 2) * (d - 1) // 2 + 1
         Ntot = check.count("Ntot", Ntot, least, "some subsets would get no row")
         sizes = [min(n, round(Ntot / math.comb(d, s) / max(d - 1, 1))) for s in range(d)]
-    return SubsetStudy(
+    study = SubsetStudy(
         SubsetPlan(names, np.arange(d), check.new_seed(check.generator(rng)), weights, sizes),
         X=table, colnames=names, call=f"shapleySubsetMc(Ntot={Ntot}, Ni={Ni}, noise={noise})",
         names=names, Ntot=Ntot, Ni=Ni, cat=cat, weight=given, discrete=discrete, noise=noise,
         cost=sum(math.comb(d, s) * sizes[s] for s in range(0 if noise else 1, d)),
     )  # fmt: skip
+    with doubting_design(study):
+        doubt_shared_values(values, categorical, names)
+        data.doubt_scales(values, weights, names, "")
+    return study

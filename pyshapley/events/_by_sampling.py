@@ -1,8 +1,11 @@
 """With thousands of runs: walks on the model, with a surrogate's walks as a control variate."""
 
+from functools import partial
+
 import numpy as np
 
 from .._arrays import Array
+from ..inputs._discrete import as_classes
 from ..inputs._labels import Labelled
 from ..inputs._margins import Margin
 from ..inputs._tabulated import with_tables
@@ -20,11 +23,11 @@ _FEWEST_STARTS = 8  # in a batch
 
 def by_sampling(event: Event, budget: int) -> Outcome | None:
     walker, rng = event.walker, event.walker.rng
-    first = exploring(walker.sampler.p, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
+    first = exploring(walker.space, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
     size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
-    proposal, rough = search(
-        lambda u: event.of_scores(event.at, u), first, event.start(first), size, _ROUNDS, rng
-    )
+    margins_at = partial(event.of_scores, event.at)
+    margins = event.start(first)
+    proposal, rough = search(walker.space, margins_at, first, margins, size, _ROUNDS, rng)
     if proposal is None:
         return None
     surrogate, known = (
@@ -50,13 +53,15 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     variance = (variance + unseen**2) / np.mean(np.isfinite(event.y)) ** 2
     doubts = []
     if failures < _FEWEST_FAILURES or weights.max(initial=0) > _HEAVIEST * weights.sum():
-        doubts.append(f"the weights cannot be trusted, as about {failures:.0f} failures carry them")
+        doubts.append(
+            f"The weights cannot be trusted, as about {failures:.0f} failures carry them."
+        )
     return Outcome(estimate, variance, doubts)
 
 
 def _surrogate(event: Event) -> Margins:
     (X, margins), sampler = event.smoothed(), event.walker.sampler
-    unordered = np.array([isinstance(margin, Labelled) for margin in sampler.margins])
+    unordered = np.array([as_classes(margin) is not None for margin in sampler.margins])
     centre, free = margins.mean(), sampler.free
     if not np.ptp(margins):
         return lambda rows: np.full(len(rows), centre)

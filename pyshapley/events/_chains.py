@@ -15,6 +15,7 @@ from ..designs._shared import AlongPermutations
 from ..inputs._margins import CarriedMargin
 from ..inputs._quantiles import LARGEST_SCORE
 from ..inputs._sampler import Sampler
+from ..inputs._tilted import Space
 from ._proposal import Proposal
 
 _TRIAL_ROWS = 10**6
@@ -35,7 +36,7 @@ class Walker:
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
-        self.q = int(self.owner.max()) + 1
+        self.q, self.space = int(self.owner.max()) + 1, Space(self.sampler)
         self.design, self.allowed = AlongPermutations(np.zeros(self.q, dtype=int)), 1.0
         if self.sampler.constraint is not None:
             trials = (
@@ -54,9 +55,10 @@ class Walker:
         return sampler.with_fixed(sampler.values(scores.reshape(-1, sampler.p).clip(-reach, reach)))
 
     def starts(self, proposal: Proposal, n: int) -> Starts:
-        u = proposal.draw(n, self.rng)
-        weights, scores = np.exp(-proposal.log_ratio(u)) / self.allowed, self.sampler.joint(u)
-        return Starts(scores, weights).of(self.sampler.allows(scores))
+        """`n` draws of the proposal with their weights, less those that the law does not allow."""
+        points = proposal.draw(self.space, n, self.rng)
+        weights = np.exp(-proposal.log_ratio(points)) / self.allowed
+        return Starts(points.scores, weights).of(self.sampler.allows(points.scores))
 
     def walks(self, starts: Starts) -> tuple[Array, Array]:
         """The `(n, q, d)` rows after each start, and their orders."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array, chunks
 from ..inputs._tabulated import with_tables
+from ..inputs._tilted import Points
 from ._chains import Sample, Walker, terms
 from ._proposal import Proposal
 from ._search import exploring, search
@@ -19,11 +20,22 @@ _FREE_ROUND, _FREE_ROUNDS = 1500, 5
 
 
 class Outcome(NamedTuple):
-    """Of the three tables, then the probability."""
+    """The Shapley effects, first-order and total indices, followed by the failure probability."""
 
     estimate: Array
     variance: Array
     doubts: list[str]
+
+
+class Scale(NamedTuple):
+    """The runs' margins after an increasing transformation, and the logarithms of its slopes."""
+
+    margins: Array
+    log_slopes: Array
+
+    def within_one(self) -> "Scale":
+        unit = np.abs(self.margins).max() + 1e-300
+        return Scale(self.margins / unit, self.log_slopes - np.log(unit))
 
 
 @dataclass
@@ -50,17 +62,15 @@ class Event:
         self.X, self.y = np.r_[self.X, X], np.r_[self.y, y]
         return self.margins(y)
 
-    def of_scores(self, margins_at: Margins, u: Array) -> Array:
-        """At independent normal scores; NaN where the law's constraint forbids them."""
-        sampler, result = self.walker.sampler, np.full(len(u), np.nan)
-        scores = sampler.joint(u.copy())
-        allowed = sampler.allows(scores)
+    def of_scores(self, margins_at: Margins, scores: Array) -> Array:
+        """At `(n, p)` dependent scores; NaN where the law's constraint forbids them."""
+        result, allowed = np.full(len(scores), np.nan), self.walker.sampler.allows(scores)
         result[allowed] = margins_at(self.walker.rows(scores[allowed]))
         return result
 
-    def start(self, first: tuple[Proposal, Array]) -> Array:
+    def start(self, first: tuple[Proposal, Points]) -> Array:
         """Run the first points, and turn to the opposite event if that is the rarer."""
-        margins = self.of_scores(self.at, first[1])
+        margins = self.of_scores(self.at, first[1].scores)
         weights = np.exp(-first[0].log_ratio(first[1]))
         if weights @ (margins > 0) > weights @ (margins <= 0):
             self.opposite, margins = True, np.where(margins == 0, 1e-300, -margins)
@@ -68,31 +78,41 @@ class Event:
 
     def proposal_for(self, surrogate: Margins) -> Proposal | None:
         """By a search that runs only the surrogate."""
-        at, rng = partial(self.of_scores, surrogate), self.walker.rng
-        first = exploring(self.walker.sampler.p, 2 * _FREE_ROUND, rng)
-        return search(at, first, at(first[1]), _FREE_ROUND, _FREE_ROUNDS, rng).proposal
+        at, space, rng = partial(self.of_scores, surrogate), self.walker.space, self.walker.rng
+        first = exploring(space, 2 * _FREE_ROUND, rng)
+        margins = at(first[1].scores)
+        return search(space, at, first, margins, _FREE_ROUND, _FREE_ROUNDS, rng).proposal
+
+    def scales(self) -> tuple[Array, list[Scale]]:
+        """The finished runs, and their margins on each scale that a surrogate could be fitted on.
+
+        Every scale keeps the sign, and so the event. They are the output's own, its logarithm if
+        it has one, and two that shorten long tails.
+        """
+        known = np.isfinite(self.y)
+        y, t = self.y[known], self.threshold
+        margins = self.margins(y)
+        scales = [Scale(margins, np.zeros(len(y)))]
+        if t and (y / t > 0).all():
+            scales.append(Scale(np.sign(margins) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
+        for unit in np.median(np.abs(margins)) * np.array([1, 0.1]) + 1e-300:
+            scales.append(Scale(np.arcsinh(margins / unit), -np.log(np.hypot(unit, margins))))
+        return self.X[known], [scale.within_one() for scale in scales]
 
     def smoothed(self) -> tuple[Array, Array]:
         """The finished runs, with margins on the scale that a plain fit follows best."""
-        known = np.isfinite(self.y)
-        X, y, t = self.X[known], self.y[known], self.threshold
-        margins = self.margins(y)
-        scales = [(margins, np.zeros(len(y)))]  # each with the logarithms of its slopes
-        if t and (y / t > 0).all():
-            scales.append((np.sign(margins) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
-        for unit in np.median(np.abs(margins)) * np.array([1, 0.1]) + 1e-300:
-            scales.append((np.arcsinh(margins / unit), -np.log(np.hypot(unit, margins))))
+        (X, scales), space = self.scales(), self.walker.space
         scores = with_tables(self.walker.sampler).scores(X)
         values = (X - X.mean(axis=0)) / (X.std(axis=0) + 1e-300)
-        basis = np.c_[np.ones(len(X)), values, scores, scores**2]
+        classes = [X[:, [i]] == margin.values for i, margin in zip(space.inputs, space.margins)]
+        basis = np.column_stack([np.ones(len(X)), values, scores, scores**2, *classes])
 
-        def cost(scale: tuple[Array, Array]) -> float:
-            unit = np.abs(scale[0]).max() + 1e-300
-            left = scale[0] / unit - basis @ np.linalg.lstsq(basis, scale[0] / unit)[0]
-            return float(np.log(np.mean(left**2) + 1e-20) / 2 + np.log(unit) - scale[1].mean())
+        def cost(scale: Scale) -> float:
+            """Minus the log-likelihood of a run, with the Jacobian of the scale (Box and Cox)."""
+            left = scale.margins - basis @ np.linalg.lstsq(basis, scale.margins)[0]
+            return float(np.log(np.mean(left**2) + 1e-20) / 2 - scale.log_slopes.mean())
 
-        chosen = min(scales, key=cost)[0]
-        return X, chosen / (np.abs(chosen).max() + 1e-300)
+        return X, min(scales, key=cost).margins
 
 
 def on_surrogate(
@@ -102,7 +122,8 @@ def on_surrogate(
     sampler = walker.sampler
     rows = min(_FREE_ROWS, _FREE_CELLS / sampler.p, _FREE_SECONDS / (sampler.row_seconds() + 1e-30))
     n, parts = max(int(rows / (0.6 * walker.q + 1)), 1000), []
-    for part in chunks(n, walker.q * sampler.p, 2**20):
+    classes = sum(len(margin.values) for margin in walker.space.margins)
+    for part in chunks(n, walker.q * sampler.p + classes, 2**20):
         starts = walker.starts(proposal, part.stop - part.start)
         starts = starts.of(surrogate(walker.rows(starts.scores)) > 0)
         X, orders = walker.walks(starts)

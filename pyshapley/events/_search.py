@@ -10,10 +10,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._arrays import Array
+from ..inputs._tilted import Points, Space
 from ._proposal import Proposal, effective_number
 
-Margins = Callable[[Array], Array]  # of (n, p) independent normal scores
-_SCALES = np.array([1.0, 1.6, 2.2, 2.8])
+Margins = Callable[[Array], Array]  # of (n, p) dependent scores
+# The first points come from four ever wider laws. In the widest, all classes are equally likely.
+_SCALES, _POWERS = np.array([1.0, 1.6, 2.2, 2.8]), np.array([1.0, 0.4, 0.1, 0.0])
 _REACH = 4.5  # past the usual radius of the scores: further out there is no probability to find
 _ELITE, _FEWEST_ELITE = 0.1, 5
 _EFFECTIVE_SHARE = 0.25  # of the elite; their weights are tempered until they count for that many
@@ -24,33 +26,32 @@ class Found(NamedTuple):
     probability: float  # roughly
 
 
-def exploring(p: int, n: int, rng: np.random.Generator) -> tuple[Proposal, Array]:
-    """Points far out in every direction, so that separate regions show from the start."""
-    law = Proposal.centred(p, _SCALES)
-    u = law.draw(n, rng)
-    radius = np.linalg.norm(u, axis=1, keepdims=True)
-    return law, u * np.minimum(1, (max(np.sqrt(p) + _REACH, 2 * np.sqrt(p))) / radius)
+def exploring(space: Space, n: int, rng: np.random.Generator) -> tuple[Proposal, Points]:
+    """Points far out in every direction and in every class, so that separate regions show."""
+    law, usual = Proposal.centred(space, _SCALES, _POWERS), np.sqrt(space.width)
+    return law, law.draw(space, n, rng, radius=max(usual + _REACH, 2 * usual))
 
 
 def search(
-    margins_at: Margins, first: tuple[Proposal, Array], margins: Array, size: int, rounds: int,
-    rng: np.random.Generator,
+    space: Space, margins_at: Margins, first: tuple[Proposal, Points], margins: Array, size: int,
+    rounds: int, rng: np.random.Generator,
 ) -> Found:  # fmt: skip
     """`first` is the result of `exploring`, and `margins` are those there."""
-    laws, sizes, u = [first[0]], [len(margins)], first[1]
+    laws, sizes, points = [first[0]], [len(margins)], first[1]
     for done in range(rounds + 1):
-        ratios = [np.log(n / len(u)) + law.log_ratio(u) for law, n in zip(laws, sizes)]
+        ratios = [np.log(n / len(margins)) + law.log_ratio(points) for law, n in zip(laws, sizes)]
         logs, failed = -logsumexp(ratios, axis=0), margins > 0
         elite = failed if done == rounds else _elite(margins, margins[-sizes[-1] :])
         if elite.any():
-            law = Proposal.covering(u[elite], _tempered(logs[elite]), rng)
+            law = Proposal.covering(points.of(elite), _tempered(logs[elite]), rng)
         if done < rounds:
             law, more = (
-                (law, law.draw(size, rng)) if elite.any() else exploring(u.shape[1], size, rng)
+                (law, law.draw(space, size, rng)) if elite.any() else exploring(space, size, rng)
             )
-            laws, sizes, u = [*laws, law], [*sizes, size], np.r_[u, more]
-            margins = np.r_[margins, margins_at(more)]
-    return Found(law if failed.any() else None, float(np.sum(np.exp(logs[failed])) / len(u)))
+            laws, sizes, points = [*laws, law], [*sizes, size], points.followed_by(more)
+            margins = np.r_[margins, margins_at(more.scores)]
+    probability = float(np.sum(np.exp(logs[failed])) / len(margins))
+    return Found(law if failed.any() else None, probability)
 
 
 def _elite(margins: Array, latest: Array) -> Array:

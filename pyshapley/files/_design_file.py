@@ -1,6 +1,7 @@
 """The design as a file, for an outside simulator."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,12 @@ import pandas as pd
 from .._names import name_key
 from .._types import FilePath
 from ._archive import atomic
+from ._table_numbers import is_number
+
+# A spreadsheet takes a cell that starts so for a formula.
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# But a sign before plain words, or signs alone, can compute nothing and call nothing.
+_HARMLESS = re.compile(r"[+-][\w .,%°]*|[+-][+/-]*")
 
 
 def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> None:
@@ -16,7 +23,8 @@ def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> No
         raise ValueError("An input is named 'run', like the design's own column. Rename it.")
     table = pd.DataFrame(X).set_axis([_inert(name) for name in names], axis=1)
     for name in table.select_dtypes("category"):
-        table[name] = table[name].map(lambda level: _inert(str(level)))
+        labels = [_inert(str(label)) for label in table[name].cat.categories]
+        table[name] = np.array(labels, dtype=object)[table[name].cat.codes]
     table.insert(0, "run", np.arange(len(table)) + first_run)
     with atomic(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
@@ -25,5 +33,6 @@ def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> No
 
 
 def _inert(text: str) -> str:
-    """A leading space keeps a spreadsheet from running a cell as a formula."""
-    return f" {text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    """The text as it is, or with a leading space if a spreadsheet would run it as a formula."""
+    runs = text.startswith(_STARTS_A_FORMULA) and not (is_number(text) or _HARMLESS.fullmatch(text))
+    return f" {text}" if runs else text

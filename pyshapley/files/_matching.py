@@ -1,5 +1,6 @@
 """A table of responses, from a file or from memory, matched to the rows of the design."""
 
+import math
 import re
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +16,8 @@ from .._tables import as_pandas
 _ROW_NAMES = ("", "unnamed0")  # the headings of R's row names and of pandas' index
 _IDENTIFIER = re.compile(r"(run|case|job|sample|sim|simulation|row)?(id|index|no|number)|case|job")
 _MOSTLY = 0.8
+_TAKEN_FOR_MISSING = ("na", "n/a", "nan", "none", "null")
+_TRUTH = {"true": "1", "false": "0"}
 
 
 class Design(NamedTuple):
@@ -261,9 +264,28 @@ def _is_a_shuffle(column: Column, expected: pd.Series) -> bool:
     return bool(np.allclose(np.sort(column.values), np.sort(expected), rtol=1e-5, atol=0))
 
 
+def _is_respelt(cell: str, label: str) -> bool:
+    """Whether the cell is the label as a spreadsheet, pandas or R writes it back.
+
+    They take a label that looks like a number, a truth value or a missing value for just that.
+    """
+    if label.casefold() in _TAKEN_FOR_MISSING:
+        return cell.casefold() in ("", "<na>", *_TAKEN_FOR_MISSING)
+    first, second = (_TRUTH.get(text.casefold(), text).replace(",", ".") for text in (cell, label))
+    try:
+        return math.isclose(float(first), float(second), rel_tol=1e-14)
+    except ValueError:
+        return False
+
+
 def _differs(column: Column, expected: pd.Series, order: Array) -> Array:
     if expected.dtype.kind not in "biuf":
-        return np.array(column.cells)[order] != expected.astype(str).str.strip().to_numpy()
+        cells, labels = np.array(column.cells)[order], expected.astype(str).str.strip().to_numpy()
+        differs = np.asarray(cells != labels)
+        couples = list(zip(cells[differs], labels[differs]))
+        verdicts = {couple: not _is_respelt(*couple) for couple in set(couples)}
+        differs[differs] = [verdicts[couple] for couple in couples]
+        return differs
     wanted = expected.to_numpy(float)
     # Simulators echo their inputs with about six digits.
     tolerance = 1e-5 * np.abs(wanted) + 1e-3 * wanted.std()

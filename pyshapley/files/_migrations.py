@@ -39,9 +39,31 @@ def _fields_of_version_3(kind: str, fields: Fields) -> None:
         fields.update({"components": None, "outputs": None, "_mix": None, "_noisy": noisy})
 
 
+def _doubts_on_every_study(kind: str, fields: Fields) -> None:
+    """Up to version 3, three kinds of study kept their doubts, as clauses, and the others none.
+
+    What an older study was warned of becomes a doubt wherever its file still shows the cause.
+    """
+    if "_told" not in fields:
+        return
+    clauses = fields.get("doubts")
+    if kind == "kriging study":
+        fields["_trusted"] = not clauses
+    doubts = [f"{clause[:1].upper()}{clause[1:]}." for clause in clauses or []]
+    doubts += [note for note in fields["_failure_notes"] if note.startswith("Failures fill")]
+    carriers = fields.get("_carriers")
+    if carriers is not None and carriers < min(8, np.prod(fields["_orders"].shape[:2]) / 16):
+        doubts.append(
+            f"About {carriers:.0f} pairs of draws carry the variance, so the intervals may be far "
+            "too narrow."
+        )
+    fields.update({"doubts": doubts, "_design_doubts": []})
+
+
 _STEPS: list[Callable[[str, Fields], None]] = [
     _free_points_become_scores,
     _fields_of_version_3,
+    _doubts_on_every_study,
 ]
 VERSION = 1 + len(_STEPS)
 

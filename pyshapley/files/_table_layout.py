@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from .._messages import warn
+from .._doubts import doubt
 from .._names import name_key
 from ._separators import BLANKS
 from ._table_numbers import TextColumn, digits, is_number, is_value
@@ -61,7 +61,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
     if text.separator in (BLANKS, ","):
         _refuse_split_thousands(columns)
     if text.separator and not text.complete and data[-1] is text.rows[-1]:
-        _warn_if_cut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
+        _doubt_if_cut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
     return columns
 
 
@@ -145,7 +145,7 @@ def _refuse_split_thousands(columns: list[TextColumn]) -> None:
                 )
 
 
-def _warn_if_cut(column: TextColumn, ends_in_it: bool) -> None:
+def _doubt_if_cut(column: TextColumn, ends_in_it: bool) -> None:
     """A file that was still being written ends in a number that has lost its end."""
     *others, last = map(digits, column.cells)
     forms = [form for form in others if form is not None]
@@ -153,7 +153,7 @@ def _warn_if_cut(column: TextColumn, ends_in_it: bool) -> None:
         return
     decimals, exponent = (min(form[part] for form in forms) for part in (0, 1))
     if (last[1] < exponent and (ends_in_it or last[0])) or (ends_in_it and last[0] < decimals):
-        warn(
+        doubt(
             f"The file ends in '{column.cells[-1]}' on {column.place(-1)}, which has fewer digits "
             "than every number above it, so it may have been cut short. Check that line."
         )

@@ -1,5 +1,6 @@
 """`Inputs`, the joint law of a model's inputs."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -41,6 +42,7 @@ from ._openturns import copula_blocks, joint_names, joint_parts
 from ._redraw import allowed_draws
 from ._sample import read_table
 from ._sampler import Sampler
+from ._value_types import ValueTypes, as_integer, type_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,6 +80,7 @@ class Inputs:
     """
 
     _groups: dict[str, list[str]] | None
+    _fixed_integers: list[int]  # the positions of the inputs that were fixed by an `int`
 
     def __init__(
         self,
@@ -104,13 +107,15 @@ class Inputs:
         if names is None:
             names = _matrix_labels(next(iter(ties.values()), None), len(own))
         labels = check.labels("names", names, len(own))
+        fixed_integers = [i for i, margin in enumerate(own) if isinstance(margin, numbers.Integral)]
         own = as_margins(own, labels)
         blocks = [block for tie in ties.items() for block in _blocks(*tie, labels, own)]
         self._build(own, blocks, labels, where)
+        self._fixed_integers = fixed_integers
         self._groups = problem_groups(problem, labels)
 
     def _build(self, margins: Any, blocks: list[Block], names: list[str], where: Any) -> None:
-        self._names, self._groups = names, None
+        self._names, self._groups, self._fixed_integers = names, None, []
         self._sampler = Sampler(as_margins(margins, names), blocks, names)
         if where is not None:
             constrain(self._sampler, where, names)
@@ -293,6 +298,14 @@ LawLike: TypeAlias = (
 
 def sampler_of(law: Inputs) -> Sampler:
     return law._sampler
+
+
+def value_types(law: Inputs) -> ValueTypes:
+    """For each input, what gives one of its values the type that the user stated it in."""
+    return [
+        as_integer if i in law._fixed_integers else type_of(margin)
+        for i, margin in enumerate(law._sampler.margins)
+    ]
 
 
 def groups_of(law: Inputs) -> dict[str, list[str]] | None:

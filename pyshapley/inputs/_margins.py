@@ -155,7 +155,8 @@ def as_margin(value: Any, name: str) -> Margin:
     if not possible:
         raise ValueError(
             f"The margin of input '{name}' has impossible parameters: it has no finite "
-            "quantiles. Check its scale, shape and bounds, each of which is one number."
+            "quantiles. Check its scale, shape and bounds, each of which is one number. To "
+            "fix the input, give a plain number for its margin."
         )
     return Margin(float(probe[1])) if probe[0] == probe[2] else margin
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._messages import listing, warn
+from .._doubts import doubt
+from .._messages import listing
 
 _FEWEST_LEVELS = 15  # of a finely spread input, and at least 2 sqrt(n)
 _LATTICE = 1.5  # a typical gap this close to the least one is that of counts, or of rounding
@@ -45,7 +46,7 @@ def draws(values: Array, categorical: Array) -> Array | None:
     return np.where(copied, row, len(counts) + np.arange(len(row))) if copied.any() else None
 
 
-def warn_of_shared_values(values: Array, categorical: Array, names: list[str]) -> None:
+def doubt_shared_values(values: Array, categorical: Array, names: list[str]) -> None:
     """Different rows that share a finely spread value were not drawn independently."""
     columns = [_column(column) for column in values.T]
     if all(len(own.counts) == len(values) for own in columns):
@@ -59,7 +60,7 @@ def warn_of_shared_values(values: Array, categorical: Array, names: list[str]) -
         if continuous and is_drawn:
             shared.append(name)
     if shared:
-        warn(
+        doubt(
             f"Different rows of `X` share their values of {listing(shared)}, as in a pick-freeze "
             "design or a Gibbs chain. The rows are not independent draws, so the indices may be "
             "far off: keep only rows that are, such as the design's first sample."

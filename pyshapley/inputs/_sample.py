@@ -7,8 +7,9 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import doubt
 from .._memory import require_room
-from .._messages import listing, positions, warn
+from .._messages import listing, positions
 from .._tables import as_pandas
 from ._repeats import draws
 
@@ -79,8 +80,9 @@ def coordinates(X: Any, rescale: bool) -> tuple[Array, Array]:
 
 
 def copies(X: Any) -> Array | None:
-    """A label for each row that its copies share; None if there are no copies."""
-    return draws(*codes(X))
+    """For each row, a number from 0 up that its copies share; None if there are no copies."""
+    labels = draws(*codes(X))
+    return None if labels is None else np.unique(labels, return_inverse=True)[1]
 
 
 def require_few_subsets(d: int, max_subsets: Any) -> None:
@@ -93,12 +95,12 @@ def require_few_subsets(d: int, max_subsets: Any) -> None:
     require_room(f"Listing the 2^{d} subsets", 2**d * (4 * d + 50), "Use `n_perm`.")
 
 
-def warn_of_scales(values: Array, weights: Array, names: list[str], remedy: str) -> None:
+def doubt_scales(values: Array, weights: Array, names: list[str], remedy: str) -> None:
     """`weights` is the squared distance between two categories, and NaN for a column of numbers."""
     scales = np.where(np.isnan(weights), values.std(axis=0), np.sqrt(weights / 2))
     small = (scales * _UNEQUAL_SCALES < scales.max()) & (np.ptp(values, axis=0) > 0)
     if small.any():
-        warn(
+        doubt(
             f"The scale of '{names[scales.argmax()]}' is over {_UNEQUAL_SCALES} times that of "
             f"{listing(names[i] for i in np.flatnonzero(small))}, which distances then all but "
             f"ignore. Divide each column by its standard deviation{remedy}."

@@ -10,6 +10,9 @@ from ._margins import CarriedMargin, Margin, Steps
 from ._quantiles import GRID, LARGEST_SCORE, STEP
 from ._sampler import Sampler
 
+_MOST_JUMPS_IN_A_CELL = 10
+_MANY_JUMPS = 1000  # past which a count is all but continuous, and one jump to a cell will do
+
 
 @dataclass
 class Interpolated(Margin):
@@ -37,13 +40,29 @@ def tabulated(margin: Margin) -> Margin:
     values = np.maximum.accumulate(margin.from_score(GRID))
     if not margin.discrete:
         return Interpolated(values)
-    jumps = np.flatnonzero(np.diff(values))
-    below, above = GRID[jumps], GRID[jumps + 1]
+    starts, ends = GRID[:-1][np.diff(values) > 0], GRID[1:][np.diff(values) > 0]
+    edges = [_first_jumps(margin, starts, ends)]
+    # A rare value can lie wholly within one cell of the grid, which then holds a second jump.
+    while len(edges) < _MOST_JUMPS_IN_A_CELL and len(edges[0]) < _MANY_JUMPS:
+        unfinished = margin.from_score(edges[-1]) < margin.from_score(ends)
+        if not unfinished.any():
+            break
+        starts, ends = edges[-1][unfinished], ends[unfinished]
+        edges.append(_first_jumps(margin, starts, ends))
+    jumps = np.sort(np.concatenate(edges))
+    if len(edges) == 1:
+        return Steps(np.unique(values), jumps)
+    return Steps(np.r_[values[0], margin.from_score(jumps)], jumps)
+
+
+def _first_jumps(margin: Margin, below: Array, above: Array) -> Array:
+    """In each interval, the least score at which the margin has left its first value."""
+    first = margin.from_score(below)
     for _ in range(30):  # bisection
         middle = (below + above) / 2
-        reached = margin.from_score(middle) > values[jumps]
+        reached = margin.from_score(middle) > first
         below, above = np.where(reached, below, middle), np.where(reached, middle, above)
-    return Steps(np.unique(values), above)
+    return above
 
 
 def with_tables(sampler: Sampler) -> Sampler:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._arrays import Array, chunks
-from .._messages import warn
+from .._doubts import doubt
 from ._statistic import Statistic
 from ._summary import Summary, normal_quantile, percent
 
@@ -36,7 +36,7 @@ def replicate(statistic: Statistic, picks: Picks) -> Array:
 def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str) -> Summary:
     """`kind` is "bias-corrected percentile", "basic" or "percentile"."""
     valid = np.sum(~np.isnan(replicates), axis=0)
-    _warn_of_losses(replicates, estimate)
+    _doubt_losses(replicates, estimate)
     ordered, tails = np.sort(replicates, axis=0), ((1 - conf) / 2, (1 + conf) / 2)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.nansum(replicates, axis=0) / valid
@@ -54,11 +54,11 @@ def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str
     return Summary({"original": estimate, **columns}, interval, replicates)
 
 
-def _warn_of_losses(replicates: Array, estimate: Array) -> None:
+def _doubt_losses(replicates: Array, estimate: Array) -> None:
     lost = np.isnan(replicates) & ~np.isnan(estimate)
     count = lost.reshape(len(lost), -1).any(axis=1).sum()
     if count:
-        warn(
+        doubt(
             f"{count} of {len(lost)} bootstrap resamples have a constant output, or no run for "
             "some index, and are left out of its interval, which is then too narrow. "
             "Use a larger sample."

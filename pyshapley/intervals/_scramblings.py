@@ -14,6 +14,7 @@ from scipy.special import gammaincinv, stdtrit
 from .._arrays import Array
 from ._summary import Summary, percent
 from ._sums import Sums
+from ._unseen import Trials, with_room
 
 _BORROWED_DEGREES = 2  # of freedom, that a first-order index takes from its Shapley effect
 _FEW_SQUARES, _SQUARE_SHAPE = 40, 0.25  # a squared step is about as skewed as this gamma law
@@ -54,14 +55,27 @@ def summarise(sums: Sums, conf: float, tables: int = 3) -> Summary:
         "min. c.i.": estimate - below + unknown,
         "max. c.i.": estimate + above + unknown,
     }
+    shape = (tables, len(estimate) // tables)
+    columns = {name: column.reshape(*shape, column.shape[-1]) for name, column in columns.items()}
+    if tables == 3:
+        columns = with_room(columns, trials_of(sums, sums.counts[:-1].reshape(*shape, 1)), conf)
     return Summary(
-        {
-            name: column.reshape(tables, len(column) // tables, column.shape[-1])
-            for name, column in columns.items()
-        },
+        columns,
         f"{percent(conf)}, Student's t over {scramblings} independent scramblings, "
         "widened for heavy tails",
     )
+
+
+def trials_of(sums: Sums, informing: Array | None = None) -> Trials:
+    """The pairs of draws as trials, for indices that all of them inform, or only `informing`.
+
+    They count by their share of Var(Y), with Kish's effective number. With a control variate no
+    output counts as rare, since its rehearsals show what the runs may have missed.
+    """
+    parts = np.abs(sums.values[:, :, -1]).reshape(-1, sums.values.shape[-1])
+    carriers = parts.sum(axis=0) ** 2 / (np.sum(parts**2, axis=0) + _TINY)
+    share = 1 if informing is None else np.nan_to_num(informing) / len(parts)
+    return Trials(carriers * share, (np.mean(parts == 0, axis=0) > 0.5) & ~_controlled(sums))
 
 
 def extrapolation_doubt(sums: Sums) -> Array:

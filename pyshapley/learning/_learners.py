@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Array, chunks
 from ..surrogates._components import FEW_OUTPUTS
@@ -18,7 +17,7 @@ _VERY_WIDE = 50  # columns, past which even a good fit is screened, to save time
 _NEGLIGIBLE = 1e-6  # share of the variance
 _NEEDED = 2.5  # standard errors of the loss when a column is shuffled
 _MOST_LEVELS = 255  # scikit-learn's limit on categories
-_TREE_COST = 3.0  # of a prediction, beside our own surrogates'
+TREE_COST = 3.0  # of a prediction, beside our own surrogates'
 
 Predict = Callable[[Array, int], Array]  # (n, p) values and a fold, to (n, k) responses
 
@@ -111,16 +110,16 @@ def _boosted(rows: Rows, columns: Array, seed: int) -> Learner:
         min_samples_leaf=5, early_stopping=True, random_state=seed,
         categorical_features=own.unordered[columns] & (values.max(axis=0) < _MOST_LEVELS),
     )  # fmt: skip
-    fits = _by_fold(trees, values, own.y[:, 0], own.fold)
+    fits = fitted_by_fold(trees, values, own.y[:, 0], own.fold)
     return Learner(
         "boosted trees",
         lambda X, fold: fits[fold].predict(X[:, columns])[:, None],
         columns,
-        _TREE_COST,
+        TREE_COST,
     )
 
 
-def _by_fold(regressor: Any, X: Any, y: Array, fold: Array) -> list[Any]:
+def fitted_by_fold(regressor: Any, X: Any, y: Array, fold: Array) -> list[Any]:
     from sklearn.base import clone
 
     return [clone(regressor).fit(X[fold != f], y[fold != f]) for f in range(FOLDS)]
@@ -144,50 +143,3 @@ def _side_by_side(parts: list[Learner]) -> Learner:
         np.unique(np.concatenate([part.columns for part in parts])),
         sum(part.cost for part in parts),
     )
-
-
-def users_learner(
-    regressor: Any,
-    rows: Rows,
-    as_table: Callable[[Array], Any],
-    centre: Array,
-    unit: Array,
-    seed: int,
-) -> Learner:
-    """It sees the table and the responses in the user's own units."""
-    from sklearn.base import clone
-
-    unseeded = [
-        k for k, v in regressor.get_params().items() if k.endswith("random_state") and v is None
-    ]
-    regressor = clone(regressor).set_params(**dict.fromkeys(unseeded, seed))
-
-    def fitted(form: Callable[[Array], Any]) -> Learner:
-        X = form(rows.values)
-        fits = [_by_fold(regressor, X, y, rows.fold) for y in (centre + unit * rows.y).T]
-
-        def predict(values: Array, fold: int) -> Array:
-            table = form(values)
-            return (np.column_stack([own[fold].predict(table) for own in fits]) - centre) / unit
-
-        return Learner(
-            type(regressor).__name__,
-            predict,
-            np.arange(len(rows.unordered)),
-            _TREE_COST * len(fits),
-        )
-
-    def one_hot(values: Array) -> Array:
-        return pd.get_dummies(as_table(values)).to_numpy(float)
-
-    if not rows.unordered.any():
-        return fitted(as_table)
-    try:
-        return fitted(as_table) if _takes_labels(regressor) else fitted(one_hot)
-    except (TypeError, ValueError):
-        return fitted(one_hot)
-
-
-def _takes_labels(regressor: Any) -> bool:
-    """Others would read labels such as 1, 2, 3 as numbers, and not complain."""
-    return hasattr(regressor, "steps") or any("categor" in name for name in regressor.get_params())

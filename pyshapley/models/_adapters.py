@@ -12,6 +12,7 @@ from .._messages import listing
 from .._names import are_defaults, inputs_of_model, places_by_name
 from .._tables import as_pandas
 from ..inputs._margins import is_openturns
+from ..inputs._value_types import ValueTypes
 from ._command import Command, bound
 
 TAKES = ("array", "frame", "keywords")
@@ -25,8 +26,13 @@ def require_model(name: str, model: Any) -> None:
         )
 
 
-def adapt(model: Any, names: list[str], takes: str, given: set[str]) -> Any:
-    """A function of points whose columns are the inputs `names`; `given` are its other keywords."""
+def adapt(
+    model: Any, names: list[str], takes: str, given: set[str], types: ValueTypes | None = None
+) -> Any:
+    """A function of points whose columns are the inputs `names`; `given` are its other keywords.
+
+    `types` is None for a model that takes many points at once.
+    """
     if isinstance(model, Command):
         return bound(model, names, given)
     if hasattr(model, "predict"):
@@ -39,11 +45,22 @@ def adapt(model: Any, names: list[str], takes: str, given: set[str]) -> Any:
         return _OnSample(function, inputs_of_model(taken, names, strict=False))
     if takes == "keywords":
         _require_keywords(model, names, given)
-        return _OnKeywords(model, names)
+        return _OnKeywords(model, names) if types is None else _OnValues(model, names, types)
     if takes == "frame":
         return _OnFrame(model, names)
     _refuse_inputs_as_parameters(model, names, given)
     return model
+
+
+def one_point(function: Any, row: Any) -> Any:
+    """A design of one row, as the result of `adapt` takes it.
+
+    That is a vector or a Series. But a Series has one type for all inputs, so our own adapters
+    keep the table, in which each input has its own.
+    """
+    if isinstance(row, pd.DataFrame):
+        return row if isinstance(function, _OnValues | _OnColumns) else row.iloc[0]
+    return row[0]
 
 
 def belongs_to_r(model: Any) -> bool:
@@ -89,8 +106,6 @@ class _OnColumns:
     labels: list[str] | None  # for a model that wants a DataFrame
 
     def __call__(self, X: Any, **model_args: Any) -> Any:
-        if isinstance(X, pd.Series):  # one row of a table with categories
-            X = X.to_frame().T.infer_objects()
         if self.labels is None and not isinstance(X, pd.DataFrame):
             points = np.atleast_2d(X)
             if self.where != list(range(points.shape[1])):
@@ -159,8 +174,23 @@ class _OnKeywords:
         if isinstance(X, pd.DataFrame):
             values = [column.to_numpy() for _, column in X.items()]
         else:
-            values = X.tolist() if X.ndim == 1 else list(np.ascontiguousarray(X.T))
+            values = list(np.ascontiguousarray(X.T))
         return self.function(**dict(zip(self.names, values)), **model_args)
+
+
+@dataclass
+class _OnValues:
+    """A one-point model that takes a keyword for each input."""
+
+    function: Callable[..., Any]
+    names: list[str]
+    types: ValueTypes
+
+    def __call__(self, x: Any, /, **model_args: Any) -> Any:
+        is_table = isinstance(x, pd.DataFrame)
+        values = [column.tolist()[0] for _, column in x.items()] if is_table else x.tolist()
+        typed = [v if convert is None else convert(v) for v, convert in zip(values, self.types)]
+        return self.function(**dict(zip(self.names, typed)), **model_args)
 
 
 def _signature(function: Any) -> inspect.Signature | None:

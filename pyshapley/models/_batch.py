@@ -13,6 +13,7 @@ import pandas as pd
 from .._arrays import Array
 from .._messages import ResponseError
 from .._tables import as_pandas
+from ._adapters import one_point
 from ._command import BoundCommand
 from ._processes import RunFailed, end_with
 from ._responses import as_responses
@@ -107,7 +108,8 @@ class BatchRunner:
     def _run(self, rows: Array, X: Any, outcome: Outcome) -> None:
         given = X.copy()  # the model may write into its argument
         try:
-            raw = self._called(given if self.vectorized else take(given, 0), len(rows))
+            given = given if self.vectorized else one_point(self.function, given)
+            raw = self._called(given, len(rows))
         except Exception as error:
             if not self.isolate or isinstance(error, Unstartable):
                 raise

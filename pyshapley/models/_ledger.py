@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, as_slice
 from .._messages import ModelError, ResponseError, describe_row, listing, positions
 from ._batch import HOPELESS, Outcome, Piece
-from ._responses import imputing_advice, squeezed
+from ._responses import Advice, advice_on_gaps, squeezed
 
 
 @dataclass
@@ -84,12 +84,24 @@ class Ledger:
             error = ModelError(
                 f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
                 f"{positions(failures)}. Row {positions([first + first_row])} has "
-                f"{describe_row(X, first, names)} and {_cause(failed[first])}\nThe "
-                f"{self._main().runs if self.kinds else 0} finished runs are in this error's `y`, "
-                f"and in the `checkpoint` if there is one. {imputing_advice(len(failed), len(X))}"
+                f"{describe_row(X, first, names)} and {_cause(failed[first])}\n"
+                f"{self._way_on(len(failed), first_row + len(X), first_row)}"
             )
             error.failures = failures
             raise error
+
+    def _way_on(self, failed: int, runs: int, earlier: int) -> str:
+        """What the user can do next, when `earlier` of the `runs` belong to a previous part."""
+        if not self.runs and not earlier:
+            return (
+                "No run has worked, so the fault lies in the model or in the way it is called. "
+                "Mend that: there is nothing to impute from."
+            )
+        return (
+            f"The {self._main().runs if self.kinds else 0} finished runs are in this error's `y`, "
+            "and in the `checkpoint` if there is one. "
+            f"{advice_on_gaps(failed, runs, Advice.MODEL)}"
+        )
 
     def _main(self) -> _Kind:
         return self.kinds[0] if self.expected else max(self.kinds, key=lambda kind: kind.runs)

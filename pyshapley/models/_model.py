@@ -15,6 +15,7 @@ from .._paid_runs import keeping_runs
 from .._progress import progress_bar, wanted
 from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
 from ..inputs._two_samples import as_given
+from ..inputs._value_types import ValueTypes, types_in
 from ._adapters import TAKES, adapt, belongs_to_r, require_model
 from ._batch import HOPELESS, BatchRunner, Outcome, take
 from ._checkpoint import Checkpoint
@@ -54,7 +55,8 @@ class Model:
         By default, a bar appears on long work at a terminal or in a notebook.
     takes : "array", "frame" or "keywords"
         Whether `f` takes an array, a DataFrame, or one argument for each input, by name. One point
-        comes as a vector, a Series, or numbers.
+        comes as a vector, a Series, or single values: an `int` from an integer law, a
+        `Categorical`'s label as it was given, and else a float.
     timeout : float
         Seconds for each run, after which its processes are ended. A function then runs in a
         process of its own, so it must be one that can be pickled.
@@ -117,7 +119,9 @@ class Model:
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = as_given("X", X)
-        return squeezed(evaluate(self, points, names, model_args, drawn=False)[0])
+        return squeezed(
+            evaluate(self, points, names, model_args, drawn=False, types=types_in(X))[0]
+        )
 
     def _batches(self, X: Any, missing: Any, ledger: Ledger) -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0
@@ -144,13 +148,15 @@ class Model:
 
 def evaluate(
     model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
-    outputs: list[str] | None = None, drawn: bool = True,
+    outputs: list[str] | None = None, drawn: bool = True, types: ValueTypes | None = None,
 ) -> tuple[Array, list[str] | None]:  # fmt: skip
     """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`.
 
     For a design that is run in parts, `first_row` and `outputs` say what came before.
+    `types` are those in which a one-point model that takes keywords gets its inputs.
     """
-    function = adapt(model.f, names, model.takes, set(model_args))
+    types = None if model.vectorized else types or [None] * len(names)
+    function = adapt(model.f, names, model.takes, set(model_args), types)
     runner = BatchRunner(
         function, model_args, model.vectorized, model._isolate, model.timeout,
         bool(model.batch_size), model.retries,

@@ -1,12 +1,14 @@
 """Responses, checked and brought to a common scale."""
 
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import ResponseError, describe_row, listing, positions, warn
+from .._doubts import doubt
+from .._messages import ResponseError, describe_row, listing, positions
 from .._paid_runs import with_runs
 from .._tables import as_pandas
 
@@ -40,7 +42,7 @@ class Responses:
             )
             if not self.live.any():
                 raise ResponseError(problem)
-            warn(problem)
+            doubt(problem)
             y = y[:, self.live]
         self.means = (low + high) / 2
         self.means[self.live] = self.centre = y[reference].mean(axis=0)
@@ -100,20 +102,35 @@ def failed_rows(y: Array) -> Array:
     return np.flatnonzero(~np.isfinite(y).all(axis=1))
 
 
-def imputing_advice(failed: int, runs: int) -> str:
+class Advice(Enum):
+    """How to go on without some runs, which depends on how their responses came."""
+
+    MODEL = 'If they fail for good, `Model(f, missing="impute")` goes on without them.'
+    MODEL_OR_TELL = (
+        'If they fail for good, give `missing="impute"` to `tell`, or to a `Model` of the function.'
+    )
+    SAMPLE = "Or leave those rows out of both the sample and its responses."
+
+
+def advice_on_gaps(failed: int, runs: int, advice: Advice) -> str:
+    """The `advice` if it can work for that many `failed` runs, and else why it cannot."""
+    if advice is Advice.SAMPLE:
+        return advice.value
     if failed > MOST_MISSING * runs:
         return f"They are too many to impute, past {MOST_MISSING:.0%}."
-    return 'If they fail for good, `missing="impute"` goes on without them.'
+    return advice.value
 
 
 def require_finite(
-    y: Array, X: Any, names: list[str], name: str = "y", advise: bool = False
+    y: Array, X: Any, names: list[str], name: str = "y", advice: Advice | None = None
 ) -> None:
-    if not np.isfinite(y).all():
-        rows = failed_rows(y)
-        raise ResponseError(
-            f"`{name}` is NaN, NA or infinite in {len(rows)} of {len(y)} rows: {positions(rows)}. "
-            f"The first has {describe_row(X, rows[0], names)}. Mend those rows and try again."
-            + f" {imputing_advice(len(rows), len(y))}"
-            * advise
-        )
+    if np.isfinite(y).all():
+        return
+    rows = failed_rows(y)
+    problem = (
+        f"`{name}` is NaN, NA or infinite in {len(rows)} of {len(y)} rows: {positions(rows)}. "
+        f"The first has {describe_row(X, rows[0], names)}. Mend those rows and try again."
+    )
+    if advice is not None:
+        problem += f" {advice_on_gaps(len(rows), len(y), advice)}"
+    raise ResponseError(problem)

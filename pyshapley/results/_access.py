@@ -1,24 +1,37 @@
 """What other folders may do with a study, beyond its public fields and methods."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from .._doubts import collected_doubts
 from ..files._forms import form_of
-from ..models._model import Model, evaluate
+from ..models._model import Model
 from ..models._responses import as_responses
 from ._study import Report, Study, Titles
 
 Kind = TypeVar("Kind", bound=Study)
 
 
+@contextmanager
+def doubting_design(study: Study) -> Iterator[None]:
+    """What is doubted inside the block is warned of at once, and stays with the study."""
+    with collected_doubts() as doubts:
+        yield
+    study._design_doubts = [*study._design_doubts, *doubts.sentences]
+    study.doubts = [*study.doubts, *doubts.sentences]
+    doubts.warn()
+
+
 def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
     """Run the model on the design and tell the study; with no model, leave it waiting."""
     if model is not None:
         with study._keeping_runs():
-            study._finish(*evaluate(model, study.X, study.colnames, model_args), model.missing)
+            study._finish(*study._run(model, study.X, model_args), model.missing)
     return study
 
 
@@ -42,6 +55,7 @@ def take_results(study: Study, told: Study) -> None:
             setattr(study, name, told[name])
     study._told, study.outputs = True, told.outputs
     study.failed, study._failure_notes = told.failed, told._failure_notes
+    study.doubts = told.doubts
 
 
 def require_study(x: object) -> Study:

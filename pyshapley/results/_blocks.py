@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import ResponseError, warn_of_r
+from .._doubts import doubt_as_in_r
+from .._messages import ResponseError
 from ..allocations._shapley import shapley_values
 from ..designs._blocks import best_blocks
 from ..designs._regression import explained
 from ..inputs._matrices import covariance
-from ..models._responses import Responses
+from ..models._responses import Advice, Responses
 from ._given_data import SampleStudy
 from ._study import UNTOLD, Titles
 from ._tables import make_table
@@ -50,6 +51,7 @@ class BlockStudy(SampleStudy):
     """The `(d,)` effects."""
 
     _TITLES: ClassVar[Titles] = {"Shapley": ("Shapley effects:", "Shapley effect")}
+    _ADVICE_ON_GAPS = Advice.SAMPLE
 
     def _estimate(self, responses: Responses) -> None:
         if len(responses.live) > 1:
@@ -74,7 +76,7 @@ class BlockStudy(SampleStudy):
         self.Shapley = effects / (effects.sum() if self.sound else slopes @ corr @ slopes)
         if abs((total := self.Shapley.sum()) - 1) > _NEARLY_ONE:
             oddity = f"the effects are shares of the variance under `S`, and sum to {total:.3g}"
-            warn_of_r(self.sound, oddity, "for effects that sum to 1")
+            doubt_as_in_r(self.sound, oddity, "for effects that sum to 1")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         effects = super()._tables()["Shapley"][:, None]
@@ -89,5 +91,7 @@ class BlockStudy(SampleStudy):
 
 def from_matrix(study: BlockStudy, Beta: Array, S: Array) -> BlockStudy:
     study.Beta, study.S, study._told = Beta, S, True
-    study._share_out()
+    with study._estimating() as doubts:
+        study._share_out()
+    doubts.warn()
     return study

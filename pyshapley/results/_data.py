@@ -1,6 +1,6 @@
 """The study of `shapleyData`."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import listing, warn
+from .._doubts import doubt
+from .._messages import listing
 from .._types import Predictor
 from ..inputs._empirical import margins_of
 from ..inputs._labels import Labelled
 from ..inputs._sample import copies
 from ..learning._estimate import Estimate, estimate
-from ..learning._learners import FOLDS, Rows, best_learner, users_learner
+from ..learning._learners import FOLDS, Rows, best_learner
+from ..learning._users_learner import users_learner
 from ..models._responses import Responses, squeezed
 from ._plan import SeededPlan
 from ._shapley import PlayersStudy
@@ -56,8 +58,6 @@ class DataStudy(PlayersStudy):
     """The cross-validated share of Var(y) that all inputs explain; an array for several outputs."""
     chosen: str = UNTOLD
     """The learner that served, in words."""
-    doubts: list[str] = field(default_factory=list)
-    """Why the table may not support the answer; empty if nothing shows."""
     _rows_used: int = 0
 
     _REHEARSALS = 4
@@ -96,7 +96,8 @@ class DataStudy(PlayersStudy):
         self.explained = squeezed(responses.widened(found.explained)[None])[0]
         self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
         self.chosen, self._rows_used = learner.name, found.rows_used
-        self.doubts = self._doubts(found, responses.scaled)
+        opening = "The table may not support these indices, nor their intervals."
+        doubt(*self._doubts(found, responses.scaled), opening=opening)
 
     def _as_given(self, margins: list[Any], values: Array) -> Any:
         """Rows of the varying columns, as rows of the user's table."""
@@ -118,34 +119,29 @@ class DataStudy(PlayersStudy):
     def _doubts(self, result: Estimate, y: Array) -> list[str]:
         found, explained, misfit = [], result.explained.min(), self._plan.varying[result.misfit]
         if explained < _NOTHING:
-            found.append("the learner predicts next to nothing of held-out rows")
+            found.append("The learner predicts next to nothing of held-out rows.")
         elif explained < _LOW and not self.noise:
             found.append(
-                f"the inputs explain only {explained:.0%} of the variance, and the effects are "
-                "shares of that part. If the rest is noise, set `noise` to `True`"
+                f"The inputs explain only {explained:.0%} of the variance, and the effects are "
+                "shares of that part. If the rest is noise, set `noise` to `True`."
             )
         if len(misfit):
             found.append(
-                f"the dependence of {listing(self.colnames[i] for i in misfit)} is badly fitted"
+                f"The dependence of {listing(self.colnames[i] for i in misfit)} is badly fitted."
             )
         if result.crowded:
             found.append(
                 f"{len(y)} rows are few for the dependence of {result.crowded} columns, which "
-                "pulls the effects towards equal shares"
+                "pulls the effects towards equal shares."
             )
         # Kish's effective number of rows.
         carriers = np.min(np.sum(y**2, axis=0) ** 2 / np.sum(y**4, axis=0))
         if carriers < min(_FEWEST_CARRIERS, len(y) / 10):
-            found.append(f"about {carriers:.0f} rows carry the variance, as with a heavy tail")
+            found.append(f"About {carriers:.0f} rows carry the variance, as with a heavy tail.")
         return found
 
-    def _doubts_in_words(self) -> str:
-        reasons = "; ".join(self.doubts)
-        return f"The table may not support these indices, nor their intervals: {reasons}."
-
-    def _warn_of_results(self) -> None:
-        if self.doubts:
-            warn(self._doubts_in_words())
+    def _doubt_results(self) -> None:
+        """Its indices are NaN only where the learner predicts nothing, which has its own doubt."""
 
     def _preamble(self) -> list[str]:
         rows = (
@@ -162,4 +158,4 @@ class DataStudy(PlayersStudy):
 
     def _notes(self) -> list[str]:
         notes = ["The effects add up to the share explained; the rest is noise."] * self.noise
-        return notes + [self._doubts_in_words()] * bool(self.doubts) + super()._notes()
+        return notes + super()._notes()

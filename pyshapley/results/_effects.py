@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import collected_doubts, doubt
 from .._memory import design_numbers, fits, require_design
 from .._messages import ResponseError, listing, warn
 from .._paid_runs import keeping_runs
@@ -20,10 +21,11 @@ from ..designs._shared import SharedDesign
 from ..display import _plots as plots
 from ..inputs._labels import labelled
 from ..inputs._law import Inputs, LawLike, as_inputs, sampler_of
+from ..inputs._rare_values import doubt_rare_values
 from ..inputs._sample import codes
-from ..models._model import as_model, evaluate
+from ..models._model import as_model
 from ..models._responses import Responses, failed_rows, squeezed
-from ._extension import EffectsPlan, drawn_rows, points_for, require_same_law
+from ._extension import EffectsPlan, doubt_small_design, drawn_rows, points_for, require_same_law
 from ._growth import earlier_and_later
 from ._shapley import SubsetsStudy
 from ._study import UNTOLD, Report
@@ -137,7 +139,7 @@ class EffectsStudy(SubsetsStudy):
     def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
         known = self._plan.known
         if not known:
-            self._finish(*evaluate(runner, self.X, self.colnames, model_args), runner.missing)
+            self._finish(*self._run(runner, self.X, model_args), runner.missing)
             return
         y = self.y.reshape(len(self.X), -1).copy()
         rows = np.setdiff1d(failed_rows(y), self.failed)
@@ -148,7 +150,7 @@ class EffectsStudy(SubsetsStudy):
             return squeezed(y)
 
         with keeping_runs(so_far):
-            later = evaluate(runner, X, self.colnames, model_args, len(y) - len(rows), self.outputs)
+            later = self._run(runner, X, model_args, len(y) - len(rows), self.outputs)
         y[rows] = self._alike(*later)
         only_earlier = np.isin(failed_rows(y), self.failed).all()
         self._finish(y, self.outputs, "impute" if only_earlier else runner.missing)
@@ -215,11 +217,11 @@ class EffectsStudy(SubsetsStudy):
     def _uninformed(self) -> Array:
         return self._design().informing(self._plan.orders) == 0
 
-    def _warn_of_results(self) -> None:
-        super()._warn_of_results()
+    def _doubt_results(self) -> None:
+        super()._doubt_results()
         pairs = len(self._plan.orders) * self.scramblings
         if self._carriers < min(_FEWEST_CARRIERS, pairs / 16):
-            warn(
+            doubt(
                 f"About {self._carriers:.0f} of {pairs} pairs of draws carry the variance, as with "
                 "a rare event or a heavy tail, so the intervals may be far too narrow. "
                 "Raise `budget`."
@@ -257,14 +259,27 @@ class EffectsStudy(SubsetsStudy):
 
 
 def grow(study: EffectsStudy, points: int) -> Array:
-    """Extend the design to `points` in each scrambling, and return the new rows."""
+    """Extend the design to `points` in each scrambling, and return the new rows.
+
+    The study's doubts become those of the larger design. `warn_of_design` gives their warnings.
+    """
     assert study.distribution is not None
     plan, start = study._plan, len(study._plan.orders)
     values, orders = drawn_rows(plan, study._design(), study.distribution, start, points)
     rows = labelled(values, study.colnames, sampler_of(study.distribution).margins)
     study.X = stacked(study.X, rows) if start else rows
     plan.orders = np.concatenate([plan.orders, orders]) if start else orders
+    with collected_doubts() as doubts:
+        doubt_small_design(plan, study._design())
+        sampler = sampler_of(study.distribution)
+        doubt_rare_values(sampler, codes(study.X)[0], study.colnames, "Use more runs.")
+    study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
     return rows
+
+
+def warn_of_design(study: EffectsStudy) -> None:
+    for sentence in study._design_doubts:
+        warn(sentence)
 
 
 def grow_if_room(study: EffectsStudy, points: int) -> Array:

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._doubts import doubt
 from .._messages import listing
 from ..control._free_points import FreePoints
-from ..designs._shared import SharedDesign
+from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign
 from ..inputs._law import Inputs, sampler_of
 from ..inputs._sample import codes
 from ._plan import Plan
 
 _LEADING_BITS = 3  # of a number of points: Sobol' points are balanced in blocks of a power of two
 _CHECKED_POINTS = 16
+_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
 
 
 @dataclass
@@ -38,6 +40,25 @@ def drawn_rows(
     sampler = sampler_of(law)
     values, orders = design.build(sampler, plan.owner, plan.seeds, start, stop, sampler.values)
     return sampler.with_fixed(values.reshape(-1, sampler.p)), orders
+
+
+def doubt_small_design(plan: EffectsPlan, design: SharedDesign) -> None:
+    """Say what a design of this size cannot give, whatever its responses turn out to be."""
+    problems, pairs = [], len(plan.orders) * len(plan.seeds)
+    enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
+    if pairs < enough:
+        problems.append(
+            f"there are only {pairs} pairs of draws, so an interval can miss by far (a `budget` "
+            f"of {enough * design.runs} gives {enough})"
+        )
+    scarce = (design.informing(plan.orders) < FEW_SCRAMBLINGS).any(axis=0)
+    if scarce.any():
+        problems.append(
+            f"{listing(plan.rows[i] for i in plan.free[scarce])} seldom or never comes first "
+            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
+        )
+    if problems:
+        doubt(f"With this `budget`, {'; and '.join(problems)}.")
 
 
 def points_for(budget: int, runs_per_point: int, points: int) -> int:

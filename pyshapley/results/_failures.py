@@ -1,6 +1,5 @@
 """A study with failed runs: its estimate, its wider intervals, and what it says of them."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import ResponseError, warn
+from .._doubts import collected_doubts, doubt
+from .._messages import ResponseError
 from ..imputation._filling import FEWEST_FINISHED, Filling
 from ..imputation._regions import FILLED, failing_regions
 from ..inputs._sample import codes
@@ -35,8 +35,7 @@ def widen(
     """Add, in place, the mean squared change of each index over rehearsals of the filling."""
     if not any("min. c.i." in table for table in tables.values()):
         return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the study itself has given them
+    with collected_doubts():  # they are dropped, since the study itself has raised them
         centre, *others = map(estimate, [filling.filled, *filling.rehearsals(rehearsals)])
     for name, table in tables.items():
         changes = np.array([own[name]["original"] - centre[name]["original"] for own in others])
@@ -64,9 +63,9 @@ def described(X: Any, names: list[str], failed: Array, filled: bool) -> list[str
     return notes if regions else [*notes, "No input predicts failure."]
 
 
-def warn_of_regions(notes: list[str]) -> None:
+def doubt_regions(notes: list[str]) -> None:
     if regions := [note for note in notes if note.startswith(_REGION)]:
-        warn(
+        doubt(
             f"{' '.join(regions)} What the model gives there is a guess, for which no interval can "
             "allow. Mend the model, or take that region out of the law."
         )

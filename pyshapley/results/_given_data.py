@@ -18,7 +18,7 @@ from ..files._matching import is_numbered
 from ..inputs._sample import codes, coordinates, copies
 from ..intervals._bootstrap import bootstrap_summary
 from ..intervals._summary import Summary, percent
-from ..models._responses import Responses, squeezed
+from ..models._responses import Advice, Responses, squeezed
 from ._plan import SeededPlan
 from ._study import UNTOLD, Study, Titles
 from ._tables import make_table
@@ -262,6 +262,7 @@ class SubsetStudy(SampleStudy):
     """The `(d,)` or `(d, k)` Shapley effects."""
 
     _TITLES: ClassVar[Titles] = {"shapley": ("Shapley effects:", "Shapley effect")}
+    _ADVICE_ON_GAPS = Advice.SAMPLE
 
     def _estimate(self, responses: Responses) -> None:
         rng = np.random.default_rng(self._plan.seed)

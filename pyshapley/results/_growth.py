@@ -10,7 +10,7 @@ from .. import _checks as check
 from .._arrays import Array
 from .._messages import warn
 from .._paid_runs import keeping_runs, runs_of
-from ..models._model import Model, evaluate
+from ..models._model import Model
 from ..models._responses import MOST_MISSING, failed_rows, squeezed
 from ._shapley import PlayersStudy
 
@@ -27,25 +27,28 @@ def run_to_tolerance(
     A step adds rows to the study and returns them.
     """
     with study._keeping_runs():
-        y, outputs = evaluate(model, study.X, study.colnames, model_args)
+        y, outputs = study._run(model, study.X, model_args)
         for step in steps:
             # A rare event may not have shown yet.
             flat = len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all()
             unlucky = model.missing == "impute" and len(failed_rows(y)) > MOST_MISSING * len(y)
-            draft = None if flat or unlucky else study._draft(y, outputs, model.missing)
-            if draft is not None and draft.converged:
-                study._adopt(draft)
-                return study
+            if not (flat or unlucky):
+                draft, doubts = study._draft(y, outputs, model.missing)
+                if draft.converged:
+                    study._adopt(draft, doubts)
+                    return study
             with keeping_runs(partial(_so_far, y)):
                 rows = step()
             if not len(rows):
                 break
             with keeping_runs(partial(earlier_and_later, y, len(rows))):
-                more, outputs = evaluate(model, rows, study.colnames, model_args, len(y), outputs)
+                more, outputs = study._run(model, rows, model_args, len(y), outputs)
             y = np.vstack([y, more])
         study._finish(y, outputs, model.missing)
         if not study.converged:
-            warn(f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`.")
+            sentence = f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`."
+            study.doubts = [*study.doubts, sentence]
+            warn(sentence)
     return study
 
 

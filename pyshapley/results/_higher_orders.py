@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import warn, warn_of_r
+from .._doubts import doubt, doubt_as_in_r
 from ..designs._higher_orders import saltelli_statistic, subsets_statistic
 from ..designs._pick_freeze import by_row
 from ..display._printing import format_numbers
@@ -89,11 +89,13 @@ class DecompositionStudy(_HigherOrders):
         ruinous = (size > _RUINOUS_MEAN) & (self.sound is None)
         fact = f"the mean of `y` is {size.max():.3g} times its standard deviation"
         if ruinous.any():
-            warn(
+            doubt(
                 f"Unlike R, `sobol` has centred the responses, as {fact}, which ruins R's formula."
             )
         elif size.max() > LARGE_MEAN:
-            warn_of_r(self.sound, f"the responses are not centred, though {fact}", "to centre them")
+            doubt_as_in_r(
+                self.sound, f"the responses are not centred, though {fact}", "to centre them"
+            )
         return np.where(ruinous | bool(self.sound), 0, mean)
 
 

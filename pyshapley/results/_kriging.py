@@ -1,14 +1,14 @@
 """The study of `shapleyGP` when it chooses its own sampling: its runs, and more of them."""
 
 import copy
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import warn
+from .._doubts import doubt
 from .._types import Count, FilePath, Members, ModelLike, Numbers
 from ..designs._shared import SharedDesign
 from ..display import _plots as plots
@@ -19,6 +19,7 @@ from ..files._matching import Design
 from ..files._response_tables import given_responses
 from ..inputs._labels import labelled, numbered
 from ..inputs._law import Inputs
+from ..inputs._rare_values import doubt_values_to_come
 from ..models._responses import MISSING, Responses, as_responses, require_finite
 from ..surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
 from ._failures import described
@@ -73,9 +74,8 @@ class KrigingStudy(SubsetsStudy):
     """The kriging model, which is saved with the study."""
     Q2: float | Array = UNTOLD
     """Its leave-one-out Q2; an array for several outputs."""
-    doubts: list[str] = field(default_factory=list)
-    """Why the runs may not support the answer; empty if nothing shows."""
     _integrated: int = 0
+    _trusted: bool = True  # whether the surrogate gave no cause for doubt
 
     def _design(self) -> SharedDesign:
         return self._shared_design(self._plan.shared, self._plan.families)
@@ -121,7 +121,15 @@ class KrigingStudy(SubsetsStudy):
         responses.means[responses.live] = responses.centre + responses.unit * found.mean
         self.E, self.V = responses.moments(found.variance)
         self.surrogate, self.Q2, self.response = surrogate, surrogate.Q2(), responses.given
-        self.doubts, self._integrated = found.doubts, found.points
+        self._trusted, self._integrated = not found.doubts, found.points
+        opening = (
+            f"The {len(self.X)} runs may not support these indices, nor their intervals. "
+            "More can be added with `ask` and `update`."
+        )
+        doubt(*found.doubts, opening=opening)
+        advice = "Add runs with `ask` and `update`."
+        runs = self._numbers(self.design)
+        doubt_values_to_come(plan.points.sampler, runs, plan.spare, self.colnames, advice)
 
     def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
         processes, mix = processes_of(surrogate)
@@ -133,19 +141,8 @@ class KrigingStudy(SubsetsStudy):
             noisy=is_noisy(surrogate),
         )
 
-    def _warn_of_results(self) -> None:
-        super()._warn_of_results()
-        if self.doubts:
-            warn(self._doubts_in_words())
-
-    def _doubts_in_words(self) -> str:
-        return (
-            f"The {len(self.X)} runs may not support these indices, nor their intervals: "
-            f"{'; '.join(self.doubts)}. Add runs with `ask` and `update`."
-        )
-
     def _is_trusted(self) -> bool:
-        return not self.doubts
+        return self._trusted
 
     def ask(self, n: Count = 1) -> Array:
         """The `(n, d)` points to run next, which go on filling the space where the law has mass.
@@ -211,7 +208,7 @@ class KrigingStudy(SubsetsStudy):
             require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
         larger._set_design(np.vstack([self._numbers(self.X), points]))
-        self._adopt(larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))
+        self._adopt(*larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))
         return self
 
     def _preamble(self) -> list[str]:
@@ -225,7 +222,7 @@ class KrigingStudy(SubsetsStudy):
         notes = [
             dominant_error([self.Shapley], "the surrogate is more exact than is worth sampling")
         ]
-        return notes + [self._doubts_in_words()] * bool(self.doubts) + super()._notes()
+        return notes + super()._notes()
 
     def _plots(self) -> dict[str, plots.Plot]:
         fit: plots.Plot = lambda _, ax: self.surrogate.plot(ax=ax)  # noqa: E731
@@ -238,9 +235,11 @@ def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
         numbers_of(surrogate)[:, check.alignment("model", surrogate.names, study.colnames)]
     )
     y = surrogate.response.reshape(len(study.X), -1)
-    study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
-    study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
-    study._warn_of_results()
+    with study._estimating() as doubts:
+        study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
+        study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
+        study._doubt_results()
+    doubts.warn()
     return study
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import warn_of_r
+from .._doubts import doubt_as_in_r
 from ..allocations._proportional import beyond_null_sets
 from ..designs._given_data import NeighbourDesign, Subset, all_but_one, by_code, singles
 from ..designs._space import Space
@@ -61,7 +61,7 @@ class ProportionalStudy(NeighbourStudy):
         super()._list_by_size(subsets, worth[[sum(1 << i for i in own) for own in subsets]])
         if (worth < -(self.tol or 0)).any():
             oddity = "negative estimates enter the proportions, which can then take any value"
-            warn_of_r(self.sound, oddity, "to take them for 0")
+            doubt_as_in_r(self.sound, oddity, "to take them for 0")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -163,7 +163,7 @@ class SubsetIndexStudy(NeighbourStudy):
 
         if not self.noise:
             oddity = "the totals start from the estimated index of all inputs, which is too low"
-            warn_of_r(self.sound, oddity, "to start from 1")
+            doubt_as_in_r(self.sound, oddity, "to start from 1")
         whole = 1 if self.sound and not self.noise else of([list(range(d))] * d)
         return {"S": of(singles(d)), "T": whole - of(all_but_one(d))}
 

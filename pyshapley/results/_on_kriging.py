@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array, chunks
-from .._messages import warn
+from .._doubts import doubt
 from ..display import _plots as plots
 from ..inputs._labels import labelled
 from ..inputs._sample import codes
@@ -17,6 +17,7 @@ from ..models._responses import Responses
 from ..surrogates._surrogate import Surrogate
 from ..surrogates.kriging._km import km, margins_in, process_of
 from ..surrogates.kriging._paths import Paths
+from ._access import doubting_design
 from ._permutation import PermutationStudy
 from ._rosenblatt import RosenblattStudy
 from ._study import Study
@@ -147,17 +148,20 @@ def on_paths(
     settings: dict[str, Any] = {own.name: getattr(waiting, own.name) for own in fields(waiting)}
     settings.update(model=model, nsim=nsim, call=call, Q2=model.Q2())
     study = kind(**settings)
-    if study.Q2 < _POOR_Q2:
-        warn(
-            f"The kriging model predicts poorly (leave-one-out Q2 = {study.Q2:.3f}), so the "
-            "indices and their intervals may be wrong. Add model runs to its design."
-        )
+    with doubting_design(study):  # before the paths, which take long
+        if study.Q2 < _POOR_Q2:
+            doubt(
+                f"The kriging model predicts poorly (leave-one-out Q2 = {study.Q2:.3f}), so the "
+                "indices and their intervals may be wrong. Add model runs to its design."
+            )
     mean, paths = mean_and_paths(study, progress)
-    responses = Responses(mean[:, None], ["Y1"], study._reference)
-    paths -= responses.centre
-    paths /= responses.unit
-    study._estimate_on_paths(paths, responses)
+    with study._estimating() as doubts:
+        responses = Responses(mean[:, None], ["Y1"], study._reference)
+        paths -= responses.centre
+        paths /= responses.unit
+        study._estimate_on_paths(paths, responses)
     study.y, study._told = mean, True
+    doubts.warn()
     return study
 
 

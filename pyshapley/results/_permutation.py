@@ -12,6 +12,10 @@ from ..inputs._law import Inputs
 from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._delta import clt_summary
 from ..intervals._summary import Summary, normal_quantile, percent, symmetric
+from ..intervals._unseen import (
+    doubt_no_width,
+    trials_of_runs,
+)
 from ..models._responses import Responses
 from ._plan import SeededPlan
 from ._shapley import ShapleyStudy
@@ -79,6 +83,8 @@ class PermutationStudy(ShapleyStudy):
         else:
             errors = r_errors(variances, V, design.perms, design.exact)
             summary = self._as_in_r(estimator.estimate(), errors)
+        runs = informing(design.perms)[..., None] * self.No * self.Ni
+        doubt_no_width(summary.columns, trials_of_runs(responses.scaled, runs), self.conf)
         summary.replicates = draws
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(V)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array, chunks
-from .._messages import ResponseError, warn
+from .._doubts import doubt
+from .._messages import ResponseError
 from .._threads import serial_blas
 from ..allocations._proportional import potentials
 from ..allocations._shapley import by_size, shapley_values, size_weights
@@ -14,7 +15,7 @@ from ..designs._importance import Fits, losses, proportional_shares
 from ..inputs._sample import codes
 from ..intervals._bootstrap import bootstrap_summary
 from ..intervals._summary import Summary
-from ..models._responses import Responses, squeezed
+from ..models._responses import Advice, Responses, squeezed
 from ._given_data import SampleStudy
 from ._plan import ResampledPlan
 from ._study import UNTOLD, Titles
@@ -89,6 +90,8 @@ class RegressionStudy(SampleStudy):
     P: list[Array] = UNTOLD
     """For `pmvd` on one output, the potentials by size, from 1."""
 
+    _ADVICE_ON_GAPS = Advice.SAMPLE
+
     @property
     def boot(self) -> bool:
         """Whether there is a bootstrap."""
@@ -138,7 +141,7 @@ class RegressionStudy(SampleStudy):
                 )
                 summary = bootstrap_summary(summary.columns["original"], draws, self.conf, "basic")
         if self.logistic and any(own.logistic[0].r_squared > _SEPARATED for own in whole):
-            warn("The inputs separate the two classes, so the logistic fit has no finite slopes.")
+            doubt("The inputs separate the two classes, so the logistic fit has no finite slopes.")
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
         if by_subset:

@@ -10,6 +10,7 @@ from ..designs._rosenblatt import RosenblattDesign
 from ..inputs._law import Inputs
 from ..intervals._bootstrap import bootstrap_summary, draw_picks, replicate
 from ..intervals._delta import clt_summary, scrambling_summary
+from ..intervals._unseen import doubt_no_width, trials_of_runs, with_room
 from ..models._responses import Responses
 from ._plan import SeededPlan
 from ._study import UNTOLD, Study, Titles
@@ -73,6 +74,11 @@ class RosenblattStudy(Study):
         else:
             summarise = clt_summary if self.sampling == "mc" else scrambling_summary
             summary = summarise(estimator, self.conf)
+        trials = trials_of_runs(responses.scaled, runs=2 * self.N)
+        if self.ci == "clt":
+            summary.columns = with_room(summary.columns, trials, self.conf)
+        else:
+            doubt_no_width(summary.columns, trials, self.conf)
         summary.replicates = draws
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))

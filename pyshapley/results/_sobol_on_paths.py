@@ -199,8 +199,7 @@ class SobolPathStudy(Study):
             ]
         if draft.candidate is not None and not len(draft.candidate):
             draft.candidate, draft.sequential, draft.sequential_tot = None, False, False
-        draft._estimate_on_paths()
-        self.__dict__ = draft.__dict__
+        self.__dict__ = on_its_paths(draft).__dict__
         return self
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -231,5 +230,7 @@ class SobolPathStudy(Study):
 
 
 def on_its_paths(study: SobolPathStudy) -> SobolPathStudy:
-    study._estimate_on_paths()
+    with study._estimating() as doubts:
+        study._estimate_on_paths()
+    doubts.warn()
     return study

@@ -35,7 +35,7 @@ def _planned(*names: str) -> dict[str, str]:
 _STUDY = (
     same("X", "colnames", "y", "outputs", "replicates", "interval", "call")
     | _planned("rows", "free", "first_run")
-    | same("_told", "E", "V", "failed", "_failure_notes")
+    | same("_told", "E", "V", "failed", "_failure_notes", "doubts", "_design_doubts")
 )
 _SHAPLEY_TABLES = same("Shapley", "SobolS", "SobolT")
 _PERMUTATIONS = (
@@ -70,21 +70,21 @@ _KRIGING = (
     _STUDY
     | _FURTHER
     | same("model", "distribution", "d", "budget", "tol", "conf", "groups", "nsim", "nboot")
-    | same("design", "response", "surrogate", "Q2", "aggregated", "doubts", "_integrated")
+    | same("design", "response", "surrogate", "Q2", "aggregated", "_integrated", "_trusted")
     | _planned("seed", "families", "shared", "points", "spare", "noisy", "progress")
     | _SHAPLEY_TABLES
 )
 _DATA = (
     _STUDY
     | same("d", "conf", "tol", "groups", "noise", "learner", "dropped", "explained", "chosen")
-    | same("doubts", "aggregated", "_rows_used")
+    | same("aggregated", "_rows_used")
     | _planned("seed", "varying", "owner", "named")
     | _SHAPLEY_TABLES
 )
 _TARGET = (
     _STUDY
     | same("model", "distribution", "d", "threshold", "upper", "budget", "conf", "tol", "groups")
-    | same("probability", "method", "doubts", "aggregated")
+    | same("probability", "method", "aggregated")
     | _SHAPLEY_TABLES
 )
 _NEIGHBOURS = (

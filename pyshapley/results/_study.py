@@ -2,7 +2,8 @@
 
 import copy
 import os
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -11,19 +12,23 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import Doubts, collected_doubts
 from .._messages import listing
 from .._paid_runs import keeping_runs, keeping_study
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
-from ..display._printing import MANY_OUTPUTS, format_table, html_report
+from ..display._printing import MANY_OUTPUTS, doubt_lines, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
 from ..files._matching import Design
 from ..files._response_tables import given_responses
+from ..inputs._law import value_types
 from ..intervals._summary import Summary
+from ..models._model import Model, evaluate
 from ..models._responses import (
     MISSING,
     MOST_MISSING,
+    Advice,
     Responses,
     as_responses,
     failed_rows,
@@ -33,7 +38,7 @@ from ..models._responses import (
 )
 from . import _failures as failures
 from ._plan import Plan
-from ._tables import make_table, series_of, warn_of_gaps
+from ._tables import doubt_gaps, make_table, series_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,12 +95,20 @@ class Study:
     """The output's variance; an array for several outputs."""
     failed: Array = field(default_factory=lambda: np.arange(0))
     """The rows that were imputed, or for kriging left out. `y` keeps their NaN."""
+    doubts: list[str] = field(default_factory=list)
+    """Why the numbers may not be trusted, a sentence for each reason; empty if nothing shows."""
+    _design_doubts: list[str] = field(default_factory=list)  # those that no response can lift
     _failure_notes: list[str] = field(default_factory=list)
     _told: bool = False
 
     # A kind of study sets `_TITLES` and `_estimate`, and has a form in _stored.py.
     _TITLES: ClassVar[Titles]
     _REHEARSALS: ClassVar[int] = 24  # of the filling of failed runs
+    _ADVICE_ON_GAPS: ClassVar[Advice] = Advice.MODEL_OR_TELL
+    _ADVICE_ON_RUNS: ClassVar[str] = (
+        "No run is lost: this error holds the `study` and its responses `y`, to give to `tell` "
+        "once they are mended."
+    )
 
     @property
     def _titles(self) -> Titles:
@@ -152,16 +165,24 @@ class Study:
         """
         check.choice("missing", missing, MISSING)
         with self._keeping_runs():
-            if y is not None or outputs is not None or decimal is not None:
-                values, names = self._given(y, outputs, decimal, missing == "impute")
-            elif self.y is None:
-                raise TypeError("`y` is missing: give one response per row of the design `X`.")
-            else:
-                values, names = as_responses(self.y, len(self.X), "y")[0], self.outputs
+            with collected_doubts() as of_reading:
+                values, names = self._received(y, outputs, decimal, missing == "impute")
+            of_reading.warn()
             if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
                 missing = "impute"  # as was asked for these rows before
             self._finish(values, names, missing)
+        self.doubts = [*self.doubts, *of_reading.sentences]
         return self
+
+    def _received(
+        self, y: Any, outputs: Any, decimal: Any, gaps: bool
+    ) -> tuple[Array, list[str] | None]:
+        """The responses that `tell` was given, or else the study's own, and their names."""
+        if y is not None or outputs is not None or decimal is not None:
+            return self._given(y, outputs, decimal, gaps)
+        if self.y is None:
+            raise TypeError("`y` is missing: give one response per row of the design `X`.")
+        return as_responses(self.y, len(self.X), "y")[0], self.outputs
 
     def _given(
         self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
@@ -172,38 +193,64 @@ class Study:
         return as_responses(given_responses(in_order, design, outputs, decimal), len(design.X), "y")
 
     def _allows_gaps(self, y: Array) -> bool:
-        """Whether R's function goes on despite these NaN; if so, it says what is left out."""
+        """Whether R's function goes on despite these NaN."""
         return False
 
     def _in_order(self, y: Any) -> Any:
         """Responses in the order of rows that have labels of their own."""
         return y
 
+    def _run(
+        self, model: Model, X: Any, model_args: dict[str, Any], first_row: int = 0,
+        outputs: list[str] | None = None,
+    ) -> tuple[Array, list[str] | None]:  # fmt: skip
+        """Run the model on rows of the design, in the types that the study's law gives them."""
+        law = getattr(self, "distribution", None)
+        types = None if law is None else value_types(law)
+        return evaluate(model, X, self.colnames, model_args, first_row, outputs, types=types)
+
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
-        self._adopt(self._draft(y, outputs, missing))
+        self._adopt(*self._draft(y, outputs, missing))
 
-    def _draft(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> Self:
-        """A told copy. On an error, a study that was told before thus stays as it was.
+    def _draft(
+        self, y: Array, outputs: list[str] | None, missing: str = "raise"
+    ) -> tuple[Self, Doubts]:
+        """A told copy, and its doubts, of which nobody has been warned yet.
 
-        `missing` can also be "pairs", where R's function uses the complete ones.
+        On an error, a study that was told before thus stays as it was. `missing` can also be
+        "pairs", where R's function uses the complete ones.
         """
-        with keeping_runs(lambda error: squeezed(y)):
+        draft = copy.copy(self)
+        with keeping_runs(lambda error: squeezed(y)), draft._estimating() as doubts:
             try:
-                names, draft = check.labels("y", outputs, y.shape[1], "Y"), copy.copy(self)
-                draft.failed = failed_rows(y) if missing == "impute" else np.arange(0)
-                draft._failure_notes = []
-                if missing == "raise" or len(draft.failed) > MOST_MISSING * len(y):
-                    require_finite(y, self.X, self.colnames, advise=True)
-                if len(draft.failed):
-                    draft._estimate_despite_failures(y, names)
-                else:
-                    draft._estimate(Responses(y, names, self._reference, missing == "pairs"))
+                names = check.labels("y", outputs, y.shape[1], "Y")
+                draft._take_responses(y, names, missing)
             except BaseException:
                 if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
                     self.outputs = outputs
                 raise
-        draft.y, draft.outputs, draft._told = squeezed(y), names if len(names) > 1 else None, True
-        return draft
+            draft.y, draft.outputs = squeezed(y), names if len(names) > 1 else None
+            draft._told = True
+            failures.doubt_regions(draft._failure_notes)
+            draft._doubt_results()
+        return draft, doubts
+
+    def _take_responses(self, y: Array, names: list[str], missing: str) -> None:
+        self.failed = failed_rows(y) if missing == "impute" else np.arange(0)
+        self._failure_notes = []
+        if missing == "raise" or len(self.failed) > MOST_MISSING * len(y):
+            require_finite(y, self.X, self.colnames, advice=self._ADVICE_ON_GAPS)
+        if len(self.failed):
+            self._estimate_despite_failures(y, names)
+        else:
+            self._estimate(Responses(y, names, self._reference, missing == "pairs"))
+
+    @contextmanager
+    def _estimating(self) -> Iterator[Doubts]:
+        """What is doubted inside the block replaces the doubts of any earlier estimate."""
+        with collected_doubts() as doubts:
+            yield doubts
+        self.doubts = list(dict.fromkeys([*self._design_doubts, *doubts.sentences]))
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         filling = failures.filling_of(self.X, y)
@@ -224,10 +271,9 @@ class Study:
         """Every table that an estimate sets."""
         return {name: self[name] for name in self._titles if isinstance(self[name], pd.DataFrame)}
 
-    def _adopt(self, draft: Self) -> None:
+    def _adopt(self, draft: Self, doubts: Doubts) -> None:
         self.__dict__ = draft.__dict__
-        failures.warn_of_regions(self._failure_notes)
-        self._warn_of_results()
+        doubts.warn()
 
     def _keeping_runs(self) -> AbstractContextManager[None]:
         """Make the study, and any runs already paid for, reachable from whatever is raised."""
@@ -236,7 +282,7 @@ class Study:
             if not self._told and isinstance(y, np.ndarray) and y.shape[:1] == (len(self.X),):
                 self.y = y
 
-        return keeping_study(self, receive)
+        return keeping_study(self, receive, self._ADVICE_ON_RUNS)
 
     def _tabulate(self, summary: Summary, responses: Responses) -> None:
         """Set the tables, `replicates` and `interval`."""
@@ -252,10 +298,10 @@ class Study:
                 draws = responses.widened(self._with_fixed(summary.replicates[..., t, :, :]))
                 self.replicates[name] = draws if len(responses.live) > 1 else draws[..., 0]
 
-    def _warn_of_results(self) -> None:
+    def _doubt_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
-        varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its warning
-        warn_of_gaps(self._tables(), self._plan, varying, self._uninformed())
+        varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its doubt
+        doubt_gaps(self._tables(), self._plan, varying, self._uninformed())
 
     def _uninformed(self) -> Array:
         """`(tables, inputs)`: the indices on which the design has no run."""
@@ -316,13 +362,13 @@ class Study:
 
     def __repr__(self) -> str:
         preamble, tables, notes = self._printed()
-        parts = [f"\nCall:\n{self.call}", *(["\n".join(preamble)] if preamble else [])]
-        parts += [f"{heading}\n{format_table(table)}" for heading, table in tables.items()]
-        return "\n\n".join([*parts, "\n".join(notes)])
+        above = ["\n".join(lines) for lines in (doubt_lines(self.doubts), preamble) if lines]
+        shown = [f"{heading}\n{format_table(table)}" for heading, table in tables.items()]
+        return "\n\n".join([f"\nCall:\n{self.call}", *above, *shown, "\n".join(notes)])
 
     def _repr_html_(self) -> str:
         preamble, tables, notes = self._printed()
-        return html_report([self.call, *preamble], tables, notes)
+        return html_report([self.call, *doubt_lines(self.doubts), *preamble], tables, notes)
 
     def plot(
         self,

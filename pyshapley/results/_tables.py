@@ -7,7 +7,8 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import listing, warn
+from .._doubts import doubt
+from .._messages import listing
 from ..display._plots import Series
 from ._plan import Plan
 
@@ -38,7 +39,7 @@ def series_of(
     return series
 
 
-def warn_of_gaps(
+def doubt_gaps(
     tables: dict[str, pd.DataFrame], plan: Plan, varying: Array, uninformed: Array
 ) -> None:
     """`varying` marks outputs, and `uninformed` the `(tables, inputs)` that the design left NaN."""
@@ -49,7 +50,7 @@ def warn_of_gaps(
     if gaps.any():
         names = listing(name for name, rows in zip(tables, gaps) if rows.any())
         inputs = listing(plan.rows[i] for i in plan.free[gaps.any(axis=0)])
-        warn(
+        doubt(
             f"The index of {inputs} is NaN in {names}: the output does not vary on the runs "
             "that estimate it, as with a rare event. Use more runs."
         )

@@ -1,6 +1,6 @@
 """The study of `shapleyTarget`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import ResponseError, warn
+from .._doubts import doubt
+from .._messages import ResponseError
 from .._paid_runs import keeping_runs, with_runs
 from .._tables import stacked
 from .._types import ModelLike
@@ -18,14 +19,17 @@ from ..events._chains import Walker
 from ..events._event import Event, Outcome
 from ..inputs._labels import labelled
 from ..inputs._law import Inputs
+from ..inputs._rare_values import doubt_rare_values
 from ..intervals._summary import normal_quantile, percent, symmetric
-from ..models._model import Model, evaluate
-from ..models._responses import MOST_MISSING, failed_rows, require_finite
+from ..models._model import Model
+from ..models._responses import MOST_MISSING, Advice, failed_rows, require_finite
 from . import _failures as failures
 from ._growth import earlier_and_later
 from ._shapley import PlayersStudy
 from ._study import UNTOLD
 from ._tables import make_table
+
+_NEGLIGIBLE = 0.05  # of the event's probability
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -53,8 +57,11 @@ class TargetStudy(PlayersStudy):
     """By "sampling" of the model itself, or by "kriging"."""
     probability: pd.DataFrame = UNTOLD
     """The event's probability, in one row."""
-    doubts: list[str] = field(default_factory=list)
-    """Why the runs may not support the answer; empty if nothing shows."""
+
+    _ADVICE_ON_RUNS = (
+        "No run is lost: this error holds the `study`, with its runs in `X` and `y`. To go on "
+        "from them another time, give the `Model` a `checkpoint`."
+    )
 
     def _given(self, *given: Any, **options: Any) -> Any:
         return self._finish()
@@ -62,8 +69,7 @@ class TargetStudy(PlayersStudy):
     def _finish(self, *given: Any, **options: Any) -> None:
         raise TypeError(
             "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
-            "again: "
-            "with a `Model` that has a `checkpoint`, no run is repeated."
+            "again: with a `Model` that has a `checkpoint`, no run is repeated."
         )
 
     def _take(self, outcome: Outcome | None, opposite: bool) -> None:
@@ -71,9 +77,8 @@ class TargetStudy(PlayersStudy):
         if outcome is None:
             y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
             reason = (
-                f"no {'safe point' if opposite else 'failure'} was found: all of them fell {side} "
-                f"of the `threshold`, "
-                f"from {y.min():.4g} to {y.max():.4g}"
+                f"In {len(self.y)} runs, no {'safe point' if opposite else 'failure'} was found: "
+                f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
             )
             outcome = Outcome(unknown := np.full(3 * q + 1, np.nan), unknown, [reason])
         errors, factor = np.sqrt(outcome.variance), normal_quantile(self.conf)
@@ -87,22 +92,15 @@ class TargetStudy(PlayersStudy):
             ends = np.minimum(p * np.exp(factor * error / p * np.array([-1, 1])), 1)
         row = [1 - p, error, *(1 - ends[::-1])] if opposite else [p, error, *ends]
         self.probability = pd.DataFrame([row], ["probability"], list(columns))
-        self.E, self.V, self.doubts, self._told = (
-            float(row[0]),
-            float(p * (1 - p)),
-            outcome.doubts,
-            True,
-        )
+        self.E, self.V, self._told = float(row[0]), float(p * (1 - p)), True
+        opening = f"The {len(self.X)} runs, which are in `X` and `y`, support no answer."
+        doubt(*outcome.doubts, opening=opening)
         counted = (
             "kriging's error and Monte Carlo's"
             if self.method == "kriging"
             else "Monte Carlo's error"
         )
         self.interval = f"{percent(self.conf)}, for {counted}"
-
-    def _doubts_in_words(self) -> str:
-        reasons = "; ".join(self.doubts)
-        return f"The {len(self.X)} runs, which are in `X` and `y`, support no answer: {reasons}."
 
     def _preamble(self) -> list[str]:
         p, _, low, high = self.probability.iloc[0]
@@ -117,7 +115,7 @@ class TargetStudy(PlayersStudy):
             "kriging": "Method: kriging that adds runs near the threshold.",
             "sampling": "Method: importance sampling, with a surrogate as a control variate.",
         }[self.method]
-        return [method, *[self._doubts_in_words()] * bool(self.doubts), *super()._notes()]
+        return [method, *super()._notes()]
 
 
 def run_event(
@@ -127,7 +125,7 @@ def run_event(
         rows, earlier = labelled(X, study.colnames, walker.sampler.margins), study.y[:, None]
         study.X = stacked(study.X, rows) if len(earlier) else rows
         with keeping_runs(partial(earlier_and_later, earlier, len(X))):
-            y = evaluate(model, rows, study.colnames, model_args, len(earlier))[0]
+            y = study._run(model, rows, model_args, len(earlier))[0]
         if y.shape[1] > 1:
             problem = (
                 f"`model` has {y.shape[1]} outputs, but an event is one output past `threshold`."
@@ -137,17 +135,20 @@ def run_event(
         study.failed = failed_rows(study.y[:, None])
         if model.missing == "raise" or len(study.failed) > MOST_MISSING * len(study.y):
             with keeping_runs(lambda error: study.y):
-                require_finite(study.y[:, None], study.X, study.colnames, advise=True)
+                require_finite(study.y[:, None], study.X, study.colnames, advice=Advice.MODEL)
         return y[:, 0]
 
     event, study.y = Event(run, study.threshold, 1 if study.upper else -1, walker), np.empty(0)
     with study._keeping_runs():
         outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
-    study._take(outcome, event.opposite)
-    if len(study.failed):
-        filled = study.method == "sampling"
-        study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
-        failures.warn_of_regions(study._failure_notes)
-    if study.doubts:
-        warn(study._doubts_in_words())
+    with study._estimating() as doubts:
+        study._take(outcome, event.opposite)
+        # A label that no run has may always fail, which matters unless it is rarer than the event.
+        finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
+        doubt_rare_values(walker.sampler, finished, study.colnames, "Raise `budget`.", least)
+        if len(study.failed):
+            filled = study.method == "sampling"
+            study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
+            failures.doubt_regions(study._failure_notes)
+    doubts.warn()
     return study

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._messages import warn
+from .._doubts import doubt
 from .._types import ModelLike
 from ..designs._pick_freeze import (
     by_row,
@@ -95,10 +95,15 @@ class ClassicalStudy(TwoSampleStudy):
             estimator, rows = classical_statistic(y, name, offset), np.asarray(n)
         else:
             estimator, rows = complete_pairs_statistic(y, known), complete_pairs(known)
+            doubt(
+                f"`y` is NA in {np.sum(~responses.known.all(axis=1))} of {len(self.X)} rows. As in "
+                f"R, each index uses its complete pairs, which leaves out up to {n - rows.min()} "
+                f"of {n}. That is sound only if runs fail at random."
+            )
         sd = responses.scaled[:n].std(axis=0, ddof=1)
         largest = np.max(np.abs(offset) / sd)
         if name in ("sobol2002", "sobol2007") and largest > LARGE_MEAN:
-            warn(
+            doubt(
                 f"The mean of `y` is {largest:.3g} times its standard deviation. Like R, "
                 f"`{name}` does not centre it, which spoils the indices: subtract the "
                 "mean, or use `soboljansen` or `sobolmartinez`."
@@ -115,16 +120,7 @@ class ClassicalStudy(TwoSampleStudy):
     def _allows_gaps(self, y: Array) -> bool:
         if self._plan.estimator != "martinez" or np.isinf(y).any():
             return False
-        n = len(self.X1)
-        pairs = complete_pairs(by_row(~np.isnan(y), n))
-        if pairs.min() <= _FEWEST_PAIRS:
-            return False
-        warn(
-            f"`y` is NA in {np.isnan(y).any(axis=1).sum()} of {len(y)} rows. As in R, each index "
-            f"uses its complete pairs, which leaves out up to {n - pairs.min()} of {n}. That is "
-            "sound only if runs fail at random."
-        )
-        return True
+        return bool(complete_pairs(by_row(~np.isnan(y), len(self.X1))).min() > _FEWEST_PAIRS)
 
     def _variances(self, summary: Summary, responses: Responses) -> pd.DataFrame:
         names = self._plan.rows

@@ -67,6 +67,7 @@ as.data.frame.pyshapley_study <- function(x, ...) {
 print.pyshapley_study <- function(x, ...) {
   view <- attr(x, "view")
   cat("\nCall:\n", deparse(x$call), "\n", sep = "")
+  if (length(view$doubts)) writeLines(c("", view$doubts))
   if (is.null(view$tidy)) {
     writeLines(c("", sub("[0-9]+", NROW(x$X), view$notes)))
     return(invisible(x))

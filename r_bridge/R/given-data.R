@@ -73,8 +73,23 @@ sample_study <- function(name, arguments, runner, call) {
 #' @export
 shapleySubsetMc <- function(X, Y, Ntot = NULL, Ni = 3, cat = NULL, weight = NULL, discrete = NULL,
                             noise = FALSE, rng = NULL, max.subsets = 32768) {
+  if (names_a_column(X, Y, "Y")) {
+    sample <- as_frame(X)
+    X <- sample[names(sample) != Y]
+    Y <- sample[[Y]]
+  }
   view <- python_function("shapleySubsetMc", mget(setdiff(names(formals()), "Y")))
   told(drawing_late(as_study(view, list(call = match.call())), rng), Y, source = "Y")
+}
+
+# Whether the responses `y`, given as the argument `name`, are a column of `X`. Text that is not
+# must be the path of a file.
+names_a_column <- function(X, y, name) {
+  if (!is.character(y) || length(y) != 1) return(FALSE)
+  if (!y %in% colnames(X) && !file.exists(y)) {
+    fail("`", name, "` is '", y, "', which names no file and no column of the sample.")
+  }
+  y %in% colnames(X)
 }
 
 # The next two draw what sensitivity would, in its order, and nothing more.

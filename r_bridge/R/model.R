@@ -11,7 +11,8 @@
 #'   `set.seed()` runs only what is missing. If `f` has changed, they are reused with a warning.
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @param takes `"array"` for a matrix, `"frame"` for a data frame, or `"keywords"` for one argument
-#'   for each input, by name.
+#'   for each input, by name. One point then has an integer for an integer law, and a factor for a
+#'   [Categorical()].
 #' @param n.jobs The number of processes to fork, or -1 for one per core. Or a cluster from
 #'   [parallel::makeCluster()], as Windows needs; export to it what `f` uses.
 #' @param timeout Seconds for each run, after which its processes are ended. A function then runs in
@@ -79,13 +80,32 @@ evaluator <- function(runner, design) {
     y <- if (!is.function(model)) {
       predicted(model, X, runner$dots)
     } else if (takes == "keywords") {
-      do.call(function(...) model(...), c(as.list(X), runner$dots), quote = TRUE)
+      do.call(function(...) model(...), c(as_keywords(X, runner), runner$dots), quote = TRUE)
     } else {
       do.call(function(...) model(X, ...), runner$dots, quote = TRUE)
     }
     if (one_point) one_run(y) else if (is.null(dim(y)) && !is.list(y)) unname(y) else y
   }
   if (isTRUE(runner$loop)) row_by_row(run) else run
+}
+
+# A one-point model that takes keywords gets an integer from an integer law.
+for_law <- function(runner, distribution) {
+  if (!identical(runner$takes, "keywords") || !isFALSE(runner$options$vectorized)) return(runner)
+  spec <- as_inputs(distribution)$spec
+  runner$integers <- python("integer_inputs", list(distribution = spec)) == 1
+  runner$integers[which(vapply(spec$margins, is.integer, NA))] <- TRUE # fixed, as by 3L
+  runner
+}
+
+as_keywords <- function(X, runner) {
+  values <- as.list(X)
+  for (j in which(as.logical(runner$integers))) {
+    if (values[[j]] %% 1 == 0 && abs(values[[j]]) <= .Machine$integer.max) {
+      values[[j]] <- as.integer(values[[j]])
+    }
+  }
+  values
 }
 
 as_frame <- function(X) {
@@ -138,13 +158,19 @@ shaped_like <- function(X, design) {
   if (!is.data.frame(design)) return(named_columns(X, colnames(design)))
   X <- as.data.frame(X)
   rows <- design[rep(1, nrow(X)), , drop = FALSE]
-  for (j in seq_along(design)) {
-    own <- design[[j]]
-    is_plain <- is.numeric(own) || is.logical(own)
-    rows[[j]] <- if (is_plain) as.vector(X[[j]], typeof(own)) else own[match(X[[j]], paste(own))]
-  }
+  for (j in seq_along(design)) rows[[j]] <- typed_like(X[[j]], design[[j]])
   rownames(rows) <- NULL
   rows
+}
+
+# A factor is rebuilt from its levels, since `column` need not hold every one of them.
+typed_like <- function(values, column) {
+  if (is.factor(column)) {
+    return(structure(match(values, levels(column)), levels = levels(column), class = class(column),
+                     contrasts = attr(column, "contrasts")))
+  }
+  if (is.numeric(column) || is.logical(column)) return(as.vector(values, typeof(column)))
+  column[match(values, paste(column))]
 }
 
 predicted <- function(model, X, dots) {

@@ -55,6 +55,11 @@ pcc <- function(X, y, rank = FALSE, semi = FALSE, logistic = FALSE, nboot = 0, c
 
 regression <- function(name, arguments, call, y) {
   arguments["y"] <- list(NULL)
+  if (names_a_column(arguments$X, y, "y")) {
+    sample <- as_frame(arguments$X)
+    arguments$X <- sample[names(sample) != y]
+    y <- sample[[y]]
+  }
   if (isTRUE(arguments$logistic) && (is.factor(y) || is.character(y))) y <- unclass(factor(y)) - 1
   told(sample_study(name, arguments, NULL, call), y)
 }

@@ -55,6 +55,7 @@ permutation_study <- function(name, arguments, distribution, base, dots) {
   if (!by_callbacks && !by_law) {
     fail("Give either the functions `Xall` and `Xset`, with `d`, or a `distribution` by name.")
   }
+  if (by_law) runner <- for_law(runner, distribution)
   x <- if (by_law) {
     from_law(name, c(arguments, list(distribution = distribution)), base, runner)
   } else {
@@ -146,7 +147,8 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
 # R runs the model itself, unless `tol` lets the runs steer the design.
 on_budget <- function(name, arguments, base, runner) {
   if (is.null(arguments$tol) || is.null(runner)) {
-    return(finished(from_law(name, arguments, base, runner), runner))
+    x <- from_law(name, arguments, base, runner)
+    return(finished(x, for_law(runner, arguments$distribution)))
   }
   steered(name, arguments, base, runner)
 }
@@ -155,7 +157,7 @@ steered <- function(name, arguments, base, runner) {
   law <- as_inputs(arguments$distribution)
   design <- simulate(law, seed = 0) # for its names and types
   from_law(name, arguments, base, runner, model = model_spec(runner),
-           callback = serving(runner, design))
+           callback = serving(for_law(runner, law), design))
 }
 
 #' Raise a study to a larger budget
@@ -178,7 +180,7 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
   if (!inherits(x, "shapleyEffects")) fail("`x` must come from shapleyEffects().")
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
   dots <- if (...length()) list(...) else as.list(x[["model.args"]])
-  runner <- as_runner(model, dots)
+  runner <- for_law(as_runner(model, dots), distribution)
   base <- list(model = model, call = x$call, distribution = as_inputs(distribution))
   base$call$budget <- budget
   base$model.args <- if (length(dots)) dots

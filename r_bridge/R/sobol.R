@@ -16,7 +16,8 @@ sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "ja
                     conf = 0.95, colnames = NULL, ..., ci = NULL, sampling = "mc", rng = NULL) {
   runner <- as_runner(model, list(...))
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  finished(from_law("sobolrt", arguments, list(model = model, call = match.call()), runner), runner)
+  x <- from_law("sobolrt", arguments, list(model = model, call = match.call()), runner)
+  finished(x, for_law(runner, distribution))
 }
 
 two_sample_study <- function(name, arguments, model, call, dots) {

@@ -22,6 +22,7 @@ as_study <- function(view, base = NULL) {
   x[setdiff(results, c(names(fields), "y"))] <- NULL # those of an earlier tell()
   fields <- r_shapes(fields[!names(fields) %in% intersect(c("X", "X1", "X2"), names(x))], view)
   x[names(fields)] <- fields
+  x$doubts <- as.character(fields$doubts)
   view$late_draws <- attr(base, "view")$late_draws
   structure(x, view = view, class = c("pyshapley_study", view$r_class))
 }

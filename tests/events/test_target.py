@@ -7,6 +7,8 @@ from scipy.special import ndtr
 
 import pyshapley as ps
 from pyshapley.events._proposal import Proposal
+from pyshapley.inputs._law import sampler_of
+from pyshapley.inputs._tilted import Space
 from tests.support import Counted, Z, assert_agrees
 from validation.cases import events
 
@@ -119,9 +121,24 @@ def test_bad_arguments_cost_no_run(change):
     assert not model.runs
 
 
-@given(st.integers(0, 999), st.integers(1, 4))
-def test_a_proposals_weights_have_the_mean_one(seed, p):
-    rng = np.random.default_rng(seed)
-    proposal = Proposal.covering(rng.normal(1, 0.5, (50, p)), rng.random(50), rng)
-    weights = np.exp(-proposal.log_ratio(proposal.draw(20_000, rng)))
-    assert abs(weights.mean() - 1) < Z * stats.sem(weights) < 0.2
+SOIL = ps.Categorical({"clay": 0.6, "peat": 0.01, "sand": 0.39})
+SPACES = [
+    ps.Inputs([stats.norm()]),
+    ps.Inputs([stats.norm()] * 4),
+    ps.Inputs([SOIL, SOIL]),
+    ps.Inputs([SOIL, stats.norm(), SOIL], {(0, 1): 0.5, (0, 2): 0.7, (1, 2): 0.3}),
+    ps.Inputs([stats.norm(), SOIL], copula=("clayton", 2)),
+]
+
+
+@given(st.integers(0, 999), st.sampled_from(SPACES))
+def test_a_proposals_weights_give_the_law_back(seed, law):
+    rng, space = np.random.default_rng(seed), Space(sampler_of(law))
+    tilts = [rng.random(3) * [1, 50, 1] for _ in space.margins]
+    failures = space.points(rng.normal(1, 0.5, (50, space.width)), tilts, rng)
+    proposal = Proposal.covering(failures, rng.random(50), rng)
+    points = proposal.draw(space, 20_000, rng)
+    weights = np.exp(-proposal.log_ratio(points))
+    # Under the law every score is a standard normal, whichever class it hides in.
+    for values, mean in [(1, 1), (points.scores[:, -1] > 0.26, ndtr(-0.26))]:
+        assert abs(np.mean(weights * values) - mean) < Z * stats.sem(weights * values) < 0.2

@@ -91,3 +91,36 @@ def either() -> Event:
     return Event(
         model, ps.Inputs([stats.norm()] * 4), 0, p, np.r_[indices_of(closed)[0] / closed[-1], 0, 0]
     )
+
+
+def with_a_flaw(place: int, labels: int = 3, count: bool = False) -> Event:
+    """One label in a thousand all but fails by itself, and is listed at `place` among the others.
+
+    With `count`, the input is an integer that takes the values 0, 1, ... with those chances.
+    """
+    chances = np.insert(0.999 * np.full(labels - 1, 1 / (labels - 1)), place, 0.001)
+    shifts = np.insert(np.linspace(0, 0.3, labels - 1), place, 4.0)
+    names, threshold = [f"k{j}" for j in range(labels)], 4.5
+
+    def model(X: np.ndarray) -> np.ndarray:
+        k, u, v = X.T if count else (X["k"].cat.codes, X["u"], X["v"])
+        return shifts[np.asarray(k, dtype=int)] + u + v / 2
+
+    def closed(subset: int) -> float:
+        """Var P(failure | subset), by quadrature over the sum of the normals held."""
+        held = np.array([1, 0.25]) @ [subset >> 1 & 1, subset >> 2 & 1]
+        if subset == 7:
+            return p * (1 - p)
+        z = np.linspace(-9, 9, 36_001)
+        gaps = shifts[:, None] + np.sqrt(held) * z - threshold
+        given = ndtr(gaps / np.sqrt(1.25 - held + 1e-30))
+        squares = chances @ given**2 if subset & 1 else (chances @ given) ** 2
+        return np.average(squares, weights=stats.norm.pdf(z)) - p**2
+
+    p = chances @ ndtr((shifts - threshold) / np.sqrt(1.25))
+    variances = np.array([0, *map(closed, range(1, 8))])
+    k = ps.Categorical(dict(zip(names, chances)))
+    if count:
+        k = stats.rv_discrete(values=(np.arange(labels), chances))
+    law = ps.Inputs({"k": k, "u": stats.norm(), "v": stats.norm()})
+    return Event(model, law, threshold, p, indices_of(variances)[0] / variances[-1])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ... import _checks as check
 from ..._arrays import Array
+from ..._doubts import doubt
 from ..._messages import listing, warn
 from ..._tables import in_order_of
 from ...inputs._labels import Labelled, numbered, with_labels
@@ -108,7 +109,7 @@ def merge_repeats(
         first.sort()
         return X[first], y[first], noise[first], find_nugget
     if not (find_nugget or noise.any()):
-        warn(
+        doubt(
             "`design` repeats points with different responses, so the model is noisy: a `nugget` "
             "is estimated. Give `nugget` or `noise_var` to say so yourself."
         )

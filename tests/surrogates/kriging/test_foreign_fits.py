@@ -7,7 +7,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from pyshapley.surrogates.kriging._foreign import as_km
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore:Predicted variances smaller than 0",  # scikit-learn's round-off, on some processors
+)
 X, NEW = np.split(np.random.default_rng(0).random((160, 3)), [60])
 RESPONSES = [
     X.sum(1),

@@ -1,0 +1,95 @@
+"""Rare labels, and rare exceptions among a count's values: making sure of them, or saying so."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Array
+from .._doubts import doubt
+from ._discrete import are_rare, as_classes, probabilities_of
+from ._labels import Labelled
+from ._margins import Steps
+from ._sampler import Sampler
+from ._tilted import Space
+
+_CANDIDATES = 2000  # draws, among which those that a constraint allows are sought
+_MOST_NAMED = 5  # values in one sentence
+
+
+def rows_with(space: Space, j: int, place: int, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` draws of the law, given that the j-th input drawn by class is in class `place`.
+
+    They are `(count, d)` rows. There are none if the law's constraint rules that class out.
+    """
+    sampler, normals = space.sampler, rng.standard_normal((_CANDIDATES, space.width))
+    tilts = [np.ones(len(margin.values)) for margin in space.margins]
+    tilts[j] = 1.0 * (np.arange(len(tilts[j])) == place)
+    points = space.points(normals, tilts, rng)
+    points = points.of(sampler.allows(points.scores))
+    # The classes drawn before this one took no heed of it, so the rows count by its chance.
+    odds = np.log(points.chances[j][:, place]) + rng.gumbel(size=len(points.scores))
+    return sampler.with_fixed(sampler.values(points.scores[np.argsort(-odds)[:count]]))
+
+
+def rows_for_rare_values(sampler: Sampler, X: Array, each: int, seed: int) -> Array:
+    """The rows to add to the design `X`, so that it has every rare value `each` times.
+
+    Every value gets its first row before any gets its second.
+    """
+    space, rng = Space(sampler), np.random.default_rng(seed)
+    rows, turns = [X[:0]], [np.arange(0)]
+    for j, (position, margin) in enumerate(zip(space.inputs, space.margins)):
+        for place in np.flatnonzero(are_rare(margin)).tolist():
+            present = int(np.sum(X[:, position] == margin.values[place]))
+            if present < each:
+                rows.append(rows_with(space, j, place, each - present, rng))
+                turns.append(present + np.arange(len(rows[-1])))
+    return np.concatenate(rows)[np.argsort(np.concatenate(turns), kind="stable")]
+
+
+def doubt_rare_values(
+    sampler: Sampler, X: Array, names: list[str], advice: str, least: float | None = None
+) -> None:
+    """Say which rare values the law can give, and no row of the design `X` has.
+
+    With `least`, the values that count are all those whose probability is above it.
+    """
+    space, rng, missed = Space(sampler), np.random.default_rng(0), []
+    for j, (position, margin) in enumerate(zip(space.inputs, space.margins)):
+        counts = are_rare(margin) if least is None else probabilities_of(margin) > least
+        for place in np.flatnonzero(counts & ~np.isin(margin.values, X[:, position])).tolist():
+            if sampler.constraint is None or len(rows_with(space, j, place, 1, rng)):
+                missed.append(_described(names[position], margin, place))
+    _doubt_missed(missed, advice)
+
+
+def doubt_values_to_come(
+    sampler: Sampler, X: Array, to_come: Array, names: list[str], advice: str
+) -> None:
+    """Say which labels and rare values the design `X` lacks, and the rows `to_come` have."""
+
+    def missed() -> Iterator[str]:
+        for position, margin in enumerate(map(as_classes, sampler.margins)):
+            if margin is not None:
+                lacking = np.isin(margin.values, np.setdiff1d(to_come[:, position], X[:, position]))
+                lacking &= isinstance(margin, Labelled) | are_rare(margin)
+                for place in np.flatnonzero(lacking).tolist():
+                    yield _described(names[position], margin, place)
+
+    _doubt_missed(list(missed()), advice)
+
+
+def _described(name: str, margin: Steps, place: int) -> str:
+    """Such as "'soil' at 'peat' (probability 0.001)"."""
+    value = margin.values[place]
+    shown = repr(margin.labels[int(value)]) if isinstance(margin, Labelled) else f"{value:.15g}"
+    return f"'{name}' at {shown} (probability {probabilities_of(margin)[place]:.2g})"
+
+
+def _doubt_missed(missed: list[str], advice: str) -> None:
+    if missed:
+        more = f", nor {len(missed) - _MOST_NAMED} more" if len(missed) > _MOST_NAMED else ""
+        doubt(
+            f"No run has {', nor '.join(missed[:_MOST_NAMED])}{more}. If the model does something "
+            f"else there, the intervals do not allow for it. {advice}"
+        )
