@@ -77,5 +77,8 @@ def positions(rows: Iterable[int]) -> str:
 
 def describe_row(X: Any, row: int, names: list[str]) -> str:
     """One row of a design as name=value pairs."""
-    values = X.iloc[row].tolist() if hasattr(X, "iloc") else X[row].tolist()
+    if hasattr(X, "iloc"):  # column by column, so that each value keeps its type
+        values = [column.tolist()[0] for _, column in X.iloc[[row]].items()]
+    else:
+        values = X[row].tolist()
     return ", ".join(f"{name}={value!r}" for name, value in zip(names, values))

@@ -1,8 +1,12 @@
 """What several test files share."""
 
+import functools
 import gzip
 import json
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +37,24 @@ def need_r(*packages):
         _session.require(*packages)
     except RUnavailable as error:
         skip_or_fail(str(error), in_debian=set(packages) <= {"boot"})
+
+
+def run_r(script, folder):
+    """Run an R script that uses our package, in `folder`, and return what it printed."""
+    if not shutil.which("Rscript") or not _has_r_package():
+        skip_or_fail("the R package in r_bridge/ is not installed")
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(
+        ["Rscript", str(script)], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@functools.cache
+def _has_r_package():
+    probe = ["Rscript", "-e", "library(pyshapley)"]
+    return not subprocess.run(probe, capture_output=True).returncode
 
 
 def recorded(*functions):

@@ -2,19 +2,15 @@
 
 import doctest
 import inspect
-import os
 import re
 import runpy
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import pyshapley as ps
-from tests.support import ROOT, assert_agrees, need_r, skip_or_fail
+from tests.support import ROOT, assert_agrees, need_r, run_r
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("*.md"))]
 
@@ -71,16 +67,8 @@ def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
     "page", [page for page in PAGES if blocks(page, "r")], ids=lambda p: p.name
 )
 def test_r_code_of_the_manual(page, tmp_path):
-    probe = ["Rscript", "-e", "library(pyshapley)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        skip_or_fail("the R package in r_bridge/ is not installed")
     (tmp_path / "page.R").write_text("\n".join(blocks(page, "r")), "utf-8")
-    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
-    done = subprocess.run(
-        ["Rscript", "page.R"], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "Shapley' effects:" in done.stdout
+    assert "Shapley' effects:" in run_r("page.R", tmp_path)
     assert (tmp_path / "Rplots.pdf").exists()
 
 

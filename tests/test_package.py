@@ -136,7 +136,8 @@ def test_the_check_of_borders_finds_a_crossing(code):
 
 def test_the_tests_mirror_the_package():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
-    assert {"/".join(folder.parts) for folder in folders} == {*LAYERS, "validation"} - {"_bridge"}
+    others = {"crossings", "validation"}
+    assert {"/".join(folder.parts) for folder in folders} == {*LAYERS, *others} - {"_bridge"}
 
 
 def test_both_packages_have_one_version():

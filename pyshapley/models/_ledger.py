@@ -11,6 +11,8 @@ from .._messages import ModelError, ResponseError, describe_row, listing, positi
 from ._batch import HOPELESS, Outcome, Piece
 from ._responses import Advice, advice_on_gaps, squeezed
 
+_RUNS_TO_SETTLE = 5  # how many outputs a model has
+
 
 @dataclass
 class _Kind:
@@ -30,7 +32,9 @@ class _Kind:
 class Ledger:
     """Runs that give other outputs than most do, such as {"error": -1}, count as failed."""
 
-    def __init__(self, n: int, expected: list[str] | None = None) -> None:
+    def __init__(self, n: int, expected: list[str] | None = None, one_output: str = "") -> None:
+        """`one_output` is the reason why the model must have a single output, if it must."""
+        self.one_output = one_output
         self.done, self.expected = np.zeros(n, dtype=bool), expected
         self.kinds = [] if expected is None else [_Kind(expected, len(expected), [])]
         self.failures: dict[int, str] = {}
@@ -53,6 +57,11 @@ class Ledger:
         self.failures.update(outcome.failures)
         self.stopped_by = self.stopped_by or outcome.stopped_by
         self.seconds_per_run = outcome.seconds_per_run or self.seconds_per_run
+        # One odd run proves nothing, but it would be a waste to wait for all of them.
+        settled = self.runs >= min(_RUNS_TO_SETTLE, len(self.done) - len(self.failures))
+        if self.one_output and self.runs and settled and self._main().width > 1:
+            problem = f"`model` has {self._main().width} outputs, but {self.one_output}."
+            self.stopped_by = self.stopped_by or ResponseError(problem)
 
     def responses(self) -> tuple[Array, list[str] | None]:
         """`(n, k)` responses, with NaN where a run is missing, and their names."""

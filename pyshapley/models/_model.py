@@ -149,11 +149,13 @@ class Model:
 def evaluate(
     model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
     outputs: list[str] | None = None, drawn: bool = True, types: ValueTypes | None = None,
+    one_output: str = "",
 ) -> tuple[Array, list[str] | None]:  # fmt: skip
     """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`.
 
     For a design that is run in parts, `first_row` and `outputs` say what came before.
     `types` are those in which a one-point model that takes keywords gets its inputs.
+    `one_output` is the reason, if any, to stop as soon as the model shows several outputs.
     """
     types = None if model.vectorized else types or [None] * len(names)
     function = adapt(model.f, names, model.takes, set(model_args), types)
@@ -163,7 +165,7 @@ def evaluate(
     )  # fmt: skip
     if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
         runner.protect()
-    ledger, stored = Ledger(len(X), outputs), None
+    ledger, stored = Ledger(len(X), outputs, one_output), None
     imputes, effort = model.missing == "impute", [model.timeout, model.retries]
     if model._store is not None:
         stored = model._store.open(model.f, model_args)

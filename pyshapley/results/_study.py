@@ -104,6 +104,7 @@ class Study:
     # A kind of study sets `_TITLES` and `_estimate`, and has a form in _stored.py.
     _TITLES: ClassVar[Titles]
     _REHEARSALS: ClassVar[int] = 24  # of the filling of failed runs
+    _WHY_ONE_OUTPUT: ClassVar[str] = ""  # for a kind of study that cannot take several
     _ADVICE_ON_GAPS: ClassVar[Advice] = Advice.MODEL_OR_TELL
     _ADVICE_ON_RUNS: ClassVar[str] = (
         "No run is lost: this error holds the `study` and its responses `y`, to give to `tell` "
@@ -207,7 +208,8 @@ class Study:
         """Run the model on rows of the design, in the types that the study's law gives them."""
         law = getattr(self, "distribution", None)
         types = None if law is None else value_types(law)
-        return evaluate(model, X, self.colnames, model_args, first_row, outputs, types=types)
+        options: dict[str, Any] = {"types": types, "one_output": self._WHY_ONE_OUTPUT}
+        return evaluate(model, X, self.colnames, model_args, first_row, outputs, **options)
 
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
         self._adopt(*self._draft(y, outputs, missing))

@@ -9,8 +9,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._doubts import doubt
-from .._messages import ResponseError
-from .._paid_runs import keeping_runs, with_runs
+from .._paid_runs import keeping_runs
 from .._tables import stacked
 from .._types import ModelLike
 from ..events._by_kriging import by_kriging
@@ -58,6 +57,7 @@ class TargetStudy(PlayersStudy):
     probability: pd.DataFrame = UNTOLD
     """The event's probability, in one row."""
 
+    _WHY_ONE_OUTPUT = "an event is one output past `threshold`. Return that one alone"
     _ADVICE_ON_RUNS = (
         "No run is lost: this error holds the `study`, with its runs in `X` and `y`. To go on "
         "from them another time, give the `Model` a `checkpoint`."
@@ -126,11 +126,6 @@ def run_event(
         study.X = stacked(study.X, rows) if len(earlier) else rows
         with keeping_runs(partial(earlier_and_later, earlier, len(X))):
             y = study._run(model, rows, model_args, len(earlier))[0]
-        if y.shape[1] > 1:
-            problem = (
-                f"`model` has {y.shape[1]} outputs, but an event is one output past `threshold`."
-            )
-            raise with_runs(ResponseError(problem), y)
         study.y = np.r_[study.y, y[:, 0]]
         study.failed = failed_rows(study.y[:, None])
         if model.missing == "raise" or len(study.failed) > MOST_MISSING * len(study.y):

@@ -1,0 +1,131 @@
+"""The model of `laws.py`, with each kind of outputs, in each of the forms that users give."""
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+import pyshapley as ps
+from tests.crossings.laws import EFFECTS
+
+# The weight of the input c in each output.
+WEIGHTS = {"one": [1.0], "failing": [1.0], "named": [1.0, 2.0], "many": [1.0, 2.0] * 6}
+NAMES = ["depth", "speed"]
+
+
+def fails(b, c):
+    """One run in fifty, all over the inputs' space."""
+    return np.sin(1e4 * (b + 1.7 * c)) > 0.998
+
+
+def responses(outputs, a, b, c, k=2):
+    """The `(n, outputs)` responses to columns of inputs. The fixed input k must be 2."""
+    b, c = np.asarray(b, float), np.asarray(c, float)
+    effect = np.array([EFFECTS[value] if isinstance(value, str) else value for value in a], float)
+    y = (effect + b)[:, None] + np.outer(c * np.asarray(k) / 2, WEIGHTS[outputs])
+    return with_failures(outputs, y, b, c)
+
+
+def with_failures(outputs, y, b, c):
+    return np.where((fails(np.asarray(b), np.asarray(c)) & (outputs == "failing"))[:, None], np.nan, y)
+
+
+def as_returned(outputs, y):
+    if outputs == "named":
+        return pd.DataFrame(y, columns=NAMES)
+    return y if outputs == "many" else y[:, 0]
+
+
+def on_array(outputs, law):
+    def model(X):  # it gets a table if some inputs are categories
+        return as_returned(outputs, responses(outputs, *np.asarray(X).T))
+
+    return model, {}
+
+
+def on_frame(outputs, law):
+    def model(X):
+        return as_returned(outputs, responses(outputs, **X))
+
+    return model, {"takes": "frame"}
+
+
+def on_keywords(outputs, law):
+    def model(c, b, a, k=2):
+        return as_returned(outputs, responses(outputs, a, b, c, k))
+
+    return model, {"takes": "keywords"}
+
+
+def on_one_point(outputs, law):
+    def model(c, b, a, k=2):
+        (y,) = responses(outputs, [a], [b], [c], k)
+        return dict(zip(NAMES, y)) if outputs == "named" else y if len(y) > 1 else y[0]
+
+    return model, {"takes": "keywords", "vectorized": False}
+
+
+def awk_program(outputs):
+    """It takes a, b and c as text. An unknown label is an error, and not 0."""
+    labels = "".join(f'g["{label}"] = {effect}; ' for label, effect in EFFECTS.items())
+    names = [f"{name} = " for name in NAMES] if outputs == "named" else [""] * len(WEIGHTS[outputs])
+    ending = r"\n" if outputs == "named" else " "
+    prints = "".join(
+        f'printf "{name}%.17g{ending}", effect + b + {weight} * c; '
+        for name, weight in zip(names, WEIGHTS[outputs])
+    )
+    failure = "if (sin(1e4 * (b + 1.7 * c)) > 0.998) exit 3; " * (outputs == "failing")
+    effect = "if (a in g) effect = g[a]; else if (a ~ /^-?[0-9]/) effect = a; else exit 4; "
+    return f"BEGIN {{ {labels}{failure}{effect}{prints}}}"
+
+
+def as_command(outputs, law):
+    inputs = [word for name in "abc" for word in ("-v", f"{name}={{{{{name}}}}}")]
+    return ps.Command(["awk", *inputs, awk_program(outputs)], keep="none"), {}
+
+
+class Fitted(Pipeline):
+    """A regression that returns its outputs as the other models do."""
+
+    def predict(self, X):
+        y = super().predict(X)
+        return as_returned(self.outputs, with_failures(self.outputs, y, X["b"], X["c"]))
+
+
+def training_table(law):
+    """Its columns are in another order than the law's, and it has every label."""
+    table = pd.DataFrame(law.sample(40, rng=0), columns=law.names)[["c", "a", "b"]]
+    if table["a"].dtype == "category":
+        table["a"] = np.resize(table["a"].cat.categories, len(table))
+    return table
+
+
+def as_fitted(outputs, law):
+    table = training_table(law)
+    encoder = make_column_transformer(
+        (OneHotEncoder(drop="first"), make_column_selector(dtype_exclude="number")),
+        remainder="passthrough",
+    )
+    y = responses("one" if outputs == "failing" else outputs, **table)
+    fit = Fitted([("encoder", encoder), ("line", LinearRegression())]).fit(table, y)
+    fit.outputs = outputs
+    return fit, {}
+
+
+BUILDERS = {
+    "array": on_array,
+    "frame": on_frame,
+    "keywords": on_keywords,
+    "one_point": on_one_point,
+    "command": as_command,
+    "fitted": as_fitted,
+}
+
+
+def model_of(case, law, **options):
+    """Bare if it can be, since users wrap a model in `Model` only when they must."""
+    f, needed = BUILDERS[case.model](case.outputs, law)
+    options |= needed | ({"missing": "impute"} if case.outputs == "failing" else {})
+    return ps.Model(f, **options) if options else f

@@ -1,0 +1,70 @@
+# The road from R. It builds the law and the model of laws.py and models.py as an R user would, for
+# the case in case.json, and leaves the study in study.psz.
+library(pyshapley)
+case <- jsonlite::read_json("case.json", simplifyVector = TRUE)
+
+effects <- c(low = 0, `-high` = 2, `mid range` = 1, flaw = 4)
+common <- Categorical(c(low = 0.3, `-high` = 0.2, `mid range` = 0.5))
+margins <- function(a = list("norm"), ...) list(a = a, b = list("norm"), c = list("norm"), ...)
+tie <- list(list("a", "b", 0.6))
+law <- switch(case$law,
+  gaussian = inputs(margins(), tie),
+  clayton = inputs(margins(), copula = list("clayton", theta = 2, inputs = c("a", "b"))),
+  categories = inputs(margins(common)),
+  tied_category = inputs(margins(common), tie),
+  rare_label = inputs(margins(Categorical(c(low = 0.6, flaw = 0.001, `mid range` = 0.399)))),
+  counts = inputs(margins(list("pois", 2))),
+  constraint = inputs(margins(), where = function(a, b) a < b),
+  fixed = inputs(margins(k = 2L), tie),
+  from_data = inputs_from_data(
+    matrix(readBin("survey.bin", "double", 1e6), ncol = 3, dimnames = list(NULL, c("a", "b", "c")))
+  )
+)
+
+weights <- switch(case$outputs, named = c(depth = 1, speed = 2), many = rep(1:2, 6), 1)
+with_failures <- function(y, b, c) {
+  y[case$outputs == "failing" & sin(1e4 * (b + 1.7 * c)) > 0.998, ] <- NA
+  if (ncol(y) == 1) y[, 1] else y
+}
+exact <- function(a, b, c, k = 2) {
+  (if (is.numeric(a)) a else unname(effects[as.character(a)])) + b + outer(c * k / 2, weights)
+}
+responses <- function(a, b, c, k = 2) with_failures(exact(a, b, c, k), b, c)
+
+fitted <- function() {
+  table <- utils::read.csv("training.csv", stringsAsFactors = TRUE)
+  fit <- stats::lm(exact(a, b, c) ~ c + a + b, table)
+  if (case$outputs == "failing") class(fit) <- c("fragile", class(fit))
+  fit
+}
+predict.fragile <- function(object, newdata, ...) {
+  with_failures(cbind(NextMethod()), newdata$b, newdata$c)
+}
+
+options <- switch(case$model,
+  array = list(function(X) responses(X[, "a"], X[, "b"], X[, "c"])),
+  frame = list(function(X) do.call(responses, X), takes = "frame"),
+  keywords = list(function(c, b, a, k = 2) responses(a, b, c, k), takes = "keywords"),
+  one_point = list(
+    function(c, b, a, k = 2) drop(responses(a, b, c, k)), takes = "keywords", vectorized = FALSE
+  ),
+  command = list(Command(
+    c("awk", "-v", "a={{a}}", "-v", "b={{b}}", "-v", "c={{c}}", case$awk), keep = "none"
+  )),
+  fitted = list(fitted())
+)
+if (case$outputs == "failing") options$missing <- "impute"
+model <- if (length(options) > 1) do.call(Model, options) else options[[1]]
+
+x <- if (case$call == "data") {
+  # R has no call that only runs a model, so the first rows of a permutation design make the table.
+  runs <- shapleyPermRand(model, distribution = law, Nv = case$rows, m = 60, rng = case$seed)
+  rows <- seq_len(case$rows)
+  y <- if (is.matrix(runs$y)) runs$y[rows, ] else runs$y[rows]
+  do.call(shapleyData, c(list(runs$X[rows, ], y), case$arguments))
+} else {
+  do.call(case$`function`, c(list(model, distribution = law), case$arguments))
+}
+stopifnot(is.character(x$doubts), is.data.frame(as.data.frame(x)))
+print(x)
+save_study(x, "study.psz")

@@ -1,0 +1,133 @@
+"""The calls of the crossing tests, and the roads by which responses reach them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pyshapley as ps
+from tests.crossings.laws import EFFECTS, LAWS, survey
+from tests.crossings.models import NAMES, awk_program, model_of, training_table
+from tests.support import run_r
+
+# Each call's function, and its arguments besides the model and the law. R gets the same ones.
+CALLS = {
+    "effects": ("shapleyEffects", {"budget": 1000}),
+    "effects_tol": ("shapleyEffects", {"budget": 4000, "tol": 0.02}),
+    "kriging": ("shapleyGP", {"budget": 40, "nsim": 10}),
+    "kriging_tol": ("shapleyGP", {"budget": 60, "tol": 0.02, "nsim": 10}),
+    "data": ("shapleyData", {}),
+    "target": ("shapleyTarget", {"budget": 1500}),
+    "target_kriging": ("shapleyTarget", {"budget": 80}),
+    "permutations": ("shapleyPermRand", {"Nv": 3000, "m": 1500, "ci": "clt"}),
+    "sobolrt": ("sobolrt", {"N": 512, "sampling": "qmc"}),
+}
+ROWS = 4000  # of the table that shapleyData gets
+SEED = 0
+
+
+def arguments_of(case):
+    function, arguments = CALLS[case.call]
+    arguments = arguments | {"rng": SEED}
+    if function == "shapleyTarget":
+        arguments["threshold"] = LAWS[case.law].threshold
+    if case.groups == "grouped":
+        arguments["groups"] = {"ac": ["a", "c"]}
+    return arguments
+
+
+def run_on(model, X, names, outputs):
+    """The responses of a model that the user runs on a design."""
+    runner = model if isinstance(model, ps.Model) else ps.Model(model)
+    y = runner(pd.DataFrame(X, columns=names))
+    return pd.DataFrame(y, columns=NAMES) if outputs == "named" else y
+
+
+def call(case, model, law):
+    """For `shapleyData`, the model makes the table; with no model, an unrelated one does."""
+    function, arguments = getattr(ps, CALLS[case.call][0]), arguments_of(case)
+    if case.call != "data":
+        return function(model, distribution=law, **arguments)
+    X = pd.DataFrame(law.sample(ROWS, rng=SEED), columns=law.names)
+    y = X["c"] if model is None else run_on(model, X, law.names, case.outputs)
+    return function(X, y, **arguments)
+
+
+def direct(case, law, folder):
+    return call(case, model_of(case, law), law)
+
+
+def told(case, law, study):
+    y = run_on(model_of(case, law), study.X, law.names, case.outputs)
+    return study.tell(y, missing="impute" if case.outputs == "failing" else "raise")
+
+
+def by_tell(case, law, folder):
+    return told(case, law, call(case, None, law))
+
+
+def cell_of(text):
+    return text if text in EFFECTS else float(text)
+
+
+def through_files(case, law, folder):
+    """The simulator reads the design file, and writes its table shuffled, with decimal commas."""
+    study = call(case, None, law)
+    study.write_design(folder / "design.csv")
+    table = pd.read_csv(folder / "design.csv", converters=dict.fromkeys(law.names, cell_of))
+    y = pd.DataFrame(run_on(model_of(case, law), table[law.names], law.names, case.outputs))
+    y = y if case.outputs == "named" else y.add_prefix("y")
+    finished = pd.concat([table, y], axis=1).dropna().sample(frac=1, random_state=0)
+    finished.to_csv(folder / "responses.csv", sep=";", decimal=",", index=False)
+    missing = "impute" if case.outputs == "failing" else "raise"
+    return study.tell(folder / "responses.csv", missing=missing)
+
+
+def reloaded(study, folder):
+    study.save(folder / "study.psz")
+    loaded = ps.load(folder / "study.psz")
+    assert (str(loaded), loaded.doubts) == (str(study), study.doubts)
+    return loaded
+
+
+def saved_and_loaded(case, law, folder):
+    """Before it is told too, where the call has a design that can wait."""
+    if case.call in ("effects", "kriging", "permutations", "sobolrt"):
+        return reloaded(told(case, law, reloaded(call(case, None, law), folder)), folder)
+    return reloaded(direct(case, law, folder), folder)
+
+
+def from_a_checkpoint(case, law, folder):
+    first = call(case, model_of(case, law, checkpoint=folder / "runs"), law)
+    stored = sorted((folder / "runs").iterdir())
+    again = call(case, model_of(case, law, checkpoint=folder / "runs"), law)
+    assert sorted((folder / "runs").iterdir()) == stored, "some runs were made again"
+    pd.testing.assert_frame_equal(again.to_frame(), first.to_frame())
+    return again
+
+
+def write_for_r(case, law, folder):
+    """What `road.R` cannot make itself: the case, and the tables that both languages start from."""
+    function = CALLS[case.call][0]
+    settings = {"function": function, "arguments": arguments_of(case), "rows": ROWS, "seed": SEED}
+    settings |= case._asdict() | {"awk": awk_program(case.outputs)}
+    (folder / "case.json").write_text(json.dumps(settings))
+    np.asarray(survey()).T.tofile(folder / "survey.bin")  # R does not read decimals to the last bit
+    training_table(law).to_csv(folder / "training.csv", index=False)
+
+
+def from_r(case, law, folder):
+    write_for_r(case, law, folder)
+    run_r(Path(__file__).with_name("road.R"), folder)
+    return ps.load(folder / "study.psz")
+
+
+ROADS = {
+    "direct": direct,
+    "tell": by_tell,
+    "files": through_files,
+    "saved": saved_and_loaded,
+    "checkpoint": from_a_checkpoint,
+    "r": from_r,
+}

@@ -1,0 +1,90 @@
+"""The table of features, what is refused, and a few cases that hold every pair of values.
+
+To add a feature, add its value here, and say how it is built in `laws.py`, `models.py` or
+`roads.py`, and in `road.R`. The cases follow.
+"""
+
+import random
+from itertools import combinations, product
+from typing import NamedTuple
+
+FEATURES = {
+    "call": [
+        "effects", "effects_tol", "kriging", "kriging_tol", "data", "target", "target_kriging",
+        "permutations", "sobolrt",
+    ],
+    "law": [
+        "gaussian", "clayton", "categories", "tied_category", "rare_label", "counts", "constraint",
+        "fixed", "from_data",
+    ],
+    "model": ["array", "frame", "keywords", "one_point", "command", "fitted"],
+    "outputs": ["one", "named", "many", "failing"],
+    "groups": ["apart", "grouped"],
+    "road": ["direct", "tell", "files", "saved", "checkpoint", "r"],
+}  # fmt: skip
+
+
+class Case(NamedTuple):
+    call: str = "effects"
+    law: str = "gaussian"
+    model: str = "array"
+    outputs: str = "one"
+    groups: str = "apart"
+    road: str = "direct"
+
+    def __str__(self):
+        return "-".join(self)
+
+
+class Refusal(NamedTuple):
+    """These calls refuse these values of a feature. The manual quotes the message."""
+
+    calls: list[str]
+    feature: str
+    values: list[str]
+    message: str
+
+    def cases(self):
+        return [
+            Case(call)._replace(**{self.feature: v}) for call in self.calls for v in self.values
+        ]
+
+
+TARGETS, LATER = ["target", "target_kriging"], ["tell", "files"]
+REFUSALS = [
+    Refusal(["effects_tol", "kriging_tol"], "road", LATER, "`tol` needs a `model`"),
+    Refusal(TARGETS, "road", LATER, "its runs steer the design"),
+    Refusal(TARGETS, "outputs", ["named", "many"], "an event is one output"),
+    Refusal(["sobolrt"], "law", ["constraint", "tied_category"], "needs a Rosenblatt transform"),
+    Refusal(["permutations", "sobolrt"], "groups", ["grouped"], "Unknown argument `groups`"),
+]
+
+
+def pairs_of(case):
+    return set(combinations(zip(FEATURES, case), 2))
+
+
+def is_refused(case):
+    return any(case.call in r.calls and getattr(case, r.feature) in r.values for r in REFUSALS)
+
+
+def answered_cases(seed):
+    """Cases that are not refused, and hold every pair that such a case can hold.
+
+    Each is in turn the one that adds most pairs, and a refusal never hides a pair. Ties are broken
+    at random, so that many triples are held too, and another `seed` gives other triples.
+    """
+    candidates = list(map(Case._make, product(*FEATURES.values())))
+    random.Random(seed).shuffle(candidates)
+    lacking = {case: pairs_of(case) for case in candidates if not is_refused(case)}
+    holding = {}
+    for case, pairs in lacking.items():
+        for pair in pairs:
+            holding.setdefault(pair, []).append(case)
+    gains, chosen = {case: len(pairs) for case, pairs in lacking.items()}, []
+    while gains[best := max(gains, key=gains.get)]:
+        chosen.append(best)
+        for pair in lacking[best]:
+            for case in holding.pop(pair, []):
+                gains[case] -= 1
+    return chosen

@@ -1,0 +1,135 @@
+"""Every pair of features gives the known answer, or a clear refusal before any run."""
+
+import os
+import shutil
+import warnings
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyshapley as ps
+from tests.crossings import roads
+from tests.crossings.laws import LAWS, truth
+from tests.crossings.models import NAMES, WEIGHTS, on_one_point, responses
+from tests.crossings.table import FEATURES, REFUSALS, TARGETS, answered_cases, pairs_of
+from tests.support import ROOT, Z_SCRAMBLED
+
+CASES = answered_cases(int(os.environ.get("PYSHAPLEY_CROSSING_SEED", 0)))
+REFUSED = [(case, refusal.message) for refusal in REFUSALS for case in refusal.cases()]
+# The most that a share may be off, whatever its standard error. A table and the paper's two
+# estimators are far less precise than the others, at a size that a test can afford.
+WIDEST = {"data": 0.07, "permutations": 0.1, "sobolrt": 0.07}
+IN_SOBOLRT = {"SobolS": "S_full", "SobolT": "T_ind"}
+
+
+def marked(cases):
+    """The quick part has a case of each call, with neither a program, nor R, nor a checkpoint."""
+    cheap = [c for c in cases if c.model != "command" and c.road not in ("r", "checkpoint")]
+    quick = {case.call: case for case in cheap}.values()
+    return [
+        pytest.param(case, id=str(case), marks=[] if case in quick else pytest.mark.thorough)
+        for case in cases
+    ]
+
+
+def assert_runs_are_the_models(study, case):
+    """Whatever the road, each response is the model's at its own row."""
+    table = pd.DataFrame(study.X, columns=study.colnames)
+    expected = responses(case.outputs, **table)
+    np.testing.assert_allclose(study.y.reshape(expected.shape), expected, atol=1e-9)
+    assert study.failed.tolist() == np.flatnonzero(np.isnan(expected[:, 0])).tolist()
+    assert case.outputs != "named" or study.outputs == NAMES
+    if case.law == "constraint":
+        assert (table["a"] < table["b"]).all()
+
+
+def assert_same_design(study, case, law):
+    """A design that no run steers is the same by every road."""
+    if case.call in ("effects", "kriging", "permutations", "sobolrt"):
+        expected = pd.DataFrame(roads.call(case, None, law).X)
+        pd.testing.assert_frame_equal(pd.DataFrame(study.X), expected, atol=1e-6)
+
+
+def assert_known_indices(study, case):
+    event, slack = case.call in TARGETS, LAWS[case.law].slack
+    for position, weight in enumerate(WEIGHTS[case.outputs]):
+        tables, mean = truth(case.law, weight, case.groups == "grouped", event)
+        names = IN_SOBOLRT if case.call == "sobolrt" else dict(zip(tables, tables))
+        for name, field in names.items():
+            table = study[field].loc[study.outputs[position]] if study.outputs else study[field]
+            assert sorted(table.index) == sorted(tables[name].index)
+            allowed = np.minimum(Z_SCRAMBLED * table["std. error"], WIDEST.get(case.call, 0.04))
+            gaps = (table["original"] - tables[name]).abs()
+            assert (gaps <= allowed[gaps.index] + slack).all(), (name, position, gaps, table)
+            widths = (table["max. c.i."] - table["min. c.i."]).drop("k", errors="ignore")
+            assert (widths > 0).all(), table
+    if event:
+        assert pytest.approx(mean, rel=0.05) == study.E
+
+
+def assert_doubts_are_due(study, case, warned):
+    """Only a flaw that no run has is cause for doubt here, and then it is warned of once."""
+    missed = case.law == "rare_label" and case.call != "data" and "flaw" not in set(study.X["a"])
+    assert [sentence[:24] for sentence in study.doubts] == ["No run has 'a' at 'flaw'"] * missed
+    if case.road in ("direct", "tell", "files", "saved"):
+        dropped = [text for text in warned if "have missing values, and are left out" in text]
+        assert [text for text in warned if text not in dropped] == study.doubts
+
+
+@pytest.mark.parametrize("case", marked(CASES))
+def test_a_case_gives_the_known_answer(case, tmp_path):
+    if case.model == "command" and not shutil.which("awk"):
+        pytest.skip("the program of the crossing tests needs awk")
+    law = LAWS[case.law].build()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        study = roads.ROADS[case.road](case, law, tmp_path)
+        warned = [str(warning.message) for warning in caught]
+        assert_same_design(study, case, law)
+    assert_runs_are_the_models(study, case)
+    assert_known_indices(study, case)
+    assert_doubts_are_due(study, case, warned)
+
+
+@pytest.mark.parametrize("case, message", REFUSED, ids=[str(case) for case, _ in REFUSED])
+def test_a_case_is_refused_before_any_run(case, message):
+    law, runs = LAWS[case.law].build(), []
+    simulator = on_one_point(case.outputs, law)[0]
+
+    def model(x):
+        runs.append(x)
+        return simulator(**dict(zip(law.names, x)))
+
+    given = None if case.road in ("tell", "files") else ps.Model(model, vectorized=False)
+    with pytest.raises((TypeError, ValueError), match=message):
+        roads.call(case, given, law)
+    # Only runs can show how many outputs a model has, and the first two batches do.
+    assert len(runs) <= (6 if case.outputs != "one" else 0)
+
+
+def test_the_cases_hold_every_pair():
+    values = [[(feature, value) for value in values] for feature, values in FEATURES.items()]
+    pairs = {(x, y) for first, second in combinations(values, 2) for x in first for y in second}
+    answered = set().union(*map(pairs_of, CASES))
+    refused = {
+        (("call", case.call), (refusal.feature, getattr(case, refusal.feature)))
+        for refusal in REFUSALS
+        for case in refusal.cases()
+    }
+    assert answered == pairs - refused
+
+
+@pytest.mark.parametrize("refusal", REFUSALS, ids=lambda refusal: refusal.message)
+def test_the_manual_lists_each_refusal(refusal):
+    assert refusal.message in (ROOT / "vignettes" / "limits-and-formats.md").read_text("utf-8")
+
+
+def test_the_grid_gives_the_closed_forms():
+    # For a + b + c with a correlation r of a and b, S_a = (1 + r)^2 / V and T_a = (1 - r^2) / V.
+    tables, _ = truth("gaussian")
+    expected = np.array([[1.6, 1.6, 1], [2.56, 2.56, 1], [0.64, 0.64, 1]]) / 4.2
+    np.testing.assert_allclose(list(tables.values()), expected, atol=1e-6)
+    probability = truth("gaussian", event=True)[1]
+    assert probability == pytest.approx(0.010913, rel=0.002)
