@@ -134,7 +134,7 @@ def _variants(
     tested = held_out(part, has_nugget, partial(afresh, part, has_nugget))
     # The given parameters may be worse than any that the folds find, so their own errors count too.
     left_out = process.response - process.leave_one_out()
-    claimed = process.variance / np.diag(process.solution.precision())
+    claimed = process.leave_one_out_variances()
     ratios = (
         np.sum(tested.residuals**2) / (tested.variances.sum() + 1e-300),
         np.sum(left_out**2) / (claimed.sum() + 1e-300),

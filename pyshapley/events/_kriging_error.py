@@ -29,7 +29,7 @@ def calibration(process: Process) -> float:
     """
     near = np.argsort(np.abs(process.response))[: len(process.response) // 2]
     errors = (process.response - process.leave_one_out())[near]
-    claimed = (process.variance / np.diag(process.solution.precision()))[near]
+    claimed = process.leave_one_out_variances()[near]
     return float(np.sqrt(max(np.sum(errors**2) / np.sum(claimed), 1)))
 
 

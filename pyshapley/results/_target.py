@@ -20,6 +20,7 @@ from ..inputs._labels import labelled
 from ..inputs._law import Inputs
 from ..inputs._rare_values import doubt_rare_values
 from ..intervals._summary import normal_quantile, percent, symmetric
+from ..intervals._unseen import Trials, with_room
 from ..models._model import Model
 from ..models._responses import MOST_MISSING, Advice, failed_rows, require_finite
 from . import _failures as failures
@@ -84,6 +85,7 @@ class TargetStudy(PlayersStudy):
         errors, factor = np.sqrt(outcome.variance), normal_quantile(self.conf)
         shaped = (own[:-1].reshape(3, q, 1) for own in (outcome.estimate, errors))
         columns = symmetric(next(shaped), next(shaped), factor, "").columns
+        columns = with_room(columns, Trials(np.array(len(self.y)), rare=np.array(False)), self.conf)
         for t, name in enumerate(self._titles):
             own = {column: self._with_fixed(values[t]) for column, values in columns.items()}
             setattr(self, name, make_table(own, self._plan.rows, ["Y1"]))

@@ -29,7 +29,9 @@ def responses(outputs, a, b, c, k=2):
 
 
 def with_failures(outputs, y, b, c):
-    return np.where((fails(np.asarray(b), np.asarray(c)) & (outputs == "failing"))[:, None], np.nan, y)
+    return np.where(
+        (fails(np.asarray(b), np.asarray(c)) & (outputs == "failing"))[:, None], np.nan, y
+    )
 
 
 def as_returned(outputs, y):

@@ -167,7 +167,8 @@ def refitted(
     It comes with minus twice its log-likelihood. The restricted one serves throughout.
     """
     X, response, warp = process.design[rows], process.response[rows], process.warp
-    unit, kernel = process.response.std(), process.kernel
+    # With a rare event, the runs that a fold leaves can all give one response.
+    unit, kernel = process.response.std() or 1.0, process.kernel
     known = process.noise[rows] * process.variance * (not find_nugget)
     points, gaps = (X, None) if warp is None else warp.parts(X)
     c, span = points.shape[1], np.ptp(points, axis=0)

@@ -173,4 +173,16 @@ class Process:
 
     def leave_one_out(self) -> Array:
         """Each response as the others predict it, with the same parameters (Dubrule 1983)."""
-        return self.response - self.solution.alpha() / np.diag(self.solution.precision())
+        return self.response - self.solution.alpha() / self._left_out_precisions()
+
+    def leave_one_out_variances(self) -> Array:
+        """The variances that the process claims for the errors of `leave_one_out`."""
+        return self.variance / self._left_out_precisions()
+
+    def _left_out_precisions(self) -> Array:
+        """The trend is kept for a run that alone sets one of its terms."""
+        precisions = np.diag(self.solution.precision())
+        alone = self.solution.Q.shape[1] and self.trend.rests_on_one(self.points)
+        if not np.any(alone):
+            return precisions
+        return np.where(alone, np.diag(self.solution.precision(projected=False)), precisions)

@@ -122,7 +122,10 @@ class Search:
             best.warp,
             blend=np.where(np.abs(blend - blend.round()) < _NEARLY_PURE, blend.round(), blend),
         )
-        return self._fitted([_changed(best, trend=name, warp=warp) for name in names], _STEPS // 2)
+        starts = [_changed(best, trend=name, warp=warp) for name in names]
+        if self.trend == "auto":  # no other run could contradict a term that rests on one
+            starts = [start for start in starts if not start.trend.rests_on_one(start.points).any()]
+        return self._fitted(starts, _STEPS // 2)
 
 
 def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:

@@ -30,6 +30,10 @@ class Trend:
         terms = self._terms(X)
         return terms if len(self.kept) == terms.shape[1] else terms[:, self.kept]
 
+    def rests_on_one(self, design: Array) -> Array:
+        """Which runs have the leverage 1: each alone sets a term, as a label's only run does."""
+        return np.sum(np.linalg.qr(self(design))[0] ** 2, axis=1) > 1 - 1e-9
+
     def _terms(self, X: Array) -> Array:
         x = np.ascontiguousarray(((X[:, : len(self.centre)] - self.centre) / self.span).T)
         terms = [np.ones((1, len(X))), x][: TRENDS.index(self.name) + 1]

@@ -40,3 +40,68 @@ test_that("failed runs go with several outputs", {
   expect_equal(x$failed, c(5, 9))
   expect_effects(x, c(0.5, 0.5, 0.2, 0.8), 0.01)
 })
+
+test_that("a category reaches the model whole when the runs steer the design", {
+  law <- inputs(list(a = list("norm"), g = Categorical(c("lo", "mid", "hi"))))
+  model <- function(X) X$a + 2 * (X$g %in% "hi")
+  expect_effects(shapleyEffects(model, law, 4000, tol = 0.02, rng = 0), c(9, 8) / 17, 0.02)
+  expect_effects(shapleyGP(model, law, budget = 60, tol = 0.02, rng = 0), c(9, 8) / 17, 0.02)
+  x <- shapleyTarget(model, law, 4.5, 2000, rng = 0)
+  expect_equal(x$E / (pnorm(-2.5) / 3 + 2 * pnorm(-4.5) / 3), 1, tolerance = 0.03)
+})
+
+test_that("an lm with a factor is a model", {
+  fit <- lm(breaks ~ wool * tension, warpbreaks)
+  law <- inputs(list(tension = Categorical(c("H", "L", "M")), wool = Categorical(c("B", "A"))))
+  # The design of the experiment is balanced, so its analysis of variance has the true shares.
+  squares <- anova(fit)[c("tension", "wool", "wool:tension"), "Sum Sq"]
+  truth <- (squares[1:2] + squares[3] / 2) / sum(squares)
+  expect_near_truth(reloaded(shapleyEffects(fit, law, 2000, rng = 0))$Shapley, truth)
+  expect_near_truth(shapleyEffects(fit, law, 4000, tol = 0.02, rng = 0)$Shapley, truth)
+})
+
+test_that("an lm with a factor goes with the law of its own data", {
+  fit <- lm(Sepal.Length ~ Sepal.Width + Species, iris)
+  law <- inputs_from_data(iris[c("Species", "Sepal.Width")])
+  x <- shapleyEffects(fit, law, 2000, rng = 0)
+  expect_setequal(levels(x$X$Species), levels(iris$Species))
+  # The share of the fitted values' variance that lies between the species.
+  between <- summary(lm(fitted(fit) ~ iris$Species))$r.squared
+  expect_lt(abs(x$SobolS["Species", "original"] - between), 0.05)
+})
+
+test_that("iris has its effects", {
+  x <- shapleyData(iris, "Sepal.Length", noise = TRUE, rng = 0)
+  expect_equal(rownames(x$Shapley)[which.max(x$Shapley$original)], "Petal.Length")
+})
+
+test_that("a one-point model that takes keywords gets integers", {
+  model <- function(x, n, fixed) x + is.integer(n) + is.integer(fixed)
+  law <- list(x = list("norm"), n = list("pois", 2), fixed = 3L)
+  x <- sobolrt(Model(model, takes = "keywords", vectorized = FALSE), law, 5, rng = 0)
+  expect_equal(x$y, x$X[, "x"] + 2)
+})
+
+test_that("doubts are warned of once, printed and stored, in R's words", {
+  law <- inputs_gaussian(numeric(3), diag(3))
+  event <- function(X) rowSums(X) > 4.5
+  warned <- capture_warnings(x <- shapleyEffects(event, law, 2000, control = FALSE, rng = 0))
+  expect_match(warned, "carry the variance")
+  saveRDS(x, file <- tempfile())
+  for (kept in list(x, reloaded(x), readRDS(file))) {
+    expect_identical(kept$doubts, warned)
+    expect_output(print(kept), paste("Doubts:\n-", warned), fixed = TRUE)
+  }
+  expect_identical(sobolrt(rowSums, law, 20, rng = 0)$doubts, character())
+  ranked <- suppressWarnings(lmg(mtcars[c("wt", "hp")], mtcars$mpg, rank = TRUE))
+  expect_match(reloaded(ranked)$doubts, "`sound` to `TRUE`")
+})
+
+test_that("the response may be a column of the sample", {
+  cars <- mtcars[c("wt", "mpg", "qsec")]
+  expect_equal(lmg(cars, "mpg")$lmg, lmg(cars[-2], cars$mpg)$lmg)
+  expect_equal(shapleySubsetMc(cars, "mpg", rng = 0)$shapley,
+               shapleySubsetMc(cars[-2], cars$mpg, rng = 0)$shapley)
+  expect_error(pcc(cars, "MPG"), "names no file and no column")
+  expect_error(inputs(list(a = list("unif", 2, 2))), "To fix the input, give a plain number")
+})
