@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..designs._shared import SharedDesign
+from ..inputs._labels import Labelled
 from ..inputs._margins import CarriedMargin, Margin
 from ..inputs._quantiles import GRID, sample_quantiles, scores_of
 from ..inputs._sampler import Sampler
@@ -38,6 +39,8 @@ def free_points(
     for i, margin in enumerate(margins):
         if isinstance(margin, CarriedMargin):  # its "scores" are values already
             quantiles[i] = sample_quantiles(scores[:, :, 0, i])
+        elif isinstance(margin, Labelled):  # whose codes can follow the score in any order
+            quantiles[i] = np.sort(margin.from_score(GRID))
         else:
             quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
         # The runs get their scores from their values, so where that loses something, as with a

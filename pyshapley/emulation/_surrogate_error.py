@@ -39,6 +39,7 @@ class Emulator(NamedTuple):
     loadings: Array  # (m, k)
     left: Array
     noisy: bool  # whether a nugget is noise, which is no error of the surrogate
+    complete: bool  # whether the law is discrete, and each of its points is a run
 
     def mean(self, X: Array) -> Array:
         """`(n, m)` components, centred on their runs."""
@@ -84,7 +85,8 @@ def surrogate_error(
     for j, process in enumerate(emulator.processes):
         # Outputs that are apart get the same draws, so that none depends on the others.
         own = np.random.default_rng([seed, j * (np.count_nonzero(emulator.loadings[:, 0]) > 1)])
-        parts.append(_variants(process, X[:, emulator.columns], emulator.noisy, nsim, own))
+        variants = _variants(process, X[:, emulator.columns], emulator.noisy, nsim, own)
+        parts.append(_at_runs_alone(process, variants) if emulator.complete else variants)
         advance(1)
 
     def indices(y: Array) -> Array:
@@ -124,6 +126,15 @@ def surrogate_error(
         unresolved=by_output([part.unresolved for part in parts]),
         unknown=by_output([float(np.mean(part.paths**2)) for part in parts]),
     )
+
+
+def _at_runs_alone(process: Process, variants: _Variants) -> _Variants:
+    """Where every point is a run, nothing is ever predicted, and held-out runs say nothing.
+
+    The paths and the rivals remain, since a nugget lets the mean pass beside the runs.
+    """
+    missed = float(np.mean((process.response - process.mean(process.design)) ** 2))
+    return variants._replace(members=0 * variants.members, unexplained=missed, unresolved=missed)
 
 
 def _variants(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._arrays import Array
-from ._labels import Labelled, with_labels
+from ._labels import Labelled, listed_as, with_labels
 from ._margins import Margin, Steps
 from ._sample import codes
 
@@ -70,12 +70,26 @@ def margins_of(table: Any) -> tuple[Array, list[Margin]]:
         if not column.ordered and len(counts) > 2 and values.shape[1] > 1:
             order = _best_order(own, counts, rank_scores(np.delete(values, i, axis=1)))
         values[:, i] = np.argsort(order)[own]
-        labels = [
-            x if isinstance(x, str | int | float) else str(x)
-            for x in column.categories[order].tolist()
-        ]
+        labels = _plain_labels(column.categories[order])
         margins.append(with_labels(labels, counts[order] / len(own)))
     return values, margins
+
+
+def as_in_table(margins: list[Margin], table: Any) -> list[Margin]:
+    """The margins of `margins_of`, with their labels listed in the table's own order again.
+
+    A model may go by a category's code, and must get the codes that the user's data have.
+    """
+    return [
+        listed_as(margin, _plain_labels(table.iloc[:, i].cat.categories))
+        if isinstance(margin, Labelled)
+        else margin
+        for i, margin in enumerate(margins)
+    ]
+
+
+def _plain_labels(categories: pd.Index) -> list[Any]:
+    return [x if isinstance(x, str | int | float) else str(x) for x in categories.tolist()]
 
 
 def _best_order(own: Array, counts: Array, others: Array) -> Array:

@@ -16,7 +16,10 @@ from ._margins import Margin, Steps
 
 @dataclass
 class Labelled(Steps):
-    """Its `values` are places in `labels`; a label that never occurs has none."""
+    """Its `values` are places in `labels`, in the order in which a copula sees them.
+
+    A label that never occurs has none.
+    """
 
     labels: list[Any]
 
@@ -35,6 +38,12 @@ def with_labels(labels: list[Any], shares: Array) -> Labelled:
     return Labelled(
         values.astype(float), np.where(below < 0.5, ndtri(below), -ndtri(above)), labels
     )
+
+
+def listed_as(margin: Labelled, labels: list[Any]) -> Labelled:
+    """The same margin with its labels listed in another order. A copula sees no change."""
+    places = np.array([labels.index(label) for label in margin.labels], dtype=float)
+    return Labelled(places[margin.values.astype(int)], margin.edges, labels)
 
 
 def has_labels(margins: list[Margin]) -> bool:

@@ -32,7 +32,7 @@ from ._callbacks import law_callbacks
 from ._categorical import Categorical
 from ._constraint import constrain
 from ._elliptical import Gaussian
-from ._empirical import margins_of
+from ._empirical import as_in_table, margins_of
 from ._fitted import Table, fitted_blocks
 from ._foreign import is_problem, problem_groups, problem_margins, scipy_parts
 from ._labels import labelled, numbered
@@ -173,7 +173,7 @@ class Inputs:
                 f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
                 "work from the sample with `shapleyData`."
             )
-        return law
+        return cls._of(as_in_table(margins, data), blocks, names)
 
     @property
     def d(self) -> int:

@@ -119,7 +119,8 @@ class Steps(Margin):
         """The middle of the value's jump."""
         below, above = np.r_[0, ndtr(self.edges)], np.r_[ndtr(self.edges), 1]
         middles = np.clip(ndtri((below + above) / 2), -LARGEST_SCORE, LARGEST_SCORE)
-        return np.interp(x, self.values, middles)
+        order = np.argsort(self.values)  # labels can follow the score in any order
+        return np.interp(x, self.values[order], middles[order])
 
     def bounds(self, z: Array) -> Array:
         ends, place = np.r_[-np.inf, self.edges, np.inf], np.searchsorted(self.edges, z)

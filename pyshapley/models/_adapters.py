@@ -81,7 +81,9 @@ def _fitted(model: Any, names: list[str], takes: str) -> Callable[..., Any]:
     if getattr(model, "feature_names_in_", None) is not None:  # scikit-learn
         taken = [str(column) for column in model.feature_names_in_]
         return _OnColumns(predict, inputs_of_model(taken, names, strict=True), taken)
-    if hasattr(statistical, "formula") or takes == "frame":
+    if hasattr(statistical, "formula"):
+        return _OnColumns(_OnPlainLabels(predict), everything, names)
+    if takes == "frame":
         return _OnColumns(predict, everything, names)
     if taken := _booster_names(model):
         where = inputs_of_model(taken, names, strict=False)
@@ -115,6 +117,17 @@ class _OnColumns:
             return self.predict(points, **model_args)
         frame = pd.DataFrame(X if np.ndim(X) == 2 else [X]).iloc[:, self.where]
         return self.predict(frame.set_axis(self.labels or frame.columns, axis=1), **model_args)
+
+
+@dataclass
+class _OnPlainLabels:
+    """A formula of statsmodels refuses categories in another order, but matches plain labels."""
+
+    predict: Callable[..., Any]
+
+    def __call__(self, X: pd.DataFrame, **model_args: Any) -> Any:
+        labels = {name: np.asarray(X[name]) for name in X.select_dtypes("category")}
+        return self.predict(X.assign(**labels), **model_args)
 
 
 @dataclass

@@ -25,7 +25,14 @@ from ..inputs._rare_values import doubt_rare_values
 from ..inputs._sample import codes
 from ..models._model import as_model
 from ..models._responses import Responses, failed_rows, squeezed
-from ._extension import EffectsPlan, doubt_small_design, drawn_rows, points_for, require_same_law
+from ._extension import (
+    EffectsPlan,
+    doubt_small_design,
+    drawn_rows,
+    listed_like,
+    points_for,
+    require_same_law,
+)
 from ._growth import earlier_and_later
 from ._shapley import SubsetsStudy
 from ._study import UNTOLD, Report
@@ -119,15 +126,17 @@ class EffectsStudy(SubsetsStudy):
         require_design("`budget`", points * design.runs * self.scramblings, self.d)
         if law is not self.distribution:
             require_same_law(plan, design, law, self.X, self.colnames)
+        X = listed_like(self.X, sampler_of(law).margins)
         if plan.free_points is not None:
             seeds = (
                 np.random.default_rng(plan.seeds).integers(2**53, size=self.scramblings).tolist()
             )
             more = free_points(design, sampler_of(law), plan.owner, seeds, points)
-            plan.free_points = more or plan.free_points
+            recoded = not np.array_equal(codes(X)[0], codes(self.X)[0])
+            plan.free_points = more or (None if recoded else plan.free_points)
         if self._told:
             plan.known = len(self.X)
-        self._plan, self.distribution, self.budget = plan, law, budget
+        self._plan, self.distribution, self.budget, self.X = plan, law, budget, X
         self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
         added = len(grow(self, points))
         if self.y is not None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array
 from .._doubts import doubt
@@ -11,6 +12,7 @@ from .._messages import listing
 from ..control._free_points import FreePoints
 from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign
 from ..inputs._law import Inputs, sampler_of
+from ..inputs._margins import Margin
 from ..inputs._sample import codes
 from ._plan import Plan
 
@@ -74,6 +76,21 @@ def points_for(budget: int, runs_per_point: int, points: int) -> int:
     return balanced if balanced > points else affordable
 
 
+def listed_like(X: Any, margins: list[Margin]) -> Any:
+    """The design, with its labels listed as the margins list them, wherever they are the same.
+
+    Up to format version 3, a law from data listed them in the order that suited its copula.
+    """
+    if not isinstance(X, pd.DataFrame):
+        return X
+    X = X.copy()
+    for (name, column), margin in zip(list(X.items()), margins):
+        labels = getattr(margin, "labels", [])
+        if column.dtype == "category" and set(column.cat.categories) == set(labels):
+            X[name] = column.cat.reorder_categories(labels)
+    return X
+
+
 def require_same_law(
     plan: EffectsPlan, design: SharedDesign, law: Inputs, X: Any, names: list[str]
 ) -> None:
@@ -85,7 +102,7 @@ def require_same_law(
             f"{listing(names)}. Give the same law, in the same order."
         )
     rows = drawn_rows(plan, design, law, 0, min(len(plan.orders), _CHECKED_POINTS))[0]
-    stored = codes(X)[0]
+    stored = codes(listed_like(X, sampler.margins))[0]
     same: Any = np.isclose(rows, stored[: len(rows)], 1e-6, 1e-6 * stored.std(axis=0)).all(axis=1)
     agrees = same.all()
     if not sampler.direct:  # only the first draws that were allowed at once come again

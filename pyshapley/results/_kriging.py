@@ -1,6 +1,7 @@
 """The study of `shapleyGP` when it chooses its own sampling: its runs, and more of them."""
 
 import copy
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
@@ -19,6 +20,7 @@ from ..files._matching import Design
 from ..files._response_tables import given_responses
 from ..inputs._labels import labelled, numbered
 from ..inputs._law import Inputs
+from ..inputs._margins import Steps
 from ..inputs._rare_values import doubt_values_to_come
 from ..models._responses import MISSING, Responses, as_responses, require_finite
 from ..surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
@@ -139,7 +141,18 @@ class KrigingStudy(SubsetsStudy):
             loadings=mix.loadings[:, responses.live] / responses.unit,
             left=mix.left[responses.live] / responses.unit**2,
             noisy=is_noisy(surrogate),
+            complete=not is_noisy(surrogate) and self._has_run_every_point(),
         )
+
+    def _has_run_every_point(self) -> bool:
+        sampler = self._plan.points.sampler
+        margins = [sampler.margins[i] for i in sampler.free]
+        tables = [margin.values for margin in margins if isinstance(margin, Steps)]
+        if len(tables) < sampler.p:
+            return False
+        runs = np.unique(self._numbers(self.design)[:, sampler.free], axis=0)
+        in_law = np.all([np.isin(column, values) for column, values in zip(runs.T, tables)], axis=0)
+        return int(in_law.sum()) == math.prod(map(len, tables))
 
     def _is_trusted(self) -> bool:
         return self._trusted

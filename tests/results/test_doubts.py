@@ -109,7 +109,7 @@ def test_a_sound_study_of_an_earlier_version_has_no_doubts(path):
     ],
 )
 def test_what_version_3_warned_of_comes_back_as_a_doubt(name, doubt):
-    assert ps.load(DATA / "doubted-in-version-3" / f"{name}.psz").doubts[0].startswith(doubt)
+    assert ps.load(DATA / "more-of-version-3" / f"{name}.psz").doubts[0].startswith(doubt)
 
 
 def test_new_responses_lift_their_own_doubts_but_not_the_designs():
