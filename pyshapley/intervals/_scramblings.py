@@ -69,13 +69,15 @@ def summarise(sums: Sums, conf: float, tables: int = 3) -> Summary:
 def trials_of(sums: Sums, informing: Array | None = None) -> Trials:
     """The pairs of draws as trials, for indices that all of them inform, or only `informing`.
 
-    They count by their share of Var(Y), with Kish's effective number. With a control variate no
-    output counts as rare, since its rehearsals show what the runs may have missed.
+    An output is rare if most pairs see no change in it. They then count by their share of Var(Y),
+    with Kish's effective number. With a control variate no output counts as rare, since its
+    rehearsals show what the runs may have missed.
     """
     parts = np.abs(sums.values[:, :, -1]).reshape(-1, sums.values.shape[-1])
+    rare = (np.mean(parts == 0, axis=0) > 0.5) & ~_controlled(sums)
     carriers = parts.sum(axis=0) ** 2 / (np.sum(parts**2, axis=0) + _TINY)
     share = 1 if informing is None else np.nan_to_num(informing) / len(parts)
-    return Trials(carriers * share, (np.mean(parts == 0, axis=0) > 0.5) & ~_controlled(sums))
+    return Trials(np.where(rare, carriers, len(parts)) * share, rare)
 
 
 def extrapolation_doubt(sums: Sums) -> Array:

@@ -38,10 +38,12 @@ class Trials(NamedTuple):
 def trials_of_runs(y: Array, runs: Array | int) -> Trials:
     """For indices that each rest on that many `runs`, out of `(n, k)` centred responses `y`.
 
-    The share of the runs that carry the variance is Kish's, (sum of y^2)^2 / (n sum of y^4).
+    If one response is the usual one, only the share that carries the variance counts. That share
+    is Kish's, (sum of y^2)^2 / (n sum of y^4).
     """
+    rare = np.mean(y == np.median(y, axis=0), axis=0) > _USUAL
     carrying = np.mean(y**2, axis=0) ** 2 / np.mean(y**4, axis=0)
-    return Trials(runs * carrying, np.mean(y == np.median(y, axis=0), axis=0) > _USUAL)
+    return Trials(runs * np.where(rare, carrying, 1), rare)
 
 
 def _unseen_share(trials: Trials, conf: float) -> Array:

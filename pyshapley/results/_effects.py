@@ -38,6 +38,7 @@ from ._shapley import SubsetsStudy
 from ._study import UNTOLD, Report
 
 _FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
+_FEWEST_EVENTS = 15  # the same for a rare event, whose indices are all but unknown from fewer
 _MUCH_EXTRAPOLATED = 0.02
 
 
@@ -229,11 +230,14 @@ class EffectsStudy(SubsetsStudy):
     def _doubt_results(self) -> None:
         super()._doubt_results()
         pairs = len(self._plan.orders) * self.scramblings
-        if self._carriers < min(_FEWEST_CARRIERS, pairs / 16):
+        by_pair = self.y.reshape(pairs, self._design().runs, -1)
+        flat = np.mean(np.ptp(np.where(np.isinf(by_pair), np.nan, by_pair), axis=1) == 0, axis=0)
+        is_rare = ((flat > 0.5) & (flat < 1)).any()
+        if self._carriers < min(_FEWEST_EVENTS if is_rare else _FEWEST_CARRIERS, pairs / 16):
             doubt(
                 f"About {self._carriers:.0f} of {pairs} pairs of draws carry the variance, as with "
                 "a rare event or a heavy tail, so the intervals may be far too narrow. "
-                "Raise `budget`."
+                "Raise `budget`, or for an event use `shapleyTarget`."
             )
 
     def _is_trusted(self) -> bool:

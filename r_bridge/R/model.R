@@ -72,6 +72,7 @@ evaluator <- function(runner, design) {
   model <- runner$f
   takes <- if (is.null(runner$takes)) "array" else runner$takes
   if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
+  if (is.function(model) && !is.null(runner$options)) check_arguments(model, names(runner$dots))
   force(design)
   run <- function(X) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
@@ -149,6 +150,16 @@ check_parameters <- function(model, inputs, given, takes) {
   if (takes == "array" && sum(parameters %in% inputs) > 1 && parameters[1] %in% inputs) {
     fail("`model` has inputs for arguments, but would get one matrix of them all. ",
          "Use `Model(f, takes = \"keywords\")`.")
+  }
+}
+
+# Model() would take R's own error, "unused argument", for the failure of one run after another.
+check_arguments <- function(model, given) {
+  parameters <- names(formals(args(model)))
+  unknown <- given[nzchar(given) & is.na(pmatch(given, parameters))]
+  if (length(parameters) && !"..." %in% parameters && length(unknown)) {
+    fail("Unknown argument `", unknown[1], "`: this estimator does not have it, so it would go to ",
+         "`model`, which does not take it either.")
   }
 }
 

@@ -41,7 +41,7 @@ def poor_fit():
 
 
 DOUBTED = {
-    "carry the variance": lambda: ps.shapleyEffects(rare, [NORMAL] * 3, 1000, control=False, rng=0),
+    "carry the variance": lambda: ps.shapleyEffects(rare, [NORMAL] * 3, 2000, control=False, rng=0),
     "only 16 pairs": lambda: ps.shapleyEffects(total, [NORMAL] * 3, 64, control=False, rng=0),
     "`budget` ended first": lambda: ps.shapleyEffects(
         total, [NORMAL] * 2, 2000, tol=1e-6, control=False, rng=0

@@ -23,6 +23,7 @@ SECTIONS = [
     "effects_cost",
     "laws",
     "events",
+    "reliability",
     "workers",
     "simulators",
     "from_table",

@@ -64,7 +64,7 @@ test_that("an lm with a factor goes with the law of its own data", {
   fit <- lm(Sepal.Length ~ Sepal.Width + Species, iris)
   law <- inputs_from_data(iris[c("Species", "Sepal.Width")])
   x <- shapleyEffects(fit, law, 2000, rng = 0)
-  expect_setequal(levels(x$X$Species), levels(iris$Species))
+  expect_equal(levels(x$X$Species), levels(iris$Species))
   # The share of the fitted values' variance that lies between the species.
   between <- summary(lm(fitted(fit) ~ iris$Species))$r.squared
   expect_lt(abs(x$SobolS["Species", "original"] - between), 0.05)
@@ -104,4 +104,12 @@ test_that("the response may be a column of the sample", {
                shapleySubsetMc(cars[-2], cars$mpg, rng = 0)$shapley)
   expect_error(pcc(cars, "MPG"), "names no file and no column")
   expect_error(inputs(list(a = list("unif", 2, 2))), "To fix the input, give a plain number")
+})
+
+test_that("an option that nobody takes is refused before any run", {
+  model <- Model(function(X, scale = 1) scale * rowSums(X))
+  law <- inputs_gaussian(c(0, 0), diag(2))
+  expect_error(sobolrt(model, law, 10, groups = list(both = 1:2)), "Unknown argument `groups`")
+  x <- sobolrt(model, law, 10, scale = 2, rng = 0)
+  expect_equal(x$y, 2 * rowSums(x$X))
 })
