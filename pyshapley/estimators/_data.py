@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._doubts import collected_doubts, doubt
 from .._messages import warn
 from .._tables import as_pandas, column_apart, in_order_of
 from .._types import Groups, Numbers, Predictor, Seed
@@ -63,7 +64,8 @@ def shapleyData(
     """
     noise, conf = check.flag("noise", noise), check.share("conf", conf)
     _require_regressor(learner)
-    X, y, dropped = _complete_rows(*_apart(as_pandas(X), y))
+    with collected_doubts() as of_matching:
+        X, y, dropped = _complete_rows(*_apart(as_pandas(X), y))
     table, names = read_table(X, rows=_FEWEST_ROWS)
     values, unordered = codes(table)
     varying, labels = np.flatnonzero(np.ptp(values, axis=0) > 0), copies(table)
@@ -77,6 +79,7 @@ def shapleyData(
         conf=conf, tol=None, groups=members, noise=noise, learner=learner, dropped=dropped,
     )  # fmt: skip
     with doubting_design(study):
+        doubt(*of_matching.sentences)
         doubt_shared_values(values, unordered, names)
     return tell_runs(study, y, "y")
 

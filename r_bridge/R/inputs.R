@@ -24,7 +24,8 @@
 #'   labels in this order.
 #' @param names The inputs' names.
 #' @param mean,cov The mean and covariance of a multivariate normal law.
-#' @param X A sample, from which to take empirical margins and a fitted copula.
+#' @param X A sample, from which to take empirical margins and a fitted copula. Factors keep their
+#'   levels, in their order.
 #' @return A list of class `pyshapley_inputs`, with `d` and `names`.
 #' @examplesIf pyshapley_status()$ok
 #' law <- inputs(

@@ -6,7 +6,8 @@
 #' and `pcc()` partial correlations.
 #'
 #' @inheritParams shapleyPermEx
-#' @param X,y The inputs, as a matrix or a data frame; and the responses.
+#' @param X,y The inputs, as a matrix or a data frame; and the responses, or the name of the column
+#'   of `X` that holds them.
 #' @param logistic Whether to fit a logistic model, to a `y` of two values.
 #' @param rank Whether to use ranks.
 #' @param semi Whether to give semi-partial correlations.

@@ -19,6 +19,7 @@
 #' @param max.runs A larger exact design is refused.
 #' @return A list with the design `X`, the responses `y`, their mean `E` and variance `V`, `perms`,
 #'   and the data frames `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+#'   Like every study it has `doubts`, sentences that say why its numbers may not be trusted.
 #'   It has `print`, [plot][plot.pyshapley_study], `ggplot` and `as.data.frame` methods.
 #' @examplesIf pyshapley_status()$ok
 #' Xall <- function(n) matrix(runif(3 * n, -pi, pi), n)

@@ -31,7 +31,8 @@ of the design.}
 \item{progress}{Whether to show a bar; by default on long work in an interactive session.}
 
 \item{takes}{\code{"array"} for a matrix, \code{"frame"} for a data frame, or \code{"keywords"} for one argument
-for each input, by name.}
+for each input, by name. One point then has an integer for an integer law, and a factor for a
+\code{\link[=Categorical]{Categorical()}}.}
 
 \item{n.jobs}{The number of processes to fork, or -1 for one per core. Or a cluster from
 \code{\link[parallel:makeCluster]{parallel::makeCluster()}}, as Windows needs; export to it what \code{f} uses.}

@@ -40,7 +40,8 @@ frame of such rows; those left out are 0.}
 
 \item{mean, cov}{The mean and covariance of a multivariate normal law.}
 
-\item{X}{A sample, from which to take empirical margins and a fitted copula.}
+\item{X}{A sample, from which to take empirical margins and a fitted copula. Factors keep their
+levels, in their order.}
 
 \item{rng}{A seed for the fit; without it, the same data always give the same law.}
 

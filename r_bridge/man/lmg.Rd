@@ -68,7 +68,8 @@ pcc(
 )
 }
 \arguments{
-\item{X, y}{The inputs, as a matrix or a data frame; and the responses.}
+\item{X, y}{The inputs, as a matrix or a data frame; and the responses, or the name of the column
+of \code{X} that holds them.}
 
 \item{logistic}{Whether to fit a logistic model, to a \code{y} of two values.}
 

@@ -71,6 +71,7 @@ default with \code{nboot}; or \code{"clt"}.}
 \value{
 A list with the design \code{X}, the responses \code{y}, their mean \code{E} and variance \code{V}, \code{perms},
 and the data frames \code{Shapley}, \code{SobolS} (full first-order) and \code{SobolT} (independent total).
+Like every study it has \code{doubts}, sentences that say why its numbers may not be trusted.
 It has \code{print}, \link[=plot.pyshapley_study]{plot}, \code{ggplot} and \code{as.data.frame} methods.
 }
 \description{

@@ -63,6 +63,14 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     assert model.runs == 0
 
 
+def test_a_checkpoint_of_version_4_with_labels_resumes(tmp_path):
+    shutil.copytree(DATA / "version-4" / "checkpoint", tmp_path / "runs")
+    X = pd.DataFrame({"x": [1.0, 2.0, 3.0], "k": pd.Categorical(["b", "a", "b"], ["b", "a"])})
+    model = ps.Model(Counted(None), checkpoint=tmp_path / "runs")
+    with pytest.warns(UserWarning, match="3 runs .* are reused"):
+        np.testing.assert_array_equal(model(X), [10, 20, 30])
+
+
 def test_a_design_saved_here_is_told_in_another_process(tmp_path):
     study = ps.shapleyEffects(None, CASE.inputs, 1000, rng=0)
     study.save(tmp_path / "study.psz")

@@ -66,6 +66,9 @@ DOUBTED = {
     ),
     "predicts poorly": lambda: ps.sobolrtGP(poor_fit(), [NORMAL] * 3, 20, nsim=2, nboot=2, rng=0),
     "predicts next to nothing": lambda: ps.shapleyData(X1[:60], X2[:60, 0], rng=0),
+    "matched by position": lambda: ps.shapleyData(
+        pd.DataFrame(X1[:60], range(1, 61)), pd.Series(X1[:60, 0], range(2, 62)), rng=0
+    ),
     "no failure was found": lambda: ps.shapleyTarget(
         lambda X: np.tanh(total(X)), [NORMAL] * 2, 2, 1000, rng=0
     ),

@@ -56,6 +56,16 @@ test_that("objects stored in format version 3 still work", {
   expect_equal(x$lmg, stored$lmg$lmg)
 })
 
+test_that("objects stored in format version 4 still work", {
+  stored <- readRDS(test_path("fixtures", "objects-v4.rds"))
+  expect_equal(simulate(stored$law, 3, seed = 1), stored$drawn)
+  expect_equal(levels(stored$drawn$Species), c("virginica", "setosa", "versicolor"))
+  x <- stored$doubted
+  expect_output(print(x), "Doubts:\n- No run has 'g' at 'flaw'")
+  tell(x, x$y)
+  expect_equal(x[c("doubts", "S_full")], stored$doubted[c("doubts", "S_full")])
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",
