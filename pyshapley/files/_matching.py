@@ -18,6 +18,7 @@ _IDENTIFIER = re.compile(r"(run|case|job|sample|sim|simulation|row)?(id|index|no
 _MOSTLY = 0.8
 _TAKEN_FOR_MISSING = ("na", "n/a", "nan", "none", "null")
 _TRUTH = {"true": "1", "false": "0"}
+_PLAIN = str.maketrans(",\u2212", ".-")  # a decimal comma, and a typographic minus
 
 
 class Design(NamedTuple):
@@ -271,7 +272,7 @@ def _is_respelt(cell: str, label: str) -> bool:
     """
     if label.casefold() in _TAKEN_FOR_MISSING:
         return cell.casefold() in ("", "<na>", *_TAKEN_FOR_MISSING)
-    first, second = (_TRUTH.get(text.casefold(), text).replace(",", ".") for text in (cell, label))
+    first, second = (_TRUTH.get(text.casefold(), text).translate(_PLAIN) for text in (cell, label))
     try:
         return math.isclose(float(first), float(second), rel_tol=1e-14)
     except ValueError:

@@ -46,10 +46,11 @@ def _doubts_on_every_study(kind: str, fields: Fields) -> None:
     """
     if "_told" not in fields:
         return
-    clauses = fields.get("doubts")
+    had_doubts = kind in ("kriging study", "shapleyData", "shapleyTarget")
+    clauses = fields["doubts"] if had_doubts else []
     if kind == "kriging study":
         fields["_trusted"] = not clauses
-    doubts = [f"{clause[:1].upper()}{clause[1:]}." for clause in clauses or []]
+    doubts = [f"{clause[:1].upper()}{clause[1:]}." for clause in clauses]
     doubts += [note for note in fields["_failure_notes"] if note.startswith("Failures fill")]
     carriers = fields.get("_carriers")
     if carriers is not None and carriers < min(8, np.prod(fields["_orders"].shape[:2]) / 16):

@@ -26,6 +26,21 @@ def require_model(name: str, model: Any) -> None:
         )
 
 
+def require_arguments(model: Any, given: set[str]) -> None:
+    """An option that the estimator lacks goes to the model, which may lack it too."""
+    function = getattr(model, "inplace_predict", getattr(model, "predict", model))
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values())
+    if not takes_any and (unknown := sorted(given - set(signature.parameters))):
+        raise TypeError(
+            f"Unknown argument `{unknown[0]}`: this estimator does not have it, so it would go to "
+            "`model`, which does not take it either."
+        )
+
+
 def adapt(
     model: Any, names: list[str], takes: str, given: set[str], types: ValueTypes | None = None
 ) -> Any:
@@ -36,7 +51,6 @@ def adapt(
     if isinstance(model, Command):
         return bound(model, names, given)
     if hasattr(model, "predict"):
-        _require_arguments(getattr(model, "inplace_predict", model.predict), given)
         return _fitted(model, names, takes)
     if is_openturns(model):
         function = model.getMetaModel() if hasattr(model, "getMetaModel") else model
@@ -47,7 +61,6 @@ def adapt(
     if takes == "keywords":
         _require_keywords(model, names, given)
         return _OnKeywords(model, names) if types is None else _OnValues(model, names, types)
-    _require_arguments(model, given)
     if takes == "frame":
         return _OnFrame(model, names)
     _refuse_inputs_as_parameters(model, names, given)
@@ -213,20 +226,6 @@ def _signature(function: Any) -> inspect.Signature | None:
         return inspect.signature(function)
     except (TypeError, ValueError):  # compiled code need not have one
         return None
-
-
-def _require_arguments(function: Any, given: set[str]) -> None:
-    """An option that the estimator lacks goes to the model, which may lack it too."""
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):
-        return
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values())
-    if not takes_any and (unknown := sorted(given - set(signature.parameters))):
-        raise TypeError(
-            f"Unknown argument `{unknown[0]}`: this estimator does not have it, so it would go to "
-            "`model`, which does not take it either."
-        )
 
 
 def _require_keywords(function: Any, names: list[str], given: set[str]) -> None:

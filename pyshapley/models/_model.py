@@ -16,7 +16,7 @@ from .._progress import progress_bar, wanted
 from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import ValueTypes, types_in
-from ._adapters import TAKES, adapt, belongs_to_r, require_model
+from ._adapters import TAKES, adapt, belongs_to_r, require_arguments, require_model
 from ._batch import HOPELESS, BatchRunner, Outcome, take
 from ._checkpoint import Checkpoint
 from ._command import Command
@@ -183,6 +183,8 @@ def evaluate(
     missing: Any = range(len(X))
     if ledger.runs or ledger.failures:
         missing = np.setdiff1d(np.flatnonzero(~ledger.done), list(ledger.failures))
+    if model_args and len(missing):
+        require_arguments(model.f, set(model_args))
     results = outcomes(runner, model._batches(X, missing, ledger), model.n_jobs, model.executor)
     bar = progress_bar(model.progress, len(X), "run", len(X) - len(missing))
     unstored: list[Outcome] = []

@@ -72,7 +72,8 @@ evaluator <- function(runner, design) {
   model <- runner$f
   takes <- if (is.null(runner$takes)) "array" else runner$takes
   if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
-  if (is.function(model) && !is.null(runner$options)) check_arguments(model, names(runner$dots))
+  must_run <- !is.null(runner$options) && is.null(runner$options$checkpoint)
+  if (is.function(model) && must_run) check_arguments(model, names(runner$dots))
   force(design)
   run <- function(X) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
