@@ -20,6 +20,7 @@ _EXPLORED, _BATCHES = 0.35, 5
 _CANDIDATES = 4000
 _RUNS_PER_CLASS = 2  # among the first runs, at the least
 _JUDGED_ROWS = 10_000  # on which the scales are compared
+_LAST_UNITS = (100, 10, 1, 0.1)  # the median margin is small by then, as runs crowd the threshold
 _HOPE = 2.0  # standard deviations, within which a point is thought able to fail
 _LEAST_SPREAD = 1e-3  # of the largest margin, so that an exact fit still spreads its runs
 _WIDE, _FEWEST_FAILURES = 0.05, 10  # a Shapley effect's standard error; runs
@@ -85,7 +86,7 @@ def _final_fit(event: Event) -> Process:
     By now most runs crowd against the threshold. The scale that a plain fit chooses can then be so
     steep there that it turns a smooth model into a step, so kriging itself must judge the scales.
     """
-    X, scales = event.scales()
+    X, scales = event.scales(_LAST_UNITS)
     fits = [_fitted(event, X, scale.margins, thorough=False) for scale in scales]
     proposal = event.proposal_for(lambda rows: np.max([_optimistic(f)(rows) for f in fits], axis=0))
     best = 0

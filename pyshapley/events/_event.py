@@ -83,11 +83,12 @@ class Event:
         margins = at(first[1].scores)
         return search(space, at, first, margins, _FREE_ROUND, _FREE_ROUNDS, rng).proposal
 
-    def scales(self) -> tuple[Array, list[Scale]]:
+    def scales(self, units: tuple[float, ...] = (1, 0.1)) -> tuple[Array, list[Scale]]:
         """The finished runs, and their margins on each scale that a surrogate could be fitted on.
 
         Every scale keeps the sign, and so the event. They are the output's own, its logarithm if
-        it has one, and two that shorten long tails.
+        it has one, and arcsinh(margin / unit), which shortens long tails, for each of the `units`.
+        Those are in medians of the margins' sizes.
         """
         known = np.isfinite(self.y)
         y, t = self.y[known], self.threshold
@@ -95,7 +96,7 @@ class Event:
         scales = [Scale(margins, np.zeros(len(y)))]
         if t and (y / t > 0).all():
             scales.append(Scale(np.sign(margins) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
-        for unit in np.median(np.abs(margins)) * np.array([1, 0.1]) + 1e-300:
+        for unit in np.median(np.abs(margins)) * np.array(units) + 1e-300:
             scales.append(Scale(np.arcsinh(margins / unit), -np.log(np.hypot(unit, margins))))
         return self.X[known], [scale.within_one() for scale in scales]
 

@@ -10,7 +10,7 @@ from ..cases import events, reliability
 from ..common import Row, expect, markdown, repeat
 from .events import holds
 
-FIRST_SEED = 7000
+FIRST_SEED = 8000
 SEEDS, SEEDS_PER_PROBLEM = 20, 4
 FLAWS = {
     "First of 3 labels": events.with_a_flaw(0),
@@ -63,9 +63,6 @@ def problems_row() -> Row:
         return [abs(study.E / p - 1), (high - low) / 2 / p, covered, bool(study.doubts)]
 
     off, half_width, covered, doubted = np.transpose(repeat(work, len(names)))
-    for name, *figures in zip(names, off, half_width, covered, doubted):
-        if not figures[2] or figures[3] or figures[1] > 0.05:
-            print(name, np.round(figures, 4))
     close = off <= 0.05
     expect(covered.mean() >= 0.95, "the coverage of p on otbenchmark")
     expect(doubted[close].mean() <= 0.1, "doubts on otbenchmark's problems that are within 5%")
@@ -75,7 +72,7 @@ def problems_row() -> Row:
         "Median error of p": f"{np.median(off):.2%}",
         "Worst": f"{off.max():.1%}",
         "Median half-width": f"{np.median(half_width):.1%}",
-        "Widest": f"{half_width.max():.0%}",
+        "Widest": f"{half_width.max():.1%} ({names[half_width.argmax()]})",
         "p is covered": f"{int(covered.sum())} of {len(names)}",
         "Doubted, of those within 5%": f"{int(doubted[close].sum())} of {close.sum()}",
     }
