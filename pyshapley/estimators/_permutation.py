@@ -175,7 +175,8 @@ def permutation_study(
     with doubting_design(study):
         _doubt_scarce_places(active, exact, [names[i] for i in free])
         if law is not None:
-            doubt_rare_values(sampler_of(law), codes(X)[0], names, "Use more runs.")
+            joint, among = codes(X[:Nv])[0], " among the `Nv` that estimate the variance"
+            doubt_rare_values(sampler_of(law), joint, names, "Raise `Nv`.", among=among)
     return study
 
 

@@ -48,11 +48,13 @@ def rows_for_rare_values(sampler: Sampler, X: Array, each: int, seed: int) -> Ar
 
 
 def doubt_rare_values(
-    sampler: Sampler, X: Array, names: list[str], advice: str, least: float | None = None
-) -> None:
-    """Say which rare values the law can give, and no row of the design `X` has.
+    sampler: Sampler, X: Array, names: list[str], advice: str, least: float | None = None,
+    among: str = "",
+) -> None:  # fmt: skip
+    """Say which rare values the law can give, and no row of `X` has.
 
-    With `least`, the values that count are all those whose probability is above it.
+    With `least`, the values that count are all those whose probability is above it. `among` says
+    which of the design's runs `X` holds, if not all.
     """
     space, rng, missed = Space(sampler), np.random.default_rng(0), []
     for j, (position, margin) in enumerate(zip(space.inputs, space.margins)):
@@ -60,7 +62,7 @@ def doubt_rare_values(
         for place in np.flatnonzero(counts & ~np.isin(margin.values, X[:, position])).tolist():
             if sampler.constraint is None or len(rows_with(space, j, place, 1, rng)):
                 missed.append(_described(names[position], margin, place))
-    _doubt_missed(missed, advice)
+    _doubt_missed(missed, advice, among)
 
 
 def doubt_values_to_come(
@@ -86,10 +88,10 @@ def _described(name: str, margin: Steps, place: int) -> str:
     return f"'{name}' at {shown} (probability {probabilities_of(margin)[place]:.2g})"
 
 
-def _doubt_missed(missed: list[str], advice: str) -> None:
+def _doubt_missed(missed: list[str], advice: str, among: str = "") -> None:
     if missed:
         more = f", nor {len(missed) - _MOST_NAMED} more" if len(missed) > _MOST_NAMED else ""
         doubt(
-            f"No run has {', nor '.join(missed[:_MOST_NAMED])}{more}. If the model does something "
-            f"else there, the intervals do not allow for it. {advice}"
+            f"No run has {', nor '.join(missed[:_MOST_NAMED])}{more}{among}. If the model does "
+            f"something else there, the intervals do not allow for it. {advice}"
         )

@@ -71,7 +71,8 @@ def assert_known_indices(study, case):
 
 def assert_doubts_are_due(study, case, warned):
     """Only a flaw that no run has is cause for doubt here, and then it is warned of once."""
-    missed = case.law == "rare_label" and case.call != "data" and "flaw" not in set(study.X["a"])
+    runs = study.X[: study.Nv] if case.call == "permutations" else study.X
+    missed = case.law == "rare_label" and case.call != "data" and "flaw" not in set(runs["a"])
     assert [sentence[:24] for sentence in study.doubts] == ["No run has 'a' at 'flaw'"] * missed
     if case.road in ("direct", "tell", "files", "saved"):
         dropped = [text for text in warned if "have missing values, and are left out" in text]
