@@ -72,8 +72,7 @@ evaluator <- function(runner, design) {
   model <- runner$f
   takes <- if (is.null(runner$takes)) "array" else runner$takes
   if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
-  must_run <- !is.null(runner$options) && is.null(runner$options$checkpoint)
-  if (is.function(model) && must_run) check_arguments(model, names(runner$dots))
+  if (is.function(model)) check_arguments(runner)
   force(design)
   run <- function(X) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
@@ -155,8 +154,11 @@ check_parameters <- function(model, inputs, given, takes) {
 }
 
 # Model() would take R's own error, "unused argument", for the failure of one run after another.
-check_arguments <- function(model, given) {
-  parameters <- names(formals(args(model)))
+# With a checkpoint the model may never be called, so its arguments are left unchecked.
+check_arguments <- function(runner) {
+  if (is.null(runner$options) || !is.null(runner$options$checkpoint)) return(invisible())
+  given <- names(runner$dots)
+  parameters <- names(formals(args(runner$f)))
   unknown <- given[nzchar(given) & is.na(pmatch(given, parameters))]
   if (length(parameters) && !"..." %in% parameters && length(unknown)) {
     fail("Unknown argument `", unknown[1], "`: this estimator does not have it, so it would go to ",
