@@ -119,9 +119,8 @@ class Model:
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = as_given("X", X)
-        return squeezed(
-            evaluate(self, points, names, model_args, drawn=False, types=types_in(X))[0]
-        )
+        responses = evaluate(self, points, names, model_args, drawn=False, types=types_in(X))[0]
+        return squeezed(responses)
 
     def _batches(self, X: Any, missing: Any, ledger: Ledger) -> Batches:
         workers, start = worker_count(self.n_jobs, self.executor), 0

@@ -230,15 +230,19 @@ class EffectsStudy(SubsetsStudy):
     def _doubt_results(self) -> None:
         super()._doubt_results()
         pairs = len(self._plan.orders) * self.scramblings
-        by_pair = self.y.reshape(pairs, self._design().runs, -1)
-        flat = np.mean(np.ptp(np.where(np.isinf(by_pair), np.nan, by_pair), axis=1) == 0, axis=0)
-        is_rare = ((flat > 0.5) & (flat < 1)).any()
-        if self._carriers < min(_FEWEST_EVENTS if is_rare else _FEWEST_CARRIERS, pairs / 16):
+        are_few = self._carriers < min(_FEWEST_EVENTS, pairs / 16)
+        if are_few and (self._carriers < _FEWEST_CARRIERS or self._has_rare_event(pairs)):
             doubt(
                 f"About {self._carriers:.0f} of {pairs} pairs of draws carry the variance, as with "
                 "a rare event or a heavy tail, so the intervals may be far too narrow. "
                 "Raise `budget`, or for an event use `shapleyTarget`."
             )
+
+    def _has_rare_event(self, pairs: int) -> bool:
+        """Whether an output stays the same over all the runs of most pairs, though not of all."""
+        by_pair = self.y.reshape(pairs, self._design().runs, -1)
+        share_flat = np.mean(by_pair.max(axis=1) == by_pair.min(axis=1), axis=0)
+        return bool(((share_flat > 0.5) & (share_flat < 1)).any())
 
     def _is_trusted(self) -> bool:
         return self._carriers >= _FEWEST_CARRIERS
