@@ -14,7 +14,7 @@ from ._margins import Margin, Steps
 from ._tabulated import tabulated
 
 # A count that has so many different values at these scores is all but continuous.
-_SCORES, _MANY_VALUES = np.linspace(-5, 5, 201), 150
+_SCORES, _MANY_VALUES = np.linspace(-5, 5, 1001), 150
 _DIP = 0.25  # of the probability of each neighbouring value
 _RARE_LABEL = 0.1  # of the probability that each label would have if all were equally likely
 _RARE_COUNT, _COMMON_COUNT = 0.02, 0.05  # of a neighbouring value's probability; a probability
@@ -42,7 +42,8 @@ def as_classes(margin: Margin) -> Steps | None:
     """
     if isinstance(margin, Labelled):
         return margin
-    if not margin.discrete or len(np.unique(margin.from_score(_SCORES))) > _MANY_VALUES:
+    values_at = getattr(margin, "exactly", margin.from_score)  # which builds no table to look up
+    if not margin.discrete or len(np.unique(values_at(_SCORES))) > _MANY_VALUES:
         return None
     steps = tabulated(margin)
     assert isinstance(steps, Steps)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betainccinv, betaincinv, ndtr, ndtri
 
 from .._arrays import Array
+from ._count_quantiles import CountQuantiles
 from ._lookup import Lookup
 from ._quantiles import LARGEST_SCORE
 
@@ -193,6 +194,9 @@ def _adapt(value: Any, name: str) -> Margin:
             return _beta(value)
         if hasattr(value, "pmf") and value.pmf(value.support()[0]) == 1:
             return Margin(float(value.support()[0]))  # SciPy's quantiles of geom(1) are one too low
+        if hasattr(value, "pmf") and np.isinf(value.support()[1]):
+            quantiles = CountQuantiles(value)
+            return QuantileMargin(value.cdf, value.sf, quantiles.ppf, quantiles.isf, discrete=True)
         return QuantileMargin(
             value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"), family not in _QUICK
         )

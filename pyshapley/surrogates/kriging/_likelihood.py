@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ._kernel import Kernel
-from ._process import JITTER, Process, solve
+from ._process import JITTER, Process, Solution, solve
 from ._trend import Trend
 
 _RANGES = (1e-2, 1e2)  # in units of each input's span
@@ -49,9 +49,11 @@ class _Likelihood:
         correlations, decay = (
             kernel.with_decay(points) if self.radial else [kernel(points, points)] * 2
         )
-        matrix = correlations.copy()
-        matrix.flat[:: len(u) + 1] += noise + nugget + JITTER
-        fit = solve(matrix, self.basis, self.y)
+        try:
+            fit = self._solved(correlations, noise + nugget)
+        except np.linalg.LinAlgError:
+            # The quick distances lose digits when some runs lie many ranges from the rest.
+            fit = self._solved(kernel(points, points), noise + nugget)
         freedom = len(self.y) - restricted * len(fit.beta)
         squares = fit.residual @ fit.residual + _LEAST_SQUARES
         if self.profiled:
@@ -78,6 +80,11 @@ class _Likelihood:
             by_directions = u.T @ by_mixes + 2 * _DIRECTION_PRIOR * directions
             gradient += [np.sum(by_u * self.gaps, axis=0), by_directions.ravel()]
         return value, np.concatenate(gradient), variance
+
+    def _solved(self, correlations: Array, noise: Array) -> Solution:
+        matrix = correlations.copy()
+        matrix.flat[:: len(matrix) + 1] += noise + JITTER
+        return solve(matrix, self.basis, self.y)
 
     def split(self, vector: Array) -> tuple[Array, float, float, Array, Array]:
         """The ranges, the variance, the nugget's share of it, the blends and the directions."""
