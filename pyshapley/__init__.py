@@ -8,48 +8,47 @@ docstrings assume `import pyshapley as ps`, `import numpy as np`, `from scipy im
 from . import testmodels
 from ._messages import ModelError, ResponseError
 from ._version import __version__
-from .estimators._blocks import shapleyBlockEstimationS, shapleyBlockEstimationX
-from .estimators._classical import sobol2002, sobol2007, soboljansen, sobolmartinez
-from .estimators._data import shapleyData
-from .estimators._effects import shapleyEffects
-from .estimators._efficient import sobolEff
-from .estimators._higher_orders import sobol, sobolSalt
-from .estimators._knn import shapleysobol_knn
-from .estimators._knn_kin import pme_knn, sobolshap_knn
-from .estimators._linear_gaussian import shapleyLinearGaussian
-from .estimators._on_kriging import shapleyGP, sobolrtGP
-from .estimators._permutation import shapleyPermEx, shapleyPermRand
-from .estimators._ranks import sobolrank
-from .estimators._regression import johnson, lmg, pcc, pmvd, src
-from .estimators._rosenblatt import sobolrt
-from .estimators._sobol_on_paths import sobolGP
-from .estimators._subset_mc import shapleySubsetMc
-from .estimators._target import shapleyTarget
-from .estimators._weights import weightTSA
 from .inputs._categorical import Categorical
 from .inputs._law import Inputs
 from .inputs._points import lhs
+from .methods.data._call import shapleyData
+from .methods.data._study import DataStudy
+from .methods.effects._call import shapleyEffects
+from .methods.effects._study import EffectsStudy
+from .methods.kriging._call import shapleyGP, sobolrtGP
+from .methods.kriging._path_studies import RosenblattPathStudy, ShapleyPathStudy
+from .methods.kriging._study import KrigingStudy
+from .methods.neighbours._knn import extract, shapleysobol_knn
+from .methods.neighbours._knn_variants import pme_knn, sobolshap_knn
+from .methods.neighbours._rank_study import RankStudy
+from .methods.neighbours._ranks import sobolrank
+from .methods.neighbours._studies import NeighbourStudy, SubsetStudy
+from .methods.neighbours._subset_mc import shapleySubsetMc
+from .methods.neighbours._variant_studies import ProportionalStudy, SubsetIndexStudy
+from .methods.neighbours._weights import weightTSA
+from .methods.permutations._call import shapleyPermEx, shapleyPermRand
+from .methods.permutations._study import PermutationStudy
+from .methods.pick_freeze._classical import sobol2002, sobol2007, soboljansen, sobolmartinez
+from .methods.pick_freeze._efficient import sobolEff
+from .methods.pick_freeze._higher_order_studies import DecompositionStudy, SaltelliStudy
+from .methods.pick_freeze._higher_orders import sobol, sobolSalt
+from .methods.pick_freeze._on_paths import sobolGP
+from .methods.pick_freeze._path_study import SobolPathStudy
+from .methods.pick_freeze._studies import ClassicalStudy, EfficientStudy
+from .methods.regression._block_study import BlockStudy
+from .methods.regression._blocks import shapleyBlockEstimationS, shapleyBlockEstimationX
+from .methods.regression._linear_gaussian import shapleyLinearGaussian
+from .methods.regression._measures import johnson, lmg, pcc, pmvd, src
+from .methods.regression._study import RegressionStudy
+from .methods.rosenblatt._call import sobolrt
+from .methods.rosenblatt._study import RosenblattStudy
+from .methods.target._call import shapleyTarget
+from .methods.target._study import TargetStudy
 from .models._command import Command
 from .models._model import Model
-from .results._blocks import BlockStudy
-from .results._data import DataStudy
-from .results._effects import EffectsStudy
-from .results._functions import extract, plot_indices, tell
-from .results._given_data import NeighbourStudy, SubsetStudy
-from .results._higher_orders import DecompositionStudy, SaltelliStudy
-from .results._kriging import KrigingStudy
-from .results._neighbour_kin import ProportionalStudy, SubsetIndexStudy
-from .results._on_kriging import RosenblattPathStudy, ShapleyPathStudy
-from .results._permutation import PermutationStudy
-from .results._ranks import RankStudy
-from .results._regression import RegressionStudy
-from .results._rosenblatt import RosenblattStudy
-from .results._shapley import ShapleyStudy
-from .results._sobol_on_paths import SobolPathStudy
-from .results._stored import load
-from .results._study import Study
-from .results._target import TargetStudy
-from .results._two_samples import ClassicalStudy, EfficientStudy
+from .study._functions import load, plot_indices, tell
+from .study._shapley import ShapleyStudy
+from .study._study import Study
 from .surrogates.kriging._km import km
 
 __all__ = [

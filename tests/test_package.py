@@ -18,21 +18,24 @@ LAYERS = [
     "files",
     "models",
     "allocations",
-    "intervals",
+    "uncertainty",
     "designs",
     "surrogates",
     "surrogates/kriging",
-    "imputation",
-    "control",
-    "emulation",
-    "learning",
-    "events",
-    "results",
-    "estimators",
+    "study",
+    "methods",
     "testmodels",
     "rcheck",
     "_bridge",
 ]
+# A method builds on the shared core alone, apart from these: the paper's kriging algorithm answers
+# the designs of two other methods, and neighbours are sought along random permutations.
+BORROWED = {("kriging", "permutations"), ("kriging", "rosenblatt"), ("neighbours", "permutations")}
+METHODS = sorted(path.parent.name for path in PACKAGE.glob("methods/*/__init__.py"))
+
+
+def folder_of(path):
+    return path.parent.relative_to(PACKAGE).parts
 
 
 def test_importing_loads_no_heavy_library():
@@ -62,12 +65,23 @@ def test_imports_point_up_the_layers_and_form_no_cycle():
     }
 
     def layer(path):
-        return LAYERS.index("/".join(path.parent.relative_to(PACKAGE).parts))
+        parts = folder_of(path)
+        return LAYERS.index("methods" if "methods" in parts else "/".join(parts))
 
     assert not [
         (path, other) for path in graph for other in graph[path] if layer(other) > layer(path)
     ]
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_method_leans_on_no_other():
+    pairs = {
+        (path.parent.name, other.parent.name)
+        for path in PACKAGE.glob("methods/*/*.py")
+        for other in relative_imports(path)
+        if "methods" in folder_of(other) and other.parent != path.parent
+    }
+    assert pairs == BORROWED
 
 
 def is_private(name):
@@ -100,10 +114,18 @@ def private_uses(tree):
 
 
 def crossings(sources):
-    """Each (file, name) where a folder uses a private attribute that it does not declare."""
+    """Each (file, name) where a folder uses a private attribute that it does not declare.
+
+    A method's study inherits those of `study/`, and of the studies that it borrows.
+    """
     trees, declared = {path: ast.parse(text) for path, text in sources.items()}, defaultdict(set)
     for path, tree in trees.items():
         declared[path.parent].update(private_members(tree))
+    methods = PACKAGE / "methods"
+    for name in METHODS:
+        declared[methods / name] |= declared[PACKAGE / "study"]
+    for name, other in BORROWED:
+        declared[methods / name] |= declared[methods / other]
     return {
         (path.name, name)
         for path, tree in trees.items()
@@ -136,7 +158,7 @@ def test_the_check_of_borders_finds_a_crossing(code):
 
 def test_the_tests_mirror_the_package():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
-    others = {"crossings", "validation"}
+    others = {"crossings", "validation", *(f"methods/{name}" for name in METHODS)}
     assert {"/".join(folder.parts) for folder in folders} == {*LAYERS, *others} - {"_bridge"}
 
 

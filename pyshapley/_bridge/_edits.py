@@ -11,35 +11,14 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from ..designs._nested import given_permutations
-from ..designs._pick_freeze import ESTIMATORS
-from ..estimators._from_fields import Fields, from_fields, require_rows
 from ..inputs._labels import labelled, numbered
 from ..inputs._two_samples import as_given
+from ..methods.permutations._design import given_permutations
+from ..methods.permutations._twins import require_rows
 from ..models._responses import as_responses, squeezed
-from ..results._access import is_told, kind_of, plan_of, tables_of, take_results
-
-_FROM_SAMPLES: tuple[str, ...] = (
-    "sobol",
-    "sobolEff",
-    "shapleysobol_knn",
-    "shapleySubsetMc",
-    "regression",
-)
-_FROM_SAMPLES += ("pme_knn", "sobolshap_knn", "sobolrank", "decomposition", "sobolSalt")
-# What a drawn design was drawn for.
-_FIXED: tuple[str, ...] = (
-    "d",
-    "N",
-    "sampling",
-    "budget",
-    "tol",
-    "groups",
-    "design",
-    "scramblings",
-    "nsim",
-)
-_FIXED += ("interactions", "pme", "threshold", "upper")
+from ..study._access import draws_nothing, is_told, kind_of, plan_of, tables_of, take_results
+from ..study._declaration import ALWAYS_STORED, settings_of
+from ..study._twins import MOST_SUBSETS, Fields, from_fields
 
 
 def r_class(study: Any) -> str:
@@ -50,7 +29,7 @@ def up_to_date(stored: Any, fields: Fields) -> Any:
     if kind_of(stored) in ("sobolGP", "blocks"):  # as R's own, they are results and nothing more
         return stored
     names = _names(stored, fields)
-    rebuild = _from_samples if kind_of(stored) in _FROM_SAMPLES else _on_the_same_design
+    rebuild = _from_samples if draws_nothing(stored) else _on_the_same_design
     study = rebuild(stored, fields, names)
     if fields.get("y") is not None:  # only for saving, and the like
         y, outputs = as_responses(fields["y"], len(study.X), "y")
@@ -94,7 +73,9 @@ def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
     kind = "shapleySubsetMc" if "shapley" in stored else r_class(stored)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "As in R")  # said when it was made
-        study = from_fields(kind, fields, rng=0, max_subsets=max(2**15, 2 ** len(stored.colnames)))
+        study = from_fields(
+            kind, fields, rng=0, max_subsets=max(MOST_SUBSETS, 2 ** len(stored.colnames))
+        )
     plan_of(study).seed, plan_of(study).first_run = plan_of(stored).seed, plan_of(stored).first_run
     if (
         "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape
@@ -110,18 +91,12 @@ def _design(fields: Fields, names: list[str]) -> Any:
 
 def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) -> Any:
     study, plan = copy.copy(stored), plan_of(stored)
-    kriging = "surrogate" in stored
-    for name in (*_FIXED, *["nboot"] * kriging):
-        if name in stored and not _same(_as_in_r(stored[name]), _as_in_r(fields.get(name))):
-            raise ValueError(
-                f"`{name}` was edited, but the design was drawn for its first value. Restore it, "
-                "or make a new study."
-            )
+    _take_settings(study, fields)
     if names:
         renamed = dict(zip(stored.colnames, check.labels("colnames", names, stored.d)))
         study.colnames, plan.rows = names, [renamed.get(row, row) for row in plan.rows]
-    study.X, study.conf = _design(fields, study.colnames), check.share("conf", fields.get("conf"))
-    if kriging:  # any points serve, so rows can be dropped or moved
+    study.X = _design(fields, study.colnames)
+    if "surrogate" in stored:  # any points serve, so rows can be dropped or moved
         margins = plan.points.sampler.margins
         points = numbered("X", study.X, study.colnames, margins)
         study.X = labelled(points, study.colnames, margins)
@@ -130,14 +105,10 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
         if names and is_told(stored):
             study.surrogate.names = [renamed[name] for name in study.surrogate.names]
         return study
-    if "learner" in stored:
-        study.noise = check.flag("noise", fields.get("noise"))
-        if study.X.shape[1] == stored.d:  # any rows serve
-            return study
+    if "learner" in stored and study.X.shape[1] == stored.d:  # any rows serve
+        return study
     if "nboot" in stored:
         _take_interval(study, fields)
-    if "estimator" in stored:
-        study.estimator = check.choice("estimator", fields.get("estimator"), ESTIMATORS)
     if "control" in stored:
         _take_control(study, stored, fields)
     if "perms" in stored:
@@ -145,6 +116,20 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     elif study.X.shape != stored.X.shape:
         raise ValueError(f"`X` has shape {study.X.shape}, and must keep its {stored.X.shape}.")
     return study
+
+
+def _take_settings(study: Any, fields: Fields) -> None:
+    """Use or refuse each edit of a setting, as the study's class declares."""
+    for name, role in settings_of(study).items():
+        if name not in fields and role.before is not ALWAYS_STORED:
+            continue  # the list is older than this setting
+        if role.fixed and not _same(_as_in_r(study[name]), _as_in_r(fields.get(name))):
+            raise ValueError(
+                f"`{name}` was edited, but the design was drawn for its first value. Restore it, "
+                "or make a new study."
+            )
+        if role.check is not None:
+            setattr(study, name, role.check(name, fields.get(name)))
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -177,8 +162,7 @@ def _take_interval(study: Any, fields: Fields) -> None:
 
 
 def _take_control(study: Any, stored: Any, fields: Fields) -> None:
-    study.control = check.flag("control", fields.get("control"))
-    if study.control and not stored.control and plan_of(stored).free_points is None:
+    if study.control and not stored.control and plan_of(stored).surrogate_points is None:
         raise ValueError("`control` was turned on, but its points are drawn with the design.")
     if _same(study.X, stored.X):
         study.X = stored.X if study.colnames == stored.colnames else study.X

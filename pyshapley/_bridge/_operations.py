@@ -11,34 +11,28 @@ import pyshapley as ps
 
 from .. import _checks as check
 from .._paid_runs import runs_of
-from ..designs._higher_orders import saltelli_swaps, subset_swaps
-from ..designs._nested import require_finite_design
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..display._printing import doubt_lines
-from ..estimators._from_fields import adopted
-from ..estimators._permutation import permutation_study
-from ..estimators._subset_mc import subset_study
 from ..files import _archive as archive
 from ..files._forms import FORMS
 from ..inputs._law import value_types
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import as_integer
+from ..methods.effects._study import history_of
+from ..methods.neighbours._subset_mc import subset_study
+from ..methods.permutations._call import permutation_study
+from ..methods.permutations._design import require_finite_design
+from ..methods.pick_freeze._higher_order_designs import saltelli_swaps, subset_swaps
+from ..methods.pick_freeze._higher_order_studies import subsets_of
 from ..models._checkpoint import Checkpoint
 from ..models._guardian import end_tree
 from ..models._model import evaluate
 from ..models._responses import as_responses, squeezed
-from ..results._access import (
-    is_told,
-    kind_of,
-    plan_of,
-    report_of,
-    tell_runs,
-    titles_of,
-    unit_of,
-)
-from ..results._effects import history_of
-from ..results._higher_orders import subsets_of
-from ..results._study import Study
+from ..study._access import is_told, kind_of, plan_of, report_of, tell_runs, titles_of, unit_of
+from ..study._declaration import roles, settings_of
+from ..study._shapley import MainStudy
+from ..study._study import Study
+from ..study._twins import adopted
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
@@ -47,7 +41,6 @@ from ._r_model import r_arguments, r_command, r_model
 from ._words import in_r_words
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
-_POSITIONS = ("perms", "indices", "cat", "discrete", "failed", "id_cat")
 
 
 def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
@@ -65,7 +58,12 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
         if x.components:
             fields["components"] = [describe(one) for one in x.components]
         return view | {"text": repr(x), "fit": _fit(x)}
-    fields |= {name: _from_one(fields[name]) for name in _POSITIONS if name in fields}
+    positions = [name for name, role in roles(x).items() if role.positions and name in fields]
+    fields |= {name: _from_one(fields[name]) for name in positions}
+    settings = {k.replace("_", "."): v for k, v in settings_of(x).items() if k not in _NOT_FOR_R}
+    view["settings"] = list(settings)
+    view["editable"] = [name for name, role in settings.items() if role.check is not None]
+    view["main"] = isinstance(x, MainStudy)
     for name in ("U", "order"):
         if isinstance(fields.get(name), list):
             fields[name] = [np.add(subset, 1) for subset in x[name]]

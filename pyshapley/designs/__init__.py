@@ -1,1 +1,1 @@
-"""Which rows to run, and the sums that their responses give, whatever answers them."""
+"""The designs that several methods use: which rows to run, and the sums that they give."""

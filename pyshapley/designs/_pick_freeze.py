@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._memory import require_design
-from ..intervals._statistic import Rows, Statistic, spread
+from ..uncertainty._statistic import Rows, Statistic, spread
 
 
 class Moments(NamedTuple):

@@ -1,9 +1,9 @@
 """Designs in which all subsets share one pair of joint draws, so that their errors cancel.
 
 The cost of a set of players is E Var(Y | the others): half the mean squared difference between two
-runs that hold the others. Each design gives, for every pair, `sums` and `shares` of shape
+runs that hold the others. Each design gives, for every pair, `sums` and `informs` of shape
 `(3 q + 1, k)`: Shapley effects, first-order and total indices of `q` players, then Var(Y). Each
-quantity is the ratio of their means; a share says whether the pair informs it.
+quantity is the ratio of their means; `informs` says which pairs count.
 """
 
 from abc import ABC, abstractmethod
@@ -42,12 +42,12 @@ class SharedDesign(ABC):
         return from_costs(costs)
 
     def build(
-        self, sampler: Sampler, owner: Array, seeds: list[int], start: int, stop: int,
+        self, sampler: Sampler, player_of: Array, seeds: list[int], start: int, stop: int,
         convert: Callable[[Array], Array], dtype: type = float, progress: bool | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """`(n, R, runs, p)` rows and `(n, R, q)` orders: points `start` to `stop` of each seed.
 
-        `owner` gives each input's player, and `convert` makes rows of dependent scores.
+        `player_of` gives each input's player, and `convert` makes rows of dependent scores.
         """
         p, shape = sampler.p, (stop - start, len(seeds))
         scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
@@ -63,13 +63,13 @@ class SharedDesign(ABC):
             for part in chunks(len(flat), self.runs * p, cells):
                 if sampler.direct:
                     pairs = sampler.joint(normals[part].reshape(-1, p)).reshape(-1, 2, p)
-                    mixed = self._mix(sampler, owner, pairs, orders[part])
+                    mixed = self._mix(sampler, player_of, pairs, orders[part])
                 else:
                     first, second = (
                         allowed_draws(sampler, normals[part, 0]),
                         sampler.joint(normals[part, 1]),
                     )
-                    moved, rank = self._moved(owner, orders[part])
+                    moved, rank = self._moved(player_of, orders[part])
                     mixed = redrawn(sampler, first, second, ~moved, rank)[0]
                 rows[part] = convert(mixed)
                 bar.update(mixed[..., 0].size)
@@ -82,11 +82,11 @@ class SharedDesign(ABC):
         return np.empty((len(scores), 0), dtype=np.int16)
 
     @abstractmethod
-    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
+    def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
         """For `(n, runs, p)`: the inputs that are drawn again, and ranks that put them last."""
 
     @abstractmethod
-    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
+    def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
         """`(n, runs, p)` dependent scores that keep some players from a pair's first draw."""
 
     @abstractmethod
@@ -100,13 +100,13 @@ class SharedDesign(ABC):
         For any mix l of the outputs, l' C l is the total of `sums(y @ l)` over the `n` pairs.
         """
 
-    def shares(self, orders: Array) -> Array:
+    def informs(self, orders: Array) -> Array:
         """`(..., 3 q + 1, 1)`: 1 where the pair informs the quantity, else 0."""
         return np.ones((*orders.shape[:-1], self.quantities, 1))
 
     def informing(self, orders: Array) -> Array:
         """`(3, q)`: the scramblings that inform each index, given `(n, R, q)` orders."""
-        return self.shares(orders).any(axis=0).sum(axis=0)[: 3 * self.q].reshape(3, -1)
+        return self.informs(orders).any(axis=0).sum(axis=0)[: 3 * self.q].reshape(3, -1)
 
 
 class AllSubsets(SharedDesign):
@@ -118,12 +118,12 @@ class AllSubsets(SharedDesign):
     def runs(self) -> int:  # type: ignore[override]
         return 2**self.q
 
-    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
-        moved = subset_members(np.arange(self.runs), self.q)[None, :, owner]
-        return moved, moved * len(owner) + np.arange(len(owner))
+    def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
+        moved = subset_members(np.arange(self.runs), self.q)[None, :, player_of]
+        return moved, moved * len(player_of) + np.arange(len(player_of))
 
-    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
-        moved, rank = (array[0] for array in self._moved(owner, orders))
+    def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
+        moved, rank = (array[0] for array in self._moved(player_of, orders))
         e = sampler.decouple(np.tile(pairs.reshape(-1, sampler.p), (self.runs, 1, 1)), rank)
         mixed = np.where(moved[:, None], e[:, 1::2], e[:, 0::2])
         return sampler.couple(mixed, rank).swapaxes(0, 1)
@@ -210,24 +210,26 @@ class AlongPermutations(SharedDesign):
         keys[rows, first], keys[rows, last] = -1, 2
         return np.argsort(keys).astype(np.int16)
 
-    def _moved(self, owner: Array, orders: Array) -> tuple[Array, Array]:
-        place = places(orders.astype(int))[:, None, owner]
-        return place < np.arange(self.runs)[:, None], np.arange(len(owner)) - place * len(owner)
+    def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
+        place = places(orders.astype(int))[:, None, player_of]
+        return place < np.arange(self.runs)[:, None], np.arange(len(player_of)) - place * len(
+            player_of
+        )
 
-    def _mix(self, sampler: Sampler, owner: Array, pairs: Array, orders: Array) -> Array:
-        moved, rank = self._moved(owner, orders)
+    def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
+        moved, rank = self._moved(player_of, orders)
         e = sampler.decouple(pairs.copy(), rank[:, 0])
         return sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank[:, 0])
 
     def chains(
-        self, sampler: Sampler, owner: Array, first: Array, rng: np.random.Generator
+        self, sampler: Sampler, player_of: Array, first: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """`(n, runs, p)` scores that start from those given, and their random orders."""
         orders = self._orders(rng.standard_normal((len(first), self._order_columns())))
         second = sampler.joint(rng.standard_normal(first.shape))
         if sampler.direct:
-            return self._mix(sampler, owner, np.stack([first, second], axis=1), orders), orders
-        moved, rank = self._moved(owner, orders)
+            return self._mix(sampler, player_of, np.stack([first, second], axis=1), orders), orders
+        moved, rank = self._moved(player_of, orders)
         return redrawn(sampler, first, second, ~moved, rank)[0], orders
 
     def sums(self, y: Array, orders: Array) -> Array:
@@ -243,11 +245,11 @@ class AlongPermutations(SharedDesign):
         variance = effects.sum(axis=-3, keepdims=True)
         return np.concatenate([effects, first_order, total, variance], axis=-3)
 
-    def shares(self, orders: Array) -> Array:
-        place, shares = places(orders), super().shares(orders)
+    def informs(self, orders: Array) -> Array:
+        place, informs = places(orders), super().informs(orders)
         first_order = (place == self.q - 1) | ((place == 0) & self.alone.all())
-        shares[..., self.q : -1, 0] = np.concatenate([first_order, self._leads(place)], axis=-1)
-        return shares
+        informs[..., self.q : -1, 0] = np.concatenate([first_order, self._leads(place)], axis=-1)
+        return informs
 
     def _factors(self, y: Array, orders: Array) -> tuple[Array, list[Array]]:
         """Each player's step y(j-1) - y(j), and what multiplies it in each of the three tables."""
@@ -297,10 +299,10 @@ def of_mixes(forms: Array, loadings: Array) -> Array:
     return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)
 
 
-def player_families(sampler: Sampler, owner: Array) -> Array:
-    linked = np.eye(owner.max() + 1, dtype=bool) | (sampler.constraint is not None)
+def player_families(sampler: Sampler, player_of: Array) -> Array:
+    linked = np.eye(player_of.max() + 1, dtype=bool) | (sampler.constraint is not None)
     for block in sampler.blocks:
-        linked[np.ix_(owner[block.members], owner[block.members])] = True
+        linked[np.ix_(player_of[block.members], player_of[block.members])] = True
     families = np.empty(len(linked), dtype=int)
     for label, players in enumerate(components(linked)):
         families[players] = label

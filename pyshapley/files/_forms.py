@@ -20,6 +20,7 @@ class Form:
     code: tuple[str, ...] = ()  # keys of what is code and not data, written as null
     optional: tuple[str, ...] = ()  # keys that are left out where an object has no such attribute
     derived: tuple[str, ...] = ()  # attributes that are not written
+    before: Fields = field(default_factory=dict)  # the values of keys that older files lack
 
     def fields(self, value: Any) -> Fields:
         """The declared fields, then any attribute that the user added."""
@@ -32,6 +33,7 @@ class Form:
         return fields | {name: v for name, v in vars(value).items() if name not in declared}
 
     def restored(self, fields: Fields) -> Any:
+        fields = self.before | fields
         missing = set(self.attributes) - set(fields) - set(self.optional)
         if missing:
             raise KeyError(f"a {self.kind} without {sorted(missing)}")

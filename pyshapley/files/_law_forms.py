@@ -8,7 +8,7 @@ from ..inputs._margins import CarriedMargin, Margin, Steps
 from ..inputs._mixture import Mixture
 from ..inputs._sampler import Sampler
 from ..inputs._tabulated import Interpolated
-from ._forms import Form, same
+from ._forms import Form, register, same
 
 FORMS = (
     Form(
@@ -35,6 +35,7 @@ FORMS = (
     Form("gaussian copula", Gaussian, same("members", "matrix")),
     Form("student copula", Student, same("members", "nu", "linear", "degrees")),
 )
+register(*FORMS)
 
 
 def can_be_saved(sampler: Sampler) -> bool:

@@ -56,3 +56,8 @@ def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
     u = qmc.LatinHypercube(sampler.p, optimization=optimisation, rng=seed).random(n)
     columns = [sampler.margins[i].quantile(column) for i, column in zip(sampler.free, u.T)]
     return labelled(sampler.with_fixed(np.column_stack(columns)), law.names, sampler.margins)
+
+
+def power_of_two(n: float) -> int:
+    """The largest that does not pass `n`, and at least 1: Sobol' points are balanced at those."""
+    return 1 << (max(int(n), 1).bit_length() - 1)

@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from ..inputs._sample import codes
 from ..models._batch import take
-from ..results._access import design_of, plan_of, tables_of, titles_of
+from ..study._access import design_of, plan_of, tables_of, titles_of
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._given_data import TIES, untied

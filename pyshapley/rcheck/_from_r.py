@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._types import FilePath, Seed
-from ..estimators._from_fields import adopted
-from ..results._access import kind_of, plan_of, tell_runs, titles_of
-from ..results._study import Study
+from ..study._access import kind_of, plan_of, tell_runs, titles_of
+from ..study._study import Study
+from ..study._twins import adopted
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings
 from ._objects import RObject

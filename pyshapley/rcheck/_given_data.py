@@ -9,13 +9,9 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array, subset_members
 from ..inputs._sample import codes, copies
+from ..methods.neighbours._studies import neighbour_draws
 from ..models._batch import take
-from ..results._access import (
-    design_of,
-    plan_of,
-    titles_of,
-)
-from ..results._given_data import neighbour_draws
+from ..study._access import design_of, plan_of, titles_of
 from . import _session as r
 from ._findings import Findings, replicate_column
 from ._ties import in_distribution

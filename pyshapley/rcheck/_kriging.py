@@ -6,13 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..results._access import (
-    design_of,
-    plan_of,
-    reference_responses,
-    titles_of,
-)
-from ..results._on_kriging import mean_and_paths
+from ..methods.kriging._path_studies import mean_and_paths
+from ..study._access import design_of, plan_of, reference_responses, titles_of
 from ..surrogates.kriging._km import km
 from . import _session as r
 from ._findings import ROUNDED, Findings, Key, replicate_column

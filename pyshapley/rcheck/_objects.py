@@ -6,16 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
-from ..results._access import (
-    design_of,
-    kind_of,
-    plan_of,
-    require_study,
-    tables_of,
-    titles_of,
-)
-from ..results._given_data import KINDS
-from ..results._study import Study
+from ..methods.neighbours._studies import KINDS
+from ..study._access import design_of, kind_of, plan_of, require_study, tables_of, titles_of
+from ..study._study import Study
 from ..surrogates.kriging._km import km, process_of
 from . import _session as r
 

@@ -11,14 +11,8 @@ from .. import _checks as check
 from .._messages import listing
 from .._types import FilePath, Numbers
 from .._version import __version__
-from ..results._access import (
-    kind_of,
-    plan_of,
-    require_study,
-    tables_of,
-    titles_of,
-)
-from ..results._study import PAIR_TABLES, Study
+from ..study._access import kind_of, plan_of, require_study, tables_of, titles_of
+from ..study._study import PAIR_TABLES, Study
 from ..surrogates.kriging._km import km
 from . import _family, _given_data, _kriging, _sampled
 from . import _session as r

@@ -8,16 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from ..designs._nested import informing
-from ..intervals._bootstrap import draw_picks, pooling_shift
-from ..intervals._statistic import Statistic
-from ..results._access import (
-    design_of,
-    kind_of,
-    plan_of,
-    titles_of,
-)
-from ..results._plan import ResampledPlan
+from ..methods.permutations._design import informing
+from ..study._access import design_of, kind_of, plan_of, titles_of
+from ..study._plan import ResampledPlan
+from ..uncertainty._bootstrap import draw_picks, pooling_shift
+from ..uncertainty._statistic import Statistic
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._objects import classed, r_name

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..allocations._shapley import shapley_values
-from ..designs._space import Space
 from ..inputs._sample import codes
-from ..results._access import design_of, plan_of, tables_of, tell_runs
+from ..methods.neighbours._space import Space
+from ..study._access import design_of, plan_of, tables_of, tell_runs
 from . import _session as r
 from ._findings import EXACT, Findings
 

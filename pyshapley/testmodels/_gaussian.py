@@ -10,10 +10,10 @@ from scipy.special import ndtr, owens_t
 from .. import _checks as check
 from .._arrays import Array, subset_members
 from .._types import Numbers
-from ..designs._regression import explained
 from ..inputs._elliptical import Student
 from ..inputs._law import Inputs, from_blocks
 from ..inputs._matrices import covariance
+from ..methods.regression._fits import explained
 from ._case import Case, from_closed, from_indices
 
 

@@ -84,7 +84,8 @@ print.pyshapley_study <- function(x, ...) {
 }
 
 is_main_call <- function(x) {
-  attr(x, "view")$kind %in% c("shapleyEffects", "kriging study", "shapleyData", "shapleyTarget")
+  older <- c("shapleyEffects", "kriging study", "shapleyData", "shapleyTarget")
+  isTRUE(attr(x, "view")$main) || attr(x, "view")$kind %in% older
 }
 
 # As text, to the decimal place of the second digit of the largest standard error.
@@ -138,7 +139,11 @@ over_outputs <- function(table) {
   round(summary, 4)
 }
 
-settings <- c(
+# The settings that a study's method declares. Objects made before format version 5 do not list
+# theirs, which are among these.
+settings_of <- function(view) if (is.null(view$settings)) older_settings else view$settings
+
+older_settings <- c(
   "colnames", "names", "nboot", "conf", "ci", "order", "estimator", "sampling", "d", "N", "Nv", "m",
   "No", "Ni", "perms", "method", "n.knn", "n.limit", "U", "n.perm", "noise", "rescale", "boot",
   "boot.level", "parl", "Ntot", "cat", "weight", "discrete", "budget", "tol", "control", "groups",
@@ -148,7 +153,8 @@ settings <- c(
 
 # What Python needs to bring its copy of the study up to date.
 current_fields <- function(x, results = FALSE) {
-  fields <- unclass(x)[intersect(c("X", "X1", "X2", settings), names(x))]
+  sent <- c("X", "X1", "X2", settings_of(attr(x, "view")))
+  fields <- unclass(x)[intersect(sent, names(x))]
   for (name in c("U", "order")) if (is.list(fields[[name]])) names(fields[[name]]) <- NULL
   if (!is.null(fields[["X1"]]) && identical(ncol(x$X1), ncol(x$X2))) {
     fields$X2 <- named_columns(like_first(x$X1, x$X2, quiet = TRUE), colnames(x$X1))

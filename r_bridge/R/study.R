@@ -1,8 +1,8 @@
 # A study is a plain list of sensitivity's fields. Its attribute "view" holds headings and labels,
 # and `state`: the study in Python's versioned file format, which is updated from the fields.
 
-dotted <- c("n_knn", "n_limit", "n_perm", "boot_level", "coef_cov", "coef_var", "coef_trend",
-            "noise_var", "control_weight", "max_iter", "id_cat", "return_shap", "sequential_tot")
+# Fields that R spells with dots, as it does every setting.
+dotted <- c("coef.cov", "coef.var", "coef.trend", "noise.var", "control.weight")
 
 results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data",
              "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC")
@@ -11,7 +11,7 @@ results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.
 as_study <- function(view, base = NULL) {
   fields <- view$fields
   view$fields <- NULL
-  renamed <- names(fields) %in% dotted
+  renamed <- chartr("_", ".", names(fields)) %in% c(dotted, view$settings)
   names(fields)[renamed] <- chartr("_", ".", names(fields)[renamed])
   if (view$kind == "km") {
     fields$design <- named_columns(fields$design, fields$names)
@@ -90,7 +90,7 @@ up_to_date <- function(x) {
   view <- python("update", list(state = attr(x, "view")$state, fields = current_fields(x)))
   stale <- NROW(x$X) != NROW(view$fields$X) # rows were dropped from X1 and X2 alone
   if (stale) x$X <- NULL
-  x[setdiff(settings, chartr("_", ".", names(view$fields)))] <- NULL
+  x[setdiff(view$settings, chartr("_", ".", names(view$fields)))] <- NULL
   x <- as_study(view, x)
   for (name in intersect(c("X", "X1"), names(x))) colnames(x[[name]]) <- x$colnames
   if (stale) with_typed_design(x) else x
@@ -98,7 +98,8 @@ up_to_date <- function(x) {
 
 with_settings <- function(x, changes) {
   known <- c("nboot", "conf", "ci", "estimator", "control", "method", "n.knn", "n.perm", "noise",
-             "rescale", "boot.level", "U", "Ntot", "Ni", "sound", "tol", "marg", "nsample")
+             "rescale", "boot.level", "U", "Ntot", "Ni", "sound", "tol", "marg", "nsample",
+             unlist(attr(x, "view")$editable))
   unset <- switch(attr(x, "view")$kind,
     shapleysobol_knn = c("nboot", "n.perm", "U"), pme_knn = c("nboot", "tol", "sound"),
     sobolrank = "sound", decomposition = "sound"

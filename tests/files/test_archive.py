@@ -25,7 +25,7 @@ VERSION_1 = DATA / "version-1"
 def test_files_of_every_version_open_whole(path, monkeypatch):
     stored = ps.load(path)
     # The samples' texts have seven digits, which check more than a rounded printout would.
-    monkeypatch.setattr("pyshapley.results._shapley.supported_digits", lambda table: table)
+    monkeypatch.setattr("pyshapley.study._shapley.supported_digits", lambda table: table)
     assert str(stored) == path.with_suffix(".txt").read_text("utf-8")
     if isinstance(stored, ps.km):
         np.testing.assert_allclose(stored.predict(stored.design + 1e-9), stored.response, atol=1e-5)

@@ -158,7 +158,7 @@ def accuracy() -> str:
 
 
 def cost() -> str:
-    from pyshapley.designs import _neighbours
+    from pyshapley.methods.neighbours import _search as _neighbours
 
     def timed(seed: int, n: int) -> float:
         case = generated.draw(FIRST_SEED + seed, d=10)

@@ -1,6 +1,6 @@
 """What a kriging model writes when it is saved."""
 
-from ...files._forms import Form, same
+from ...files._forms import Form, register, same
 from ._kernel import Kernel
 from ._km import km
 from ._outputs import Mix
@@ -8,7 +8,7 @@ from ._process import Process
 from ._trend import Trend
 from ._warp import Warp
 
-FORMS = (
+register(
     Form(
         "km",
         km,

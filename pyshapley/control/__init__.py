@@ -1,1 +1,0 @@
-"""A shared design's estimate, with a surrogate as a control variate."""

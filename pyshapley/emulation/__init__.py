@@ -1,1 +1,0 @@
-"""Indices from a kriging model on a shared design, and the runs to fit it on."""

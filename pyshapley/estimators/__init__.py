@@ -1,1 +1,0 @@
-"""The public functions. Each checks its arguments, then joins a law, a design and a study."""

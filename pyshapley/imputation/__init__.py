@@ -1,1 +1,0 @@
-"""Runs that failed for good: what to put in their place, and where they lie."""

@@ -1,1 +1,0 @@
-"""Intervals: bootstrap, delta method and independent replicates."""

@@ -1,0 +1,1 @@
+"""`shapleyData`: the indices of a table, through a learner and a fitted law."""

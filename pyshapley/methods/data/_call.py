@@ -1,0 +1,144 @@
+"""`shapleyData`: effects from a table alone, with intervals for their population values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks as check
+from ..._doubts import collected_doubts, doubt
+from ..._messages import warn
+from ..._tables import as_pandas, column_apart, in_order_of
+from ..._types import Groups, Numbers, Predictor, Seed
+from ...inputs._repeats import doubt_shared_values
+from ...inputs._sample import codes, copies, read_table
+from ...models._responses import as_responses
+from ...study._access import doubting_design, tell_runs
+from ...study._players import players_among
+from ._study import DataPlan, DataStudy
+
+_FEWEST_ROWS, _MOST_CLASSES = 50, 15
+
+
+def shapleyData(
+    X: Numbers,
+    y: Numbers | str,
+    *,
+    groups: Groups | None = None,
+    noise: bool = False,
+    learner: Predictor | None = None,
+    conf: float = 0.95,
+    rng: Seed = None,
+) -> DataStudy:
+    """Shapley effects from `(n, d)` independent rows and their responses. It runs no model.
+
+    Parameters
+    ----------
+    X : array or table
+        On any scales; text is categories. Rows with a missing value are left out, with a count.
+    y : (n,) or (n, k) responses, or the name of a column of `X`
+    groups, conf, rng
+        As in `shapleyEffects`.
+    noise : bool
+        Whether `y` has a part that no input explains. The effects then sum to `explained`, not 1.
+    learner : scikit-learn regressor
+        Copies of it are fitted. By default, cross-validation chooses among our surrogates and
+        boosted trees.
+
+    Returns
+    -------
+    Study with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated share
+    of Var(y) that all inputs explain; and any `doubts`, of which it also warns.
+
+    References
+    ----------
+    Williamson and Feng (2020), Proceedings of the 37th International Conference on Machine
+    Learning.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> X = case.inputs.sample(1000, rng=0)
+    >>> ps.shapleyData(X, case.model(X), rng=0).Shapley["original"].round(1).tolist()
+    [0.1, 0.4, 0.5]
+    """
+    noise, conf = check.flag("noise", noise), check.share("conf", conf)
+    _require_regressor(learner)
+    with collected_doubts() as of_matching:
+        X, y, dropped = _complete_rows(*_apart(as_pandas(X), y))
+    table, names = read_table(X, rows=_FEWEST_ROWS)
+    values, unordered = codes(table)
+    varying, labels = np.flatnonzero(np.ptp(values, axis=0) > 0), copies(table)
+    if not len(varying) or (labels is not None and len(np.unique(labels)) < _FEWEST_ROWS):
+        raise ValueError(f"`X` must have at least {_FEWEST_ROWS} different rows.")
+    rows, active, player_of, members = players_among(groups, names, varying)
+    seed = check.new_seed(check.generator(rng))
+    named = check.own_labels(X) is not None
+    plan = DataPlan(rows, active, seed, varying=varying, player_of=player_of, named=named)
+    study = DataStudy(
+        plan,
+        X=table, colnames=names, call=f"shapleyData(X, y{', noise=True' * noise})", d=len(names),
+        conf=conf, tol=None, groups=members, noise=noise, learner=learner, dropped=dropped,
+    )  # fmt: skip
+    with doubting_design(study):
+        doubt(*of_matching.sentences)
+        doubt_shared_values(values, unordered, names)
+    return tell_runs(study, y, "y")
+
+
+def _require_regressor(learner: Any) -> None:
+    if learner is None:
+        return
+    from sklearn.base import is_classifier
+
+    complete = all(hasattr(learner, name) for name in ("fit", "predict", "get_params"))
+    if isinstance(learner, type) or not complete or is_classifier(learner):
+        raise TypeError(
+            f"`learner` must be a scikit-learn regressor, even for a 0/1 response, not {learner!r}."
+        )
+
+
+def _apart(X: Any, y: Any) -> tuple[Any, Any]:
+    """A response that is text gives one output for each class, or one for two classes."""
+    X, y = column_apart(X, y, "y", or_file=False)
+    y = as_pandas(in_order_of(X, y, "y"))
+    if np.ndim(y) == 2 and np.shape(y)[1] == 1 and isinstance(y, pd.DataFrame):
+        y = y.iloc[:, 0]
+    if np.ndim(y) == 1 and not pd.api.types.is_numeric_dtype(
+        classes := pd.Series(y).infer_objects()
+    ):
+        if classes.nunique() > _MOST_CLASSES:
+            return X, y
+        y = pd.get_dummies(classes.astype(object), dtype=float).mask(classes.isna(), axis=0)
+        y = y.iloc[:, 1] if y.shape[1] == 2 else y
+    return X, y
+
+
+def _complete_rows(X: Any, y: Any) -> tuple[Any, pd.DataFrame, int]:
+    table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(check.floats("X", X))
+    values, outputs = as_responses(y, len(table), "y")
+    names = check.labels("X", check.own_labels(table), table.shape[1])
+    gaps = np.column_stack(
+        [
+            *(own.isna() | own.isin([np.inf, -np.inf]) for _, own in table.items()),
+            ~np.isfinite(values).all(axis=1),
+        ]
+    )
+    kept, responses = ~gaps.any(axis=1), pd.DataFrame(values, columns=outputs)
+    if kept.all():
+        return table, responses, 0
+    counts = gaps.sum(axis=0)
+    worst = ", ".join(
+        f"'{[*names, 'y'][i]}' lacks {counts[i]}" for i in np.argsort(-counts)[:5] if counts[i]
+    )
+    if kept.mean() < 0.5:
+        raise ValueError(
+            f"Leaving out the rows with missing values would lose {np.sum(~kept)} of {len(table)}: "
+            f"{worst}. Drop such columns, or fill them in."
+        )
+    warn(f"{np.sum(~kept)} of {len(table)} rows have missing values, and are left out: {worst}.")
+    return (
+        table[kept].reset_index(drop=True),
+        responses[kept].reset_index(drop=True),
+        int(np.sum(~kept)),
+    )

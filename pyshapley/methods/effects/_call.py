@@ -1,0 +1,133 @@
+"""`shapleyEffects`: shared samples on Sobol' points, for a budget of model runs."""
+
+from functools import partial
+
+import numpy as np
+
+from ... import _checks as check
+from ..._memory import require_design
+from ..._types import Count, Groups, ModelLike, Seed
+from ...designs._shared import AllCosts, SharedDesign, choose_design, player_families
+from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
+from ...models._model import as_model, design_generator
+from ...study._access import run
+from ...study._call import describe_call
+from ...study._growth import run_to_tolerance
+from ...study._players import further_tables, players_of
+from ._extension import EffectsPlan
+from ._study import EffectsStudy, grow, grow_if_room, remember_arguments, warn_of_design
+from ._surrogate_points import surrogate_points
+
+_COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
+_DEFAULT_CAP = 1_000_000
+
+
+def shapleyEffects(
+    model: ModelLike | None = None,
+    distribution: LawLike | None = None,
+    budget: Count | None = None,
+    *,
+    tol: float | None = None,
+    groups: Groups | None = None,
+    control: bool | None = None,
+    conf: float = 0.95,
+    rng: Seed = None,
+    interactions: bool = False,
+    pme: bool = False,
+    **model_args: object,
+) -> EffectsStudy:
+    """Shapley effects from at most `budget` model runs. This is the estimator to start with.
+
+    Parameters
+    ----------
+    model, distribution, conf, rng
+        As in `shapleyPermEx`.
+    budget : int
+        A cap on model runs, most of which is used. With `tol` alone it is a million.
+    tol : float
+        Sampling stops once both ends of every Shapley interval are this close to the estimate; a
+        warning says if the budget ends first. It needs `model`.
+    groups : dict from a name to inputs' names or positions
+        Groups play as one. An input in no group plays alone, after the groups.
+    control : bool
+        Whether a surrogate fitted on the study's own runs serves as a control variate. It takes
+        a few seconds, and is on by default for budgets up to 20,000.
+    interactions, pme : bool
+        Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs, and `PME`, of the
+        proportional marginal effects. They take all subsets: 2^d runs for each pair of draws.
+
+    Returns
+    -------
+    Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+    `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
+    backed off; `converged` answers `tol`. With several outputs, `aggregated` holds the three
+    tables averaged over outputs by their variances; past ten outputs, only those are printed.
+
+    References
+    ----------
+    Plischke, Rabitti and Borgonovo (2021), SIAM/ASA Journal on Uncertainty Quantification 9.
+    Goda (2021), Reliability Engineering & System Safety 213.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.ishigami()
+    >>> study = ps.shapleyEffects(case.model, case.inputs, budget=2000, rng=0)
+    >>> study.Shapley["original"].round(2).tolist()
+    [0.44, 0.44, 0.12]
+    """
+    runner, law = as_model(model, model_args), as_inputs(distribution)
+    conf, tol = check.share("conf", conf), None if tol is None else check.positive("tol", tol)
+    if tol is not None and runner is None:
+        raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
+    budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
+    sampler = sampler_of(law)
+    rows, active, player_of, members = players_of(groups, law.names, law)
+    further = further_tables(interactions, pme, len(rows))
+    design = choose_design(player_families(sampler, player_of), budget, any(further.values()))
+    # All subsets of many inputs leave as few pairs as a small budget does.
+    is_small = budget <= _COSTLY_UP_TO or budget // design.runs < _FEW_PAIRS * any(further.values())
+    control = is_small if control is None else check.flag("control", control)
+    scramblings, sizes = _schedule(design, budget, tol)
+    require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
+    random = design_generator(rng, runner)
+    seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
+    free = surrogate_points(design, sampler, player_of, seeds[1], sizes[-1]) if control else None
+    plan = EffectsPlan(
+        rows=rows, free=active, varying=sampler.free, player_of=player_of,
+        families=design.families, seeds=seeds[0], orders=np.empty(0), surrogate_points=free,
+    )  # fmt: skip
+    study = EffectsStudy(
+        plan, X=np.empty((0, law.d)), colnames=law.names,
+        call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
+        model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
+        groups=members, design=design.name, scramblings=scramblings, **further,
+    )  # fmt: skip
+    remember_arguments(study, model_args)
+    grow(study, sizes[0])
+    if runner is None or len(sizes) == 1:
+        warn_of_design(study)
+        return run(study, runner, model_args)
+    steps = [partial(grow_if_room, study, points) for points in sizes[1:]]
+    run_to_tolerance(study, runner, model_args, list(steps))
+    warn_of_design(study)  # only now, since a design that grows may lift its doubts
+    return study
+
+
+def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
+    """The number of scramblings, and the points in each at every look at the intervals."""
+    minimum = 2 * FEWEST_SCRAMBLINGS * design.runs
+    if budget < minimum:
+        raise ValueError(
+            f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
+            f"runs{', with `interactions` or `pme`' * isinstance(design, AllCosts)}. Raise it, "
+            f"join inputs in `groups`, or use `shapleyGP`."
+        )
+    pairs = budget // design.runs
+    if tol is None or pairs < 128:
+        scramblings, points = balanced_split(pairs)
+        return scramblings, [points]
+    # Stopping favours intervals that are narrow by chance; more scramblings make that rare.
+    scramblings, points = balanced_split(pairs, 2 * FEWEST_SCRAMBLINGS)
+    sizes = [size for power in range(1, points.bit_length()) for size in (2 << power, 3 << power)]
+    return scramblings, [size for size in sizes if design.q <= size < points] + [points]

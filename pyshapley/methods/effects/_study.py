@@ -1,0 +1,325 @@
+"""The study of `shapleyEffects`."""
+
+import re
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ... import _checks as check
+from ..._arrays import Array
+from ..._doubts import collected_doubts, doubt
+from ..._memory import design_numbers, fits, require_design
+from ..._messages import ResponseError, listing, warn
+from ..._paid_runs import keeping_runs
+from ..._tables import stacked
+from ..._types import Count, ModelLike
+from ...designs._shared import SharedDesign
+from ...display import _plots as plots
+from ...inputs._labels import labelled
+from ...inputs._law import Inputs, LawLike, as_inputs, sampler_of
+from ...inputs._rare_values import doubt_rare_values
+from ...inputs._sample import codes
+from ...models._model import as_model
+from ...models._responses import Responses, failed_rows, squeezed
+from ...study._declaration import code, result, setting, stored_as
+from ...study._growth import earlier_and_later
+from ...study._shapley import SharedDesignStudy
+from ...study._study import Report
+from ._control_variate import ControlVariate
+from ._estimate import estimate, history_sizes
+from ._extension import (
+    EffectsPlan,
+    doubt_small_design,
+    drawn_rows,
+    listed_like,
+    points_for,
+    require_same_law,
+)
+from ._surrogate_points import SurrogatePoints, surrogate_points
+
+_FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
+_FEWEST_EVENTS = 15  # the same for a rare event, whose indices are all but unknown from fewer
+_MUCH_EXTRAPOLATED = 0.02
+
+
+@stored_as("shapleyEffects")
+@dataclass(eq=False, repr=False)
+class EffectsStudy(SharedDesignStudy):
+    """What `shapleyEffects` returns.
+
+    `X` is nested by point, scrambling and run, so that more points only add rows at its end.
+
+    Examples
+    --------
+    >>> study = ps.shapleyEffects(None, [stats.norm()] * 2, 100)
+    >>> study.design, study.scramblings
+    ('subsets', 12)
+    """
+
+    _plan: EffectsPlan
+    _: KW_ONLY
+    model: ModelLike | None = code()
+    """The model as given; None after `load`."""
+    distribution: Inputs | None = code()
+    """The input law; None after `load`."""
+    budget: int = setting(fixed=True)
+    """The cap on model runs."""
+    control: bool = setting(check.flag)
+    """Whether a surrogate serves as a control variate."""
+    design: str = setting(fixed=True)
+    """All "subsets", or along "permutations"."""
+    scramblings: int = setting(fixed=True)
+    """The number of independent scramblings of Sobol' points."""
+    control_weight: float | Array = result()
+    """The control variate's weight, 0 where it backed off; an array for several outputs."""
+    _effective_pairs: float = result(key="_carriers", before=None)
+    _extrapolated: float = result(0.0)
+    _history_runs: Array = result(before=None)
+    _history: Array = result(before=None)
+    _model_args: dict[str, Any] | None = code(None)
+
+    def extend(
+        self,
+        budget: Count,
+        *,
+        model: ModelLike | None = None,
+        distribution: LawLike | None = None,
+        **model_args: object,
+    ) -> Self:
+        """Raise the study to a larger `budget` in place, keeping every run, and return it.
+
+        After `load`, give the `model`, its further arguments and the `distribution` again. With no
+        model, rows are added to `X`, and `tell` takes responses for the new rows or for all.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> study = ps.shapleyEffects(case.model, case.inputs, 1000, rng=0)
+        >>> len(study.X), len(study.extend(3000).X)
+        (960, 2880)
+        """
+        model = self.model if model is None else model
+        model_args = model_args or self._model_args or {}
+        runner = as_model(model, model_args)
+        if runner is not None and set(self._plan.arguments or []) - set(model_args):
+            raise TypeError(
+                f"The first runs had the arguments {listing(self._plan.arguments or [])}: give "
+                f"them again."
+            )
+        if runner is not None and not self._told and not self._plan.known and self.y is not None:
+            raise ValueError(
+                "The study holds responses that it could not use. Mend them, and `tell` it first."
+            )
+        self._enlarge(check.count("budget", budget), distribution)
+        self.model, self._model_args = model, model_args
+        if runner is not None:
+            with self._keeping_runs():
+                self._run_the_rest(runner, model_args)
+        return self
+
+    def _enlarge(self, budget: int, distribution: Any) -> None:
+        if distribution is None and self.distribution is None:
+            raise TypeError(
+                "`distribution` is missing: a study that was loaded needs its law again."
+            )
+        law = as_inputs(self.distribution if distribution is None else distribution)
+        plan, design = replace(self._plan), self._design()
+        points = points_for(budget, design.runs * self.scramblings, len(plan.orders))
+        require_design("`budget`", points * design.runs * self.scramblings, self.d)
+        if law is not self.distribution:
+            require_same_law(plan, design, law, self.X, self.colnames)
+        X = listed_like(self.X, sampler_of(law).margins)
+        if plan.surrogate_points is not None:
+            seeds = (
+                np.random.default_rng(plan.seeds).integers(2**53, size=self.scramblings).tolist()
+            )
+            more = surrogate_points(design, sampler_of(law), plan.player_of, seeds, points)
+            recoded = not np.array_equal(codes(X)[0], codes(self.X)[0])
+            plan.surrogate_points = more or (None if recoded else plan.surrogate_points)
+        if self._told:
+            plan.known = len(self.X)
+        self._plan, self.distribution, self.budget, self.X = plan, law, budget, X
+        self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
+        added = len(grow(self, points))
+        if self.y is not None:
+            self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
+        vars(self).update(
+            dict.fromkeys([*self._titles, "aggregated", "E", "V", "interval"]), _told=False
+        )
+
+    def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
+        known = self._plan.known
+        if not known:
+            self._finish(*self._run(runner, self.X, model_args), runner.missing)
+            return
+        y = self.y.reshape(len(self.X), -1).copy()
+        rows = np.setdiff1d(failed_rows(y), self.failed)
+        X = self.X.iloc[rows].reset_index(drop=True) if hasattr(self.X, "iloc") else self.X[rows]
+
+        def so_far(error: BaseException) -> Array:
+            y[rows] = earlier_and_later(y[:0], len(rows), error).reshape(len(rows), -1)
+            return squeezed(y)
+
+        with keeping_runs(so_far):
+            later = self._run(runner, X, model_args, len(y) - len(rows), self.outputs)
+        y[rows] = self._alike(*later)
+        only_earlier = np.isin(failed_rows(y), self.failed).all()
+        self._finish(y, self.outputs, "impute" if only_earlier else runner.missing)
+
+    def _alike(self, y: Array, names: list[str] | None) -> Array:
+        """Later responses, with the outputs of the earlier ones."""
+        k = len(self.outputs or [0])
+        if y.shape[1] != k:
+            raise ResponseError(f"The new runs have {y.shape[1]} outputs, but the study has {k}.")
+        return y[:, check.alignment("y", names, self.outputs)] if names and self.outputs else y
+
+    def _given(
+        self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
+    ) -> tuple[Array, list[str] | None]:
+        known = self._plan.known
+        if self._told or not known:
+            return super()._given(y, outputs, decimal, gaps)
+        kept = self.y.reshape(len(self.X), -1)
+        try:
+            everything = self._alike(*super()._given(y, outputs, decimal, gaps))
+            return np.where(np.isnan(everything), kept, everything), self.outputs
+        except ResponseError as error:
+            try:
+                later = self._alike(*super()._given(y, outputs, decimal, gaps, known))
+            except ResponseError as other:
+                raise ResponseError(f"For the new rows: {other} For all rows: {error}") from None
+        return np.vstack([kept[:known], later]), self.outputs
+
+    def _report(self) -> Report:
+        if self._told or not self._plan.known:
+            return super()._report()
+        runs, known = len(self.X), self._plan.known
+        return Report(
+            [],
+            {},
+            [
+                f"Design of {runs} runs, waiting for responses to the last {runs - known}: use "
+                f"tell()."
+            ],
+        )
+
+    def _design(self) -> SharedDesign:
+        return self._shared_design(self.design, self._plan.families)
+
+    def _estimate(self, responses: Responses) -> None:
+        design, plan = self._design(), self._plan
+        y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
+        control = None
+        if self.control and plan.surrogate_points is not None:
+            values, unordered = (array[..., plan.varying] for array in codes(self.X))
+            values = values.reshape(*y.shape[:-1], -1)
+            control = ControlVariate(
+                design, values, y, SurrogatePoints(*plan.surrogate_points), unordered
+            )
+        importance = (responses.unit / responses.unit.max()) ** 2
+        found = estimate(design, y, plan.orders, control, importance, self.conf)
+        self._tabulate(found.summary, responses)
+        self.E, self.V = responses.moments(found.variance)
+        self._aggregate(found.together, responses)
+        self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
+        self._effective_pairs = _carriers(y.reshape(-1, *y.shape[2:]))
+        self._extrapolated = float(found.extrapolated.max())
+        self._history_runs = np.array(history_sizes(len(y))) * y.shape[1] * design.runs
+        self._history = responses.widened(self._with_fixed(found.history))
+
+    def _uninformed(self) -> Array:
+        return self._design().informing(self._plan.orders) == 0
+
+    def _doubt_results(self) -> None:
+        super()._doubt_results()
+        pairs = len(self._plan.orders) * self.scramblings
+        are_few = self._effective_pairs < min(_FEWEST_EVENTS, pairs / 16)
+        if are_few and (self._effective_pairs < _FEWEST_CARRIERS or self._has_rare_event(pairs)):
+            doubt(
+                f"About {self._effective_pairs:.0f} of {pairs} pairs of draws carry the variance, "
+                "as with a rare event or a heavy tail, so the intervals may be far too narrow. "
+                "Raise `budget`, or for an event use `shapleyTarget`."
+            )
+
+    def _has_rare_event(self, pairs: int) -> bool:
+        """Whether an output stays the same over all the runs of most pairs, though not of all."""
+        by_pair = self.y.reshape(pairs, self._design().runs, -1)
+        share_flat = np.mean(by_pair.max(axis=1) == by_pair.min(axis=1), axis=0)
+        return bool(((share_flat > 0.5) & (share_flat < 1)).any())
+
+    def _is_trusted(self) -> bool:
+        return self._effective_pairs >= _FEWEST_CARRIERS
+
+    def _notes(self) -> list[str]:
+        design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
+        control = "off"
+        if self.control and self._plan.surrogate_points is None:
+            control = "off, as the law is too slow to draw"
+        elif self.control:
+            weight = np.nanmean(self.control_weight)
+            control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
+        notes = [f"Design: {design}. Control variate: {control}."]
+        if self._extrapolated > _MUCH_EXTRAPOLATED:
+            notes.append(
+                "The output has a long tail: what the surrogate predicts beyond the runs moves a "
+                f"Shapley effect by {self._extrapolated:.2f}, and the intervals allow for that."
+            )
+        return notes + super()._notes()
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        def convergence(series: list[plots.Series], ax: Any) -> Any:
+            first = series[0]
+            check.choice("table", first.name, self._TITLES)
+            history = self._history[:, :, list(self._TITLES).index(first.name)].swapaxes(2, 3)
+            rows = self[first.name].index.get_indexer(first.table.index)
+            curves = history.reshape(*history.shape[:2], -1)[..., rows]
+            return plots.convergence(first, self._history_runs, curves, ax)
+
+        return {**super()._plots(), "convergence": convergence}
+
+
+def grow(study: EffectsStudy, points: int) -> Array:
+    """Extend the design to `points` in each scrambling, and return the new rows.
+
+    The study's doubts become those of the larger design. `warn_of_design` gives their warnings.
+    """
+    assert study.distribution is not None
+    plan, start = study._plan, len(study._plan.orders)
+    values, orders = drawn_rows(plan, study._design(), study.distribution, start, points)
+    rows = labelled(values, study.colnames, sampler_of(study.distribution).margins)
+    study.X = stacked(study.X, rows) if start else rows
+    plan.orders = np.concatenate([plan.orders, orders]) if start else orders
+    with collected_doubts() as doubts:
+        doubt_small_design(plan, study._design())
+        sampler = sampler_of(study.distribution)
+        doubt_rare_values(sampler, codes(study.X)[0], study.colnames, "Use more runs.")
+    study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
+    return rows
+
+
+def warn_of_design(study: EffectsStudy) -> None:
+    for sentence in study._design_doubts:
+        warn(sentence)
+
+
+def grow_if_room(study: EffectsStudy, points: int) -> Array:
+    if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
+        return grow(study, points)
+    warn("The design has grown as far as memory allows, which ends the `budget`.")
+    return study.X[:0]
+
+
+def remember_arguments(study: EffectsStudy, model_args: dict[str, Any]) -> None:
+    study._model_args, study._plan.arguments = model_args, list(model_args)
+
+
+def history_of(study: EffectsStudy) -> tuple[Array, Array]:
+    """Numbers of runs, and the `(sizes, estimate and bounds, tables, players, k)` indices there."""
+    return study._history_runs, study._history
+
+
+def _carriers(y: Array) -> float:
+    """The effective number of pairs that carry the variance, for the output with the fewest."""
+    squares = np.ptp(y, axis=1) ** 2
+    return float(np.min(squares.sum(axis=0) ** 2 / (np.sum(squares**2, axis=0) + 1e-300)))

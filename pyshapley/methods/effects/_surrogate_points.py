@@ -1,0 +1,66 @@
+"""The control variate's free points: the same design on scramblings that only surrogates run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array
+from ...designs._shared import SharedDesign
+from ...inputs._labels import Labelled
+from ...inputs._margins import CarriedMargin, Margin
+from ...inputs._points import power_of_two
+from ...inputs._quantiles import GRID, sample_quantiles, scores_of
+from ...inputs._sampler import Sampler
+
+MOST_PER_RUN, _MOST_ROWS, _MOST_CELLS = 256, 2**21, 2**23
+_MOST_SECONDS, _FEWEST_PER_RUN = 6.0, 4
+_LARGEST_JUMP = 1.5  # from one step of a table to the next, where a quantile function is smooth
+
+
+class SurrogatePoints(NamedTuple):
+    """They are stored with a study, so that a saved one needs no input law."""
+
+    scores: Array  # (points, scramblings, runs, p), in single precision
+    orders: Array
+    quantiles: Array  # (p, len(GRID)), which turn scores into values and back
+
+
+def surrogate_points(
+    design: SharedDesign, sampler: Sampler, player_of: Array, seeds: list[int], points: int
+) -> SurrogatePoints | None:
+    """For a study that has up to `points` in each scrambling; None if the law is too slow."""
+    affordable = _MOST_SECONDS / (sampler.row_seconds() + 1e-30)
+    if affordable < min(_FEWEST_PER_RUN * points * len(seeds) * design.runs, _MOST_ROWS / 16):
+        return None
+    rows = min(_MOST_ROWS, _MOST_CELLS // sampler.p, affordable)
+    size = power_of_two(min(MOST_PER_RUN * points, rows // (len(seeds) * design.runs)))
+    margins = [sampler.margins[i] for i in sampler.free]
+    scores, orders = design.build(
+        sampler, player_of, seeds, 0, size, np.asarray, _precision(margins)
+    )
+    quantiles = np.empty((sampler.p, len(GRID)))
+    for i, margin in enumerate(margins):
+        if isinstance(margin, CarriedMargin):  # its "scores" are values already
+            quantiles[i] = sample_quantiles(scores[:, :, 0, i])
+        elif isinstance(margin, Labelled):  # whose codes can follow the score in any order
+            quantiles[i] = np.sort(margin.from_score(GRID))
+        else:
+            quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
+        # The runs get their scores from their values, so where that loses something, as with a
+        # discrete input, the free points must lose the same.
+        if not _is_invertible(margin, quantiles[i]):
+            values = margin.from_score(scores[..., [i]].astype(float))
+            scores[..., [i]] = scores_of(values, quantiles[[i]])
+    return SurrogatePoints(scores.astype(np.float32, copy=False), orders, quantiles)
+
+
+def _precision(margins: list[Margin]) -> type:
+    return float if any(isinstance(margin, CarriedMargin) for margin in margins) else np.float32
+
+
+def _is_invertible(margin: Margin, table: Array) -> bool:
+    """Whether the table takes a value back to its score: the law has no atom and no gap."""
+    steps = np.diff(table[np.abs(GRID) < 4])
+    if isinstance(margin, CarriedMargin) or steps.min() <= 0:
+        return False
+    return bool(np.abs(np.diff(np.log(steps))).max() < np.log(_LARGEST_JUMP))

@@ -1,0 +1,218 @@
+"""`shapleyGP` and `sobolrtGP`: indices from a kriging model, with its error apart."""
+
+from typing import Any, overload
+
+import numpy as np
+
+from ... import _checks as check
+from ..._memory import require_room
+from ..._types import Count, Groups, ModelLike, Seed
+from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...study._call import describe_call
+from ...surrogates.kriging._foreign import KrigingLike, as_km
+from ...surrogates.kriging._km import km, margins_in, numbers_of
+from ..permutations._call import permutation_study
+from ..permutations._design import MAX_RUNS
+from ..rosenblatt._call import rosenblatt_study
+from ._path_studies import RosenblattPathStudy, ShapleyPathStudy, on_paths
+from ._setup import Wanted, from_fit, from_simulator
+from ._study import KrigingStudy
+
+
+@overload
+def shapleyGP(
+    model: KrigingLike, distribution: LawLike, Nv: Count, No: Count, Ni: Count = ...,
+    m: Count | None = ..., nsim: Count = ..., nboot: Count = ..., conf: float = ..., *,
+    rng: Seed = ..., progress: bool | None = ..., max_runs: Count = ...,
+) -> ShapleyPathStudy: ...  # fmt: skip
+
+
+@overload
+def shapleyGP(
+    model: KrigingLike | ModelLike | None, distribution: LawLike, Nv: None = ..., No: None = ...,
+    Ni: Count = ..., m: None = ..., nsim: Count = ..., nboot: Count = ..., conf: float = ..., *,
+    rng: Seed = ..., progress: bool | None = ..., max_runs: Count = ...,
+    budget: Count | None = ..., tol: float | None = ...,
+    groups: Groups | None = ..., interactions: bool = ..., pme: bool = ..., **model_args: object,
+) -> KrigingStudy: ...  # fmt: skip
+
+
+def shapleyGP(
+    model: KrigingLike | ModelLike | None,
+    distribution: LawLike,
+    Nv: Count | None = None,
+    No: Count | None = None,
+    Ni: Count = 3,
+    m: Count | None = None,
+    nsim: Count = 100,
+    nboot: Count = 100,
+    conf: float = 0.95,
+    *,
+    rng: Seed = None,
+    progress: bool | None = None,
+    max_runs: Count = MAX_RUNS,
+    budget: Count | None = None,
+    tol: float | None = None,
+    groups: Groups | None = None,
+    interactions: bool = False,
+    pme: bool = False,
+    **model_args: object,
+) -> KrigingStudy | ShapleyPathStudy:
+    """Shapley effects through kriging, for a model that allows a few hundred runs.
+
+    With `budget`, it draws a design, runs the simulator, fits a surrogate and estimates. Without,
+    `model` is a fitted surrogate, and no run is made. The intervals count the surrogate's error
+    and that of Monte Carlo.
+
+    Parameters
+    ----------
+    model
+        With `budget`, the simulator, as in `shapleyEffects`, or None to `tell` later. Else a `km`,
+        a fitted GaussianProcessRegressor, or an OpenTURNS Gaussian-process result.
+    budget : int
+        The number of model runs.
+    tol : float
+        With `budget`, runs are made in batches, until both ends of every Shapley interval are this
+        close to the estimate; a warning says if the budget ends first.
+    distribution, groups, conf, rng, interactions, pme
+        As in `shapleyEffects`; the last two cost no run here.
+    Nv, No, Ni, m, max_runs
+        With `Nv` and `No`, the paper's algorithm 3: the design of `shapleyPermEx` (`m` is None) or
+        `shapleyPermRand` is evaluated on every path, at `8 nsim` bytes a point.
+    nsim, nboot : int
+        Conditional paths, and draws of the Monte Carlo error, which are the same on every path.
+    progress : bool
+        By default, a bar appears on long work at a terminal or in a notebook.
+
+    Returns
+    -------
+    Study with `Q2`, `(nsim, nboot, d)` `replicates`, and the tables `Shapley`, `SobolS` and
+    `SobolT`, in which `varPG` is the surrogate's variance and `varMC` that of Monte Carlo. A
+    `KrigingStudy` also has `surrogate`, the runs `design` and `response`, `ask` and `update`. With
+    `Nv` and `No`, it is a `ShapleyPathStudy`: `original` is the mean over paths, the intervals are
+    percentiles of all replicates, and each variance is averaged over the other's draws.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.flood()
+    >>> study = ps.shapleyGP(case.model, case.inputs, budget=90, rng=0)
+    >>> study.Shapley["original"].round(1).tolist()
+    [0.5, 0.1, 0.4, 0.0, 0.0, 0.0]
+    """
+    papers = Nv is not None or No is not None or m is not None or Ni != 3
+    if papers and (budget is not None or groups is not None or interactions or pme):
+        raise ValueError(
+            "`Nv`, `No`, `Ni` and `m` set the paper's sampling of a fitted model, which takes no "
+            "`budget`, `groups`, `interactions` or `pme`. Leave them out, and the sampling is "
+            "chosen for you."
+        )
+    asked = Wanted(groups, interactions, pme)
+    if budget is not None:
+        nsim, nboot = _draws(nsim, nboot, as_inputs(distribution).d)
+        law = as_inputs(distribution)
+        return from_simulator(
+            model, model_args, law, budget, tol, asked, nsim, nboot, conf, rng, progress
+        )
+    if model is None or callable(model) or tol is not None:
+        raise TypeError(
+            "`budget` is missing: give the number of runs to make of the simulator `model`. "
+            "Without it there is no `tol`, and `model` must be a `km` or another fitted Gaussian "
+            f"process, not {type(model).__name__}."
+        )
+    if model_args:
+        raise TypeError(
+            f"Unknown argument `{next(iter(model_args))}`: a fitted `model` takes none."
+        )
+    surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
+    if not papers:
+        names = _names(surrogate, law)
+        return from_fit(
+            model,
+            surrogate,
+            law,
+            names,
+            Wanted(groups, interactions, pme),
+            nsim,
+            nboot,
+            conf,
+            rng,
+            progress,
+        )
+    design = permutation_study(
+        None, None, None, None, Nv, No, Ni, _names(surrogate, law), law, nboot, conf, None,
+        check.generator(rng), exact=m is None, m=m, max_runs=max_runs,
+    )  # fmt: skip
+    call = describe_call("shapleyGP", model, Nv=Nv, No=No, Ni=Ni, m=m, nsim=nsim, nboot=nboot)
+    return on_paths(ShapleyPathStudy, design, surrogate, nsim, call, progress)
+
+
+def sobolrtGP(
+    model: KrigingLike,
+    distribution: LawLike,
+    N: Count,
+    estimator: str = "janon",
+    nsim: Count = 100,
+    nboot: Count = 100,
+    conf: float = 0.95,
+    *,
+    rng: Seed = None,
+    progress: bool | None = None,
+) -> RosenblattPathStudy:
+    """Full and independent Sobol' indices of a kriging model, with both of its errors.
+
+    It runs no model: the `4 d N` points of `sobolrt` are evaluated on `nsim` conditional paths.
+    The tables are those of `sobolrt`, with the columns and `replicates` that `shapleyGP` describes.
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> X = ps.lhs(case.inputs, 20, rng=0)
+    >>> study = ps.sobolrtGP(ps.km(X, case.model(X), rng=0), case.inputs, 300, rng=0)
+    >>> list(study.T_ind.columns[-2:])
+    ['varPG', 'varMC']
+    """
+    surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
+    design = rosenblatt_study(
+        None, law, N, estimator, nboot, conf, _names(surrogate, law), None, "mc",
+        check.generator(rng),
+    )  # fmt: skip
+    call = describe_call("sobolrtGP", model, N=N, estimator=estimator, nsim=nsim, nboot=nboot)
+    return on_paths(RosenblattPathStudy, design, surrogate, nsim, call, progress)
+
+
+def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, Any, int, int]:
+    surrogate, law = as_km(model), as_inputs(distribution)
+    if law.d != len(surrogate.names):
+        raise ValueError(
+            f"`distribution` has {law.d} inputs, but `model` was fitted on {len(surrogate.names)}."
+        )
+    where = check.alignment("model", surrogate.names, law.names)
+    fitted = [getattr(margin, "labels", None) for margin in margins_in(surrogate)] or [None] * law.d
+    for name, margin, column in zip(law.names, sampler_of(law).margins, where):
+        if fitted[column] != getattr(margin, "labels", None):
+            raise ValueError(
+                f"The input '{name}' has not the same labels, in the same order, in `model` and in "
+                "`distribution`. Fit `km` with this `distribution`."
+            )
+    unseen = [
+        law.names[i] for i in sampler_of(law).free if not np.ptp(numbers_of(surrogate)[:, where[i]])
+    ]
+    if unseen:
+        raise ValueError(
+            f"The input '{unseen[0]}' varies in `distribution` but not in the design of `model`, "
+            "so its effect is unknown. Fix it, or vary it in the design."
+        )
+    return surrogate, law, *_draws(nsim, nboot, law.d)
+
+
+def _draws(nsim: Any, nboot: Any, d: int) -> tuple[int, int]:
+    why = "a variance needs two draws"
+    nsim, nboot = check.count("nsim", nsim, 2, why), check.count("nboot", nboot, 2, why)
+    require_room("Keeping every replicate", 16 * d * nsim * nboot, "Lower `nsim` or `nboot`.")
+    return nsim, nboot
+
+
+def _names(surrogate: km, law: Any) -> list[str]:
+    """The law's names, unless only the model has any."""
+    unnamed = law.names == check.labels("names", None, law.d)
+    return surrogate.names if unnamed and set(surrogate.names) != set(law.names) else law.names

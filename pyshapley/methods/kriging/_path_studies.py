@@ -1,0 +1,179 @@
+"""Another method's design answered by kriging paths, with both errors apart (algorithm 3)."""
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ... import _checks as check
+from ..._arrays import Array, chunks
+from ..._doubts import doubt
+from ...display import _plots as plots
+from ...inputs._labels import labelled
+from ...inputs._sample import codes
+from ...models._responses import Responses
+from ...study._access import doubting_design
+from ...study._declaration import setting, stored_as
+from ...study._study import Study
+from ...surrogates._surrogate import Surrogate
+from ...surrogates.kriging._km import km, margins_in, process_of
+from ...surrogates.kriging._paths import Paths
+from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
+from ...uncertainty._summary import percent
+from ..permutations._study import PermutationStudy
+from ..rosenblatt._study import RosenblattStudy
+
+_POOR_Q2 = 0.9
+
+
+class PathStudy(Study):
+    """The methods of a study whose responses are paths. Its subclasses declare the fields."""
+
+    _plan: Any  # a SeededPlan
+    model: Any
+    nsim: int
+    nboot: int
+    conf: float
+    Q2: float
+
+    @property
+    def _sizes(self) -> str:
+        """The arguments that set the Monte Carlo error."""
+        raise NotImplementedError
+
+    def _estimate_on_paths(self, paths: Array, responses: Responses) -> None:
+        parts, design = [], self._design()
+        for batch in chunks(self.nsim, len(paths), 2**25):
+            estimator = design.statistic(paths[:, batch])
+            resampled = replicate(estimator, draw_picks(estimator, self.nboot - 1, self._plan.seed))
+            parts.append(np.concatenate([estimator.estimate()[None], resampled]))
+        # (nsim, nboot, tables, inputs, 1); the first draw of each path is the sample itself.
+        draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0)[..., None]
+        flat = draws.reshape(-1, *draws.shape[2:])
+        summary = bootstrap_summary(draws[:, 0].mean(axis=0), flat, self.conf, "percentile")
+        summary.columns["varPG"] = draws.var(axis=0, ddof=1).mean(axis=0)
+        summary.columns["varMC"] = draws.var(axis=1, ddof=1).mean(axis=0)
+        summary.interval = (
+            f"{percent(self.conf)}, percentiles of {self.nsim} kriging paths by {self.nboot} "
+            "bootstrap draws"
+        )
+        summary.replicates = draws
+        self._tabulate(summary, responses)
+        V = np.mean([path.var(ddof=1) for path in paths[self._reference].T], keepdims=True)
+        self.E, self.V = responses.moments(V)
+
+    def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
+        raise TypeError(
+            "A kriging study takes no responses: its design was run on the surrogate. To use new "
+            "model runs, fit a new `km` to them."
+        )
+
+    def _preamble(self) -> list[str]:
+        return [
+            f"Model runs: {len(self.model.design)} ",
+            f"Kriging paths: {self.nsim} on {len(self.X)} points; leave-one-out Q2: {self.Q2:.4f}",
+        ]
+
+    def _notes(self) -> list[str]:
+        tables = [self["Shapley"]] if "Shapley" in self else list(self._tables().values())
+        remedy = f"raise {self._sizes}, which costs no model run"
+        return [dominant_error(tables, remedy), *super()._notes()]
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        fit: plots.Plot = lambda _, ax: self.model.plot(ax=ax)  # noqa: E731
+        return {**super()._plots(), "errors": plots.errors, "fit": fit}
+
+
+@stored_as("shapleyGP")
+@dataclass(eq=False, repr=False, kw_only=True)
+class ShapleyPathStudy(PermutationStudy, PathStudy):
+    """What `shapleyGP` returns. Its tables also have `varPG` and `varMC`; `y` is the kriging mean.
+
+    Examples
+    --------
+    >>> model = ps.km([0, 1, 2, 3], [1, 3, 5, 7], "linear")
+    >>> ps.shapleyGP(model, [stats.uniform(0, 3)], 50, 2, nsim=5, rng=0).nsim
+    5
+    """
+
+    model: km
+    """The kriging model, which is saved with the study."""
+    nsim: int = setting(fixed=True)
+    """The number of paths."""
+    Q2: float
+    """The kriging model's leave-one-out Q2."""
+
+    @property
+    def _sizes(self) -> str:
+        return f"Nv and {'No' if self._plan.exact else 'm'}"
+
+
+@stored_as("sobolrtGP")
+@dataclass(eq=False, repr=False, kw_only=True)
+class RosenblattPathStudy(RosenblattStudy, PathStudy):
+    """What `sobolrtGP` returns. Its tables also have `varPG` and `varMC`; `y` is the kriging mean.
+
+    Examples
+    --------
+    >>> model = ps.km([0, 1, 2, 3], [1, 3, 5, 7], "linear")
+    >>> ps.sobolrtGP(model, [stats.uniform(0, 3)], 50, nsim=5, rng=0).Q2
+    1.0
+    """
+
+    model: km
+    """The kriging model, which is saved with the study."""
+    nsim: int = setting(fixed=True)
+    """The number of paths."""
+    Q2: float
+    """The kriging model's leave-one-out Q2."""
+
+    @property
+    def _sizes(self) -> str:
+        return "N"
+
+
+def dominant_error(tables: list[Any], of_sampling: str) -> str:
+    metamodel, sampling = (sum(t[part].sum() for t in tables) for part in ("varPG", "varMC"))
+    share = max(metamodel, sampling) / (metamodel + sampling or 1)
+    if metamodel > sampling:
+        return f"The metamodel error dominates ({share:.0%}): add model runs to the design."
+    return f"The Monte Carlo error dominates ({share:.0%}): {of_sampling}."
+
+
+Kind = TypeVar("Kind", ShapleyPathStudy, RosenblattPathStudy)
+
+
+def on_paths(
+    kind: type[Kind], waiting: Study, model: km, nsim: int, call: str, progress: bool | None
+) -> Kind:
+    """A finished study with the design and the settings of one that is `waiting`."""
+    process_of(model)  # refuses several outputs
+    settings: dict[str, Any] = {own.name: getattr(waiting, own.name) for own in fields(waiting)}
+    settings.update(model=model, nsim=nsim, call=call, Q2=model.Q2())
+    study = kind(**settings)
+    with doubting_design(study):  # before the paths, which take long
+        if study.Q2 < _POOR_Q2:
+            doubt(
+                f"The kriging model predicts poorly (leave-one-out Q2 = {study.Q2:.3f}), so the "
+                "indices and their intervals may be wrong. Add model runs to its design."
+            )
+    mean, paths = mean_and_paths(study, progress)
+    with study._estimating() as doubts:
+        responses = Responses(mean[:, None], ["Y1"], study._reference)
+        paths -= responses.centre
+        paths /= responses.unit
+        study._estimate_on_paths(paths, responses)
+    study.y, study._told = mean, True
+    doubts.warn()
+    return study
+
+
+def mean_and_paths(study: PathStudy, progress: bool | None = False) -> tuple[Array, Array]:
+    """The same at every call. A nugget is no input's doing, so it is left out."""
+    columns = check.alignment("distribution", study.colnames, study.model.names)
+    points = codes(study.X)[0][:, columns]
+    rng = np.random.default_rng([study._plan.seed, 1])
+    paths: Surrogate = Paths(process_of(study.model), study.nsim, rng, progress)
+    return study.model.predict(labelled(points, study.model.names, margins_in(study.model))), paths(
+        points
+    )

@@ -1,0 +1,31 @@
+"""Where to run the simulator: along one sequence that fills the inputs' space."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ...inputs._points import sobol_scores
+from ...inputs._rare_values import rows_for_rare_values
+from ...inputs._redraw import allowed_draws
+from ...inputs._sampler import Sampler
+
+SPARE = 2048  # points of the sequence that a study keeps for later runs
+_WIDENING = 1.25  # a variance owes more to the tails than their share of the runs
+_RUNS_PER_RARE_VALUE, _RARE_SHARE = 4, 0.25  # they take at most that share of the first runs
+
+
+def filling_points(sampler: Sampler, n: int, first: int, seed: int) -> Array:
+    """About `(n, d)` Sobol' points through the joint law, a little further out than it would draw.
+
+    Kriging cannot guess what a model does at a rare label, so the `first` rows end with a few that
+    have one, if need be. Discrete inputs can leave fewer rows, since no point comes twice.
+    """
+    scores = allowed_draws(sampler, _WIDENING * sobol_scores(n, sampler.p, seed))
+    X = _distinct(sampler.with_fixed(sampler.values(scores)))
+    room = int(_RARE_SHARE * first)
+    rare = rows_for_rare_values(sampler, X[: first - room], _RUNS_PER_RARE_VALUE, seed)
+    place = first - min(len(rare), room)
+    return _distinct(np.concatenate([X[:place], rare, X[place:]]))
+
+
+def _distinct(X: Array) -> Array:
+    return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]

@@ -1,0 +1,103 @@
+"""`shapleyGP` with its own sampling: from a simulator and a budget, or from a fitted model."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _checks as check
+from ..._progress import wanted
+from ...designs._shared import choose_design, player_families
+from ...inputs._labels import labelled
+from ...inputs._law import Inputs, sampler_of
+from ...models._model import as_model, design_generator
+from ...study._access import run
+from ...study._call import describe_call
+from ...study._growth import run_to_tolerance
+from ...study._players import further_tables, players_of
+from ...surrogates.kriging._km import is_noisy, km
+from ...surrogates.kriging._process import require_runs
+from ._points import SCRAMBLINGS, integration_points
+from ._runs import SPARE, filling_points
+from ._study import KrigingPlan, KrigingStudy, add_runs, on_surrogate
+
+_MANY_POINTS = 2**20  # a surrogate's budget, for the choice of a shared design
+_FEWEST_RUNS = 10
+_FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _GROWTH = 30, 8, 1.4  # of the batches for `tol`
+
+
+class Wanted(NamedTuple):
+    groups: Any
+    interactions: Any
+    pme: Any
+
+
+def from_simulator(
+    model: Any, model_args: dict[str, Any], law: Inputs, budget: Any, tol: Any, asked: Wanted,
+    nsim: int, nboot: int, conf: Any, rng: Any, progress: bool | None,
+) -> KrigingStudy:  # fmt: skip
+    if isinstance(model, km):
+        raise ValueError(
+            "`model` is a fitted `km`, which needs no `budget`: leave it out. To add runs of the "
+            "simulator, use the study's `ask` and `update`."
+        )
+    runner, p = as_model(model, model_args), sampler_of(law).p
+    budget = check.count("budget", budget, max(_FEWEST_RUNS, p + 3), "kriging needs that many runs")
+    require_runs(budget, "`budget`", "Lower it, or use `shapleyEffects`.")
+    tol = None if tol is None else check.positive("tol", tol)
+    if tol is not None and runner is None:
+        raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
+    sizes = [budget] if tol is None else _batches(p, budget)
+    settings = {"model": model, "budget": budget, "tol": tol, "nsim": nsim, "nboot": nboot}
+    random = design_generator(rng, runner)
+    study = _waiting(law, law.names, asked, conf, random, progress, sizes, False, settings)
+    if tol is None or runner is None:
+        return run(study, runner, model_args)
+    steps = [partial(add_runs, study, int(count)) for count in np.diff(sizes)]
+    return run_to_tolerance(study, runner, model_args, list(steps))
+
+
+def from_fit(
+    model: Any, surrogate: km, law: Inputs, names: list[str], asked: Wanted, nsim: int, nboot: int,
+    conf: Any, rng: Any, progress: bool | None,
+) -> KrigingStudy:  # fmt: skip
+    settings = {"model": model, "budget": None, "tol": None, "nsim": nsim, "nboot": nboot}
+    random, noisy = check.generator(rng), is_noisy(surrogate)
+    study = _waiting(law, names, asked, conf, random, progress, [0], noisy, settings)
+    return on_surrogate(study, surrogate)
+
+
+def _batches(p: int, budget: int) -> list[int]:
+    """The number of runs at each look at the intervals."""
+    sizes = [max(_FIRST_RUNS, _FIRST_RUNS_PER_INPUT * p)]
+    while sizes[-1] * _GROWTH < 0.9 * budget:
+        sizes.append(math.ceil(sizes[-1] * _GROWTH))
+    return [size for size in sizes if size < budget] + [budget]
+
+
+def _waiting(
+    law: Inputs, names: list[str], asked: Wanted, conf: Any, random: np.random.Generator,
+    progress: bool | None, sizes: list[int], noisy: bool, settings: dict[str, Any],
+) -> KrigingStudy:  # fmt: skip
+    wanted(progress)  # checks it before any run
+    sampler, conf = sampler_of(law), check.share("conf", conf)
+    rows, active, player_of, members = players_of(asked.groups, names, law)
+    further = further_tables(asked.interactions, asked.pme, len(rows))
+    design = choose_design(player_families(sampler, player_of), _MANY_POINTS, any(further.values()))
+    design_seed, seed, *seeds = (check.new_seed(random) for _ in range(2 + SCRAMBLINGS))
+    sequence = filling_points(sampler, sizes[-1] + SPARE, sizes[0], design_seed)
+    X, spare = np.split(sequence, [sizes[0]])
+    X = labelled(X, names, sampler.margins)
+    plan = KrigingPlan(
+        rows=rows, free=active, seed=seed, families=design.families, shared=design.name,
+        points=integration_points(design, sampler, player_of, seeds), spare=spare, noisy=noisy,
+        progress=progress,
+    )  # fmt: skip
+    call = describe_call(
+        "shapleyGP", settings["model"], budget=settings["budget"], tol=settings["tol"]
+    )
+    return KrigingStudy(
+        plan, X=X, design=X, colnames=names, call=call, distribution=law, d=law.d, conf=conf,
+        groups=members, **settings, **further,
+    )  # fmt: skip

@@ -1,0 +1,264 @@
+"""The study of `shapleyGP` when it chooses its own sampling: its runs, and more of them."""
+
+import copy
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Self
+
+import numpy as np
+
+from ... import _checks as check
+from ..._arrays import Array
+from ..._doubts import doubt
+from ..._types import Count, FilePath, Members, ModelLike, Numbers
+from ...designs._shared import SharedDesign
+from ...display import _plots as plots
+from ...files._matching import Design
+from ...files._response_tables import given_responses
+from ...inputs._labels import labelled, numbered
+from ...inputs._law import Inputs
+from ...inputs._margins import Steps
+from ...inputs._rare_values import doubt_values_to_come
+from ...models._responses import MISSING, Responses, as_responses, require_finite
+from ...study._declaration import code, result, setting, stored_as
+from ...study._failures import described
+from ...study._plan import SeededPlan
+from ...study._shapley import SharedDesignStudy
+from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
+from ._estimate import estimate
+from ._path_studies import dominant_error
+from ._points import Points
+from ._surrogate_error import Emulator
+
+
+@dataclass
+class KrigingPlan(SeededPlan):
+    """Its `rows` are the players: groups, and inputs that are in none."""
+
+    families: Array  # players with different labels are independent
+    shared: str  # the name of the design on which the surrogate is integrated
+    points: Points
+    spare: Array  # the next points of the design's sequence
+    noisy: bool  # whether a nugget stands for noise
+    progress: bool | None
+
+
+@stored_as("kriging study")
+@dataclass(eq=False, repr=False)
+class KrigingStudy(SharedDesignStudy):
+    """What `shapleyGP` returns without `Nv` and `No`. `X` and `y` are the simulator's runs.
+
+    Its tables also have `varPG`, the surrogate's variance, and `varMC`, that of Monte Carlo.
+
+    Examples
+    --------
+    >>> study = ps.shapleyGP(None, [stats.norm()] * 2, budget=20, rng=0)
+    >>> study.tell(study.X @ [1, 2]).Shapley["original"].round(3).tolist()
+    [0.2, 0.8]
+    """
+
+    _plan: KrigingPlan
+    _: KW_ONLY
+    model: ModelLike | None = code()
+    """The simulator, or the fitted model, as given; None after `load`."""
+    distribution: Inputs | None = code()
+    """The input law; None after `load`."""
+    budget: int | None = setting(fixed=True)
+    """The cap on the first call's model runs."""
+    nsim: int = setting(fixed=True)
+    """The number of paths."""
+    nboot: int = setting(fixed=True)
+    """The number of draws of the Monte Carlo error in `replicates`."""
+    design: Array = setting(fixed=True, default=None)
+    """The points at which the simulator ran, less the failed ones; or at which it is to run."""
+    response: Array = result()
+    """Its responses there."""
+    surrogate: km = result()
+    """The kriging model, which is saved with the study."""
+    Q2: float | Array = result()
+    """Its leave-one-out Q2; an array for several outputs."""
+    _integrated: int = result(0)
+    _trusted: bool = result(True)  # whether the surrogate gave no cause for doubt
+
+    def _design(self) -> SharedDesign:
+        return self._shared_design(self._plan.shared, self._plan.families)
+
+    def _set_design(self, X: Array) -> None:
+        """From numbers, which `_numbers` gives back."""
+        self.X = self.design = self._labelled(X)
+
+    def _labelled(self, X: Array) -> Array:
+        return labelled(X, self.colnames, self._plan.points.sampler.margins)
+
+    def _numbers(self, X: Numbers) -> Array:
+        return numbered("X", X, self.colnames, self._plan.points.sampler.margins)
+
+    def _estimate(self, responses: Responses) -> None:
+        plan, self.design = self._plan, self.X
+        surrogate = chosen_km(
+            self._numbers(self.X),
+            responses,
+            self.colnames,
+            plan.points.sampler.margins,
+            plan.noisy,
+            plan.progress,
+        )
+        self._estimate_on(surrogate, responses)
+
+    def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
+        X, finished = self._numbers(self.X), np.isfinite(y).all(axis=1)
+        self._set_design(X[finished])
+        self._estimate(Responses(y[finished], names, slice(None)))
+        self.X = self._labelled(X)
+        self._failure_notes = described(self.X, self.colnames, self.failed, filled=False)
+
+    def _estimate_on(self, surrogate: km, responses: Responses) -> None:
+        plan, emulator = self._plan, self._emulator(surrogate, responses)
+        importance = (responses.unit / responses.unit.max()) ** 2
+        found = estimate(
+            self._design(), plan.points, emulator, importance, self.nsim, self.nboot, self.conf,
+            plan.seed, plan.progress,
+        )  # fmt: skip
+        self._tabulate(found.summary, responses)
+        self._aggregate(found.together, responses)
+        responses.means[responses.live] = responses.centre + responses.unit * found.mean
+        self.E, self.V = responses.moments(found.variance)
+        self.surrogate, self.Q2, self.response = surrogate, surrogate.Q2(), responses.given
+        self._trusted, self._integrated = not found.doubts, found.points
+        opening = (
+            f"The {len(self.X)} runs may not support these indices, nor their intervals. "
+            "More can be added with `ask` and `update`."
+        )
+        doubt(*found.doubts, opening=opening)
+        advice = "Add runs with `ask` and `update`."
+        runs = self._numbers(self.design)
+        doubt_values_to_come(plan.points.sampler, runs, plan.spare, self.colnames, advice)
+
+    def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
+        processes, mix = processes_of(surrogate)
+        return Emulator(
+            processes,
+            columns=check.alignment("distribution", self.colnames, surrogate.names),
+            loadings=mix.loadings[:, responses.live] / responses.unit,
+            left=mix.left[responses.live] / responses.unit**2,
+            noisy=is_noisy(surrogate),
+            complete=not is_noisy(surrogate) and self._has_run_every_point(),
+        )
+
+    def _has_run_every_point(self) -> bool:
+        sampler = self._plan.points.sampler
+        margins = [sampler.margins[i] for i in sampler.free]
+        tables = [margin.values for margin in margins if isinstance(margin, Steps)]
+        if len(tables) < sampler.p:
+            return False
+        runs = np.unique(self._numbers(self.design)[:, sampler.free], axis=0)
+        in_law = np.all([np.isin(column, values) for column, values in zip(runs.T, tables)], axis=0)
+        return int(in_law.sum()) == math.prod(map(len, tables))
+
+    def _is_trusted(self) -> bool:
+        return self._trusted
+
+    def ask(self, n: Count = 1) -> Array:
+        """The `(n, d)` points to run next, which go on filling the space where the law has mass.
+
+        It costs no model run and changes nothing, so ask for a whole batch at once.
+
+        Examples
+        --------
+        >>> study = ps.shapleyGP(lambda X: np.exp(X).sum(1), [stats.norm()] * 2, budget=30, rng=0)
+        >>> study.ask(5).shape
+        (5, 2)
+        """
+        n, unrun = check.count("n", n), self._unrun()
+        if n > len(unrun):
+            raise ValueError(f"`n` is {n}, but only {len(unrun)} candidate points are left.")
+        return self._labelled(unrun[:n])
+
+    def _unrun(self) -> Array:
+        """The spare points that are not, even after rounding, points of the design."""
+        from scipy.spatial import KDTree
+
+        X, spare = self._numbers(self.X), self._plan.spare
+        spread = np.subtract(*np.quantile(np.vstack([X, spare]), [0.9, 0.1], axis=0))
+        unit = np.where(spread > 0, spread, 1)
+        return spare[KDTree(X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
+
+    def update(
+        self,
+        X: Numbers,
+        y: Numbers | FilePath,
+        *,
+        outputs: Members | None = None,
+        decimal: str | None = None,
+        missing: str = "raise",
+    ) -> Self:
+        """Add runs at any `(n, d)` points, fit and estimate again in place, and return the study.
+
+        The other arguments are as in `tell`. The kernel and the trend are chosen anew.
+
+        Examples
+        --------
+        >>> model = lambda X: np.exp(X).sum(axis=1)
+        >>> study = ps.shapleyGP(model, [stats.norm()] * 2, budget=30, rng=0)
+        >>> X = study.ask(5)
+        >>> len(study.update(X, model(X)).design)
+        35
+        """
+        if not self._told:
+            raise ValueError("`update` builds on the first runs: give their responses to `tell`.")
+        points, earlier = self._numbers(X), self.y.reshape(len(self.X), -1)
+        design = Design(self._labelled(points), self.colnames, self._plan.first_run)
+        given = given_responses(y, design, outputs, decimal, sample=X)
+        if len(points) == 1 and np.ndim(given) == 1 and self.outputs:
+            given = [given]
+        values, names = as_responses(given, len(points), "y")
+        if values.shape[1] != earlier.shape[1]:
+            raise ValueError(
+                f"`y` has {values.shape[1]} outputs, but the study has {earlier.shape[1]}."
+            )
+        if names and self.outputs:
+            values = values[:, check.alignment("y", names, self.outputs)]
+        if check.choice("missing", missing, MISSING) == "raise":
+            require_finite(values, design.X, self.colnames)
+        larger = copy.copy(self)
+        larger._set_design(np.vstack([self._numbers(self.X), points]))
+        self._adopt(*larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))
+        return self
+
+    def _preamble(self) -> list[str]:
+        return [
+            f"Model runs: {len(self.X)} ",
+            f"Kriging mean on {self._integrated:,} points, and {self.nsim} paths; "
+            f"{'least ' * bool(self.outputs)}leave-one-out Q2: {np.nanmin(self.Q2):.4f}",
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = [
+            dominant_error([self.Shapley], "the surrogate is more exact than is worth sampling")
+        ]
+        return notes + super()._notes()
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        fit: plots.Plot = lambda _, ax: self.surrogate.plot(ax=ax)  # noqa: E731
+        return {**super()._plots(), "errors": plots.errors, "fit": fit}
+
+
+def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
+    """Finish a waiting study with a model that was fitted already, whose runs become its own."""
+    study._set_design(
+        numbers_of(surrogate)[:, check.alignment("model", surrogate.names, study.colnames)]
+    )
+    y = surrogate.response.reshape(len(study.X), -1)
+    with study._estimating() as doubts:
+        study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
+        study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
+        study._doubt_results()
+    doubts.warn()
+    return study
+
+
+def add_runs(study: KrigingStudy, count: int) -> Array:
+    """Extend the design of a waiting study, and return the new rows."""
+    rows = study._unrun()[:count]
+    study._set_design(np.vstack([study._numbers(study.X), rows]))
+    return study._labelled(rows)

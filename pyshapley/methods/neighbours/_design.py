@@ -1,0 +1,106 @@
+"""A sample as its own design: rows that are close in X_u stand for draws that hold X_u."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Array, subset_members
+from ..._threads import on_threads
+from ...allocations._shapley import along_permutations, shapley_values
+from ._search import Draws, neighbour_variance, tour_variance
+from ._space import Space
+
+Subset = tuple[int, ...]
+
+
+def singles(d: int) -> list[list[int]]:
+    return [[i] for i in range(d)]
+
+
+def all_but_one(d: int) -> list[list[int]]:
+    return [[j for j in range(d) if j != i] for i in range(d)]
+
+
+@dataclass(frozen=True)
+class NeighbourDesign:
+    """`shapleysobol_knn`'s, in which every row has its neighbours sought."""
+
+    values: Array  # (n, d)
+    weights: Array  # the squared distance between two categories; NaN for a column of numbers
+    copies: Array | None  # a label for each row that its copies share
+    wanted: str  # "shapley", "first", "total" or "closed"
+    given: list[list[int]]  # the subsets, unless Shapley effects are wanted
+    perms: Array | None
+    neighbours: int | None  # None for the next row on a tour
+    noise: bool
+    threads: int | None
+
+    def subsets(self) -> list[Subset]:
+        d = self.values.shape[1]
+        if self.wanted != "shapley":
+            return list(map(tuple, self.given))
+        if self.perms is None:
+            return [u for size in range(d) for u in itertools.combinations(range(d), size + 1)]
+        perms = self.perms.tolist()
+        starts = (tuple(sorted(perm[: size + 1])) for size in range(d) for perm in perms)
+        return list(dict.fromkeys(starts))
+
+    def closed(self, space: Space, subsets: list[Subset], y: Array, rows: Array) -> Array:
+        """Var E[Y | X_u] / Var(Y) for each subset, from these rows."""
+        y = y[rows]
+        draws = None if self.copies is None else Draws.merged(self.copies[rows], y)
+        V = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0, ddof=1), np.nan)
+        known: dict[Subset, Array] = {(): 0 * V}
+        if self.wanted == "shapley" and not self.noise:
+            known[space.key(range(self.values.shape[1]))] = V / V
+
+        def share(key: Subset) -> Array:
+            points = space.points(key, rows)
+            if self.neighbours is None:
+                return 1 - tour_variance(points, y, draws) / V
+            return 1 - neighbour_variance(points, y, self.neighbours, draws=draws) / V
+
+        keys = [space.key(subset) for subset in subsets]
+        unknown = sorted(set(keys) - set(known), key=len, reverse=True)
+        known.update(zip(unknown, list(on_threads(share, unknown, self.threads))))
+        return np.array([known[key] for key in keys])
+
+    def indices(self, subsets: list[Subset], closed: Array) -> Array:
+        if self.wanted != "shapley":
+            return 1 - closed if self.wanted == "total" else closed
+        if self.perms is not None:
+            return along_permutations(subsets, closed, self.perms)
+        return shapley_values(by_code(subsets, closed))
+
+
+def by_code(subsets: list[Subset], closed: Array) -> Array:
+    """`(2^d, k)`, from the values of all subsets but the empty one."""
+    worth = np.zeros((len(subsets) + 1, closed.shape[1]))
+    worth[[sum(1 << i for i in subset) for subset in subsets]] = closed
+    return worth
+
+
+def subset_costs(
+    space: Space, y: Array, rows: Array, neighbours: int, noise: bool,
+    centres: Callable[[int], Array | None], copies: Array | None,
+) -> Array:  # fmt: skip
+    """`shapleySubsetMc`'s `(2^d, k)` costs E Var(Y | the others), for the subsets that vary.
+
+    `y` is in the order of `rows`. `centres` gives, for a subset's code, the rows whose neighbours
+    are sought, or None for all.
+    """
+    d, place, V = len(space.parts), np.argsort(rows), y.var(axis=0, ddof=1)
+    draws = None if copies is None else Draws.merged(copies[rows], y)
+    keys = [space.key(np.flatnonzero(~varying)) for varying in subset_members(np.arange(2**d), d)]
+    costs: dict[Subset, Array] = {(): V} if noise else {(): V, keys[0]: 0 * V}
+    unknown = {key: code for code, key in enumerate(keys) if key not in costs}
+
+    def cost(key: Subset) -> Array:
+        at = centres(unknown[key])
+        at = None if at is None else place[at]
+        return neighbour_variance(space.points(key, rows), y, neighbours, at, draws)
+
+    costs.update(zip(unknown, list(on_threads(cost, unknown))))
+    return np.array([costs[key] for key in keys])

@@ -1,0 +1,115 @@
+"""E Var(Y | X_u) from rows that are close in X_u. Nothing here builds an n by n matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ..._arrays import Array, chunks
+
+_AROUND = 20  # draws whose mean number of copies stands for that of a place
+_MOST_SCANNED = 8  # neighbours; a scan passes over all rows for each
+
+
+class Draws(NamedTuple):
+    """A sample whose copies are merged, since a row's copies are not its neighbours."""
+
+    of_row: Array  # each row's draw
+    first: Array  # each draw's first row
+    copies: Array
+    mean: Array  # (draws, k) responses
+    spread: Array  # their variance among the copies, as replicates of a noisy model have it
+
+    @classmethod
+    def merged(cls, labels: Array, y: Array) -> "Draws":
+        # Numbered by their first rows, which keeps the rows' random order.
+        of_row = pd.factorize(labels)[0]
+        _, first, copies = np.unique(of_row, return_index=True, return_counts=True)
+        mean, squares = np.zeros((2, len(first), y.shape[1]))
+        np.add.at(mean, of_row, y / copies[of_row, None])
+        np.add.at(squares, of_row, (y - mean[of_row]) ** 2)
+        return cls(of_row, first, copies, mean, squares / copies[:, None])
+
+    def variance(self, one: Array, other: Array, around: Array) -> Array:
+        """Half the mean squared difference between `(groups, pairs)` draws that are close.
+
+        A pair stands for copies[one] * copies[other] pairs of rows. Over the mean number of copies
+        `around` it, that weighs each place by its rows, and each partner by its law there.
+        """
+        weights = self.copies[one] * self.copies[other] / self.copies[around].mean(axis=1)[:, None]
+        squares = (self.mean[one] - self.mean[other]) ** 2 + self.spread[one] + self.spread[other]
+        return np.tensordot(weights, squares, axes=2) / weights.sum() / 2
+
+
+def neighbour_variance(
+    points: Array, y: Array, k: int, at: Array | None = None, draws: Draws | None = None
+) -> Array:
+    """The mean variance of `(n, outputs)` responses over a row and its k - 1 nearest neighbours."""
+    if draws is not None:
+        points = points[draws.first]
+        centres = points if at is None else points[np.unique(draws.of_row[at])]
+        near = KDTree(points).query(centres, min(max(k, _AROUND), len(points)))[1]
+        one, other = np.triu_indices(min(k, len(points)), 1)
+        return draws.variance(near[:, one], near[:, other], near)
+    if k <= _MOST_SCANNED and is_beyond_a_tree(*points.shape):
+        near = _scanned(points, np.arange(len(points)) if at is None else at, k)
+        return y[near.T].var(axis=0, ddof=1).mean(axis=0)
+    tree = KDTree(points, balanced_tree=False)
+    # In the tree's own order, consecutive queries touch the same memory.
+    near = tree.query(points[tree.indices if at is None else at], k)[1]
+    return y[near.T].var(axis=0, ddof=1).mean(axis=0)
+
+
+def is_beyond_a_tree(n: int, dimension: int) -> bool:
+    """A k-d tree prunes little unless the rows far outnumber the corners of their space."""
+    return dimension >= 6 and n < 50 * 2.0**dimension
+
+
+def _scanned(points: Array, at: Array, k: int) -> Array:
+    """Each of these rows, then its nearest ones, by |b|^2 / 2 - a . b over all rows b."""
+    points = points - points.mean(axis=0)
+    left, right = np.c_[-points, np.ones(len(points))], np.r_[points.T, [np.sum(points**2, 1) / 2]]
+    near = np.tile(at[:, None], k)
+    for part in chunks(len(at), len(points), 2**17):
+        distances, own = left[at[part]] @ right, np.arange(len(at[part]))
+        for j in range(1, k):
+            distances[own, near[part, j - 1]] = np.inf
+            near[part, j] = distances.argmin(axis=1)
+    return near
+
+
+def tour_variance(points: Array, y: Array, draws: Draws | None = None) -> Array:
+    """Half the mean squared step of the responses along a short closed tour of the rows."""
+    points = points if draws is None else points[draws.first]
+    if points.shape[1] == 1:
+        order = np.argsort(points[:, 0])
+        starts, stops = order, np.roll(order, -1)
+    else:
+        starts, stops = short_tour(points).T
+    if draws is not None:
+        around = KDTree(points).query(points[starts], min(_AROUND, len(points)))[1]
+        return draws.variance(starts[:, None], stops[:, None], around)
+    return np.mean((y[starts] - y[stops]) ** 2, axis=0) / 2
+
+
+def short_tour(points: Array) -> Array:
+    """The `(n, 2)` edges of a greedy tour: paths join end to end, nearest first, in rounds."""
+    ends, edges = np.tile(np.arange(len(points))[:, None], 2), []
+    while len(ends) > 1:
+        # Among the five ends nearest to an end, at most two are on its own path.
+        flat, path = ends.ravel(), np.arange(ends.size) // 2
+        distance, near = KDTree(points[flat]).query(points[flat], min(5, ends.size))
+        distance[path[near] == path[:, None]] = np.inf
+        partner = near[np.arange(ends.size), distance.argmin(axis=1)]
+        # A link is taken if it is the shortest that touches either of its paths.
+        rank, best = np.argsort(np.argsort(distance.min(axis=1))), np.full(len(ends), ends.size)
+        np.minimum.at(best, path, rank)
+        np.minimum.at(best, path[partner], rank)
+        own = np.flatnonzero((best[path] == rank) & (best[path[partner]] == rank))
+        edges.append(np.column_stack([flat[own], flat[partner[own]]]))
+        joined = np.column_stack([flat[own ^ 1], flat[partner[own] ^ 1]])
+        ends = np.vstack(
+            [np.delete(ends, np.append(path[own], path[partner[own]]), axis=0), joined]
+        )
+    return np.vstack([*edges, ends])

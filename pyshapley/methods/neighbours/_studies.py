@@ -1,0 +1,277 @@
+"""The studies of a sample alone: `shapleysobol_knn` and `shapleySubsetMc`."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array
+from ..._types import ModelLike
+from ...allocations._shapley import shapley_values
+from ...inputs._sample import codes, coordinates, copies
+from ...models._responses import Advice, Responses, squeezed
+from ...study._declaration import code, result, setting, stored_as
+from ...study._plan import SeededPlan
+from ...study._sample import SampleStudy
+from ...study._study import Titles
+from ...study._tables import make_table
+from ...uncertainty._bootstrap import bootstrap_summary
+from ...uncertainty._summary import Summary, percent
+from ..permutations._design import random_permutations
+from ._design import NeighbourDesign, Subset, all_but_one, singles, subset_costs
+from ._space import Space
+
+KINDS = {  # the start of R's heading, its column name, and our legend
+    "shapley": ("Shapley effects", "original", "Shapley effect"),
+    "first": ("(full) First order Sobol' indices", "Sobol", "Full first-order"),
+    "total": ("(independent) Total Sobol' indices", "Total Sobol", "Independent total"),
+    "closed": ("Closed Sobol' indices", "Closed Sobol", "Closed index"),
+}
+
+
+@dataclass
+class NeighbourPlan(SeededPlan):
+    wanted: str  # a key of KINDS
+    subsets: list[list[int]]
+    perms: Array | None = None  # if R drew them
+    resamples: list[Array] | None = None  # likewise, the rows of each subsample
+
+
+@stored_as("shapleysobol_knn")
+@dataclass(eq=False, repr=False)
+class NeighbourStudy(SampleStudy):
+    """What `shapleysobol_knn` returns. It has `Shap`, or with `U` it has `Sobol`.
+
+    Examples
+    --------
+    >>> study = ps.shapleysobol_knn(X=np.random.default_rng(0).normal(size=(100, 2)), U=1)
+    >>> "Sobol" in study, "Shap" in study
+    (True, False)
+    """
+
+    _plan: NeighbourPlan
+    _: KW_ONLY
+    model: ModelLike | None = code()
+    """The model as given; None after `load`."""
+    method: str
+    """Nearest neighbours ("knn"), or the next row on a tour ("rank")."""
+    n_knn: int
+    """The neighbours of a row, itself included."""
+    n_limit: int
+    """R's argument, which has no effect here."""
+    U: int | list[list[int]] | None
+    """None for Shapley effects; 1, 0 or the subsets for first-order, total or closed indices."""
+    n_perm: int | None
+    """The number of random permutations; None for all subsets."""
+    noise: bool
+    """Whether the output is taken as noisy."""
+    rescale: bool
+    """Whether the inputs are whitened and ranked."""
+    nboot: int | None
+    """The number of subsamples."""
+    boot: bool
+    """Whether there are any."""
+    boot_level: float
+    """The share of the rows in each."""
+    conf: float
+    """The level of the intervals."""
+    parl: int | None
+    """The number of threads; None for one per core."""
+    w: Array
+    """R's weight for each size of subset."""
+    conf_int: pd.DataFrame | None = result()
+    """The table again, under R's name, if it has intervals."""
+    VE: list[Array] = result()
+    """The subsets' closed indices, in one array per size."""
+    indices: list[Array] = result(positions=True)
+    """The subsets as columns, in one array per size."""
+    perms: Array | None = result(positions=True)
+    """The random permutations, if any."""
+    Shap: pd.DataFrame = result(init=False)
+    """The Shapley effects."""
+    Sobol: pd.DataFrame = result(init=False)
+    """The indices that `U` asks for."""
+
+    def __post_init__(self) -> None:
+        setattr(self, next(iter(self._titles)), None)
+
+    @property
+    def _titles(self) -> Titles:
+        subject, _, legend = KINDS[self._plan.wanted]
+        procedure = "ranking" if self.method == "rank" else "nearest-neighbor"
+        heading = f"{subject} estimation by {procedure}"
+        if self._plan.wanted == "shapley":
+            return {"Shap": (f"{heading} procedure", legend)}
+        return {"Sobol": (heading, legend)}
+
+    def _design(self) -> NeighbourDesign:
+        return NeighbourDesign(
+            *coordinates(self.X, self.rescale),
+            copies=copies(self.X),
+            wanted=self._plan.wanted,
+            given=self._plan.subsets,
+            perms=neighbour_draws(self)[0],
+            neighbours=None if self.method == "rank" else self.n_knn,
+            noise=self.noise,
+            threads=self.parl,
+        )
+
+    def _estimate(self, responses: Responses) -> None:
+        rng, design, y = np.random.default_rng(self._plan.seed), self._design(), responses.scaled
+        space, subsets = Space(design.values, design.weights, rng), design.subsets()
+
+        def closed_on(rows: Array) -> Array:
+            return design.closed(space, subsets, y, rng.permutation(rows))
+
+        closed = closed_on(np.arange(len(y)))
+        estimate = self._allocated(design, subsets, closed)[None]
+        summary = Summary({"original": estimate})
+        if self.nboot:
+            draws = [
+                self._allocated(design, subsets, closed_on(rows))
+                for rows in neighbour_draws(self)[1]
+            ]
+            summary = bootstrap_summary(estimate, np.array(draws)[:, None], self.conf, "basic")
+            summary.interval = (
+                f"{percent(self.conf)}, R's basic interval over {self.nboot} subsamples of "
+                f"{percent(self.boot_level)} of the rows (not calibrated)"
+            )
+        self._tabulate(summary, responses)
+        self._list_by_size(subsets, responses.widened(closed))
+        self.E, self.V = responses.moments(y.var(axis=0, ddof=1))
+        self.conf_int = self[next(iter(self._titles))] if self.nboot else None
+        self.perms = design.perms
+
+    def _allocated(self, design: NeighbourDesign, subsets: list[Subset], closed: Array) -> Array:
+        return design.indices(subsets, closed)
+
+    def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
+        """Set R's `indices` and `VE`, which start with the empty subset for Shapley effects."""
+        by_size: dict[int, list[int]] = {}
+        for row, subset in enumerate(subsets):
+            by_size.setdefault(len(subset), []).append(row)
+        self.VE, self.indices = [], []
+        if self._plan.wanted == "shapley":
+            self.VE, self.indices = [np.zeros(1)], [np.zeros((0, 1), int)]
+        for rows in by_size.values():
+            self.VE.append(squeezed(closed[rows]))
+            self.indices.append(np.array([subsets[row] for row in rows], dtype=int).T)
+
+    def extract(self) -> dict[str, pd.DataFrame]:
+        """The full first-order (`Sobol`) and independent total (`Sobol_tot`) indices.
+
+        They come from the subsets that the Shapley effects used, so with `n_perm` an input that
+        never came first, or last, has NaN.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).normal(size=(100, 2))
+        >>> list(ps.shapleysobol_knn(lambda X: X[:, 0], X).extract())
+        ['Sobol', 'Sobol_tot']
+        """
+        if "Shap" not in self._tables():
+            raise ValueError("`extract` needs a study of Shapley effects, made without `U`.")
+        d, outputs = len(self.colnames), self.outputs or ["Y1"]
+        closed = {
+            tuple(subset): value
+            for subsets, values in zip(self.indices, self.VE)
+            for subset, value in zip(subsets.T.tolist(), values)
+        }
+
+        def column(subsets: list[list[int]]) -> Array:
+            return np.array(
+                [np.resize(closed.get(tuple(u), np.nan), len(outputs)) for u in subsets]
+            )
+
+        values = {"Sobol": column(singles(d)), "Sobol_tot": 1 - column(all_but_one(d))}
+        return {k: make_table({"original": v}, self.colnames, outputs) for k, v in values.items()}
+
+    def _preamble(self) -> list[str]:
+        return []
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        column = "original" if self.nboot else KINDS[self._plan.wanted][1]
+        return {
+            k: table.rename(columns={"original": column}) for k, table in super()._shown().items()
+        }
+
+
+def neighbour_draws(study: NeighbourStudy) -> tuple[Array | None, Iterable[Array]]:
+    """The permutations and the subsamples' rows: those that R drew, or else the seed's."""
+    plan, (n, d) = study._plan, study.X.shape
+    rng, perms = np.random.default_rng([plan.seed, 1]), plan.perms
+    if perms is None and study.n_perm:
+        perms = random_permutations(study.n_perm, d, rng)
+    own = (rng.permutation(n)[: round(n * study.boot_level)] for _ in range(study.nboot or 0))
+    return perms, own if plan.resamples is None else plan.resamples
+
+
+@dataclass
+class SubsetPlan(SeededPlan):
+    weights: Array  # the squared distance between two categories; NaN for a column of numbers
+    sizes: list[int]  # the rows whose neighbours are sought, by the number of inputs that vary
+    resamples: list[Array] | None = None  # those rows for each subset, if R drew them
+
+
+@stored_as("shapleySubsetMc")
+@dataclass(eq=False, repr=False)
+class SubsetStudy(SampleStudy):
+    """What `shapleySubsetMc` returns.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2))
+    >>> ps.shapleySubsetMc(X, X[:, 0]).cost
+    200
+    """
+
+    _plan: SubsetPlan
+    _: KW_ONLY
+    names: list[str]
+    """The inputs' names, under R's name for them."""
+    Ntot: int | None
+    """About how many neighbour searches were allowed."""
+    Ni: int
+    """The neighbours of a row, itself included."""
+    cat: list[int] = setting(positions=True)
+    """The inputs that were declared categorical."""
+    weight: Array
+    """The squared distance between two levels of each."""
+    discrete: list[int] = setting(positions=True)
+    """R's argument, which has no effect here."""
+    noise: bool
+    """Whether the output is taken as noisy."""
+    cost: int
+    """The neighbour searches made."""
+    shapley: Array = result()
+    """The `(d,)` or `(d, k)` Shapley effects."""
+
+    _TITLES: ClassVar[Titles] = {"shapley": ("Shapley effects:", "Shapley effect")}
+    _ADVICE_ON_GAPS = Advice.SAMPLE
+
+    def _estimate(self, responses: Responses) -> None:
+        rng = np.random.default_rng(self._plan.seed)
+        space, rows = Space(codes(self.X)[0], self._plan.weights, rng), rng.permutation(len(self.X))
+        y = responses.scaled[rows]
+        costs = subset_costs(space, y, rows, self.Ni, self.noise, self._centres, copies(self.X))
+        V, unexplained = costs[-1], costs[0]
+        self.shapley = squeezed(responses.widened(shapley_values(costs) / (V - unexplained)))
+        self.E, self.V = responses.moments(V)
+
+    def _centres(self, code: int) -> Array | None:
+        """The rows whose neighbours serve a subset of varying inputs: R's draw, ours, or all."""
+        if self._plan.resamples is not None:
+            return self._plan.resamples[code]
+        n, size = len(self.X), self._plan.sizes[code.bit_count()]
+        if size == n:
+            return None
+        return np.random.default_rng([self._plan.seed, code]).choice(n, size, False)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        effects = super()._tables()["shapley"].reshape(len(self.names), -1)
+        return {"shapley": make_table({"original": effects}, self.names, self.outputs or ["Y1"])}
+
+    def _notes(self) -> list[str]:
+        return ["Confidence intervals: none (shapleysobol_knn has them)."]

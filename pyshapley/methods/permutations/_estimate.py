@@ -1,0 +1,164 @@
+"""Shapley effects and two Sobol' indices from the responses to a permutation design.
+
+With c(j) the mean inner variance at step j over Var(Y), c(0) = 0 and c(p) = 1, the input at place j
+receives c(j) - c(j-1); the first input's total index is c(1), and the last one's first-order
+index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._arrays import Array, chunks
+from ...uncertainty._statistic import Cells, Rows, Sample, Statistic, spread
+
+POOL_BELOW = 10  # with fewer outer draws, a cell says too little about its own spread
+
+
+@dataclass(frozen=True)
+class NestedDesign:
+    perms: Array  # (m, p), of the inputs that vary
+    Nv: int
+    No: int
+    Ni: int
+    exact: bool  # whether they are all permutations, or a random sample of them
+
+    def statistic(self, y: Array) -> Statistic:
+        """The estimator on `(runs, k)` responses."""
+        return self.statistic_of(y[: self.Nv], self.variances(y))
+
+    def variances(self, y: Array) -> Array:
+        return inner_variances(y[self.Nv :], len(self.perms), self.No, self.Ni)
+
+    def statistic_of(self, joint: Array, variances: Array) -> Statistic:
+        return statistic(joint, variances, self.perms, self.exact)
+
+
+def inner_variances(y: Array, m: int, No: int, Ni: int) -> Array:
+    """`(m, p - 1, No, k)` variances of the inner blocks, from the rows after the first `Nv`."""
+    blocks = y.reshape(-1, Ni, y.shape[1])
+    result = np.empty((len(blocks), y.shape[1]))
+    for part in chunks(len(blocks), Ni * y.shape[1]):
+        draws = np.ascontiguousarray(blocks[part].swapaxes(0, 1))  # short axes reduce slowly
+        result[part] = (draws - draws[0]).var(axis=0, ddof=1)  # exactly 0 for equal responses
+    return result.reshape(m, len(blocks) // (m * No), No, y.shape[1])
+
+
+def statistic(joint: Array, variances: Array, perms: Array, exact: bool) -> Statistic:
+    """The estimator on `(Nv, k)` joint responses and the inner variances."""
+    Nv, p = len(joint), perms.shape[1]
+    samples: list[Sample] = [Rows(np.stack([joint, joint**2], axis=1))]
+    if p > 1:
+        samples.append(_blocks(variances, perms) if exact else _Permutations(variances, perms))
+
+    def formula(moments: Array, costs: Array | None = None) -> Array:
+        V = spread(moments[..., :1, :], moments[..., 1:, :]) * Nv / (Nv - 1)
+        if costs is None:
+            return np.stack([V / V] * 3, axis=-3)
+        gained, before_last, at_first, *shares = np.split(costs, costs.shape[-2] // p, axis=-2)
+        last, first = shares or (1 / p, 1 / p)
+        return np.stack([gained / V + last, 1 - before_last / last / V, at_first / first / V], -3)
+
+    return Statistic(samples, formula)
+
+
+def _blocks(variances: Array, perms: Array) -> Cells:
+    """The paper's algorithm 1 resamples the outer blocks of each permutation and step."""
+    m, steps, No, k = variances.shape
+    p, cell = steps + 1, np.arange(m * steps).reshape(m, steps)
+    terms = [
+        (perms[:, :-1], cell, 1.0),
+        (perms[:, 1:], cell, -1.0),
+        (p + perms[:, -1], cell[:, -1], 1.0),
+        (2 * p + perms[:, 0], cell[:, 0], 1.0),
+    ]
+    rows = np.concatenate([inputs.ravel() for inputs, _, _ in terms])
+    columns = np.concatenate([cells.ravel() for _, cells, _ in terms])
+    weights = np.concatenate([np.full(cells.size, sign / m) for _, cells, sign in terms])
+    loading = sparse.csr_array((weights, (rows, columns)), shape=(3 * p, cell.size))
+    varying = np.cumsum(1 << perms[:, :-1], axis=1).ravel()
+    return Cells(variances.reshape(-1, No, k), loading, varying if No < POOL_BELOW else None)
+
+
+class _Permutations(Rows):
+    """The paper's algorithm 2 resamples whole permutations.
+
+    A permutation's row has five features for each input, most of them 0. They would outweigh the
+    design itself, so they are kept only where many resamples at a time make it pay.
+    """
+
+    def __init__(self, variances: Array, perms: Array) -> None:
+        self.costs, self.perms, self.size = variances.mean(axis=2), perms, len(perms)
+        self.mean = self._weighted_mean(1)
+
+    def _terms(self, rows: slice) -> Iterator[tuple[Array, Array]]:
+        """Each permutation's feature, and the `(m, k)` value that it adds there."""
+        perms, costs, p = self.perms[rows], self.costs[rows], self.perms.shape[1]
+        for j in range(p):
+            yield perms[:, j], _gain(costs, j, 0)
+        ones = np.ones_like(costs[:, 0])
+        ends = [(-1, costs[:, -1]), (0, costs[:, 0]), (-1, ones), (0, ones)]
+        for part, (end, values) in enumerate(ends, start=1):
+            yield perms[:, end] + part * p, values
+
+    def _weighted_mean(self, weights: Array | int) -> Array:
+        count, terms = 5 * self.perms.shape[1], self._terms(slice(None))
+        return np.sum([_sums_by(f, values * weights, count) for f, values in terms], 0) / self.size
+
+    def part(self, rows: slice) -> Array:
+        features = np.zeros((len(self.perms[rows]), *self.mean.shape))
+        for feature, values in self._terms(rows):
+            features[np.arange(len(features)), feature] = values
+        return features
+
+    @cached_property
+    def values(self) -> Array:  # type: ignore[override]
+        return self.part(slice(None))
+
+    def resampled(self, picks: Array) -> Array:
+        if len(picks) > 1:
+            return super().resampled(picks)
+        return self._weighted_mean(np.bincount(picks[0], minlength=self.size)[:, None])[None]
+
+
+def _gain(costs: Array, j: int, whole: float) -> Array:
+    """What the input at place j, from 0, receives if all inputs together cost `whole`."""
+    after: Any = costs[:, j] if j < costs.shape[1] else whole
+    return after - (costs[:, j - 1] if j else 0)
+
+
+def _sums_by(labels: Array, values: Array, count: int) -> Array:
+    """`(count, k)` sums of `(m, k)` values over equal labels."""
+    labels = np.ascontiguousarray(labels)
+    return np.stack([np.bincount(labels, column, count) for column in values.T], axis=1)
+
+
+def r_errors(variances: Array, V: Array, perms: Array, exact: bool) -> Array:
+    """The standard errors that R's `sensitivity` prints, which are not calibrated."""
+    (m, p), No = perms.shape, variances.shape[2]
+    if p == 1:
+        return np.zeros((3, 1, len(V)))
+    costs = variances.mean(axis=2) / V
+
+    if exact:
+        within = variances.var(axis=2) / V**2
+        by_place = (_sums_by(perms[:, j], within[:, min(j, p - 2)], p) for j in range(p))
+        squares = [sum(by_place) / (m * No)]
+    else:
+        first, second = np.zeros((2, p, len(V)))
+        for j in range(p):
+            gain = _gain(costs, j, 1)
+            first += _sums_by(perms[:, j], gain, p) / m
+            second += _sums_by(perms[:, j], gain**2, p) / m
+        squares = [(second - first**2) / m]
+    for end in (-1, 0):
+        inputs, a = np.ascontiguousarray(perms[:, end]), costs[:, end]
+        k = np.maximum(np.bincount(inputs, minlength=p), 1)[:, None]
+        mean, total = _sums_by(inputs, a, p) / k, _sums_by(inputs, a**2, p)
+        # For the exact method, R subtracts the squared mean from a sum of squares, not their mean.
+        squares.append((total - mean**2) / (No * k) if exact else (total / k - mean**2) / k)
+    return np.sqrt(np.maximum(squares, 0))

@@ -1,0 +1,88 @@
+"""R's pick-freeze functions for independent inputs, with their designs, tables and intervals."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ... import _checks as check
+from ..._types import Count, ModelLike, Numbers, Seed
+from ...designs._pick_freeze import classical_swaps, hybrids
+from ...inputs._two_samples import two_samples
+from ...models._model import as_model, keeps_types
+from ...study._access import run
+from ...study._call import describe_call
+from ._studies import ClassicalPlan, ClassicalStudy
+
+
+class _Estimator(Protocol):
+    def __call__(
+        self,
+        model: ModelLike | None = None,
+        X1: Numbers | None = None,
+        X2: Numbers | None = None,
+        nboot: Count = 0,
+        conf: float = 0.95,
+        *,
+        rng: Seed = None,
+        **model_args: object,
+    ) -> ClassicalStudy: ...
+
+
+def _public(function: str, estimator: str, summary: str) -> _Estimator:
+    def method(
+        model: ModelLike | None = None,
+        X1: Numbers | None = None,
+        X2: Numbers | None = None,
+        nboot: Count = 0,
+        conf: float = 0.95,
+        *,
+        rng: Seed = None,
+        **model_args: object,
+    ) -> ClassicalStudy:
+        runner = as_model(model, model_args)
+        first, second, names = two_samples(X1, X2, keeps_types(runner))
+        nboot, conf, d = check.bootstrap_size(nboot), check.share("conf", conf), len(names)
+        swapped = classical_swaps(d)
+        seed = check.new_seed(check.generator(rng))
+        study = ClassicalStudy(
+            ClassicalPlan(names, np.arange(d), seed, resamples=None, estimator=estimator),
+            X=hybrids(first, second, swapped), colnames=names,
+            call=describe_call(function, model, nboot=nboot or None),
+            model=model, X1=first, X2=second, nboot=nboot, conf=conf,
+        )  # fmt: skip
+        return run(study, runner, model_args)
+
+    method.__name__ = method.__qualname__ = function
+    method.__doc__ = f"""First-order and total Sobol' indices of independent inputs, as in R.
+
+    {summary}
+
+    `X1` and `X2` are two independent `(n, d)` samples. The design stacks `X1`, `X2`, then `X1` with
+    each column from `X2` in turn: `n (d + 2)` model runs. If a column is not numbers, the model
+    gets a DataFrame with the samples' types and categories. `nboot` draws, seeded by `rng`, give
+    the basic bootstrap interval at the level `conf`. Returns a study with the tables `S`, `T`, and
+    `V` (the variance, then the quantities behind `S` and `T`).
+
+    Examples
+    --------
+    >>> X1, X2 = np.random.default_rng(0).normal(size=(2, 50_000, 2))
+    >>> ps.{function}(lambda X: X[:, 0] + 2 * X[:, 1], X1, X2).T["original"].round(1).tolist()
+    [0.2, 0.8]
+    """
+    return method
+
+
+sobol2002 = _public(
+    "sobol2002", "sobol2002", "Saltelli's (2002) estimator; it needs a centred output."
+)
+sobol2007 = _public(
+    "sobol2007", "sobol2007", "The estimator of Sobol' et al. (2007); it needs a centred output."
+)
+soboljansen = _public(
+    "soboljansen", "jansen", "Jansen's (1999) estimator, from squared differences."
+)
+sobolmartinez = _public(
+    "sobolmartinez",
+    "martinez",
+    "Martinez's estimator, with Fisher-z intervals unless `nboot` is given.",
+)

@@ -1,0 +1,66 @@
+"""`sobolGP`: R's Sobol' indices on kriging paths, with its choice of the next run."""
+
+import numpy as np
+
+from ... import _checks as check
+from ..._memory import require_room
+from ..._types import Count, Numbers, Seed
+from ...designs._pick_freeze import hybrids
+from ...inputs._two_samples import two_samples
+from ...study._call import describe_call
+from ...study._plan import ResampledPlan
+from ...surrogates.kriging._foreign import KrigingLike, as_km
+from ._path_formulas import METHODS, path_swaps
+from ._path_study import SobolPathStudy, on_its_paths
+
+
+def sobolGP(
+    model: KrigingLike, type: str = "SK", MCmethod: str = "sobol", X1: Numbers | None = None,
+    X2: Numbers | None = None, nsim: Count = 100, nboot: Count = 1, conf: float = 0.95,
+    sequential: bool = False, candidate: Numbers | None = None, sequential_tot: bool = False,
+    max_iter: Count = 1000, *, rng: Seed = None,
+) -> SobolPathStudy:  # fmt: skip
+    """Sobol' indices of independent inputs on the paths of a kriging model, as in R.
+
+    It runs no model. `type` is "SK" to take the fitted trend as known, or "UK". `MCmethod` is
+    "sobol" or "sobolEff", or with total indices "sobol2002", "sobol2007" or "soboljansen". With
+    `sequential` or `sequential_tot`, `ask` gives the `candidate` that most lowers the indices'
+    variance, and `tell` adds its run. `max_iter` has no effect.
+
+    Examples
+    --------
+    >>> X1, X2 = np.random.default_rng(0).normal(size=(2, 20_000, 2))
+    >>> model = ps.km(X1[:20], X1[:20] @ [1, 2], "linear")
+    >>> ps.sobolGP(model, "UK", "soboljansen", X1, X2, nsim=5).T["mean"].round(1)
+    array([[0.2, 0.8]])
+    """
+    surrogate, method = as_km(model), check.choice("MCmethod", MCmethod, METHODS)
+    first, second, names = two_samples(X1, X2)
+    check.finite("X1", first)
+    check.alignment("X1", names, surrogate.names)
+    names = names if check.own_labels(X1) else surrogate.names
+    nsim, nboot = (
+        check.count("nsim", nsim, 2, "a variance needs two paths"),
+        max(check.count("nboot", nboot, 0), 1),
+    )
+    sequential, totals = (
+        check.flag("sequential", sequential),
+        check.flag("sequential_tot", sequential_tot),
+    )
+    if (sequential or totals) and candidate is None:
+        raise ValueError("`candidate` is missing: give the points among which to choose.")
+    if totals and "e" not in METHODS[method]:
+        raise ValueError(
+            f"`sequential_tot` needs total indices, which `MCmethod` '{method}' has not."
+        )
+    X = hybrids(first, second, path_swaps(method, len(names)))
+    require_room(f"{nsim} paths", nsim * (8 * len(X) + 8 * nboot * len(names)), "Lower `nsim`.")
+    study = SobolPathStudy(
+        ResampledPlan(names, np.arange(len(names)), check.new_seed(check.generator(rng)), None),
+        X=X, colnames=names, call=describe_call("sobolGP", model, type=type, MCmethod=method),
+        model=surrogate, type=check.choice("type", type, ["SK", "UK"]), method=method, X1=first,
+        X2=second, nsim=nsim, nboot=nboot, conf=check.share("conf", conf), sequential=sequential,
+        sequential_tot=totals,
+        candidate=None if candidate is None else check.points("candidate", candidate, names),
+    )  # fmt: skip
+    return on_its_paths(study)

@@ -1,0 +1,238 @@
+"""The study of `sobolGP`."""
+
+import copy
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks as check
+from ..._arrays import Array, chunks
+from ..._threads import on_threads
+from ..._types import Numbers
+from ...designs._pick_freeze import by_row
+from ...display import _plots as plots
+from ...models._responses import Responses, as_responses, require_finite
+from ...study._declaration import result, setting, stored_as
+from ...study._plan import ResampledPlan
+from ...study._study import Study, Titles
+from ...study._tables import make_table
+from ...surrogates.kriging._km import km, process_of
+from ...surrogates.kriging._paths import draw_paths
+from ...surrogates.kriging._process import Process
+from ...surrogates.kriging._updates import with_known_trend, with_runs
+from ...uncertainty._bootstrap import replicate
+from ...uncertainty._summary import percent
+from ._path_formulas import METHODS, path_statistic
+
+_RUINOUS_MEAN = 10  # standard deviations, past which R's uncentred formulas are not followed
+
+
+@stored_as("sobolGP")
+@dataclass(eq=False, repr=False)
+class SobolPathStudy(Study):
+    """What `sobolGP` returns. `y` is the kriging mean on `X`; `to_frame` gives plain tables.
+
+    As in R, `S` and `T` hold the `(nboot + 1, nsim)` replicates `S1`, `S2`, ..., then `mean`,
+    `var`, `ci`, `varPG` and `varMC`, and with a sequential choice `xnew` and its place `xnewi`.
+
+    Examples
+    --------
+    >>> X1, X2 = np.random.default_rng(0).random((2, 100, 2))
+    >>> ps.sobolGP(ps.km(X1[:20], X1[:20, 0] ** 2, rng=0), X1=X1, X2=X2, nsim=5).S["ci"].shape
+    (2, 2)
+    """
+
+    _plan: ResampledPlan
+    _: KW_ONLY
+    model: km
+    """The kriging model, which is saved with the study."""
+    type: str
+    """The kriging: "SK" if the trend is taken as known, else "UK"."""
+    method: str
+    """The pick-freeze formula."""
+    X1: Array
+    """The first sample."""
+    X2: Array
+    """The second sample."""
+    nsim: int = setting(fixed=True)
+    """The number of paths."""
+    nboot: int
+    """The number of bootstrap draws; 1 for none."""
+    conf: float
+    """The level of the intervals."""
+    sequential: bool
+    """Whether a candidate is chosen for the first-order indices."""
+    sequential_tot: bool
+    """Whether one is chosen for the totals."""
+    candidate: Array | None
+    """The points among which it is chosen."""
+    S: dict[str, Any] = result()
+    """The first-order indices."""
+    T: dict[str, Any] = result()
+    """The total indices, if the formula has them."""
+
+    @property
+    def _titles(self) -> Titles:
+        totals = {"T": ("Total indices:", "Total")} if "e" in METHODS[self.method] else {}
+        return {"S": ("First order indices:", "First-order"), **totals}
+
+    def _estimate_on_paths(self) -> None:
+        process, n = process_of(self.model), len(self.X1)
+        process = with_known_trend(process) if self.type == "SK" else process
+        candidates = self.X[:0] if self.candidate is None else self.candidate
+        where = check.alignment("X1", self.colnames, self.model.names)
+        points = np.vstack([self.X, candidates])[:, where]
+        mean = process.mean(points)
+        responses = Responses(mean[: len(self.X), None], ["Y1"], slice(n))
+        paths = draw_paths(process, points, self.nsim, np.random.default_rng([self._plan.seed, 1]))
+        errors = (paths - mean[:, None])[len(self.X) :] / responses.unit
+        paths = (paths[: len(self.X)] - responses.centre) / responses.unit
+        offset = float(responses.centre[0] / responses.unit[0])
+        offset *= abs(offset) < _RUINOUS_MEAN * responses.scaled[:n].std()
+        estimator = path_statistic(by_row(paths, n), self.method, offset)
+        draws = estimator.estimate()[None]
+        if self.nboot > 1:
+            draws = np.concatenate([draws, replicate(estimator, self._plan.picks(n, self.nboot))])
+        left = self._variances_left(process, points, paths, errors, offset)
+        for t, (name, wanted) in enumerate(
+            zip(self._titles, (self.sequential, self.sequential_tot))
+        ):
+            own = self._listed(name, draws[:, t])
+            if wanted:
+                best = int(np.nanargmin(left[:, t]))
+                own |= {
+                    "xnew": pd.DataFrame(candidates[[best]], columns=self.colnames),
+                    "xnewi": best,
+                }
+            setattr(self, name, own)
+        self.replicates = {
+            name: draws[:, t].transpose(2, 0, 1) for t, name in enumerate(self._titles)
+        }
+        self.interval = (
+            f"{percent(self.conf)}, percentiles of {self.nsim} paths by {len(draws)} samples"
+        )
+        self.y, self._told = mean[: len(self.X)], True
+        self.E, self.V = responses.moments(np.mean(paths[:n].var(axis=0, ddof=1), keepdims=True))
+
+    def _listed(self, name: str, draws: Array) -> dict[str, Any]:
+        """From `(samples, d, nsim)` replicates."""
+        flat = draws.swapaxes(0, 1).reshape(draws.shape[1], -1)
+        resampled = (
+            draws.var(axis=0, ddof=1).mean(axis=1) if len(draws) > 1 else np.full(len(flat), np.nan)
+        )
+        each = {
+            f"{name}{i + 1}": own if len(own) > 1 else own[0]
+            for i, own in enumerate(draws.swapaxes(0, 1))
+        }
+        return each | {
+            "mean": flat.mean(axis=1)[None],
+            "var": flat.var(axis=1, ddof=1)[None],
+            "ci": np.quantile(flat, [(1 - self.conf) / 2, (1 + self.conf) / 2], axis=1),
+            "varPG": draws.var(axis=2, ddof=1).mean(axis=0)[None],
+            "varMC": resampled[None],
+        }
+
+    def _variances_left(
+        self, process: Process, points: Array, paths: Array, errors: Array, offset: float
+    ) -> Array:
+        """`(candidates, tables)`: across paths, once each passes through its mean there."""
+        if not (self.sequential or self.sequential_tot):
+            return np.empty((0, 2))
+        at = process.terms(points[len(paths) :])
+        parts = chunks(len(paths), len(process.design), 2**20)
+        pulls = np.vstack([process.covariance(process.terms(points[rows]), at) for rows in parts])
+        pulls /= at.variance() + 1e-12
+
+        def left(c: int) -> Array:
+            moved = by_row(paths - np.outer(pulls[:, c], errors[c]), len(self.X1))
+            return path_statistic(moved, self.method, offset).estimate().var(axis=-1).sum(axis=-1)
+
+        return np.array(list(on_threads(left, range(len(errors)))))
+
+    def ask(self, tot: bool = False) -> pd.DataFrame:
+        """The candidate to run next, for the first-order indices or with `tot` for the totals.
+
+        Examples
+        --------
+        >>> X1, X2 = np.random.default_rng(0).random((2, 100, 2))
+        >>> model = ps.km(X1[:9], X1[:9].prod(axis=1), rng=0)
+        >>> ps.sobolGP(model, X1=X1, X2=X2, nsim=5, sequential=True, candidate=X2[:5]).ask().shape
+        (1, 2)
+        """
+        chosen = ((self.T if check.flag("tot", tot) else self.S) or {}).get("xnew")
+        if chosen is None:
+            raise ValueError(
+                f"No point was chosen: give `candidate`, and `sequential{'_tot' * tot}`."
+            )
+        return chosen
+
+    def tell(  # type: ignore[override]
+        self,
+        y: Numbers | None = None,
+        xpoint: Numbers | None = None,
+        newcandidate: Numbers | None = None,
+    ) -> Self:
+        """Add the runs `y` at `xpoint`, by default the point of `ask`, and estimate again in place.
+
+        The kriging parameters stay as they are. The points leave the candidates, unless
+        `newcandidate` replaces those.
+
+        Examples
+        --------
+        >>> X1, X2 = np.random.default_rng(0).random((2, 100, 2))
+        >>> study = ps.sobolGP(ps.km(X1[:9], X1[:9].prod(axis=1), rng=0), X1=X1, X2=X2, nsim=5)
+        >>> len(study.tell(0.25, [0.5, 0.5]).model.design)
+        10
+        """
+        points = check.points(
+            "xpoint", self.ask(not self.sequential) if xpoint is None else xpoint, self.colnames
+        )
+        values = as_responses(y, len(points), "y")[0]
+        require_finite(values, points, self.colnames)
+        draft, where = copy.copy(self), check.alignment("X1", self.colnames, self.model.names)
+        draft.model = with_runs(self.model, points[:, where], values.reshape(len(points)))
+        if newcandidate is not None:
+            draft.candidate = check.points("newcandidate", newcandidate, self.colnames)
+        elif self.candidate is not None:
+            draft.candidate = self.candidate[
+                ~(self.candidate[:, None] == points).all(axis=2).any(axis=1)
+            ]
+        if draft.candidate is not None and not len(draft.candidate):
+            draft.candidate, draft.sequential, draft.sequential_tot = None, False, False
+        self.__dict__ = on_its_paths(draft).__dict__
+        return self
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        def table(own: dict[str, Any]) -> pd.DataFrame:
+            columns = {
+                "original": own["mean"], "std. error": np.sqrt(own["var"]),
+                "min. c.i.": own["ci"][:1], "max. c.i.": own["ci"][1:],
+                "varPG": own["varPG"], "varMC": own["varMC"],
+            }  # fmt: skip
+            return make_table({k: v.T for k, v in columns.items()}, self.colnames, ["Y1"])
+
+        return {name: table(self[name]) for name in self._titles}
+
+    def _preamble(self) -> list[str]:
+        return [
+            f"Method: {self.method}", "", f"Model runs: {len(self.model.design)} ", "",
+            f"Number of GP realizations: {self.nsim} ", "", f"Kriging type: {self.type} ",
+        ]  # fmt: skip
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        return {
+            k: v.iloc[:, :4].rename(columns={"original": "estimate"})
+            for k, v in super()._shown().items()
+        }
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        return {**super()._plots(), "errors": plots.errors}
+
+
+def on_its_paths(study: SobolPathStudy) -> SobolPathStudy:
+    with study._estimating() as doubts:
+        study._estimate_on_paths()
+    doubts.warn()
+    return study

@@ -1,0 +1,99 @@
+"""The study of `shapleyBlockEstimationS` and `shapleyBlockEstimationX`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array
+from ..._doubts import doubt_as_in_r
+from ..._messages import ResponseError
+from ...allocations._shapley import shapley_values
+from ...inputs._matrices import covariance
+from ...models._responses import Advice, Responses
+from ...study._declaration import result, stored_as
+from ...study._sample import SampleStudy
+from ...study._study import Titles
+from ...study._tables import make_table
+from ._block_search import best_blocks
+from ._fits import explained
+
+_NEARLY_ONE = 0.01
+
+
+@stored_as("blocks")
+@dataclass(eq=False, repr=False, kw_only=True)
+class BlockStudy(SampleStudy):
+    """What the two block estimators return. From `Beta` and `S`, its `X` has no row.
+
+    Examples
+    --------
+    >>> ps.shapleyBlockEstimationS([1, 1, 1], np.eye(3)).label.tolist()
+    [1, 2, 3]
+    """
+
+    kappa: float
+    """The penalty on a block's size."""
+    M: int
+    """The most inputs in a block."""
+    tol: float
+    """As in `shapleyLinearGaussian`."""
+    sound: bool | None
+    """Whether the effects are those of `S_B` alone, and sum to 1."""
+    Beta: Array = result()
+    """The slopes."""
+    S: Array = result()
+    """The inputs' covariance."""
+    label: Array = result()
+    """Each input's block, numbered from 1 as in R."""
+    S_B: Array = result()
+    """The covariance, with zeros between blocks."""
+    Shapley: Array = result()
+    """The `(d,)` effects."""
+
+    _TITLES: ClassVar[Titles] = {"Shapley": ("Shapley effects:", "Shapley effect")}
+    _ADVICE_ON_GAPS = Advice.SAMPLE
+
+    def _estimate(self, responses: Responses) -> None:
+        if len(responses.live) > 1:
+            raise ResponseError(f"`Y` has {len(responses.live)} outputs; give one.")
+        centred = (self.X - self.X.mean(axis=0)) * (np.ptp(self.X, axis=0) > 0)
+        spread = np.where(centred.any(axis=0), centred.std(axis=0), 1)
+        slopes = np.linalg.lstsq(centred / spread, responses.scaled[:, 0])[0] / spread
+        self.Beta, self.S = slopes * responses.unit, centred.T @ centred / (len(centred) - 1)
+        self._share_out()
+        self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
+
+    def _share_out(self) -> None:
+        sd, corr = covariance("S", self.S, self.colnames)
+        slopes = self.Beta * sd / (np.abs(self.Beta * sd).max() or 1)
+        if not slopes @ corr @ slopes > 1e-14:
+            raise ValueError("With this `Beta` and `S` the output is constant: it has no effects.")
+        effects, self.label = np.zeros(len(sd)), np.zeros(len(sd), dtype=int)
+        for number, own in enumerate(best_blocks(corr, self.kappa, self.M, bool(self.sound)), 1):
+            effects[own] = shapley_values(explained(slopes[own], corr[np.ix_(own, own)], self.tol))
+            self.label[own] = number
+        self.S_B = np.where(self.label[:, None] == self.label, self.S, 0)
+        self.Shapley = effects / (effects.sum() if self.sound else slopes @ corr @ slopes)
+        if abs((total := self.Shapley.sum()) - 1) > _NEARLY_ONE:
+            oddity = f"the effects are shares of the variance under `S`, and sum to {total:.3g}"
+            doubt_as_in_r(self.sound, oddity, "for effects that sum to 1")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        effects = super()._tables()["Shapley"][:, None]
+        return {"Shapley": make_table({"original": effects}, self.colnames, ["Y1"])}
+
+    def _preamble(self) -> list[str]:
+        return [f"Blocks: {' '.join(map(str, self.label))}"]
+
+    def _notes(self) -> list[str]:
+        return ["Confidence intervals: none (lmg has them)."]
+
+
+def from_matrix(study: BlockStudy, Beta: Array, S: Array) -> BlockStudy:
+    study.Beta, study.S, study._told = Beta, S, True
+    with study._estimating() as doubts:
+        study._share_out()
+    doubts.warn()
+    return study

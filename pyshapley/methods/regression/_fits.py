@@ -1,0 +1,69 @@
+"""A regression as a design: what each subset of the inputs explains, by a line or a logit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from ..._arrays import Array
+
+_STATES = 2**21  # numbers in one stack of conditional covariances
+_SETTLED = 1e-12  # the relative change of the deviance at which a logistic fit stops
+
+
+def explained(slopes: Array, corr: Array, tol: float = 1e-12) -> Array:
+    """Var E[Y | X_u] for every subset u, where Y = slopes @ X and X has unit variances."""
+    mixing = np.vstack([np.eye(len(slopes)), slopes])
+    joint = mixing @ corr @ mixing.T
+    return joint[-1, -1] - residuals(joint[..., None], [1] * len(slopes), tol)[:, 0]
+
+
+def residuals(states: Array, widths: Sequence[int], tol: float = 1e-12) -> Array:
+    """Var(Y | X_u) as `(2^d, stack)`, from `(p + 1, p + 1, stack)` covariances of (X, Y).
+
+    Input i has `widths[i]` columns. Each in turn is either dropped or conditioned on, so subsets
+    share their work, and most of it is done on tiny matrices.
+    """
+    stack = states.shape[-1]
+    if not len(widths):
+        return states[0]
+    if states.size > _STATES and stack > 1:
+        halves = np.array_split(states, 2, axis=2)
+        return np.hstack([residuals(half, widths, tol) for half in halves])
+    known = states
+    for _ in range(widths[0]):
+        pivot, link = known[0, 0], known[1:, 0]
+        known = known[1:, 1:] - link[:, None] * (link / np.where(pivot > tol, pivot, np.inf))
+    both = np.concatenate([states[widths[0] :, widths[0] :], known], axis=2)
+    return residuals(both, widths[1:], tol).reshape(-1, stack)
+
+
+class Logistic(NamedTuple):
+    predictor: Array  # linear, at each row
+    r_squared: float  # 1 - deviance / null deviance
+
+
+def logistic_fit(X: Array, y: Array, most_steps: int) -> Logistic:
+    """Newton's method, with an intercept, for `y` of 0 and 1."""
+    basis, signs = np.c_[np.ones(len(y)), X], 2 * y - 1
+
+    def deviance(predictor: Array) -> float:
+        return float(-2 * log_expit(signs * predictor).sum())
+
+    predictor = np.full(len(y), np.log(y.mean() / (1 - y.mean())))
+    null = current = deviance(predictor)
+    for _ in range(most_steps):
+        p = expit(predictor)
+        curvature = basis.T @ (basis * (p * (1 - p))[:, None])
+        step = basis @ np.linalg.lstsq(curvature, basis.T @ (y - p))[0]
+        while (lower := deviance(predictor + step)) > current * (1 + _SETTLED):
+            step /= 2
+        predictor, settled, current = (
+            predictor + step,
+            current - lower < _SETTLED * (lower + 1),
+            lower,
+        )
+        if settled:
+            break
+    return Logistic(predictor, 1 - current / null)

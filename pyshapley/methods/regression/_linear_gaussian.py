@@ -1,0 +1,51 @@
+"""Exact Shapley effects of a linear model with Gaussian inputs."""
+
+import numpy as np
+
+from ... import _checks as check
+from ..._arrays import Array
+from ..._memory import require_room
+from ..._types import Count, Numbers
+from ...allocations._shapley import shapley_values
+from ...inputs._law import labelled_vector
+from ...inputs._matrices import components, covariance
+from ._fits import explained
+
+
+def shapleyLinearGaussian(
+    Beta: Numbers, Sigma: Numbers, tol: float = 1e-6, *, max_block: Count = 25
+) -> Array:
+    """The `(d,)` Shapley effects of `Beta @ X`, for Gaussian `X` with the covariance `Sigma`.
+
+    It runs no model. Independent blocks of inputs are solved apart; one of `k` inputs takes time
+    and memory in proportion to `2^k`, and past `max_block` inputs it is refused. `Sigma` may be
+    singular: an input counts as known once the others leave less than `tol` of its variance.
+
+    References
+    ----------
+    Broto, Bachoc, Depecker and Martinez (2019), Mathematics and Computers in Simulation 163, 19-31.
+
+    Examples
+    --------
+    >>> ps.shapleyLinearGaussian([1, 0, 1], [[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    array([0.25, 0.25, 0.5 ])
+    """
+    beta, names = labelled_vector("Beta", Beta, Sigma, None)
+    sd, corr = covariance("Sigma", Sigma, names)
+    tol, limit = check.share("tol", tol), check.count("max_block", max_block)
+    blocks, slopes = components(corr), beta * sd
+    largest = max(map(len, blocks))
+    if largest > limit:
+        raise ValueError(
+            f"`Sigma` ties {largest} inputs in one block, which has 2^{largest} subsets; the limit "
+            f"is {limit} inputs. Use `shapleyEffects`, or raise `max_block`."
+        )
+    require_room(f"A block of {largest} inputs", 4 * 2**largest, "Use `shapleyEffects`.")
+    slopes /= np.abs(slopes).max() or 1
+    variance = slopes @ corr @ slopes
+    if variance <= 1e-14:
+        raise ValueError("With this `Beta` and `Sigma` the output is constant: it has no effects.")
+    effects = np.zeros(len(beta))
+    for block in blocks:
+        effects[block] = shapley_values(explained(slopes[block], corr[np.ix_(block, block)], tol))
+    return effects / variance

@@ -1,0 +1,1 @@
+"""`sobolrt`: full and independent Sobol' indices through Rosenblatt transforms."""

@@ -1,0 +1,1 @@
+"""`shapleyTarget`: the indices of a rare event, by importance sampling or by kriging."""

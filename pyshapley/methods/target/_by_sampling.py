@@ -1,0 +1,104 @@
+"""With thousands of runs: walks on the model, with a surrogate's walks as a control variate."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._arrays import Array
+from ...inputs._discrete import as_classes
+from ...inputs._labels import Labelled
+from ...inputs._margins import Margin
+from ...inputs._tabulated import with_tables
+from ...surrogates._of_table import TableFit
+from ...uncertainty._effective import effective_number
+from ._event import Event, Margins, Outcome, on_surrogate
+from ._proposal import Proposal
+from ._search import exploring, search
+from ._walks import Sample, ratios, terms
+
+_EXPLORED, _SEARCHED, _ROUNDS, _LARGEST_ROUND = 0.1, 0.05, 5, 4000  # shares of the budget
+_RARE = 0.01  # below this, a walk's last point is not run: it fails with the probability itself
+_FEWEST_FAILURES, _HEAVIEST = 30, 0.1  # their effective number; the share of one of them
+_FEWEST_STARTS = 8  # in a batch
+
+
+def by_sampling(event: Event, budget: int) -> Outcome | None:
+    walker, rng = event.walker, event.walker.rng
+    first = exploring(walker.space, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
+    size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
+    margins_at = partial(event.of_scores, event.at)
+    margins = event.start(first)
+    proposal, rough = search(walker.space, margins_at, first, margins, size, _ROUNDS, rng)
+    if proposal is None:
+        return None
+    surrogate, known = (
+        _surrogate(event),
+        rough / walker.allowed if rough < _RARE * walker.allowed else None,
+    )
+    if refined := event.proposal_for(surrogate):  # from many more points than the runs gave
+        proposal = proposal.with_half_of(refined)
+    on_model, on_its_walks, starts = _walked(event, proposal, surrogate, known, budget)
+    free = on_surrogate(walker, proposal, surrogate, known)
+    options = [
+        ratios([Sample(on_model, starts)]),
+        ratios([Sample(on_model - on_its_walks, starts), free]),
+    ]
+    estimate, variance = min(
+        options, key=lambda own: np.nan_to_num(own[1][: walker.q].sum(), nan=np.inf)
+    )
+
+    weights = on_model[0, :, -1]
+    failures = max(float(effective_number(weights)), 1)
+    # An error of the surrogate that no walk has met could still touch about one of them.
+    unseen = np.r_[np.repeat([1, walker.q, walker.q], walker.q), estimate[-1]] / failures
+    variance = (variance + unseen**2) / np.mean(np.isfinite(event.y)) ** 2
+    doubts = []
+    if failures < _FEWEST_FAILURES or weights.max(initial=0) > _HEAVIEST * weights.sum():
+        doubts.append(
+            f"The weights cannot be trusted, as about {failures:.0f} failures carry them."
+        )
+    return Outcome(estimate, variance, doubts)
+
+
+def _surrogate(event: Event) -> Margins:
+    (X, margins), sampler = event.smoothed(), event.walker.sampler
+    unordered = np.array([as_classes(margin) is not None for margin in sampler.margins])
+    centre, free = margins.mean(), sampler.free
+    if not np.ptp(margins):
+        return lambda rows: np.full(len(rows), centre)
+    # A fit sees each column and its ranks among the runs, which are not its scores under the law.
+    scales: list[Margins] = [lambda rows: rows[:, free]]
+    if any(type(margin) not in (Margin, Labelled) for margin in sampler.margins):
+        scales.append(with_tables(sampler).scores)
+    y, fold = margins[:, None] - centre, np.arange(len(X)) % 4
+    fits = [(TableFit.of(scale(X), unordered[free], y, fold), scale) for scale in scales]
+    fit, scale = min(fits, key=lambda own: own[0].fit.error)
+    return lambda rows: centre + fit(scale(rows), 0)[:, 0] if len(rows) else np.empty(0)
+
+
+def _walked(
+    event: Event, proposal: Proposal, surrogate: Margins, known: float | None, budget: int
+) -> tuple[Array, Array, int]:
+    """The terms on the model and on the surrogate, for the same walks; and the number of starts."""
+    walker, parts, count = event.walker, [], 0
+    steps = walker.q - (known is not None)
+
+    def on_both(X: Array, run: Array) -> Array:
+        """Where the model is not run, or its run fails, the surrogate answers."""
+        guessed = surrogate(X)
+        found = guessed.copy()
+        found[run] = event.at(X[run])
+        return np.array([np.where(np.isnan(found), guessed, found), guessed]) > 0
+
+    # A batch is so small that the budget would hold even if all its starts failed.
+    while (n := (budget - len(event.y)) // (steps + 1)) >= _FEWEST_STARTS or not count:
+        starts, count = walker.starts(proposal, n), count + n
+        at_start = on_both(walker.rows(starts.scores), np.ones(len(starts.weights), dtype=bool))
+        starts, at_start = starts.of(at_start[0] | at_start[1]), at_start[:, at_start.any(axis=0)]
+        X, orders = walker.walks(starts)
+        run = at_start[0][:, None] & (np.arange(walker.q) < steps)
+        later = on_both(X.reshape(-1, X.shape[-1]), run.ravel()).reshape(2, *orders.shape)
+        fails = np.concatenate([at_start[..., None], later], axis=-1)
+        parts.append([terms(starts.weights, own, orders, known) for own in fails])
+    on_model, on_its_walks = (np.concatenate(own, axis=1) for own in zip(*parts))
+    return on_model, on_its_walks, count

@@ -1,0 +1,82 @@
+"""`shapleyTarget`: the effects of a rare event, and its probability."""
+
+import numpy as np
+
+from ... import _checks as check
+from ..._memory import require_design
+from ..._types import Count, Groups, ModelLike, Seed
+from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...models._model import as_model, design_generator
+from ...study._call import describe_call
+from ...study._plan import Plan
+from ...study._players import players_of
+from ._study import TargetStudy, run_event
+from ._walks import Walker
+
+_SAMPLING_FROM = 1000  # runs
+_FEWEST_RUNS, _FEWEST_PER_INPUT = 40, 8
+
+
+def shapleyTarget(
+    model: ModelLike,
+    distribution: LawLike,
+    threshold: float,
+    budget: Count,
+    *,
+    upper: bool = True,
+    groups: Groups | None = None,
+    conf: float = 0.95,
+    rng: Seed = None,
+    **model_args: object,
+) -> TargetStudy:
+    """Shapley effects of the event that the output is above `threshold`, and its probability.
+
+    It finds the failures itself, in batches of runs that reach far into the inputs' tails. If it
+    finds none, or cannot trust its weights, it warns, and the study keeps the runs.
+
+    Parameters
+    ----------
+    model, distribution, groups, conf, rng
+        As in `shapleyEffects`. The model has one output; a margin serves better than 0 and 1.
+    budget : int
+        A cap on all model runs. Below 1,000 they go to kriging that learns the threshold, and from
+        there to importance sampling.
+    upper : bool
+        Whether the event is above `threshold`, or below it.
+
+    Returns
+    -------
+    Study with the tables `Shapley`, `SobolS` and `SobolT` of the event's indicator, the one-row
+    table `probability`, and any `doubts`.
+
+    References
+    ----------
+    Demange-Chryst, Bachoc and Morio (2023), International Journal for Uncertainty Quantification
+    13.
+
+    Examples
+    --------
+    >>> law = [stats.norm()] * 2
+    >>> study = ps.shapleyTarget(lambda X: X.sum(axis=1), law, 5, budget=2000, rng=0)
+    >>> study.Shapley["original"].round(1).tolist()
+    [0.5, 0.5]
+    """
+    runner, law = as_model(model, model_args), as_inputs(distribution)
+    if runner is None:
+        raise TypeError("`model` is missing: its runs steer the design, so none can be told later.")
+    sampler = sampler_of(law)
+    threshold, upper = check.number("threshold", threshold), check.flag("upper", upper)
+    least = max(_FEWEST_RUNS, _FEWEST_PER_INPUT * sampler.p)
+    budget = check.count("budget", budget, least, f"{sampler.p} inputs need that many runs")
+    require_design("`budget`", budget, 4 * law.d)
+    rows, active, player_of, members = players_of(groups, law.names, law)
+    study = TargetStudy(
+        Plan(rows, active), X=np.empty((0, law.d)), colnames=law.names,
+        call=describe_call("shapleyTarget", model, threshold=threshold, budget=budget),
+        model=model, distribution=law, d=law.d, threshold=threshold, upper=upper, budget=budget,
+        conf=check.share("conf", conf), tol=None, groups=members,
+        method="kriging" if budget < _SAMPLING_FROM else "sampling",
+    )  # fmt: skip
+    return run_event(
+        study, runner, model_args, Walker(sampler, player_of, design_generator(rng, runner))
+    )

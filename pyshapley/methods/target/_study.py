@@ -1,0 +1,152 @@
+"""The study of `shapleyTarget`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Array
+from ..._doubts import doubt
+from ..._paid_runs import keeping_runs
+from ..._tables import stacked
+from ..._types import ModelLike
+from ...inputs._labels import labelled
+from ...inputs._law import Inputs
+from ...inputs._rare_values import doubt_rare_values
+from ...models._model import Model
+from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
+from ...study import _failures as failures
+from ...study._declaration import code, result, setting, stored_as
+from ...study._growth import earlier_and_later
+from ...study._shapley import MainStudy
+from ...study._tables import make_table
+from ...uncertainty._summary import normal_quantile, percent, symmetric
+from ...uncertainty._unseen import Trials, with_room
+from ._by_kriging import by_kriging
+from ._by_sampling import by_sampling
+from ._event import Event, Outcome
+from ._walks import Walker
+
+_NEGLIGIBLE = 0.05  # of the event's probability
+
+
+@stored_as("shapleyTarget")
+@dataclass(eq=False, repr=False, kw_only=True)
+class TargetStudy(MainStudy):
+    """What `shapleyTarget` returns. `X` and `y` hold every run; `E` and `V` are the event's.
+
+    Examples
+    --------
+    >>> study = ps.shapleyTarget(lambda X: X.sum(axis=1), [stats.norm()] * 2, 4, 2000, rng=0)
+    >>> round(float(study.probability["original"].iloc[0]), 4)
+    0.0023
+    """
+
+    model: ModelLike | None = code()
+    """The model as given; None after `load`."""
+    distribution: Inputs | None = code()
+    """The input law; None after `load`."""
+    threshold: float = setting(fixed=True)
+    """The level that the output passes in the event."""
+    upper: bool = setting(fixed=True)
+    """Whether the event is above it."""
+    budget: int = setting(fixed=True)
+    """The cap on model runs."""
+    method: str
+    """By "sampling" of the model itself, or by "kriging"."""
+    probability: pd.DataFrame = result()
+    """The event's probability, in one row."""
+
+    _WHY_ONE_OUTPUT = "an event is one output past `threshold`. Return that one alone"
+    _ADVICE_ON_RUNS = (
+        "No run is lost: this error holds the `study`, with its runs in `X` and `y`. To go on "
+        "from them another time, give the `Model` a `checkpoint`."
+    )
+
+    def _given(self, *given: Any, **options: Any) -> Any:
+        return self._finish()
+
+    def _finish(self, *given: Any, **options: Any) -> None:
+        raise TypeError(
+            "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
+            "again: with a `Model` that has a `checkpoint`, no run is repeated."
+        )
+
+    def _take(self, outcome: Outcome | None, opposite: bool) -> None:
+        q = len(self._plan.free)
+        if outcome is None:
+            y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
+            reason = (
+                f"In {len(self.y)} runs, no {'safe point' if opposite else 'failure'} was found: "
+                f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
+            )
+            outcome = Outcome(unknown := np.full(3 * q + 1, np.nan), unknown, [reason])
+        errors, factor = np.sqrt(outcome.variance), normal_quantile(self.conf)
+        shaped = (own[:-1].reshape(3, q, 1) for own in (outcome.estimate, errors))
+        columns = symmetric(next(shaped), next(shaped), factor, "").columns
+        columns = with_room(columns, Trials(np.array(len(self.y)), rare=np.array(False)), self.conf)
+        for t, name in enumerate(self._titles):
+            own = {column: self._with_fixed(values[t]) for column, values in columns.items()}
+            setattr(self, name, make_table(own, self._plan.rows, ["Y1"]))
+        p, error = outcome.estimate[-1], errors[-1]
+        with np.errstate(all="ignore"):  # symmetric in its logarithm
+            ends = np.minimum(p * np.exp(factor * error / p * np.array([-1, 1])), 1)
+        row = [1 - p, error, *(1 - ends[::-1])] if opposite else [p, error, *ends]
+        self.probability = pd.DataFrame([row], ["probability"], list(columns))
+        self.E, self.V, self._told = float(row[0]), float(p * (1 - p)), True
+        opening = f"The {len(self.X)} runs, which are in `X` and `y`, support no answer."
+        doubt(*outcome.doubts, opening=opening)
+        counted = (
+            "kriging's error and Monte Carlo's"
+            if self.method == "kriging"
+            else "Monte Carlo's error"
+        )
+        self.interval = f"{percent(self.conf)}, for {counted}"
+
+    def _preamble(self) -> list[str]:
+        p, _, low, high = self.probability.iloc[0]
+        return [
+            *super()._preamble(),
+            f"Probability that the output is {'above' if self.upper else 'below'} "
+            f"{self.threshold:g}: {p:.4g}, from {low:.4g} to {high:.4g}",
+        ]
+
+    def _notes(self) -> list[str]:
+        method = {
+            "kriging": "Method: kriging that adds runs near the threshold.",
+            "sampling": "Method: importance sampling, with a surrogate as a control variate.",
+        }[self.method]
+        return [method, *super()._notes()]
+
+
+def run_event(
+    study: TargetStudy, model: Model, model_args: dict[str, Any], walker: Walker
+) -> TargetStudy:
+    def run(X: Array) -> Array:
+        rows, earlier = labelled(X, study.colnames, walker.sampler.margins), study.y[:, None]
+        study.X = stacked(study.X, rows) if len(earlier) else rows
+        with keeping_runs(partial(earlier_and_later, earlier, len(X))):
+            y = study._run(model, rows, model_args, len(earlier))[0]
+        study.y = np.r_[study.y, y[:, 0]]
+        study.failed = failed_rows(study.y[:, None])
+        if model.missing == "raise" or len(study.failed) > MOST_MISSING * len(study.y):
+            with keeping_runs(lambda error: study.y):
+                require_finite(study.y[:, None], study.X, study.colnames, advice=Advice.MODEL)
+        return y[:, 0]
+
+    event, study.y = Event(run, study.threshold, 1 if study.upper else -1, walker), np.empty(0)
+    with study._keeping_runs():
+        outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
+    with study._estimating() as doubts:
+        study._take(outcome, event.opposite)
+        # A label that no run has may always fail, which matters unless it is rarer than the event.
+        finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
+        doubt_rare_values(walker.sampler, finished, study.colnames, "Raise `budget`.", least)
+        if len(study.failed):
+            filled = study.method == "sampling"
+            study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
+            failures.doubt_regions(study._failure_notes)
+    doubts.warn()
+    return study

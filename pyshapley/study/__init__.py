@@ -1,0 +1,1 @@
+"""What all studies share: their declaration, `tell`, tables, printing, plots and saving."""

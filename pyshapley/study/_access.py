@@ -1,0 +1,109 @@
+"""What other folders may do with a study, beyond its public fields and methods."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._doubts import collected_doubts
+from ..files._forms import form_of
+from ..models._model import Model
+from ..models._responses import as_responses
+from ._declaration import roles
+from ._study import Report, Study, Titles
+
+Kind = TypeVar("Kind", bound=Study)
+
+
+@contextmanager
+def doubting_design(study: Study) -> Iterator[None]:
+    """What is doubted inside the block is warned of at once, and stays with the study."""
+    with collected_doubts() as doubts:
+        yield
+    study._design_doubts = [*study._design_doubts, *doubts.sentences]
+    study.doubts = [*study.doubts, *doubts.sentences]
+    doubts.warn()
+
+
+def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
+    """Run the model on the design and tell the study; with no model, leave it waiting."""
+    if model is not None:
+        with study._keeping_runs():
+            study._finish(*study._run(model, study.X, model_args), model.missing)
+    return study
+
+
+def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
+    """Tell what a model that ran elsewhere returned: every column is an output.
+
+    Unless they are imputed, missing responses are left out where R's function does so.
+    """
+    with study._keeping_runs():
+        values, outputs = as_responses(y, len(study.X), source)
+        by_pairs = missing == "raise" and np.isnan(values).any() and study._allows_gaps(values)
+        study._finish(values, outputs, "pairs" if by_pairs else missing)
+    return study
+
+
+def take_results(study: Study, told: Study) -> None:
+    """Give a study the results of another of its kind, without estimating."""
+    for name, role in roles(told).items():
+        if role.is_result and name != "y" and name in vars(told):
+            setattr(study, name, getattr(told, name))
+
+
+def draws_nothing(study: Study) -> bool:
+    """Whether its design is the user's sample, with nothing drawn before `tell`."""
+    return study._DRAWS_NOTHING
+
+
+def require_study(x: object) -> Study:
+    if not isinstance(x, Study):
+        raise TypeError(f"`x` must be a study that an estimator returned, not {type(x).__name__}.")
+    return x
+
+
+def kind_of(x: object) -> str:
+    """The name under which a study or a `km` is stored."""
+    form = form_of(x)
+    assert form is not None
+    return form.kind
+
+
+def plan_of(study: Study) -> Any:
+    """The study's `Plan`, of its kind's own class."""
+    return study._plan
+
+
+def design_of(study: Study) -> Any:
+    """The design, from `designs`, that the study's fields describe now."""
+    return study._design()
+
+
+def is_told(study: Study) -> bool:
+    return study._told
+
+
+def titles_of(study: Study) -> Titles:
+    return study._titles
+
+
+def unit_of(study: Study) -> str:
+    return study._unit
+
+
+def tables_of(study: Study) -> dict[str, pd.DataFrame]:
+    """Its tables of indices; an error if it is still waiting."""
+    return study._tables()
+
+
+def report_of(study: Study) -> Report:
+    return study._report()
+
+
+def reference_responses(study: Study, y: Array) -> Array:
+    """The rows of `y` on which the study estimates Var(Y)."""
+    return y[study._reference]

@@ -1,0 +1,64 @@
+"""Adding points to a study, until its intervals are narrow enough."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import warn
+from .._paid_runs import keeping_runs, runs_of
+from ..models._model import Model
+from ..models._responses import MOST_MISSING, failed_rows, squeezed
+from ._shapley import MainStudy
+
+Kind = TypeVar("Kind", bound=MainStudy)
+
+_PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
+
+
+def run_to_tolerance(
+    study: Kind, model: Model, model_args: dict[str, Any], steps: list[Callable[[], Array]]
+) -> Kind:
+    """Run the design, then grow it by `steps` until the study has converged.
+
+    A step adds rows to the study and returns them.
+    """
+    with study._keeping_runs():
+        y, outputs = study._run(model, study.X, model_args)
+        for step in steps:
+            # A rare event may not have shown yet.
+            flat = len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all()
+            unlucky = model.missing == "impute" and len(failed_rows(y)) > MOST_MISSING * len(y)
+            if not (flat or unlucky):
+                draft, doubts = study._draft(y, outputs, model.missing)
+                if draft.converged:
+                    study._adopt(draft, doubts)
+                    return study
+            with keeping_runs(partial(_so_far, y)):
+                rows = step()
+            if not len(rows):
+                break
+            with keeping_runs(partial(earlier_and_later, y, len(rows))):
+                more, outputs = study._run(model, rows, model_args, len(y), outputs)
+            y = np.vstack([y, more])
+        study._finish(y, outputs, model.missing)
+        if not study.converged:
+            sentence = f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`."
+            study.doubts = [*study.doubts, sentence]
+            warn(sentence)
+    return study
+
+
+def _so_far(y: Array, error: BaseException) -> Array:
+    return squeezed(y)
+
+
+def earlier_and_later(earlier: Array, rows: int, error: BaseException) -> Array:
+    """All responses so far, with NaN for those of the last `rows` that the error does not hold."""
+    later = np.full((rows, earlier.shape[1]), np.nan)
+    if np.shape(runs_of(error)) == squeezed(later).shape:
+        later = check.floats("y", runs_of(error)).reshape(later.shape)
+    return squeezed(np.vstack([earlier, later]))

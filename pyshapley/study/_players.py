@@ -1,0 +1,54 @@
+"""Who plays: groups of inputs, and the inputs that are in none."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import listing
+from ..inputs._law import Inputs, groups_of, sampler_of
+
+
+class Players(NamedTuple):
+    names: list[str]
+    active: Array  # those with an input that is not fixed
+    player_of: Array  # for each input that is not fixed, its player's place among the active
+    groups: dict[str, list[str]] | None  # each player's inputs, if groups were given
+
+
+def players_of(groups: Any, names: list[str], law: Inputs) -> Players:
+    return players_among(groups_of(law) if groups is None else groups, names, sampler_of(law).free)
+
+
+def players_among(groups: Any, names: list[str], varying: Array) -> Players:
+    members = _members(groups, names)
+    position = {i: index for index, own in enumerate(members.values()) for i in own}
+    active, player_of = np.unique([position[int(i)] for i in varying], return_inverse=True)
+    named = {name: [names[i] for i in own] for name, own in members.items() if groups}
+    return Players(list(members), active, player_of, None if groups is None else named)
+
+
+def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
+    if not isinstance(groups, Mapping | None):
+        raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
+    players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
+    taken = [i for members in players.values() for i in members]
+    shared = [name for i, name in enumerate(names) if taken.count(i) > 1]
+    if shared or not all(players.values()):
+        problem = f"puts {listing(shared)} in several groups" if shared else "has an empty group"
+        raise ValueError(f"`groups` {problem}. Give each group inputs of its own.")
+    alone = {name: [i] for i, name in enumerate(names) if i not in taken}
+    check.labels("groups", [*players, *alone], len(players) + len(alone))
+    return players | alone
+
+
+def further_tables(interactions: Any, pme: Any, players: int) -> dict[str, Any]:
+    flags = {
+        "interactions": check.flag("interactions", interactions),
+        "pme": check.flag("pme", pme),
+    }
+    if interactions and players < 2:
+        raise ValueError("`interactions` needs two inputs or groups.")
+    return flags

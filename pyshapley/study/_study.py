@@ -1,0 +1,304 @@
+"""The base of every study: its common fields, its tables, and what users do with it."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._doubts import collected_doubts
+from .._messages import listing
+from .._types import FilePath, Members, Numbers
+from ..display import _plots as plots
+from ..display._printing import MANY_OUTPUTS, doubt_lines, format_table, html_report
+from ..files import _archive as archive
+from ..files._design_file import write_design
+from ..models._responses import MISSING, Responses, failed_rows, varies
+from ..uncertainty._summary import Summary
+from ._declaration import result
+from ._plan import Plan
+from ._tables import doubt_gaps, make_table, series_of
+from ._telling import Telling
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Titles: TypeAlias = dict[str, tuple[str, str]]  # each table's printed heading, and its legend
+PAIR_TABLES = {"Owen", "S2"}  # which have other rows than the inputs
+
+
+class Report(NamedTuple):
+    preamble: list[str]
+    tables: dict[str, pd.DataFrame]  # by heading
+    notes: list[str]
+
+
+@dataclass(eq=False, repr=False)
+class Study(Telling):
+    """A design `X`, and once it is told the responses `y`, tables of indices.
+
+    Each estimator returns a subclass, which declares its own fields. They read as attributes or as
+    ``study["Shapley"]``, and results are None until the study is told. A table has one row per
+    input, or per (output, input).
+
+    Examples
+    --------
+    >>> case = ps.testmodels.linear()
+    >>> study = ps.shapleyPermEx(distribution=case.inputs, Nv=1000, No=100, rng=0)
+    >>> study.X.shape, study.Shapley
+    ((4600, 3), None)
+    >>> list(study.tell(case.model(study.X))["Shapley"].columns)
+    ['original', 'std. error', 'min. c.i.', 'max. c.i.']
+    """
+
+    _plan: Plan
+    _: KW_ONLY
+    X: Array
+    """The `(runs, d)` design; a DataFrame if some inputs are categories."""
+    colnames: list[str]
+    """The inputs' names."""
+    call: str
+    """The call, as text."""
+    y: Array = result()
+    """The `(runs,)` or `(runs, k)` responses."""
+    outputs: list[str] | None = result()
+    """The outputs' names, if there are several."""
+    replicates: dict[str, Array] = result(default_factory=dict)
+    """Each table's bootstrap replicates, if any: `(nboot, d)`, or `(nboot, d, k)`."""
+    interval: str | None = result()
+    """The kind and the level of the intervals, in words."""
+    E: float | Array = result()
+    """The output's mean; an array for several outputs."""
+    V: float | Array = result()
+    """The output's variance; an array for several outputs."""
+    failed: Array = result(positions=True, default_factory=lambda: np.arange(0))
+    """The rows that were imputed, or for kriging left out. `y` keeps their NaN."""
+    doubts: list[str] = result(default_factory=list)
+    """Why the numbers may not be trusted, a sentence for each reason; empty if nothing shows."""
+    _design_doubts: list[str] = field(default_factory=list)  # those that no response can lift
+    _failure_notes: list[str] = result(default_factory=list)
+    _told: bool = result(False)
+
+    # A kind of study sets `_TITLES` and `_estimate`, and is declared with `stored_as`.
+    _TITLES: ClassVar[Titles]
+    # Whether its design is the user's sample, so that an edited R list can make it anew.
+    _DRAWS_NOTHING: ClassVar[bool] = False
+
+    @property
+    def _titles(self) -> Titles:
+        return self._TITLES
+
+    @property
+    def _unit(self) -> str:
+        """What the indices are, for a plot's axis."""
+        return plots.SHARE
+
+    def _design(self) -> Any:
+        """The object of `designs` that turns responses into estimates."""
+        raise NotImplementedError
+
+    def tell(
+        self,
+        y: Numbers | FilePath | None = None,
+        *,
+        outputs: Members | None = None,
+        decimal: str | None = None,
+        missing: str = "raise",
+    ) -> Self:
+        """Estimate the indices from responses, in place, and return the study.
+
+        Parameters
+        ----------
+        y : (n,) or (n, k) array-like, table or path
+            One response per row of `X`. A table, in memory or in a text or xlsx file, is matched
+            by its column or index `run` if it has one. By default the study's own `y`, after
+            mending it for instance. It costs no model run.
+        outputs : list of str
+            For a table, the columns that hold responses, where others hold numbers too.
+        decimal : "." or ","
+            For a file, its decimal mark, where the numbers leave a doubt.
+        missing : "raise" or "impute"
+            Whether a NaN, or a run that a table lacks, is an error, or is filled from a surrogate
+            of the other runs, with wider intervals. Up to a fifth can be. Kriging leaves them out
+            instead.
+
+        Examples
+        --------
+        >>> study = ps.sobolrt(None, ps.testmodels.linear().inputs, N=100, rng=0)
+        >>> study.tell(study.X.sum(axis=1)) is study
+        True
+        """
+        check.choice("missing", missing, MISSING)
+        with self._keeping_runs():
+            with collected_doubts() as of_reading:
+                values, names = self._received(y, outputs, decimal, missing == "impute")
+            of_reading.warn()
+            if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
+                missing = "impute"  # as was asked for these rows before
+            self._finish(values, names, missing)
+        self.doubts = [*self.doubts, *of_reading.sentences]
+        return self
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        """Every table that an estimate sets."""
+        return {name: self[name] for name in self._titles if isinstance(self[name], pd.DataFrame)}
+
+    def _tabulate(self, summary: Summary, responses: Responses) -> None:
+        """Set the tables, `replicates` and `interval`."""
+        columns = {
+            name: responses.widened(self._with_fixed(values))
+            for name, values in summary.columns.items()
+        }
+        self.interval, self.replicates = summary.interval, {}
+        for t, name in zip(range(len(columns["original"])), self._titles):
+            own = {column: values[t] for column, values in columns.items()}
+            setattr(self, name, make_table(own, self._plan.rows, responses.outputs))
+            if summary.replicates is not None:
+                draws = responses.widened(self._with_fixed(summary.replicates[..., t, :, :]))
+                self.replicates[name] = draws if len(responses.live) > 1 else draws[..., 0]
+
+    def _doubt_results(self) -> None:
+        """Explain the NaN that the responses cause; those of the design were announced before."""
+        varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its doubt
+        doubt_gaps(self._tables(), self._plan, varying, self._uninformed())
+
+    def _uninformed(self) -> Array:
+        """`(tables, inputs)`: the indices on which the design has no run."""
+        return np.zeros((len(self._titles.keys() - PAIR_TABLES), len(self._plan.free)), dtype=bool)
+
+    def _with_fixed(self, values: Array) -> Array:
+        result = np.zeros((*values.shape[:-2], len(self._plan.rows), values.shape[-1]))
+        result[..., self._plan.free, :] = values
+        return result
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        if not self._told:
+            raise ValueError("The study has no indices yet: give it responses with `tell`.")
+        return {name: self[name] for name in self._titles}
+
+    def __getitem__(self, name: str) -> Any:
+        """A field by its name, which a type checker cannot follow."""
+        if name not in self:
+            fields = [known for known in vars(self) if known in self]
+            raise KeyError(f"No field {name!r}; there are {listing(fields, len(fields))}.")
+        return getattr(self, name)
+
+    def __contains__(self, name: str) -> bool:
+        return name in vars(self) and not name.startswith("_")
+
+    def to_frame(self) -> pd.DataFrame:
+        """All indices in one tidy table: `index`, `output` if there are several, `input`, values.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> ps.shapleyEffects(case.model, case.inputs, 500, rng=0).to_frame().shape
+        (9, 6)
+        """
+        levels = ["index", "output", "input"] if self.outputs else ["index", "input"]
+        return pd.concat(self._tables()).rename_axis(levels).reset_index()
+
+    def _preamble(self) -> list[str]:
+        """The lines between the call and the tables."""
+        return [f"Model runs: {len(self.X)} "]
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        """The printed tables, by heading."""
+        return {self._titles[name][0]: table for name, table in self._tables().items()}
+
+    def _notes(self) -> list[str]:
+        """The lines after the tables."""
+        return [f"Confidence intervals: {self.interval or 'none (give nboot to get them)'}."]
+
+    def _report(self) -> Report:
+        if self._told:
+            return Report(self._preamble(), self._shown(), self._failure_notes + self._notes())
+        return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
+
+    def _printed(self) -> Report:
+        """The report, with R's digits unless a kind of study has better."""
+        return self._report()
+
+    def __repr__(self) -> str:
+        preamble, tables, notes = self._printed()
+        above = ["\n".join(lines) for lines in (doubt_lines(self.doubts), preamble) if lines]
+        shown = [f"{heading}\n{format_table(table)}" for heading, table in tables.items()]
+        return "\n\n".join([f"\nCall:\n{self.call}", *above, *shown, "\n".join(notes)])
+
+    def _repr_html_(self) -> str:
+        preamble, tables, notes = self._printed()
+        return html_report([self.call, *doubt_lines(self.doubts), *preamble], tables, notes)
+
+    def plot(
+        self,
+        kind: str = "points",
+        ax: "Axes | None" = None,
+        ylim: tuple[float, float] | None = None,
+        *,
+        output: Members | None = None,
+        table: str | None = None,
+    ) -> "Axes":
+        """Draw the indices and return the Axes.
+
+        `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
+        "fit" for kriging studies, and "convergence" for `shapleyEffects`; "interactions" is a heat
+        map of `Owen`. With several outputs, `output` picks some by name or position; by default all
+        stand side by side. "outputs" draws the indices against the output, with bands, and replaces
+        "points" past ten outputs. `table` picks one table; "points" and "violin" show all by
+        default, the others show the first. Past 25 inputs, the four main calls show their 15
+        largest effects, unless `table` is given.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> study = ps.sobolrt(case.model, case.inputs, N=200, nboot=100, rng=0)
+        >>> study.plot("violin").figure.savefig(folder / "violins.png")
+        """
+        kinds, series = self._plots(), self._series(output, table)
+        if table == "Owen" and table in self._titles:
+            kind = "interactions"
+        shown = len(series[0].table.index.unique(0)) if self.outputs else 1
+        if kind == "points" and shown > MANY_OUTPUTS:
+            kind = "outputs"
+        ax = kinds[check.choice("kind", kind, kinds)](series, ax)
+        if ax.get_ylabel() == plots.SHARE:
+            ax.set_ylabel(self._unit)
+        if ylim is not None:
+            ax.set_ylim(*ylim)
+        return ax
+
+    def _plots(self) -> dict[str, plots.Plot]:
+        along = {"outputs": plots.along_outputs} if self.outputs else {}
+        return {"points": plots.points, "violin": plots.violins, **along}
+
+    def _series(self, output: Members | None, table: str | None = None) -> list[plots.Series]:
+        legends = {name: legend for name, (_, legend) in self._titles.items()}
+        tables = {name: own for name, own in self._tables().items() if name not in PAIR_TABLES}
+        if table is not None:
+            tables = {table: self._tables()[check.choice("table", table, self._titles)]}
+        return series_of(tables, legends, self.replicates, self.outputs or ["Y1"], output)
+
+    def write_design(self, path: FilePath) -> None:
+        """Write `X` at full precision as a CSV file, after a column `run` that numbers its rows.
+
+        Examples
+        --------
+        >>> study = ps.sobolrt(None, ps.testmodels.linear().inputs, N=10, rng=0)
+        >>> study.write_design(folder / "design.csv")
+        >>> (folder / "design.csv").read_text().splitlines()[0]
+        'run,X1,X2,X3'
+        """
+        write_design(path, self.X, self.colnames, self._plan.first_run)
+
+    def save(self, path: FilePath) -> None:
+        """Write the study, before or after `tell`, to a file that `load` opens.
+
+        Examples
+        --------
+        >>> ps.sobolrt(None, ps.testmodels.linear().inputs, N=10, rng=0).save(folder / "rt.psz")
+        >>> ps.load(folder / "rt.psz").X.shape
+        (120, 3)
+        """
+        archive.save(path, self)

@@ -1,0 +1,1 @@
+"""Sources of error, the way from them to an interval, and every calibrated constant."""
