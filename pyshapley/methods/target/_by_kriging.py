@@ -10,7 +10,7 @@ from ...inputs._discrete import for_surrogate
 from ...inputs._tilted import Points
 from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._search import Search
-from ._event import Event, Margins, Outcome, on_surrogate
+from ._event import Event, LimitState, Outcome, on_surrogate
 from ._kriging_error import kriging_variance, mean_and_spread, misclassified
 from ._proposal import Proposal
 from ._search import exploring
@@ -20,9 +20,9 @@ _EXPLORED, _BATCHES = 0.35, 5
 _CANDIDATES = 4000
 _RUNS_PER_CLASS = 2  # among the first runs, at the least
 _JUDGED_ROWS = 10_000  # on which the scales are compared
-_LAST_UNITS = (100, 10, 1, 0.1)  # the median margin is small by then, as runs crowd the threshold
+_LAST_UNITS = (100, 10, 1, 0.1)  # the median exceedance is small once runs crowd the threshold
 _HOPE = 2.0  # standard deviations, within which a point is thought able to fail
-_LEAST_SPREAD = 1e-3  # of the largest margin, so that an exact fit still spreads its runs
+_LEAST_SPREAD = 1e-3  # of the largest exceedance, so that an exact fit still spreads its runs
 _WIDE, _FEWEST_FAILURES = 0.05, 10  # a Shapley effect's standard error; runs
 
 
@@ -38,7 +38,7 @@ def by_kriging(event: Event, budget: int) -> Outcome | None:
 
 def _outcome(event: Event) -> Outcome | None:
     walker = event.walker
-    failures = np.sum(event.margins(event.y) > 0)
+    failures = np.sum(event.exceedances(event.y) > 0)
     if not failures or not np.ptp(event.smoothed()[1]):
         return None
     with serial_blas():
@@ -73,11 +73,11 @@ def _first_runs(walker: Walker, budget: int) -> tuple[Proposal, Points]:
     return law, points.of(np.argsort(scarcest, kind="stable")[: int(_EXPLORED * budget)])
 
 
-def _fitted(event: Event, X: Array, margins: Array, thorough: bool) -> Process:
+def _fitted(event: Event, X: Array, exceedances: Array, thorough: bool) -> Process:
     distinct = np.unique(X, axis=0, return_index=True)[1]
     tables = [for_surrogate(margin) for margin in event.walker.sampler.margins]
     candidates = Search("auto", "auto", True, lambda done: None, thorough)
-    return candidates.best(X[distinct], margins[distinct], tables, np.zeros(len(distinct)))
+    return candidates.best(X[distinct], exceedances[distinct], tables, np.zeros(len(distinct)))
 
 
 def _final_fit(event: Event) -> Process:
@@ -87,25 +87,25 @@ def _final_fit(event: Event) -> Process:
     steep there that it turns a smooth model into a step, so kriging itself must judge the scales.
     """
     X, scales = event.scales(_LAST_UNITS)
-    fits = [_fitted(event, X, scale.margins, thorough=False) for scale in scales]
+    fits = [_fitted(event, X, scale.exceedances, thorough=False) for scale in scales]
     proposal = event.proposal_for(lambda rows: np.max([_optimistic(f)(rows) for f in fits], axis=0))
     best = 0
     if proposal is not None:
         starts = event.walker.starts(proposal, _JUDGED_ROWS)
         rows = event.walker.rows(starts.scores)
         best = int(np.argmin([misclassified(fit, rows, starts.weights) for fit in fits]))
-    return _fitted(event, X, scales[best].margins, thorough=True)
+    return _fitted(event, X, scales[best].exceedances, thorough=True)
 
 
-def _optimistic(process: Process) -> Margins:
+def _optimistic(process: Process) -> LimitState:
     return lambda X: np.dot([1, _HOPE], mean_and_spread(process, X))
 
 
 def _next_runs(event: Event, n: int) -> Array:
     """Drawn by their probability times their chance of lying on the wrong side."""
     walker = event.walker
-    X, margins = event.smoothed()
-    process = _fitted(event, X, margins, thorough=False) if np.ptp(margins) else None
+    X, exceedances = event.smoothed()
+    process = _fitted(event, X, exceedances, thorough=False) if np.ptp(exceedances) else None
     proposal = None if process is None else event.proposal_for(_optimistic(process))
     if process is None or proposal is None:
         scores = exploring(walker.space, n, walker.rng)[1].scores

@@ -11,7 +11,7 @@ from ...inputs._margins import Margin
 from ...inputs._tabulated import with_tables
 from ...surrogates._of_table import TableFit
 from ...uncertainty._effective import effective_number
-from ._event import Event, Margins, Outcome, on_surrogate
+from ._event import Event, LimitState, Outcome, on_surrogate
 from ._proposal import Proposal
 from ._search import exploring, search
 from ._walks import Sample, ratios, terms
@@ -26,9 +26,9 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     walker, rng = event.walker, event.walker.rng
     first = exploring(walker.space, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
     size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
-    margins_at = partial(event.of_scores, event.at)
-    margins = event.start(first)
-    proposal, rough = search(walker.space, margins_at, first, margins, size, _ROUNDS, rng)
+    limit_state = partial(event.of_scores, event.at)
+    exceedances = event.start(first)
+    proposal, rough = search(walker.space, limit_state, first, exceedances, size, _ROUNDS, rng)
     if proposal is None:
         return None
     surrogate, known = (
@@ -60,24 +60,24 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     return Outcome(estimate, variance, doubts)
 
 
-def _surrogate(event: Event) -> Margins:
-    (X, margins), sampler = event.smoothed(), event.walker.sampler
+def _surrogate(event: Event) -> LimitState:
+    (X, exceedances), sampler = event.smoothed(), event.walker.sampler
     unordered = np.array([as_classes(margin) is not None for margin in sampler.margins])
-    centre, free = margins.mean(), sampler.free
-    if not np.ptp(margins):
+    centre, free = exceedances.mean(), sampler.free
+    if not np.ptp(exceedances):
         return lambda rows: np.full(len(rows), centre)
     # A fit sees each column and its ranks among the runs, which are not its scores under the law.
-    scales: list[Margins] = [lambda rows: rows[:, free]]
+    scales: list[LimitState] = [lambda rows: rows[:, free]]
     if any(type(margin) not in (Margin, Labelled) for margin in sampler.margins):
         scales.append(with_tables(sampler).scores)
-    y, fold = margins[:, None] - centre, np.arange(len(X)) % 4
+    y, fold = exceedances[:, None] - centre, np.arange(len(X)) % 4
     fits = [(TableFit.of(scale(X), unordered[free], y, fold), scale) for scale in scales]
     fit, scale = min(fits, key=lambda own: own[0].fit.error)
     return lambda rows: centre + fit(scale(rows), 0)[:, 0] if len(rows) else np.empty(0)
 
 
 def _walked(
-    event: Event, proposal: Proposal, surrogate: Margins, known: float | None, budget: int
+    event: Event, proposal: Proposal, surrogate: LimitState, known: float | None, budget: int
 ) -> tuple[Array, Array, int]:
     """The terms on the model and on the surrogate, for the same walks; and the number of starts."""
     walker, parts, count = event.walker, [], 0

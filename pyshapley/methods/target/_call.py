@@ -37,7 +37,7 @@ def shapleyTarget(
     Parameters
     ----------
     model, distribution, groups, conf, rng
-        As in `shapleyEffects`. The model has one output; a margin serves better than 0 and 1.
+        As in `shapleyEffects`. The model has one output; a distance serves better than 0 and 1.
     budget : int
         A cap on all model runs. Below 1,000 they go to kriging that learns the threshold, and from
         there to importance sampling.

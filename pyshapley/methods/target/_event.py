@@ -14,7 +14,7 @@ from ._proposal import Proposal
 from ._search import exploring, search
 from ._walks import Sample, Walker, terms
 
-Margins = Callable[[Array], Array]  # of (n, d) rows; positive where the event happens
+LimitState = Callable[[Array], Array]  # of (n, d) rows; positive where the event happens
 _FREE_ROWS, _FREE_CELLS, _FREE_SECONDS = 1_200_000, 2e7, 10.0
 _FREE_ROUND, _FREE_ROUNDS = 1500, 5
 
@@ -28,14 +28,14 @@ class Outcome(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """The runs' margins after an increasing transformation, and the logarithms of its slopes."""
+    """The exceedances after an increasing transformation, and the logarithms of its slopes."""
 
-    margins: Array
+    exceedances: Array
     log_slopes: Array
 
     def within_one(self) -> "Scale":
-        unit = np.abs(self.margins).max() + 1e-300
-        return Scale(self.margins / unit, self.log_slopes - np.log(unit))
+        unit = np.abs(self.exceedances).max() + 1e-300
+        return Scale(self.exceedances / unit, self.log_slopes - np.log(unit))
 
 
 @dataclass
@@ -51,57 +51,59 @@ class Event:
     def __post_init__(self) -> None:
         self.X, self.y = np.empty((0, len(self.walker.sampler.margins))), np.empty(0)
 
-    def margins(self, y: Array) -> Array:
-        margins = self.side * (y - self.threshold)
-        return np.where(margins == 0, 1e-300, -margins) if self.opposite else margins
+    def exceedances(self, y: Array) -> Array:
+        exceedances = self.side * (y - self.threshold)
+        return np.where(exceedances == 0, 1e-300, -exceedances) if self.opposite else exceedances
 
     def at(self, X: Array) -> Array:
         """It runs the model."""
         y = self.run(X) if len(X) else np.empty(0)
         y = np.where(np.isfinite(y), y, np.nan)
         self.X, self.y = np.r_[self.X, X], np.r_[self.y, y]
-        return self.margins(y)
+        return self.exceedances(y)
 
-    def of_scores(self, margins_at: Margins, scores: Array) -> Array:
+    def of_scores(self, limit_state: LimitState, scores: Array) -> Array:
         """At `(n, p)` dependent scores; NaN where the law's constraint forbids them."""
         result, allowed = np.full(len(scores), np.nan), self.walker.sampler.allows(scores)
-        result[allowed] = margins_at(self.walker.rows(scores[allowed]))
+        result[allowed] = limit_state(self.walker.rows(scores[allowed]))
         return result
 
     def start(self, first: tuple[Proposal, Points]) -> Array:
         """Run the first points, and turn to the opposite event if that is the rarer."""
-        margins = self.of_scores(self.at, first[1].scores)
+        exceedances = self.of_scores(self.at, first[1].scores)
         weights = np.exp(-first[0].log_ratio(first[1]))
-        if weights @ (margins > 0) > weights @ (margins <= 0):
-            self.opposite, margins = True, np.where(margins == 0, 1e-300, -margins)
-        return margins
+        if weights @ (exceedances > 0) > weights @ (exceedances <= 0):
+            self.opposite, exceedances = True, np.where(exceedances == 0, 1e-300, -exceedances)
+        return exceedances
 
-    def proposal_for(self, surrogate: Margins) -> Proposal | None:
+    def proposal_for(self, surrogate: LimitState) -> Proposal | None:
         """By a search that runs only the surrogate."""
         at, space, rng = partial(self.of_scores, surrogate), self.walker.space, self.walker.rng
         first = exploring(space, 2 * _FREE_ROUND, rng)
-        margins = at(first[1].scores)
-        return search(space, at, first, margins, _FREE_ROUND, _FREE_ROUNDS, rng).proposal
+        exceedances = at(first[1].scores)
+        return search(space, at, first, exceedances, _FREE_ROUND, _FREE_ROUNDS, rng).proposal
 
     def scales(self, units: tuple[float, ...] = (1, 0.1)) -> tuple[Array, list[Scale]]:
-        """The finished runs, and their margins on each scale that a surrogate could be fitted on.
+        """The finished runs, and their exceedances on each scale that a surrogate could take.
 
         Every scale keeps the sign, and so the event. They are the output's own, its logarithm if
-        it has one, and arcsinh(margin / unit), which shortens long tails, for each of the `units`.
-        Those are in medians of the margins' sizes.
+        it has one, and arcsinh(exceedance / unit), which shortens long tails, for each of `units`.
+        Those are in medians of the exceedances' sizes.
         """
         known = np.isfinite(self.y)
         y, t = self.y[known], self.threshold
-        margins = self.margins(y)
-        scales = [Scale(margins, np.zeros(len(y)))]
+        exceedances = self.exceedances(y)
+        scales = [Scale(exceedances, np.zeros(len(y)))]
         if t and (y / t > 0).all():
-            scales.append(Scale(np.sign(margins) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
-        for unit in np.median(np.abs(margins)) * np.array(units) + 1e-300:
-            scales.append(Scale(np.arcsinh(margins / unit), -np.log(np.hypot(unit, margins))))
+            scales.append(Scale(np.sign(exceedances) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
+        for unit in np.median(np.abs(exceedances)) * np.array(units) + 1e-300:
+            scales.append(
+                Scale(np.arcsinh(exceedances / unit), -np.log(np.hypot(unit, exceedances)))
+            )
         return self.X[known], [scale.within_one() for scale in scales]
 
     def smoothed(self) -> tuple[Array, Array]:
-        """The finished runs, with margins on the scale that a plain fit follows best."""
+        """The finished runs, with exceedances on the scale that a plain fit follows best."""
         (X, scales), space = self.scales(), self.walker.space
         scores = with_tables(self.walker.sampler).scores(X)
         values = (X - X.mean(axis=0)) / (X.std(axis=0) + 1e-300)
@@ -110,14 +112,14 @@ class Event:
 
         def cost(scale: Scale) -> float:
             """Minus the log-likelihood of a run, with the Jacobian of the scale (Box and Cox)."""
-            left = scale.margins - basis @ np.linalg.lstsq(basis, scale.margins)[0]
+            left = scale.exceedances - basis @ np.linalg.lstsq(basis, scale.exceedances)[0]
             return float(np.log(np.mean(left**2) + 1e-20) / 2 - scale.log_slopes.mean())
 
-        return X, min(scales, key=cost).margins
+        return X, min(scales, key=cost).exceedances
 
 
 def on_surrogate(
-    walker: Walker, proposal: Proposal, surrogate: Margins, probability: float | None = None
+    walker: Walker, proposal: Proposal, surrogate: LimitState, probability: float | None = None
 ) -> Sample:
     """The terms of as many walks as a few seconds allow."""
     sampler = walker.sampler

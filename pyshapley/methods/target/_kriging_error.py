@@ -56,16 +56,16 @@ def kriging_variance(walker: Walker, process: Process, proposal: Proposal) -> Ar
     X = np.concatenate([walker.rows(starts.scores)[:, None], later], axis=1)
     X = X.reshape(-1, later.shape[-1])
 
-    def quantities(margins: Array) -> Array:
-        fails = margins.reshape(len(orders), walker.q + 1) > 0
+    def quantities(exceedances: Array) -> Array:
+        fails = exceedances.reshape(len(orders), walker.q + 1) > 0
         return ratios([Sample(terms(starts.weights, fails, orders), n)])[0]
 
     mean = process.mean(X)
     centre = quantities(mean)
 
-    def change(margins: Array) -> Array:
+    def change(exceedances: Array) -> Array:
         """An index is undefined where nothing fails, and may then be anything."""
-        found = quantities(margins)
+        found = quantities(exceedances)
         p, other = centre[-1], found[-1]
         of_probability = p * np.log((other + 1e-3 * p + 1e-300) / (p + 1e-3 * p + 1e-300))
         return np.abs(np.r_[np.nan_to_num(found - centre, nan=1)[:-1], of_probability])
