@@ -1,9 +1,15 @@
 """Designs in which all subsets share one pair of joint draws, so that their errors cancel.
 
-The cost of a set of players is E Var(Y | the others): half the mean squared difference between two
-runs that hold the others. Each design gives, for every pair, `sums` and `informs` of shape
-`(3 q + 1, k)`: Shapley effects, first-order and total indices of `q` players, then Var(Y). Each
-quantity is the ratio of their means; `informs` says which pairs count.
+A player is an input, or a group of inputs. The cost of a set J of players is
+
+    c(J) = E Var(Y | the others) = E (Y - Y')^2 / 2,
+
+where Y and Y' are two runs that agree on the others and draw J independently given those.
+
+For q players and k outputs, a design turns the responses to each pair of draws into `sums` of shape
+`(3 q + 1, k)`. These estimate the numerators of the Shapley effects, of the first-order and of the
+total indices, followed by Var(Y). `informs` says which pairs count for which quantity. An index is
+its numerator's mean over those pairs, divided by the mean of the last quantity.
 """
 
 from abc import ABC, abstractmethod
@@ -22,12 +28,17 @@ from ..inputs._points import sobol_scores
 from ..inputs._redraw import allowed_draws, redrawn
 from ..inputs._sampler import Sampler
 
-_MOST_FOR_SUBSETS, _MOST_FOR_COSTS = 5, 10  # players
+_MOST_FOR_SUBSETS = 5  # players; with more, 2^q runs a pair leave too few pairs
+_MOST_FOR_COSTS = 10  # players, where a table needs all subsets whatever they cost
 FEW_SCRAMBLINGS = 3  # an index that fewer inform is only roughly known
 
 
 class SharedDesign(ABC):
-    """`families` labels the players so that those with different labels are independent."""
+    """A way to make `runs` model runs out of each pair of joint draws.
+
+    `families` gives each player a label, such that players with different labels are independent.
+    `alone` marks the players that depend on no other.
+    """
 
     name: str
     runs: int  # for each pair of joint draws
@@ -45,15 +56,18 @@ class SharedDesign(ABC):
         self, sampler: Sampler, player_of: Array, seeds: list[int], start: int, stop: int,
         convert: Callable[[Array], Array], dtype: type = float, progress: bool | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
-        """`(n, R, runs, p)` rows and `(n, R, q)` orders: points `start` to `stop` of each seed.
+        """Build the runs for the Sobol' points `start` to `stop` of each of R scramblings.
 
-        `player_of` gives each input's player, and `convert` makes rows of dependent scores.
+        Each scrambling has one of the `seeds`. `player_of` gives the player of each of the p random
+        inputs, and `convert` turns dependent scores into what is stored, such as the inputs'
+        values. It returns the `(n, R, runs, p)` rows and the `(n, R, q)` orders of the players; a
+        design that needs no orders leaves their last axis empty.
         """
         p, shape = sampler.p, (stop - start, len(seeds))
         scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
-        for seed, own in zip(seeds, scores):
+        for seed, points in zip(seeds, scores):
             # Some pairs of Sobol' coordinates are poor; no pair of inputs should always get one.
-            own[:, : 2 * p] = own[:, np.random.default_rng([seed, 1]).permutation(2 * p)]
+            points[:, : 2 * p] = points[:, np.random.default_rng([seed, 1]).permutation(2 * p)]
         flat = np.stack(scores, axis=1).reshape(shape[0] * shape[1], -1)
         orders = self._orders(flat[:, 2 * p :])
         normals = flat[:, : 2 * p].reshape(-1, 2, p)
@@ -65,10 +79,8 @@ class SharedDesign(ABC):
                     pairs = sampler.joint(normals[part].reshape(-1, p)).reshape(-1, 2, p)
                     mixed = self._mix(sampler, player_of, pairs, orders[part])
                 else:
-                    first, second = (
-                        allowed_draws(sampler, normals[part, 0]),
-                        sampler.joint(normals[part, 1]),
-                    )
+                    first = allowed_draws(sampler, normals[part, 0])
+                    second = sampler.joint(normals[part, 1])
                     moved, rank = self._moved(player_of, orders[part])
                     mixed = redrawn(sampler, first, second, ~moved, rank)[0]
                 rows[part] = convert(mixed)
@@ -76,6 +88,7 @@ class SharedDesign(ABC):
         return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
 
     def _order_columns(self) -> int:
+        """The number of Sobol' coordinates from which `_orders` makes a pair's order."""
         return 0
 
     def _orders(self, scores: Array) -> Array:
@@ -83,29 +96,37 @@ class SharedDesign(ABC):
 
     @abstractmethod
     def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
-        """For `(n, runs, p)`: the inputs that are drawn again, and ranks that put them last."""
+        """The mask of the inputs that each run draws again, and ranks that put those last.
+
+        Both broadcast to `(n, runs, p)`.
+        """
 
     @abstractmethod
     def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
-        """`(n, runs, p)` dependent scores that keep some players from a pair's first draw."""
+        """Mix `(n, 2, p)` pairs of draws into the `(n, runs, p)` dependent scores of their runs.
+
+        A run keeps some players from the first draw. The others take their innovations from the
+        second, which makes them a conditional draw given those that are kept.
+        """
 
     @abstractmethod
     def sums(self, y: Array, orders: Array) -> Array:
-        """`(..., 3 q + 1, k)` from the pairs' `(..., runs, k)` centred responses."""
+        """Each pair's `(..., 3 q + 1, k)` terms, from its `(..., runs, k)` centred responses."""
 
     @abstractmethod
     def cross_sums(self, y: Array, orders: Array) -> Array:
-        """`(..., 3 q + 1, k, k)` forms C from `(..., n, runs, k)` responses.
+        """The totals of `sums` as `(..., 3 q + 1, k, k)` quadratic forms C in the k outputs.
 
-        For any mix l of the outputs, l' C l is the total of `sums(y @ l)` over the `n` pairs.
+        The responses are `(..., n, runs, k)`. For any linear combination l of the outputs, l' C l
+        is the total of `sums(y @ l)` over the n pairs.
         """
 
     def informs(self, orders: Array) -> Array:
-        """`(..., 3 q + 1, 1)`: 1 where the pair informs the quantity, else 0."""
+        """A `(..., 3 q + 1, 1)` array that is 1 where the pair informs the quantity, else 0."""
         return np.ones((*orders.shape[:-1], self.quantities, 1))
 
     def informing(self, orders: Array) -> Array:
-        """`(3, q)`: the scramblings that inform each index, given `(n, R, q)` orders."""
+        """The `(3, q)` counts of scramblings that inform each index, given `(n, R, q)` orders."""
         return self.informs(orders).any(axis=0).sum(axis=0)[: 3 * self.q].reshape(3, -1)
 
 
@@ -124,8 +145,10 @@ class AllSubsets(SharedDesign):
 
     def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
         moved, rank = (array[0] for array in self._moved(player_of, orders))
-        e = sampler.decouple(np.tile(pairs.reshape(-1, sampler.p), (self.runs, 1, 1)), rank)
-        mixed = np.where(moved[:, None], e[:, 1::2], e[:, 0::2])
+        innovations = sampler.decouple(
+            np.tile(pairs.reshape(-1, sampler.p), (self.runs, 1, 1)), rank
+        )
+        mixed = np.where(moved[:, None], innovations[:, 1::2], innovations[:, 0::2])
         return sampler.couple(mixed, rank).swapaxes(0, 1)
 
     def sums(self, y: Array, orders: Array) -> Array:
@@ -159,7 +182,10 @@ class AllSubsets(SharedDesign):
 
     @cached_property
     def _forms(self) -> Any:
-        """Sparse `(subsets, runs^2)`: a cost as a sum of products, (a a - a b - b a + b b) / 2."""
+        """The sparse `(subsets, runs^2)` matrix that takes the products of runs to the costs.
+
+        A couple (a, b) contributes (a - b)^2 / 2 = (a a - a b - b a + b b) / 2.
+        """
         from scipy.sparse import csr_array
 
         parts = [
@@ -176,7 +202,11 @@ class AllSubsets(SharedDesign):
 
 
 class AllCosts(AllSubsets):
-    """The same runs. Before Var(Y), its quantities gain the `pairs`' effects and all `costs`."""
+    """The runs of `AllSubsets`, with more quantities.
+
+    Before Var(Y) come the Shapley-Owen effects of pairs, at the positions `pairs`, and the costs of
+    all subsets, at the positions `costs`.
+    """
 
     def __init__(self, families: Array) -> None:
         super().__init__(families)
@@ -202,29 +232,33 @@ class AlongPermutations(SharedDesign):
         return self.q + 2
 
     def _orders(self, scores: Array) -> Array:
-        """Uniform permutations; the ends have coordinates of their own, which balances them."""
-        u, rows = ndtr(scores), np.arange(len(scores))
-        first = (u[:, 0] * self.q).astype(int)
-        last = (first + 1 + (u[:, 1] * (self.q - 1)).astype(int)) % self.q
-        keys = u[:, 2:]
-        keys[rows, first], keys[rows, last] = -1, 2
+        """Uniformly random `(n, q)` permutations, from `(n, q + 2)` normal scores.
+
+        The first and the last player decide which Sobol' indices a pair informs. Each is read from
+        a single coordinate, so that Sobol' points give every player its fair part.
+        """
+        uniforms, rows = ndtr(scores), np.arange(len(scores))
+        first = (uniforms[:, 0] * self.q).astype(int)
+        last = (first + 1 + (uniforms[:, 1] * (self.q - 1)).astype(int)) % self.q
+        keys = uniforms[:, 2:]
+        keys[rows, first], keys[rows, last] = -1, 2  # below and above every other key
         return np.argsort(keys).astype(np.int16)
 
     def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
-        place = places(orders.astype(int))[:, None, player_of]
-        return place < np.arange(self.runs)[:, None], np.arange(len(player_of)) - place * len(
-            player_of
-        )
+        p, place = len(player_of), places(orders.astype(int))[:, None, player_of]
+        moved = place < np.arange(self.runs)[:, None]
+        rank = np.arange(p) - place * p  # the sooner a player moves, the later it is conditioned
+        return moved, rank
 
     def _mix(self, sampler: Sampler, player_of: Array, pairs: Array, orders: Array) -> Array:
         moved, rank = self._moved(player_of, orders)
-        e = sampler.decouple(pairs.copy(), rank[:, 0])
-        return sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank[:, 0])
+        innovations = sampler.decouple(pairs.copy(), rank[:, 0])
+        return sampler.couple(np.where(moved, innovations[:, 1:], innovations[:, :1]), rank[:, 0])
 
     def chains(
         self, sampler: Sampler, player_of: Array, first: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """`(n, runs, p)` scores that start from those given, and their random orders."""
+        """From the `(n, p)` scores `first`, draw `(n, runs, p)` chains and their random orders."""
         orders = self._orders(rng.standard_normal((len(first), self._order_columns())))
         second = sampler.joint(rng.standard_normal(first.shape))
         if sampler.direct:
@@ -252,7 +286,17 @@ class AlongPermutations(SharedDesign):
         return informs
 
     def _factors(self, y: Array, orders: Array) -> tuple[Array, list[Array]]:
-        """Each player's step y(j-1) - y(j), and what multiplies it in each of the three tables."""
+        """Each player's step y(j-1) - y(j), and what multiplies it in each of the three tables.
+
+        For the player at place j of q, with m = (y(j-1) + y(j)) / 2, the multipliers are:
+
+        - y(0) - (1 - (j - 1/2) / q) m for the Shapley effect;
+        - the same for the first-order index, if the player comes last;
+        - half the step for the total index, if the player leads its family.
+
+        If all players are independent, the reverse permutation counts too. All arrays are
+        `(..., q, k)`, in the order of the players.
+        """
         place = places(orders)
         starts = self.runs * np.arange(place.size // self.q).reshape(*place.shape[:-1], 1)
         by_run = y.reshape(-1, y.shape[-1])
@@ -274,8 +318,8 @@ class AlongPermutations(SharedDesign):
         """Whether a player is the first of its family, so that its step moves no other player."""
         leads = np.ones(place.shape, dtype=bool)
         for family in np.unique(self.families[~self.alone]):
-            own = place[..., self.families == family]
-            leads[..., self.families == family] = own == own.min(axis=-1, keepdims=True)
+            in_family = place[..., self.families == family]
+            leads[..., self.families == family] = in_family == in_family.min(axis=-1, keepdims=True)
         return leads
 
 
@@ -294,12 +338,16 @@ def from_costs(costs: Array) -> Array:
 
 
 def of_mixes(forms: Array, loadings: Array) -> Array:
-    """l' C l for `(..., m, m)` forms C and each of the `k` columns l of `loadings`."""
+    """Evaluate `(..., m, m)` forms C as l' C l, for each of the k columns l of `loadings`."""
     squares = (loadings[:, None] * loadings).reshape(-1, loadings.shape[1])
     return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)
 
 
 def player_families(sampler: Sampler, player_of: Array) -> Array:
+    """Label the players so that those with different labels are independent.
+
+    A copula links the players of its inputs, and a constraint may link them all.
+    """
     linked = np.eye(player_of.max() + 1, dtype=bool) | (sampler.constraint is not None)
     for block in sampler.blocks:
         linked[np.ix_(player_of[block.members], player_of[block.members])] = True
@@ -310,7 +358,11 @@ def player_families(sampler: Sampler, player_of: Array) -> Array:
 
 
 def choose_design(families: Array, budget: int, all_costs: bool = False) -> SharedDesign:
-    """All subsets while they leave enough pairs to spread over the inputs' space."""
+    """Choose all subsets if the budget leaves enough pairs for them, and else permutations.
+
+    All subsets get more out of each pair, but the pairs must still spread over the inputs' space,
+    which takes more of them with each further player.
+    """
     q = len(families)
     if all_costs and q > _MOST_FOR_COSTS:
         raise ValueError(

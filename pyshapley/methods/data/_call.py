@@ -30,25 +30,41 @@ def shapleyData(
     conf: float = 0.95,
     rng: Seed = None,
 ) -> DataStudy:
-    """Shapley effects from `(n, d)` independent rows and their responses. It runs no model.
+    """Shapley effects from a table of independent rows and their responses. It runs no model.
+
+    It fits a law to the inputs and a regression to the responses, and corrects the regression's
+    effects by its errors on rows that it has not seen. The intervals are for the effects in the
+    population from which the rows were drawn.
 
     Parameters
     ----------
-    X : array or table
-        On any scales; text is categories. Rows with a missing value are left out, with a count.
-    y : (n,) or (n, k) responses, or the name of a column of `X`
-    groups, conf, rng
-        As in `shapleyEffects`.
-    noise : bool
+    X : (n, d) array or table
+        The inputs, on any scales; text is taken as categories. It needs at least 50 different rows.
+        Rows with a missing value are left out, and a warning counts them.
+    y : (n,) or (n, k) responses, or str
+        The responses, or the name of the column of `X` that holds them.
+    groups : dict, optional
+        It maps the name of each group to its inputs, by name or by position. A group gets one
+        effect, as if it were one input. An input in no group keeps a row of its own, after the
+        groups.
+    noise : bool, default False
         Whether `y` has a part that no input explains. The effects then sum to `explained`, not 1.
-    learner : scikit-learn regressor
-        Copies of it are fitted. By default, cross-validation chooses among our surrogates and
-        boosted trees.
+    learner : scikit-learn regressor, optional
+        The regression, of which copies are fitted. By default, cross-validation chooses among
+        polynomials, small networks and boosted trees.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
 
     Returns
     -------
-    Study with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated share
-    of Var(y) that all inputs explain; and any `doubts`, of which it also warns.
+    DataStudy
+        Its tables are `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+        `explained` is the cross-validated share of Var(y) that all inputs explain.
+        `errors` has a row for each table and input, and a column of standard errors for each of the
+        sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
+        distrust the result, of which the call also warns.
 
     References
     ----------
@@ -120,7 +136,7 @@ def _complete_rows(X: Any, y: Any) -> tuple[Any, pd.DataFrame, int]:
     names = check.labels("X", check.own_labels(table), table.shape[1])
     gaps = np.column_stack(
         [
-            *(own.isna() | own.isin([np.inf, -np.inf]) for _, own in table.items()),
+            *(column.isna() | column.isin([np.inf, -np.inf]) for _, column in table.items()),
             ~np.isfinite(values).all(axis=1),
         ]
     )

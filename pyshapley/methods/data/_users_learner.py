@@ -18,7 +18,11 @@ Form = Callable[[Array], Any]  # from rows of numbers to what the regressor is g
 def users_learner(
     regressor: Any, rows: Rows, as_table: Form, centre: Array, unit: Array, seed: int
 ) -> Learner:
-    """`as_table` gives rows as the user's table has them; y is `centre + unit * rows.y`."""
+    """Fit copies of the user's regressor, one for each output and fold.
+
+    `as_table` gives rows as the user's table has them, and the responses in the user's units are
+    `centre + unit * rows.y`. Any `random_state` that the user left unset gets the `seed`.
+    """
     from sklearn.base import clone
 
     parameters = regressor.get_params()
@@ -38,7 +42,7 @@ def users_learner(
 
 
 def _form_for(regressor: Any, rows: Rows, as_table: Form, y: Array) -> Form:
-    """The table itself if the regressor takes labels as labels, and else a column for each label.
+    """Choose the regressor's input: the table if it takes labels, else a column for each label.
 
     A regressor that takes numbers only would read the labels 1, 2, 3 as numbers, and not complain.
     So it is tried on labels that no one could take for numbers.
@@ -82,7 +86,11 @@ def _problem_of(regressor: Any, X: Any, y: Array) -> Exception | None:
 
 
 def _with_indicators(table: pd.DataFrame, by_name: bool) -> Any:
-    """An input's first label keeps its column, so that no other input moves; the rest follow."""
+    """Replace each column of categories by the indicators of its labels.
+
+    The first label keeps the column's place, so that no other input moves, and the rest go at the
+    end. The result is a DataFrame if the regressor picks columns `by_name`, and else an array.
+    """
     kept: dict[str, pd.Series] = {}
     added: dict[str, pd.Series] = {}
     for name, column in table.items():

@@ -39,30 +39,55 @@ def shapleyEffects(
 ) -> EffectsStudy:
     """Shapley effects from at most `budget` model runs. This is the estimator to start with.
 
+    The Shapley effect of an input is its fair part of the output's variance, with interactions and
+    dependence shared out; the effects sum to 1. All subsets of the inputs share the same pairs of
+    draws, on scrambled Sobol' points, and a surrogate fitted to the runs removes much of the error
+    that is left.
+
     Parameters
     ----------
-    model, distribution, conf, rng
-        As in `shapleyPermEx`.
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the d inputs. It may also be a list or a dict of independent margins, a
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
     budget : int
         A cap on model runs, most of which is used. With `tol` alone it is a million.
-    tol : float
+    tol : float, optional
         Sampling stops once both ends of every Shapley interval are this close to the estimate; a
         warning says if the budget ends first. It needs `model`.
-    groups : dict from a name to inputs' names or positions
-        Groups play as one. An input in no group plays alone, after the groups.
-    control : bool
-        Whether a surrogate fitted on the study's own runs serves as a control variate. It takes
-        a few seconds, and is on by default for budgets up to 20,000.
-    interactions, pme : bool
-        Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs, and `PME`, of the
-        proportional marginal effects. They take all subsets: 2^d runs for each pair of draws.
+    groups : dict, optional
+        It maps the name of each group to its inputs, by name or by position. A group gets one
+        effect, as if it were one input. An input in no group keeps a row of its own, after the
+        groups.
+    control : bool, optional
+        Whether a surrogate fitted on the study's own runs serves as a control variate. It takes a
+        few seconds, and is on by default for budgets up to 20,000.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    interactions : bool, default False
+        Whether to add the table `Owen`, of the Shapley-Owen effects of pairs. It takes all subsets,
+        which is 2^d runs for each pair of draws.
+    pme : bool, default False
+        Whether to add the table `PME`, of the proportional marginal effects. It also takes all
+        subsets.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
 
     Returns
     -------
-    Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
-    `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
-    backed off; `converged` answers `tol`. With several outputs, `aggregated` holds the three
-    tables averaged over outputs by their variances; past ten outputs, only those are printed.
+    EffectsStudy
+        Its tables are `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+        `errors` has a row for each table and input, and a column of standard errors for each of the
+        sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
+        distrust the result, of which the call also warns.
+        `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
+        backed off; `converged` says whether `tol` was reached. With several outputs, `aggregated`
+        holds the three tables averaged over the outputs by their variances; past ten outputs, only
+        those are printed.
 
     References
     ----------
@@ -92,10 +117,12 @@ def shapleyEffects(
     require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
     random = design_generator(rng, runner)
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
-    free = surrogate_points(design, sampler, player_of, seeds[1], sizes[-1]) if control else None
+    for_control = None
+    if control:
+        for_control = surrogate_points(design, sampler, player_of, seeds[1], sizes[-1])
     plan = EffectsPlan(
         rows=rows, free=active, varying=sampler.free, player_of=player_of,
-        families=design.families, seeds=seeds[0], orders=np.empty(0), surrogate_points=free,
+        families=design.families, seeds=seeds[0], orders=np.empty(0), surrogate_points=for_control,
     )  # fmt: skip
     study = EffectsStudy(
         plan, X=np.empty((0, law.d)), colnames=law.names,

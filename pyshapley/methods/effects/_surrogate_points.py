@@ -1,4 +1,8 @@
-"""The control variate's free points: the same design on scramblings that only surrogates run."""
+"""The control variate's surrogate points, at which only a surrogate is evaluated.
+
+They follow the study's own design, on scramblings of their own and in far greater number, so that
+they give the surrogate's indices almost exactly.
+"""
 
 from typing import NamedTuple
 
@@ -12,13 +16,16 @@ from ...inputs._points import power_of_two
 from ...inputs._quantiles import GRID, sample_quantiles, scores_of
 from ...inputs._sampler import Sampler
 
-MOST_PER_RUN, _MOST_ROWS, _MOST_CELLS = 256, 2**21, 2**23
-_MOST_SECONDS, _FEWEST_PER_RUN = 6.0, 4
+MOST_PER_RUN = 256  # surrogate points for each model run
+_FEWEST_PER_RUN = 4  # with fewer, their own error would undo the gain
+_MOST_ROWS, _MOST_CELLS = 2**21, 2**23  # since a saved study keeps them
+_MOST_SECONDS = 6.0  # spent on drawing them
+_CHECKED_SCORES = 4  # standard deviations, within which a table of quantiles must be smooth
 _LARGEST_JUMP = 1.5  # from one step of a table to the next, where a quantile function is smooth
 
 
 class SurrogatePoints(NamedTuple):
-    """They are stored with a study, so that a saved one needs no input law."""
+    """The points as normal scores. A study stores them, so that a saved one needs no input law."""
 
     scores: Array  # (points, scramblings, runs, p), in single precision
     orders: Array
@@ -28,7 +35,10 @@ class SurrogatePoints(NamedTuple):
 def surrogate_points(
     design: SharedDesign, sampler: Sampler, player_of: Array, seeds: list[int], points: int
 ) -> SurrogatePoints | None:
-    """For a study that has up to `points` in each scrambling; None if the law is too slow."""
+    """Draw the surrogate points for a study that has up to `points` pairs in each scrambling.
+
+    It returns None if the law is too slow to give enough of them.
+    """
     affordable = _MOST_SECONDS / (sampler.row_seconds() + 1e-30)
     if affordable < min(_FEWEST_PER_RUN * points * len(seeds) * design.runs, _MOST_ROWS / 16):
         return None
@@ -47,7 +57,7 @@ def surrogate_points(
         else:
             quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
         # The runs get their scores from their values, so where that loses something, as with a
-        # discrete input, the free points must lose the same.
+        # discrete input, the surrogate points must lose the same.
         if not _is_invertible(margin, quantiles[i]):
             values = margin.from_score(scores[..., [i]].astype(float))
             scores[..., [i]] = scores_of(values, quantiles[[i]])
@@ -55,12 +65,13 @@ def surrogate_points(
 
 
 def _precision(margins: list[Margin]) -> type:
+    """Scores fit in single precision, but a margin that carries its values needs double for now."""
     return float if any(isinstance(margin, CarriedMargin) for margin in margins) else np.float32
 
 
 def _is_invertible(margin: Margin, table: Array) -> bool:
     """Whether the table takes a value back to its score: the law has no atom and no gap."""
-    steps = np.diff(table[np.abs(GRID) < 4])
+    steps = np.diff(table[np.abs(GRID) < _CHECKED_SCORES])
     if isinstance(margin, CarriedMargin) or steps.min() <= 0:
         return False
     return bool(np.abs(np.diff(np.log(steps))).max() < np.log(_LARGEST_JUMP))

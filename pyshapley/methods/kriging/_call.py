@@ -60,37 +60,82 @@ def shapleyGP(
 ) -> KrigingStudy | ShapleyPathStudy:
     """Shapley effects through kriging, for a model that allows a few hundred runs.
 
-    With `budget`, it draws a design, runs the simulator, fits a surrogate and estimates. Without,
-    `model` is a fitted surrogate, and no run is made. The intervals count the surrogate's error
-    and that of Monte Carlo.
+    With `budget`, it draws a design, runs the simulator at most that many times, fits a surrogate
+    and estimates. Without, `model` is a fitted surrogate, and no run is made. The intervals count
+    the surrogate's error and that of Monte Carlo.
+
+    The sampling of the surrogate is chosen for you, unless `Nv` and `No` are given. They ask for
+    algorithm 3 of the paper below, in which a design over permutations is evaluated on every
+    conditional path of a fitted surrogate, at `8 nsim` bytes a point. That form takes no `budget`,
+    `groups`, `interactions` or `pme`.
 
     Parameters
     ----------
-    model
-        With `budget`, the simulator, as in `shapleyEffects`, or None to `tell` later. Else a `km`,
-        a fitted GaussianProcessRegressor, or an OpenTURNS Gaussian-process result.
-    budget : int
-        The number of model runs.
-    tol : float
+    model : simulator, fitted surrogate or None
+        With `budget`, it is a function, an object with `predict`, an OpenTURNS Function or a
+        `Model`, which maps `(n, d)` points to `(n,)` or `(n, k)` responses; or None, to `tell` the
+        responses later. Without `budget`, it is a `km`, a fitted GaussianProcessRegressor, or an
+        OpenTURNS Gaussian-process result.
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the d inputs. It may also be a list or a dict of independent margins, a
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
+    Nv : int, optional
+        In the paper's form, the number of joint draws from which Var(Y) is estimated.
+    No : int, optional
+        In the paper's form, the number of outer draws, of the inputs that are held, at each step of
+        a permutation.
+    Ni : int, default 3
+        In the paper's form, the number of inner draws, of the other inputs, for each outer draw.
+    m : int, optional
+        In the paper's form, the number of random permutations. By default all d! are used.
+    nsim : int, default 100
+        The number of conditional paths, which measure the surrogate's error.
+    nboot : int, default 100
+        The number of draws of the Monte Carlo error, which are the same on every path.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears on long work, at a terminal or in a
+        notebook.
+    max_runs : int, default 50,000,000
+        In the paper's form, a design over all permutations is refused if it has more points.
+    budget : int, optional
+        The number of runs of the simulator.
+    tol : float, optional
         With `budget`, runs are made in batches, until both ends of every Shapley interval are this
         close to the estimate; a warning says if the budget ends first.
-    distribution, groups, conf, rng, interactions, pme
-        As in `shapleyEffects`; the last two cost no run here.
-    Nv, No, Ni, m, max_runs
-        With `Nv` and `No`, the paper's algorithm 3: the design of `shapleyPermEx` (`m` is None) or
-        `shapleyPermRand` is evaluated on every path, at `8 nsim` bytes a point.
-    nsim, nboot : int
-        Conditional paths, and draws of the Monte Carlo error, which are the same on every path.
-    progress : bool
-        By default, a bar appears on long work at a terminal or in a notebook.
+    groups : dict, optional
+        It maps the name of each group to its inputs, by name or by position. A group gets one
+        effect, as if it were one input. An input in no group keeps a row of its own, after the
+        groups.
+    interactions : bool, default False
+        Whether to add the table `Owen`, of the Shapley-Owen effects of pairs. It costs no run.
+    pme : bool, default False
+        Whether to add the table `PME`, of the proportional marginal effects. It costs no run.
+    **model_args
+        Further keywords, which are passed to the simulator at each call.
 
     Returns
     -------
-    Study with `Q2`, `(nsim, nboot, d)` `replicates`, and the tables `Shapley`, `SobolS` and
-    `SobolT`, in which `varPG` is the surrogate's variance and `varMC` that of Monte Carlo. A
-    `KrigingStudy` also has `surrogate`, the runs `design` and `response`, `ask` and `update`. With
-    `Nv` and `No`, it is a `ShapleyPathStudy`: `original` is the mean over paths, the intervals are
-    percentiles of all replicates, and each variance is averaged over the other's draws.
+    KrigingStudy
+        Its tables are `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total), in
+        which `varPG` is the variance due to the surrogate and `varMC` that due to Monte Carlo.
+        `errors` has a row for each table and input, and a column of standard errors for each of the
+        sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
+        distrust the result, of which the call also warns.
+        It also has the `surrogate` with its `Q2`, the runs `design` and `response`,
+        `(nsim, nboot, d)` `replicates`, and the methods `ask` and `update` to add runs.
+    ShapleyPathStudy
+        In the paper's form. It has the same three tables, `Q2` and `replicates`. There `original`
+        is the mean over the paths, the intervals are percentiles of all replicates, and each of the
+        two variances is averaged over the other's draws.
+
+    References
+    ----------
+    Benoumechiara and Elie-Dit-Cosaque (2019), Shapley effects for sensitivity analysis with
+    dependent inputs: bootstrap and kriging-based algorithms, ESAIM: Proceedings and Surveys 65.
 
     Examples
     --------
@@ -160,8 +205,45 @@ def sobolrtGP(
 ) -> RosenblattPathStudy:
     """Full and independent Sobol' indices of a kriging model, with both of its errors.
 
-    It runs no model: the `4 d N` points of `sobolrt` are evaluated on `nsim` conditional paths.
-    The tables are those of `sobolrt`, with the columns and `replicates` that `shapleyGP` describes.
+    It runs no model. A pick-freeze design of `4 d N` points, drawn through Rosenblatt transforms,
+    is evaluated on `nsim` conditional paths of the surrogate, and resampled on each.
+
+    Parameters
+    ----------
+    model : `km`, fitted GaussianProcessRegressor, or OpenTURNS Gaussian-process result
+        The fitted surrogate, with one output.
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the d inputs. It may also be a list or a dict of independent margins, a
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
+    N : int
+        The number of rows in each of the `4 d` samples.
+    estimator : {"janon", "mara", "jansen", "martinez", "sobol2002", "sobol2007"}, default "janon"
+        The pick-freeze formula. All work on centred responses.
+    nsim : int, default 100
+        The number of conditional paths, which measure the surrogate's error.
+    nboot : int, default 100
+        The number of samples on each path: the design itself, then bootstrap draws of it.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears on long work, at a terminal or in a
+        notebook.
+
+    Returns
+    -------
+    RosenblattPathStudy
+        Its tables are `S_full` and `T_full`, the first-order and total indices that count an
+        input's dependence on the others, and `S_ind` and `T_ind`, which leave it out. In each,
+        `original` is the mean over the paths, `varPG` is the variance due to the surrogate and
+        `varMC` that due to Monte Carlo. The intervals are percentiles of the `(nsim, nboot, d)`
+        `replicates`. `Q2` is the surrogate's leave-one-out score.
+
+    References
+    ----------
+    Benoumechiara and Elie-Dit-Cosaque (2019), Shapley effects for sensitivity analysis with
+    dependent inputs: bootstrap and kriging-based algorithms, ESAIM: Proceedings and Surveys 65.
 
     Examples
     --------

@@ -1,4 +1,9 @@
-"""Another method's design answered by kriging paths, with both errors apart (algorithm 3)."""
+"""The paper's algorithm 3: another method's design, evaluated on the paths of a kriging model.
+
+An index is estimated on every conditional path, and again on bootstrap draws of the design. Its
+variance across the paths, `varPG`, is due to the surrogate. Its variance across the draws, `varMC`,
+is due to Monte Carlo.
+"""
 
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
@@ -42,6 +47,7 @@ class PathStudy(Study):
         raise NotImplementedError
 
     def _estimate_on_paths(self, paths: Array, responses: Responses) -> None:
+        """Set the tables from the `(points, nsim)` values of the paths, centred and scaled."""
         parts, design = [], self._design()
         for batch in chunks(self.nsim, len(paths), 2**25):
             estimator = design.statistic(paths[:, batch])
@@ -133,6 +139,7 @@ class RosenblattPathStudy(RosenblattStudy, PathStudy):
 
 
 def dominant_error(tables: list[Any], of_sampling: str) -> str:
+    """Say which error is the larger. `of_sampling` is the advice if it is that of Monte Carlo."""
     metamodel, sampling = (sum(t[part].sum() for t in tables) for part in ("varPG", "varMC"))
     share = max(metamodel, sampling) / (metamodel + sampling or 1)
     if metamodel > sampling:
@@ -146,9 +153,9 @@ Kind = TypeVar("Kind", ShapleyPathStudy, RosenblattPathStudy)
 def on_paths(
     kind: type[Kind], waiting: Study, model: km, nsim: int, call: str, progress: bool | None
 ) -> Kind:
-    """A finished study with the design and the settings of one that is `waiting`."""
+    """Make a finished study of this `kind`, with the design and settings of the `waiting` one."""
     process_of(model)  # refuses several outputs
-    settings: dict[str, Any] = {own.name: getattr(waiting, own.name) for own in fields(waiting)}
+    settings: dict[str, Any] = {each.name: getattr(waiting, each.name) for each in fields(waiting)}
     settings.update(model=model, nsim=nsim, call=call, Q2=model.Q2())
     study = kind(**settings)
     with doubting_design(study):  # before the paths, which take long
@@ -169,11 +176,14 @@ def on_paths(
 
 
 def mean_and_paths(study: PathStudy, progress: bool | None = False) -> tuple[Array, Array]:
-    """The same at every call. A nugget is no input's doing, so it is left out."""
+    """The `(points,)` kriging mean and the `(points, nsim)` paths on the study's design.
+
+    The study's seed gives the same paths at every call. A nugget is no input's doing, so it is left
+    out of them.
+    """
     columns = check.alignment("distribution", study.colnames, study.model.names)
     points = codes(study.X)[0][:, columns]
     rng = np.random.default_rng([study._plan.seed, 1])
     paths: Surrogate = Paths(process_of(study.model), study.nsim, rng, progress)
-    return study.model.predict(labelled(points, study.model.names, margins_in(study.model))), paths(
-        points
-    )
+    mean = study.model.predict(labelled(points, study.model.names, margins_in(study.model)))
+    return mean, paths(points)

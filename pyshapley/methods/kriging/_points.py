@@ -13,13 +13,18 @@ from ...inputs._sampler import Sampler
 from ...inputs._tabulated import with_tables
 
 SCRAMBLINGS = 16
-_MOST_CELLS = 2**25
-_STORED_ROWS, _MOST_SECONDS = 2**17, 4.0
+_MOST_CELLS = 2**25  # rows times inputs, where points are drawn when they are needed
+_STORED_ROWS = 2**17  # where they are drawn once, and saved with the study
+_MOST_SECONDS = 4.0  # spent on drawing them, in either case
 
 
 @dataclass
 class Points:
-    """A law that is numbers alone is kept, and drawn from at will. Any other leaves its draws."""
+    """The source of a study's surrogate points, on a shared design with several scramblings.
+
+    A law that consists of numbers alone is kept, and drawn from at will. A law that holds code
+    cannot be saved, so its points are `drawn` once and kept in its place.
+    """
 
     sampler: Sampler  # on tabulated margins; with no dependence if there are `drawn` points
     player_of: Array
@@ -27,26 +32,23 @@ class Points:
     drawn: list[Array] | None  # (points, scramblings, runs, p) values, and their orders
 
     def most(self, design: SharedDesign) -> int:
-        """In each scrambling."""
+        """The largest number of pairs that each scrambling can give."""
         if self.drawn is not None:
             return len(self.drawn[0])
         return _affordable(_MOST_CELLS / self.sampler.p, self.sampler, design, self.seeds)
 
     def scores(self, design: SharedDesign, scrambling: int, points: slice) -> tuple[Array, Array]:
-        """`(n, runs, p)` points, for `values`, and their `(n, q)` orders."""
+        """Some pairs of one scrambling: their `(n, runs, p)` points and their `(n, q)` orders.
+
+        The points are scores, or values if they were `drawn`; the method `values` takes either.
+        """
         if self.drawn is not None:
             return self.drawn[0][points, scrambling], self.drawn[1][points, scrambling]
-        seed = [self.seeds[scrambling]]
-        built = design.build(
-            self.sampler,
-            self.player_of,
-            seed,
-            points.start,
-            points.stop,
-            np.asarray,
-            progress=False,
+        seeds, start, stop = [self.seeds[scrambling]], points.start, points.stop
+        scores, orders = design.build(
+            self.sampler, self.player_of, seeds, start, stop, np.asarray, progress=False
         )
-        return built[0][:, 0], built[1][:, 0]
+        return scores[:, 0], orders[:, 0]
 
     def sample(self, design: SharedDesign, pairs: int) -> tuple[Array, Array]:
         """The `(n runs, d)` rows and the orders of up to that many pairs."""
@@ -57,7 +59,7 @@ class Points:
         return self.values(scores.reshape(-1, self.sampler.p)), orders
 
     def values(self, scores: Array) -> Array:
-        """`(n, d)` rows from `(n, p)` of those points."""
+        """The `(n, d)` rows for the surrogate, from `(n, p)` points that `scores` gave."""
         values = self.sampler.values(scores.copy()) if self.drawn is None else scores
         return self.sampler.with_fixed(values)
 
@@ -68,6 +70,7 @@ register(Form("points", Points, same("sampler", "seeds", "drawn") | {"owner": "p
 def integration_points(
     design: SharedDesign, sampler: Sampler, player_of: Array, seeds: list[int]
 ) -> Points:
+    """Keep the law if it can be saved, and else draw the points now, with one seed a scrambling."""
     tables = with_tables(sampler)
     if can_be_saved(sampler):
         return Points(tables, player_of, seeds, None)
@@ -78,6 +81,6 @@ def integration_points(
 
 
 def _affordable(rows: float, sampler: Sampler, design: SharedDesign, seeds: list[int]) -> int:
-    """Points in each scrambling, for up to that many rows. Every player needs a few pairs."""
+    """The pairs in each scrambling, for up to `rows` rows in all, but a few for every player."""
     rows = min(rows, _MOST_SECONDS / (sampler.row_seconds() + 1e-30))
     return power_of_two(max(rows / (len(seeds) * design.runs), 2 * design.q))

@@ -10,7 +10,8 @@ from ...inputs._sampler import Sampler
 
 SPARE = 2048  # points of the sequence that a study keeps for later runs
 _WIDENING = 1.25  # a variance owes more to the tails than their share of the runs
-_RUNS_PER_RARE_VALUE, _RARE_SHARE = 4, 0.25  # they take at most that share of the first runs
+_RUNS_PER_RARE_VALUE = 4
+_RARE_SHARE = 0.25  # the largest share of the first runs that goes to rare values
 
 
 def filling_points(sampler: Sampler, n: int, first: int, seed: int) -> Array:
@@ -28,4 +29,5 @@ def filling_points(sampler: Sampler, n: int, first: int, seed: int) -> Array:
 
 
 def _distinct(X: Array) -> Array:
+    """The rows of `X` in their order, without repeats."""
     return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]

@@ -24,10 +24,15 @@ from ._study import KrigingPlan, KrigingStudy, add_runs, on_surrogate
 
 _MANY_POINTS = 2**20  # a surrogate's budget, for the choice of a shared design
 _FEWEST_RUNS = 10
-_FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _GROWTH = 30, 8, 1.4  # of the batches for `tol`
+# With `tol`, runs come in batches. The first has the larger of these two sizes.
+_FIRST_RUNS, _FIRST_RUNS_PER_INPUT = 30, 8
+_GROWTH = 1.4  # of the number of runs, from one look at the intervals to the next
+_NEARLY_ALL = 0.9  # of the budget; a batch that would come this close takes the rest too
 
 
 class Wanted(NamedTuple):
+    """The arguments of `shapleyGP` that choose its players and its further tables, unchecked."""
+
     groups: Any
     interactions: Any
     pme: Any
@@ -37,6 +42,7 @@ def from_simulator(
     model: Any, model_args: dict[str, Any], law: Inputs, budget: Any, tol: Any, asked: Wanted,
     nsim: int, nboot: int, conf: Any, rng: Any, progress: bool | None,
 ) -> KrigingStudy:  # fmt: skip
+    """Draw a design and run the simulator on it: at once, or with `tol` in growing batches."""
     if isinstance(model, km):
         raise ValueError(
             "`model` is a fitted `km`, which needs no `budget`: leave it out. To add runs of the "
@@ -62,6 +68,7 @@ def from_fit(
     model: Any, surrogate: km, law: Inputs, names: list[str], asked: Wanted, nsim: int, nboot: int,
     conf: Any, rng: Any, progress: bool | None,
 ) -> KrigingStudy:  # fmt: skip
+    """Estimate on a `surrogate` that is fitted already. `model` is that as the user gave it."""
     settings = {"model": model, "budget": None, "tol": None, "nsim": nsim, "nboot": nboot}
     random, noisy = check.generator(rng), is_noisy(surrogate)
     study = _waiting(law, names, asked, conf, random, progress, [0], noisy, settings)
@@ -71,7 +78,7 @@ def from_fit(
 def _batches(p: int, budget: int) -> list[int]:
     """The number of runs at each look at the intervals."""
     sizes = [max(_FIRST_RUNS, _FIRST_RUNS_PER_INPUT * p)]
-    while sizes[-1] * _GROWTH < 0.9 * budget:
+    while sizes[-1] * _GROWTH < _NEARLY_ALL * budget:
         sizes.append(math.ceil(sizes[-1] * _GROWTH))
     return [size for size in sizes if size < budget] + [budget]
 
@@ -80,6 +87,11 @@ def _waiting(
     law: Inputs, names: list[str], asked: Wanted, conf: Any, random: np.random.Generator,
     progress: bool | None, sizes: list[int], noisy: bool, settings: dict[str, Any],
 ) -> KrigingStudy:  # fmt: skip
+    """Make a study that waits for its first runs, or for a fitted surrogate.
+
+    `sizes` holds the number of runs at each look at the intervals. The study's design is the first
+    `sizes[0]` points of one sequence, and its plan keeps the rest for later runs.
+    """
     wanted(progress)  # checks it before any run
     sampler, conf = sampler_of(law), check.share("conf", conf)
     rows, active, player_of, members = players_of(asked.groups, names, law)

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._arrays import Array
-from ...designs._pick_freeze import janon_share
+from ...designs._pick_freeze import janon_index
 from ...uncertainty._statistic import Rows, Statistic, spread
 
 
@@ -58,7 +58,7 @@ def saltelli_statistic(y: Array, d: int) -> Statistic:
         mean, square, products = np.split(means, [blocks, 2 * blocks], axis=-2)
         moments = (own[..., side, :] for side in (left, right) for own in (mean, square))
         x, xx, c, cc = moments
-        shares = np.mean(np.split(janon_share(x, xx, c, cc, products), 1 + both, axis=-2), axis=0)
+        shares = np.mean(np.split(janon_index(x, xx, c, cc, products), 1 + both, axis=-2), axis=0)
         S, rest, pairs = np.split(shares, [d, 2 * d], axis=-2)
         pairs = pairs - S[..., i, :] - S[..., j, :] if both else pairs
         return np.concatenate([S, 1 - rest, pairs], axis=-2)[..., None, :, :]

@@ -6,7 +6,7 @@ With a and b the responses to the two samples, c shares input i with a alone, an
 import numpy as np
 
 from ..._arrays import Array
-from ...designs._pick_freeze import janon_share
+from ...designs._pick_freeze import janon_index
 from ...uncertainty._statistic import Rows, Statistic, spread
 
 # The blocks that each method needs after the first sample.
@@ -36,7 +36,7 @@ def path_statistic(y: Array, method: str, offset: float) -> Statistic:
                 / V[..., None, :, :]
             )
         if method in ("sobol", "sobolEff"):
-            return ((ac - a * c) / V if method == "sobol" else janon_share(a, aa, c, cc, ac))[
+            return ((ac - a * c) / V if method == "sobol" else janon_index(a, aa, c, cc, ac))[
                 ..., None, :, :
             ]
         (c, e), (cc, ee), (ac, ae) = (np.split(own, 2, axis=-2) for own in (c, cc, ac))

@@ -31,23 +31,44 @@ def shapleyTarget(
 ) -> TargetStudy:
     """Shapley effects of the event that the output is above `threshold`, and its probability.
 
-    It finds the failures itself, in batches of runs that reach far into the inputs' tails. If it
-    finds none, or cannot trust its weights, it warns, and the study keeps the runs.
+    It finds the failures, the points at which the event happens, by itself, in batches of runs that
+    reach far into the inputs' tails. If it finds none, or cannot trust its weights, it warns, and
+    the study keeps the runs. It costs at most `budget` model runs.
 
     Parameters
     ----------
-    model, distribution, groups, conf, rng
-        As in `shapleyEffects`. The model has one output; a distance serves better than 0 and 1.
+    model : function, object with `predict`, OpenTURNS Function or `Model`
+        It maps `(n, d)` points to `(n,)` responses. A continuous output serves better than 0 and 1,
+        since it shows the way to the threshold. It cannot be None, as its runs steer the design.
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the d inputs. It may also be a list or a dict of independent margins, a
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
+    threshold : float
+        The level that the output passes in the event.
     budget : int
         A cap on all model runs. Below 1,000 they go to kriging that learns the threshold, and from
         there to importance sampling.
-    upper : bool
-        Whether the event is above `threshold`, or below it.
+    upper : bool, default True
+        Whether the event is that the output is above `threshold`, or that it is below.
+    groups : dict, optional
+        It maps the name of each group to its inputs, by name or by position. A group gets one
+        effect, as if it were one input. An input in no group keeps a row of its own, after the
+        groups.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
 
     Returns
     -------
-    Study with the tables `Shapley`, `SobolS` and `SobolT` of the event's indicator, the one-row
-    table `probability`, and any `doubts`.
+    TargetStudy
+        Its tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total) are those
+        of the event's indicator, and the one-row table `probability` gives the event's probability.
+        `errors` has a row for each table and input, and a column of standard errors for each of the
+        sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
+        distrust the result, of which the call also warns.
 
     References
     ----------

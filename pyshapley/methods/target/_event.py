@@ -1,4 +1,9 @@
-"""An event and the runs made of it, and what both ways to its indices share."""
+"""An event with the model runs made so far, and what sampling and kriging both need of it.
+
+The exceedance of a run is its signed distance past the threshold, which is positive where the event
+happens. A limit state is a function that gives exceedances, by the model or by a surrogate. As in
+reliability analysis, a point at which the event happens is said to fail.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,9 +19,14 @@ from ._proposal import Proposal
 from ._search import exploring, search
 from ._walks import Sample, Walker, terms
 
-LimitState = Callable[[Array], Array]  # of (n, d) rows; positive where the event happens
-_FREE_ROWS, _FREE_CELLS, _FREE_SECONDS = 1_200_000, 2e7, 10.0
-_FREE_ROUND, _FREE_ROUNDS = 1500, 5
+LimitState = Callable[[Array], Array]  # from (n, d) rows to their (n,) exceedances
+
+# Surrogate points cost no model run, so only time and memory limit the walks on a surrogate.
+_SURROGATE_ROWS, _SURROGATE_CELLS, _SURROGATE_SECONDS = 1_200_000, 2e7, 10.0
+_FEWEST_STARTS = 1000  # of those walks, however slow the law
+_FAILING_SHARE = 0.6  # of the starts, roughly; only those that fail go on to a walk
+# A search on a surrogate has this many points in each round, and this many rounds.
+_SEARCH_POINTS, _SEARCH_ROUNDS = 1500, 5
 
 
 class Outcome(NamedTuple):
@@ -34,13 +44,18 @@ class Scale(NamedTuple):
     log_slopes: Array
 
     def within_one(self) -> "Scale":
+        """The same scale, divided so that the largest exceedance has the size 1."""
         unit = np.abs(self.exceedances).max() + 1e-300
         return Scale(self.exceedances / unit, self.log_slopes - np.log(unit))
 
 
 @dataclass
 class Event:
-    """An event that is likelier than not gives way to its opposite, which has the same indices."""
+    """The event that the output passes `threshold`. `X` and `y` gather the runs made so far.
+
+    An event that is likelier than not is replaced by its `opposite`, which has the same indices and
+    suits importance sampling better.
+    """
 
     run: Callable[[Array], Array]
     threshold: float
@@ -52,58 +67,65 @@ class Event:
         self.X, self.y = np.empty((0, len(self.walker.sampler.margins))), np.empty(0)
 
     def exceedances(self, y: Array) -> Array:
+        """The signed distances of the responses `y` past the threshold."""
         exceedances = self.side * (y - self.threshold)
-        return np.where(exceedances == 0, 1e-300, -exceedances) if self.opposite else exceedances
+        return _of_opposite(exceedances) if self.opposite else exceedances
 
     def at(self, X: Array) -> Array:
-        """It runs the model."""
+        """Run the model at the rows `X`, keep the runs, and return their exceedances."""
         y = self.run(X) if len(X) else np.empty(0)
         y = np.where(np.isfinite(y), y, np.nan)
         self.X, self.y = np.r_[self.X, X], np.r_[self.y, y]
         return self.exceedances(y)
 
     def of_scores(self, limit_state: LimitState, scores: Array) -> Array:
-        """At `(n, p)` dependent scores; NaN where the law's constraint forbids them."""
+        """The exceedances at `(n, p)` dependent scores; NaN where the law forbids the point."""
         result, allowed = np.full(len(scores), np.nan), self.walker.sampler.allows(scores)
         result[allowed] = limit_state(self.walker.rows(scores[allowed]))
         return result
 
     def start(self, first: tuple[Proposal, Points]) -> Array:
         """Run the first points, and turn to the opposite event if that is the rarer."""
-        exceedances = self.of_scores(self.at, first[1].scores)
-        weights = np.exp(-first[0].log_ratio(first[1]))
+        law, points = first
+        exceedances = self.of_scores(self.at, points.scores)
+        weights = np.exp(-law.log_ratio(points))
         if weights @ (exceedances > 0) > weights @ (exceedances <= 0):
-            self.opposite, exceedances = True, np.where(exceedances == 0, 1e-300, -exceedances)
+            self.opposite, exceedances = True, _of_opposite(exceedances)
         return exceedances
 
     def proposal_for(self, surrogate: LimitState) -> Proposal | None:
-        """By a search that runs only the surrogate."""
+        """Search for a proposal that covers the surrogate's failures; None if it has none."""
         at, space, rng = partial(self.of_scores, surrogate), self.walker.space, self.walker.rng
-        first = exploring(space, 2 * _FREE_ROUND, rng)
+        first = exploring(space, 2 * _SEARCH_POINTS, rng)
         exceedances = at(first[1].scores)
-        return search(space, at, first, exceedances, _FREE_ROUND, _FREE_ROUNDS, rng).proposal
+        return search(space, at, first, exceedances, _SEARCH_POINTS, _SEARCH_ROUNDS, rng).proposal
 
     def scales(self, units: tuple[float, ...] = (1, 0.1)) -> tuple[Array, list[Scale]]:
         """The finished runs, and their exceedances on each scale that a surrogate could take.
 
-        Every scale keeps the sign, and so the event. They are the output's own, its logarithm if
-        it has one, and arcsinh(exceedance / unit), which shortens long tails, for each of `units`.
-        Those are in medians of the exceedances' sizes.
+        Every scale keeps the sign, and so the event. The scales are the output's own; its
+        logarithm, if all responses have the sign of the threshold; and arcsinh(exceedance / unit),
+        which shortens long tails, for each of the `units`. Those are multiples of the median size
+        of the exceedances.
         """
         known = np.isfinite(self.y)
-        y, t = self.y[known], self.threshold
+        y, threshold = self.y[known], self.threshold
         exceedances = self.exceedances(y)
         scales = [Scale(exceedances, np.zeros(len(y)))]
-        if t and (y / t > 0).all():
-            scales.append(Scale(np.sign(exceedances) * np.abs(np.log(y / t)), -np.log(np.abs(y))))
+        if threshold and (y / threshold > 0).all():
+            in_logarithms = np.sign(exceedances) * np.abs(np.log(y / threshold))
+            scales.append(Scale(in_logarithms, -np.log(np.abs(y))))
         for unit in np.median(np.abs(exceedances)) * np.array(units) + 1e-300:
-            scales.append(
-                Scale(np.arcsinh(exceedances / unit), -np.log(np.hypot(unit, exceedances)))
-            )
+            log_slopes = -np.log(np.hypot(unit, exceedances))
+            scales.append(Scale(np.arcsinh(exceedances / unit), log_slopes))
         return self.X[known], [scale.within_one() for scale in scales]
 
     def smoothed(self) -> tuple[Array, Array]:
-        """The finished runs, with exceedances on the scale that a plain fit follows best."""
+        """The finished runs, with exceedances on the scale that a plain fit follows best.
+
+        The fit is a regression on the inputs' values, their scores, the squares of those, and the
+        indicators of their classes.
+        """
         (X, scales), space = self.scales(), self.walker.space
         scores = with_tables(self.walker.sampler).scores(X)
         values = (X - X.mean(axis=0)) / (X.std(axis=0) + 1e-300)
@@ -112,20 +134,30 @@ class Event:
 
         def cost(scale: Scale) -> float:
             """Minus the log-likelihood of a run, with the Jacobian of the scale (Box and Cox)."""
-            left = scale.exceedances - basis @ np.linalg.lstsq(basis, scale.exceedances)[0]
-            return float(np.log(np.mean(left**2) + 1e-20) / 2 - scale.log_slopes.mean())
+            residuals = scale.exceedances - basis @ np.linalg.lstsq(basis, scale.exceedances)[0]
+            return float(np.log(np.mean(residuals**2) + 1e-20) / 2 - scale.log_slopes.mean())
 
         return X, min(scales, key=cost).exceedances
+
+
+def _of_opposite(exceedances: Array) -> Array:
+    """A response on the threshold itself is not in the event, so it is in the opposite one."""
+    return np.where(exceedances == 0, 1e-300, -exceedances)
 
 
 def on_surrogate(
     walker: Walker, proposal: Proposal, surrogate: LimitState, probability: float | None = None
 ) -> Sample:
-    """The terms of as many walks as a few seconds allow."""
+    """The terms of as many walks on the surrogate as a few seconds allow.
+
+    `probability` is that of the event, if it is known well enough to stand for each walk's end.
+    """
     sampler = walker.sampler
-    rows = min(_FREE_ROWS, _FREE_CELLS / sampler.p, _FREE_SECONDS / (sampler.row_seconds() + 1e-30))
-    n, parts = max(int(rows / (0.6 * walker.q + 1)), 1000), []
+    in_time = _SURROGATE_SECONDS / (sampler.row_seconds() + 1e-30)
+    rows = min(_SURROGATE_ROWS, _SURROGATE_CELLS / sampler.p, in_time)
+    n = max(int(rows / (_FAILING_SHARE * walker.q + 1)), _FEWEST_STARTS)
     classes = sum(len(margin.values) for margin in walker.space.margins)
+    parts = []
     for part in chunks(n, walker.q * sampler.p + classes, 2**20):
         starts = walker.starts(proposal, part.stop - part.start)
         starts = starts.of(surrogate(walker.rows(starts.scores)) > 0)

@@ -14,60 +14,77 @@ from ...inputs._tilted import Points, Space
 from ...uncertainty._effective import effective_number
 from ._proposal import Proposal
 
-LimitState = Callable[[Array], Array]  # of (n, p) dependent scores
+LimitState = Callable[[Array], Array]  # here from (n, p) dependent scores to their exceedances
 # The first points come from four ever wider laws. In the widest, all classes are equally likely.
 _SCALES, _POWERS = np.array([1.0, 1.6, 2.2, 2.8]), np.array([1.0, 0.4, 0.1, 0.0])
 _REACH = 4.5  # past the usual radius of the scores: further out there is no probability to find
+# The elite are the points to which the next law is fitted: this share of a round, until there are
+# enough failures.
 _ELITE, _FEWEST_ELITE = 0.1, 5
-_EFFECTIVE_SHARE = 0.25  # of the elite; their weights are tempered until they count for that many
+_EFFECTIVE_SHARE = 0.25  # of the elite, which the effective number of their weights must reach
+_TEMPERING_POWERS = 0.75 ** np.arange(20)  # tried in turn on the weights
 
 
 class Found(NamedTuple):
+    """The result of a search: a proposal that covers the failures, and their probability."""
+
     proposal: Proposal | None  # None if nothing failed
     probability: float  # roughly
 
 
 def exploring(space: Space, n: int, rng: np.random.Generator) -> tuple[Proposal, Points]:
-    """Points far out in every direction and in every class, so that separate regions show."""
-    law, usual = Proposal.centred(space, _SCALES, _POWERS), np.sqrt(space.width)
-    return law, law.draw(space, n, rng, radius=max(usual + _REACH, 2 * usual))
+    """A wide law and `n` points from it, which reach far in every direction and every class.
+
+    Separate regions of failure then have a chance to show.
+    """
+    law, usual_radius = Proposal.centred(space, _SCALES, _POWERS), np.sqrt(space.width)
+    return law, law.draw(space, n, rng, radius=max(usual_radius + _REACH, 2 * usual_radius))
 
 
 def search(
     space: Space, limit_state: LimitState, first: tuple[Proposal, Points], exceedances: Array,
     size: int, rounds: int, rng: np.random.Generator,
 ) -> Found:  # fmt: skip
-    """`first` is the result of `exploring`, and `exceedances` are those there."""
+    """Move a proposal towards the failures, in `rounds` rounds of `size` points each.
+
+    `first` is the result of `exploring`, and `exceedances` are those at its points. Each round fits
+    a law to the elite of all points so far. A point is weighed as a draw from the mixture of all
+    the rounds' laws, each in proportion to its number of points.
+    """
     laws, sizes, points = [first[0]], [len(exceedances)], first[1]
     for done in range(rounds + 1):
-        ratios = [
+        log_ratios = [
             np.log(n / len(exceedances)) + law.log_ratio(points) for law, n in zip(laws, sizes)
         ]
-        logs, failed = -logsumexp(ratios, axis=0), exceedances > 0
+        log_weights, failed = -logsumexp(log_ratios, axis=0), exceedances > 0
         elite = failed if done == rounds else _elite(exceedances, exceedances[-sizes[-1] :])
         if elite.any():
-            law = Proposal.covering(points.of(elite), _tempered(logs[elite]), rng)
+            law = Proposal.covering(points.of(elite), _tempered(log_weights[elite]), rng)
         if done < rounds:
-            law, more = (
-                (law, law.draw(space, size, rng)) if elite.any() else exploring(space, size, rng)
-            )
+            if elite.any():
+                more = law.draw(space, size, rng)
+            else:  # nothing points the way yet
+                law, more = exploring(space, size, rng)
             laws, sizes, points = [*laws, law], [*sizes, size], points.followed_by(more)
             exceedances = np.r_[exceedances, limit_state(more.scores)]
-    probability = float(np.sum(np.exp(logs[failed])) / len(exceedances))
+    probability = float(np.sum(np.exp(log_weights[failed])) / len(exceedances))
     return Found(law if failed.any() else None, probability)
 
 
 def _elite(exceedances: Array, latest: Array) -> Array:
-    """The failures, and while they are few, the points that came nearest in the latest round."""
+    """Mark the failures and, while they are few, the points that come nearest to failing.
+
+    Those are the points that pass the level which the best tenth of the `latest` round passed.
+    """
     level = min(np.quantile(np.nan_to_num(latest, nan=-1e300), 1 - _ELITE, method="lower"), 0)
     enough = np.sum(exceedances > 0) >= max(_ELITE * len(latest) / 3, _FEWEST_ELITE)
     return exceedances > (0 if enough else level)
 
 
-def _tempered(logs: Array) -> Array:
-    """Weights to the highest power, up to 1, at which they do not rest on a handful of points."""
-    for power in 0.75 ** np.arange(20):
-        weights = np.exp(power * (logs - logs.max()))
-        if effective_number(weights) >= _EFFECTIVE_SHARE * len(logs):
+def _tempered(log_weights: Array) -> Array:
+    """Raise the weights to the highest power, up to 1, at which no handful of them dominates."""
+    for power in _TEMPERING_POWERS:
+        weights = np.exp(power * (log_weights - log_weights.max()))
+        if effective_number(weights) >= _EFFECTIVE_SHARE * len(log_weights):
             break
     return weights

@@ -18,10 +18,13 @@ from ...inputs._sampler import Sampler
 from ...inputs._tilted import Space
 from ._proposal import Proposal
 
-_TRIAL_ROWS = 10**6
+# The draws that measure the share of the law that a constraint allows, and how many go at a time.
+_TRIAL_ROWS, _TRIAL_BATCH = 10**6, 10**5
 
 
 class Starts(NamedTuple):
+    """The points from which walks start, with their importance weights."""
+
     scores: Array  # dependent ones, of the draws that the law allows
     weights: Array
 
@@ -31,6 +34,12 @@ class Starts(NamedTuple):
 
 @dataclass
 class Walker:
+    """It draws the starts and the walks, for the law of `sampler` and its q players.
+
+    `allowed` is the share of the unconstrained law that a constraint leaves, which the importance
+    weights are divided by.
+    """
+
     sampler: Sampler
     player_of: Array
     rng: np.random.Generator
@@ -39,16 +48,17 @@ class Walker:
         self.q, self.space = int(self.player_of.max()) + 1, Space(self.sampler)
         self.design, self.allowed = AlongPermutations(np.zeros(self.q, dtype=int)), 1.0
         if self.sampler.constraint is not None:
-            trials = (
-                self.rng.standard_normal((10**5, self.sampler.p))
-                for _ in range(_TRIAL_ROWS // 10**5)
-            )
-            self.allowed = float(
-                np.mean([self.sampler.allows(self.sampler.joint(u)) for u in trials])
-            )
+            verdicts = []
+            for _ in range(_TRIAL_ROWS // _TRIAL_BATCH):
+                normals = self.rng.standard_normal((_TRIAL_BATCH, self.sampler.p))
+                verdicts.append(self.sampler.allows(self.sampler.joint(normals)))
+            self.allowed = float(np.mean(verdicts))
 
     def rows(self, scores: Array) -> Array:
-        """No input goes past six standard deviations, where margins are no longer tabulated."""
+        """The `(n, d)` rows for the model, from dependent scores.
+
+        No input goes past six standard deviations, where margins are no longer tabulated.
+        """
         sampler = self.sampler
         carried = [isinstance(sampler.margins[i], CarriedMargin) for i in sampler.free]
         reach = np.where(carried, np.inf, LARGEST_SCORE)
@@ -61,7 +71,7 @@ class Walker:
         return Starts(points.scores, weights).of(self.sampler.allows(points.scores))
 
     def walks(self, starts: Starts) -> tuple[Array, Array]:
-        """The `(n, q, d)` rows after each start, and their orders."""
+        """Walk from each start; return the `(n, q, d)` rows after it and the `(n, q)` orders."""
         n, d = len(starts.weights), len(self.sampler.margins)
         rows, orders = np.empty((n, self.q, d)), np.empty((n, self.q), dtype=int)
         for part in chunks(n, self.q * d + self.sampler.cells_per_row(), 2**20):
@@ -73,10 +83,15 @@ class Walker:
 
 
 def terms(weights: Array, fails: Array, orders: Array, probability: float | None = None) -> Array:
-    """`(2, n, 3 q + 1)` numerators and denominators, from `(n, q + 1)` failings along each walk.
+    """Each walk's numerators and denominators of the quantities, as `(2, n, 3 q + 1)`.
 
-    The last quantity is the probability, whose denominator is the number of starts. If that is
-    known already, it stands for each walk's last point, which holds nothing of the start.
+    `fails` is `(n, q + 1)`: whether each point f(0), ..., f(q) of the walk fails. With the start's
+    weight w, the player at place j has the numerator w f(0) (f(j-1) - f(j)) and the denominator w
+    f(0) (1 - f(q)). These count for its first-order index only if it comes last, and for its total
+    index only if it comes first; as that happens once in q walks, they then count q times.
+
+    The last quantity is the probability, whose denominator is the number of starts. If
+    `probability` is known already, it stands for f(q), since that point holds nothing of the start.
     """
     place, q, fails = places(orders), orders.shape[1], fails.astype(float)
     if probability is not None:
@@ -89,19 +104,24 @@ def terms(weights: Array, fails: Array, orders: Array, probability: float | None
 
 
 class Sample(NamedTuple):
+    """The `terms` of independent walks, and the number of starts that were drawn for them."""
+
     terms: Array
     starts: int  # with those whose terms are 0, and left out
 
 
 def ratios(samples: list[Sample]) -> tuple[Array, Array]:
-    """The quantities and their variances, where each mean is a sum over independent samples."""
-    numerators, denominators = sum(
-        own.terms.sum(axis=1) / own.starts for own in samples
-    ) + np.zeros((2, 1))
-    denominators[-1] = 1
+    """The `3 q + 1` quantities, and their variances by the delta method.
+
+    Each numerator and each denominator is a sum of means, one from each of the independent
+    `samples`. A control variate thus enters as a sample of differences and a sample of its own.
+    """
+    means = sum(sample.terms.sum(axis=1) / sample.starts for sample in samples)
+    numerators, denominators = means + np.zeros((2, 1))
+    denominators[-1] = 1  # the probability is a plain mean
     denominators[denominators <= 0] = np.nan
     estimate, variance = numerators / denominators, np.zeros(len(numerators))
-    for own in samples:
-        influences = (own.terms[0] - estimate * own.terms[1]) / denominators / own.starts
-        variance += np.sum(influences**2, axis=0) - influences.sum(axis=0) ** 2 / own.starts
+    for sample in samples:
+        influences = (sample.terms[0] - estimate * sample.terms[1]) / denominators / sample.starts
+        variance += np.sum(influences**2, axis=0) - influences.sum(axis=0) ** 2 / sample.starts
     return estimate, np.maximum(variance, 0)

@@ -49,7 +49,7 @@ def test_noise_is_left_out_or_warned_of():
 def test_the_standard_error_is_that_of_the_rows():
     """A ratio of two sample variances has the standard error 1 / (2 sqrt n) at the least."""
     samples = np.random.default_rng(0).normal(size=(12, 300, 2))
-    tables = [ps.shapleyData(own, own.sum(axis=1), **LINE).Shapley.iloc[0] for own in samples]
+    tables = [ps.shapleyData(X, X.sum(axis=1), **LINE).Shapley.iloc[0] for X in samples]
     claimed, found = (
         np.mean([t["std. error"] for t in tables]),
         np.std([t["original"] for t in tables], ddof=1),

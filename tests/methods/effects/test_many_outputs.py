@@ -81,7 +81,9 @@ def test_a_series_prints_as_a_summary(series):
 def test_a_series_is_drawn_against_its_times_with_bands(series):
     ax = series.plot(table="SobolT")
     drawn = {tuple(line.get_ydata()) for line in ax.lines}
-    assert drawn == {tuple(own) for _, own in series.SobolT["original"].groupby(level="input")}
+    assert drawn == {
+        tuple(effects) for _, effects in series.SobolT["original"].groupby(level="input")
+    }
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), TIMES)
     assert len(ax.collections) == 3
     assert len(series.plot(output=5).get_xticks()) == 3
