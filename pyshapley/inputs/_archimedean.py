@@ -1,11 +1,13 @@
 """Clayton's, Gumbel's, Frank's and Joe's copulas in any dimension, conditioned by arrays.
 
-C(u) = psi(t_1 + ... + t_k), where u_i = psi(t_i). Given j inputs whose t add up to s, the next has
+An Archimedean copula with the generator psi is C(u) = psi(t_1 + ... + t_k), where u_i = psi(t_i).
+Given j inputs whose t add up to s, the next input has the distribution function
 
-    P(U <= psi(t)) = psi^(j)(s + t) / psi^(j)(s)
+    P(U <= psi(t)) = psi^(j)(s + t) / psi^(j)(s),
 
-(McNeil and Neslehova 2009). So one increasing function of one variable is to be inverted for each
-j. All work is in logarithms, since t spans hundreds of powers of ten under strong dependence.
+where psi^(j) is the j-th derivative (McNeil and Neslehova 2009). So a conditional draw inverts one
+monotone function of one variable for each j. All work is in logarithms, since t spans hundreds of
+powers of ten under strong dependence.
 """
 
 from abc import abstractmethod
@@ -19,48 +21,60 @@ from ._block import Block, reordered
 from ._lookup import Lookup
 from ._pairs import FrankPair, NegativeClayton
 
-_LARGEST_SCORE, _LEAST_LOG = 8.3, -1e-17
-_KNOTS = np.linspace(_LARGEST_SCORE, -14, 2**13)  # scores; two small factors can give a tiny one
-_REFINEMENTS = 2
-_INDEPENDENT = 1e-7  # a distance in theta
+_LARGEST_SCORE = 8.3  # past this normal score, a probability rounds to 1
+_LEAST_LOG = -1e-17  # the log-probability nearest to 0 that is used, so that scores stay finite
+_NEGLIGIBLE_LOG = -40  # for log t below this, 1 - exp(-t) equals t to double precision
+# The scores at which the derivatives are tabulated. They reach far down, because the product of two
+# small probabilities can be tiny.
+_KNOTS = np.linspace(_LARGEST_SCORE, -14, 2**13)
+_REFINEMENTS = 2  # chord steps that follow the look-up in a table
+_INDEPENDENT = 1e-7  # a theta this close to that of independence is taken for it
 _log_probability = Lookup(log_ndtr)
 
 
 class Archimedean(Block):
+    """An Archimedean copula with the parameter `theta`. Each family supplies its generator psi."""
+
     def __init__(self, members: Array, theta: float) -> None:
         self.members, self.theta = members, theta
 
     @abstractmethod
     def log_t(self, log_u: Array) -> Array:
-        """The generator's inverse."""
+        """Return log t from log u, where t = psi^-1(u) is the generator's inverse."""
 
     @abstractmethod
     def log_u(self, log_t: Array) -> Array:
-        """The generator."""
+        """Return log u from log t, where u = psi(t) is the generator."""
 
     @abstractmethod
     def log_derivative(self, log_t: Array, j: int) -> Array:
-        """log |psi^(j)(t)|, up to a constant."""
+        """Return log |psi^(j)(t)|, up to a term that does not depend on t."""
 
     def couple(self, e: Array, order: Array) -> Array:
+        """Turn `(m, r, k)` innovations into dependent scores, one input after another.
+
+        With q the probability of an innovation, psi^(j)(s + t) = q psi^(j)(s) is solved for s + t,
+        and the input is u = psi(t).
+        """
         z = _by_place(e, order)
         log_s = self._from_score(z[0])
         for j in range(1, len(z)):
             log_q = _log_probability(z[j])
-            total = self._solved(self.log_derivative(log_s, j) + log_q, j)
-            log_t = total + np.log(-np.expm1(np.minimum(log_s - total, _LEAST_LOG)))
-            z[j], log_s = _score(self.log_u(log_t)), np.maximum(total, log_s)
+            log_total = self._solved(self.log_derivative(log_s, j) + log_q, j)
+            # t = total (1 - s / total), which must stay positive in spite of round-off.
+            log_t = log_total + np.log(-np.expm1(np.minimum(log_s - log_total, _LEAST_LOG)))
+            z[j] = _score(self.log_u(log_t))
+            log_s = np.maximum(log_total, log_s)
         return reordered(np.moveaxis(z, 0, -1), np.argsort(order))
 
     def decouple(self, z: Array, order: Array) -> Array:
+        """Turn `(m, r, k)` scores into innovations, the scores of psi^(j)(s + t) / psi^(j)(s)."""
         e = _by_place(z, order)
         log_s = self._from_score(e[0])
         for j in range(1, len(e)):
-            total = _log_sum(log_s, self._from_score(e[j]))
-            e[j], log_s = (
-                _score(self.log_derivative(total, j) - self.log_derivative(log_s, j)),
-                total,
-            )
+            log_total = _log_sum(log_s, self._from_score(e[j]))
+            e[j] = _score(self.log_derivative(log_total, j) - self.log_derivative(log_s, j))
+            log_s = log_total
         return reordered(np.moveaxis(e, 0, -1), np.argsort(order))
 
     def restricted(self, kept: Array) -> list[Block]:
@@ -71,6 +85,7 @@ class Archimedean(Block):
 
     @cached_property
     def _from_score(self) -> Lookup:
+        """The map from a normal score to its log t, tabulated for speed."""
         return Lookup(self._exact_from_score)
 
     def _exact_from_score(self, z: Array) -> Array:
@@ -78,17 +93,26 @@ class Archimedean(Block):
 
     @cached_property
     def _tables(self) -> list[tuple[Array, Array, Array]]:
-        """For each j, -log |psi^(j)| at increasing log t, and the inverse slope after each."""
+        """The tables from which `_solved` inverts the derivatives j = 1, ..., k - 1.
+
+        Each holds the increasing heights -log |psi^(j)|, the log t at which they are reached, and
+        the slope of log t against the height in each cell.
+        """
         log_t, tables = self._exact_from_score(_KNOTS), []
         for j in range(1, len(self.members)):
-            heights, first = np.unique(
-                np.maximum.accumulate(-self.log_derivative(log_t, j)), return_index=True
-            )
-            tables.append((heights, log_t[first], np.diff(log_t[first]) / np.diff(heights)))
+            # Round-off can make the heights stall or dip, so only those that rise are kept.
+            rising = np.maximum.accumulate(-self.log_derivative(log_t, j))
+            heights, first = np.unique(rising, return_index=True)
+            knots = log_t[first]
+            tables.append((heights, knots, np.diff(knots) / np.diff(heights)))
         return tables
 
     def _solved(self, target: Array, j: int) -> Array:
-        """The log t at which `log_derivative` is `target`: from a table, then along its chords."""
+        """Solve `log_derivative(log_t, j) = target` for log t.
+
+        A table gives the cell and a first guess. Newton steps with the cell's chord for the slope
+        refine it.
+        """
         heights, knots, slopes = self._tables[j - 1]
         cell = np.searchsorted(heights[1:-1], -target)
         low, high, slope = knots.take(cell), knots.take(cell + 1), slopes.take(cell)
@@ -99,7 +123,7 @@ class Archimedean(Block):
 
 
 class Clayton(Archimedean):
-    """psi(t) = (1 + t)^(-1 / theta)."""
+    """Clayton's copula, whose generator is psi(t) = (1 + t)^(-1 / theta)."""
 
     def log_t(self, log_u: Array) -> Array:
         return _log_expm1(-self.theta * log_u)
@@ -115,7 +139,7 @@ class Clayton(Archimedean):
 
 
 class Gumbel(Archimedean):
-    """psi(t) = exp(-x), with x = t^a and a = 1 / theta."""
+    """Gumbel's copula, whose generator is psi(t) = exp(-x), with x = t^a and a = 1 / theta."""
 
     def log_t(self, log_u: Array) -> Array:
         return self.theta * np.log(-log_u)
@@ -124,8 +148,8 @@ class Gumbel(Archimedean):
         return -np.exp(log_t / self.theta)
 
     def log_derivative(self, log_t: Array, j: int) -> Array:
-        # |psi^(j)| = exp(-x) t^-j sum of c_k x^k, and a derivative takes c_k to a c_(k-1) + (j - a
-        # k) c_k.
+        # |psi^(j)| is proportional to exp(-x) t^-j (c_1 x + ... + c_j x^j).
+        # From one order to the next, c_k becomes a c_(k-1) + (order - a k) c_k.
         a, c = 1 / self.theta, np.ones(1)
         for order in range(1, j):
             c = np.r_[0, a * c] + np.r_[(order - a * np.arange(1, order + 1)) * c, 0]
@@ -134,7 +158,7 @@ class Gumbel(Archimedean):
 
 
 class Joe(Archimedean):
-    """psi(t) = 1 - h^a, with h = 1 - exp(-t) and a = 1 / theta."""
+    """Joe's copula, whose generator is psi(t) = 1 - h^a, with h = 1 - exp(-t) and a = 1 / theta."""
 
     def log_t(self, log_u: Array) -> Array:
         return _log_t_of(self.theta * _log_complement(log_u))
@@ -148,16 +172,22 @@ class Joe(Archimedean):
 
 
 class Frank(Archimedean):
-    """psi(t) = -log(h) / theta, with h = 1 - exp(-(t + t0)) and exp(-t0) = 1 - exp(-theta)."""
+    """Frank's copula, for a positive theta.
+
+    Its generator is psi(t) = -log(h) / theta, with h = 1 - exp(-(t + t0)) and exp(-t0) = 1 -
+    exp(-theta).
+    """
 
     def log_t(self, log_u: Array) -> Array:
         # 1 - exp(-t) = exp(-theta u) (1 - exp(-theta (1 - u))) / (1 - exp(-theta))
-        u, whole = np.exp(log_u), _log_complement(np.array(-self.theta))
-        log_h = -self.theta * u + _log_complement(self.theta * np.expm1(log_u)) - whole
+        u, log_denominator = np.exp(log_u), _log_complement(np.array(-self.theta))
+        log_h = -self.theta * u + _log_complement(self.theta * np.expm1(log_u)) - log_denominator
+        # For a small t that form keeps the digits. For a large one they are kept by
+        # t = log(1 - exp(-theta)) - log(1 - exp(-theta u)).
         return np.where(
             log_h < -1,
             _log_t_of(log_h),
-            np.log(np.abs(whole - _log_complement(-self.theta * u)) + 1e-300),
+            np.log(np.abs(log_denominator - _log_complement(-self.theta * u)) + 1e-300),
         )
 
     def log_u(self, log_t: Array) -> Array:
@@ -168,6 +198,7 @@ class Frank(Archimedean):
         return _log_polynomial(_odds_polynomial(j, 0), -np.exp(shifted) - _log_h(shifted))
 
     def _shifted(self, log_t: Array) -> Array:
+        """Return log(t + t0)."""
         return _log_sum(log_t, _log_t_of(np.array(-self.theta)))
 
 
@@ -177,15 +208,20 @@ FAMILIES: dict[str, type[Archimedean]] = {
 
 
 def archimedean_blocks(family: str, theta: float, members: Array) -> list[Block]:
-    none, pair = float(family in ("gumbel", "joe")), len(members) == 2
-    if abs(theta - none) < _INDEPENDENT or len(members) == 1:
+    """Return the block that ties `members` by a family's copula, or none if they are independent.
+
+    Negative dependence is possible for two inputs only, under Frank's and Clayton's copulas.
+    """
+    independence = 1.0 if family in ("gumbel", "joe") else 0.0  # the theta that ties nothing
+    is_pair = len(members) == 2
+    if abs(theta - independence) < _INDEPENDENT or len(members) == 1:
         return []
-    if pair and family == "frank":
+    if is_pair and family == "frank":
         return [FrankPair(members, theta)]
-    if pair and family == "clayton" and -1 < theta < 0:
+    if is_pair and family == "clayton" and -1 < theta < 0:
         return [NegativeClayton(members, theta)]
-    if theta < none:
-        least = "above -1" if pair and family == "clayton" else f"at least {none:g}"
+    if theta < independence:
+        least = "above -1" if is_pair and family == "clayton" else f"at least {independence:g}"
         raise ValueError(
             f"A {family} `copula` of {len(members)} inputs needs a theta {least}, not {theta:g}."
         )
@@ -193,42 +229,51 @@ def archimedean_blocks(family: str, theta: float, members: Array) -> list[Block]
 
 
 def _by_place(values: Array, order: Array) -> Array:
-    """`(k, m, r)`, the first of each order first."""
+    """Rearrange `(m, r, k)` scores as `(k, m, r)`, with the j-th input of each order at index j."""
     clipped = np.clip(reordered(values, order), -_LARGEST_SCORE, _LARGEST_SCORE)
     return np.ascontiguousarray(np.moveaxis(clipped, -1, 0))
 
 
 def _score(log_u: Array) -> Array:
+    """Return the normal score of a probability that is given by its logarithm."""
     return np.maximum(ndtri_exp(np.minimum(log_u, _LEAST_LOG)), -_LARGEST_SCORE)
 
 
 def _log_sum(a: Array, b: Array | float) -> Array:
-    """As `logaddexp`, several times faster."""
+    """Return log(exp(a) + exp(b)), as `np.logaddexp` does but several times faster."""
     return np.maximum(a, b) + np.log1p(np.exp(-np.abs(a - b)))
 
 
 def _log_complement(log_p: Array) -> Array:
-    """log(1 - p), with its digits at both ends (Maechler 2012)."""
+    """Return log(1 - p) from log p, accurately for p near 0 and near 1 (Maechler 2012)."""
     log_p = np.minimum(log_p, -1e-300)
     return np.where(log_p > -1, np.log(-np.expm1(log_p)), np.log1p(-np.exp(np.minimum(log_p, -1))))
 
 
 def _log_expm1(x: Array) -> Array:
+    """Return log(exp(x) - 1) for a positive x, without overflow."""
     return x + np.log(-np.expm1(-np.maximum(x, 1e-300)))
 
 
 def _log_h(log_t: Array) -> Array:
-    """log(1 - exp(-t)); it is log t for a t too small to hold."""
-    return np.where(log_t < -40, log_t, _log_complement(-np.exp(log_t)))
+    """Return log h from log t, where h = 1 - exp(-t), even if t itself would underflow."""
+    return np.where(log_t < _NEGLIGIBLE_LOG, log_t, _log_complement(-np.exp(log_t)))
 
 
 def _log_t_of(log_h: Array) -> Array:
-    """The inverse of `_log_h`."""
-    return np.where(log_h < -40, log_h, np.log(-_log_complement(np.maximum(log_h, -40))))
+    """Return log t from log h, where h = 1 - exp(-t). This inverts `_log_h`."""
+    log_t = np.log(-_log_complement(np.maximum(log_h, _NEGLIGIBLE_LOG)))
+    return np.where(log_h < _NEGLIGIBLE_LOG, log_h, log_t)
 
 
 def _odds_polynomial(j: int, a: float) -> Array:
-    """In r = (1 - h) / h, by -d/dt (h^a r^k) = h^a (k r^k + (k - a) r^(k + 1))."""
+    """Return the coefficients c_1, ..., c_j of the j-th derivative of Joe's or Frank's generator.
+
+    In the odds r = (1 - h) / h, |psi^(j)| is proportional to h^a (c_1 r + ... + c_j r^j), with a =
+    0 for Frank's. The recurrence follows from
+
+        -d/dt (h^a r^k) = h^a (k r^k + (k - a) r^(k + 1)).
+    """
     c = np.ones(1)
     for order in range(1, j):
         k = np.arange(1, order + 1)
@@ -237,7 +282,11 @@ def _odds_polynomial(j: int, a: float) -> Array:
 
 
 def _log_polynomial(c: Array, log_x: Array) -> Array:
-    """log(c_1 x + c_2 x^2 + ...) for positive c, in 1 / x where x is large."""
+    """Return log(c_1 x + c_2 x^2 + ...) for positive coefficients c.
+
+    The largest power of x is factored out where x > 1, and the smallest elsewhere, so that nothing
+    overflows.
+    """
     if len(c) == 1:
         return log_x
     small, polyval = np.exp(-np.abs(log_x)), np.polynomial.polynomial.polyval

@@ -12,53 +12,65 @@ from .._arrays import Array
 
 
 class Conditional(Protocol):
-    """In each of `n` rows, the law of one input given those before it."""
+    """The law of one input's score given the inputs before it, in each of `n` rows."""
 
-    def innovation(self, score: Array) -> Array: ...
+    def innovation(self, score: Array) -> Array:
+        """Return the normal scores of the conditional distribution function at `(n,)` scores."""
 
-    def score(self, innovation: Array) -> Array: ...
+    def score(self, innovation: Array) -> Array:
+        """Return the conditional quantiles that belong to `(n,)` innovations."""
 
 
-Conditionals = Callable[[Array, Array], Conditional]  # from (n, k) scores, and each row's place
+# It takes (n, k) scores and, for each row, the place in its order of the input that is wanted.
+Conditionals = Callable[[Array, Array], Conditional]
 
 
 class Block(ABC):
-    """Inputs that depend on each other and on no other.
+    """A set of `k` inputs that depend on each other and on no other.
 
-    Both maps take `(m, r, k)` arrays and `m` orders of the block's `k` inputs, and keep the
-    block's own column order. Column i of the innovations `e` is the standard normal noise that
-    input i adds to those before it, so rows that share their first innovations share those inputs.
+    An input's score is z = Phi^-1(F(x)), with F its margin. Its innovation is the standard normal
+    noise that it adds to the inputs before it in some order:
+
+        e_i = Phi^-1(P(Z_i <= z_i | the scores before i)).
+
+    Innovations are independent, and rows that share their first innovations share those inputs.
+    This is how every design draws conditionally.
+
+    `couple` and `decouple` take `(m, r, k)` arrays, with `r` rows for each of `m` orders, and the
+    `(m, k)` orders themselves. Column i belongs to input i throughout, whatever the order.
     """
 
-    members: Array  # increasing
+    members: Array  # the positions of the inputs, in increasing order
 
     @abstractmethod
     def couple(self, e: Array, order: Array) -> Array:
-        """Dependent scores from innovations: the inverse Rosenblatt transform."""
+        """Turn innovations into dependent scores, by the inverse Rosenblatt transform."""
 
     @abstractmethod
     def decouple(self, z: Array, order: Array) -> Array:
-        """Innovations from dependent scores: the Rosenblatt transform."""
+        """Turn dependent scores into innovations, by the Rosenblatt transform."""
 
     def joint(self, e: Array) -> Array:
-        """`(n, k)` dependent scores from independent normals, where no order matters."""
+        """Turn `(n, k)` independent normals into dependent scores, when any order will do."""
         return self.couple(e[None], np.arange(e.shape[1])[None])[0]
 
     @abstractmethod
     def restricted(self, kept: Array) -> list["Block"]:
-        """The blocks that remain when only the members marked in `kept` are random."""
+        """Return the blocks that remain when only the members marked in `kept` are random."""
 
     def row_seconds(self) -> float:
-        """Roughly what a row of a shared design takes, beyond a Gaussian copula's time."""
+        """Estimate the seconds that a row of a shared design takes, beyond a Gaussian copula's."""
         return 0.0
 
     def conditionals(self, order: Array) -> Conditionals:
-        """For `(n, k)` orders, one to a row."""
+        """Return the one-dimensional conditional laws along `(n, k)` orders, one for each row."""
         return partial(_ByTransforms, self, order)
 
 
 @dataclass
 class _ByTransforms:
+    """A conditional law that is read off the block's whole transforms, for want of a shortcut."""
+
     block: Block
     order: Array
     z: Array
@@ -71,15 +83,20 @@ class _ByTransforms:
         e = self.block.decouple(self.z[:, None].copy(), self.order)[:, 0]
         return self._through(self.block.couple, e, innovation)
 
-    def _through(self, transform: Callable[..., Array], values: Array, own: Array) -> Array:
+    def _through(self, transform: Callable[..., Array], values: Array, entries: Array) -> Array:
+        """Put `entries` at each row's place in `values`, and return what they transform into."""
         rows = np.arange(len(values))
         cells = rows, self.order[rows, self.place]
-        values[cells] = own
+        values[cells] = entries
         return transform(values[:, None], self.order)[:, 0][cells]
 
 
 def distinct_orders(order: Array) -> tuple[Array, Array]:
-    """The different rows of `order`, and which of them each row is."""
+    """Return the distinct rows of the `(m, k)` orders, and each row's index among them.
+
+    Each order is coded as a number of k digits in base k. Past 15 inputs the orders are returned as
+    they are.
+    """
     m, k = order.shape
     if k > 15 or m == 1:  # the key would overflow, and repeats are too rare to matter
         return order, np.arange(m)
@@ -93,7 +110,7 @@ def distinct_orders(order: Array) -> tuple[Array, Array]:
 
 
 def reordered(values: Array, order: Array) -> Array:
-    """`(m, r, k)` values with their columns in the `m` orders."""
+    """Put the columns of `(m, r, k)` values in the `(m, k)` orders."""
     if order.shape[1] == 2:  # far quicker than indexing along so short an axis
         return np.where(order[:, None, :1] == 0, values, values[..., ::-1])
     return np.take_along_axis(values, order[:, None, :], axis=-1)

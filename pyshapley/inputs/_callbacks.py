@@ -15,6 +15,11 @@ from ._sampler import Sampler
 def law_callbacks(
     sampler: Sampler, names: list[str], sample: Callable[..., Array], rng: np.random.Generator
 ) -> tuple[Callable[..., Array], ...]:
+    """Return `Xall`, which draws from the joint law, and `Xset`, which draws conditionally.
+
+    `Xset(n, Sj, Sjc, xjc)` gives `(n, len(Sj))` draws of the inputs `Sj`, given that the inputs
+    `Sjc` have the values `xjc`.
+    """
     if has_labels(sampler.margins):
         raise ValueError("`callbacks` give numbers, not labels. Give this law as `distribution`.")
 
@@ -29,16 +34,19 @@ def law_callbacks(
             raise ValueError(f"`xjc` has {len(given)} values for {len(held)} inputs in `Sjc`.")
         point[0, held] = given
         is_held, z = np.isin(sampler.free, held), sampler.scores(point)
+        # The held inputs come first in the order, so that the others are drawn given them.
         rank = np.where(is_held, 0, sampler.p)[None] + np.arange(sampler.p)
         e = rng.standard_normal((1, check.count("n", n), sampler.p))
         if sampler.direct:
             e[..., is_held] = sampler.decouple(z[None], rank)[..., is_held]
             return sampler.with_fixed(sampler.draw(e, rank)[0])[:, wanted]
         start = np.repeat(z, e.shape[1], axis=0)
-        found, stuck = redrawn(sampler, start, sampler.joint(e[0]), is_held[None, None], rank[None])
+        scores, stuck = redrawn(
+            sampler, start, sampler.joint(e[0]), is_held[None, None], rank[None]
+        )
         if stuck.any():  # with no draw of its own to stay at, a row goes on until it is allowed
-            found[stuck] = _persistently(sampler, z, is_held, rank, int(stuck.sum()), rng)
-        return sampler.with_fixed(sampler.values(found[:, 0]))[:, wanted]
+            scores[stuck] = _persistently(sampler, z, is_held, rank, int(stuck.sum()), rng)
+        return sampler.with_fixed(sampler.values(scores[:, 0]))[:, wanted]
 
     return Xall, Xset
 
@@ -46,10 +54,14 @@ def law_callbacks(
 def _persistently(
     sampler: Sampler, z: Array, held: Array, rank: Array, n: int, rng: np.random.Generator
 ) -> Array:
+    """Return `(n, 1, p)` allowed scores that keep what is `held` of the `(1, p)` scores `z`.
+
+    It makes many more attempts than `n`, and keeps the first that succeed.
+    """
     second = sampler.joint(rng.standard_normal((100 * n + 1000, sampler.p)))
-    found, stuck = redrawn(
+    scores, stuck = redrawn(
         sampler, np.repeat(z, len(second), 0), second, held[None, None], rank[None]
     )
     if np.count_nonzero(~stuck) < n:
         raise ValueError("`where` allows almost no row with the values `xjc`.")
-    return found[~stuck][:n]
+    return scores[~stuck][:n]

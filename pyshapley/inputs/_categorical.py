@@ -12,14 +12,27 @@ from .._messages import listing
 from .._types import Label
 from ._labels import with_labels
 
-_ROUNDED = 1e-6
+_ROUNDED = 1e-6  # how far from 1 the sum of probabilities that were typed in may be
 
 
 class Categorical:
-    """A margin, from each label to its probability; or from a list of equally likely labels.
+    """The margin of an input that takes one of a few labels.
 
-    The model gets a DataFrame with the labels. Surrogates take them as unordered, but a copula
-    sees them in this order: a positive correlation favours the later ones.
+    The model gets a DataFrame with the labels. Surrogates take them as unordered, but a copula sees
+    them in the order given here: a positive correlation favours the later ones.
+
+    Parameters
+    ----------
+    probabilities : dict or Series from label to probability, or list of labels
+        A label is text or a number. The probabilities must be at least 0 and sum to 1. The labels
+        of a list are equally likely.
+
+    Attributes
+    ----------
+    labels : list
+        The labels, in the order given.
+    probabilities : array
+        The probability of each label.
 
     Examples
     --------
@@ -41,13 +54,13 @@ class Categorical:
         if not all(isinstance(x, str | numbers.Real) and x == x for x in self.labels):
             raise TypeError(f"A label must be text or a number; found {listing(self.labels)}.")
         check.labels("probabilities", self.labels, len(labels))
-        self.probabilities = shares = np.array([check.number("probabilities", p) for p in given])
-        if (shares < 0).any() or abs(shares.sum() - 1) > _ROUNDED:
+        self.probabilities = chances = np.array([check.number("probabilities", p) for p in given])
+        if (chances < 0).any() or abs(chances.sum() - 1) > _ROUNDED:
             raise ValueError(
                 f"The `probabilities` of {listing(self.labels)} must be at least 0 and sum to 1; "
-                f"they are {listing(shares.tolist())}. Divide counts by their total."
+                f"they are {listing(chances.tolist())}. Divide counts by their total."
             )
-        self._margin = with_labels(self.labels, shares)
+        self._margin = with_labels(self.labels, chances)
 
     def __repr__(self) -> str:
         return f"Categorical({dict(zip(self.labels, self.probabilities.tolist()))})"

@@ -1,10 +1,14 @@
-"""Discrete inputs that depend on others: holding one is holding its class, not its score.
+"""Discrete inputs that depend on others: to hold one is to hold its class, not its score.
 
-Its score must thus be drawn again within the class, given all else that is held. For one such input
-that is an inverse CDF. For several, each is drawn in turn within its class (Geweke, Hajivassiliou
-and Keane), which is off by the product w of the classes' conditional chances. Accepting it with
-chance w / w(current), as Metropolis and Hastings do, corrects that. The chain starts at an exact
-draw, so it keeps the law exactly, and goes on until nearly every row has left its start.
+A copula sees a discrete input through a hidden normal score, and a class is the interval of scores
+that give one value. When the input is held, its score must be drawn again within the class, given
+all else that is held.
+
+For one such input, that takes an inverse distribution function. Several are drawn in turn, each
+within its class (the simulator of Geweke, Hajivassiliou and Keane). The target density over that of
+this proposal is proportional to w, the product of the classes' conditional probabilities. So a
+Metropolis-Hastings step accepts it with probability min(1, w / w(current)). The chain starts at an
+exact draw, so it keeps the law exactly, and goes on until nearly every row has left its start.
 """
 
 from typing import NamedTuple
@@ -15,44 +19,57 @@ from scipy.special import ndtr, ndtri
 from .._arrays import Array
 from ._block import Block
 
-_FEWEST_STEPS, _MOST_STEPS, _LEFT_BEHIND = 4, 60, 0.004
-_LARGEST_SCORE, _INSIDE = 8.0, 1e-9
+_FEWEST_STEPS, _MOST_STEPS = 4, 60  # of the Metropolis-Hastings chain
+_LEFT_BEHIND = 0.004  # the share of the rows that may still be at their start when the chain stops
+_LARGEST_SCORE = 8.0  # where the unbounded first and last classes are cut
+_INSIDE = 1e-9  # of a class's width: a score keeps this far from its ends, lest it change class
 
 
 class Classes(NamedTuple):
-    """For `n` rows, whose held discrete inputs stand at the places `start` to `stop` of `order`."""
+    """The classes that are held in `n` rows.
+
+    In each row, the held discrete inputs stand at the places `start` to `stop - 1` of `order`.
+    """
 
     order: Array  # (n, k)
-    start: Array
-    stop: Array
-    low: Array  # (n, k) scores
-    high: Array
+    start: Array  # (n,)
+    stop: Array  # (n,)
+    low: Array  # (n, k): the score at which each input's class begins
+    high: Array  # (n, k): the score at which it ends
 
     def of(self, rows: Array) -> "Classes":
         return Classes(*(array[rows] for array in self))
 
 
 class Chances:
-    """The chance of the rows' classes, along a path through them."""
+    """The probability w of each row's classes, as a product along a path of scores through them."""
 
     def __init__(self, block: Block, classes: Classes) -> None:
         self.conditionals, self.classes = block.conditionals(classes.order), classes
 
     def along(self, z: Array, uniforms: Array | None) -> tuple[Array, Array]:
-        """New scores from `(n, k)` uniforms, or with None those of `z`; and their log w."""
+        """Follow a path through the classes, and return its `(n, k)` scores and `(n,)` log w.
+
+            w = product over the held classes of P(low < Z < high | the scores before it).
+
+        With `(n, k)` uniforms, the path is drawn by inversion within each class. With None, it is
+        that of the scores `z`.
+        """
         order, start, stop, low, high = self.classes
         z, log_w, rows = z.copy(), np.zeros(len(z)), np.arange(len(z))
         for step in range(np.max(stop - start)):
-            active, place = start + step < stop, np.minimum(start + step, stop - 1)
-            cells, law = (rows, order[rows, place]), self.conditionals(z, place)
+            active = start + step < stop  # a row with fewer classes idles at its last one
+            place = np.minimum(start + step, stop - 1)
+            cells = rows, order[rows, place]
+            law = self.conditionals(z, place)
             ends = [np.clip(end[cells], -_LARGEST_SCORE, _LARGEST_SCORE) for end in (low, high)]
             a, b = map(law.innovation, ends)
             log_w += active * np.log(chance_between(a, b) + 1e-300)
             if uniforms is not None:
                 drawn = law.score(normal_between(a, b, uniforms[cells]))
-                margin = _INSIDE * (ends[1] - ends[0])
+                inset = _INSIDE * (ends[1] - ends[0])
                 z[cells] = np.where(
-                    active, np.clip(drawn, ends[0] + margin, ends[1] - margin), z[cells]
+                    active, np.clip(drawn, ends[0] + inset, ends[1] - inset), z[cells]
                 )
         return z, log_w
 
@@ -60,26 +77,31 @@ class Chances:
 def within_classes(
     block: Block, z: Array, classes: Classes, draw: Array, rng: np.random.Generator
 ) -> Array:
-    """The `(n, k)` scores with those of the held classes drawn again.
+    """Return the `(n, k)` scores `z` with those of the held classes drawn again.
 
-    Rows with one number in `draw` share their randomness.
+    Rows that have the same number in the `(n,)` array `draw` share their random numbers.
     """
 
     def uniforms(rows: Array) -> Array:
+        # There is a column for each input, and a last one to accept or reject a proposal.
         return rng.random((draw.max() + 1, z.shape[1] + 1))[draw[rows]]
 
     z, count = z.copy(), classes.stop - classes.start
-    one, several = np.flatnonzero(count == 1), np.flatnonzero(count > 1)
-    if len(one):
-        z[one] = Chances(block, classes.of(one)).along(z[one], uniforms(one))[0]
+    single, several = np.flatnonzero(count == 1), np.flatnonzero(count > 1)
+    if len(single):
+        z[single] = Chances(block, classes.of(single)).along(z[single], uniforms(single))[0]
     if len(several):
         chances, current = Chances(block, classes.of(several)), z[several]
         log_w, stayed = chances.along(current, None)[1], np.ones(len(several), dtype=bool)
         for step in range(1, _MOST_STEPS + 1):
             u = uniforms(several)
-            proposed, its_log_w = chances.along(current, u)
-            moves = np.log1p(-u[:, -1]) <= its_log_w - log_w
-            current[moves], log_w[moves], stayed[moves] = proposed[moves], its_log_w[moves], False
+            proposed, proposed_log_w = chances.along(current, u)
+            moves = np.log1p(-u[:, -1]) <= proposed_log_w - log_w
+            current[moves], log_w[moves], stayed[moves] = (
+                proposed[moves],
+                proposed_log_w[moves],
+                False,
+            )
             if step >= _FEWEST_STEPS and stayed.mean() <= _LEFT_BEHIND:
                 break
         z[several] = current
@@ -87,12 +109,13 @@ def within_classes(
 
 
 def chance_between(a: Array, b: Array) -> Array:
+    """Return Phi(b) - Phi(a), the standard normal probability of [a, b]."""
     side = np.where(a > 0, -1, 1)  # the lower tail keeps its digits
     return np.abs(ndtr(side * b) - ndtr(side * a))
 
 
 def normal_between(a: Array, b: Array, u: Array) -> Array:
-    """The quantile `u` of a standard normal law cut to [a, b]."""
-    side = np.where(a > 0, -1, 1)
+    """Return the quantile of level `u` of a standard normal law that is truncated to [a, b]."""
+    side = np.where(a > 0, -1, 1)  # the lower tail keeps its digits
     start, stop = ndtr(side * a), ndtr(side * b)
     return np.clip(side * ndtri(np.clip(start + u * (stop - start), 1e-300, 1 - 1e-16)), a, b)

@@ -13,17 +13,21 @@ from .._arrays import Array
 from ._labels import labelled
 from ._sampler import Sampler
 
-_TRIAL_ROWS, _FEWEST_ALLOWED = 20_000, 20
+_TRIAL_ROWS = 20_000  # draws on which a constraint is tried
+_FEWEST_ALLOWED = 20  # of those; with fewer, drawing by rejection would take too long
 
 
 @dataclass
 class Constraint:
+    """The user's function `where`, called on a sample in the form that it expects."""
+
     function: Callable[..., Any]
     names: list[str]
     sampler: Sampler
-    takes: str  # as for a model
+    takes: str  # "array", "frame" or "keywords"
 
     def __call__(self, X: Array) -> Array:
+        """Return whether each row of the `(n, d)` values `X` is allowed."""
         sample = labelled(X, self.names, self.sampler.margins)
         if self.takes != "array":
             sample = pd.DataFrame(sample, columns=self.names)
@@ -41,7 +45,11 @@ class Constraint:
 
 
 def constrain(sampler: Sampler, where: Any, names: list[str]) -> None:
-    """Condition the law, after a trial that shows what `where` takes and how much it allows."""
+    """Condition the sampler's law on `where`, in place.
+
+    A trial on fixed draws shows which form of sample `where` takes, and what share of the rows it
+    allows.
+    """
     if not callable(where):
         raise TypeError(f"`where` must be a function of a sample, not {type(where).__name__}.")
     z = sampler.joint(np.random.default_rng(0).standard_normal((_TRIAL_ROWS, sampler.p)))
@@ -53,7 +61,7 @@ def constrain(sampler: Sampler, where: Any, names: list[str]) -> None:
     except (IndexError, KeyError, AttributeError) as error:
         if by_name:
             raise
-        constraint.takes = "frame"  # for a model that takes one
+        constraint.takes = "frame"  # such errors come of asking an array for a named column
         try:
             allowed = constraint(X)
         except Exception as other:
@@ -68,7 +76,7 @@ def constrain(sampler: Sampler, where: Any, names: list[str]) -> None:
 
 
 def _parameters(function: Any) -> list[str]:
-    """Those that have no default."""
+    """Return the names of the function's parameters that have no default."""
     with suppress(TypeError, ValueError):  # compiled code need not have a signature
         return [
             p.name for p in inspect.signature(function).parameters.values() if p.default is p.empty

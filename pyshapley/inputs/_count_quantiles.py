@@ -17,7 +17,7 @@ _MOST_DOUBLINGS = 24  # the distribution function of such a family is a sum over
 
 
 class CountQuantiles:
-    """The `ppf` and the `isf` of a frozen discrete distribution."""
+    """The quantile functions `ppf` and `isf` of a frozen discrete distribution."""
 
     def __init__(self, law: Any) -> None:
         self.law, self.median = law, float(law.median())
@@ -35,14 +35,17 @@ class CountQuantiles:
             return _searched(self.law.cdf, self.median, 1 - u)
 
     def _whole(self, values: Array) -> Array:
-        """A fraction stands for the next value of the count."""
+        """Round fractions up to the count's next value, which is whole steps from its median."""
         steps = np.where(np.isfinite(values), values - self.median, 0)
         is_fraction = np.abs(steps - np.round(steps)) > 1e-6
         return np.where(is_fraction, self.median + np.ceil(steps), values)
 
 
 def _searched(cdf: Map, median: float, levels: Array) -> Array:
-    """For each level u, the least x with F(x) >= u among the whole steps from the median."""
+    """For each level u, return the least x with F(x) >= u that is whole steps from the median.
+
+    A bracket about the median is doubled until it holds all the levels, and then bisected.
+    """
     reach = 1.0
     for _ in range(_MOST_DOUBLINGS):
         lowest, highest = cdf(median + np.array([-reach, reach]))

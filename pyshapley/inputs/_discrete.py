@@ -15,18 +15,20 @@ from ._tabulated import tabulated
 
 # A count that has so many different values at these scores is all but continuous.
 _SCORES, _MANY_VALUES = np.linspace(-5, 5, 1001), 150
-_DIP = 0.25  # of the probability of each neighbouring value
-_RARE_LABEL = 0.1  # of the probability that each label would have if all were equally likely
-_RARE_COUNT, _COMMON_COUNT = 0.02, 0.05  # of a neighbouring value's probability; a probability
+_DIP = 0.25  # a value is a dip if it is less likely than this times each of its neighbours
+_RARE_LABEL = 0.1  # a label is rare below this times the probability of equally likely labels
+# A count's value is rare if it is under 0.02 times as likely as a neighbour whose probability is
+# over 0.05.
+_RARE_COUNT, _COMMON_COUNT = 0.02, 0.05
 
 
 def probabilities_of(margin: Steps) -> Array:
-    """The probability of each of its `values`."""
+    """Return the probability of each of the margin's `values`."""
     return chance_between(np.r_[-np.inf, margin.edges], np.r_[margin.edges, np.inf])
 
 
 def are_rare(margin: Steps) -> Array:
-    """Which values are rare exceptions, as a flaw is, and not just the thin end of a count."""
+    """Mark the values that are rare exceptions, as a flaw is, and not the thin end of a count."""
     probabilities = probabilities_of(margin)
     if isinstance(margin, Labelled):
         return probabilities < _RARE_LABEL / len(probabilities)
@@ -35,10 +37,10 @@ def are_rare(margin: Steps) -> Array:
 
 
 def as_classes(margin: Margin) -> Steps | None:
-    """The margin as a table of values, if those are better taken one by one than in their order.
+    """Return the margin as a table of values if they are best taken one by one, and else None.
 
-    That holds for labels, and for a count that has a rare exception or a dip between two values.
-    A regular count, such as a binomial one, is better reached through its score.
+    They are for labels, and for a count that has a rare exception or a dip between two values. A
+    regular count, such as a binomial one, is better reached through its score.
     """
     if isinstance(margin, Labelled):
         return margin
@@ -53,7 +55,7 @@ def as_classes(margin: Margin) -> Steps | None:
 
 
 def for_surrogate(margin: Margin) -> Margin:
-    """The margin as a table, in which values that are taken one by one have become labels."""
+    """Return the margin as a table, in which values that are taken one by one become labels."""
     steps = as_classes(margin)
     if steps is None or isinstance(steps, Labelled):
         return tabulated(margin)

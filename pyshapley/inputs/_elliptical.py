@@ -9,10 +9,16 @@ from .._arrays import Array
 from ._block import Block, Conditionals, distinct_orders, reordered
 from ._matrices import components
 
-_NULL_PIVOT = 1e-12
+_NULL_PIVOT = 1e-12  # a conditional variance or an eigenvalue below this is taken for 0
 
 
 class Gaussian(Block):
+    """A Gaussian copula, whose scores have the `(k, k)` correlation `matrix`.
+
+    With the inputs in a given order, z = L e, where L is the Cholesky factor of the matrix in that
+    order. The matrix may be singular.
+    """
+
     def __init__(self, members: Array, matrix: Array) -> None:
         self.members, self.matrix = members, matrix
 
@@ -29,14 +35,18 @@ class Gaussian(Block):
 
     def restricted(self, kept: Array) -> list[Block]:
         members, matrix = self.members[kept], self.matrix[np.ix_(kept, kept)]
-        parts = [part for part in components(matrix) if len(part) > 1]
-        return [Gaussian(members[part], matrix[np.ix_(part, part)]) for part in parts]
+        linked_sets = [linked for linked in components(matrix) if len(linked) > 1]
+        return [Gaussian(members[linked], matrix[np.ix_(linked, linked)]) for linked in linked_sets]
 
     def conditionals(self, order: Array) -> Conditionals:
         return partial(_Normal, order, self._factors(order, invert=True))
 
     def _factors(self, order: Array, invert: bool) -> Array:
-        """Each order's Cholesky factor, transposed and put back in the block's own order."""
+        """Return the `(m, k, k)` Cholesky factors of the orders, or with `invert` their inverses.
+
+        Each is transposed and put back in the block's column order, so that it multiplies rows of
+        innovations, or of scores, from the right.
+        """
         order, which = distinct_orders(order)
         factor = _cholesky(self.matrix[order[:, :, None], order[:, None, :]])
         if invert:  # an input that those before it determine has the innovation 0
@@ -46,7 +56,11 @@ class Gaussian(Block):
 
 
 class _Normal:
-    """An innovation is linear in its own score, given the earlier ones."""
+    """A Gaussian copula's conditional law, under which innovation = start + slope * score.
+
+    `slope` is one over the conditional standard deviation, and `start` comes from the earlier
+    scores.
+    """
 
     def __init__(self, order: Array, inverses: Array, z: Array, place: Array) -> None:
         rows = np.arange(len(z))
@@ -63,7 +77,16 @@ class _Normal:
 
 
 class Student(Block):
-    """Given k components, the next is Student with nu + k degrees of freedom and a wider scale."""
+    """A Student copula with the `(k, k)` correlation `matrix` and `nu` degrees of freedom.
+
+    A Student vector is L s, with L a Cholesky factor of the matrix and s a spherical Student
+    vector. Given the first j components of s, the next one is
+
+        s_(j+1) = T sqrt((nu + s_1^2 + ... + s_j^2) / (nu + j)),
+
+    where T follows Student's law with nu + j degrees of freedom. The innovation is the normal score
+    of T.
+    """
 
     def __init__(self, members: Array, matrix: Array, nu: float) -> None:
         self.members, self.nu, self.linear = members, nu, Gaussian(members, matrix)
@@ -71,15 +94,16 @@ class Student(Block):
 
     def couple(self, e: Array, order: Array) -> Array:
         t = _to_student(reordered(e, order), self.degrees) / np.sqrt(self.degrees)
-        radius = self.nu * np.cumprod(1 + t**2, axis=-1) / (1 + t**2)
-        spherical = reordered(t * np.sqrt(radius), np.argsort(order))
+        # nu plus the squares of the earlier components grows by a factor 1 + t^2 at each step.
+        squared_radius = self.nu * np.cumprod(1 + t**2, axis=-1) / (1 + t**2)
+        spherical = reordered(t * np.sqrt(squared_radius), np.argsort(order))
         return _to_normal(self.linear.couple(spherical, order), self.nu)
 
     def decouple(self, z: Array, order: Array) -> Array:
         spherical = reordered(self.linear.decouple(_to_student(z, self.nu), order), order)
-        radius = np.full_like(spherical, self.nu)
-        radius[..., 1:] += np.cumsum(spherical[..., :-1] ** 2, axis=-1)
-        e = _to_normal(spherical * np.sqrt(self.degrees / radius), self.degrees)
+        squared_radius = np.full_like(spherical, self.nu)
+        squared_radius[..., 1:] += np.cumsum(spherical[..., :-1] ** 2, axis=-1)
+        e = _to_normal(spherical * np.sqrt(self.degrees / squared_radius), self.degrees)
         return reordered(e, np.argsort(order))
 
     def row_seconds(self) -> float:
@@ -92,7 +116,10 @@ class Student(Block):
 
 
 def _cholesky(matrices: Array) -> Array:
-    """Lower factors of a stack of semi-definite matrices; a null pivot gives a column of zeros."""
+    """Return the lower Cholesky factors of `(m, k, k)` positive semi-definite matrices.
+
+    An input that the earlier ones determine has a null pivot, and gets a column of zeros.
+    """
     try:
         factor = np.linalg.cholesky(matrices)
         if np.diagonal(factor, axis1=1, axis2=2).min() ** 2 > _NULL_PIVOT:
@@ -108,8 +135,10 @@ def _cholesky(matrices: Array) -> Array:
 
 
 def _to_student(z: Array, nu: Array | float) -> Array:
+    """Return the Student quantiles of normal scores, by way of the lower tail for accuracy."""
     return -np.sign(z) * stdtrit(nu, ndtr(-np.abs(z)))
 
 
 def _to_normal(t: Array, nu: Array | float) -> Array:
+    """Return the normal scores of Student variables, by way of the lower tail for accuracy."""
     return -np.sign(t) * ndtri(stdtr(nu, -np.abs(t)))

@@ -12,15 +12,15 @@ from ._labels import Labelled, listed_as, with_labels
 from ._margins import Margin, Steps
 from ._sample import codes
 
-_THREE_AGREE = (
-    0.005  # the chance that three rows do: above this with up to 14 equally likely values
-)
-_TAIL = 1e-300
+# A column is discrete if three of its rows agree with a probability above this. That is so for up
+# to 14 equally likely values.
+_THREE_AGREE = 0.005
+_TAIL = 1e-300  # keeps a probability above 0, so that its score is finite
 
 
 @dataclass
 class Empirical(Margin):
-    """Straight lines between the `values`, which stand at the probabilities `knots`."""
+    """A margin whose quantile function is a broken line, with `values` at the levels `knots`."""
 
     values: Array
     knots: Array
@@ -37,26 +37,30 @@ class Empirical(Margin):
 
 
 def empirical(column: Array) -> Margin:
-    """The law of a column: its own values if they are few, else their quantiles interpolated."""
+    """Return the margin of an `(n,)` column: discrete if its values are few, else interpolated."""
     values, counts = np.unique(column, return_counts=True)
     if len(values) == 1:
         return Margin(float(values[0]))
     shares, n = counts / len(column), len(column)
-    steps = np.cumsum(shares)
-    if np.sum(shares * (shares - 1 / n) * (shares - 2 / n)) > _THREE_AGREE:
-        return Steps(values, ndtri(steps[:-1]))
-    middles = steps - shares / 2
+    cumulative = np.cumsum(shares)
+    three_agree = np.sum(shares * (shares - 1 / n) * (shares - 2 / n))
+    if three_agree > _THREE_AGREE:
+        return Steps(values, ndtri(cumulative[:-1]))
+    # Each value stands at the middle of its jump, stretched so that the extremes are at 0 and 1.
+    middles = cumulative - shares / 2
     return Empirical(values, (middles - middles[0]) / (middles[-1] - middles[0]))
 
 
 def rank_scores(values: Array) -> Array:
+    """Return Phi^-1(rank / (n + 1)) for each column of `(n, d)` values. Ties share a mean rank."""
     return ndtri(pd.DataFrame(values).rank().to_numpy() / (len(values) + 1))
 
 
 def margins_of(table: Any) -> tuple[Array, list[Margin]]:
-    """A table of `read_table` as numbers, and its columns' margins.
+    """Return a table from `read_table` as `(n, d)` numbers, and the margin of each column.
 
-    Unordered labels are put in the order in which they follow the other columns best.
+    Unordered labels are put in the order in which they follow the other columns best, since a
+    copula can only tie an input through an order.
     """
     values, categorical = codes(table)
     values, margins = values.copy(), []
@@ -64,19 +68,19 @@ def margins_of(table: Any) -> tuple[Array, list[Margin]]:
         if not is_labelled:
             margins.append(empirical(values[:, i]))
             continue
-        column, own = table.iloc[:, i].cat, values[:, i].astype(int)
-        counts = np.bincount(own, minlength=len(column.categories))
+        column, label_codes = table.iloc[:, i].cat, values[:, i].astype(int)
+        counts = np.bincount(label_codes, minlength=len(column.categories))
         order = np.arange(len(counts))
         if not column.ordered and len(counts) > 2 and values.shape[1] > 1:
-            order = _best_order(own, counts, rank_scores(np.delete(values, i, axis=1)))
-        values[:, i] = np.argsort(order)[own]
+            order = _best_order(label_codes, counts, rank_scores(np.delete(values, i, axis=1)))
+        values[:, i] = np.argsort(order)[label_codes]
         labels = _plain_labels(column.categories[order])
-        margins.append(with_labels(labels, counts[order] / len(own)))
+        margins.append(with_labels(labels, counts[order] / len(label_codes)))
     return values, margins
 
 
 def as_in_table(margins: list[Margin], table: Any) -> list[Margin]:
-    """The margins of `margins_of`, with their labels listed in the table's own order again.
+    """Return the margins of `margins_of` with their labels listed in the table's order again.
 
     A model may go by a category's code, and must get the codes that the user's data have.
     """
@@ -92,13 +96,19 @@ def _plain_labels(categories: pd.Index) -> list[Any]:
     return [x if isinstance(x, str | int | float) else str(x) for x in categories.tolist()]
 
 
-def _best_order(own: Array, counts: Array, others: Array) -> Array:
-    """Along the first axis of the classes' means."""
-    totals = np.array([np.bincount(own, c - c.mean(), len(counts)) for c in others.T]).T
-    roots = np.sqrt(np.maximum(counts, 1))
-    axis = np.linalg.svd(totals / roots[:, None], full_matrices=False)[0][:, 0] / roots
+def _best_order(label_codes: Array, counts: Array, others: Array) -> Array:
+    """Order the labels along the first principal axis of their means in the other columns.
+
+    `label_codes` is `(n,)`, `counts` has the rows of each label, and `others` holds the
+    `(n, d - 1)` scores of the other columns. Each label weighs as much as its count.
+    """
+    totals = np.array([np.bincount(label_codes, c - c.mean(), len(counts)) for c in others.T]).T
+    root_counts = np.sqrt(np.maximum(counts, 1))
+    axis = np.linalg.svd(totals / root_counts[:, None], full_matrices=False)[0][:, 0] / root_counts
+    # The sign of a singular vector is arbitrary, so it is fixed here.
     return np.argsort(axis if axis[0] <= axis[-1] else -axis, kind="stable")
 
 
 def are_unordered(margins: list[Margin]) -> Array:
+    """Mark the margins of three labels or more, for which the choice of an order matters."""
     return np.array([isinstance(m, Labelled) and len(m.values) > 2 for m in margins])

@@ -18,18 +18,23 @@ from ._matrices import components
 from ._mixture import Mixture
 from ._repeats import draws
 
-_MOST_ROWS, _MOST_TESTED = 10_000, 1000  # that a mixture is fitted on, and tested on
-_SIZES, _PATIENCE, _ROWS_PER_COMPONENT = (2, 3, 5, 8, 12, 20, 32), 2, 25
-_HELD_OUT, _CLEAR_GAIN = 0.25, 2.5  # a share of the rows; standard errors
-_ALL_TOGETHER = 6  # columns, up to which a mixture is tried on them all
-_FALSE_ALARM = 0.0005
-_LEAST_VARIANCE, _CLASS_SPREAD = 1e-4, 0.05
-_IMPUTATIONS, _PATHS = 60, 8
+_MOST_ROWS, _MOST_TESTED = 10_000, 1000  # the rows that a mixture is fitted on, and tested on
+_SIZES = (2, 3, 5, 8, 12, 20, 32)  # the numbers of components that are tried, in turn
+_PATIENCE = 2  # the search ends once this many larger sizes have failed to beat the best
+_ROWS_PER_COMPONENT = 25  # the fewest training rows for each component
+_HELD_OUT = 0.25  # the share of the rows that judge the fits
+_CLEAR_GAIN = 2.5  # standard errors of held-out log-likelihood, by which a mixture must win
+_ALL_TOGETHER = 6  # up to this many columns, a mixture is also tried on them all
+_FALSE_ALARM = 0.0005  # the probability, in each tail, of seeing a dependence where there is none
+_LEAST_VARIANCE = 1e-4  # added to the diagonal of a covariance, so that it can be inverted
+_CLASS_SPREAD = 0.05  # the standard deviation of the noise that is added to discrete scores
+_IMPUTATIONS = 60  # iterations of stochastic EM, of which the second half is averaged
+_PATHS = 8  # the draws from which the joint probability of several classes is estimated
 
 
 @dataclass
 class Table:
-    """The columns that vary."""
+    """The `(n, d)` values and the margins of the columns that vary, with their dependence."""
 
     values: Array
     margins: list[Margin]
@@ -44,7 +49,10 @@ class Table:
 
     @cached_property
     def bounds(self) -> Array:
-        """`(2, n, d)` ends of each cell's class."""
+        """The `(2, n, d)` scores at which each cell's class begins and ends.
+
+        For a continuous column, both are the cell's score.
+        """
         middles = (
             m.to_score(x) if m.discrete else z
             for m, x, z in zip(self.margins, self.values.T, self.scores.T)
@@ -53,15 +61,19 @@ class Table:
 
     @cached_property
     def draw(self) -> Array:
-        """A number that copies of a row share, as in an MCMC chain: they are but one draw."""
+        """A number for each row, which its copies share: as in an MCMC chain, they are one draw."""
         labels = draws(self.values, np.zeros(len(self.margins), dtype=bool))
         return np.arange(len(self.values)) if labels is None else labels
 
     @cached_property
     def chance(self) -> float:
-        """A correlation that no pair of independent columns passes, but 1 time in 1,000."""
-        distinct = len(self.draw) ** 2 / np.sum(np.bincount(self.draw) ** 2.0)
-        return float(-ndtri(_FALSE_ALARM / len(self.margins) ** 2) / np.sqrt(distinct))
+        """A correlation that independent columns pass by chance in at most 1 table out of 1,000.
+
+        It is Bonferroni's bound over d^2 pairs, with the standard error 1 / sqrt(n). Here n is
+        Kish's effective number of draws, each weighted by its copies.
+        """
+        effective_draws = len(self.draw) ** 2 / np.sum(np.bincount(self.draw) ** 2.0)
+        return float(-ndtri(_FALSE_ALARM / len(self.margins) ** 2) / np.sqrt(effective_draws))
 
     @cached_property
     def correlation(self) -> Array:
@@ -69,27 +81,35 @@ class Table:
 
     @cached_property
     def bends(self) -> Array:
-        """`(d, d)`: how far each pair is from a Gaussian copula, as a correlation.
+        """The `(d, d)` departures of the pairs from a Gaussian copula, each like a correlation.
 
-        Under one, what a line in a leaves of b, r, is independent of a. So it is set against
-        He_2(a) and He_3(a), and its square against He_2(a).
+        Under a Gaussian copula, the residual r = b - rho a of one score on another is independent
+        of a. So with the normalised Hermite polynomials He_2 and He_3, the means of
+
+            He_2(a) r / sd(r),   He_3(a) r / sd(r)   and   He_2(a) r^2 / (2 var(r))
+
+        are 0. The first two detect a curved regression, and the third a spread that changes. A
+        pair's bend is the largest in absolute value, with either column for a.
         """
         z = (self.scores - self.scores.mean(axis=0)) / self.scores.std(axis=0)
         rho, n = self.correlation, len(z)
-        left = np.maximum(1 - rho**2, 1e-3)
+        residual_variance = np.maximum(1 - rho**2, 1e-3)
         square, cube = (z**2 - 1) / np.sqrt(2), (z**3 - 3 * z) / np.sqrt(6)
-        found = [
-            (h.T @ z / n - rho * np.mean(h * z, axis=0)[:, None]) / np.sqrt(left)
+        curvatures = [
+            (h.T @ z / n - rho * np.mean(h * z, axis=0)[:, None]) / np.sqrt(residual_variance)
             for h in (square, cube)
         ]
+        # The mean of He_2(a) r^2, with r^2 expanded as b^2 - 2 rho a b + rho^2 a^2.
         spread = square.T @ z**2 / n - 2 * rho * ((square * z).T @ z / n)
         spread += rho**2 * np.mean(square * z**2, axis=0)[:, None]
         # Products of squares have long tails, so they count for less.
-        bends = np.max(np.abs([*found, spread / left / 2]), axis=0)
+        bends = np.max(np.abs([*curvatures, spread / residual_variance / 2]), axis=0)
+        # For unordered labels, a bend is also the variance between the labels' means that neither a
+        # straight line nor chance explains.
         for i in np.flatnonzero(are_unordered(self.margins)):
             classes = np.unique(self.values[:, i], return_inverse=True)[1]
             counts = np.bincount(classes)
-            between = [np.sum(np.bincount(classes, own) ** 2 / counts) / n for own in z.T]
+            between = [np.sum(np.bincount(classes, column) ** 2 / counts) / n for column in z.T]
             beyond = np.array(between) - rho[i] ** 2 - len(counts) / n
             bends[i] = np.maximum(bends[i], np.sqrt(np.maximum(beyond, 0)))
         np.fill_diagonal(bends, 0)
@@ -97,11 +117,16 @@ class Table:
 
     @cached_property
     def linked(self) -> Array:
+        """The `(d, d)` mask of the pairs whose correlation or bend is beyond chance."""
         return np.maximum(np.abs(self.correlation), self.bends) > self.chance
 
 
 def fitted_blocks(table: Table, copula: str, rng: np.random.Generator) -> list[Block]:
-    """Their members count the table's columns."""
+    """Fit a copula to the table, and return its blocks, whose members index the table's columns.
+
+    `copula` is "gaussian", "mixture" or "auto". Columns that a mixture leaves out keep a Gaussian
+    copula among themselves.
+    """
     everyone = np.arange(len(table.margins))
     if len(everyone) < 2:
         return []
@@ -111,10 +136,13 @@ def fitted_blocks(table: Table, copula: str, rng: np.random.Generator) -> list[B
     if mixture is None:
         return [Gaussian(everyone, corr)]
     rest = np.setdiff1d(everyone, mixture.members)
-    return [mixture, *([Gaussian(rest, corr[np.ix_(rest, rest)])] if len(rest) > 1 else [])]
+    if len(rest) > 1:
+        return [mixture, Gaussian(rest, corr[np.ix_(rest, rest)])]
+    return [mixture]
 
 
 def _correlation(z: Array) -> Array:
+    """Return the correlation matrix of `(n, d)` scores. A constant column is uncorrelated."""
     centred = z - z.mean(axis=0)
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
     corr = centred.T @ centred
@@ -123,22 +151,31 @@ def _correlation(z: Array) -> Array:
 
 
 def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
-    """The scores' correlation. A class hides its score, which stochastic EM draws back."""
+    """Estimate the `(d, d)` correlation matrix of a Gaussian copula.
+
+    For continuous columns it is the correlation of the normal scores. A discrete column shows only
+    the class of its score, so stochastic EM alternates two steps: a Gibbs sweep draws each hidden
+    score within its class, and the correlation is taken again.
+    """
     # A discrete column that shows no dependence gets none, so that every method can take it.
-    loose = table.discrete & ((np.abs(table.correlation) > table.chance).sum(axis=1) <= 1)
-    corr, hidden = table.correlation.copy(), np.flatnonzero(table.discrete & ~loose)
+    independent = table.discrete & ((np.abs(table.correlation) > table.chance).sum(axis=1) <= 1)
+    corr, hidden = table.correlation.copy(), np.flatnonzero(table.discrete & ~independent)
     if len(hidden):
         rows = rng.permutation(len(table.values))[:_MOST_ROWS]
-        z, (low, high), found = table.scores[rows], table.bounds[:, rows], []
+        z, (low, high) = table.scores[rows], table.bounds[:, rows]
+        iterates = []
         for _ in range(_IMPUTATIONS):
             precision = np.linalg.inv(corr + _LEAST_VARIANCE * np.eye(len(corr)))
             for i in hidden:
-                sd, mean = precision[i, i] ** -0.5, z[:, i] - z @ precision[i] / precision[i, i]
-                ends = ((end[:, i] - mean) / sd for end in (low, high))
-                z[:, i] = mean + sd * normal_between(next(ends), next(ends), rng.random(len(z)))
-            found.append(corr := _correlation(z))
-        corr = np.mean(found[_IMPUTATIONS // 2 :], axis=0)
-    corr[loose] = corr[:, loose] = 0
+                # The normal law of score i given all the others, truncated to its class.
+                sd = precision[i, i] ** -0.5
+                mean = z[:, i] - z @ precision[i] / precision[i, i]
+                a, b = (low[:, i] - mean) / sd, (high[:, i] - mean) / sd
+                z[:, i] = mean + sd * normal_between(a, b, rng.random(len(z)))
+            corr = _correlation(z)
+            iterates.append(corr)
+        corr = np.mean(iterates[_IMPUTATIONS // 2 :], axis=0)
+    corr[independent] = corr[:, independent] = 0
     np.fill_diagonal(corr, 1)
     return corr
 
@@ -146,49 +183,68 @@ def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
 def _best_mixture(
     table: Table, corr: Array, copula: str, rng: np.random.Generator
 ) -> Mixture | None:
-    """None if no mixture is clearly likelier than the Gaussian copula on held-out rows."""
-    d, bent = len(corr), np.flatnonzero((table.bends > table.chance).any(axis=1))
-    options = []  # the columns that are mixed, and those that follow them in straight lines
-    if len(bent):
-        families = [own for own in components(table.linked) if np.isin(own, bent).any()]
-        options.append((bent, np.setdiff1d(np.concatenate(families), bent)))
-    if len(bent) < d and (d <= _ALL_TOGETHER or (copula == "mixture" and not options)):
-        options.append((np.arange(d), np.arange(0)))
+    """Return the mixture that held-out rows favour, or None if the Gaussian copula will do.
+
+    For each choice of columns, the number of components grows while the held-out log-likelihood
+    does. A choice replaces the best so far, at first the Gaussian copula `corr`, only if it wins
+    clearly. With `copula="mixture"`, the first choice need not win. The winner is then fitted
+    again, on training and held-out rows alike.
+    """
+    options = _column_choices(table, copula)
+    # The copies of a row are held out together.
     unseen = (rng.random(table.draw.max() + 1) < _HELD_OUT)[table.draw]
     training, testing = (rng.permutation(np.flatnonzero(rows)) for rows in (~unseen, unseen))
     if not options or len(training) < 2 * _ROWS_PER_COMPONENT or len(testing) < 2:
         return None
-    training, testing, seed = (
-        training[:_MOST_ROWS],
-        testing[:_MOST_TESTED],
-        int(rng.integers(2**31)),
-    )
+    training, testing = training[:_MOST_ROWS], testing[:_MOST_TESTED]
+    seed = int(rng.integers(2**31))
     best, best_gains = None, np.zeros(len(testing))
     for mixed, following in options:
         members = np.union1d(mixed, following)
-        own = corr if table.discrete.any() else _correlation(table.scores[training])
-        own = own[np.ix_(members, members)] + _LEAST_VARIANCE * np.eye(len(members))
-        gaussian = Mixture(members, np.ones(1), np.zeros((1, len(members))), own[None])
-        base, ladder = _log_likelihoods(gaussian, table, testing, seed), {}
+        matrix = corr if table.discrete.any() else _correlation(table.scores[training])
+        matrix = matrix[np.ix_(members, members)] + _LEAST_VARIANCE * np.eye(len(members))
+        gaussian = Mixture(members, np.ones(1), np.zeros((1, len(members))), matrix[None])
+        baseline = _log_likelihoods(gaussian, table, testing, seed)
+        gains_by_size = {}  # each held-out row's log-likelihood, less the Gaussian copula's
         for size in (size for size in _SIZES if size * _ROWS_PER_COMPONENT <= len(training)):
             fit = _mixture(table, training, mixed, following, size, seed)
-            ladder[size] = _log_likelihoods(fit, table, testing, seed) - base
-            top = max(ladder, key=lambda size: ladder[size].mean())
-            if sum(other > top for other in ladder) >= _PATIENCE:
+            gains_by_size[size] = _log_likelihoods(fit, table, testing, seed) - baseline
+            best_size = max(gains_by_size, key=lambda size: gains_by_size[size].mean())
+            if sum(other > best_size for other in gains_by_size) >= _PATIENCE:
                 break
-        gains = ladder[top] - best_gains
+        gains = gains_by_size[best_size] - best_gains
         distinct = len(np.unique(table.draw[testing]))
-        if gains.mean() > _CLEAR_GAIN * gains.std() / np.sqrt(distinct) or (
-            copula == "mixture" and not best
-        ):
-            best, best_gains = (mixed, following, top), ladder[top]
+        wins_clearly = gains.mean() > _CLEAR_GAIN * gains.std() / np.sqrt(distinct)
+        if wins_clearly or (copula == "mixture" and not best):
+            best, best_gains = (mixed, following, best_size), gains_by_size[best_size]
     rows = rng.permutation(len(table.values))[:_MOST_ROWS]
     return None if best is None else _mixture(table, rows, *best, seed, starts=3)
+
+
+def _column_choices(table: Table, copula: str) -> list[tuple[Array, Array]]:
+    """List the choices of columns that are mixed, each with those that follow them linearly.
+
+    The first mixes the columns that show a bend. The second, for a narrow table, mixes them all.
+    """
+    d = len(table.margins)
+    bent = np.flatnonzero((table.bends > table.chance).any(axis=1))
+    options = []
+    if len(bent):
+        related = [columns for columns in components(table.linked) if np.isin(columns, bent).any()]
+        options.append((bent, np.setdiff1d(np.concatenate(related), bent)))
+    if len(bent) < d and (d <= _ALL_TOGETHER or (copula == "mixture" and not options)):
+        options.append((np.arange(d), np.arange(0)))
+    return options
 
 
 def _mixture(
     table: Table, rows: Array, mixed: Array, following: Array, size: int, seed: int, starts: int = 1
 ) -> Mixture:
+    """Fit a mixture of `size` normal laws to the scores of the `mixed` columns, by EM.
+
+    The `following` columns are a linear regression on those, with the same slopes and the same
+    residual covariance in every component.
+    """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
@@ -200,27 +256,31 @@ def _mixture(
         warnings.simplefilter("ignore", ConvergenceWarning)  # held-out rows judge the fit
         fit = GaussianMixture(size, init_params="k-means++", tol=3e-4, **options).fit(z[:, mixed])
     slopes = np.linalg.lstsq(z[:, mixed], z[:, following])[0]
-    residuals, spread = z[:, following] - z[:, mixed] @ slopes, np.c_[np.eye(len(mixed)), slopes]
-    covariances = spread.T @ fit.covariances_ @ spread
-    covariances[:, len(mixed) :, len(mixed) :] += residuals.T @ residuals / len(
-        z
-    ) + _LEAST_VARIANCE * np.eye(len(following))
-    order = np.argsort(np.r_[mixed, following])
-    means = (fit.means_ @ spread)[:, order]
-    return Mixture(
-        np.r_[mixed, following][order], fit.weights_, means, covariances[:, order][:, :, order]
-    )
+    residuals = z[:, following] - z[:, mixed] @ slopes
+    ridge = _LEAST_VARIANCE * np.eye(len(following))
+    loadings = np.c_[np.eye(len(mixed)), slopes]  # from the mixed columns to all the members
+    covariances = loadings.T @ fit.covariances_ @ loadings
+    covariances[:, len(mixed) :, len(mixed) :] += residuals.T @ residuals / len(z) + ridge
+    members = np.r_[mixed, following]
+    order = np.argsort(members)
+    means = (fit.means_ @ loadings)[:, order]
+    return Mixture(members[order], fit.weights_, means, covariances[:, order][:, :, order])
 
 
 def _log_likelihoods(block: Mixture, table: Table, rows: Array, seed: int) -> Array:
-    """The density of each row's continuous scores, times the chance of its classes given them."""
+    """Return the log-likelihood of each of the `rows`, up to a constant.
+
+    It is the density of the row's continuous scores, times the probability of its classes given
+    those. For several classes, that probability is estimated along a few random paths.
+    """
     cells, discrete = np.ix_(rows, block.members), table.discrete[block.members]
     z, continuous = table.scores[cells], np.flatnonzero(~discrete)
     logs = block.log_density(z[:, continuous], continuous) if len(continuous) else np.zeros(len(z))
     if discrete.any():
         order = np.tile(np.argsort(discrete, kind="stable"), (len(z), 1))
-        places = (np.full(len(z), place) for place in (len(continuous), len(discrete)))
-        classes = Classes(order, next(places), next(places), *(end[cells] for end in table.bounds))
+        start, stop = np.full(len(z), len(continuous)), np.full(len(z), len(discrete))
+        low, high = (end[cells] for end in table.bounds)
+        classes = Classes(order, start, stop, low, high)
         chances, rng = Chances(block, classes), np.random.default_rng(seed)
         paths = [
             chances.along(z, rng.random(z.shape))[1]

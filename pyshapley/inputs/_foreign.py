@@ -17,10 +17,15 @@ Parts = tuple[list[Any], list[Block], list[str]]  # margins, blocks, names
 
 
 def is_problem(value: Any) -> bool:
+    """Return whether the value is a SALib problem, which is a mapping with a list of `bounds`."""
     return isinstance(value, Mapping) and isinstance(value.get("bounds"), list | tuple | np.ndarray)
 
 
 def problem_margins(problem: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the SciPy margin of each input of a SALib problem, by name.
+
+    SALib's `bounds` are the parameters of the family in `dists`, which is uniform by default.
+    """
     from scipy import stats
 
     def triangle(*bounds: float) -> Any:
@@ -45,27 +50,32 @@ def problem_margins(problem: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"The problem has {d} `bounds`, but its `{key}` is {given!r}.")
     dists = ["unif"] * d if problem.get("dists") is None else problem["dists"]
     margins = {}
-    for name, family, own in zip(check.labels("names", problem.get("names"), d), dists, bounds):
+    for name, family, parameters in zip(
+        check.labels("names", problem.get("names"), d), dists, bounds
+    ):
         build = families[check.choice("dists", family, families)]
         try:
-            margins[name] = build(*check.finite("bounds", own).tolist())
+            margins[name] = build(*check.finite("bounds", parameters).tolist())
         except (TypeError, ValueError, ZeroDivisionError):
             raise ValueError(
                 f"The `bounds` of input '{name}' do not describe a '{family}' law: "
-                f"{listing(np.ravel(own).tolist())}."
+                f"{listing(np.ravel(parameters).tolist())}."
             ) from None
     return margins
 
 
 def problem_groups(problem: Mapping[str, Any], names: list[str]) -> dict[str, list[str]] | None:
+    """Return the inputs in each group of a SALib problem, or None if it has no groups."""
     if problem.get("groups") is None:
         return None
     labels = [str(label) for label in problem["groups"]]
-    return {label: [name for name, own in zip(names, labels) if own == label] for label in labels}
+    return {
+        label: [name for name, group in zip(names, labels) if group == label] for label in labels
+    }
 
 
 def scipy_parts(law: Any) -> Parts | None:
-    """None for what is no frozen `dirichlet` or `multivariate_t`."""
+    """Take apart a frozen `dirichlet` or `multivariate_t`, and return None for anything else."""
     kind = type(law).__name__
     if kind not in ("dirichlet_frozen", "multivariate_t_frozen"):
         return None

@@ -16,9 +16,9 @@ from ._margins import Margin, Steps
 
 @dataclass
 class Labelled(Steps):
-    """Its `values` are places in `labels`, in the order in which a copula sees them.
+    """The margin of a categorical input, whose `values` are positions in `labels`.
 
-    A label that never occurs has none.
+    The values come in the order in which a copula sees them. A label of probability 0 has none.
     """
 
     labels: list[Any]
@@ -32,16 +32,18 @@ class Labelled(Steps):
         return float(self.values[0])
 
 
-def with_labels(labels: list[Any], shares: Array) -> Labelled:
-    values, shares = np.flatnonzero(shares), shares[shares > 0] / shares.sum()
-    below, above = np.cumsum(shares)[:-1], np.cumsum(shares[::-1])[-2::-1]
-    return Labelled(
-        values.astype(float), np.where(below < 0.5, ndtri(below), -ndtri(above)), labels
-    )
+def with_labels(labels: list[Any], weights: Array) -> Labelled:
+    """Return the margin that gives the labels probabilities in proportion to `weights`."""
+    values = np.flatnonzero(weights)
+    probabilities = weights[weights > 0] / weights.sum()
+    below, above = np.cumsum(probabilities)[:-1], np.cumsum(probabilities[::-1])[-2::-1]
+    # Each edge comes from the smaller of its two tails, so that a rare label keeps its digits.
+    edges = np.where(below < 0.5, ndtri(below), -ndtri(above))
+    return Labelled(values.astype(float), edges, labels)
 
 
 def listed_as(margin: Labelled, labels: list[Any]) -> Labelled:
-    """The same margin with its labels listed in another order. A copula sees no change."""
+    """Return the same margin with its labels listed in another order. A copula sees no change."""
     places = np.array([labels.index(label) for label in margin.labels], dtype=float)
     return Labelled(places[margin.values.astype(int)], margin.edges, labels)
 
@@ -51,7 +53,7 @@ def has_labels(margins: list[Margin]) -> bool:
 
 
 def labelled(X: Array, names: list[str], margins: list[Margin]) -> Any:
-    """The `(n, d)` array as it is, or a DataFrame if some inputs are categories."""
+    """Return the `(n, d)` array as it is, or as a DataFrame with labels if some inputs have any."""
     if not has_labels(margins):
         return X
     return pd.DataFrame(
@@ -65,33 +67,39 @@ def labelled(X: Array, names: list[str], margins: list[Margin]) -> Any:
 
 
 def numbered(name: str, X: Any, names: list[str], margins: list[Margin]) -> Array:
-    """The reverse, for points that a user gives; a table is aligned by name."""
+    """Check a user's points, and return them as `(n, d)` numbers. This reverses `labelled`.
+
+    A table's columns are aligned by name. `name` is that of the argument, for messages.
+    """
     if not has_labels(margins):
         return check.points(name, X, names)
     table = as_pandas(X)
-    found = check.own_labels(table)
+    headers = check.own_labels(table)
     table = pd.DataFrame(
         table if isinstance(table, pd.DataFrame) else np.atleast_2d(np.array(X, object))
     )
     if table.shape[1] != len(names):
         raise ValueError(f"`{name}` has {table.shape[1]} columns for {len(names)} inputs.")
-    places = range(len(names)) if found is None else check.alignment(name, found, names)
+    places = range(len(names)) if headers is None else check.alignment(name, headers, names)
     columns = [
-        _codes(name, own, table.iloc[:, place], margin)
+        _codes(name, input_name, table.iloc[:, place], margin)
         if isinstance(margin, Labelled)
         else check.floats(name, table.iloc[:, place])
-        for own, place, margin in zip(names, places, margins)
+        for input_name, place, margin in zip(names, places, margins)
     ]
     return check.points(name, np.column_stack(columns), names)
 
 
 def _codes(argument: str, name: str, column: pd.Series, margin: Labelled) -> Array:
-    """A label that went through a file or through R may have become text, or a number."""
-    own = pd.Categorical(column)
+    """Return the position of each of the column's labels among the margin's.
+
+    A label that went through a file or through R may have become text, so its text matches too.
+    """
+    observed = pd.Categorical(column)
     places: dict[Any, int] = {str(label): code for code, label in enumerate(margin.labels)}
     places |= {label: code for code, label in enumerate(margin.labels)}
-    known = [places.get(label, places.get(str(label), -1)) for label in own.categories]
-    codes = np.array([*known, -1])[own.codes]
+    known = [places.get(label, places.get(str(label), -1)) for label in observed.categories]
+    codes = np.array([*known, -1])[observed.codes]  # a missing value has the code -1
     if (codes < 0).any():
         raise ValueError(
             f"`{argument}` has {column.iloc[np.argmax(codes < 0)]!r} for the input '{name}', whose "

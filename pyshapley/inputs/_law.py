@@ -48,28 +48,34 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOTTED_ROWS, _PLOTTED_INPUTS = 1500, 8
+_COMPARED_ROWS = 2000  # the most draws of a fitted law that are compared with its data
 
 
 class Inputs:
     """The joint law of `d` inputs: their margins and the copula that ties them.
 
+    Give the dependence by at most one of `corr`, `spearman`, `kendall`, `pearson` and `copula`.
+    With none of them, the inputs are independent.
+
     Parameters
     ----------
     margins : list, or dict from name to margin
         SciPy distributions (frozen or new-style), one-dimensional OpenTURNS distributions,
-        `Categorical`, or numbers for fixed inputs. Or a SALib problem.
+        `Categorical`, or numbers for fixed inputs. A SALib problem is accepted too.
     corr, spearman, kendall, pearson : (d, d) array, DataFrame, or dict from pairs of inputs
-        A Gaussian copula, by its own parameter, by rank correlations or by the inputs' linear ones.
-        Names are aligned, and pairs left out are 0. Singular matrices are allowed; invalid ones
-        are refused, never repaired. A discrete input's ranks are those of its hidden score.
+        A Gaussian copula, stated by the correlations of the normal scores (`corr`), by Spearman's
+        or Kendall's rank correlations, or by Pearson's correlations of the inputs themselves. Names
+        are aligned, and pairs left out are 0. Singular matrices are allowed; invalid ones are
+        refused, never repaired. A discrete input's ranks are those of its hidden score.
     copula : OpenTURNS copula, or (family, theta)
-        Any other dependence. "clayton", "gumbel", "frank" and "joe" tie any number of inputs.
-        Give at most one of the five; none means independence.
+        Any other dependence. The families "clayton", "gumbel", "frank" and "joe" tie any number of
+        inputs.
+    names : list of str
+        The inputs' names. By default they are the keys of `margins`, the labels of the matrix, or
+        X1, X2, ...
     where : function
         It takes a sample as the model would, and says which rows are allowed. The law is
         conditioned on that, which changes its margins too.
-    names : list of str
-        By default the keys of `margins`, the labels of the matrix, or X1, X2, ...
 
     Examples
     --------
@@ -99,18 +105,20 @@ class Inputs:
         if len(ties) > 1:
             raise ValueError(f"Give the dependence once; found {listing(ties)}.")
         problem: Any = margins if is_problem(margins) else {}
-        own: Any = problem_margins(problem) if problem else margins
-        if isinstance(own, Mapping):
-            names, own = list(own) if names is None else names, list(own.values())
-        if isinstance(own, str) or not hasattr(own, "__len__") or not len(own):
+        stated: Any = problem_margins(problem) if problem else margins
+        if isinstance(stated, Mapping):
+            names, stated = list(stated) if names is None else names, list(stated.values())
+        if isinstance(stated, str) or not hasattr(stated, "__len__") or not len(stated):
             raise TypeError(f"`margins` must be a non-empty list or dict, not {margins!r}.")
         if names is None:
-            names = _matrix_labels(next(iter(ties.values()), None), len(own))
-        labels = check.labels("names", names, len(own))
-        fixed_integers = [i for i, margin in enumerate(own) if isinstance(margin, numbers.Integral)]
-        own = as_margins(own, labels)
-        blocks = [block for tie in ties.items() for block in _blocks(*tie, labels, own)]
-        self._build(own, blocks, labels, where)
+            names = _matrix_labels(next(iter(ties.values()), None), len(stated))
+        labels = check.labels("names", names, len(stated))
+        fixed_integers = [
+            i for i, margin in enumerate(stated) if isinstance(margin, numbers.Integral)
+        ]
+        adapted = as_margins(stated, labels)
+        blocks = [block for tie in ties.items() for block in _blocks(*tie, labels, adapted)]
+        self._build(adapted, blocks, labels, where)
         self._fixed_integers = fixed_integers
         self._groups = problem_groups(problem, labels)
 
@@ -128,7 +136,16 @@ class Inputs:
 
     @classmethod
     def gaussian(cls, mean: Numbers, cov: Numbers, names: Names | None = None) -> Self:
-        """A multivariate normal law from a `(d,)` mean and a `(d, d)` covariance.
+        """Return a multivariate normal law.
+
+        Parameters
+        ----------
+        mean : (d,) array or Series
+            The inputs' means.
+        cov : (d, d) array or DataFrame
+            Their covariance matrix, which may be singular. An input of variance 0 is fixed.
+        names : list of str
+            The inputs' names. By default they are the labels of `mean` or `cov`, or X1, X2, ...
 
         Examples
         --------
@@ -142,12 +159,21 @@ class Inputs:
 
     @classmethod
     def from_data(cls, X: Numbers, *, copula: str = "auto", rng: Seed = None) -> Self:
-        """Empirical margins and a fitted copula, from an `(n, d)` sample; text is categories.
+        """Fit a law to a sample, with empirical margins and a copula.
 
-        `copula` is "gaussian"; "mixture", of normal laws on the normal scores, with a size chosen
-        on held-out rows; or "auto", the Gaussian unless a mixture fits those clearly better. A
-        column with few values is discrete. A warning says if the law can be told from the data.
-        Without `rng` the same data always give the same law, so that a checkpoint can resume.
+        A warning says if draws of the fitted law can be told from the data.
+
+        Parameters
+        ----------
+        X : (n, d) array or data frame
+            The sample. A column of text is categorical, and a column with few values is discrete.
+        copula : "auto", "gaussian" or "mixture"
+            "mixture" is a mixture of normal laws on the normal scores, whose size is chosen on
+            held-out rows. "auto" keeps the Gaussian copula unless a mixture fits those rows clearly
+            better.
+        rng : int or numpy.random.Generator
+            The seed of the fit. Without it the same data always give the same law, so that a
+            checkpoint can resume.
 
         Examples
         --------
@@ -157,18 +183,20 @@ class Inputs:
         """
         data, names = read_table(X, rows=3)
         check.choice("copula", copula, ["auto", "gaussian", "mixture"])
-        random, (values, margins) = check.generator(0 if rng is None else rng), margins_of(data)
+        random = check.generator(0 if rng is None else rng)
+        values, margins = margins_of(data)
         free = np.flatnonzero([not margin.fixed for margin in margins])
         table = Table(values[:, free], [margins[i] for i in free])
         blocks = fitted_blocks(table, copula, random)
         for block in blocks:
             block.members = free[block.members]
         law = cls._of(margins, blocks, names)
-        apart = misfitted(table, law._draws(min(len(values), 2000), random)[:, free], random)
-        if len(apart):
+        drawn = law._draws(min(len(values), _COMPARED_ROWS), random)
+        misfits = misfitted(table, drawn[:, free], random)
+        if len(misfits):
             warn(
                 "The fitted law misfits the dependence of "
-                f"{listing(names[i] for i in free[apart])}, so effects under it may be far off. "
+                f"{listing(names[i] for i in free[misfits])}, so effects under it may be far off. "
                 "Compare it with the data by `plot`; "
                 f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
                 "work from the sample with `shapleyData`."
@@ -189,7 +217,14 @@ class Inputs:
         return f"<Inputs: {listing(self._names)}>"
 
     def sample(self, n: Count, rng: Seed = None) -> Array:
-        """`(n, d)` independent draws; a DataFrame if some inputs are categories.
+        """Return `(n, d)` independent draws, as a DataFrame if some inputs are categorical.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator
+            The seed. By default the draws differ at each call.
 
         Examples
         --------
@@ -201,6 +236,7 @@ class Inputs:
         return labelled(self._draws(n, check.generator(rng)), self._names, self._sampler.margins)
 
     def _draws(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `(n, d)` independent draws, with numbers in place of labels."""
         sampler, e = self._sampler, rng.standard_normal((n, self._sampler.p))
         if sampler.constraint is not None:
             return sampler.with_fixed(sampler.values(allowed_draws(sampler, e)))
@@ -209,9 +245,17 @@ class Inputs:
     def plot(
         self, data: Numbers | None = None, *, inputs: Members | None = None, rng: Seed = 0
     ) -> "Figure":
-        """Draw each pair of `inputs`, over the `data` if given, and return the Figure.
+        """Plot draws of the law for each pair of inputs, and return the Matplotlib Figure.
 
-        By default it shows up to eight inputs, the dependent ones first.
+        Parameters
+        ----------
+        data : (n, d) array or data frame
+            A sample to show with the draws, such as the one that the law was fitted to.
+        inputs : list of names or positions
+            The inputs to show. By default they are up to eight, chosen among the dependent ones
+            first.
+        rng : int or numpy.random.Generator
+            The seed of the draws, and of the choice of rows if `data` has over 1,500.
 
         Examples
         --------
@@ -234,10 +278,19 @@ class Inputs:
         )
 
     def rosenblatt(self, x: Numbers, order: Members | None = None) -> Array:
-        """Map `(n, d)` points to independent uniforms; column k belongs to input `order[k]`.
+        """Map points to `(n, d)` independent uniforms, by the Rosenblatt transform.
 
-        An input that is fixed, or determined by those before it, maps to 0.5, and a discrete one
-        to the middle of its jump: such columns round-trip but are not uniform.
+        Column k of the result is the distribution function of input `order[k]`, given the inputs
+        before it. An input that is fixed, or determined by those before it, maps to 0.5, and a
+        discrete one to the middle of its jump: such columns round-trip but are not uniform. A law
+        with `where`, or with a discrete input that depends on others, is refused.
+
+        Parameters
+        ----------
+        x : (n, d) array or data frame
+            The points, with their columns in the inputs' order, or named.
+        order : list of names or positions
+            All the inputs, in the order of conditioning. By default it is the inputs' order.
 
         Examples
         --------
@@ -253,7 +306,18 @@ class Inputs:
         return u
 
     def inverse_rosenblatt(self, u: Numbers, order: Members | None = None) -> Array:
-        """Map `(n, d)` uniforms, column k for input `order[k]`, to points in the inputs' order.
+        """Map independent uniforms to `(n, d)` points, by the inverse Rosenblatt transform.
+
+        The columns of the result are in the inputs' order, whatever `order` is. A law with `where`,
+        or with a discrete input that depends on others, is refused.
+
+        Parameters
+        ----------
+        u : (n, d) array
+            Numbers in [0, 1]. Column k is the level of the quantile of input `order[k]`, given the
+            inputs before it.
+        order : list of names or positions
+            All the inputs, in the order of conditioning. By default it is the inputs' order.
 
         Examples
         --------
@@ -271,9 +335,16 @@ class Inputs:
         return labelled(X, self._names, sampler.margins)
 
     def callbacks(self, rng: Seed = None) -> tuple[Callable[..., Array], ...]:
-        """R's pair `Xall(n)` and `Xset(n, Sj, Sjc, xjc)` for this law.
+        """Return the pair of functions `Xall` and `Xset` by which R's `sensitivity` states a law.
 
-        `Xset` returns `(n, len(Sj))` draws of the inputs `Sj`, given that those at `Sjc` are `xjc`.
+        `Xall(n)` returns `(n, d)` draws of the law. `Xset(n, Sj, Sjc, xjc)` returns `(n, len(Sj))`
+        draws of the inputs `Sj`, given that the inputs `Sjc` have the values `xjc`. Inputs are
+        given by name, or by position from 0. A law with labels is refused.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator
+            The seed of the one stream from which both functions draw.
 
         Examples
         --------
@@ -285,10 +356,11 @@ class Inputs:
         return law_callbacks(self._sampler, self._names, self.sample, check.generator(rng))
 
     def _places(self, order: Any) -> Array:
-        found = range(self.d) if order is None else check.members("order", order, self._names)
-        if len(found) != self.d:
-            raise ValueError(f"`order` must list all {self.d} inputs; it has {len(found)}.")
-        return np.argsort(found)
+        """Return the place of each input in a user's `order`."""
+        listed = range(self.d) if order is None else check.members("order", order, self._names)
+        if len(listed) != self.d:
+            raise ValueError(f"`order` must list all {self.d} inputs; it has {len(listed)}.")
+        return np.argsort(listed)
 
 
 LawLike: TypeAlias = (
@@ -301,7 +373,7 @@ def sampler_of(law: Inputs) -> Sampler:
 
 
 def value_types(law: Inputs) -> ValueTypes:
-    """For each input, what gives one of its values the type that the user stated it in."""
+    """Return, for each input, the conversion of a value to the type that the user stated it in."""
     return [
         as_integer if i in law._fixed_integers else type_of(margin)
         for i, margin in enumerate(law._sampler.margins)
@@ -309,7 +381,7 @@ def value_types(law: Inputs) -> ValueTypes:
 
 
 def groups_of(law: Inputs) -> dict[str, list[str]] | None:
-    """Those of a SALib problem."""
+    """Return the groups of the SALib problem that the law was made from, if it had any."""
     return law._groups
 
 
@@ -319,16 +391,18 @@ def warn_of_groups(law: Inputs) -> None:
 
 
 def from_blocks(margins: Any, blocks: list[Block], names: list[str], where: Any = None) -> Inputs:
-    """A law whose dependence is given block by block."""
+    """Return a law whose dependence is given block by block."""
     return Inputs._of(margins, blocks, names, where)
 
 
 def as_margins(given: Any, names: list[str]) -> list[Margin]:
-    own = (margin._margin if isinstance(margin, Categorical) else margin for margin in given)
-    return [as_margin(*pair) for pair in zip(own, names)]
+    """Adapt and check each of the margins that a user gave."""
+    unwrapped = (margin._margin if isinstance(margin, Categorical) else margin for margin in given)
+    return [as_margin(*pair) for pair in zip(unwrapped, names)]
 
 
 def _blocks(name: str, value: Any, names: list[str], margins: list[Margin]) -> list[Block]:
+    """Return the blocks that the argument `name` of `Inputs` describes by its `value`."""
     everyone = np.arange(len(names))
     if name != "copula":
         return [Gaussian(everyone, matrices.correlation(name, value, names, margins))]
@@ -339,22 +413,26 @@ def _blocks(name: str, value: Any, names: list[str], margins: list[Margin]) -> l
 
 
 def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Array, list[str]]:
-    """One number per input, and the inputs' names: those given, a Series' or a DataFrame's."""
+    """Return a vector with one number for each input, and the inputs' names.
+
+    The names are those given, or else the labels of the vector, or else those of the matrix. A
+    Series is aligned with them.
+    """
     values = np.ravel(check.finite(name, vector))
-    own = check.own_labels(vector.to_frame().T) if isinstance(vector, pd.Series) else None
+    index = check.own_labels(vector.to_frame().T) if isinstance(vector, pd.Series) else None
     if names is None:
-        names = own or _matrix_labels(matrix, len(values))
+        names = index or _matrix_labels(matrix, len(values))
     labels = check.labels("names", names, len(values))
-    return values[check.alignment(name, own, labels)] if own else values, labels
+    return values[check.alignment(name, index, labels)] if index else values, labels
 
 
 def _matrix_labels(matrix: Any, d: int) -> list[str] | None:
-    found = None if matrices.are_pairs(matrix) else check.own_labels(matrix)
-    return found if found and len(found) == d else None
+    labels = None if matrices.are_pairs(matrix) else check.own_labels(matrix)
+    return labels if labels and len(labels) == d else None
 
 
 def as_inputs(distribution: Any) -> Inputs:
-    """The law that a `distribution` argument describes."""
+    """Return the law that a `distribution` argument describes."""
     if isinstance(distribution, Inputs):
         law = distribution
     elif is_openturns(distribution) and hasattr(distribution, "isCopula"):

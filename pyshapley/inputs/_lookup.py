@@ -10,16 +10,23 @@ import numpy as np
 
 from .._arrays import Array, chunks
 
-_REACH, _CELLS_PER_UNIT, _DEGREE = 6, 64, 4
+_REACH = 6  # the cells cover the scores from -6 to 6
+_CELLS_PER_UNIT, _DEGREE = 64, 4
 _CELLS = 2 * _REACH * _CELLS_PER_UNIT
-_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2  # Chebyshev and Lobatto's
-_CHECKS = np.array([0.31, 0.69])  # near the peaks of the error
-_TOLERANCE = 2e-11
-_ALL_AT_ONCE = 2000  # scores, from which every cell is worth building
+# Within a cell, as places from 0 to 1: the Chebyshev-Lobatto nodes that are interpolated, and two
+# places near the peaks of the error, at which it is checked.
+_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+_CHECKS = np.array([0.31, 0.69])
+_TOLERANCE = 2e-11  # the relative error that a cell may have
+_ALL_AT_ONCE = 2000  # for this many scores in one call, every cell is worth building
 
 
 class Lookup:
-    """`exact` is monotone."""
+    """A quick stand-in for the monotone function `exact`, which takes scores of any shape.
+
+    `coefficients` has a column for each cell, by increasing power. It is NaN for a cell that is not
+    built, or that failed its check.
+    """
 
     def __init__(self, exact: Callable[[Array], Array]) -> None:
         self.exact = exact
@@ -33,13 +40,13 @@ class Lookup:
         if not self.tried.all():
             self._build(np.arange(_CELLS + 2) if len(flat) >= _ALL_AT_ONCE else _located(flat)[0])
         x = np.empty(len(flat))
-        for part in chunks(len(flat), 1, 2**13):
-            cell, within = _located(flat[part])
-            own = self.coefficients[-1].take(cell)
+        for rows in chunks(len(flat), 1, 2**13):
+            cell, within = _located(flat[rows])
+            horner = self.coefficients[-1].take(cell)
             for row in self.coefficients[-2::-1]:
-                own *= within
-                own += row.take(cell)
-            x[part] = own
+                horner *= within
+                horner += row.take(cell)
+            x[rows] = horner
         if self.ends is not None:  # round-off must not leave the law's support
             np.clip(x, *self.ends, out=x)
         missing = np.flatnonzero(np.isnan(x))
@@ -48,6 +55,7 @@ class Lookup:
         return x.reshape(np.shape(z))
 
     def _build(self, cells: Array) -> None:
+        """Interpolate `exact` on those `cells` that are new, and keep the accurate polynomials."""
         cells = np.unique(cells[~self.tried[cells]])
         if not len(cells):
             return
@@ -60,19 +68,22 @@ class Lookup:
         # From the cell's first value, so that a constant is exact. Summed by hand, since the last
         # digit of a matrix product depends on its size.
         inverse = np.linalg.inv(np.vander(_NODES, increasing=True))
-        found = np.sum([np.outer(w, v - at_nodes[0]) for w, v in zip(inverse.T, at_nodes)], axis=0)
-        found[0] = at_nodes[0]
-        error = np.abs(np.polynomial.polynomial.polyval(_CHECKS, found).T - at_checks).max(axis=0)
-        # Digits count from 0 and from either end of the law; across 0, from the cell's own rise.
+        by_node = [np.outer(w, v - at_nodes[0]) for w, v in zip(inverse.T, at_nodes)]
+        coefficients = np.sum(by_node, axis=0)
+        coefficients[0] = at_nodes[0]
+        interpolated = np.polynomial.polynomial.polyval(_CHECKS, coefficients).T
+        error = np.abs(interpolated - at_checks).max(axis=0)
+        # The error is relative to the distance from 0 or from an end of the law, whichever is
+        # nearest. Where that vanishes it is relative to the cell's rise. Round-off comes on top.
         size = np.abs(at_nodes[0] - np.r_[0, self.ends][:, None]).min(axis=0)
         scale = np.maximum(size, np.abs(at_nodes[-1] - at_nodes[0]))
         allowed = _TOLERANCE * scale + 8 * np.spacing(np.abs(at_nodes[0]))
-        self.coefficients[:, cells] = np.where(error <= allowed, found, np.nan)
+        self.coefficients[:, cells] = np.where(error <= allowed, coefficients, np.nan)
         self.tried[cells] = True
 
 
 def _located(z: Array) -> tuple[Array, Array]:
-    """Each score's cell, and its place in it from 0 to 1."""
+    """Return each score's cell, and its place in that cell from 0 to 1."""
     place = np.multiply(z, _CELLS_PER_UNIT, dtype=float)
     np.clip(place, -_CELLS / 2 - 1, _CELLS / 2, out=place)
     cell = np.floor(place)

@@ -15,7 +15,8 @@ from ._quantiles import LARGEST_SCORE
 
 Map = Callable[[Array], Array]
 _UPPER_TAIL = 3.0  # past this score, 1 - u has lost digits that the survival function keeps
-_TINY = 1e-300
+_TINY = 1e-300  # keeps a probability above 0, so that its score is finite
+_LOWEST_SCORE = -37.0  # whose probability is about _TINY
 # SciPy's families whose quantiles are a line of arithmetic.
 _QUICK = (
     *("uniform", "loguniform", "lognorm", "expon", "gumbel_r", "gumbel_l", "weibull_min"),
@@ -24,7 +25,11 @@ _QUICK = (
 
 
 class Margin:
-    """A normal law, which needs no round trip through its CDF; with `sd` 0, a fixed value."""
+    """The law of one input, as the map z -> F^-1(Phi(z)) from a standard normal score.
+
+    This base class is a normal law, which needs no round trip through its distribution function F.
+    With `sd` 0 it is a fixed value. The subclasses are the other laws.
+    """
 
     discrete = False
 
@@ -36,22 +41,27 @@ class Margin:
         return self.sd == 0
 
     def from_score(self, z: Array) -> Array:
+        """Return the values F^-1(Phi(z)) of normal scores of any shape."""
         return self.mean + self.sd * z
 
     def to_score(self, x: Array) -> Array:
+        """Return the normal scores Phi^-1(F(x)) of values of any shape."""
         return (x - self.mean) / self.sd
 
     def quantile(self, u: Array) -> Array:
         return self.from_score(ndtri(u))
 
     def bounds(self, z: Array) -> Array:
-        """`(2, n)`: the scores between which the value is that of each of these."""
+        """Return the `(2, n)` ends of the intervals of scores that give the same values as `z`.
+
+        For a continuous law, both ends are `z` itself.
+        """
         return np.array([z, z])
 
 
 @dataclass
 class QuantileMargin(Margin):
-    """Any other law, through its distribution functions and their inverses."""
+    """A margin that is given by its distribution and survival functions, and their inverses."""
 
     cdf: Map
     sf: Map
@@ -71,8 +81,9 @@ class QuantileMargin(Margin):
         return self.table(z) if self.slow else self.exactly(z)
 
     def exactly(self, z: Array) -> Array:
+        """Return the values of normal scores from the quantile functions, with no table."""
         flat = np.ravel(z)
-        x = np.array(self.ppf(ndtr(np.clip(flat, -37.0, _UPPER_TAIL))), dtype=float)
+        x = np.array(self.ppf(ndtr(np.clip(flat, _LOWEST_SCORE, _UPPER_TAIL))), dtype=float)
         upper = flat > _UPPER_TAIL
         if upper.any():
             x[upper] = self.isf(np.maximum(ndtr(-flat[upper]), _TINY))
@@ -98,6 +109,7 @@ class QuantileMargin(Margin):
 
 
 def _just_below(x: Array) -> Array:
+    """Return points so little below x that a discrete law's F there is P(X < x)."""
     return x - 1e-9 * np.maximum(1, np.abs(x))
 
 
@@ -117,7 +129,7 @@ class Steps(Margin):
         return self.values.take(np.searchsorted(self.edges, z))
 
     def to_score(self, x: Array) -> Array:
-        """The middle of the value's jump."""
+        """Return the score of the middle of each value's jump in probability."""
         below, above = np.r_[0, ndtr(self.edges)], np.r_[ndtr(self.edges), 1]
         middles = np.clip(ndtri((below + above) / 2), -LARGEST_SCORE, LARGEST_SCORE)
         order = np.argsort(self.values)  # labels can follow the score in any order
@@ -129,17 +141,21 @@ class Steps(Margin):
 
 
 class CarriedMargin(Margin):
-    """A component of a joint law that draws its own values, which pass through unchanged."""
+    """A component of a joint law that draws its own values, which pass through unchanged.
 
-    def __init__(self, own: Margin) -> None:
+    Its "scores" are thus its values. `marginal` is its true law, for those who need quantiles.
+    """
+
+    def __init__(self, marginal: Margin) -> None:
         super().__init__(0.0, 1.0)
-        self.own = own
+        self.marginal = marginal
 
     def quantile(self, u: Array) -> Array:
-        return self.own.quantile(u)
+        return self.marginal.quantile(u)
 
 
 def is_openturns(value: Any) -> bool:
+    """Return whether the value is an OpenTURNS object, without importing OpenTURNS."""
     return any(kind.__module__.startswith("openturns") for kind in type(value).__mro__)
 
 
@@ -160,10 +176,12 @@ def as_margin(value: Any, name: str) -> Margin:
             "quantiles. Check its scale, shape and bounds, each of which is one number. To "
             "fix the input, give a plain number for its margin."
         )
+    # A law that has the same value at the scores -6 and 6 is a fixed input.
     return Margin(float(probe[1])) if probe[0] == probe[2] else margin
 
 
 def _adapt(value: Any, name: str) -> Margin:
+    """Return the margin for any kind of law that a user may give, which its methods identify."""
     if isinstance(value, Margin):
         return value
     if isinstance(value, numbers.Real):
@@ -171,43 +189,47 @@ def _adapt(value: Any, name: str) -> Margin:
     if is_openturns(value) and hasattr(value, "computeQuantile") and value.getDimension() == 1:
         return _from_openturns(value)
     if hasattr(value, "icdf") and not isinstance(value, type):
-        if np.ndim(value.median()):
-            raise ValueError("array parameters")
-        if type(value).__name__ in ("Normal", "StandardNormal"):
-            return Margin(float(value.mean()), float(value.standard_deviation()))
-        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(value).__mro__)
-        return QuantileMargin(
-            value.cdf,
-            value.ccdf,
-            value.icdf,
-            value.iccdf,
-            discrete,
-            type(value).__name__ != "Uniform",
-        )
+        return _from_random_variable(value)
     if hasattr(value, "isf") and not getattr(value, "numargs", 0):
-        if np.ndim(value.median()):
-            raise ValueError("array parameters")
-        family = getattr(getattr(value, "dist", value), "name", None)
-        if family == "norm":
-            return Margin(float(value.mean()), float(value.std()))
-        if family == "beta":
-            return _beta(value)
-        if hasattr(value, "pmf") and value.pmf(value.support()[0]) == 1:
-            return Margin(float(value.support()[0]))  # SciPy's quantiles of geom(1) are one too low
-        if hasattr(value, "pmf") and np.isinf(value.support()[1]):
-            quantiles = CountQuantiles(value)
-            return QuantileMargin(value.cdf, value.sf, quantiles.ppf, quantiles.isf, discrete=True)
-        return QuantileMargin(
-            value.cdf, value.sf, value.ppf, value.isf, hasattr(value, "pmf"), family not in _QUICK
-        )
+        return _from_frozen(value)
     raise TypeError(
         f"The margin of input '{name}' is {value!r}. Give a SciPy distribution with its "
         "parameters, a one-dimensional OpenTURNS distribution, a `Categorical` or a number."
     )
 
 
+def _from_random_variable(law: Any) -> Margin:
+    """Adapt one of SciPy's new-style distributions, such as `scipy.stats.Normal()`."""
+    if np.ndim(law.median()):
+        raise ValueError("array parameters")
+    family = type(law).__name__
+    if family in ("Normal", "StandardNormal"):
+        return Margin(float(law.mean()), float(law.standard_deviation()))
+    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
+    slow = family != "Uniform"
+    return QuantileMargin(law.cdf, law.ccdf, law.icdf, law.iccdf, discrete, slow)
+
+
+def _from_frozen(law: Any) -> Margin:
+    """Adapt one of SciPy's frozen distributions, such as `scipy.stats.norm(0, 1)`."""
+    if np.ndim(law.median()):
+        raise ValueError("array parameters")
+    family = getattr(getattr(law, "dist", law), "name", None)
+    if family == "norm":
+        return Margin(float(law.mean()), float(law.std()))
+    if family == "beta":
+        return _beta(law)
+    discrete = hasattr(law, "pmf")
+    if discrete and law.pmf(law.support()[0]) == 1:
+        return Margin(float(law.support()[0]))  # SciPy's quantiles of geom(1) are one too low
+    if discrete and np.isinf(law.support()[1]):
+        quantiles = CountQuantiles(law)
+        return QuantileMargin(law.cdf, law.sf, quantiles.ppf, quantiles.isf, discrete=True)
+    return QuantileMargin(law.cdf, law.sf, law.ppf, law.isf, discrete, slow=family not in _QUICK)
+
+
 def _beta(law: Any) -> Margin:
-    """SciPy's own quantiles fail below a probability of about 1e-8, for some shapes."""
+    """Adapt a beta law, for which SciPy's quantiles can fail below a probability of about 1e-8."""
     a, b = ((dict(zip("ab", law.args)) | law.kwds)[shape] for shape in "ab")
     low, high = law.support()
     return QuantileMargin(
@@ -219,6 +241,7 @@ def _beta(law: Any) -> Margin:
 
 
 def _from_openturns(law: Any) -> Margin:
+    """Return the margin for a one-dimensional OpenTURNS distribution."""
     import openturns as ot
 
     law = ot.Distribution(law)
@@ -241,18 +264,22 @@ def _from_openturns(law: Any) -> Margin:
 
 
 def truncated(law: Any, lower: float, upper: float) -> Margin:
-    """A frozen SciPy distribution restricted to [lower, upper], bounds included."""
+    """Return the margin of a frozen SciPy distribution restricted to [lower, upper], ends included.
+
+    Its distribution function is (F(x) - F(below)) / (F(upper) - F(below)), where `below` is the
+    largest value that is cut off.
+    """
     discrete = hasattr(law, "pmf")
     lower = max(lower, law.support()[0]) if discrete else lower
     below = np.ceil(lower) - 1 if discrete else lower
     # Far in the upper tail the CDF rounds to 1, so work from whichever end is nearer.
-    near, inverse = (law.sf, law.isf) if law.cdf(below) > 0.5 else (law.cdf, law.ppf)
-    start, stop = near(below), near(upper)
+    tail, inverse = (law.sf, law.isf) if law.cdf(below) > 0.5 else (law.cdf, law.ppf)
+    start, stop = tail(below), tail(upper)
     if not lower < upper or start == stop:
         return Margin(np.nan)  # as_margin names the input
 
     def cdf(x: Array) -> Array:
-        return np.clip((near(x) - start) / (stop - start), 0, 1)
+        return np.clip((tail(x) - start) / (stop - start), 0, 1)
 
     def ppf(u: Array) -> Array:
         return np.clip(inverse(start + u * (stop - start)), below + discrete, upper)

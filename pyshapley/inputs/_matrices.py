@@ -12,7 +12,8 @@ from .._messages import positions
 from ._margins import Margin
 from ._pearson import from_pearson
 
-_ROUND_OFF = 1e-10
+_ROUND_OFF = 1e-10  # how far a matrix may be from symmetric, or from semi-definite
+# A Gaussian copula's parameter, from Spearman's rho or from Kendall's tau.
 FROM_RANKS = {
     "spearman": lambda rho: 2 * np.sin(np.pi * rho / 6),
     "kendall": lambda tau: np.sin(np.pi * tau / 2),
@@ -20,7 +21,10 @@ FROM_RANKS = {
 
 
 def correlation(name: str, given: Any, names: list[str], margins: list[Margin]) -> Array:
-    """The Gaussian copula's parameter from `corr`, `spearman`, `kendall` or `pearson`."""
+    """Return a Gaussian copula's `(d, d)` parameter, from the argument of `Inputs` called `name`.
+
+    That argument is `corr`, `spearman`, `kendall` or `pearson`, and `given` is its value.
+    """
     matrix = _from_pairs(name, given, names) if are_pairs(given) else _square(name, given, names)
     if np.abs(np.diag(matrix) - 1).max() > _ROUND_OFF:
         raise ValueError(
@@ -37,7 +41,10 @@ def correlation(name: str, given: Any, names: list[str], margins: list[Margin]) 
 
 
 def covariance(name: str, given: Any, names: list[str]) -> tuple[Array, Array]:
-    """Standard deviations and correlations; an input of variance 0 is tied to none."""
+    """Split a covariance matrix into `(d,)` standard deviations and `(d, d)` correlations.
+
+    An input of variance 0 is correlated with no other.
+    """
     matrix = _square(name, given, names)
     variances = np.diag(matrix)
     null = variances == 0
@@ -54,33 +61,36 @@ def covariance(name: str, given: Any, names: list[str]) -> tuple[Array, Array]:
 
 
 def components(matrix: Array) -> list[Array]:
-    """The sets of positions that non-zero entries link together."""
+    """Return the sets of positions that the matrix's non-zero entries link together."""
     count, label = connected_components(matrix != 0, directed=False)
     return [np.flatnonzero(label == k) for k in range(count)]
 
 
 def are_pairs(given: Any) -> bool:
+    """Return whether correlations are given as a dict from pairs of inputs, not as a matrix."""
     return isinstance(given, Mapping) and (
         not given or any(isinstance(key, tuple) for key in given)
     )
 
 
 def _from_pairs(name: str, given: Mapping[Any, Any], names: list[str]) -> Array:
+    """Return the correlation matrix that has the given pairs, and 0 for those left out."""
     matrix = np.full((len(names),) * 2, np.nan)
     for pair, value in given.items():
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise ValueError(f"Each key of `{name}` must be a pair of inputs, not {pair!r}.")
-        (i, j), own = check.members(name, pair, names), check.number(name, value)
-        if abs(own) > 1 or abs(matrix[i, j] - own) > _ROUND_OFF:
+        (i, j), rho = check.members(name, pair, names), check.number(name, value)
+        if abs(rho) > 1 or abs(matrix[i, j] - rho) > _ROUND_OFF:
             raise ValueError(
-                f"`{name}` gives {own:g} to '{names[i]}' and '{names[j]}'. Each pair takes one "
+                f"`{name}` gives {rho:g} to '{names[i]}' and '{names[j]}'. Each pair takes one "
                 "number, from -1 to 1."
             )
-        matrix[i, j] = matrix[j, i] = own
+        matrix[i, j] = matrix[j, i] = rho
     return np.nan_to_num(matrix) + np.eye(len(names))
 
 
 def _square(name: str, given: Any, names: list[str]) -> Array:
+    """Return the `(d, d)` matrix as an array, aligned with `names` if it has labels."""
     matrix, d = np.atleast_2d(check.finite(name, given)), len(names)
     if matrix.shape != (d, d):
         raise ValueError(
@@ -95,6 +105,7 @@ def _square(name: str, given: Any, names: list[str]) -> Array:
 
 
 def _require_valid(name: str, matrix: Array, stage: str = "") -> None:
+    """Refuse a matrix that is not symmetric and positive semi-definite."""
     gap = np.abs(matrix - matrix.T)
     if gap.max() > _ROUND_OFF:
         raise ValueError(
@@ -110,6 +121,7 @@ def _require_valid(name: str, matrix: Array, stage: str = "") -> None:
 
 
 def _exact(matrix: Array) -> Array:
+    """Remove round-off from a correlation matrix, so that it is symmetric with a unit diagonal."""
     matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
     np.fill_diagonal(matrix, 1)
     return matrix

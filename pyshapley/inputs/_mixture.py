@@ -1,6 +1,13 @@
 """The copula of a mixture of normal laws, which has a closed conditional law for every subset.
 
-Given the earlier inputs, each component is normal, and its weight is multiplied by their density.
+A latent vector w is drawn from component c, the law N(mu_c, Sigma_c), with probability pi_c. Given
+the first j entries of w, the next is again a mixture of normal laws. Each component has its usual
+normal conditional, and a weight in proportion to
+
+    pi_c * product over i <= j of phi(r_ci) / sd_ci,
+
+where sd_ci is the conditional standard deviation of entry i in component c, and r_ci is its
+standardised residual. In shapes, K counts the components and k the inputs.
 """
 
 from dataclasses import dataclass
@@ -13,43 +20,53 @@ from .._arrays import Array, chunks
 from ._block import Block, Conditionals, distinct_orders, reordered
 from ._roots import roots
 
-_SCORES = np.linspace(-7.5, 7.5, 3001)
-_EDGE = 1e-15
-_CELLS = 2**20
+_SCORES = np.linspace(-7.5, 7.5, 3001)  # at which each latent variable is tabulated
+_EDGE = 1e-15  # keeps a probability inside (0, 1), so that its score is finite
+_CELLS = 2**20  # the numbers that are worked on at once
 
 
 @dataclass
 class Normals:
-    """`n` mixtures on the line; the arrays are `(K, n)`."""
+    """`n` mixtures of `K` normal laws on the line. The arrays are `(K, n)`.
+
+    Each has the distribution function F(x) = sum over c of weight_c Phi((x - mean_c) / sd_c).
+    """
 
     weights: Array
     means: Array
     sds: Array
 
     def innovation(self, x: Array) -> Array:
+        """Return Phi^-1(F(x)), for one x in each mixture."""
         u = np.sum(self.weights * ndtr((x - self.means) / self.sds), axis=0)
         return ndtri(np.clip(u, _EDGE, 1 - _EDGE))
 
     def quantile(self, e: Array) -> Array:
+        """Solve Phi^-1(F(x)) = e by Newton's method, for one e in each mixture.
+
+        On the scale of scores the equation is nearly linear, so that few steps are needed.
+        """
         # Mirrored into the lower tail, where a probability keeps its digits.
         side = np.where(e > 0, -1.0, 1.0)
         means, wanted = side * self.means, side * np.clip(e, -8, 8)
-        own = means + self.sds * wanted  # the root lies among the components' quantiles
+        quantiles = means + self.sds * wanted  # the root lies among those of the components
 
-        def f(x: Array, rows: Array) -> tuple[Array, Array]:
+        def gap_and_slope(x: Array, rows: Array) -> tuple[Array, Array]:
             weights, centres, sds = (a.take(rows, axis=1) for a in (self.weights, means, self.sds))
             t = (x - centres) / sds
             score = ndtri(np.minimum(np.sum(weights * ndtr(t), axis=0), 1))
-            density = np.sum(weights / sds * np.exp((score**2 - t**2) / 2), axis=0)
-            return score - wanted[rows], density
+            slope = np.sum(weights / sds * np.exp((score**2 - t**2) / 2), axis=0)  # F' / phi(score)
+            return score - wanted[rows], slope
 
-        return side * roots(f, np.sum(self.weights * own, axis=0), own.min(axis=0), own.max(axis=0))
+        start = np.sum(self.weights * quantiles, axis=0)
+        return side * roots(gap_and_slope, start, quantiles.min(axis=0), quantiles.max(axis=0))
 
 
 class Mixture(Block):
-    """`(K,)` weights, `(K, k)` means and `(K, k, k)` covariances of a vector w.
+    """The copula of a latent vector w that follows a mixture of normal laws.
 
-    An input's score is that of its w under the mixture's own margin, so margins stay as given.
+    The mixture has `(K,)` weights, `(K, k)` means and `(K, k, k)` covariances. An input's score is
+    that of its w under the mixture's own margin, so the inputs' margins stay as given.
     """
 
     def __init__(self, members: Array, weights: Array, means: Array, covariances: Array) -> None:
@@ -58,26 +75,26 @@ class Mixture(Block):
 
     @cached_property
     def tables(self) -> Array:
-        """`(k, len(_SCORES))`: each w at those scores."""
-        spread = np.sqrt(np.einsum("cii->ic", self.covariances))
-        wide = (len(self.weights), len(_SCORES))
-        parts = zip(self.means.T, spread)
-        laws = (
-            Normals(*(np.broadcast_to(a[:, None], wide) for a in (self.weights, *own)))
-            for own in parts
-        )
-        return np.array([law.quantile(_SCORES) for law in laws])
+        """The `(k, len(_SCORES))` values of each latent variable at the scores `_SCORES`."""
+        sds = np.sqrt(np.einsum("cii->ic", self.covariances))
+        shape = (len(self.weights), len(_SCORES))
+        tables = []
+        for mean, sd in zip(self.means.T, sds):
+            law = Normals(*(np.broadcast_to(a[:, None], shape) for a in (self.weights, mean, sd)))
+            tables.append(law.quantile(_SCORES))
+        return np.array(tables)
 
     def latent(self, z: Array, columns: Array) -> Array:
-        """The w of scores that belong to these `columns`."""
+        """Return the latent values w of scores `z`, which belong to the inputs `columns`."""
         place = (np.clip(z, _SCORES[0], _SCORES[-1]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
         knot = np.minimum(place.astype(np.intp), len(_SCORES) - 2)
         below, above = self.tables[columns, knot], self.tables[columns, knot + 1]
         return below + (place - knot) * (above - below)
 
     def scores(self, w: Array) -> Array:
+        """Return the scores of `(..., k)` latent values."""
         return np.stack(
-            [np.interp(w[..., i], own, _SCORES) for i, own in enumerate(self.tables)], -1
+            [np.interp(w[..., i], table, _SCORES) for i, table in enumerate(self.tables)], -1
         )
 
     def couple(self, e: Array, order: Array) -> Array:
@@ -87,20 +104,20 @@ class Mixture(Block):
         return self._walk(self.latent(z, np.arange(z.shape[-1])), order, inverse=False)
 
     def _walk(self, values: Array, order: Array, inverse: bool) -> Array:
+        """Apply `_sequence` to `(m, r, k)` values in their orders, a piece at a time."""
         (m, r, k), K = values.shape, len(self.weights)
         result = np.empty((m, r, k))
         for orders in chunks(m, K * k * (k + r), _CELLS):
             factors, centres = self._ordered(order[orders])
             for rows in chunks(r, K * k * len(order[orders]), _CELLS):
-                own = np.moveaxis(reordered(values[orders, rows], order[orders]), -1, 0)
-                found = _sequence(self.weights, centres, factors, own, inverse)
-                result[orders, rows] = reordered(
-                    np.moveaxis(found, 0, -1), np.argsort(order[orders])
-                )
+                by_place = np.moveaxis(reordered(values[orders, rows], order[orders]), -1, 0)
+                mapped = _sequence(self.weights, centres, factors, by_place, inverse)
+                back = np.argsort(order[orders])
+                result[orders, rows] = reordered(np.moveaxis(mapped, 0, -1), back)
         return result
 
     def _ordered(self, order: Array) -> tuple[Array, Array]:
-        """`(K, m, k, k)` Cholesky factors and `(K, m, k)` means, in each order."""
+        """Return the components' `(K, m, k, k)` Cholesky factors and `(K, m, k)` means by order."""
         orders, which = distinct_orders(order)
         factors = np.linalg.cholesky(self.covariances[:, orders[:, :, None], orders[:, None, :]])
         return factors[:, which], self.means[:, order]
@@ -110,62 +127,79 @@ class Mixture(Block):
         return partial(_Conditional, self, order, centres, np.linalg.inv(factors))
 
     def log_density(self, z: Array, columns: Array) -> Array:
-        """Of the `(n, len(columns))` scores of some inputs, up to a constant."""
+        """Return the log-density of `(n, len(columns))` scores of some inputs, up to a constant.
+
+        It is the mixture's density at the latent values w, times the Jacobian, the product of dw/dz
+        over the columns.
+        """
         w, step = self.latent(z, columns), _SCORES[1] - _SCORES[0]
         factors = np.linalg.cholesky(self.covariances[:, columns[:, None], columns])
         white = np.linalg.solve(factors, (w - self.means[:, None, columns]).swapaxes(1, 2))
-        heights = np.log(self.weights) - np.log(np.einsum("cii->ci", factors)).sum(axis=1)
-        stretch = (self.latent(z + step, columns) - self.latent(z - step, columns)) / (2 * step)
-        return logsumexp(heights[:, None] - np.sum(white**2, axis=1) / 2, axis=0) + np.log(
-            stretch
-        ).sum(axis=1)
+        log_peaks = np.log(self.weights) - np.log(np.einsum("cii->ci", factors)).sum(axis=1)
+        log_mixture = logsumexp(log_peaks[:, None] - np.sum(white**2, axis=1) / 2, axis=0)
+        slopes = (self.latent(z + step, columns) - self.latent(z - step, columns)) / (2 * step)
+        return log_mixture + np.log(slopes).sum(axis=1)
 
     def restricted(self, kept: Array) -> list[Block]:
         if kept.sum() < 2:
             return []
-        own = self.means[:, kept], self.covariances[:, kept][:, :, kept]
-        return [self if kept.all() else Mixture(self.members[kept], self.weights, *own)]
+        moments = self.means[:, kept], self.covariances[:, kept][:, :, kept]
+        return [self if kept.all() else Mixture(self.members[kept], self.weights, *moments)]
 
     def row_seconds(self) -> float:
         return 3e-7 * len(self.weights) * len(self.members) + 1e-6 * len(self.members)
 
 
 def _sequence(weights: Array, centres: Array, factors: Array, given: Array, inverse: bool) -> Array:
-    """From `(k, m, r)` innovations to w if `inverse`, and else from w to innovations."""
+    """Map `(k, m, r)` latent values to innovations, or with `inverse` innovations to latent values.
+
+    The first axis is the place in the order. `centres` and `factors` are those of
+    `Mixture._ordered`. After each input, the components' weights and their means for the later
+    inputs are conditioned on it.
+    """
     K, (k, m, r) = len(weights), given.shape
     means = np.repeat(np.moveaxis(centres, -1, 0)[..., None], r, axis=-1)  # (k, K, m, r)
-    logs, found = np.log(weights)[:, None, None] + np.zeros((m, r)), np.empty((k, m, r))
+    log_weights = np.log(weights)[:, None, None] + np.zeros((m, r))
+    result = np.empty((k, m, r))
     for j in range(k):
         sds = np.broadcast_to(factors[:, :, j, j, None], (K, m, r))
-        law = Normals(*(a.reshape(K, -1) for a in (_normalised(logs), means[j], sds)))
-        found[j] = (law.quantile if inverse else law.innovation)(given[j].ravel()).reshape(m, r)
-        white = ((found if inverse else given)[j] - means[j]) / sds
-        logs -= white**2 / 2 + np.log(sds[..., :1])
+        law = Normals(*(a.reshape(K, -1) for a in (_normalised(log_weights), means[j], sds)))
+        result[j] = (law.quantile if inverse else law.innovation)(given[j].ravel()).reshape(m, r)
+        white = ((result if inverse else given)[j] - means[j]) / sds
+        # By Bayes' rule, each weight is multiplied by its component's density, phi(white) / sd.
+        log_weights -= white**2 / 2 + np.log(sds[..., :1])
         means[j + 1 :] += np.moveaxis(factors[:, :, j + 1 :, j], -1, 0)[..., None] * white
-    return found
+    return result
 
 
-def _normalised(logs: Array) -> Array:
-    weights = np.exp(logs - logs.max(axis=0))
+def _normalised(log_weights: Array) -> Array:
+    """Return weights that sum to 1 over the components, which are the first axis."""
+    weights = np.exp(log_weights - log_weights.max(axis=0))
     return weights / weights.sum(axis=0)
 
 
 class _Conditional:
+    """In each of `n` rows, the mixture that the input at `place` follows given those before it.
+
+    `centres` holds the `(K, n, k)` means in each row's order, and `whitening` the `(K, n, k, k)`
+    inverses of the Cholesky factors.
+    """
+
     def __init__(
         self, block: Mixture, order: Array, centres: Array, whitening: Array, z: Array, place: Array
     ) -> None:
         rows, self.block = np.arange(len(z)), block
-        self.columns, w = order[rows, place], block.latent(np.take_along_axis(z, order, 1), order)
+        self.columns = order[rows, place]
+        w = block.latent(np.take_along_axis(z, order, 1), order)
         white = np.einsum("cnij,cnj->cni", whitening, w - centres)
-        precisions, before = (
-            np.einsum("cnii->cni", whitening),
-            np.arange(z.shape[1]) < place[:, None],
-        )
-        logs = np.log(block.weights)[:, None] + np.sum(
-            (np.log(precisions) - white**2 / 2) * before, -1
-        )
-        sds = 1 / precisions[:, rows, place]
-        self.law = Normals(_normalised(logs), w[rows, place] - sds * white[:, rows, place], sds)
+        inverse_sds = np.einsum("cnii->cni", whitening)
+        before = np.arange(z.shape[1]) < place[:, None]
+        # The weights are multiplied by the densities phi(white) / sd of the earlier inputs.
+        log_earlier = np.sum((np.log(inverse_sds) - white**2 / 2) * before, -1)
+        weights = _normalised(np.log(block.weights)[:, None] + log_earlier)
+        sds = 1 / inverse_sds[:, rows, place]
+        means = w[rows, place] - sds * white[:, rows, place]
+        self.law = Normals(weights, means, sds)
 
     def innovation(self, score: Array) -> Array:
         return self.law.innovation(self.block.latent(score, self.columns))
@@ -173,6 +207,6 @@ class _Conditional:
     def score(self, innovation: Array) -> Array:
         w, scores = self.law.quantile(innovation), np.empty(len(innovation))
         for column in np.unique(self.columns):
-            own = self.columns == column
-            scores[own] = np.interp(w[own], self.block.tables[column], _SCORES)
+            rows = self.columns == column
+            scores[rows] = np.interp(w[rows], self.block.tables[column], _SCORES)
         return scores

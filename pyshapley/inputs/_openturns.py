@@ -14,16 +14,18 @@ from ._margins import CarriedMargin, as_margin, is_openturns
 from ._pairs import NegativeLogistic
 
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
-_PROBES = ([0.3, -0.8, 0.5], [1.5, 2.2, 1.0], [-1.5, -2.2, -1.0])  # innovations
-_TRIAL_SECONDS, _TRIAL_ROWS = 0.1, 256
-# By a law's definition: measured once, so that one seed gives one result within a process.
+# Innovations in the centre and in both tails, on which a law's transforms must invert each other.
+_PROBES = ([0.3, -0.8, 0.5], [1.5, 2.2, 1.0], [-1.5, -2.2, -1.0])
+_TRIAL_SECONDS, _TRIAL_ROWS = 0.1, 256  # the timing of a law ends at whichever comes first
+# The time of a row, by the law's `repr`. It is measured once, so that one seed gives one result
+# within a process.
 _ROW_SECONDS: dict[str, float] = {}
 
 
 class Sequential(Block):
-    """Any continuous law, through OpenTURNS' conditional quantiles and CDFs.
+    """Any continuous law, through OpenTURNS' conditional quantiles and distribution functions.
 
-    A copula's values become normal scores; those of any other law stay as they are.
+    A copula's values become normal scores. Those of any other law stay as they are.
     """
 
     def __init__(self, members: Array, law: Any, is_copula: bool) -> None:
@@ -60,22 +62,25 @@ class Sequential(Block):
         return [Sequential(self.members[kept], law, self.is_copula)]
 
     def row_seconds(self) -> float:
-        """Measured, and rounded up to a power of 4 so that it seldom differs between processes."""
+        """Measure the time of a row, rounded up to a power of 4 so that processes seldom differ."""
         key = repr(self.law)
         if key not in _ROW_SECONDS:
             k, rows, spent = len(self.members), 1, 0.0
             while spent < _TRIAL_SECONDS and rows < _TRIAL_ROWS:
                 rows *= 4
-                e, start = (
-                    np.random.default_rng(0).standard_normal((1, rows, k)),
-                    time.perf_counter(),
-                )
+                e = np.random.default_rng(0).standard_normal((1, rows, k))
+                start = time.perf_counter()
                 self.decouple(self.couple(e, np.arange(k)[None]), np.arange(k)[None, ::-1])
                 spent = time.perf_counter() - start
             _ROW_SECONDS[key] = 4.0 ** np.ceil(np.log2(spent / rows) / 2)
         return _ROW_SECONDS[key]
 
     def _apply(self, values: Array, order: Array, inverse: bool) -> Array:
+        """Map `(m, r, k)` values to conditional probabilities, or with `inverse` the other way.
+
+        OpenTURNS conditions a law's last component on the others, so each step takes the marginal
+        law of the inputs so far, in their order.
+        """
         import openturns as ot
 
         result = np.empty_like(values)
@@ -83,29 +88,32 @@ class Sequential(Block):
         for index, columns in enumerate(orders):
             rows = np.flatnonzero(which == index)
             given = values[rows][..., columns].reshape(-1, len(columns))
-            found = np.empty_like(given)
+            mapped = np.empty_like(given)
             for j in range(len(columns)):
                 law = self.law.getMarginal(columns[: j + 1].tolist())
                 here = np.ascontiguousarray(given[:, j])
-                before = np.ascontiguousarray((found if inverse else given)[:, :j])
+                before = np.ascontiguousarray((mapped if inverse else given)[:, :j])
                 if j and inverse:
-                    found[:, j] = law.computeConditionalQuantile(ot.Point(here), ot.Sample(before))
+                    mapped[:, j] = law.computeConditionalQuantile(ot.Point(here), ot.Sample(before))
                 elif j:
                     # Given many rows at once, OpenTURNS integrates the density numerically, which
                     # is slower than a row at a time, and wrong where the density is steep.
-                    found[:, j] = [*map(law.computeConditionalCDF, here.tolist(), before.tolist())]
+                    mapped[:, j] = [*map(law.computeConditionalCDF, here.tolist(), before.tolist())]
                 elif self.is_copula:
-                    found[:, 0] = here
+                    mapped[:, 0] = here
                 elif inverse:
-                    found[:, 0] = np.ravel(law.computeQuantile(ot.Point(here)))
+                    mapped[:, 0] = np.ravel(law.computeQuantile(ot.Point(here)))
                 else:
-                    found[:, 0] = np.ravel(law.computeCDF(here[:, None]))
-            result[rows] = found[:, np.argsort(columns)].reshape(len(rows), -1, len(columns))
+                    mapped[:, 0] = np.ravel(law.computeCDF(here[:, None]))
+            result[rows] = mapped[:, np.argsort(columns)].reshape(len(rows), -1, len(columns))
         return result
 
 
 def copula_blocks(copula: Any, members: Array) -> list[Block]:
-    """The independent blocks of an OpenTURNS copula that ties the inputs at `members`."""
+    """Return the independent blocks of an OpenTURNS copula that ties the inputs at `members`.
+
+    Families that we condition ourselves get their own blocks, which are far quicker.
+    """
     if not (is_openturns(copula) and hasattr(copula, "isCopula") and copula.isCopula()):
         raise TypeError(
             f"`copula` must be an OpenTURNS copula, not {type(copula).__name__}. A correlation "
@@ -132,18 +140,27 @@ def copula_blocks(copula: Any, members: Array) -> list[Block]:
         weights = np.array([copula.getPsi1(), copula.getPsi2()])
         return [NegativeLogistic(members, 1 / copula.getTheta(), weights)] if weights.all() else []
     if kind == "BlockIndependentCopula":
-        parts = _parts(copula.getCopulaCollection(), members)
-        return [block for part, held in parts for block in copula_blocks(part, held)]
+        subcopulas = _parts(copula.getCopulaCollection(), members)
+        return [
+            block
+            for subcopula, its_members in subcopulas
+            for block in copula_blocks(subcopula, its_members)
+        ]
     return [Sequential(members, copula, is_copula=True)]
 
 
 def joint_parts(law: Any, members: Array) -> tuple[list[Any], list[Block]]:
-    """The margins and the blocks of an OpenTURNS joint distribution."""
+    """Return the margins and the blocks of an OpenTURNS joint distribution."""
     law = _implementation(law)
     kind = law.getClassName()
     if kind == "BlockIndependentDistribution":
-        parts = [joint_parts(*part) for part in _parts(law.getDistributionCollection(), members)]
-        return [m for part in parts for m in part[0]], [b for part in parts for b in part[1]]
+        sublaws = _parts(law.getDistributionCollection(), members)
+        all_margins, all_blocks = [], []
+        for sublaw, its_members in sublaws:
+            its_margins, its_blocks = joint_parts(sublaw, its_members)
+            all_margins += its_margins
+            all_blocks += its_blocks
+        return all_margins, all_blocks
     margins = [law.getMarginal(i) for i in range(len(members))]
     if len(members) == 1:
         return margins, []
@@ -159,7 +176,7 @@ def joint_parts(law: Any, members: Array) -> tuple[list[Any], list[Block]]:
 
 
 def joint_names(law: Any) -> list[str] | None:
-    """The law's description, unless it is OpenTURNS' own X0, X1, ..."""
+    """Return the law's description as names, or None if it is OpenTURNS' default X0, X1, ..."""
     names = list(law.getDescription())
     return None if all(name[:1] in "X" and name[1:].isdigit() for name in names) else names
 
@@ -171,6 +188,7 @@ def _implementation(law: Any) -> Any:
 
 
 def _parts(collection: Any, members: Array) -> list[tuple[Any, Array]]:
+    """Pair each law of a block-independent collection with the members that it covers."""
     laws = list(collection)
     return list(zip(laws, np.split(members, np.cumsum([law.getDimension() for law in laws])[:-1])))
 

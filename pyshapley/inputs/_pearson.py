@@ -1,7 +1,11 @@
 """The Gaussian copula that gives some margins the Pearson correlations asked for (Nataf's model).
 
-With each margin's coefficients a_n on the orthonormal Hermite polynomials of its score, a copula
-parameter r gives the covariance sum over n >= 1 of a_n b_n r^n (Mehler's formula).
+Let a_n and b_n be the coefficients of two standardised inputs on the orthonormal Hermite
+polynomials of their scores. By Mehler's formula, a copula parameter r gives them the correlation
+
+    sum over n >= 1 of a_n b_n r^n,
+
+which increases with r and is solved for it.
 """
 
 from functools import cache
@@ -13,13 +17,21 @@ from .._arrays import Array
 from ._labels import Labelled
 from ._margins import Margin
 
+# Integrals over a score use the midpoints of these cells. `_MASSES` holds the probabilities of the
+# lower half, where they are accurate; the upper half is its mirror image.
 _EDGES = np.linspace(-8, 8, 2**15 + 1)
-_SCORES, _MASSES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(ndtr(_EDGES[: 2**14 + 1]))
-_TERMS = 200
-_FAR, _MOST_FAR = 7.5, 2e-3  # a score, and the share of a variance that may lie beyond it
+_SCORES = (_EDGES[1:] + _EDGES[:-1]) / 2
+_MASSES = np.diff(ndtr(_EDGES[: 2**14 + 1]))
+_TERMS = 200  # of the Hermite series
+# A variance is taken to be infinite if over 0.2% of it lies beyond a score of 7.5.
+_FAR, _MOST_FAR = 7.5, 2e-3
 
 
 def from_pearson(wanted: Array, margins: list[Margin], names: list[str]) -> Array:
+    """Return the `(d, d)` copula parameter under which the margins have the `wanted` correlations.
+
+    Each pair is solved on its own, so the result need not be positive semi-definite.
+    """
     from scipy.optimize import brentq
 
     @cache
@@ -30,10 +42,11 @@ def from_pearson(wanted: Array, margins: list[Margin], names: list[str]) -> Arra
     for i, j in np.argwhere(np.triu(wanted, 1)):
         if margins[i].fixed or margins[j].fixed:
             continue
-        if type(margins[i]) is type(margins[j]) is Margin:
+        if type(margins[i]) is type(margins[j]) is Margin:  # both are normal
             result[i, j] = result[j, i] = wanted[i, j]
             continue
         (x, a), (y, b) = standardised(i), standardised(j)
+        # The extremes are those of inputs that fall, and that rise, together.
         lowest, highest, target = x @ y[::-1], x @ y, wanted[i, j]
         if not lowest - 1e-9 <= target <= highest + 1e-9:
             raise ValueError(
@@ -49,16 +62,21 @@ def from_pearson(wanted: Array, margins: list[Margin], names: list[str]) -> Arra
 
 
 def _standardised(margin: Margin, name: str) -> tuple[Array, Array]:
-    """Its values times the root of their masses, with norm 1; and its Hermite coefficients."""
-    roots, x = np.sqrt(np.r_[_MASSES, _MASSES[::-1]]), margin.from_score(_SCORES)
-    x = (x - roots**2 @ x) * roots
+    """Return a standardised margin on the grid `_SCORES`, and its Hermite coefficients a_1, ...
+
+    The values are multiplied by the square roots of their cells' probabilities, so that a dot
+    product is an expectation.
+    """
+    root_masses, x = np.sqrt(np.r_[_MASSES, _MASSES[::-1]]), margin.from_score(_SCORES)
+    x = (x - root_masses**2 @ x) * root_masses
     x /= np.linalg.norm(x)
     if isinstance(margin, Labelled) or not np.sum(x[np.abs(_SCORES) > _FAR] ** 2) < _MOST_FAR:
         raise ValueError(
             f"The input '{name}' has no finite variance, so no `pearson` correlation. Use `corr`."
         )
-    before, now, coefficients = np.zeros_like(roots), roots, []
+    previous, current, coefficients = np.zeros_like(root_masses), root_masses, []
+    # The polynomials follow sqrt(n) H_n = z H_(n-1) - sqrt(n - 1) H_(n-2).
     for n in range(1, _TERMS):
-        before, now = now, (_SCORES * now - np.sqrt(n - 1) * before) / np.sqrt(n)
-        coefficients.append(x @ now)
+        previous, current = current, (_SCORES * current - np.sqrt(n - 1) * previous) / np.sqrt(n)
+        coefficients.append(x @ current)
     return x, np.array(coefficients)

@@ -10,12 +10,12 @@ from .._types import Count, Seed
 from ._labels import labelled
 from ._law import LawLike, as_inputs, sampler_of
 
-FEWEST_SCRAMBLINGS = 8
-_BITS = 30
+FEWEST_SCRAMBLINGS = 8  # independent replicates, whose spread gives the standard errors
+_BITS = 30  # the binary digits of each coordinate of a Sobol' point
 
 
 def sobol_scores(n: int, dimension: int, seed: int) -> Array:
-    """The first `n` points of one scrambled Sobol' sequence, as standard normal scores."""
+    """Return the first `n` points of a scrambled Sobol' sequence, as `(n, dimension)` scores."""
     from scipy.stats import qmc
 
     engine = qmc.Sobol(dimension, bits=_BITS, rng=seed)
@@ -24,16 +24,34 @@ def sobol_scores(n: int, dimension: int, seed: int) -> Array:
 
 
 def balanced_split(n: int, fewest: int = FEWEST_SCRAMBLINGS) -> tuple[int, int]:
-    """Scramblings, and points in each (a power of 2), that use most of `n` points."""
+    """Split a budget of `n` points into scramblings, and return their number and their size.
+
+    The size is the largest power of 2 that allows at least `fewest` scramblings.
+    """
     points = 1 << ((n // fewest).bit_length() - 1)
     return n // points, points
 
 
 def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
-    """An `(n, d)` Latin hypercube over the margins, optimised for centred discrepancy.
+    """Draw a Latin hypercube over the margins, optimised for centred discrepancy.
 
-    The copula is ignored, as in the paper: a surrogate is fitted over the whole product of the
-    margins. It costs `n` model runs to evaluate.
+    The copula is ignored, as Benoumechiara and Elie-Dit-Cosaque do, so that a surrogate is fitted
+    over the whole product of the margins. No model is run.
+
+    Parameters
+    ----------
+    distribution : Inputs, or another statement of the inputs' law
+        A list or dict of margins, a SALib problem, an OpenTURNS distribution, or SciPy's frozen
+        `multivariate_normal`, `multivariate_t` or `dirichlet`. A law with `where` is refused.
+    n : int
+        The number of points, each of which will cost one run of the model.
+    rng : int or numpy.random.Generator
+        The seed. By default the design differs at each call.
+
+    Returns
+    -------
+    (n, d) array, or DataFrame if some inputs are categorical
+        Each continuous input has one point in each of `n` intervals of equal probability.
 
     Examples
     --------
@@ -59,5 +77,5 @@ def lhs(distribution: LawLike, n: Count, *, rng: Seed = None) -> Array:
 
 
 def power_of_two(n: float) -> int:
-    """The largest that does not pass `n`, and at least 1: Sobol' points are balanced at those."""
+    """Return the largest power of 2 up to `n`, or 1. Sobol' points are balanced at those sizes."""
     return 1 << (max(int(n), 1).bit_length() - 1)

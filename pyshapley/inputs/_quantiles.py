@@ -10,7 +10,7 @@ GRID = np.arange(-LARGEST_SCORE, LARGEST_SCORE + STEP / 2, STEP)  # the normal s
 
 
 def scores_of(values: Array, quantiles: Array) -> Array:
-    """The scores of `(..., p)` values, given each input's `(p, len(GRID))` quantiles."""
+    """Return the scores of `(..., p)` values, given the inputs' `(p, len(GRID))` quantiles."""
     scores = np.empty(values.shape, dtype=np.float32)
     for i, table in enumerate(quantiles):
         scores[..., i] = np.interp(values[..., i], table, GRID)
@@ -18,7 +18,11 @@ def scores_of(values: Array, quantiles: Array) -> Array:
 
 
 def sample_quantiles(draws: Array) -> Array:
-    """A table whose ends go on in a straight line, so that values beyond the draws stay apart."""
+    """Return a sample's quantiles at the scores `GRID`.
+
+    Past the extreme draws the table goes on in a straight line, so that values beyond the sample
+    still get distinct scores.
+    """
     ordered = np.sort(draws, axis=None)
     inside = np.interp(ndtr(GRID), (np.arange(ordered.size) + 0.5) / ordered.size, ordered)
     reached = np.abs(GRID[np.searchsorted(ndtr(GRID), 0.5 / ordered.size)])

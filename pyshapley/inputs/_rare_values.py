@@ -17,24 +17,26 @@ _MOST_NAMED = 5  # values in one sentence
 
 
 def rows_with(space: Space, j: int, place: int, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` draws of the law, given that the j-th input drawn by class is in class `place`.
+    """Draw up to `count` rows of the law, given that the j-th input drawn by class is in `place`.
 
-    They are `(count, d)` rows. There are none if the law's constraint rules that class out.
+    The result is `(count, d)`, or shorter if the law's constraint leaves too few candidates.
     """
     sampler, normals = space.sampler, rng.standard_normal((_CANDIDATES, space.width))
     tilts = [np.ones(len(margin.values)) for margin in space.margins]
     tilts[j] = 1.0 * (np.arange(len(tilts[j])) == place)
     points = space.points(normals, tilts, rng)
     points = points.of(sampler.allows(points.scores))
-    # The classes drawn before this one took no heed of it, so the rows count by its chance.
-    odds = np.log(points.chances[j][:, place]) + rng.gumbel(size=len(points.scores))
-    return sampler.with_fixed(sampler.values(points.scores[np.argsort(-odds)[:count]]))
+    # The classes drawn before this one took no heed of it, so each row is weighted by the chance
+    # that it gives this class. The largest log-weights plus Gumbel noise are a weighted sample
+    # without replacement.
+    keys = np.log(points.chances[j][:, place]) + rng.gumbel(size=len(points.scores))
+    return sampler.with_fixed(sampler.values(points.scores[np.argsort(-keys)[:count]]))
 
 
 def rows_for_rare_values(sampler: Sampler, X: Array, each: int, seed: int) -> Array:
-    """The rows to add to the design `X`, so that it has every rare value `each` times.
+    """Return the rows to add to the design `X`, so that it has every rare value `each` times.
 
-    Every value gets its first row before any gets its second.
+    Every value gets its first row before any gets its second, so the list can be cut short.
     """
     space, rng = Space(sampler), np.random.default_rng(seed)
     rows, turns = [X[:0]], [np.arange(0)]
@@ -51,15 +53,15 @@ def doubt_rare_values(
     sampler: Sampler, X: Array, names: list[str], advice: str, least: float | None = None,
     among: str = "",
 ) -> None:  # fmt: skip
-    """Say which rare values the law can give, and no row of `X` has.
+    """Raise a doubt about the rare values that the law can give, and that no row of `X` has.
 
-    With `least`, the values that count are all those whose probability is above it. `among` says
+    With `least`, the values that matter are all those whose probability is above it. `among` says
     which of the design's runs `X` holds, if not all.
     """
     space, rng, missed = Space(sampler), np.random.default_rng(0), []
     for j, (position, margin) in enumerate(zip(space.inputs, space.margins)):
-        counts = are_rare(margin) if least is None else probabilities_of(margin) > least
-        for place in np.flatnonzero(counts & ~np.isin(margin.values, X[:, position])).tolist():
+        matters = are_rare(margin) if least is None else probabilities_of(margin) > least
+        for place in np.flatnonzero(matters & ~np.isin(margin.values, X[:, position])).tolist():
             if sampler.constraint is None or len(rows_with(space, j, place, 1, rng)):
                 missed.append(_described(names[position], margin, place))
     _doubt_missed(missed, advice, among)
@@ -68,7 +70,7 @@ def doubt_rare_values(
 def doubt_values_to_come(
     sampler: Sampler, X: Array, to_come: Array, names: list[str], advice: str
 ) -> None:
-    """Say which labels and rare values the design `X` lacks, and the rows `to_come` have."""
+    """Raise a doubt about labels and rare values that `to_come` has and the design `X` lacks."""
 
     def missed() -> Iterator[str]:
         for position, margin in enumerate(map(as_classes, sampler.margins)):
@@ -82,7 +84,7 @@ def doubt_values_to_come(
 
 
 def _described(name: str, margin: Steps, place: int) -> str:
-    """Such as "'soil' at 'peat' (probability 0.001)"."""
+    """Describe a value for a message, as in "'soil' at 'peat' (probability 0.001)"."""
     value = margin.values[place]
     shown = repr(margin.labels[int(value)]) if isinstance(margin, Labelled) else f"{value:.15g}"
     return f"'{name}' at {shown} (probability {probabilities_of(margin)[place]:.2g})"

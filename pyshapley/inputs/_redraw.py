@@ -1,6 +1,7 @@
 """Conditional draws for laws that have no Rosenblatt transform: tied classes, and constraints.
 
-Under a constraint, drawing from the law without it until a row is allowed is exact.
+A constraint is met by rejection: drawing from the conditional law without it, until a row is
+allowed, is exact. `_classes` explains how a discrete input is held.
 """
 
 import zlib
@@ -12,25 +13,31 @@ from ._block import Block
 from ._classes import Classes, within_classes
 from ._sampler import Sampler
 
-_TRIES = 400  # over the share of rows that are allowed; a row that fails them all stays as it was
-_ROWS_AT_ONCE, _MOST_CELLS = 4096, 2**22
+# A row gets this many tries, divided by the share of the rows that are allowed. If all fail, it
+# stays as it was.
+_TRIES = 400
+_ROWS_AT_ONCE = 4096  # the tries in one round, once few rows are left
+_MOST_CELLS = 2**22  # the numbers that are held at once
 
 
 def generator_of(values: Array) -> np.random.Generator:
-    """Further randomness that is the same whenever these normal draws are, up to round-off."""
+    """Return a generator seeded by these normal draws, for randomness that they alone determine.
+
+    The draws are rounded, so that round-off does not change the seed.
+    """
     return np.random.default_rng(zlib.crc32(np.round(values.ravel()[:8], 4).tobytes()))
 
 
 def allowed_draws(sampler: Sampler, e: Array) -> Array:
-    """Dependent scores from `(n, p)` normals; a row that is not allowed gives way to another."""
+    """Turn `(n, p)` normals into dependent scores, and replace the rows that are not allowed."""
     rng = generator_of(e)
     z = sampler.joint(e)
     if sampler.constraint is not None:
         missing = np.flatnonzero(~sampler.allows(z))
         while len(missing):
-            count = int(
-                min(1.2 * len(missing) / sampler.allowed_share + 16, _MOST_CELLS / sampler.p)
-            )
+            # Somewhat more than should be needed, so that one round is mostly enough.
+            enough = 1.2 * len(missing) / sampler.allowed_share + 16
+            count = int(min(enough, _MOST_CELLS / sampler.p))
             spare = sampler.joint(rng.standard_normal((count, sampler.p)))
             spare = spare[sampler.allows(spare)][: len(missing)]
             z[missing[: len(spare)]], missing = spare, missing[len(spare) :]
@@ -40,20 +47,26 @@ def allowed_draws(sampler: Sampler, e: Array) -> Array:
 def redrawn(
     sampler: Sampler, first: Array, second: Array, held: Array, rank: Array
 ) -> tuple[Array, Array]:
-    """`(n, runs, p)` scores that keep what is `held` of `first`; and the rows that found no draw.
+    """Keep what is `held` of each row of `first`, and draw the other inputs again given that.
 
-    `first` holds `n` draws of the law, and `second` as many of the law without its constraint. The
-    runs of a pair share their randomness, so that they differ little. `held` and `rank`, which
-    orders the inputs on each side, broadcast to the result.
+    `first` holds the `(n, p)` scores of draws of the law, and `second` as many of the law without
+    its constraint, which supply the innovations. Each such pair of draws makes several runs, which
+    share their randomness so that they differ little. The mask `held` broadcasts to `(n, runs, p)`.
+    So does `rank`, which orders the held inputs, and the others, among themselves.
+
+    It returns the `(n, runs, p)` scores, and an `(n, runs)` mask of the runs for which no allowed
+    draw was found.
     """
     n, p = first.shape
     runs, rng = np.broadcast_shapes(held.shape, rank.shape)[1], generator_of(second)
     held, rank = (np.broadcast_to(a, (n, runs, p)) for a in (held, rank))
     z, stuck = np.empty((n, runs, p)), np.zeros((n, runs), dtype=bool)
     for pairs in chunks(n, runs * sampler.cells_per_row(), _MOST_CELLS):
-        own = first[pairs], second[pairs], held[pairs].reshape(-1, p), rank[pairs].reshape(-1, p)
-        found, failed = _until_allowed(sampler, *own, rng)
-        z[pairs], stuck[pairs] = found.reshape(-1, runs, p), failed.reshape(-1, runs)
+        flat_held, flat_rank = held[pairs].reshape(-1, p), rank[pairs].reshape(-1, p)
+        scores, failed = _until_allowed(
+            sampler, first[pairs], second[pairs], flat_held, flat_rank, rng
+        )
+        z[pairs], stuck[pairs] = scores.reshape(-1, runs, p), failed.reshape(-1, runs)
     return z, stuck
 
 
@@ -65,17 +78,25 @@ def _until_allowed(
     rank: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
+    """Redraw each run until it is allowed, and return the scores and a mask of the failures.
+
+    `held`, `rank` and the results have a row for each run, with the runs of a pair next to each
+    other. The first try takes its innovations from `second`, and later ones from fresh draws.
+    """
     pair = np.arange(len(held)) // (len(held) // len(first))
-    z, waiting = first[pair], np.array(~held.all(axis=1))
-    rows, draw, fresh, tries = np.flatnonzero(waiting), pair[waiting], second, 0
-    copies = 1
+    z = first[pair]
+    waiting = np.array(~held.all(axis=1))  # a run that holds every input is done already
+    rows, draw, fresh = np.flatnonzero(waiting), pair[waiting], second
+    tries, copies = 0, 1
     while len(rows) and tries < _TRIES / sampler.allowed_share:
         tried = np.repeat(rows, copies)
-        found = _once(sampler, z[tried], fresh, draw, held[tried], rank[tried], rng)
-        allowed = sampler.allows(found).reshape(len(rows), copies)
-        done, which = allowed.any(axis=1), allowed.argmax(axis=1)
-        z[rows[done]] = found.reshape(len(rows), copies, -1)[done, which[done]]
-        waiting[rows[done]], rows, tries = False, rows[~done], tries + copies
+        proposed = _once(sampler, z[tried], fresh, draw, held[tried], rank[tried], rng)
+        allowed = sampler.allows(proposed).reshape(len(rows), copies)
+        done, first_allowed = allowed.any(axis=1), allowed.argmax(axis=1)
+        z[rows[done]] = proposed.reshape(len(rows), copies, -1)[done, first_allowed[done]]
+        waiting[rows[done]] = False
+        rows = rows[~done]
+        tries += copies
         if len(rows):
             # The fewer rows are left, the more tries each gets at once.
             copies = int(np.clip(_ROWS_AT_ONCE // len(rows), 1, 2 * tries))
@@ -89,16 +110,20 @@ def _once(
     sampler: Sampler, z: Array, fresh: Array, draw: Array, held: Array, rank: Array,
     rng: np.random.Generator,
 ) -> Array:  # fmt: skip
-    """Without the constraint. Row i takes its innovations from `fresh[draw[i]]`."""
+    """Redraw what is not `held` of the `(n, p)` scores once, without regard to the constraint.
+
+    Row i takes its innovations from `fresh[draw[i]]`. Only a block that is partly held needs
+    conditioning.
+    """
     result = np.where(held, z, fresh[draw])
     for block in sampler.blocks:
-        own = held[:, block.members]
-        rows = np.flatnonzero(own.any(axis=1) & ~own.all(axis=1))
+        held_in_block = held[:, block.members]
+        rows = np.flatnonzero(held_in_block.any(axis=1) & ~held_in_block.all(axis=1))
         if len(rows):
             cells = np.ix_(rows, block.members)
             other = fresh[np.ix_(draw[rows], block.members)]
             result[cells] = _in_block(
-                sampler, block, z[cells], other, own[rows], rank[cells], draw[rows], rng
+                sampler, block, z[cells], other, held_in_block[rows], rank[cells], draw[rows], rng
             )
     return result
 
@@ -107,6 +132,11 @@ def _in_block(
     sampler: Sampler, block: Block, z: Array, other: Array, held: Array, rank: Array, draw: Array,
     rng: np.random.Generator,
 ) -> Array:  # fmt: skip
+    """Redraw what is not `held` of one block's `(n, k)` scores `z`, given what is.
+
+    Both `z` and the `other` draw are turned into innovations, in an order that has the held inputs
+    first. The result is made of the former's for the held inputs, and the latter's for the rest.
+    """
     margins = [sampler.margins[i] for i in sampler.free[block.members]]
     in_class = held & [margin.discrete for margin in margins]
     # Held values come first, then held classes, then what is drawn.
@@ -117,4 +147,5 @@ def _in_block(
         classes = Classes(order, stop - in_class.sum(axis=1), stop, low, high)
         latent = within_classes(block, z, classes, draw, rng)
     e = block.decouple(np.stack([latent, other], axis=1), order)
-    return np.where(held, z, block.couple(np.where(held, e[:, 0], e[:, 1])[:, None], order)[:, 0])
+    innovations = np.where(held, e[:, 0], e[:, 1])
+    return np.where(held, z, block.couple(innovations[:, None], order)[:, 0])

@@ -12,18 +12,21 @@ from .._arrays import Array
 from .._doubts import doubt
 from .._messages import listing
 
-_FEWEST_LEVELS = 15  # of a finely spread input, and at least 2 sqrt(n)
-_LATTICE = 1.5  # a typical gap this close to the least one is that of counts, or of rounding
-_NO_LATTICE = 50
+_FEWEST_LEVELS = 15  # a finely spread input has more distinct values than this, and than 2 sqrt(n)
+# A column's `spacing` is up to the first number for counts and rounded values, and above the second
+# for continuous ones.
+_LATTICE, _NO_LATTICE = 1.5, 50
 _BEYOND_CHANCE = 5  # times the agreements that independent columns would have
 _ATOM, _ATOM_SHARE = 10, 0.02  # an atom has 10 times the usual count, and 2% of the rows
-_MOST_SHARED = 0.2
+_MOST_SHARED = 0.2  # the share of distinct rows that may repeat a continuous value without a doubt
 
 
 class _Column(NamedTuple):
-    level: Array  # of each row
-    counts: Array  # of each level
-    spacing: float  # the typical gap between levels, over the least
+    """A column's distinct values, which are called its levels."""
+
+    level: Array  # (n,): the level of each row
+    counts: Array  # the number of rows at each level
+    spacing: float  # the median gap between levels, divided by the least
 
     @property
     def off_atoms(self) -> Array:
@@ -33,31 +36,38 @@ class _Column(NamedTuple):
 
 
 def draws(values: Array, categorical: Array) -> Array | None:
-    """A label for each row that its copies share; None if there are no copies."""
+    """Return a number for each row that its copies share, or None if no row is a copy.
+
+    `values` is `(n, d)`, and `categorical` marks its columns of labels. Equal rows are copies if
+    they have an ordinary value, not an atom, in a finely spread column. Where equal rows are no
+    commoner than independent columns would make them, columns on a lattice do not count.
+    """
     columns = [_column(column) for column in values.T]
-    fine = [own for own, coded in zip(columns, categorical) if not coded and _is_fine(own)]
-    if not fine or any(len(own.counts) == len(values) for own in fine):
+    fine = [column for column, coded in zip(columns, categorical) if not coded and _is_fine(column)]
+    if not fine or any(len(column.counts) == len(values) for column in fine):
         return None
     row, counts = _distinct_rows(columns)
-    by_chance = np.prod([_agreement(own.counts) for own in columns])
+    by_chance = np.prod([_agreement(column.counts) for column in columns])
     if _agreement(counts) <= _BEYOND_CHANCE * by_chance:
-        fine = [own for own in fine if own.spacing > _LATTICE]
-    copied = (counts[row] > 1) & np.any([own.off_atoms for own in fine], axis=0)
+        fine = [column for column in fine if column.spacing > _LATTICE]
+    copied = (counts[row] > 1) & np.any([column.off_atoms for column in fine], axis=0)
     return np.where(copied, row, len(counts) + np.arange(len(row))) if copied.any() else None
 
 
 def doubt_shared_values(values: Array, categorical: Array, names: list[str]) -> None:
-    """Different rows that share a finely spread value were not drawn independently."""
+    """Raise a doubt if different rows share finely spread values, as independent draws do not."""
     columns = [_column(column) for column in values.T]
-    if all(len(own.counts) == len(values) for own in columns):
+    if all(len(column.counts) == len(values) for column in columns):
         return
     firsts = np.unique(_distinct_rows(columns)[0], return_index=True)[1]
     shared = []
-    for name, own, coded in zip(names, columns, categorical):
-        levels = own.level[firsts[own.off_atoms[firsts]]]
-        continuous = not coded and len(own.counts) > _FEWEST_LEVELS and own.spacing > _NO_LATTICE
-        is_drawn = _is_fine(own) and len(np.unique(levels)) < (1 - _MOST_SHARED) * len(levels)
-        if continuous and is_drawn:
+    for name, column, coded in zip(names, columns, categorical):
+        levels = column.level[firsts[column.off_atoms[firsts]]]
+        continuous = (
+            not coded and len(column.counts) > _FEWEST_LEVELS and column.spacing > _NO_LATTICE
+        )
+        is_repeated = _is_fine(column) and len(np.unique(levels)) < (1 - _MOST_SHARED) * len(levels)
+        if continuous and is_repeated:
             shared.append(name)
     if shared:
         doubt(
@@ -75,18 +85,19 @@ def _column(values: Array) -> _Column:
 
 
 def _is_fine(column: _Column) -> bool:
+    """Return whether the column is finely spread: it has many levels for its number of rows."""
     return bool(len(column.counts) > max(_FEWEST_LEVELS, 2 * np.sqrt(len(column.level))))
 
 
 def _distinct_rows(columns: list[_Column]) -> tuple[Array, Array]:
-    """Each row's number among the distinct ones, and how often each of those comes."""
+    """Return each row's number among the distinct rows, and how often each of those occurs."""
     row = np.zeros_like(columns[0].level)
-    for own in columns:
-        row = np.unique(row * len(own.counts) + own.level, return_inverse=True)[1]
+    for column in columns:
+        row = np.unique(row * len(column.counts) + column.level, return_inverse=True)[1]
     return row, np.bincount(row)
 
 
 def _agreement(counts: Array) -> float:
-    """The chance that two different rows agree."""
+    """Return the probability that two rows drawn without replacement have the same level."""
     n = counts.sum()
     return float(np.sum(counts * (counts - 1.0)) / (n * (n - 1.0)))

@@ -14,12 +14,16 @@ from .._tables import as_pandas
 from ._repeats import draws
 
 MAX_SUBSETS = 2**15
-_UNEQUAL_SCALES = 10
-_MANY_LEVELS = 15
+_UNEQUAL_SCALES = 10  # the ratio of two columns' scales at which distances ignore the smaller
+_MANY_LEVELS = 15  # a column of text with no more labels than this is never refused
+_IDENTIFIERS = 0.9  # text with more labels than this for each row only names the rows
 
 
 def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
-    """An array of numbers, or a DataFrame if some columns are categories; and the names."""
+    """Check a sample of at least `rows` rows, and return it with the names of its columns.
+
+    It comes back as an array of numbers, or as a DataFrame if some columns are categories.
+    """
     X = as_pandas(X)
     if not isinstance(X, pd.DataFrame) or all(map(_is_numeric, X.dtypes)):
         return check.sample("X", X, rows)
@@ -38,7 +42,7 @@ def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
 
 
 def _categories(name: str, column: pd.Series) -> pd.Categorical:
-    """Refuses numbers that were read as text, and identifiers."""
+    """Turn a column of text into categories, but refuse identifiers and numbers read as text."""
     result = pd.Categorical(column)
     labels = pd.Series(result.categories.astype(str))
     is_number = pd.to_numeric(labels.str.replace(",", "."), errors="coerce").notna().to_numpy()
@@ -50,7 +54,7 @@ def _categories(name: str, column: pd.Series) -> pd.Categorical:
             "and make the column numbers."
         )
     levels = len(np.unique(result.codes))
-    if levels > max(_MANY_LEVELS, 0.9 * len(result)):
+    if levels > max(_MANY_LEVELS, _IDENTIFIERS * len(result)):
         raise ValueError(
             f"The column '{name}' of `X` is text with {levels} different values in {len(result)} "
             f"rows, such as '{result[0]}'. Make it numbers, or drop it if it only labels the rows."
@@ -65,7 +69,7 @@ def _is_numeric(dtype: Any) -> bool:
 
 
 def codes(X: Any) -> tuple[Array, Array]:
-    """The table as numbers, and which of its columns are categories."""
+    """Return the table as `(n, d)` numbers, and a `(d,)` mask of its categorical columns."""
     if isinstance(X, np.ndarray):
         return X, np.zeros(X.shape[1], dtype=bool)
     categorical = np.array([dtype == "category" for dtype in X.dtypes])
@@ -74,18 +78,24 @@ def codes(X: Any) -> tuple[Array, Array]:
 
 
 def coordinates(X: Any, rescale: bool) -> tuple[Array, Array]:
-    """The table as numbers, and the squared distance between two categories: 1, or NaN if none."""
+    """Return the table as `(n, d)` points for a search of neighbours, and `(d,)` weights.
+
+    A weight is the squared distance between two different categories, which is 1. It is NaN for a
+    column of numbers.
+    """
     values, categorical = codes(X)
-    return rescaled(values, ~categorical) if rescale else values, np.where(categorical, 1.0, np.nan)
+    points = rescaled(values, ~categorical) if rescale else values
+    return points, np.where(categorical, 1.0, np.nan)
 
 
 def copies(X: Any) -> Array | None:
-    """For each row, a number from 0 up that its copies share; None if there are no copies."""
+    """Return a number from 0 up for each row, which its copies share, or None without copies."""
     labels = draws(*codes(X))
     return None if labels is None else np.unique(labels, return_inverse=True)[1]
 
 
 def require_few_subsets(d: int, max_subsets: Any) -> None:
+    """Refuse to list the 2^d subsets if they pass `max_subsets`, or the memory."""
     limit = check.count("max_subsets", max_subsets)
     if 2**d > limit:
         raise ValueError(
@@ -96,7 +106,10 @@ def require_few_subsets(d: int, max_subsets: Any) -> None:
 
 
 def doubt_scales(values: Array, weights: Array, names: list[str], remedy: str) -> None:
-    """`weights` is the squared distance between two categories, and NaN for a column of numbers."""
+    """Raise a doubt if some columns are on so small a scale that distances ignore them.
+
+    `values` and `weights` are as `coordinates` returns them.
+    """
     scales = np.where(np.isnan(weights), values.std(axis=0), np.sqrt(weights / 2))
     small = (scales * _UNEQUAL_SCALES < scales.max()) & (np.ptp(values, axis=0) > 0)
     if small.any():
@@ -108,7 +121,11 @@ def doubt_scales(values: Array, weights: Array, names: list[str], remedy: str) -
 
 
 def rescaled(values: Array, numeric: Array) -> Array:
-    """R's `rescale`: ZCA-cor whitening (Kessy, Lewin and Strimmer 2018), then ranks over n."""
+    """Whiten the `numeric` columns and replace them by their ranks over n, as R's `rescale` does.
+
+    The whitening is ZCA-cor (Kessy, Lewin and Strimmer 2018): the standardised columns are
+    multiplied by the inverse square root of their correlation matrix.
+    """
     result, columns = values.copy(), numeric & (np.ptp(values, axis=0) > 0)
     if columns.any():
         standard = (values[:, columns] - values[:, columns].mean(0)) / values[:, columns].std(0)

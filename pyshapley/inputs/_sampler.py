@@ -13,18 +13,27 @@ from ._block import Block
 from ._elliptical import Gaussian
 from ._margins import Margin
 
-_WORTH_A_BAR, _BETWEEN_UPDATES = 2.0, 0.5  # seconds
+_WORTH_A_BAR = 2.0  # the seconds of drawing from which a progress bar is shown
+_BETWEEN_UPDATES = 0.5  # seconds
+_REDRAW_SECONDS = 2e-7  # roughly what each input adds to a row, if the law is not direct
 
 
 class Sampler:
-    """Maps between innovations, dependent scores and values of the `p` inputs that are random.
+    """The maps between innovations, dependent scores and values of the `p` random inputs.
 
-    Fixed inputs are left out until `with_fixed`, so that no model run is spent on varying them.
-    Arrays are `(m, r, p)`: `r` rows for each of `m` orders. `rank[j, i]` is the place of input i
-    in order j; only comparisons between ranks matter. `Block` explains the innovations.
+        innovations  --couple-->  dependent scores  --values-->  the inputs' values
 
-    These maps are those of the law without its `constraint`, and with the scores of discrete inputs
-    in sight. Where that is not the law itself, it is not `direct`, and `_redraw` builds on them.
+    `decouple` and `scores` go the other way, and `Block` defines the terms. Arrays are `(m, r, p)`,
+    with `r` rows for each of `m` orders. `rank[j, i]` is the place of input i in order j; only
+    comparisons between ranks matter.
+
+    `free` holds the positions of the random inputs among all `d`, and the blocks' members count
+    within it. Fixed inputs are left out until `with_fixed`, so that no model run is spent on
+    varying them.
+
+    These maps ignore the `constraint`, and hold a discrete input by its score and not by its class.
+    Where either matters the law is not `direct`, and `_redraw` builds its conditional draws on
+    them.
     """
 
     constraint: Callable[[Array], Array] | None = None  # which of some (n, d) rows are allowed
@@ -36,7 +45,9 @@ class Sampler:
         self.free = np.flatnonzero(random)
         self.p = len(self.free)
         self.blocks = [
-            copy.copy(part) for block in blocks for part in block.restricted(random[block.members])
+            copy.copy(remaining)
+            for block in blocks
+            for remaining in block.restricted(random[block.members])
         ]
         for block in self.blocks:
             tied = [names[i] for i in block.members if margins[i].discrete]
@@ -54,13 +65,14 @@ class Sampler:
 
     @property
     def tied_classes(self) -> list[int]:
-        """The discrete inputs that depend on others."""
+        """The positions, among all `d` inputs, of the discrete ones that depend on others."""
         return [
             int(i) for b in self.blocks for i in self.free[b.members] if self.margins[i].discrete
         ]
 
     @property
     def direct(self) -> bool:
+        """Whether the Rosenblatt transform alone gives this law's conditional draws."""
         return self.constraint is None and not self.tied_classes
 
     def require_direct(self, method: str, names: list[str]) -> None:
@@ -74,27 +86,31 @@ class Sampler:
             )
 
     def allows(self, z: Array) -> Array:
-        """For `(n, p)` dependent scores."""
+        """Return whether the constraint allows each row of `(n, p)` dependent scores."""
         if self.constraint is None:
             return np.ones(len(z), dtype=bool)
         return self.constraint(self.with_fixed(self.values(z.copy())))
 
     def row_seconds(self) -> float:
-        """Roughly what a row of a shared design takes, beyond a Gaussian copula's time."""
-        total = 0.0 if self.direct else 2e-7 * self.p
+        """Estimate the seconds that a row of a shared design takes, beyond a Gaussian copula's."""
+        total = 0.0 if self.direct else _REDRAW_SECONDS * self.p
         for block in self.blocks:
             classes = sum(self.margins[i].discrete for i in self.free[block.members])
-            own = block.row_seconds() + (not self.direct) * 2e-7 * len(block.members)
-            total += own * (1 + classes + 2 * classes * (classes - 1))
+            seconds = block.row_seconds() + (not self.direct) * _REDRAW_SECONDS * len(block.members)
+            # Each class takes one more pass, and several take Metropolis steps as well.
+            total += seconds * (1 + classes + 2 * classes * (classes - 1))
         return total / self.allowed_share
 
     def cells_per_row(self) -> int:
-        """The numbers that a row with an order of its own holds while it is conditioned."""
+        """Estimate how many numbers it takes to condition one row in an order of its own."""
         sizes = (np.size(getattr(b, "covariances", 0)) + len(b.members) ** 2 for b in self.blocks)
         return 8 * self.p + 2 * max(sizes, default=0)
 
     def pace(self, rows: int, cells: int, progress: bool | None = None) -> tuple[Any, int]:
-        """A bar for drawing `rows` if that is long, and the numbers to draw between updates."""
+        """Return a progress bar for drawing `rows`, and how many numbers to draw between updates.
+
+        The bar is hidden if the work is short, and the count is at most `cells`.
+        """
         seconds = self.row_seconds() if rows > 100 else 0.0
         bar = progress_bar(progress if seconds * rows > _WORTH_A_BAR else False, rows, "draw")
         return bar, int(min(cells, _BETWEEN_UPDATES / (seconds + 1e-30) * self.p))
@@ -108,14 +124,16 @@ class Sampler:
         return self._by_block(z, rank, [block.decouple for block in self.blocks])
 
     def _by_block(self, values: Array, rank: Array, maps: list[Callable[..., Array]]) -> Array:
+        """Apply each block's map to its columns of `values`, in the orders that `rank` gives."""
         for block, transform in zip(self.blocks, maps):
             columns = as_slice(block.members)
-            own = rank[:, columns]
+            ranks = rank[:, columns]
             if len(block.members) > 3:
-                values[..., columns] = transform(values[..., columns], np.argsort(own))
+                values[..., columns] = transform(values[..., columns], np.argsort(ranks))
                 continue
-            # NumPy is slow along very short axes, so small blocks go a column at a time.
-            place = [sum(other < column for other in own.T) for column in own.T]
+            # NumPy is slow along very short axes, so small blocks go a column at a time. These two
+            # lines are `np.argsort` by counting.
+            place = [sum(other < column for other in ranks.T) for column in ranks.T]
             order = [sum(i * (at == j) for i, at in enumerate(place)) for j in range(len(place))]
             result = transform(values[..., columns], np.transpose(order))
             for j, column in enumerate(block.members):
@@ -135,32 +153,33 @@ class Sampler:
         return z
 
     def scores(self, x: Array) -> Array:
-        """The dependent scores of `(n, d)` points."""
+        """Return the `(n, p)` dependent scores of `(n, d)` points."""
         z = np.empty((len(x), self.p))
         for column, i in enumerate(self.free):
             z[:, column] = self.margins[i].to_score(x[:, i])
         return z
 
     def draw(self, e: Array, rank: Array | None = None, bar: Any = None) -> Array:
-        """Turn innovations into values in place, a piece at a time to bound the memory used."""
+        """Turn innovations into values in place, a piece at a time to bound the memory used.
+
+        By default there is one order, that of the inputs. Progress goes to `bar` if one is given.
+        """
         rank = np.arange(self.p)[None] if rank is None else rank
-        # Long columns, since SciPy's margins cost per call.
-        own_bar, cells = self.pace(
-            e[..., 0].size, max(2**16, 2**12 * self.p), None if bar is None else False
-        )
-        with own_bar:
+        # Pieces have long columns, since each call of a SciPy margin has a high fixed cost.
+        most_cells = max(2**16, 2**12 * self.p)
+        new_bar, cells = self.pace(e[..., 0].size, most_cells, None if bar is None else False)
+        with new_bar:
             for orders in chunks(len(e), e[0].size, cells):
                 for rows in chunks(e.shape[1], self.p, cells):
                     done = self.values(self.couple(e[orders, rows], rank[orders]))
-                    (own_bar if bar is None else bar).update(done[..., 0].size)
+                    (new_bar if bar is None else bar).update(done[..., 0].size)
         return e
 
     def with_fixed(self, values: Array) -> Array:
-        """The `(n, d)` design made of `(n, p)` values and the fixed inputs."""
+        """Return the `(n, d)` design that is made of `(n, p)` values and the fixed inputs."""
         if self.p == len(self.margins):
             return values
-        X = np.tile(
-            [margin.mean if margin.fixed else 0.0 for margin in self.margins], (len(values), 1)
-        )
+        constants = [margin.mean if margin.fixed else 0.0 for margin in self.margins]
+        X = np.tile(constants, (len(values), 1))
         X[:, self.free] = values
         return X

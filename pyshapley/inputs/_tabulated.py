@@ -11,12 +11,13 @@ from ._quantiles import GRID, LARGEST_SCORE, STEP
 from ._sampler import Sampler
 
 _MOST_JUMPS_IN_A_CELL = 10
+_BISECTIONS = 30  # they place a jump to about 2e-12 in score
 _MANY_JUMPS = 1000  # past which a count is all but continuous, and one jump to a cell will do
 
 
 @dataclass
 class Interpolated(Margin):
-    """A continuous law, by its values at the scores `GRID`."""
+    """A continuous margin, interpolated linearly between its values at the scores `GRID`."""
 
     values: Array
 
@@ -34,7 +35,12 @@ class Interpolated(Margin):
 
 
 def tabulated(margin: Margin) -> Margin:
-    margin = margin.own if isinstance(margin, CarriedMargin) else margin
+    """Return the margin in a form that holds numbers and no functions.
+
+    A continuous law is interpolated on `GRID`. A discrete one becomes `Steps`, whose jumps are
+    found by bisection within the cells of the grid.
+    """
+    margin = margin.marginal if isinstance(margin, CarriedMargin) else margin
     if type(margin) is Margin or isinstance(margin, Interpolated | Steps):
         return margin
     values = np.maximum.accumulate(margin.from_score(GRID))
@@ -56,9 +62,9 @@ def tabulated(margin: Margin) -> Margin:
 
 
 def _first_jumps(margin: Margin, below: Array, above: Array) -> Array:
-    """In each interval, the least score at which the margin has left its first value."""
+    """Return the least score in each interval at which the margin has left its first value."""
     first = margin.from_score(below)
-    for _ in range(30):  # bisection
+    for _ in range(_BISECTIONS):
         middle = (below + above) / 2
         reached = margin.from_score(middle) > first
         below, above = np.where(reached, below, middle), np.where(reached, middle, above)
@@ -66,8 +72,8 @@ def _first_jumps(margin: Margin, below: Array, above: Array) -> Array:
 
 
 def with_tables(sampler: Sampler) -> Sampler:
-    """The same law on tabulated margins."""
+    """Return a copy of the sampler with tabulated margins, and without its constraint."""
     result = copy.copy(sampler)
     result.margins = [tabulated(margin) for margin in sampler.margins]
-    result.constraint = None  # it is code
+    result.constraint = None  # it is code, which cannot be saved
     return result

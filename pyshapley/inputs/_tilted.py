@@ -21,14 +21,15 @@ from ._discrete import as_classes
 from ._margins import Steps
 from ._sampler import Sampler
 
-_LARGEST_SCORE, _INSIDE = 8.0, 1e-9
+_LARGEST_SCORE = 8.0  # where the unbounded first and last classes are cut
+_INSIDE = 1e-9  # of a class's width: a score keeps this far from its ends, lest it change class
 
 
 class Points(NamedTuple):
     """`n` points of a `Space`, with what is needed to weigh them under any tilt."""
 
     normals: Array  # (n, width), which are independent under the law
-    classes: Array  # (n, m): the class of each input that is
+    classes: Array  # (n, m): the class of each input that is drawn by class
     chances: list[Array]  # for each of those, the (n, classes) chances P(k | earlier)
     scores: Array  # (n, p) dependent scores
 
@@ -56,7 +57,12 @@ class _Standard:
 
 
 class Space:
-    """A law's `p` random inputs: `m` are drawn by class, and a point has `width` normals."""
+    """A law's `p` random inputs, of which `m` are drawn by class and the others by their scores.
+
+    A point of this space is `m` classes and `width` independent normals. `by_class` marks the
+    inputs drawn by class, `margins` holds their tables, and `apart` marks those among them that
+    depend on no other input.
+    """
 
     def __init__(self, sampler: Sampler) -> None:
         self.sampler = sampler
@@ -72,7 +78,11 @@ class Space:
         self.width = max(int(np.sum(~self.apart)), 1)
 
     def points(self, normals: Array, tilts: list[Array], rng: np.random.Generator) -> Points:
-        """From `(n, width)` normals, and for each input drawn by class its `(n, classes)` tilts."""
+        """Draw the classes of `n` points, and compute their dependent scores.
+
+        `normals` is `(n, width)`. For each input that is drawn by class, `tilts` has an array that
+        broadcasts to `(n, classes)`.
+        """
         n, m = len(normals), len(self.margins)
         scores = np.zeros((n, self.sampler.p))
         scores[:, ~self.apart] = normals[:, : np.sum(~self.apart)]
@@ -117,11 +127,13 @@ class Space:
         ends = np.column_stack([law.innovation(np.full(n, edge)) for edge in edges])
         chances = chance_between(ends[:, :-1], ends[:, 1:]) + 1e-300
         chances /= chances.sum(axis=1, keepdims=True)
+        # The class is drawn from the tilted chances, by inversion.
         cumulated = np.cumsum(tilts[j] * chances, axis=1)
         classes = np.sum(cumulated < rng.random((n, 1)) * cumulated[:, -1:], axis=1)
+        # The normal says how far into the class, in probability, the hidden score lies.
         rows, low, high = np.arange(n), edges[classes], edges[classes + 1]
         place = ndtr(points.scores[:, column])
         within = normal_between(ends[rows, classes], ends[rows, classes + 1], place)
-        gap = _INSIDE * (high - low)
-        points.scores[:, column] = np.clip(law.score(within), low + gap, high - gap)
+        inset = _INSIDE * (high - low)
+        points.scores[:, column] = np.clip(law.score(within), low + inset, high - inset)
         points.classes[:, j], points.chances[j] = classes, chances

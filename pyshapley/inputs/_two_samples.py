@@ -10,10 +10,10 @@ from .._tables import as_pandas
 
 
 def two_samples(X1: Any, X2: Any, keep_types: bool = False) -> tuple[Any, Any, list[str]]:
-    """Both samples, checked, and the inputs' names.
+    """Check both samples, and return them with their columns aligned, and the inputs' names.
 
-    They are arrays of floats, unless a column is not numbers or `keep_types` asks for integers
-    and booleans as they are.
+    They are arrays of floats, unless a column is not numbers or `keep_types` asks for integers and
+    booleans as they are. Then they are DataFrames.
     """
     X1, X2 = as_pandas(X1), as_pandas(X2)
     typed = any(_has_types(sample, keep_types) for sample in (X1, X2))
@@ -33,12 +33,18 @@ def two_samples(X1: Any, X2: Any, keep_types: bool = False) -> tuple[Any, Any, l
 
 
 def as_given(name: str, X: Any) -> tuple[Any, list[str]]:
-    """An array of floats, or a DataFrame if some column is not numbers; and the names."""
+    """Check a sample, and return it with its names: as floats, or as a DataFrame if it has labels.
+
+    A column of any other type than numbers makes it a DataFrame too.
+    """
     return (typed_table if _has_types(X, keep_types=False) else check.sample)(name, X, 1)
 
 
 def typed_table(name: str, value: Any, rows: int) -> tuple[Any, list[str]]:
-    """Text becomes categories; numbers, booleans and dates stay as they are."""
+    """Check a sample of at least `rows` rows, and return it as a DataFrame, with its names.
+
+    Text becomes categories. Numbers, booleans and dates stay as they are.
+    """
     table = pd.DataFrame(value).infer_objects().reset_index(drop=True)
     names = check.labels(name, check.own_labels(value), table.shape[1])
     if len(table) < rows:
@@ -52,6 +58,7 @@ def typed_table(name: str, value: Any, rows: int) -> tuple[Any, list[str]]:
 
 
 def _has_types(sample: Any, keep_types: bool) -> bool:
+    """Return whether the sample has a column that must not be turned into floats."""
     if not isinstance(sample, pd.DataFrame):
         return False
     plain = "f" if keep_types else "biuf"
@@ -59,12 +66,14 @@ def _has_types(sample: Any, keep_types: bool) -> bool:
 
 
 def _of_the_same_types(first: pd.DataFrame, second: pd.DataFrame) -> list[pd.DataFrame]:
-    """A category that only one sample has is a category of both."""
+    """Give each categorical column the categories of both samples."""
     for name, column in list(first.items()):
         if column.dtype == "category" or second[name].dtype == "category":
-            one, other = column.astype("category").cat, second[name].astype("category").cat
-            levels = one.categories.append(other.categories.difference(one.categories))
-            dtype = pd.CategoricalDtype(levels, one.ordered)
+            in_first, in_second = column.astype("category").cat, second[name].astype("category").cat
+            levels = in_first.categories.append(
+                in_second.categories.difference(in_first.categories)
+            )
+            dtype = pd.CategoricalDtype(levels, in_first.ordered)
             first[name], second[name] = (
                 t[name].astype(object).astype(dtype) for t in (first, second)
             )

@@ -15,11 +15,12 @@ _SCORES = np.linspace(-4, 4, 33)  # at which a discrete law shows whether its va
 
 
 def as_integer(value: Any) -> Any:
-    """An `int`, unless the value is not whole."""
+    """Return the value as an `int` if it is whole, and else as it is."""
     return int(value) if float(value).is_integer() else value
 
 
 def type_of(margin: Margin) -> Callable[[Any], Any] | None:
+    """Return the conversion that gives a margin's values their type, or None for floats."""
     if isinstance(margin, Labelled):  # pandas makes 1.0 of the label 1, if 2.5 is one too
         return {label: label for label in margin.labels}.get
     is_count = margin.discrete and not np.any(margin.from_score(_SCORES) % 1)
@@ -27,7 +28,7 @@ def type_of(margin: Margin) -> Callable[[Any], Any] | None:
 
 
 def types_in(sample: Any) -> ValueTypes | None:
-    """Those of the user's own table, whose integers a design has turned into floats."""
+    """Return the conversions for a user's table, whose integers a design has turned into floats."""
     table = as_pandas(sample)
     if not isinstance(table, pd.DataFrame):
         return None

@@ -35,7 +35,7 @@ def test_indices_agree_with_brute_force(family, theta):
     z = stats.norm.ppf(brute_force(family, theta, 100_000).clip(1e-15, 1 - 1e-15))
     y = z @ [1, 0.3]
     # E Var(Y | X_i), from the steps between draws that follow each other in X_i.
-    first_order = [1 - np.mean(np.diff(y[np.argsort(own)]) ** 2) / 2 / y.var() for own in z.T]
+    first_order = [1 - np.mean(np.diff(y[np.argsort(z_i)]) ** 2) / 2 / y.var() for z_i in z.T]
     law = ps.Inputs([stats.norm()] * 2, copula=copula_of(family, theta))
     study = ps.shapleyEffects(lambda X: X @ [1, 0.3], law, 16_384, control=False, rng=0)
     assert pytest.approx(y.var(), rel=0.03) == study.V
