@@ -13,16 +13,21 @@ from scipy.special import ndtri
 from .._arrays import Array
 from ..inputs._quantiles import GRID, LARGEST_SCORE, STEP
 
-_FEWEST_DRAWS = 100
-_WILD = 30  # times the variance on the bulk
+_FEWEST_DRAWS = 100  # a smaller design still gets the bulk of this many
+_WILD = 30  # an input is heavy-tailed if its whole variance is this many times that on the bulk
 _SAME_SCALE = 1e-4  # the largest gap between a standardised value and its score, for a normal input
 
 
 class Coordinates:
-    """`quantiles` holds each input's values at the scores `GRID`.
+    """The map from the scores of `p` inputs to the coordinates that a surrogate sees.
 
-    A design of `draws` independent points says nothing of the tails that it does not reach. So
-    `bulk` marks the scores that it should reach, and `weights` is the inputs' law on those.
+    There is a coordinate for each input's score, and then one for the value of each `curved` input.
+    All have mean 0 and variance 1 on the bulk. `quantiles` holds the inputs' `(p, len(GRID))`
+    values at the scores `GRID`.
+
+    A design of `draws` independent points says nothing of the tails that it does not reach. The
+    bulk is what it should reach: all but a probability of 1 / (2 draws) in each tail. `bulk` marks
+    those scores in `GRID`, and `weights` is the normal law on them.
     """
 
     def __init__(self, quantiles: Array, draws: int) -> None:
@@ -36,13 +41,17 @@ class Coordinates:
         self._slopes = np.diff(self.standard, append=self.standard[:, -1:]).astype(np.float32)
 
     def _standardised(self, table: Array) -> Array:
+        """Centre and scale each row of quantiles to mean 0 and variance 1 on the bulk."""
         table = table - table[:, self.bulk] @ self.weights[:, None]
+        # The largest value is brought to 1 first, so that no square overflows.
         table /= np.maximum(np.abs(table[:, self.bulk]).max(axis=1, keepdims=True), 1e-300)
         spread = np.sqrt(table[:, self.bulk] ** 2 @ self.weights)
         table /= np.where(spread > 0, spread, 1)[:, None]
         # No model with a variance follows the values of a law like Cauchy's; they stop at the bulk.
-        whole = np.average(np.minimum(np.abs(table), 1e100) ** 2, 1, np.exp(-(GRID**2) / 2))
-        wild, ends = whole > _WILD, table[:, self.bulk][:, [0, -1]]
+        whole_variance = np.average(
+            np.minimum(np.abs(table), 1e100) ** 2, 1, np.exp(-(GRID**2) / 2)
+        )
+        wild, ends = whole_variance > _WILD, table[:, self.bulk][:, [0, -1]]
         table[wild] = np.clip(table[wild], ends[wild, :1], ends[wild, 1:])
         return table
 
@@ -53,25 +62,25 @@ class Coordinates:
         return np.flatnonzero(gap > _SAME_SCALE)
 
     def shorter_tailed(self) -> Array:
-        """For each input, the coordinate that strays least on the bulk."""
+        """Return, for each input, the index of the coordinate with the lower peak on the bulk."""
         peaks, scales = np.abs(self.on_bulk).max(axis=1), np.arange(self.p)
         by_value = np.flatnonzero(peaks[self.p :] < peaks[self.curved])
         scales[self.curved[by_value]] = self.p + by_value
         return scales
 
     def other_scale(self, coordinate: int) -> int:
-        """A curved input's value for its score, and its score for its value."""
+        """Return the index of a curved input's value given that of its score, and the reverse."""
         if coordinate >= self.p:
             return int(self.curved[coordinate - self.p])
         return self.p + int(np.searchsorted(self.curved, coordinate))
 
     @cached_property
     def on_bulk(self) -> Array:
-        """Every coordinate at the scores of the bulk."""
+        """The values of the coordinates, a row for each, at the scores of the bulk."""
         return self(np.tile(GRID[self.bulk, None], self.p)).T.astype(float)
 
     def __call__(self, scores: Array) -> Array:
-        """`(n, p + len(curved))` points: standardised scores, then the curved inputs' values."""
+        """Map `(n, p)` scores to `(n, p + len(curved))` points, in single precision."""
         points = np.empty((self.p + len(self.curved), len(scores)), dtype=np.float32)
         points[: self.p] = scores.T
         for row, i in enumerate(self.curved, start=self.p):

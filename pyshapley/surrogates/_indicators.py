@@ -7,22 +7,29 @@ from ..inputs._quantiles import GRID, STEP, scores_of
 
 
 class Indicators:
-    """It takes the inputs' values at the scores `GRID`; its `quantiles` are the new inputs'."""
+    """The replacement of each unordered input of three labels or more by an indicator per label.
+
+    It is built from the inputs' `(p, len(GRID))` values at the scores `GRID`, and a `(p,)` mask of
+    the unordered ones. The new inputs are those `kept`, followed by an indicator for each (input,
+    code) in `labels`. The attribute `quantiles` holds their tables, and `scores` the scores that
+    stand for 0 and for 1 in each indicator.
+    """
 
     def __init__(self, quantiles: Array, unordered: Array) -> None:
-        many = [i for i in np.flatnonzero(unordered) if len(np.unique(quantiles[i])) > 2]
-        self.kept, self.tables = np.setdiff1d(np.arange(len(quantiles)), many), quantiles
-        self.labels = [(i, code) for i in many for code in np.unique(quantiles[i])]
+        expanded = [i for i in np.flatnonzero(unordered) if len(np.unique(quantiles[i])) > 2]
+        self.kept, self.tables = np.setdiff1d(np.arange(len(quantiles)), expanded), quantiles
+        self.labels = [(i, code) for i in expanded for code in np.unique(quantiles[i])]
         density = np.exp(-(GRID**2) / 2)
-        above = np.cumsum(density[::-1])[::-1]
-        steps = [above <= density[quantiles[i] == code].sum() for i, code in self.labels]
+        upper_tail = np.cumsum(density[::-1])[::-1]
+        # An indicator is 1 on the upper tail that has its label's probability.
+        steps = [upper_tail <= density[quantiles[i] == code].sum() for i, code in self.labels]
         self.quantiles = np.vstack([quantiles[self.kept], *steps]) if steps else quantiles
         self.scores = scores_of(
             np.outer([0, 1], np.ones(len(steps))), self.quantiles[len(self.kept) :]
         )
 
     def __call__(self, scores: Array) -> Array:
-        """From the `(n, p)` scores of the inputs to those of the new ones."""
+        """Map the `(n, p)` scores of the inputs to the scores of the new inputs."""
         if not self.labels:
             return scores
         codes = {

@@ -20,44 +20,53 @@ from ._coordinates import Coordinates
 
 _MOST_UNITS, _FEWEST_UNITS = 14, 2
 _MOST_PARAMETERS, _RUNS_PER_PARAMETER = 400, 4
-_STEPS_PER_STAGE, _STAGES = 8, 10
+_STEPS_PER_STAGE, _STAGES = 8, 10  # the fit is cross-validated after each stage
 _SPARSITY, _SMALL = 0.3, 0.025  # the penalty's strength, and the size below which it is quadratic
-_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_STEP, _TRIES = 0.03, 1e-6, 4, 8
+# The damping is divided by its step after a success, and multiplied by it after a failure.
+_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_STEP = 0.03, 1e-6, 4
+_TRIES = 8  # failures in a row, after which the fit is taken to be at a minimum
 _LEAST_CURVATURE = 0.1  # for each run, so that a parameter with no effect yet is damped too
+# The standard deviations of the first shifts, which spread the units over the bulk, and of the
+# first bends and jumps, which start the network nearly flat.
+_FIRST_SHIFT, _FIRST_HEIGHT = 0.7, 0.05
+_POINTS_AT_ONCE = 4096
 
 
 class _Parameters(NamedTuple):
-    """Views into one vector."""
+    """The network's parameters by name, as views into the one vector that holds them all."""
 
     hidden: Array  # (units, p + 1): the slopes, then the shift
-    bend: Array
-    jump: Array
-    linear: Array  # (p + 1,): then the offset
-    blend: Array  # for the curved inputs
+    bend: Array  # (units,)
+    jump: Array  # (units,)
+    linear: Array  # (p + 1,): the linear slopes, then the offset
+    blend: Array  # one for each curved input
 
 
 class _Layers(NamedTuple):
-    """What a pass through the network leaves, with a column for each point."""
+    """The intermediate values of a pass through the network, with a column for each point."""
 
-    gap: Array  # value - score
-    u: Array  # with a last row of ones
-    r: Array
-    sigmoid: Array  # t / r
-    output: Array
+    gap: Array  # (curved inputs, n): value - score
+    u: Array  # (p + 1, n), with a last row of ones
+    r: Array  # (units, n)
+    sigmoid: Array  # (units, n): t / r
+    output: Array  # (n,)
 
 
 @dataclass
 class Network:
+    """A network of `units` hidden units, whose parameters are all in `vector`."""
+
     coordinates: Coordinates
     units: int
     vector: Array
-    unit: float  # of the output
+    unit: float  # the scale of the responses, by which the output is multiplied
 
     def __call__(self, points: Array) -> Array:
         parts = [self.layers(points[rows]).output for rows in chunks(len(points), 1, 4096)]
         return self.unit * np.concatenate(parts, dtype=float)[:, None]
 
     def split(self, vector: Array) -> _Parameters:
+        """Return named views into an array whose first axis runs over the parameters."""
         width = self.coordinates.p + 1
         bends = self.units * width
         jumps, linear = bends + self.units, bends + 2 * self.units
@@ -70,32 +79,45 @@ class Network:
         )
 
     def layers(self, points: Array) -> _Layers:
-        own = self.split(self.vector.astype(np.float32))
+        """Evaluate the network at `n` points of its `Coordinates`, in single precision."""
+        parameters = self.split(self.vector.astype(np.float32))
         p, curved = self.coordinates.p, self.coordinates.curved
         u = np.ones((p + 1, len(points)), dtype=np.float32)
         u[:p] = points.T[:p]
         gap = points.T[p:] - u[curved]
-        u[curved] += own.blend[:, None] * gap
-        t = own.hidden @ u
+        u[curved] += parameters.blend[:, None] * gap
+        t = parameters.hidden @ u
         r = np.sqrt(1 + t * t)
         sigmoid = t / r
-        return _Layers(gap, u, r, sigmoid, own.linear @ u + own.bend @ r + own.jump @ sigmoid)
+        return _Layers(
+            gap,
+            u,
+            r,
+            sigmoid,
+            parameters.linear @ u + parameters.bend @ r + parameters.jump @ sigmoid,
+        )
 
     def jacobian(self, at: _Layers) -> Array:
-        """`(parameters, n)` derivatives of the output."""
-        own = self.split(self.vector.astype(np.float32))
+        """Return the `(parameters, n)` derivatives of the output, by the chain rule.
+
+        A name `by_x` stands for the derivative in x. It uses dr/dt = t / r and d(t / r)/dt = 1 /
+        r^3.
+        """
+        parameters = self.split(self.vector.astype(np.float32))
         result = np.empty((len(self.vector), len(at.output)), dtype=np.float32)
         by = self.split(result)
-        by_t = own.bend[:, None] * at.sigmoid + own.jump[:, None] / (at.r * at.r * at.r)
+        by_t = parameters.bend[:, None] * at.sigmoid + parameters.jump[:, None] / (
+            at.r * at.r * at.r
+        )
         np.multiply(by_t[:, None], at.u, out=by.hidden)
         by.bend[:], by.jump[:], by.linear[:] = at.r, at.sigmoid, at.u
-        by_u = own.hidden.T @ by_t + own.linear[:, None]
+        by_u = parameters.hidden.T @ by_t + parameters.linear[:, None]
         by.blend[:] = by_u[self.coordinates.curved] * at.gap
         return result
 
 
 def improving_networks(coordinates: Coordinates, points: Array, y: Array) -> Iterator[Network]:
-    """Fits to `(n, 1)` responses, after ever more steps."""
+    """Fit a network to `(n, 1)` centred responses, and yield it after each stage of steps."""
     unit = float(np.sqrt(np.mean(y**2))) or 1.0
     target = (y[:, 0] / unit).astype(np.float32)
     network, damping = _start(coordinates, len(points), unit), _FIRST_DAMPING
@@ -110,38 +132,49 @@ def improving_networks(coordinates: Coordinates, points: Array, y: Array) -> Ite
 
 
 def _start(coordinates: Coordinates, runs: int, unit: float) -> Network:
-    """As many units as the runs can pay for, in random directions that are always the same."""
+    """Return a first network, with as many units as the runs can support.
+
+    Its directions are random but always the same, so that a fit depends on its data alone.
+    """
     p, random = coordinates.p, np.random.default_rng(0)
     affordable = min(_MOST_PARAMETERS, runs / _RUNS_PER_PARAMETER)
     units = int(np.clip((affordable - 2 * p) // (p + 3), _FEWEST_UNITS, _MOST_UNITS))
     size = units * (p + 3) + p + 1 + len(coordinates.curved)
     network = Network(coordinates, units, np.zeros(size), unit)
-    own = network.split(network.vector)
-    own.hidden[:, :p] = random.standard_normal((units, p)) / np.sqrt(p)
-    own.hidden[:, p] = random.standard_normal(units) * 0.7
-    own.bend[:], own.jump[:] = 0.05 * random.standard_normal((2, units))
+    parameters = network.split(network.vector)
+    parameters.hidden[:, :p] = random.standard_normal((units, p)) / np.sqrt(p)
+    parameters.hidden[:, p] = random.standard_normal(units) * _FIRST_SHIFT
+    parameters.bend[:], parameters.jump[:] = _FIRST_HEIGHT * random.standard_normal((2, units))
     return network
 
 
 def _step(
     network: Network, points: Array, target: Array, damping: float
 ) -> tuple[Network, float] | None:
-    """A network with a lower penalised sum of squares, and the next damping; None at a minimum."""
+    """Take one Levenberg-Marquardt step, and return the new network and the next damping.
+
+    With J the Jacobian, w the parameters and P the diagonal penalty, the change solves
+
+        (J J' + P + damping * D) change = J residual - P w,
+
+    where D is the diagonal of J J' plus a floor. The damping rises until the penalised sum of
+    squares falls. If it never does, the result is None.
+    """
     at, n = network.layers(points), len(target)
     residual, jacobian = target - at.output, network.jacobian(at)
     noise = float(residual @ residual) / n
     # A ridge that eases off as a parameter grows: large ones are left alone, small ones vanish.
     penalty = _SPARSITY * noise / (np.abs(network.vector) + _SMALL) ** 2
-    normal = (jacobian @ jacobian.T).astype(float)
+    gram = (jacobian @ jacobian.T).astype(float)
     descent = jacobian @ residual - penalty * network.vector
-    before = n * noise + penalty @ network.vector**2
-    scale = np.diag(normal) + _LEAST_CURVATURE * n
+    loss = n * noise + penalty @ network.vector**2
+    scale = np.diag(gram) + _LEAST_CURVATURE * n
     for _ in range(_TRIES):
-        _, change, failed = dposv(normal + np.diag(penalty + damping * scale), descent)
+        _, change, failed = dposv(gram + np.diag(penalty + damping * scale), descent)
         if not failed:
             moved = replace(network, vector=network.vector + change)
-            left = target - moved.layers(points).output
-            if left @ left + penalty @ moved.vector**2 < before:
+            new_residual = target - moved.layers(points).output
+            if new_residual @ new_residual + penalty @ moved.vector**2 < loss:
                 return moved, max(damping / _DAMPING_STEP, _LEAST_DAMPING)
         damping *= _DAMPING_STEP
     return None

@@ -13,12 +13,15 @@ from ._coordinates import Coordinates
 from ._indicators import Indicators
 from ._selection import CrossFit, CrossValidation
 
-_FEW_VALUES = 20
+_FEW_VALUES = 20  # a column with no more distinct values than this is taken to be discrete
 _MOST_INDICATORS = 30  # for one input; one with more labels is taken by their places
 
 
 def column_quantiles(column: Array, stepped: bool) -> Array:
-    """Its values at the scores `GRID`."""
+    """Return a column's quantiles at the scores `GRID`.
+
+    They are interpolated, unless the column is `stepped` or has few values.
+    """
     from scipy.special import ndtr
 
     if stepped or len(np.unique(column)) <= _FEW_VALUES:
@@ -28,7 +31,10 @@ def column_quantiles(column: Array, stepped: bool) -> Array:
 
 @dataclass
 class TableFit:
-    """One surrogate for each fold, of `(n, p)` values; `fit.held_out` is in components."""
+    """A surrogate for each fold of a table of runs, with the maps that lead to its coordinates.
+
+    `fit` predicts the outputs' principal components, which `loadings` turns into outputs.
+    """
 
     quantiles: Array
     indicators: Indicators
@@ -40,23 +46,30 @@ class TableFit:
     def of(
         cls, values: Array, unordered: Array, y: Array, fold: Array, noisy: bool = False
     ) -> Self:
-        """`y` is `(n, k)` and centred, and none of its columns constant."""
-        quantiles = np.array([column_quantiles(*own) for own in zip(values.T, unordered)])
+        """Fit the `(n, k)` responses `y` to `(n, p)` values, leaving out each `fold` in turn.
+
+        The responses are centred, and no column of them is constant. `unordered` marks the columns
+        of labels, and `noisy` says that much of the variance may be beyond any fit.
+        """
+        quantiles = np.array(
+            [column_quantiles(column, stepped) for column, stepped in zip(values.T, unordered)]
+        )
         few = np.array([len(np.unique(table)) <= _MOST_INDICATORS for table in quantiles])
         indicators = Indicators(quantiles, unordered & few)
         coordinates = Coordinates(indicators.quantiles, draws=len(values))
         with serial_blas():
             components = principal_components(y)
-            validation = CrossValidation(
-                coordinates, indicators(scores_of(values, quantiles)), fold, noisy
-            )
+            scores = indicators(scores_of(values, quantiles))
+            validation = CrossValidation(coordinates, scores, fold, noisy)
             fit = validation.fit(components.scores, components.apart)
         return cls(quantiles, indicators, coordinates, fit, components.loadings)
 
     @property
     def held_out(self) -> Array:
+        """The `(n, k)` predictions of each run by the surrogate that did not see it."""
         return self.fit.held_out @ self.loadings
 
     def __call__(self, values: Array, fold: int) -> Array:
+        """Predict the `(n, k)` centred responses at `(n, p)` values, by one fold's surrogate."""
         points = self.coordinates(self.indicators(scores_of(values, self.quantiles)))
         return self.fit.surrogates[fold](points) @ self.loadings

@@ -20,18 +20,26 @@ from ._coordinates import Coordinates
 
 _MOST_TERMS, _RUNS_PER_TERM = 400, 5
 _RESCALE_UP_TO = 100  # terms, past which each input keeps its scale
-_PROPOSALS = 250
+_PROPOSALS = 250  # the candidate terms that are evaluated in a round
+_SHORTLIST = 8 * _PROPOSALS  # those ranked first, of which many are repeats or of too high a degree
+_FEWEST_ADDED = 4  # terms that a round tries to add, however few are in use
 _GROWTH = 0.6  # terms added in a round, for each one in use
 _COLLINEAR = 1e-4  # the least share of a new term's norm that the terms in use must leave
-_JITTER = 1e-10
+_JITTER = 1e-10  # the relative ridge that keeps a Gram matrix positive definite
 _EXACT = 1e-13  # the residual's share of the sum of squares that single precision leaves
 _MAIN_DIRECTIONS = 3  # of the residuals of many outputs, by which proposals are ranked
+_POINTS_AT_ONCE = 4096
 
 
 @dataclass
 class Polynomial:
+    """A sum of products of orthonormal polynomials, one factor for each input.
+
+    g(x) = sum over terms t of  coefficients[t] * product over inputs i of P_i[terms[t, i]](x_i)
+    """
+
     basis: Basis
-    scales: Array  # the coordinate of each input
+    scales: Array  # (inputs,): the coordinate through which each enters, its score or its value
     terms: Array  # (terms, inputs) degrees
     coefficients: Array  # (terms, k)
 
@@ -39,7 +47,7 @@ class Polynomial:
         y = np.empty((len(points), self.coefficients.shape[1]))
         degrees, coefficients = self.terms.max(axis=0), self.coefficients.astype(points.dtype)
         basis, factors = self.basis.of(self.scales), _factors(self.terms)
-        for rows in chunks(len(points), 1, 4096):
+        for rows in chunks(len(points), 1, _POINTS_AT_ONCE):
             values = basis(points.T[self.scales, rows].T, degrees)
             y[rows] = _products(values, factors).T @ coefficients
         return y
@@ -48,14 +56,17 @@ class Polynomial:
 def growing_polynomials(
     coordinates: Coordinates, basis: Basis, points: Array, y: Array
 ) -> Iterator[Polynomial]:
-    """Least-squares fits to `(n, k)` responses, with ever more terms."""
+    """Yield least-squares fits to `(n, k)` responses, from a constant to ever more terms.
+
+    It stops when the fit is exact, when the runs can support no more terms, or when none helps.
+    """
     search = _Search(coordinates, basis, points, y)
     most = min(_MOST_TERMS, len(points) // _RUNS_PER_TERM)
     while True:
         coefficients = cho_solve((_cholesky(search.gram), True), search.features @ y)
         yield Polynomial(basis, search.scales, search.terms, coefficients)
         residual, size = y - search.features.T @ coefficients, len(search.terms)
-        wanted = min(max(4, int(_GROWTH * size)), most - size)
+        wanted = min(max(_FEWEST_ADDED, int(_GROWTH * size)), most - size)
         exact = np.sum(residual**2) <= _EXACT * np.sum(y**2)
         if wanted <= 0 or exact or not search.add_terms(residual, wanted):
             return
@@ -64,7 +75,11 @@ def growing_polynomials(
 
 
 class _Search:
-    """The terms in use, their `(terms, n)` values `features`, and the products `gram` of those."""
+    """The state of the greedy search for terms.
+
+    `terms` holds the degrees of those in use, `features` their `(terms, n)` values at the runs, and
+    `gram` the matrix `features @ features.T`.
+    """
 
     def __init__(self, coordinates: Coordinates, basis: Basis, points: Array, y: Array) -> None:
         self.coordinates, self.highest, self.y = coordinates, basis.highest, y
@@ -74,7 +89,7 @@ class _Search:
         self.features, self.gram = np.ones((1, len(y))), np.full((1, 1), float(len(y)))
 
     def add_terms(self, residual: Array, wanted: int) -> bool:
-        """Whether any could be added."""
+        """Add up to `wanted` terms that lower the `(n, k)` residual, and return whether any did."""
         lowest = self.values[1:3, self.scales]
         proposed = _proposals(
             self.terms, self.features, lowest, residual, self.highest[self.scales]
@@ -83,9 +98,10 @@ class _Search:
             return False
         candidates = self._features(proposed, self.scales)
         across, among = self.features @ candidates.T, candidates @ candidates.T
+        # The candidates' Gram matrix, once the terms in use are projected out of them.
         overlap = solve_triangular(_cholesky(self.gram), across, lower=True)
-        left = among - overlap.T @ overlap
-        kept = _forward_selection(left, candidates @ residual, np.diag(among), wanted)
+        projected = among - overlap.T @ overlap
+        kept = _forward_selection(projected, candidates @ residual, np.diag(among), wanted)
         self.terms = np.vstack([self.terms, proposed[kept]])
         self.features = np.vstack([self.features, candidates[kept]])
         across = across[:, kept]
@@ -115,20 +131,26 @@ class _Search:
         self.gram = self.gram[np.ix_(kept, kept)]
 
     def _features(self, terms: Array, scales: Array) -> Array:
+        """Return the `(len(terms), n)` values of terms, with the inputs on these `scales`."""
         return _products(self.values, [(rows, k, scales[i]) for rows, k, i in _factors(terms)])
 
 
 def _cholesky(gram: Array) -> Array:
+    """Return the lower Cholesky factor of a Gram matrix, with a tiny ridge on its diagonal."""
     return np.linalg.cholesky(gram + np.diag(_JITTER * (gram[0, 0] + np.diag(gram))))
 
 
 def _explained(gram: Array, moments: Array) -> float:
-    """The sum of squares of the least-squares fit, m' G^-1 m."""
+    """Return m' G^-1 m, the sum of squares that least squares explains, summed over the outputs."""
     return float(np.sum(solve_triangular(_cholesky(gram), moments, lower=True) ** 2))
 
 
 def _factors(terms: Array) -> list[tuple[Array, Array, Array]]:
-    """For the first, second, ... factor: the terms that have one, its degree and its input."""
+    """List the terms' factors, so that products skip the many inputs of degree 0.
+
+    Entry j holds the terms that have a j-th factor, that factor's degree in each, and its input.
+    The constant term has one factor, of degree 0.
+    """
     counts = np.maximum(np.count_nonzero(terms, axis=1), 1)
     used_first = np.argsort(terms == 0, axis=1, kind="stable")
     factors = []
@@ -139,7 +161,7 @@ def _factors(terms: Array) -> list[tuple[Array, Array, Array]]:
 
 
 def _products(values: Array, factors: list[tuple[Array, Array, Array]]) -> Array:
-    """The `(terms, n)` values of the terms."""
+    """Return the `(terms, n)` values of terms, from `Basis` values and the list of `_factors`."""
     (_, degree, coordinate), *others = factors
     result = values[degree, coordinate]
     for rows, degree, coordinate in others:
@@ -150,10 +172,11 @@ def _products(values: Array, factors: list[tuple[Array, Array, Array]]) -> Array
 def _proposals(
     terms: Array, features: Array, lowest: Array, residual: Array, highest: Array
 ) -> Array:
-    """New terms that promise most: a parent with one input raised by one or two degrees.
+    """Return the new terms that promise most: parents with one input raised by one or two degrees.
 
-    Parents are the terms in use and the single inputs. A child is stood in for by its parent
-    times P[1] or P[2] of that input, the `lowest` polynomials, so that one product ranks them all.
+    The parents are the terms in use and the single inputs. A child is approximated by its parent
+    times P[1] or P[2] of the raised input, so that one matrix product ranks them all. `lowest`
+    holds those `(2, inputs, n)` polynomials, and `highest` each input's highest degree.
     """
     width = terms.shape[1]
     parents = np.vstack([terms, np.eye(width, dtype=np.int8)])
@@ -165,7 +188,7 @@ def _proposals(
     # A feature f alone would lower the sum of squares by (f . residual)^2 / (f . f).
     squared_products = sum((at_parents @ (raises * column).T) ** 2 for column in residual.T)
     promise = squared_products / (at_parents**2 @ (raises**2).T + 1e-30)
-    best = np.argsort(-promise, axis=None)[: 8 * _PROPOSALS]
+    best = np.argsort(-promise, axis=None)[:_SHORTLIST]
     parent, extra_degree, column = np.unravel_index(best, (len(parents), 2, width))
     children = parents[parent]
     children[np.arange(len(children)), column] += 1 + extra_degree
@@ -174,18 +197,20 @@ def _proposals(
 
 
 def _not_among(rows: Array, known: Array) -> Array:
-    """The distinct rows that are not known, in their own order."""
+    """Return the distinct `rows` that are not in `known`, in order of first appearance."""
     stacked = np.ascontiguousarray(np.vstack([known, rows]))
-    keys = stacked.view(f"V{stacked.shape[1]}").ravel()
+    keys = stacked.view(f"V{stacked.shape[1]}").ravel()  # each row's bytes, as one sortable item
     first_seen = np.unique(keys, return_index=True)[1]
     return stacked[np.sort(first_seen[first_seen >= len(known)])]
 
 
 def _forward_selection(gram: Array, moments: Array, squared_norms: Array, wanted: int) -> list[int]:
-    """The candidates that lower the residual most, one by one.
+    """Pick up to `wanted` candidates, each time the one that lowers the sum of squares most.
 
-    `gram` holds the candidates' products once the terms in use are projected out, and `moments`
-    their products with the residuals. Each pick is projected out of the others in turn.
+    `gram` holds the candidates' products once the terms in use are projected out, `moments` their
+    `(candidates, k)` products with the residuals, and `squared_norms` their squared norms before
+    any projection. A candidate gains |moments|^2 over what is left of its squared norm. Each pick
+    is projected out of the others by one step of a Cholesky factorisation.
     """
     factor, norm_left = np.zeros((len(gram), wanted)), np.diag(gram).copy()
     kept: list[int] = []

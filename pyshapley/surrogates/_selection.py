@@ -19,15 +19,16 @@ from ._surrogate import Bounded, Linked, SideBySide, Sum, Surrogate
 
 _POLYNOMIAL_RUNS, _NETWORK_RUNS = 5000, 3000  # the most that a fit uses
 _PROGRESS, _PATIENCE = 0.95, 3  # a search ends after 3 stages that each save under 5% of the error
-_PROGRESS_IN_NOISE = 0.995  # where most of the error cannot be saved
-# Shares of the variance. Below the first, the free points' error is the larger, so no network is
-# fitted further; polynomials go on to the second, since a fit that is exact extrapolates.
+_PROGRESS_IN_NOISE = 0.995  # the same for noisy responses, where most of the error cannot be saved
+# Errors as shares of the variance. Below the first, the sampling error of the surrogate points is
+# the larger, so no network is fitted further. Polynomials go on to the second, since a fit that is
+# exact extrapolates.
 _GOOD_ENOUGH, _EXACT = 2e-5, 1e-9
 _CATCH_UP_STAGES = 5  # in which a network must become a contender
 _CONTENDER = 4  # times the best error, up to which a fit is worth building on
-_LEAST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.1  # the share of a weighted mean below which a fit is left out of it
 _TAIL, _TRUST = 0.05, 0.3  # a tail's share of the runs, and how far a good fit may go past it
-_LEAST_MARGIN = 0.05  # of the range
+_LEAST_ALLOWANCE = 0.05  # of the responses' range: a prediction may always pass them by this much
 Search = Callable[[int], Iterator[Surrogate]]  # ever better fits, for a fold
 
 
@@ -42,7 +43,11 @@ class CrossFit:
 
 
 class CrossValidation:
-    """Fits to runs at the given `(n, p)` scores; `fold` numbers each run's fold from 0."""
+    """The choice of a surrogate for runs at `(n, p)` scores, by cross-validation.
+
+    `fold` numbers each run's fold from 0. With `noisy`, much of the variance may be beyond any fit,
+    so that small gains count as progress.
+    """
 
     def __init__(
         self, coordinates: Coordinates, scores: Array, fold: Array, noisy: bool = False
@@ -55,13 +60,23 @@ class CrossValidation:
         self.testing = [np.flatnonzero(fold == f) for f in range(fold.max() + 1)]
 
     def fit(self, y: Array, apart: int) -> CrossFit:
-        """The first `apart` of `(n, k)` centred outputs get a search each; the rest share one."""
+        """Fit `(n, k)` centred outputs.
+
+        The first `apart` get a search each. The others share the terms of one polynomial.
+        """
         fits = [self._one_output(y[:, [j]]) for j in range(min(apart, y.shape[1]))]
         if y.shape[1] > apart:
             fits.append(self._bounded(self._polynomial(y[:, apart:]), y[:, apart:]))
-        return self._scored([SideBySide(parts) for parts in zip(*(f.surrogates for f in fits))], y)
+        by_fold = zip(*(fit.surrogates for fit in fits))
+        return self._scored([SideBySide(surrogates) for surrogates in by_fold], y)
 
     def _one_output(self, y: Array) -> CrossFit:
+        """Fit `(n, 1)` responses by the best weighted mean of a few candidates.
+
+        Unless a polynomial is good enough, the candidates also include it through a link. If a
+        network comes near it, they include that network, with and without a link, and the network
+        plus a polynomial of its residuals.
+        """
         fits = [self._polynomial(y)]
         if fits[0].error > _GOOD_ENOUGH:
             network = self._network(y, to_beat=_CONTENDER * fits[0].error)
@@ -73,7 +88,10 @@ class CrossValidation:
         return self._bounded(self._stacked(fits, y), y)
 
     def _polynomial(self, y: Array, after: CrossFit | None = None) -> CrossFit:
-        """With `after`, the polynomial is added to that fit, and learns what it leaves."""
+        """Grow a polynomial while it improves. With `after`, it is fitted to that fit's residuals.
+
+        The result is then the sum of both.
+        """
 
         def search(fold: int) -> Iterator[Surrogate]:
             points, wanted = self._training(fold, y, _POLYNOMIAL_RUNS)
@@ -89,6 +107,8 @@ class CrossValidation:
         return best
 
     def _network(self, y: Array, to_beat: float) -> CrossFit:
+        """Train a network while it improves, but give up if its error stays above `to_beat`."""
+
         def search(fold: int) -> Iterator[Surrogate]:
             return improving_networks(self.coordinates, *self._training(fold, y, _NETWORK_RUNS))
 
@@ -98,55 +118,67 @@ class CrossValidation:
         return best
 
     def _training(self, fold: int, y: Array, most: int) -> tuple[Array, Array]:
+        """Return the points and the responses of up to `most` runs that are not in the fold."""
         rows = self.training[fold][:most]
         return np.asfortranarray(self.points[rows]), y[rows]
 
     def _best_so_far(self, search: Search, y: Array) -> Iterator[CrossFit]:
-        """Advance all folds' searches together, a stage at a time, while that pays."""
+        """Advance all folds' searches a stage at a time, and yield the best fit after each stage.
+
+        A fold whose search has ended keeps its last surrogate. It stops when all have ended, or
+        after `_PATIENCE` stages in a row without progress.
+        """
         searches = [search(fold) for fold in range(len(self.training))]
         best = latest = self._scored(list(on_threads(next, searches)), y)
         yield best
         stalled = 0
         while stalled < _PATIENCE:
-            found = list(on_threads(lambda stages: next(stages, None), searches))
-            if not any(found):
+            advanced = list(on_threads(lambda stages: next(stages, None), searches))
+            if not any(advanced):
                 return
-            latest = self._scored([new or old for new, old in zip(found, latest.surrogates)], y)
+            latest = self._scored([new or old for new, old in zip(advanced, latest.surrogates)], y)
             stalled = 0 if latest.error < self.progress * best.error else stalled + 1
             best = min(best, latest, key=lambda fit: fit.error)
             yield best
 
     def _linked(self, fit: CrossFit, y: Array) -> CrossFit:
+        """Follow each fold's surrogate by an increasing link, fitted on the same training runs."""
         pairs = zip(fit.surrogates, self.training)
         return self._scored([Linked.fit(g, self.points[rows], y[rows]) for g, rows in pairs], y)
 
     def _stacked(self, fits: list[CrossFit], y: Array) -> CrossFit:
-        """The best weighted mean of the fits (Breiman 1996), or the best one if that is as good."""
+        """Return the best weighted mean of the fits, or the best single one if it is about as good.
+
+        This is stacking (Breiman 1996): non-negative weights minimise the held-out error.
+        """
         from scipy.optimize import nnls
 
         best = min(fits, key=lambda fit: fit.error)
         # With weights that sum to 1, the mean's residual is the mean of the residuals.
         residuals = np.hstack([y - fit.held_out for fit in fits])
         residuals /= max(np.linalg.norm(y - best.held_out), 1e-300)
-        weights = nnls(np.vstack([residuals, np.ones(len(fits))]), np.r_[np.zeros(len(y)), 1])[0]
+        # A last equation asks the weights to sum to 1. It sets their scale only, not their ratios.
+        system = np.vstack([residuals, np.ones(len(fits))])
+        weights = nnls(system, np.r_[np.zeros(len(y)), 1])[0]
         kept = np.flatnonzero(weights > _LEAST_WEIGHT * weights.sum())
         if len(kept) < 2:
             return best
         shares = (weights[kept] / weights[kept].sum()).tolist()
         by_fold = zip(*(fits[i].surrogates for i in kept))
-        mean = self._scored([Sum(parts, shares) for parts in by_fold], y)
+        mean = self._scored([Sum(surrogates, shares) for surrogates in by_fold], y)
         return mean if mean.error < self.progress * best.error else best
 
     def _bounded(self, fit: CrossFit, y: Array) -> CrossFit:
-        """Keep predictions within one more tail of the responses, or more if the fit follows it."""
-        margins = [_margin(side * y, side * fit.held_out) for side in (-1, 1)]
+        """Clip each fold's surrogate to the range of its training responses, plus allowances."""
+        below, above = (_allowance(side * y, side * fit.held_out) for side in (-1, 1))
         bounded = [
-            Bounded(g, y[rows].min(axis=0) - margins[0], y[rows].max(axis=0) + margins[1])
+            Bounded(g, y[rows].min(axis=0) - below, y[rows].max(axis=0) + above)
             for g, rows in zip(fit.surrogates, self.training)
         ]
         return self._scored(bounded, y)
 
     def _scored(self, surrogates: Sequence[Surrogate], y: Array) -> CrossFit:
+        """Predict each run by its fold's surrogate, and measure the error against centred `y`."""
         held_out = np.empty_like(y)
         for surrogate, rows in zip(surrogates, self.testing):
             held_out[rows] = surrogate(self.points[rows])
@@ -154,12 +186,17 @@ class CrossValidation:
         return CrossFit(surrogates, held_out, missed.sum() / total.sum(), np.min(missed / total))
 
 
-def _margin(y: Array, held_out: Array) -> Array:
-    """How far above its largest response each output's surrogate may go."""
+def _allowance(y: Array, held_out: Array) -> Array:
+    """Return how far above its largest response each of the `k` outputs' surrogates may go.
+
+    The unit is the length of the upper tail, from the 95% quantile to the maximum. One length is
+    always allowed. More are allowed only if the tail is both long and well predicted by the
+    `(n, k)` `held_out` values.
+    """
     start = np.quantile(y, 1 - _TAIL, axis=0)
     in_tail, length = np.maximum(y, held_out) >= start, y.max(axis=0) - start
     error = np.sqrt(np.mean((y - held_out) ** 2, axis=0, where=in_tail))
     # A normal output's tail is under 2 sd long, and ends soon; a longer one goes on for longer.
     likely = (length / y.std(axis=0)) ** 1.5
     tails = np.maximum(1, np.minimum(_TRUST * length / (error + 1e-300), likely))
-    return np.maximum(tails * length, _LEAST_MARGIN * np.ptp(y, axis=0))
+    return np.maximum(tails * length, _LEAST_ALLOWANCE * np.ptp(y, axis=0))

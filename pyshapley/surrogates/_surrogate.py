@@ -8,16 +8,19 @@ import numpy as np
 
 from .._arrays import Array
 
-_RUNS_PER_KNOT, _END_KNOTS = 16, 4
+_RUNS_PER_KNOT = 16  # the most runs that one knot of a link stands for
+_END_KNOTS = 4  # the knots at each end of a link, whose slope it keeps beyond that end
 
 
 class Surrogate(Protocol):
     def __call__(self, points: Array, /) -> Array:
-        """`(n, k)` responses at `n` points."""
+        """Return the `(n, k)` predicted responses at `n` points."""
 
 
 @dataclass
 class Sum:
+    """A weighted sum of surrogates of the same outputs."""
+
     parts: Sequence[Surrogate]
     weights: Sequence[float]
 
@@ -27,7 +30,7 @@ class Sum:
 
 @dataclass
 class SideBySide:
-    """Each part gives some of the outputs."""
+    """Surrogates of different outputs, whose columns are put side by side."""
 
     parts: Sequence[Surrogate]
 
@@ -37,6 +40,8 @@ class SideBySide:
 
 @dataclass
 class Bounded:
+    """A surrogate whose predictions are clipped to the `(k,)` bounds `low` and `high`."""
+
     inner: Surrogate
     low: Array
     high: Array
@@ -47,7 +52,10 @@ class Bounded:
 
 @dataclass
 class Linked:
-    """An increasing broken line after a surrogate of one output, so that it can follow a step."""
+    """A surrogate of one output, followed by an increasing link so that it can follow a step.
+
+    The link is the broken line through the points (`knots`, `heights`).
+    """
 
     inner: Surrogate
     knots: Array
@@ -55,6 +63,7 @@ class Linked:
 
     @classmethod
     def fit(cls, inner: Surrogate, points: Array, y: Array) -> Self:
+        """Fit the link by isotonic regression of `(n, 1)` responses on the inner predictions."""
         from scipy.optimize import isotonic_regression
 
         fitted = inner(points)[:, 0]
@@ -68,11 +77,11 @@ class Linked:
     def __call__(self, points: Array) -> Array:
         inner = self.inner(points)
         below, above = np.minimum(inner - self.knots[0], 0), np.maximum(inner - self.knots[-1], 0)
-        tails = (
-            self._slope(slice(_END_KNOTS)) * below + self._slope(slice(-_END_KNOTS, None)) * above
-        )
+        first_slope = self._slope(slice(_END_KNOTS))
+        last_slope = self._slope(slice(-_END_KNOTS, None))
+        tails = first_slope * below + last_slope * above
         return np.interp(inner, self.knots, self.heights) + tails
 
     def _slope(self, end: slice) -> float:
-        """Past its ends the line goes on as it did, but never faster than what it follows."""
+        """Return the link's slope over the knots at one end, but at most 1, to extrapolate with."""
         return float(min(np.ptp(self.heights[end]) / (np.ptp(self.knots[end]) + 1e-300), 1))

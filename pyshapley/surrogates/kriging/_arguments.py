@@ -19,7 +19,11 @@ from ...models._responses import Responses, as_responses, require_finite
 
 
 def design_and_margins(design: Any, distribution: Any) -> tuple[Array, list[str], list[Margin]]:
-    """The design as numbers, and each column's name and margin, which is the law's if any."""
+    """Return the design as `(n, d)` numbers, with the name and the margin of each column.
+
+    The margins are those of `distribution` if it is given. A warning names the labels that no run
+    has.
+    """
     table, names = as_given("design", design)
     if len(table) < 2:
         raise ValueError("`design` must have one column per input and at least 2 rows; it has 1.")
@@ -43,6 +47,10 @@ def design_and_margins(design: Any, distribution: Any) -> tuple[Array, list[str]
 
 
 def _margin(column: pd.Series, known: Margin | None) -> Margin:
+    """Return the `known` margin as a table, or else a margin that is made from the column.
+
+    For numbers that is a normal law with their mean and spread, which only standardises them.
+    """
     if isinstance(known, Labelled) or (known is not None and not known.fixed):
         return tabulated(known)
     if column.dtype == "category":
@@ -56,26 +64,31 @@ def _margin(column: pd.Series, known: Margin | None) -> Margin:
 def responses_to(
     name: str, value: Any, sample: Any, X: Array, names: list[str]
 ) -> tuple[Array, list[str]]:
-    """Finite `(n, k)` responses to the user's `sample`, whose checked form is `X`; their names."""
+    """Check the responses to a user's `sample`, and return them as `(n, k)` numbers with names.
+
+    `X` is the checked form of the sample, and `name` is the argument that held the responses.
+    """
     y, outputs = as_responses(in_order_of(sample, value, name), len(X), name)
     require_finite(y, X, names, name)
     return y, check.labels(name, outputs, y.shape[1], "Y")
 
 
 def live_outputs(y: Array, outputs: list[str]) -> Array:
-    """Those that vary. It refuses a constant, and flags one among several."""
+    """Mark the outputs that vary. A constant one is flagged, and refused if no other varies."""
     live = Responses(y, outputs, slice(None)).live
     require_floats(y[:, live])
     return live
 
 
 def require_floats(y: Array) -> None:
+    """Refuse responses on a scale whose square would overflow or underflow."""
     spans = np.ptp(y, axis=0)
     if not 1e-140 < spans.min() <= spans.max() < 1e140:
         raise ValueError("`response` has a variance that no float can hold: change its unit.")
 
 
 def per_item(name: str, value: Any, count: int, item: str) -> Array:
+    """Return `count` non-negative numbers, from one for each `item` or one for them all."""
     values = np.ravel(check.finite(name, value))
     if len(values) not in (1, count) or (values < 0).any():
         raise ValueError(
@@ -86,7 +99,7 @@ def per_item(name: str, value: Any, count: int, item: str) -> Array:
 
 
 def known_noise(nugget: Any, noise_var: Any, n: int) -> tuple[Array, bool]:
-    """Each observation's known extra variance, and whether a nugget is to be estimated."""
+    """Return each of `n` runs' known noise variance, and whether a nugget is to be estimated."""
     if nugget is not None and noise_var is not None:
         raise ValueError("Give `nugget` or `noise_var`, not both.")
     if noise_var is not None:
@@ -100,9 +113,11 @@ def known_noise(nugget: Any, noise_var: Any, n: int) -> tuple[Array, bool]:
 def merge_repeats(
     X: Array, y: Array, noise: Array, find_nugget: bool
 ) -> tuple[Array, Array, Array, bool]:
-    """Keep one of each repeated run: as a neighbour of its own, it would hide any noise.
+    """Keep one of each repeated run, and return the four arguments as they then stand.
 
-    Repeated points whose responses differ are replicates, and need a nugget.
+    A copy would predict its original perfectly, and so hide any noise. But if repeated points have
+    different responses they are replicates: all are kept, and a nugget is estimated unless the
+    noise is known.
     """
     _, first, which = np.unique(X, axis=0, return_index=True, return_inverse=True)
     if (np.abs(y - y[first][which.ravel()]) <= 1e-9 * y.std(axis=0)).all():

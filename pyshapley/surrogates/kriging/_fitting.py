@@ -15,12 +15,14 @@ from ._process import Process, require_runs
 from ._search import STAGES, Search
 from ._trend import Trend
 
-_THREADED_FROM = 1000  # runs
+_THREADED_FROM = 1000  # runs, from which linear algebra gains by several threads
 _MINOR = 0.01  # a component's share of the variance, below which one candidate will do
 
 
 @dataclass
 class Settings:
+    """What the user has fixed of a kriging model. A parameter that is None is fitted."""
+
     trend: str
     covtype: str
     noise: Array  # known error variances
@@ -34,7 +36,10 @@ def fitted_processes(
     X: Array, components: Array, mixed: bool, settings: Settings, rng: np.random.Generator,
     progress: bool | None,
 ) -> list[Process]:  # fmt: skip
-    """One for each column of `components`, which are `mixed` outputs or outputs themselves."""
+    """Fit a process to each column of the `(n, m)` `components`, on the `(n, d)` design `X`.
+
+    The columns are principal components if `mixed`, and else the outputs themselves.
+    """
     (n, d), processes = X.shape, []
     require_runs(n)
     if settings.trend not in ("auto", "constant") and len(Trend(settings.trend, X).kept) >= n - 1:
@@ -61,10 +66,11 @@ def fitted_processes(
 
 
 def _as_given(X: Array, y: Array, settings: Settings, rng: np.random.Generator) -> Process:
-    terms = Trend(settings.trend, X)
-    ranges, variance, share = fit_parameters(
-        X, y, terms(X), settings.covtype, settings.ranges, settings.variance, settings.noise,
+    """Fit DiceKriging's model: the trend as named, and a product kernel on the raw inputs."""
+    trend = Trend(settings.trend, X)
+    ranges, variance, nugget_share = fit_parameters(
+        X, y, trend(X), settings.covtype, settings.ranges, settings.variance, settings.noise,
         settings.find_nugget, rng,
     )  # fmt: skip
-    relative = share + settings.noise / (variance or 1)
-    return Process(X, y, Kernel(settings.covtype, ranges), terms, variance, relative)
+    noise_shares = nugget_share + settings.noise / (variance or 1)
+    return Process(X, y, Kernel(settings.covtype, ranges), trend, variance, noise_shares)

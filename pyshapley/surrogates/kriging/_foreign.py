@@ -19,9 +19,11 @@ from ._trend import Trend, trend_spanning
 
 KrigingLike: TypeAlias = km | Predictor | OpenTurnsProcess
 _COVTYPES = {nu: name for name, nu in SMOOTHNESS.items()}
+_AGREEMENT = 1e-3  # how far a rebuilt mean may be from the original, in sd of the responses
 
 
 def as_km(model: Any) -> km:
+    """Return a `km` as it is, or rebuild a process of scikit-learn or OpenTURNS as one."""
     if isinstance(model, km):
         return model
     if any(kind.__name__ == "GaussianProcessRegressor" for kind in type(model).__mro__):
@@ -35,6 +37,7 @@ def as_km(model: Any) -> km:
 
 
 def refusal(kernel: Any) -> ValueError:
+    """Return the error for a kernel that is not one of ours."""
     return ValueError(
         f"Paths of the kernel {kernel} cannot be simulated. Fit `model` with one Gaussian or "
         f"Matérn kernel (smoothness 1/2, 3/2 or 5/2), as `km` does: {listing(SMOOTHNESS)}."
@@ -42,6 +45,7 @@ def refusal(kernel: Any) -> ValueError:
 
 
 def foreign_trend(basis: Array, design: Array) -> Trend:
+    """Return the trend that spans another library's `(n, terms)` basis, or refuse that basis."""
     trend = trend_spanning(basis, design)
     if trend is None:
         raise ValueError(
@@ -55,24 +59,28 @@ def from_dice_kriging(
     design: Any, response: Any, covtype: str, ranges: Any, variance: float, nugget: float | None,
     noise: Any, basis: Any, beta: Any,
 ) -> km:  # fmt: skip
-    """From the slots of a DiceKriging fit; `beta` is given only if its trend was fixed."""
+    """Rebuild a DiceKriging fit from its slots. `beta` is given only if its trend was fixed."""
     if covtype not in SMOOTHNESS:
         raise refusal(covtype)
     X, names = check.sample("model", design)
     basis = check.sample("model", basis)[0]
     kernel, trend = Kernel(covtype, np.resize(ranges, len(names))), foreign_trend(basis, X)
-    known = None if beta is None else np.linalg.lstsq(trend(X), basis @ np.ravel(beta))[0]
-    relative = np.resize((nugget or 0) if noise is None else noise, len(X)) / variance
-    process = Process(X, np.array(response), kernel, trend, variance, relative, known)
+    known_beta = None if beta is None else np.linalg.lstsq(trend(X), basis @ np.ravel(beta))[0]
+    noise_shares = np.resize((nugget or 0) if noise is None else noise, len(X)) / variance
+    process = Process(X, np.array(response), kernel, trend, variance, noise_shares, known_beta)
     return km._of(process, names, (nugget or 0) if noise is None else None)
 
 
 def _from_scikit_learn(model: Any) -> km:
+    """Rebuild a GaussianProcessRegressor, as simple kriging with a known constant mean.
+
+    Its kernel must be one RBF or Matérn kernel plus any white noise, each times any constants.
+    """
     if not hasattr(model, "X_train_"):
         raise ValueError("`model` is a GaussianProcessRegressor that has not been fitted.")
     X, y = np.asarray(model.X_train_, float), np.asarray(model.y_train_, float)
     _require_one_output(y.size // len(X))
-    noise, shapes = np.zeros(len(X)) + np.ravel(model.alpha), []
+    noise, correlations = np.zeros(len(X)) + np.ravel(model.alpha), []
     for term in _operands(model.kernel_, "Sum"):
         factors = _operands(term, "Product")
         scale = np.prod([f.constant_value for f in factors if type(f).__name__ == "ConstantKernel"])
@@ -81,14 +89,14 @@ def _from_scikit_learn(model: Any) -> km:
         if kinds == ["WhiteKernel"]:
             noise += scale * others[0].noise_level
         elif kinds in (["RBF"], ["Matern"]) and getattr(others[0], "nu", np.inf) in _COVTYPES:
-            shapes.append((scale, others[0]))
+            correlations.append((scale, others[0]))
         else:
             raise refusal(model.kernel_)
-    if len(shapes) != 1:
+    if len(correlations) != 1:
         raise refusal(model.kernel_)
-    (scale, shape), labels = shapes[0], getattr(model, "feature_names_in_", None)
-    ranges = np.resize(np.asarray(shape.length_scale, float), X.shape[1])
-    kernel = Kernel(_COVTYPES[getattr(shape, "nu", np.inf)], ranges, radial=True)
+    (scale, correlation), labels = correlations[0], getattr(model, "feature_names_in_", None)
+    ranges = np.resize(np.asarray(correlation.length_scale, float), X.shape[1])
+    kernel = Kernel(_COVTYPES[getattr(correlation, "nu", np.inf)], ranges, radial=True)
     # normalize_y has no public record; `_checked` would notice if these two changed meaning.
     mean, unit = np.ravel(model._y_train_mean), np.ravel(model._y_train_std)[0]
     response, variance = np.ravel(y) * unit + mean, float(scale * unit**2)
@@ -102,12 +110,14 @@ def _from_scikit_learn(model: Any) -> km:
 
 
 def _operands(kernel: Any, operator: str) -> list[Any]:
+    """Flatten a scikit-learn kernel's nested "Sum" or "Product" into a list of its operands."""
     if type(kernel).__name__ != operator:
         return [kernel]
     return _operands(kernel.k1, operator) + _operands(kernel.k2, operator)
 
 
 def _from_openturns(result: Any) -> km:
+    """Rebuild an OpenTURNS result. One without a trend is simple kriging with the mean 0."""
     X, y = np.array(result.getInputSample()), np.array(result.getOutputSample())
     _require_one_output(y.shape[1])
     covariance = result.getCovarianceModel()
@@ -136,10 +146,11 @@ def _require_one_output(count: int) -> None:
 
 
 def _checked(process: Process, names: Any, predict: Callable[[Array], Any]) -> km:
-    """The rebuilt model, if it predicts what the original does."""
+    """Return the rebuilt process as a `km`, after checking that it predicts like the original."""
+    # The probes lie between runs, since at a run any interpolating model would agree.
     probes = 0.7 * process.design + 0.3 * np.roll(process.design, 1, axis=0)
     gap = np.abs(process.terms(probes).mean - np.ravel(predict(probes))).max()
-    if not gap <= 1e-3 * process.response.std():
+    if not gap <= _AGREEMENT * process.response.std():
         raise ValueError(
             f"`model` predicts up to {gap:.3g} away from its own kernel, trend and data, so it has "
             "a setting that cannot be read back, such as known noise. Fit it with `km` instead."

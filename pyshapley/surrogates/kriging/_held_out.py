@@ -13,13 +13,15 @@ from ._likelihood import refitted
 from ._process import Process
 
 FOLDS = 5
-_STEPS = 18
+_STEPS = 18  # evaluations of the likelihood, in each fold's refit
 
 
 class HeldOut(NamedTuple):
-    residuals: Array
-    variances: Array  # that the folds' models gave those residuals, noise included
-    members: list[Process]  # each without its fold
+    """The errors of a process at runs that its parameters and its data both left out."""
+
+    residuals: Array  # (n,)
+    variances: Array  # (n,): what the folds' processes claimed for those residuals, noise included
+    members: list[Process]  # for each fold, the process that was fitted without it
 
     @property
     def error(self) -> float:
@@ -29,7 +31,11 @@ class HeldOut(NamedTuple):
 def held_out(
     process: Process, find_nugget: bool, fit: Callable[[Array], Process] | None = None
 ) -> HeldOut:
-    """`fit` makes a process of some rows. By default it starts from the given one."""
+    """Cross-validate a process over five folds, refitting its parameters in each.
+
+    `fit` makes a process from a mask of the runs. By default, the given process's parameters take a
+    few steps towards the best likelihood of those runs.
+    """
     n = len(process.design)
     fold = np.random.default_rng(0).permutation(n) % FOLDS
     residuals, variances, members = np.empty(n), np.empty(n), []

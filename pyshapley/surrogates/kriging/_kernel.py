@@ -1,4 +1,14 @@
-"""Matérn correlations, as products over the inputs (DiceKriging's) or of one distance."""
+"""Matérn correlations, as products over the inputs (DiceKriging's) or of one distance.
+
+With the smoothness nu and h = sqrt(2 nu) distance / range, the correlations are
+
+    exp         nu = 1/2    exp(-h)
+    matern3_2   nu = 3/2    (1 + h) exp(-h)
+    matern5_2   nu = 5/2    (1 + h + h^2 / 3) exp(-h)
+    gauss       the limit   exp(-(distance / range)^2 / 2)
+
+(Rasmussen and Williams 2006, section 4.2).
+"""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -7,11 +17,18 @@ from scipy.special import chdtri, fdtri
 from ..._arrays import Array, chunks
 
 SMOOTHNESS = {"matern5_2": 2.5, "matern3_2": 1.5, "gauss": np.inf, "exp": 0.5}
-_FARTHEST_TAIL = 1e-10
+_FARTHEST_TAIL = 1e-10  # the least tail probability at which frequencies are drawn on purpose
 _CACHED = 2**15  # numbers that stay in the processor's cache
 
 
 class Kernel:
+    """A correlation function, with one of its `(d,)` ranges for each coordinate.
+
+    If it is `radial`, it is a function of the Euclidean distance between points divided by the
+    ranges. Otherwise it is a product of one-dimensional correlations. For "gauss" both are the
+    same.
+    """
+
     def __init__(self, covtype: str, ranges: Array, radial: bool = False) -> None:
         self.covtype, self.ranges, self.radial = covtype, ranges, radial
 
@@ -20,6 +37,7 @@ class Kernel:
         return SMOOTHNESS[self.covtype]
 
     def __call__(self, A: Array, B: Array) -> Array:
+        """Return the `(len(A), len(B))` correlations between two sets of points."""
         if np.isinf(self.nu):
             return np.exp(-0.5 * cdist(A / self.ranges, B / self.ranges, "sqeuclidean"))
         a, b = (points * (np.sqrt(2 * self.nu) / self.ranges) for points in (A, B))
@@ -34,45 +52,59 @@ class Kernel:
         return result
 
     def times(self, A: Array, B: Array, weights: Array) -> Array:
-        """`self(A, B) @ weights`, for a great many points `A`."""
+        """Return `self(A, B) @ weights` for a great many points `A`, without the whole matrix."""
         result, by_distance = np.empty(len(A)), self.radial or np.isinf(self.nu)
         left, right = self._factors(A, B)
         for rows in chunks(len(A), len(B), _CACHED):
-            own = self._of_squares(left[rows] @ right)[0] if by_distance else self(A[rows], B)
-            result[rows] = own @ weights
+            if by_distance:
+                correlations = self._of_squares(left[rows] @ right)[0]
+            else:
+                correlations = self(A[rows], B)
+            result[rows] = correlations @ weights
         return result
 
     def with_decay(self, points: Array) -> tuple[Array, Array]:
-        """A radial kernel's correlations, and -(d correlation / d distance) / distance."""
+        """Return a radial kernel's `(n, n)` correlations k among points, and their decay.
+
+        The decay is -k'(r) / r, with r the distance in ranges. The likelihood's gradient needs it.
+        """
         squares = np.matmul(*self._factors(points, points))
         np.fill_diagonal(squares, 0)
-        correlations, h, falling = self._of_squares(squares)
+        correlations, h, exponential = self._of_squares(squares)
         if self.nu < 1:
-            return correlations, np.divide(falling, h, out=np.zeros_like(h), where=h > 0)
+            return correlations, np.divide(exponential, h, out=np.zeros_like(h), where=h > 0)
         if np.isinf(self.nu):
             return correlations, correlations
-        return correlations, 3 * falling if self.nu < 2 else (1 + h) * falling * (5 / 3)
+        return correlations, 3 * exponential if self.nu < 2 else (1 + h) * exponential * (5 / 3)
 
     def _factors(self, A: Array, B: Array) -> tuple[Array, Array]:
-        """Matrices whose product holds scaled squared distances, |a|^2 - 2 a.b + |b|^2."""
+        """Return two matrices whose product holds the squares |a|^2 - 2 a.b + |b|^2.
+
+        The points are scaled so that these are h^2, or for "gauss" minus the log-correlation. One
+        matrix product is quicker than taking differences, but loses digits, so the points are
+        centred first.
+        """
         scale = np.sqrt(0.5 if np.isinf(self.nu) else 2 * self.nu) / self.ranges
         a, b = ((points - B.mean(axis=0)) * scale for points in (A, B))
         left = np.column_stack([a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
         return left, np.vstack([-2 * b.T, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
 
     def _of_squares(self, squares: Array) -> tuple[Array, Array, Array]:
-        """The correlations, h and exp(-h). It overwrites its argument."""
+        """Return the correlations, h and exp(-h), from the squares of `_factors`.
+
+        It overwrites its argument. For "gauss", h stands for the squares themselves.
+        """
         h = squares if np.isinf(self.nu) else np.sqrt(np.abs(squares, out=squares), out=squares)
-        falling = np.negative(h)
-        np.exp(falling, out=falling)
+        exponential = np.negative(h)
+        np.exp(exponential, out=exponential)
         if not 1 < self.nu < np.inf:
-            return falling, h, falling
+            return exponential, h, exponential
         correlations = self._polynomial(h)
-        correlations *= falling
-        return correlations, h, falling
+        correlations *= exponential
+        return correlations, h, exponential
 
     def _polynomial(self, h: Array) -> Array:
-        """What multiplies exp(-h), for h = sqrt(2 nu) distance / range: 1 + h (+ h^2 / 3)."""
+        """Return the factor of exp(-h): 1 + h for nu = 3/2, and 1 + h + h^2 / 3 for nu = 5/2."""
         if self.nu < 2:
             return h + 1
         result = h * (1 / 3)
@@ -82,20 +114,24 @@ class Kernel:
         return result
 
     def _decay(self, h: Array) -> Array:
-        """-(d log correlation / d h) / h."""
+        """Return -(d log k / dh) / h, for a one-dimensional Matérn correlation k."""
         if self.nu < 1:
             return np.divide(1, h, out=np.zeros_like(h), where=h > 0)
         return 1 / (1 + h) if self.nu < 2 else (1 + h) / (3 + h * (3 + h))
 
-    def range_slopes(self, points: Array, pull: Array, correlations: Array) -> Array:
-        """For a product: d sum(pull * correlations) / d log(range), for each range."""
+    def range_slopes(self, points: Array, by_matrix: Array, correlations: Array) -> Array:
+        """Return a product kernel's `(d,)` derivatives of sum(by_matrix * K) in each log(range).
+
+        `correlations` is K, the `(n, n)` matrix among the points, and `by_matrix` is symmetric. For
+        each input, d K / d log(range) = K h^2 `_decay`(h).
+        """
         slopes, gaussian = np.zeros(len(self.ranges)), np.isinf(self.nu)
         scaled = np.ascontiguousarray(
             (points * (1 if gaussian else np.sqrt(2 * self.nu)) / self.ranges).T
         )
         for rows in chunks(len(points), len(points), _CACHED // 2):
             # By symmetry, the columns before these rows count twice, and those after them not.
-            weights = pull[rows, : rows.stop] * correlations[rows, : rows.stop]
+            weights = by_matrix[rows, : rows.stop] * correlations[rows, : rows.stop]
             weights[:, : rows.start] *= 2
             for j, column in enumerate(scaled):
                 h = np.abs(column[rows, None] - column[: rows.stop])
@@ -103,13 +139,23 @@ class Kernel:
         return slopes
 
     def frequencies(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Weighted draws of the spectral density, a Student law, that reach far into its tails.
+        """Draw `(count, d)` frequencies of the kernel's spectral density, with `(count,)` weights.
 
-        Close to the data, what is left of the variance sits in those tails.
+        The sum of weight * cos(frequency . (a - b)) is then an unbiased estimate of the correlation
+        (Bochner's theorem). The density is a Student law with 2 nu degrees of freedom, or a normal
+        law for "gauss": one in d dimensions for a radial kernel, and one for each input for a
+        product.
+
+        Close to the data, what is left of the variance sits far in the tails of that law. So this
+        is importance sampling: a radius comes from its tail probability, which is sometimes
+        log-uniform instead of uniform.
         """
         d = len(self.ranges)
         groups, size = (1, d) if self.radial else (d, 1)
-        shape, stretched = (count, groups), min(0.5, 1.5 / groups)
+        shape = (count, groups)
+        # The chance of a log-uniform tail. It falls with the number of groups, lest the product of
+        # their weights become too uneven.
+        stretched = min(0.5, 1.5 / groups)
         tail = np.where(
             rng.random(shape) < stretched,
             _FARTHEST_TAIL ** rng.random(shape),

@@ -1,4 +1,4 @@
-"""`km`: a kriging model with DiceKriging's kernels and parameters, or with its own choice."""
+"""`km`: a kriging model, with DiceKriging's kernels and parameters or chosen automatically."""
 
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
@@ -48,37 +48,60 @@ _PARAMETERS = (
 
 
 class km:
-    """Universal kriging of `(n,)` or `(n, k)` responses to an `(n, d)` design. It runs no model.
+    """Fit a universal kriging model to the runs of a model. No model is run.
+
+    The response is taken for Y(x) = f(x)' beta + Z(x). Here f holds the terms of the trend, and Z
+    is a centred Gaussian process of variance `coef_var`, whose correlations are set by the kernel
+    `covtype` and its ranges `coef_cov`. The time of a fit grows as n^3, and at most 20,000 runs are
+    accepted.
 
     Parameters
     ----------
+    design : (n, d) array or data frame
+        The points at which the model was run.
+    response : (n,) or (n, k) array or data frame
+        The model's output, or its `k` outputs, at those points.
     trend : "constant", "linear", "quadratic" or "auto"
-        The quadratic has all squares and products. "auto" chooses by cross-validation.
+        The quadratic trend has all squares and products. "auto" chooses by cross-validation.
     covtype : "matern5_2", "matern3_2", "gauss", "exp" or "auto"
-        The kernel, a product of one-dimensional ones as in DiceKriging. "auto" chooses by
+        The kernel, which is a product of one-dimensional ones, as in DiceKriging. "auto" chooses by
         cross-validation, and estimates a nugget for what no smooth kernel can follow.
-    distribution : the inputs' law
-        With it, each input is modelled through its value, its normal score or a blend of both.
-        With it or with "auto", the kernel is a function of one distance, which may also count a
-        few fitted directions; the ranges and the trend are then in standardised coordinates.
-    coef_cov : (d,) ranges, in the inputs' units
-        By default by maximum likelihood, from several starts that `rng` seeds.
+    coef_cov : float or (d,) array
+        The kernel's ranges, in the inputs' units. By default they maximise the likelihood.
     coef_var : float
-        The process variance; by default by restricted likelihood.
-    nugget : float, or "estimate"
-        The variance of a white noise that is part of the output: predictions pass through the
-        data, and include it elsewhere.
-    noise_var : float or (n,)
-        Known variances of the observations' errors: predictions smooth the data.
+        The variance of the process. By default it maximises the restricted likelihood.
+    nugget : float or "estimate"
+        The variance of a white noise that is part of the output. Predictions pass through the data,
+        and include this variance elsewhere.
+    noise_var : float or (n,) array
+        The known variances of the observations' errors. Predictions then smooth the data. Give
+        `nugget` or `noise_var`, not both.
+    rng : int or numpy.random.Generator
+        The seed of the starting points from which the likelihood is maximised.
+    distribution : Inputs, or another statement of the inputs' law
+        With it, each input is modelled through its value, its normal score or a blend of both. With
+        it or with "auto", the kernel is a function of one distance, which may also count a few
+        fitted directions. The ranges and the trend are then in standardised coordinates.
     progress : bool
-        By default, a bar appears on long work at a terminal or in a notebook.
+        Whether to show a progress bar. By default, one appears on long work at a terminal or in a
+        notebook.
 
     Attributes
     ----------
-    The arguments as fitted; `names`; `coef_trend`, for the terms 1, x_i, then x_i x_j with i <= j;
-    and `jitter`, a variance added to the data's only where their matrix is numerically singular.
-    With several `outputs`, each parameter is a list over `components`: a `km` for each output, or
-    for each principal component of many. Predictions and paths then gain a last axis.
+    design, response, trend, covtype, coef_cov, coef_var, nugget, noise_var
+        The arguments of the same names, as they were fitted.
+    names : list of str
+        The inputs' names.
+    coef_trend : array
+        The coefficients beta, for the terms 1, then x_i, then x_i x_j with i <= j.
+    jitter : float
+        A variance that is added to each observation's if their covariance matrix is numerically
+        singular, and else 0.
+    outputs : list of str, or None
+        The outputs' names, if there are several. Predictions and paths then gain a last axis.
+    components : list of km, or None
+        With several outputs, there is a model for each, or for each principal component of many.
+        Each parameter above is then a list over the components.
 
     Examples
     --------
@@ -133,7 +156,10 @@ class km:
         self, X: Array, y: Array, live: Array, names: list[str], outputs: list[str],
         settings: Settings, in_output: bool, rng: np.random.Generator, progress: bool | None,
     ) -> None:  # fmt: skip
-        """`in_output` says whether any noise is part of the output, or the observations' error."""
+        """Fit `(n, k)` responses, of which those marked `live` vary, and set the attributes.
+
+        `in_output` says whether any noise is part of the output, or else the observations' error.
+        """
         X, y, settings.noise, settings.find_nugget = merge_repeats(
             X, y, settings.noise, settings.find_nugget
         )
@@ -141,20 +167,28 @@ class km:
         components, mix = reduced(y, live, not settings.noise.any() and settings.variance is None)
         mixed = components.shape[1] < live.sum()
         processes = fitted_processes(X, components, mixed, settings, rng, progress)
-        nuggets = [float(one.noise[0] * one.variance) if in_output else None for one in processes]
+        nuggets = [
+            float(process.noise[0] * process.variance) if in_output else None
+            for process in processes
+        ]
         if len(outputs) == 1:
             self._adopt(processes[0], names, nuggets[0])
         else:
-            self.components = [km._of(one, names, own) for one, own in zip(processes, nuggets)]
+            self.components = [
+                km._of(process, names, nugget) for process, nugget in zip(processes, nuggets)
+            ]
             self.names, self.response, self.outputs = names, y, outputs
             self.design = self.components[0].design
             self._process, self._mix = processes[0], mix
             for name in _PARAMETERS:
-                setattr(self, name, [getattr(one, name) for one in self.components])
+                setattr(self, name, [getattr(component, name) for component in self.components])
         self._noisy = bool(settings.find_nugget or settings.noise.any())
 
     def _adopt(self, process: Process, names: list[str], nugget: float | None) -> None:
-        """`nugget` is None when the process's noise is the observations' error."""
+        """Set the attributes of a model of one output from its fitted process.
+
+        `nugget` is None when the process's noise is the observations' error.
+        """
         self._process, self.names, self.nugget = process, names, nugget or None
         self.design = labelled(process.design, names, margins_in(self))
         self.response = process.response
@@ -189,9 +223,21 @@ class km:
     def predict(
         self, X: Numbers, return_std: bool = False, return_cov: bool = False
     ) -> Array | tuple[Array, ...]:
-        """The `(n,)` kriging mean at `(n, d)` points, then their sd and covariance if asked for.
+        """Return the kriging mean at new points, and its uncertainty if that is asked for.
 
-        Both count the uncertainty of the trend.
+        Parameters
+        ----------
+        X : (m, d) array or data frame
+            The points. Named columns are matched to the inputs by name.
+        return_std, return_cov : bool
+            Whether to return the kriging standard deviations, and the kriging covariance matrix.
+            Both count the uncertainty of the trend.
+
+        Returns
+        -------
+        array, or tuple of arrays
+            The `(m,)` mean, followed by the `(m,)` standard deviations and the `(m, m)` covariance
+            if they were asked for. With several outputs, each has a last axis for them.
 
         Examples
         --------
@@ -201,15 +247,14 @@ class km:
         """
         points, process = numbered("X", X, self.names, margins_in(self)), self._process
         if self.components and self._mix:
-            parts = [one.predict(X, True, return_cov) for one in self.components]
-            means, sds, *covariances = map(list, zip(*parts))
+            predictions = [component.predict(X, True, return_cov) for component in self.components]
+            means, sds, *covariances = map(list, zip(*predictions))
             sd = np.sqrt(self._mix.variances([sd**2 for sd in sds]) + self._mix.left)
-            found = [
-                self._mix.values(means),
-                *[sd][:return_std],
-                *map(self._mix.variances, covariances),
-            ]
-            return tuple(found) if len(found) > 1 else found[0]
+            results = [self._mix.values(means)]
+            if return_std:
+                results.append(sd)
+            results += map(self._mix.variances, covariances)
+            return tuple(results) if len(results) > 1 else results[0]
         mean, variance = np.empty(len(points)), np.empty(len(points))
         for rows in chunks(len(points), len(self.design), 2**20):
             terms = process.terms(points[rows])
@@ -228,10 +273,24 @@ class km:
         return tuple(results) if len(results) > 1 else mean
 
     def simulate(self, X: Numbers, nsim: Count = 1, rng: Seed = None) -> Array:
-        """`(n, nsim)` conditional paths at `(n, d)` points, in time and memory linear in `n`.
+        """Draw paths of the process at some points, conditionally on the runs.
 
-        They have the mean and the variance that `predict` gives. Up to 1,200 points their
-        covariance is exact too.
+        The paths have the mean and the variance that `predict` gives. Up to 1,200 points their
+        covariance is exact too. Time and memory are linear in the number of points.
+
+        Parameters
+        ----------
+        X : (m, d) array or data frame
+            The points. Named columns are matched to the inputs by name.
+        nsim : int
+            The number of paths.
+        rng : int or numpy.random.Generator
+            The seed. By default the paths differ at each call.
+
+        Returns
+        -------
+        (m, nsim) array
+            A column for each path. With several outputs, there is a last axis for them.
 
         Examples
         --------
@@ -241,7 +300,9 @@ class km:
         """
         points, random = numbered("X", X, self.names, margins_in(self)), check.generator(rng)
         if self.components and self._mix:
-            return self._mix.values([one.simulate(X, nsim, random) for one in self.components])
+            return self._mix.values(
+                [component.simulate(X, nsim, random) for component in self.components]
+            )
         paths = draw_paths(self._process, points, check.count("nsim", nsim), random)
         if self.nugget:
             paths += np.sqrt(self.nugget) * random.standard_normal(paths.shape)
@@ -250,9 +311,18 @@ class km:
         return paths
 
     def Q2(self, X: Numbers | None = None, y: Numbers | None = None) -> float | Array:
-        """One minus the mean squared error over the variance: leave-one-out, or on a test sample.
+        """Return the predictivity coefficient, Q2 = 1 - mean((y - prediction)^2) / Var(y).
 
-        With several outputs it is an array.
+        It is 1 for perfect predictions, and 0 for predictions that are no better than the mean.
+        With several outputs, the result is an array with a value for each.
+
+        Parameters
+        ----------
+        X : (m, d) array or data frame
+            The points of a test sample. Without one, each run is predicted from the others
+            (leave-one-out).
+        y : (m,) or (m, k) array or data frame
+            The responses at those points.
 
         Examples
         --------
@@ -261,13 +331,25 @@ class km:
         """
         observed, predicted = self._compared(X, y)
         variance = np.where(varies(observed), observed.var(axis=0), np.nan)
-        shares = 1 - np.mean((observed - predicted) ** 2, axis=0) / variance
-        return shares if self.outputs else float(shares)
+        q2 = 1 - np.mean((observed - predicted) ** 2, axis=0) / variance
+        return q2 if self.outputs else float(q2)
 
     def plot(
         self, X: Numbers | None = None, y: Numbers | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw predicted against observed responses: leave-one-out, or on a test sample.
+        """Plot predicted against observed responses, and return the Matplotlib Axes.
+
+        Several outputs are standardised and pooled.
+
+        Parameters
+        ----------
+        X : (m, d) array or data frame
+            The points of a test sample. Without one, each run is predicted from the others
+            (leave-one-out).
+        y : (m,) or (m, k) array or data frame
+            The responses at those points.
+        ax : matplotlib Axes
+            Where to draw. By default a new figure is made.
 
         Examples
         --------
@@ -275,12 +357,12 @@ class km:
         'Observed'
         """
         source = "leave-one-out" if X is None else "test sample"
-        least = "Least " * bool(self.outputs)
+        least = "Least " if self.outputs else ""
         title = f"{least}Q² = {np.nanmin(self.Q2(X, y)):.4f} ({source})"
         return predicted_against_observed(*fit_of(self, X, y), title, bool(self.outputs), ax)
 
     def save(self, path: FilePath) -> None:
-        """Write the model to a file that `load` opens.
+        """Write the model to the file `path`, from which `pyshapley.load` restores it.
 
         Examples
         --------
@@ -311,9 +393,11 @@ class km:
         return "\n".join(lines)
 
     def _compared(self, X: Any, y: Any) -> tuple[Array, Array]:
+        """Return observed and predicted responses, on a test sample or by leave-one-out."""
         if X is None and y is None:
             processes, mix = processes_of(self)
-            return self.response, squeezed(mix.values([one.leave_one_out() for one in processes]))
+            left_out = [process.leave_one_out() for process in processes]
+            return self.response, squeezed(mix.values(left_out))
         points = numbered("X", X, self.names, margins_in(self))
         observed, outputs = responses_to("y", y, X, points, self.names)
         observed = observed[:, check.alignment("y", outputs, self.outputs or outputs[:1])]
@@ -321,7 +405,7 @@ class km:
         return squeezed(observed), self.predict(X)
 
     def _observed(self, points: Array) -> tuple[Array, Array]:
-        """Which points were observed without error, and the response there."""
+        """Mark the points that were observed without error, and return the responses there."""
         exact = np.ones(len(self.design), bool) if self.noise_var is None else self.noise_var == 0
         sites, which = np.unique(self._process.design[exact], axis=0, return_inverse=True)
         means = np.bincount(which.ravel(), self.response[exact]) / np.bincount(which.ravel())
@@ -330,6 +414,7 @@ class km:
 
 
 def process_of(model: km) -> Process:
+    """Return the process of a model of one output, and refuse a model of several."""
     if model.outputs:
         raise ValueError(
             f"`model` has {len(model.outputs)} outputs, and this takes one. Give it one of the "
@@ -339,28 +424,29 @@ def process_of(model: km) -> Process:
 
 
 def processes_of(model: km) -> tuple[list[Process], Mix]:
+    """Return the process of each component, and the map from components to outputs."""
     if model.components and model._mix:
-        return [one._process for one in model.components], model._mix
+        return [component._process for component in model.components], model._mix
     return [model._process], Mix(np.zeros(1), np.ones((1, 1)), np.zeros(1))
 
 
 def margins_in(model: km) -> list[Margin]:
-    """Those through which it sees its inputs; none if it takes them as they are."""
+    """Return the margins through which the model sees its inputs, or none if it takes them raw."""
     return [] if model._process.warp is None else model._process.warp.margins
 
 
 def numbers_of(model: km) -> Array:
-    """Its design, with numbers for labels."""
+    """Return the model's `(n, d)` design, with numbers in place of labels."""
     return model._process.design
 
 
 def is_noisy(model: km) -> bool:
-    """Whether its nugget stands for noise, and not for what the kernel fails to follow."""
+    """Return whether the nugget stands for noise, and not for what the kernel fails to follow."""
     return model._noisy
 
 
 def fit_of(model: km, X: Any = None, y: Any = None) -> tuple[Array, Array]:
-    """Observed and predicted responses; several outputs are standardised and pooled."""
+    """Return observed and predicted responses. Several outputs are standardised and pooled."""
     observed, predicted = model._compared(X, y)
     if model.outputs:
         live = varies(observed)
@@ -375,7 +461,7 @@ def chosen_km(
     X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
     progress: bool | None,
 ) -> km:  # fmt: skip
-    """With "auto" for the trend and the kernel."""
+    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation."""
     model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
     y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
     require_floats(y[:, responses.live])

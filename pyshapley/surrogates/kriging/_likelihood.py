@@ -1,4 +1,14 @@
-"""The likelihood of a kernel's parameters, and the search for its maximum."""
+"""The likelihood of a kernel's parameters, and the search for its maximum.
+
+Let K be the correlation matrix of the n runs, noise included, F their p trend terms, and S the sum
+of squares (y - F beta)' K^-1 (y - F beta) at the generalised least-squares beta. Up to a constant,
+minus twice the log-likelihood is
+
+    n log(variance) + log det K + S / variance.
+
+The restricted likelihood (Patterson and Thompson 1971) has n - p in place of n, and adds log det(F'
+K^-1 F). If no noise variance is known, the best variance is S / n, or S / (n - p).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,46 +19,52 @@ from ._kernel import Kernel
 from ._process import JITTER, Process, Solution, solve
 from ._trend import Trend
 
+# The bounds of the search. Responses are standardised, and a nugget is a share of the variance.
 _RANGES = (1e-2, 1e2)  # in units of each input's span
 _WARPED_RANGES = (0.1, 1e4)  # in standard deviations
 _VARIANCES, _NUGGETS = (1e-8, 1e8), (1e-10, 1e4)
-_CANDIDATES, _STARTS = 20, 3
+_FIRST_VARIANCES, _FIRST_NUGGETS = (0.3, 30), (1e-4, 0.3)  # between which random starts lie
+_CANDIDATES, _STARTS = 20, 3  # the random starts, and how many of the best are optimised
 _EXPLORED_RUNS = 400  # past which starts are compared on a part of the runs
 _DIRECTION_PRIOR = 2.0  # the precision of a normal prior on each entry of a direction
-_LEAST_SQUARES = 1e-26  # left by a trend that fits exactly
+_LEAST_SQUARES = 1e-26  # added to S, whose logarithm is then finite even if the trend fits exactly
 
 
 @dataclass
 class _Likelihood:
-    """Minus twice the log-likelihood of a vector of parameters.
+    """Minus twice the log-likelihood of the responses `y`, as a function of a parameter vector.
 
-    They are the logs of the ranges, of the variance and of nugget / variance; then, with `gaps`,
-    a `Warp`'s blends and directions.
+    For `c` coordinates, the vector holds the logarithms of the `c` ranges, of the variance and of
+    nugget / variance. With `gaps`, a `Warp`'s blends and directions follow, and the directions have
+    a normal prior.
     """
 
-    design: Array
-    y: Array
-    basis: Array
+    design: Array  # (n, c); with `gaps`, these are the scores of a `Warp`
+    y: Array  # (n,)
+    basis: Array  # (n, p): the trend's terms
     covtype: str
     noise: Array  # known error variances
     profiled: bool  # whether the variance has a closed form
     radial: bool = False
-    gaps: Array | None = None
+    gaps: Array | None = None  # (n, c): value - score
 
     def __call__(
         self, vector: Array, restricted: bool, slopes: bool = True
     ) -> tuple[float, Array, float]:
-        """The value, its gradient, and the variance that they were taken at."""
+        """Return the value, its gradient, and the variance at which they were taken.
+
+        Without `slopes` the gradient is not computed, and the vector stands in its place. A name
+        `by_x` is the value's derivative in x.
+        """
         ranges, variance, nugget, blend, directions = self.split(vector)
         u = self.design if self.gaps is None else self.design + blend * self.gaps
         points = np.hstack([u / ranges, u @ directions])
-        kernel, noise = (
-            Kernel(self.covtype, np.ones(points.shape[1]), self.radial),
-            self.noise / variance,
-        )
-        correlations, decay = (
-            kernel.with_decay(points) if self.radial else [kernel(points, points)] * 2
-        )
+        kernel = Kernel(self.covtype, np.ones(points.shape[1]), self.radial)
+        noise = self.noise / variance
+        if self.radial:
+            correlations, decay = kernel.with_decay(points)
+        else:
+            correlations = kernel(points, points)
         try:
             fit = self._solved(correlations, noise + nugget)
         except np.linalg.LinAlgError:
@@ -63,16 +79,23 @@ class _Likelihood:
         value += _DIRECTION_PRIOR * np.sum(directions**2)
         if not slopes:
             return value, vector, variance
-        # d value = sum of pull * d matrix
+        # The derivative in K is K^-1 - alpha alpha' / variance, with alpha = K^-1 (y - F beta). For
+        # the restricted likelihood, the trend is projected out of K^-1.
         alpha = fit.alpha()
-        pull = fit.precision(restricted)
-        pull -= np.outer(alpha, alpha / variance)
-        on_diagonal = np.diag(pull).copy()
+        by_matrix = fit.precision(restricted)
+        by_matrix -= np.outer(alpha, alpha / variance)
+        on_diagonal = np.diag(by_matrix).copy()
+        # These are the derivatives in log(variance) and in log(nugget).
         by_noise = [freedom - squares / variance - on_diagonal @ noise, nugget * on_diagonal.sum()]
         if not self.radial:
-            return value, np.r_[kernel.range_slopes(points, pull, correlations), by_noise], variance
-        pull *= decay
-        by_points = 2 * (pull @ points - pull.sum(axis=1)[:, None] * points)
+            return (
+                value,
+                np.r_[kernel.range_slopes(points, by_matrix, correlations), by_noise],
+                variance,
+            )
+        # The chain rule leads from K to the points, and from them to the parameters.
+        by_matrix *= decay
+        by_points = 2 * (by_matrix @ points - by_matrix.sum(axis=1)[:, None] * points)
         by_axes, by_mixes = np.hsplit(by_points, [len(ranges)])
         gradient = [-np.sum(by_axes * u, axis=0) / ranges, by_noise]
         if self.gaps is not None:
@@ -82,27 +105,28 @@ class _Likelihood:
         return value, np.concatenate(gradient), variance
 
     def _solved(self, correlations: Array, noise: Array) -> Solution:
+        """Solve the generalised least squares, with `noise` and a jitter added to the diagonal."""
         matrix = correlations.copy()
         matrix.flat[:: len(matrix) + 1] += noise + JITTER
         return solve(matrix, self.basis, self.y)
 
     def split(self, vector: Array) -> tuple[Array, float, float, Array, Array]:
-        """The ranges, the variance, the nugget's share of it, the blends and the directions."""
+        """Return the ranges, the variance, the nugget's share, the blends and the directions."""
         c = self.design.shape[1]
-        positive, blend, directions = np.split(vector, [c + 2, 2 * c + 2])
-        positive = np.exp(positive)
-        return (
-            positive[:c],
-            positive[c],
-            positive[c + 1],
-            blend,
-            directions.reshape(c, len(directions) // c),
-        )
+        logs, blend, directions = np.split(vector, [c + 2, 2 * c + 2])
+        positive = np.exp(logs)
+        ranges, variance, nugget = positive[:c], positive[c], positive[c + 1]
+        return ranges, variance, nugget, blend, directions.reshape(c, len(directions) // c)
 
     def best(
         self, starts: Array, free: Array, bounds: Array, restricted: bool,
         steps: int = 15_000, tol: float = 1e-7,
     ) -> Array:  # fmt: skip
+        """Minimise by L-BFGS-B from each row of `starts`, and return the best vector.
+
+        Only the entries marked `free` move, within their rows of `bounds`. `steps` limits the
+        evaluations from each start.
+        """
         from scipy.optimize import minimize
 
         if not free.any():
@@ -124,17 +148,20 @@ class _Likelihood:
         return completed(min(results, key=lambda result: result.fun).x)
 
     def on_rows(self, rows: Array) -> "_Likelihood":
-        own = {name: getattr(self, name)[rows] for name in ("design", "y", "basis", "noise")}
-        return replace(self, **own)
+        """Return the likelihood of some of the runs."""
+        subsets = {name: getattr(self, name)[rows] for name in ("design", "y", "basis", "noise")}
+        return replace(self, **subsets)
 
 
 def fit_parameters(
     design: Array, response: Array, basis: Array, covtype: str, ranges: Array | None,
     variance: float | None, noise: Array, find_nugget: bool, rng: np.random.Generator,
 ) -> tuple[Array, float, float]:  # fmt: skip
-    """A product kernel's ranges by maximum likelihood, then the variance by restricted likelihood.
+    """Fit a product kernel's ranges by maximum likelihood, then its variance by the restricted one.
 
-    It returns the ranges, the variance and the nugget's share of it; those given are kept.
+    It returns the `(d,)` ranges, the variance and the nugget's share of it. The `ranges` and the
+    `variance` are kept if they are given. `basis` holds the trend's `(n, p)` terms, and `noise` the
+    runs' known error variances.
     """
     (n, d), span, unit = design.shape, np.ptp(design, axis=0), response.std()
     varies, y = span > 0, (response - response.mean()) / unit
@@ -148,15 +175,19 @@ def fit_parameters(
     bounds = np.log([*[_RANGES] * d, _VARIANCES, _NUGGETS])
     given = np.ones(d) if ranges is None else ranges / span
     logs = np.log([*given, (variance or unit**2) / unit**2, 1e-300])
-    low, high = np.log([*[(0.1, 3 * np.sqrt(d))] * d, (0.3, 30), (1e-4, 0.3)]).T
+    first_ranges = (0.1, 3 * np.sqrt(d))  # distances in the unit cube grow as sqrt(d)
+    low, high = np.log([*[first_ranges] * d, _FIRST_VARIANCES, _FIRST_NUGGETS]).T
     starts = np.where(free, rng.uniform(low, high, (_CANDIDATES, d + 2)), logs)
     if free.any():
         explored = max(_EXPLORED_RUNS, 3 * basis.shape[1])
-        part = likelihood if n <= explored else likelihood.on_rows(rng.permutation(n)[:explored])
-        values = [part(start, restricted=False, slopes=False)[0] for start in starts]
-        logs = part.best(starts[np.argsort(values)[:_STARTS]], free, bounds, restricted=False)
-        if part is not likelihood:
+        exploring = (
+            likelihood if n <= explored else likelihood.on_rows(rng.permutation(n)[:explored])
+        )
+        values = [exploring(start, restricted=False, slopes=False)[0] for start in starts]
+        logs = exploring.best(starts[np.argsort(values)[:_STARTS]], free, bounds, restricted=False)
+        if exploring is not likelihood:
             logs = likelihood.best(logs[None], free, bounds, restricted=False, tol=1e-5)
+    # The ranges now stay as they are, and the restricted likelihood sets the rest.
     free[:d] = False
     logs = likelihood.best(logs[None], free, bounds, restricted=True)
     return (
@@ -169,25 +200,26 @@ def fit_parameters(
 def refitted(
     process: Process, steps: int, find_nugget: bool, rows: Array | slice = slice(None)
 ) -> tuple[Process, float]:
-    """A process on some of the runs, whose parameters have moved towards their best fit.
+    """Move a process's parameters towards the best restricted likelihood of some of its runs.
 
-    It comes with minus twice its log-likelihood. The restricted one serves throughout.
+    The search starts from the present parameters, and evaluates the likelihood about `steps` times
+    at most. It returns the new process on those `rows`, and minus twice its log-likelihood.
     """
     X, response, warp = process.design[rows], process.response[rows], process.warp
     # With a rare event, the runs that a fold leaves can all give one response.
     unit, kernel = process.response.std() or 1.0, process.kernel
-    known = process.noise[rows] * process.variance * (not find_nugget)
+    known_noise = process.noise[rows] * process.variance * (not find_nugget)
     points, gaps = (X, None) if warp is None else warp.parts(X)
     c, span = points.shape[1], np.ptp(points, axis=0)
     located = process.points[rows, :c]
     trend = Trend(process.trend.name, located)
     likelihood = _Likelihood(
         points - points.mean(axis=0), (response - response.mean()) / unit, trend(located),
-        kernel.covtype, known / unit**2, not known.any(), kernel.radial, gaps,
+        kernel.covtype, known_noise / unit**2, not known_noise.any(), kernel.radial, gaps,
     )  # fmt: skip
     nugget = np.clip(process.noise.mean(), *_NUGGETS) if find_nugget else 1e-300
     start = np.log([*kernel.ranges[:c], max(process.variance / unit**2, 1e-300), nugget])
-    free = np.r_[span > 0, known.any(), find_nugget]
+    free = np.r_[span > 0, known_noise.any(), find_nugget]
     limits = (
         np.outer(np.where(span > 0, span, 1), _RANGES) if warp is None else [_WARPED_RANGES] * c
     )
@@ -202,11 +234,9 @@ def refitted(
     value, _, variance = likelihood(vector, restricted=True, slopes=False)
     ranges, _, nugget, blend, directions = likelihood.split(vector)
     if warp is not None:
-        warp, ranges = (
-            replace(warp, blend=blend, directions=directions),
-            np.r_[ranges, kernel.ranges[c:]],
-        )
+        warp = replace(warp, blend=blend, directions=directions)
+        ranges = np.r_[ranges, kernel.ranges[c:]]
     variance *= unit**2
-    noise = known / variance + nugget * find_nugget
+    noise = known_noise / variance + nugget * find_nugget
     kernel = Kernel(kernel.covtype, ranges, kernel.radial)
     return Process(X, response, kernel, trend, variance, noise, warp=warp), value

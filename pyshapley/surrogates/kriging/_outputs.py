@@ -7,42 +7,50 @@ import numpy as np
 from ..._arrays import Array
 from .._components import FEW_OUTPUTS, principal_components
 
-_APART = 10  # outputs that keep a process each, unless fewer components carry them
+_APART = 10  # up to this many outputs keep a process each, unless fewer components carry them
 _MOST_COMPONENTS = 16
-_NEGLIGIBLE = 1e-4  # of an output's variance
+_NEGLIGIBLE = 1e-4  # the share of each output's variance that the components may leave out
 
 
 @dataclass
 class Mix:
-    """The responses are `centre + components @ loadings`, but for a variance `left`."""
+    """The map from `m` components to `k` outputs, `centre + components @ loadings`.
+
+    `left` is the variance of each output that the components do not carry.
+    """
 
     centre: Array  # (k,)
     loadings: Array  # (m, k)
     left: Array  # (k,)
 
     def values(self, components: list[Array]) -> Array:
+        """Turn `m` arrays of the components' values into outputs, along a new last axis."""
         return self.centre + np.stack(components, axis=-1) @ self.loadings
 
     def variances(self, components: list[Array]) -> Array:
-        """The components are taken to be independent."""
+        """Turn the variances of components, taken as independent, into those of the outputs."""
         return np.stack(components, axis=-1) @ self.loadings**2
 
 
 def reduced(y: Array, live: Array, may_mix: bool) -> tuple[Array, Mix]:
-    """`(n, m)` components of `(n, k)` responses, of which those marked `live` vary."""
+    """Return `(n, m)` components of `(n, k)` responses, and the `Mix` that restores the outputs.
+
+    The components are the outputs marked `live` themselves, unless `may_mix` allows principal
+    components and those save enough processes.
+    """
     k, centre = y.shape[1], y.mean(axis=0)
-    apart = y[:, live], Mix(centre * ~live, np.eye(k)[live], np.zeros(k))
+    unmixed = y[:, live], Mix(centre * ~live, np.eye(k)[live], np.zeros(k))
     if not may_mix:
-        return apart
+        return unmixed
     centred = (y - centre)[:, live]
     scores, loadings, _ = principal_components(centred)
     variances = centred.var(axis=0)
     # left[j]: each output's variance that the first j + 1 components do not carry.
     left = np.maximum(variances - np.cumsum(scores.var(axis=0)[:, None] * loadings**2, axis=0), 0)
-    short = (left > _NEGLIGIBLE * variances).any(axis=1)
-    m = min(int(short.sum()) + 1, len(left), _MOST_COMPONENTS)
+    falls_short = (left > _NEGLIGIBLE * variances).any(axis=1)
+    m = min(int(falls_short.sum()) + 1, len(left), _MOST_COMPONENTS)
     if live.sum() <= FEW_OUTPUTS or (m >= live.sum() - 1 and live.sum() <= _APART):
-        return apart
+        return unmixed
     mix = Mix(centre, np.zeros((m, k)), np.zeros(k))
     mix.loadings[:, live], mix.left[live] = loadings[:m], left[m - 1]
     return scores[:, :m], mix

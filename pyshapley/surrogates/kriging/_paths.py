@@ -19,14 +19,17 @@ from ..._progress import progress_bar
 from ..._threads import on_threads, serial_blas
 from ._process import Process, Terms, whiten
 
-EXACT_UP_TO = 1200  # points
+EXACT_UP_TO = 1200  # the most points at which paths are drawn from their full covariance matrix
 _PROBES = 200  # points at which the pool's frequencies are compared
 _POINTS_AT_ONCE = 256
+# A pivoted Cholesky factor stops at a variance below either of these.
 _ROUND_OFF = 1e-13  # of the process variance
 _LEAST_PIVOT = 1e-9  # of the largest variance
 
 
 class Detail(NamedTuple):
+    """The size of a `PathBasis`, which trades the accuracy of its covariance against time."""
+
     anchors: int
     pool: int  # frequencies drawn
     frequencies: int  # those kept
@@ -49,7 +52,7 @@ class Paths:
 
 
 def exact_paths(process: Process, X: Array, nsim: int, rng: np.random.Generator) -> Array:
-    """`(len(X), nsim)` paths from the full covariance matrix, at a cubic cost."""
+    """Draw `(len(X), nsim)` conditional paths from the full covariance matrix, at a cubic cost."""
     terms = process.terms(X)
     factor, pivots = _pivoted(process.covariance(terms, terms), len(X))
     paths = np.empty((len(X), nsim))
@@ -65,6 +68,7 @@ def draw_paths(
     progress: bool | None = False,
     detail: Detail = FINE,
 ) -> Array:
+    """Draw `(len(X), nsim)` conditional paths: exactly at few points, by a `PathBasis` at many."""
     what = f"Drawing {nsim:,} paths on {len(X):,} points"
     require_room(what, nsim * (len(X) + EXACT_UP_TO), "Lower `nsim`, or use fewer points.")
     if len(X) <= EXACT_UP_TO:
@@ -103,6 +107,7 @@ class PathBasis:
         chosen = X[rng.choice(len(X), min(len(X), EXACT_UP_TO), replace=False)]
         probes, candidates = process.terms(chosen[:_PROBES]), process.terms(chosen[_PROBES:])
         self.anchors, self.anchor_factor = _choose_anchors(process, candidates, detail.anchors)
+        # A large pool of frequencies is tried at the probes, and thinned to those that matter.
         pool, weights = process.kernel.frequencies(detail.pool, rng)
         self._use_frequencies(pool, weights)
         self._use_frequencies(
@@ -111,14 +116,14 @@ class PathBasis:
         self.size = len(self.anchor_factor) + self.revealed.shape[1]
 
     def __call__(self, X: Array) -> tuple[Array, Array]:
-        """The kriging mean at `X`, and the `(len(X), size)` values of the functions."""
+        """Return the kriging mean at `X`, and the `(len(X), size)` values of the functions."""
         terms = self.process.terms(X)
         anchored = self._anchored(terms)
         remainder = self._remainder(terms, anchored)
         # Scale the remainder so that |anchored|^2 + |remainder|^2 is the kriging variance.
         wanted = np.maximum(terms.variance() - np.einsum("ij,ij->j", anchored, anchored), 0)
-        found = np.maximum(np.einsum("ij,ij->i", remainder, remainder), 1e-30)
-        remainder *= np.sqrt(wanted / found)[:, None]
+        present = np.maximum(np.einsum("ij,ij->i", remainder, remainder), 1e-30)
+        remainder *= np.sqrt(wanted / present)[:, None]
         return terms.mean, np.hstack([anchored.T, remainder], dtype=np.float32)
 
     def _use_frequencies(self, frequencies: Array, weights: Array) -> None:
@@ -136,24 +141,28 @@ class PathBasis:
         self.revealed = np.vstack([at_data, whiten(self.anchor_factor, news)], dtype=np.float32)
 
     def _importance(self, probes: Terms) -> Array:
-        """Each frequency's share of the remainder's variance at the probes."""
+        """Return each frequency's share of the remainder's variance at the probes."""
         squares = np.sum(self._remainder(probes, self._anchored(probes)) ** 2, axis=0, dtype=float)
         cosines, sines = np.split(squares[: 2 * len(self.amplitudes)], 2)
         variance = cosines + sines + 1e-300
         return variance / variance.sum()
 
     def _waves(self, X: Array, precision: type = np.float32) -> Array:
-        """The prior features: a cosine for each frequency, then a sine for each."""
+        """Return the `(n, 2 * frequencies)` prior features: all the cosines, then all the sines."""
         phase = (X - self.process.points.mean(axis=0)) @ self.turns
         phase -= np.rint(phase)  # reduced in double precision, so that single precision will do
         angle = (2 * np.pi * phase).astype(precision, copy=False)
         return np.hstack([np.cos(angle) * self.amplitudes, np.sin(angle) * self.amplitudes])
 
     def _anchored(self, terms: Terms) -> Array:
+        """Return L^-1 c(anchors, x), with a column for each point."""
         return whiten(self.anchor_factor, self.process.covariance(terms, self.anchors).T)
 
     def _remainder(self, terms: Terms, anchored: Array) -> Array:
-        """Each feature's prediction less its value; the sign does not matter."""
+        """Return each feature's prediction less its value, with a row for each point.
+
+        The sign does not matter, since the features get symmetric weights.
+        """
         kriging_weights = np.vstack([self.process.weights(terms), anchored], dtype=np.float32)
         remainder = kriging_weights.T @ self.revealed
         remainder[:, : 2 * len(self.amplitudes)] -= self._waves(terms.points)
@@ -161,7 +170,10 @@ class PathBasis:
 
 
 def _choose_anchors(process: Process, candidates: Terms, most: int) -> tuple[Terms, Array]:
-    """In turn, the candidate that the data and earlier anchors leave least known; and L."""
+    """Choose up to `most` anchors, and return them with the Cholesky factor of their covariance.
+
+    Each in turn is the candidate whose variance is largest, given the data and the earlier anchors.
+    """
     factor, pivots = _pivoted(process.covariance(candidates, candidates), most)
     rank = factor.shape[1]
     return process.terms_at(candidates.points[pivots[:rank]]), factor[:rank]
@@ -170,15 +182,19 @@ def _choose_anchors(process: Process, candidates: Terms, most: int) -> tuple[Ter
 def _thinned(
     frequencies: Array, weights: Array, importance: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Systematic resampling by importance; dividing by it leaves the spectrum unbiased."""
+    """Keep at most `count` frequencies by systematic resampling, and return them with new weights.
+
+    A frequency is drawn in proportion to its `importance`, and its weight is divided by that, so
+    the spectrum stays unbiased.
+    """
     marks = (np.arange(count) + rng.random()) / count
     kept, times = np.unique(np.searchsorted(np.cumsum(importance)[:-1], marks), return_counts=True)
     return frequencies[kept], weights[kept] * times / (count * importance[kept])
 
 
 def _pivoted(covariance: Array, most: int) -> tuple[Array, Array]:
-    """The leading columns of a pivoted Cholesky factor, and the point of each of its rows."""
+    """Return up to `most` columns of a pivoted Cholesky factor, and the point of each row."""
     tolerance = max(_ROUND_OFF, _LEAST_PIVOT * np.diag(covariance).max())
     factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=tolerance, lower=True)
     rank = min(rank, most, np.sum(np.diag(factor)[:rank] ** 2 > tolerance))
-    return np.tril(factor[:, :rank]), pivots - 1
+    return np.tril(factor[:, :rank]), pivots - 1  # LAPACK counts from 1

@@ -1,4 +1,16 @@
-"""A Gaussian process conditioned on data, from one Cholesky factor (paper, section 6.1)."""
+"""A Gaussian process conditioned on data, from one Cholesky factor.
+
+Let K = L L' be the correlation matrix of the n runs, noise included, and F their p trend terms. At
+a point x, let k(x) be the correlations with the runs, and f(x) the trend terms. Universal kriging
+(Benoumechiara and Elie-Dit-Cosaque, section 6.1) gives
+
+    beta     = (F' K^-1 F)^-1 F' K^-1 y,
+    mean(x)  = f(x)' beta + k(x)' K^-1 (y - F beta),
+    c(x, x') = k(x, x') - k(x)' K^-1 k(x') + u(x)' (F' K^-1 F)^-1 u(x'),
+
+where u(x) = f(x) - F' K^-1 k(x), and c is the covariance divided by the process variance. To whiten
+is to multiply by L^-1, which turns all of these into ordinary least squares.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -13,9 +25,10 @@ from ._trend import Trend
 from ._warp import Warp
 
 JITTER = 1e-10  # of the process variance; added only to a numerically singular matrix
-_LEAST_JITTERS = (0.0, 3e-16, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11)
+_LEAST_JITTERS = (0.0, 3e-16, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11)  # tried on a foreign process
+_SINGULAR = 1e-12  # the reciprocal condition number below which a matrix is numerically singular
 MOST_RUNS = 20_000  # a fit's time grows as their cube
-_DIFFERENCE = 0.1  # in standard deviations of a warped input
+_DIFFERENCE = 0.1  # the step of a finite difference, in standard deviations of a warped input
 _MATRICES = 8  # of n by n numbers, that a fit holds at once
 
 
@@ -24,66 +37,77 @@ def require_runs(
     name: str = "`design`",
     advice: str = "Fit a random part of them, or use `shapleysobol_knn` on them all.",
 ) -> None:
+    """Refuse a number of runs that would take too long to krige, or too much memory."""
     if n > MOST_RUNS:
         raise ValueError(f"{name} has {n:,} runs, past the limit of {MOST_RUNS:,}. {advice}")
     require_room(f"Kriging {n:,} runs", _MATRICES * n**2, advice)
 
 
 class Solution(NamedTuple):
-    """Generalised least squares, whitened by the factor `L` of the data's correlations."""
+    """The generalised least-squares fit of the trend, in whitened form."""
 
-    L: Array
-    Q: Array  # the whitened trend basis is Q R
-    R: Array
-    beta: Array
-    residual: Array
+    L: Array  # (n, n): the lower Cholesky factor of K
+    Q: Array  # (n, p): the whitened trend terms L^-1 F are Q R
+    R: Array  # (p, p)
+    beta: Array  # (p,)
+    residual: Array  # (n,): L^-1 (y - F beta)
 
     def precision(self, projected: bool = True) -> Array:
-        """The inverse correlation matrix, by default without the directions of the trend."""
+        """Return K^-1, less K^-1 F (F' K^-1 F)^-1 F' K^-1 if the trend is `projected` out."""
         lower = lapack.dpotri(self.L, lower=True)[0]  # its upper part is L's, which is 0
         inverse = lower + lower.T
         inverse.flat[:: len(inverse) + 1] /= 2
         if projected:
-            part = solve_triangular(self.L, self.Q, lower=True, trans="T", check_finite=False)
-            inverse -= np.dot(part, part.T.copy())
+            trend_directions = solve_triangular(
+                self.L, self.Q, lower=True, trans="T", check_finite=False
+            )
+            inverse -= np.dot(trend_directions, trend_directions.T.copy())
         return inverse
 
     def alpha(self) -> Array:
+        """Return K^-1 (y - F beta), the `(n,)` weights of the correlations in the kriging mean."""
         return solve_triangular(self.L, self.residual, lower=True, trans="T", check_finite=False)
 
 
 def solve(correlations: Array, basis: Array, y: Array) -> Solution:
+    """Fit `(n, p)` trend terms to `(n,)` responses that have these `(n, n)` correlations."""
     L = cholesky(correlations, lower=True, check_finite=False)
     Q, R = np.linalg.qr(whiten(L, basis))
     white = whiten(L, y)
-    return Solution(L, Q, R, np.linalg.solve(R, Q.T @ white), white - Q @ (Q.T @ white))
+    projection = Q.T @ white
+    return Solution(L, Q, R, np.linalg.solve(R, projection), white - Q @ projection)
 
 
 def whiten(L: Array, values: Array) -> Array:
+    """Return L^-1 values, for a lower triangular L."""
     return solve_triangular(L, values, lower=True, check_finite=False) if values.size else values
 
 
 class Terms(NamedTuple):
-    """What the data say about some points: a column for each of them."""
+    """The pieces of the kriging formulas at `m` points, from which their covariances follow."""
 
-    points: Array  # in the kernel's coordinates
-    mean: Array
-    explained: Array  # whitened correlations with the data
-    unsure: Array  # the part of the trend that these leave uncertain
+    points: Array  # a row for each point, in the kernel's coordinates
+    mean: Array  # (m,)
+    explained: Array  # (n, m): L^-1 k(x), the whitened correlations with the runs
+    unsure: Array  # (p, m): R'^-1 u(x), the part of the trend that these leave uncertain
 
     def variance(self) -> Array:
-        """As a share of the process variance."""
-        squares = (np.einsum("ij,ij->j", part, part) for part in (self.unsure, self.explained))
-        return np.maximum(1 + next(squares) - next(squares), 0)
+        """Return the `(m,)` kriging variances c(x, x), as shares of the process variance."""
+        of_trend = np.einsum("ij,ij->j", self.unsure, self.unsure)
+        explained = np.einsum("ij,ij->j", self.explained, self.explained)
+        return np.maximum(1 + of_trend - explained, 0)
 
 
 class Process:
-    """Universal kriging of a smooth function; simple kriging if the trend's `beta` is known.
+    """Universal kriging of a smooth function, or simple kriging if the trend's `beta` is known.
 
-    `noise` holds the variance of each observation's error, as a share of `variance`. A
-    `foreign` one was factored by its own library, so it gets the least jitter that lets us too.
-    The kernel and the trend see the inputs through `warp`, if there is one. `rivals` are other
-    fits to the same runs, which predict them almost as well.
+    `design` is `(n, d)` and `response` is `(n,)`. `noise` holds the variance of each observation's
+    error, as a share of the process `variance`. The kernel and the trend see the inputs through
+    `warp`, if there is one. `rivals` are other fits to the same runs, which predict them almost as
+    well.
+
+    A `foreign` process was fitted by another library. It gets the least jitter with which its
+    matrix can be factored, so that it predicts as it did there.
     """
 
     def __init__(
@@ -101,14 +125,16 @@ class Process:
             return
         matrix = self._matrix(0.0)
         factor, failed = lapack.dpotrf(matrix)
-        singular = failed or lapack.dpocon(factor, matrix.sum(axis=0).max())[0] < 1e-12
+        singular = failed or lapack.dpocon(factor, matrix.sum(axis=0).max())[0] < _SINGULAR
         self.jitter = JITTER if singular else 0.0
 
     def located(self, X: Array) -> Array:
+        """Return `(m, d)` inputs in the kernel's coordinates."""
         return X if self.warp is None else self.warp(X)
 
     @cached_property
     def points(self) -> Array:
+        """The design in the kernel's coordinates."""
         return self.located(self.design)
 
     def _matrix(self, jitter: float) -> Array:
@@ -124,18 +150,19 @@ class Process:
 
     @property
     def beta(self) -> Array:
+        """The coefficients of the trend's kept terms, with the responses' mean in the constant."""
         if self.known_beta is not None:
             return self.known_beta
         return self.solution.beta + self.response.mean() * (self.trend.kept == 0)
 
     def _trend_at(self, X: Array) -> tuple[Array, Array | float]:
-        """The terms to estimate, and the part of the mean that is taken as given."""
+        """Return the trend terms to estimate, and the part of the mean that is taken as given."""
         if self.known_beta is None:  # centring saves digits when the response has a large offset
             return self.trend(X), self.response.mean()
         return np.empty((len(X), 0)), self.trend(X) @ self.known_beta
 
     def mean(self, X: Array) -> Array:
-        """The kriging mean alone, which costs far less than its variance."""
+        """Return the `(m,)` kriging mean at `(m, d)` inputs, which costs far less than `terms`."""
         return self._mean_at(self.located(X))
 
     def _mean_at(self, points: Array) -> Array:
@@ -147,40 +174,48 @@ class Process:
         return mean
 
     def slopes(self) -> Array:
-        """The mean's gradient at each run, in the kernel's coordinates."""
+        """Return the mean's gradient in the kernel's coordinates, with a row for each run."""
         steps = _DIFFERENCE * np.eye(self.points.shape[1])
         rises = [self._mean_at(self.points + h) - self._mean_at(self.points - h) for h in steps]
         return np.transpose(rises) / (2 * _DIFFERENCE)
 
     def terms(self, X: Array) -> Terms:
+        """Return the kriging mean and the pieces of the covariance at `(m, d)` inputs."""
         return self.terms_at(self.located(X))
 
     def terms_at(self, points: Array) -> Terms:
+        """Return the `Terms` of points that are in the kernel's coordinates already."""
         fit, (basis, offset) = self.solution, self._trend_at(points)
         explained = whiten(fit.L, self.kernel(points, self.points).T)
         unsure = np.linalg.solve(fit.R.T, basis.T) - fit.Q.T @ explained
-        return Terms(
-            points, offset + basis @ fit.beta + fit.residual @ explained, explained, unsure
-        )
+        mean = offset + basis @ fit.beta + fit.residual @ explained
+        return Terms(points, mean, explained, unsure)
 
     def covariance(self, a: Terms, b: Terms) -> Array:
-        """As a share of the process variance."""
+        """Return the matrix c(a, b) of kriging covariances, as shares of the process variance."""
         return self.kernel(a.points, b.points) - a.explained.T @ b.explained + a.unsure.T @ b.unsure
 
     def weights(self, terms: Terms) -> Array:
-        """Kriging weights, to apply to whitened data."""
+        """Return the `(n, m)` kriging weights of `m` points, which apply to whitened data."""
         return terms.explained + self.solution.Q @ terms.unsure
 
     def leave_one_out(self) -> Array:
-        """Each response as the others predict it, with the same parameters (Dubrule 1983)."""
+        """Return each response as the other runs predict it, with the same kernel.
+
+        The error at run i is alpha_i / P_ii, with P the projected precision (Dubrule 1983).
+        """
         return self.response - self.solution.alpha() / self._left_out_precisions()
 
     def leave_one_out_variances(self) -> Array:
-        """The variances that the process claims for the errors of `leave_one_out`."""
+        """Return the variances that the process claims for the errors of `leave_one_out`."""
         return self.variance / self._left_out_precisions()
 
     def _left_out_precisions(self) -> Array:
-        """The trend is kept for a run that alone sets one of its terms."""
+        """Return the diagonal of the projected precision.
+
+        Without a run that alone sets a term, the trend could not be fitted. For such a run it is
+        taken as known.
+        """
         precisions = np.diag(self.solution.precision())
         alone = self.solution.Q.shape[1] and self.trend.rests_on_one(self.points)
         if not np.any(alone):

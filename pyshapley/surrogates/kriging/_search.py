@@ -22,18 +22,24 @@ _COVTYPES = ("matern5_2", "gauss", "matern3_2")
 _STEPS = 80  # evaluations of the likelihood, for each candidate
 _SEARCHED_RUNS, _RUNS_PER_INPUT = 400, 10  # past both, candidates are compared on a part
 _MANY_RUNS = 1000  # past which the last steps, on all the runs, are fewer
-_MOST_DIRECTIONS, _RUNS_PER_ENTRY = 3, 4
-_RUNS_PER_TERM = 3
-_FIRST_NUGGET = 1e-3
-_LENGTHENED = 2.0  # the inputs' own ranges, when directions take over part of their work
-_CLEARLY_BETTER = 0.8  # of the error, for a trend: it decides what happens far from the runs
-_NEARLY_PURE = 0.05  # a blend this close to 0 or 1
+_MOST_DIRECTIONS = 3
+_RUNS_PER_ENTRY, _RUNS_PER_TERM = 4, 3  # the runs needed for an entry of a direction, a trend term
+_FIRST_NUGGET = 1e-3  # the share of the variance from which the search for a nugget starts
+_LEAST_FIRST_NUGGET = 1e-7  # the same, when it starts again with another kernel
+_LENGTHENED = 2.0  # the factor on the inputs' ranges, when directions take over part of their work
+# A trend must cut the error to this share, since it decides what happens far from the runs.
+_CLEARLY_BETTER = 0.8
+_NEARLY_PURE = 0.05  # a blend this close to 0 or 1 is rounded to it before a trend is fitted
 _RIVAL = 2.0  # times the least error, up to which a candidate could be the right one
 
 
 @dataclass
 class Search:
-    """`trend` and `covtype` are names, or "auto". Without `thorough`, one candidate is fitted."""
+    """The search for a process. `trend` and `covtype` are names, or "auto" to have them chosen.
+
+    `advance` moves a progress bar on by some stages. Without `thorough`, no other kernel, trend or
+    direction is tried than the first.
+    """
 
     trend: str
     covtype: str
@@ -42,7 +48,12 @@ class Search:
     thorough: bool = True
 
     def best(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
-        """`noise` holds known error variances."""
+        """Return the best process for `(n,)` responses at `(n, d)` inputs, with its `rivals`.
+
+        `noise` holds the known error variances. The five stages are to fit a range for each input,
+        add directions, cross-validate, try trends on the winner, and refit the choice to all the
+        runs.
+        """
         whole = self._start(X, y, margins, noise)
         axial = self._axial(on_searched_rows(whole))
         self.advance(1)
@@ -54,15 +65,19 @@ class Search:
         best = candidates[int(np.argmin(errors))]
         with_trends = self._with_trends(best)
         if with_trends and self.trend != "auto":
-            candidates, errors = [], []
+            candidates, errors = [], []  # the user's trend is not up for comparison
         candidates += with_trends
-        errors += [held_out(one, self.find_nugget).error / _CLEARLY_BETTER for one in with_trends]
+        errors += [
+            held_out(candidate, self.find_nugget).error / _CLEARLY_BETTER
+            for candidate in with_trends
+        ]
         self.advance(1)
         chosen, *others = (
-            _changed(candidates[i], runs=whole, own_noise=not self.find_nugget)
+            _changed(candidates[i], runs=whole, known_noise=not self.find_nugget)
             for i in np.argsort(errors)
             if errors[i] <= _RIVAL * min(errors)
         )
+        # Each step costs more with more runs, and the parameters have less far to move.
         steps = np.clip(_STEPS // 2 * (_MANY_RUNS / len(y)) ** 2, _STEPS // 8, _STEPS // 2)
         chosen = refitted(chosen, int(steps), self.find_nugget)[0]
         chosen.rivals = others
@@ -70,21 +85,26 @@ class Search:
         return chosen
 
     def _start(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
-        """All inputs alike, on their scores."""
+        """Return the first guess: a constant trend, and one range for the scores of all inputs."""
         c = Warp(margins, np.empty(0), np.empty(0)).parts(X[:1])[0].shape[1]
         warp = Warp(margins, np.zeros(c), np.zeros((c, 0)))
         covtype = _COVTYPES[0] if self.covtype == "auto" else self.covtype
+        # The distance between two standardised points grows as sqrt(c).
         kernel = Kernel(covtype, np.full(c, 1.5 * np.sqrt(c)), radial=True)
-        shares = np.full(len(y), _FIRST_NUGGET) if self.find_nugget else noise / y.var()
-        return Process(X, y, kernel, Trend("constant", warp(X)), y.var(), shares, warp=warp)
+        noise_shares = np.full(len(y), _FIRST_NUGGET) if self.find_nugget else noise / y.var()
+        return Process(X, y, kernel, Trend("constant", warp(X)), y.var(), noise_shares, warp=warp)
 
     def _fitted(self, starts: list[Process], steps: int = _STEPS) -> list[Process]:
-        """The likeliest first."""
+        """Refit each start, and return the fits with the likeliest first."""
         fits = [refitted(start, steps, self.find_nugget) for start in starts]
         return [fit for fit, _ in sorted(fits, key=lambda pair: pair[1])]
 
     def _axial(self, start: Process) -> list[Process]:
-        """A fit of each kernel with one range for each input."""
+        """Return a fit of each kernel with a range for each input and no directions, best first.
+
+        The first kernel starts both from the scores and from the values, and the others start from
+        its better fit.
+        """
         assert start.warp is not None
         curved = start.warp.parts(start.design)[1].any(axis=0)
         by_value = _changed(start, warp=replace(start.warp, blend=np.where(curved, 1.0, 0.0)))
@@ -93,7 +113,8 @@ class Search:
             return [first]
         # A Gaussian kernel has the same curvature with shorter ranges, and a rough one with longer.
         scales = dict(zip(_COVTYPES, (1, 0.5, 1.5)))
-        ranges, floor = first.kernel.ranges, np.maximum(first.noise, 1e-7 * self.find_nugget)
+        ranges = first.kernel.ranges
+        floor = np.maximum(first.noise, _LEAST_FIRST_NUGGET * self.find_nugget)
         return self._fitted(
             [
                 _changed(first, kernel=Kernel(name, scale * ranges, radial=True), noise=floor)
@@ -102,15 +123,19 @@ class Search:
         )
 
     def _with_directions(self, axial: list[Process]) -> list[Process]:
+        """Refit the two best axial fits with as many directions as the runs support, if any."""
         first = axial[0]
         n, c = first.points.shape
         count = min(_MOST_DIRECTIONS, c - 1, n // (_RUNS_PER_ENTRY * c))
         if count < 1:
             return []
         slopes = first.slopes()
-        return self._fitted([_directed(own, slopes, count) for own in axial[:2]], 2 * _STEPS)
+        return self._fitted(
+            [_directed(process, slopes, count) for process in axial[:2]], 2 * _STEPS
+        )
 
     def _with_trends(self, best: Process) -> list[Process]:
+        """Refit `best` with the trend that was asked for, or with each that the runs support."""
         assert best.warp is not None
         n, c = len(best.design), len(best.warp.blend)
         sizes = {"linear": c + 1, "quadratic": (c + 1) * (c + 2) // 2}
@@ -129,9 +154,10 @@ class Search:
 
 
 def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
-    """A fit of the same form to some rows, with directions that owe nothing to the others.
+    """Fit a process of the same form to some `rows`, with directions that owe nothing to the rest.
 
-    It starts from each input's overall range, lest a failed search pass for a poor model.
+    It starts from each input's overall range, which counts its part in the old directions, lest a
+    failed search pass for a poor model.
     """
     warp = process.warp
     if warp is None or not warp.directions.size:
@@ -147,17 +173,26 @@ def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
 
 
 def _directed(axial: Process, slopes: Array, count: int) -> Process:
-    """With directions along the axes of the mean's steepest slopes (Constantine 2015)."""
+    """Add `count` directions to a process, along which its mean varies most.
+
+    They are the leading right singular vectors of the `(n, c)` gradients `slopes`, which span the
+    active subspace (Constantine 2015).
+    """
     assert axial.warp is not None
-    ranges, (_, sizes, axes) = axial.kernel.ranges, np.linalg.svd(slopes, full_matrices=False)
-    directions = axes[:count].T * sizes[:count] / (sizes[0] + 1e-300)
+    ranges = axial.kernel.ranges
+    _, singular_values, axes = np.linalg.svd(slopes, full_matrices=False)
+    directions = axes[:count].T * singular_values[:count] / (singular_values[0] + 1e-300)
+    # The first direction starts with the range that the axial kernel has along it.
     directions *= np.linalg.norm(axes[0] / ranges)
     kernel = Kernel(axial.kernel.covtype, np.r_[_LENGTHENED * ranges, np.ones(count)], radial=True)
     return _changed(axial, kernel=kernel, warp=replace(axial.warp, directions=directions))
 
 
 def on_searched_rows(process: Process) -> Process:
-    """On the runs that serve to compare parameters, at a cost that grows as their number cubed."""
+    """Return the process on a fixed random part of its runs, if they are many.
+
+    Parameters are compared on that part, since the cost grows as the cube of the number of runs.
+    """
     n, d = process.design.shape
     most = max(_SEARCHED_RUNS, _RUNS_PER_INPUT * d, 2 * len(process.trend.kept))
     if n <= most:
@@ -168,17 +203,25 @@ def on_searched_rows(process: Process) -> Process:
 def _changed(
     process: Process, *, kernel: Kernel | None = None, warp: Warp | None = None,
     trend: str | None = None, noise: Array | None = None, rows: Array | slice = slice(None),
-    runs: Process | None = None, own_noise: bool = False,
+    runs: Process | None = None, known_noise: bool = False,
 ) -> Process:  # fmt: skip
-    """With some parts replaced; on some `rows`, or on the `runs` of another process."""
+    """Return a process with some of its parts replaced, and without refitting it.
+
+    It can be restricted to some `rows`, or moved to the `runs` of another process. In that case
+    `known_noise` takes those runs' error variances too, and otherwise the nugget is kept.
+    """
     source, warp = runs or process, warp or process.warp
     X = source.design[rows]
     if noise is None:
         noise = process.noise[rows]
     if runs is not None:
         noise = (
-            runs.noise * runs.variance / process.variance if own_noise else np.resize(noise, len(X))
+            runs.noise * runs.variance / process.variance
+            if known_noise
+            else np.resize(noise, len(X))
         )
-    terms = Trend(trend or process.trend.name, X if warp is None else warp(X)[:, : len(warp.blend)])
+    new_trend = Trend(
+        trend or process.trend.name, X if warp is None else warp(X)[:, : len(warp.blend)]
+    )
     kernel = kernel or process.kernel
-    return Process(X, source.response[rows], kernel, terms, process.variance, noise, warp=warp)
+    return Process(X, source.response[rows], kernel, new_trend, process.variance, noise, warp=warp)

@@ -5,12 +5,15 @@ import numpy as np
 from ..._arrays import Array
 
 TRENDS = ("constant", "linear", "quadratic")
+_RANK_TOLERANCE = 1e-9  # the singular value below which the terms are taken to be collinear
 
 
 class Trend:
-    """The terms 1; x_i; x_i x_j for i <= j, without those that the design makes redundant.
+    """The terms of a trend: 1, then x_i if it is linear, then x_i x_j for i <= j if quadratic.
 
-    It takes the first columns of points that have more than the design had.
+    The inputs are centred and divided by their spans in the `(n, d)` design. `kept` lists the terms
+    that the design does not make redundant. Of points that have more than `d` columns, the first
+    `d` are used.
     """
 
     def __init__(self, name: str, design: Array) -> None:
@@ -18,20 +21,21 @@ class Trend:
         self.span = np.where(np.ptp(design, axis=0) > 0, np.ptp(design, axis=0), 1)
         terms = self._terms(design)
         self.kept = np.arange(terms.shape[1])
-        if np.linalg.matrix_rank(terms, tol=1e-9) == terms.shape[1]:
+        if np.linalg.matrix_rank(terms, tol=_RANK_TOLERANCE) == terms.shape[1]:
             return
         kept: list[int] = []
         for j in range(terms.shape[1]):
-            if np.linalg.matrix_rank(terms[:, [*kept, j]], tol=1e-9) > len(kept):
+            if np.linalg.matrix_rank(terms[:, [*kept, j]], tol=_RANK_TOLERANCE) > len(kept):
                 kept.append(j)
         self.kept = np.array(kept)
 
     def __call__(self, X: Array) -> Array:
+        """Return the `(n, len(kept))` values of the terms at `n` points."""
         terms = self._terms(X)
         return terms if len(self.kept) == terms.shape[1] else terms[:, self.kept]
 
     def rests_on_one(self, design: Array) -> Array:
-        """Which runs have the leverage 1: each alone sets a term, as a label's only run does."""
+        """Mark the runs of leverage 1. Each alone sets a term, as a label's only run does."""
         return np.sum(np.linalg.qr(self(design))[0] ** 2, axis=1) > 1 - 1e-9
 
     def _terms(self, X: Array) -> Array:
@@ -42,26 +46,27 @@ class Trend:
         return np.vstack(terms).T
 
     def unscaled(self, beta: Array) -> Array:
-        """The coefficients of all terms, for inputs in their own units."""
+        """Turn coefficients of the kept terms into those of all terms, in the inputs' own units."""
         d = len(self.centre)
         i, j = np.triu_indices(d)
-        full, form = np.zeros(1 + d + len(i)), np.zeros((d, d))
+        full, quadratic = np.zeros(1 + d + len(i)), np.zeros((d, d))
         full[self.kept] = beta
-        slopes, form[i, j] = (
-            full[1 : d + 1] / self.span,
-            full[d + 1 :] / self.span[i] / self.span[j],
-        )
-        constant = full[0] - slopes @ self.centre + self.centre @ form @ self.centre
-        terms = [[constant], slopes - (form + form.T) @ self.centre, form[i, j]]
+        slopes = full[1 : d + 1] / self.span
+        quadratic[i, j] = full[d + 1 :] / self.span[i] / self.span[j]
+        # Expand full[0] + slopes . (x - centre) + (x - centre)' quadratic (x - centre) in powers of
+        # x.
+        constant = full[0] - slopes @ self.centre + self.centre @ quadratic @ self.centre
+        terms = [[constant], slopes - (quadratic + quadratic.T) @ self.centre, quadratic[i, j]]
         return np.concatenate(terms[: TRENDS.index(self.name) + 1])
 
 
 def trend_spanning(basis: Array, design: Array) -> Trend | None:
-    """The trend whose terms span the same functions as another library's `(n, p)` basis."""
+    """Return the trend that spans the same functions as an `(n, p)` basis, or None if none does."""
     basis = basis / np.linalg.norm(basis, axis=0)
     for name in TRENDS:
-        terms = (trend := Trend(name, design))(design)
-        rest = basis - terms @ np.linalg.lstsq(terms, basis)[0]
-        if terms.shape[1] == basis.shape[1] and np.abs(rest).max() < 1e-8:
+        trend = Trend(name, design)
+        terms = trend(design)
+        residual = basis - terms @ np.linalg.lstsq(terms, basis)[0]
+        if terms.shape[1] == basis.shape[1] and np.abs(residual).max() < 1e-8:
             return trend
     return None

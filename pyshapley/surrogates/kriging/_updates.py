@@ -7,27 +7,29 @@ from ._km import km, process_of
 from ._process import Process
 
 
-def with_known_trend(own: Process) -> Process:
-    """Simple kriging, with the fitted trend for the true one."""
+def with_known_trend(process: Process) -> Process:
+    """Return the same process as simple kriging, with the fitted trend taken for the true one."""
     return Process(
-        own.design,
-        own.response,
-        own.kernel,
-        own.trend,
-        own.variance,
-        own.noise,
-        own.beta,
-        warp=own.warp,
+        process.design,
+        process.response,
+        process.kernel,
+        process.trend,
+        process.variance,
+        process.noise,
+        process.beta,
+        warp=process.warp,
     )
 
 
 def with_runs(model: km, X: Array, y: Array) -> km:
-    own = process_of(model)
-    if not own.noise.any() and (own.design[:, None] == X).all(axis=2).any():
+    """Return the model with the runs `X`, `y` added, and its kernel and variance unchanged."""
+    process = process_of(model)
+    if not process.noise.any() and (process.design[:, None] == X).all(axis=2).any():
         raise ValueError("`xpoint` is a point of the design already.")
-    noise = np.r_[own.noise, np.full(len(y), own.noise.mean())]
-    runs = np.vstack([own.design, X]), np.r_[own.response, y]
-    process = Process(
-        *runs, own.kernel, own.trend, own.variance, noise, own.known_beta, warp=own.warp
-    )
-    return km._of(process, model.names, model.nugget)
+    noise = np.r_[process.noise, np.full(len(y), process.noise.mean())]
+    design, response = np.vstack([process.design, X]), np.r_[process.response, y]
+    updated = Process(
+        design, response, process.kernel, process.trend, process.variance, noise,
+        process.known_beta, warp=process.warp,
+    )  # fmt: skip
+    return km._of(updated, model.names, model.nugget)

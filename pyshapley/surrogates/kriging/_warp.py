@@ -16,23 +16,32 @@ from ...inputs._labels import Labelled
 from ...inputs._margins import Margin
 
 _BULK = np.array([-1.5, 0, 1.5])  # the scores at which a value is brought in line with its score
-_LABELS_APART = 2.0
+_LABELS_APART = 2.0  # the height of a label's indicator, about that of two standard deviations
 
 
 @dataclass
 class Warp:
+    """The map from `d` inputs to the kernel's `c + r` coordinates: the u, then `r` mixes of them.
+
+    `c` is `d`, plus the further columns that inputs of three labels or more take.
+    """
+
     margins: list[Margin]  # tabulated; a normal one has no gap between its value and its score
     blend: Array  # (c,)
     directions: Array  # (c, r), in units of their ranges
 
     def __call__(self, X: Array) -> Array:
-        """`(n, c + r)` coordinates."""
+        """Map `(n, d)` inputs to `(n, c + r)` coordinates."""
         scores, gaps = self.parts(X, self.blend)
         u = scores + self.blend * gaps
         return np.hstack([u, u @ self.directions])
 
     def parts(self, X: Array, wanted: Array | None = None) -> tuple[Array, Array]:
-        """`(n, c)` scores, and what the values add to them; 0 for the columns not `wanted`."""
+        """Return the `(n, c)` scores of `(n, d)` inputs, and their `(n, c)` gaps, value - score.
+
+        A value is standardised by its median and by its spread over `_BULK`. The gaps are left at 0
+        where `wanted` is 0, to save time.
+        """
         scores, gaps = np.zeros((2, X.shape[1], len(X)))
         further = []
         for i, margin in enumerate(self.margins):
@@ -40,7 +49,8 @@ class Warp:
                 continue
             if isinstance(margin, Labelled):  # a column for each label, all equally far apart
                 scores[i], *others = _LABELS_APART * (X[:, i] == margin.values[:, None])
-                further += others[: len(others) * (len(others) > 1)]
+                if len(others) > 1:  # one column tells two labels apart
+                    further += others
                 continue
             scores[i] = margin.to_score(X[:, i])
             if type(margin) is not Margin and (wanted is None or wanted[i]):
@@ -52,9 +62,12 @@ class Warp:
         return scores.T, gaps.T
 
     def described(self, names: list[str]) -> str:
+        """Describe the coordinates in one line of a model's printout."""
         curved = [type(margin) not in (Margin, Labelled) for margin in self.margins]
         scored = [
-            name for name, own, blend in zip(names, curved, self.blend) if own and blend < 0.5
+            name
+            for name, is_curved, blend in zip(names, curved, self.blend)
+            if is_curved and blend < 0.5
         ]
         return (
             f"Coordinates: standardised; nearer their normal scores than their values: "

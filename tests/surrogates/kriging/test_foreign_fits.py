@@ -31,10 +31,10 @@ KERNELS = [
 def test_scikit_learn_keeps_its_own_mean_and_variance(y, kernel):
     theirs = GaussianProcessRegressor(kernels.ConstantKernel() * kernel, normalize_y=True).fit(X, y)
     (mean, sd), ours = theirs.predict(NEW, return_std=True), as_km(theirs)
-    own_mean, own_sd = ours.predict(NEW, return_std=True)
+    our_mean, our_sd = ours.predict(NEW, return_std=True)
     round_off = 1e-15 * ours.coef_var  # both subtract two numbers near the prior variance
-    np.testing.assert_allclose(own_mean, mean, atol=1e-4 * y.std())
-    assert np.mean(own_sd**2) == pytest.approx(np.mean(sd**2), rel=0.05, abs=round_off)
+    np.testing.assert_allclose(our_mean, mean, atol=1e-4 * y.std())
+    assert np.mean(our_sd**2) == pytest.approx(np.mean(sd**2), rel=0.05, abs=round_off)
 
 
 @pytest.mark.parametrize("kernel", [ot.SquaredExponential([1] * 3), ot.MaternModel([1] * 3, 2.5)])
@@ -46,5 +46,5 @@ def test_openturns_keeps_its_own_variance(y, kernel):
     regression.run()
     theirs = ot.GaussianProcessConditionalCovariance(regression.getResult())
     variance = np.mean(theirs.getConditionalMarginalVariance(NEW))
-    own_sd = as_km(regression.getResult()).predict(NEW, return_std=True)[1]
-    assert np.mean(own_sd**2) == pytest.approx(variance, rel=0.05)
+    our_sd = as_km(regression.getResult()).predict(NEW, return_std=True)[1]
+    assert np.mean(our_sd**2) == pytest.approx(variance, rel=0.05)
