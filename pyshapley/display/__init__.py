@@ -1,1 +1,1 @@
-"""Tables as text, and as plots."""
+"""How results are shown: tables as text, and plots."""

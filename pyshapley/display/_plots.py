@@ -1,4 +1,7 @@
-"""Plots of tables of indices. Matplotlib is imported on first use."""
+"""Plots of tables of indices. Matplotlib is imported on first use.
+
+Each plot draws on the Axes `ax`, or on a new figure if that is None, and returns the Axes.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,11 +19,16 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 SHARE = "Share of the output variance"
 _MARKERS = "o^vsDP*"
 _MOST_MARKERS, _MOST_TICKS = 20, 7
-MANY_INPUTS, _LARGEST = 25, 15  # past the first, a default plot shows the second
+MANY_INPUTS = 25  # with more inputs than this, a default plot shows only the largest effects
+_LARGEST = 15  # how many it then shows
+# A user's names are shown as typed, even if they hold a dollar sign.
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SLANT: dict[str, Any] = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
 
 
 class Series(NamedTuple):
+    """One table of indices to plot, with its label in the legend and its bootstrap replicates."""
+
     name: str
     label: str
     table: pd.DataFrame
@@ -31,17 +39,23 @@ Plot = Callable[[list[Series], Any], "Axes"]
 
 
 def points(series: list[Series], ax: Any) -> "Axes":
+    """Draw each table's estimates as points side by side, with their intervals if it has any."""
     ax = _categorical_axes(series, ax)
     for index, (_, label, table, _) in enumerate(series):
-        at, colour = _places(series, index), COLOURS[index % 7]
+        at, colour = _places(series, index), COLOURS[index % len(COLOURS)]
         if "min. c.i." in table:
             ax.vlines(at, table["min. c.i."], table["max. c.i."], color=colour)
-        ax.plot(at, table["original"], _MARKERS[index % 7], color=colour, label=label, ms=5)
+        ax.plot(
+            at, table["original"], _MARKERS[index % len(_MARKERS)], color=colour, label=label, ms=5
+        )
     return _finish(ax, SHARE)
 
 
 def largest(series: list[Series], ax: Any) -> "Axes":
-    """The inputs that lead the first table, in order; with several outputs, by their mean."""
+    """Draw only the inputs with the largest indices in the first table, in decreasing order.
+
+    With several outputs, the inputs are ranked by their mean index.
+    """
     sizes = series[0].table["original"].groupby(level=-1, sort=False).mean()
     shown = sizes.sort_values(ascending=False, kind="stable").index[:_LARGEST]
     place = shown.get_indexer(series[0].table.index.get_level_values(-1))
@@ -55,6 +69,7 @@ def largest(series: list[Series], ax: Any) -> "Axes":
 
 
 def violins(series: list[Series], ax: Any) -> "Axes":
+    """Draw the estimates and their intervals over the densities of their bootstrap replicates."""
     if any(one.draws is None for one in series):
         raise ValueError(
             "Violins show bootstrap replicates, and this study has none: use `kind` 'points', "
@@ -67,12 +82,12 @@ def violins(series: list[Series], ax: Any) -> "Axes":
             if len(draws) > 1 and np.ptp(draws) > 1e-12:  # a density needs some spread
                 thinned = draws[:: len(draws) // 5003 + 1]
                 shape = ax.violinplot(thinned, [at], widths=0.8 / len(series), showextrema=False)
-                shape["bodies"][0].set(facecolor=COLOURS[index % 7], alpha=0.35)
+                shape["bodies"][0].set(facecolor=COLOURS[index % len(COLOURS)], alpha=0.35)
     return ax
 
 
 def errors(series: list[Series], ax: Any) -> "Axes":
-    """The metamodel's and the Monte Carlo standard deviations of the first table, side by side."""
+    """Draw the first table's metamodel and Monte Carlo standard deviations, side by side."""
     sources = {"varPG": "Metamodel error", "varMC": "Monte Carlo error"}
     pair = [series[0]._replace(label=label) for label in sources.values()]
     ax = _categorical_axes(pair, ax)
@@ -85,7 +100,9 @@ def errors(series: list[Series], ax: Any) -> "Axes":
 def predicted_against_observed(
     observed: Array, predicted: Array, title: str, standardised: bool, ax: Any
 ) -> "Axes":
-    ax, unit = new_axes(4.8, 4.6) if ax is None else ax, ", standardised" * standardised
+    """Draw `(n,)` predictions against the observed responses, with the line of equality."""
+    ax = new_axes(4.8, 4.6) if ax is None else ax
+    unit = ", standardised" if standardised else ""
     ax.axline((observed.mean(),) * 2, slope=1, color="0.6", linewidth=0.8)
     ax.plot(observed, predicted, "o", color=COLOURS[0], ms=4, alpha=0.7)
     ax.set(xlabel=f"Observed{unit}", ylabel=f"Predicted{unit}", title=title)
@@ -93,14 +110,20 @@ def predicted_against_observed(
 
 
 def convergence(series: Series, runs: Array, curves: Array, ax: Any) -> "Axes":
-    """`curves` holds an estimate and its two bounds for each number of runs and each row."""
+    """Draw a table's indices against the number of runs.
+
+    `curves` is `(len(runs), 3, rows)`. Its second axis holds the estimate and its two bounds.
+    """
     ax = _bands(runs, curves, row_labels(series.table), np.nan_to_num(curves[-1, 0]), ax)
     ax.set(xscale="log", xlabel="Model runs", ylabel=series.label)
     return ax
 
 
 def along_outputs(series: list[Series], ax: Any) -> "Axes":
-    """The first table's indices against the output, as for a time series."""
+    """Draw the first table's indices against the output, as for a time series.
+
+    Outputs whose names are increasing numbers stand at those numbers, and others are evenly spaced.
+    """
     table = series[0].table
     outputs, inputs = (list(table.index.unique(level)) for level in (0, 1))
     bounds = ["min. c.i.", "max. c.i."] if "min. c.i." in table else ["original"] * 2
@@ -113,7 +136,7 @@ def along_outputs(series: list[Series], ax: Any) -> "Axes":
         ticks = np.unique(np.linspace(0, len(outputs) - 1, _MOST_TICKS).round().astype(int))
         names = [outputs[tick] for tick in ticks]
         slant = _SLANT if max(map(len, names)) > 6 else {}
-        ax.set_xticks(ticks, names, parse_math=False, usetex=False, **slant)
+        ax.set_xticks(ticks, names, **PLAIN_TEXT, **slant)
     # An output that hardly varies can have a band that would flatten all the others.
     low, high = ax.get_ylim()
     ax.set(xlabel="Output", ylabel=series[0].label, ylim=(max(low, -0.25), min(high, 1.25)))
@@ -121,7 +144,10 @@ def along_outputs(series: list[Series], ax: Any) -> "Axes":
 
 
 def _bands(at: Array, curves: Array, labels: list[str], sizes: Array, ax: Any) -> "Axes":
-    """The largest of the `(len(at), 3, rows)` curves in colour with their bounds; others grey."""
+    """Draw `(len(at), 3, rows)` curves, each of them an estimate and its two bounds.
+
+    The rows with the largest `sizes` get a colour and a band. The others are grey lines.
+    """
     ax = new_axes(6.4 + 0.075 * max(map(len, labels))) if ax is None else ax
     largest, others = np.split(np.argsort(-sizes, kind="stable"), [len(COLOURS)])
     handles = ax.plot(at, curves[:, 0, others], color="0.75", linewidth=0.8, zorder=1)[:1]
@@ -129,20 +155,24 @@ def _bands(at: Array, curves: Array, labels: list[str], sizes: Array, ax: Any) -
         look = {"marker": _MARKERS[index], "ms": 4, "markevery": len(at) // _MOST_MARKERS + 1}
         ax.fill_between(at, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
         handles += ax.plot(at, curves[:, 0, row], color=COLOURS[index], **look)
-    names = [labels[row] for row in largest] + [f"{len(others)} smaller"] * bool(len(others))
+    names = [labels[row] for row in largest]
+    if len(others):
+        names.append(f"{len(others)} smaller")
     legend = ax.legend(handles[::-1], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text in legend.get_texts():
-        text.set(parse_math=False, usetex=False)
+        text.set(**PLAIN_TEXT)
     return ax
 
 
 def new_axes(width: float = 6.4, height: float = 4.4) -> "Axes":
+    """Return the Axes of a new figure, whose size is given in inches."""
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def row_labels(table: pd.DataFrame) -> list[str]:
+    """Return a label for each row of a table, which names the output if there are several."""
     if isinstance(table.index, pd.MultiIndex):
         several = table.index.get_level_values(0).nunique() > 1
         return [f"{output}: {name}" if several else name for output, name in table.index]
@@ -150,6 +180,7 @@ def row_labels(table: pd.DataFrame) -> list[str]:
 
 
 def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
+    """Return Axes with a labelled slot for each row. Labels that would overlap are slanted."""
     labels = row_labels(series[0].table)
     longest = max(map(len, labels))
     width = min(max(6.4, 1.5 + len(labels) * (0.12 + 0.09 * len(series))), 40)
@@ -158,7 +189,7 @@ def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
     if ax is None:
         ax = new_axes(width + 0.04 * longest * slanted, 4.4 + 0.065 * longest * slanted)
     slant = _SLANT if slanted else {}
-    ax.set_xticks(range(len(labels)), labels, parse_math=False, usetex=False, **slant)
+    ax.set_xticks(range(len(labels)), labels, **PLAIN_TEXT, **slant)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     for row in range(1, len(labels), 2):
         ax.axvspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
@@ -166,10 +197,12 @@ def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
 
 
 def _places(series: list[Series], index: int) -> Array:
+    """Return the abscissas of one series, which is shifted so that all fit in each row's slot."""
     return np.arange(len(series[0].table)) + 0.8 * ((index + 0.5) / len(series) - 0.5)
 
 
 def _finish(ax: "Axes", ylabel: str, unit_range: bool = True) -> "Axes":
+    """Add the zero line, the label and the legend. With `unit_range`, all of [0, 1] is shown."""
     ax.axhline(0, color="0.6", linewidth=0.8, zorder=1)
     if unit_range:
         ax.update_datalim([(0, 0), (0, 1)])

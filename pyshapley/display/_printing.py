@@ -8,15 +8,18 @@ from collections.abc import Sequence
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-_DIGITS, _WIDTH = 7, 80
+_DIGITS, _WIDTH = 7, 80  # R's default significant digits, and characters in a line
 _MOST_DECIMALS = 6
 _VARIANCES = ("varPG", "varMC")
 _SPECIAL = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
-MANY_OUTPUTS = 10  # past which they are summarised, and drawn as a series
+MANY_OUTPUTS = 10  # more outputs than this are summarised, and drawn as a series
 
 
 def format_numbers(values: Sequence[float]) -> list[str]:
-    """One common format that shows every value to 7 significant digits, fixed unless wider."""
+    """Format numbers as R does, in one format that shows each to 7 significant digits.
+
+    The notation is fixed, unless scientific notation is narrower.
+    """
     finite = [value for value in values if math.isfinite(value)]
     decimals, mantissa, integer, exponent_width = 0, 0, 1, 4
     for value in finite:
@@ -25,14 +28,18 @@ def format_numbers(values: Sequence[float]) -> list[str]:
         mantissa, decimals = max(mantissa, needed), max(decimals, needed - power)
         integer = max(integer, max(power + 1, 1) + (value < 0))
         exponent_width = max(exponent_width, 1 + len(exponent))
-    fixed = integer + decimals + (decimals > 0)
-    scientific = any(value < 0 for value in finite) + 1 + mantissa + (mantissa > 0) + exponent_width
-    style = f".{decimals}f" if fixed <= scientific else f".{mantissa}e"
+    sign_width = any(value < 0 for value in finite)
+    fixed_width = integer + decimals + (decimals > 0)
+    scientific_width = sign_width + 1 + mantissa + (mantissa > 0) + exponent_width
+    style = f".{decimals}f" if fixed_width <= scientific_width else f".{mantissa}e"
     return [_SPECIAL.get(str(value)) or format(value + 0.0, style) for value in values]
 
 
 def supported_digits(table: pd.DataFrame) -> pd.DataFrame:
-    """As text, to the decimal place of the second digit of the largest standard error."""
+    """Return the table as text, rounded at the second digit of its largest standard error.
+
+    A table without standard errors is returned as it is.
+    """
     if "std. error" not in table:
         return table
     errors = [error for error in table["std. error"] if 0 < error < math.inf]
@@ -47,9 +54,12 @@ def supported_digits(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def format_table(table: pd.DataFrame) -> str:
+    """Lay a table out as R prints a data frame. Columns that do not fit go to a panel below."""
     if isinstance(table.index, pd.MultiIndex):
-        parts = table.groupby(level=0, sort=False)
-        return "\n".join(f"Output {name}:\n{format_table(t.droplevel(0))}" for name, t in parts)
+        by_output = table.groupby(level=0, sort=False)
+        return "\n".join(
+            f"Output {name}:\n{format_table(rows.droplevel(0))}" for name, rows in by_output
+        )
     labels = _padded(["", *table.index], right=False)
     panels = [labels]
     for name, values in table.items():
@@ -62,24 +72,26 @@ def format_table(table: pd.DataFrame) -> str:
 
 
 def over_outputs(table: pd.DataFrame) -> pd.DataFrame:
-    """For each input, the range of an index over the outputs, and its widest half-width."""
+    """Summarise each input's index over the outputs, by its range, median and widest half-width."""
     estimates = table["original"].groupby(level="input", sort=False)
-    bounds = table[["min. c.i.", "max. c.i."]].sub(table["original"], axis=0).abs().max(axis=1)
+    half_widths = table[["min. c.i.", "max. c.i."]].sub(table["original"], axis=0).abs().max(axis=1)
     columns = {
         "lowest": estimates.min(),
         "median": estimates.median(),
         "highest": estimates.max(),
-        "widest half-width": bounds.groupby(level="input", sort=False).max(),
+        "widest half-width": half_widths.groupby(level="input", sort=False).max(),
     }
     return pd.DataFrame(columns).rename_axis(None).round(4)
 
 
 def doubt_lines(doubts: list[str]) -> list[str]:
-    """They are printed above the tables, so that they are read before the numbers."""
+    """Return the lines that list the doubts. They go above the tables, so as to be read first."""
     return ["Doubts:", *(f"- {sentence}" for sentence in doubts)] if doubts else []
 
 
 def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[str]) -> str:
+    """Return the HTML that a notebook shows: some lines, the tables under titles, then notes."""
+
     def paragraphs(texts: list[str]) -> list[str]:
         return [f"<p>{html.escape(text)}</p>" for text in texts if text]
 
@@ -91,11 +103,13 @@ def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[s
 
 
 def _width(text: str) -> int:
+    """Return the columns that text takes in a terminal: 2 for a wide letter, 0 for an accent."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
     return len(text) + wide - sum(bool(unicodedata.combining(letter)) for letter in text)
 
 
 def _padded(cells: list[str], right: bool) -> list[str]:
+    """Pad the cells with spaces to one width, aligned to the `right` or else to the left."""
     widths = [_width(cell) for cell in cells]
     gaps = [" " * (max(widths) - width) for width in widths]
     return [gap + cell if right else cell + gap for gap, cell in zip(gaps, cells)]
