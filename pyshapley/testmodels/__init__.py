@@ -1,4 +1,7 @@
-"""Models whose indices are known. Each function but the two `_fun` ones returns a `Case`.
+"""Models whose indices are known, on which to try an estimator.
+
+`ishigami_fun` and `sobol_fun` are plain models. Every other function returns a `Case`, which holds
+a model, the law of its inputs and the true indices.
 
 Examples
 --------

@@ -15,10 +15,22 @@ from ..inputs._law import Inputs
 
 @dataclass(frozen=True)
 class Case:
-    """`model` maps `(n, d)` points to `(n,)`; `inputs` is their law; `variance` is Var(Y).
+    """A model, with the law of its inputs and its true indices.
 
-    `truth` has a row per input and a column per result table whose values are known: `Shapley`,
-    `SobolS` (the same as `S_full`), `SobolT` (the same as `T_ind`), and often `T_full`, `S_ind`.
+    Attributes
+    ----------
+    model : function
+        It maps `(n, d)` points to `(n,)` responses.
+    inputs : Inputs
+        The law of the inputs.
+    truth : DataFrame
+        It has a row for each input, and a column for each table of results whose values are known.
+        `Shapley` holds the Shapley effects. `SobolS`, also named `S_full`, holds the full
+        first-order indices, and `SobolT`, also named `T_ind`, the independent total indices. Many
+        cases also have the full total indices `T_full` and the independent first-order indices
+        `S_ind`.
+    variance : float
+        The variance of the output.
 
     Examples
     --------
@@ -34,20 +46,23 @@ class Case:
 
 
 def from_indices(model: Any, inputs: Inputs, variance: float, **truth: Any) -> Case:
+    """Return a case whose indices are given, with a keyword for each column of `Case.truth`."""
     table = pd.DataFrame(truth, index=inputs.names, dtype=float)
     return Case(
         model, inputs, table.assign(S_full=table["SobolS"], T_ind=table["SobolT"]), variance
     )
 
 
-def from_closed(model: Any, inputs: Inputs, closed: Array, classical: bool = False) -> Case:
-    """A case from Var E[Y | X_u] for every subset u, coded with bit i for input i.
+def from_closed(model: Any, inputs: Inputs, closed: Array, independent: bool = False) -> Case:
+    """Return a case from the `(2^d,)` closed variances c(u) = Var E[Y | X_u] of all subsets u.
 
-    `classical` says that the inputs are independent, so full and independent indices agree.
+    Bit i of a subset's position stands for input i. With V = Var Y, the first-order index of input
+    i is c(i) / V, and its total index is 1 - c(all but i) / V. If the inputs are `independent`,
+    their full and independent indices agree.
     """
-    shares, singles = closed / closed[-1], 1 << np.arange(inputs.d)
-    S, T = shares[singles], 1 - shares[-1 - singles]
-    more = {"T_full": T, "S_ind": S} if classical else {}
+    shares, singletons = closed / closed[-1], 1 << np.arange(inputs.d)
+    S, T = shares[singletons], 1 - shares[-1 - singletons]
+    more = {"T_full": T, "S_ind": S} if independent else {}
     effects = shapley_values(shares)
     return from_indices(
         model, inputs, float(closed[-1]), Shapley=effects, SobolS=S, SobolT=T, **more

@@ -18,7 +18,14 @@ from ._case import Case, from_closed, from_indices
 
 
 def linear_gaussian(beta: Numbers, cov: Numbers) -> Case:
-    """`beta @ x` for centred Gaussian inputs with the `(d, d)` covariance `cov`.
+    """Return the `Case` of a linear model Y = beta' X, for centred Gaussian inputs.
+
+    Parameters
+    ----------
+    beta : (d,) array
+        The coefficients.
+    cov : (d, d) array or DataFrame
+        The covariance matrix of the inputs.
 
     Examples
     --------
@@ -34,7 +41,20 @@ def linear_gaussian(beta: Numbers, cov: Numbers) -> Case:
 def linear(
     gamma: float = 0.9, *, alpha: float = 0.0, rho: float = 0.0, sd: Numbers = (1, 1, 2)
 ) -> Case:
-    """The paper's x1 + x2 + x3, with correlations `alpha` (1, 2), `rho` (1, 3) and `gamma` (2, 3).
+    """Return the `Case` of Y = X1 + X2 + X3, for centred Gaussian inputs.
+
+    It is the linear example of Benoumechiara and Elie-Dit-Cosaque.
+
+    Parameters
+    ----------
+    gamma : float
+        The correlation of X2 and X3.
+    alpha : float
+        The correlation of X1 and X2.
+    rho : float
+        The correlation of X1 and X3.
+    sd : (3,) array
+        The standard deviations of the inputs.
 
     Examples
     --------
@@ -47,7 +67,15 @@ def linear(
 
 
 def student(nu: float = 10.0) -> Case:
-    """`linear()` with a Student copula and Student margins, all of `nu` degrees of freedom.
+    """Return the `Case` of Y = X1 + X2 + X3, for inputs with a multivariate Student law.
+
+    The inputs have the scales 1, 1 and 2. X2 and X3 have the correlation 0.9, and X1 is
+    uncorrelated with both. The Shapley effects are those of the Gaussian case `linear()`.
+
+    Parameters
+    ----------
+    nu : float
+        The degrees of freedom of the copula and of every margin. It must exceed 2.
 
     Examples
     --------
@@ -66,7 +94,15 @@ def student(nu: float = 10.0) -> Case:
 
 
 def lognormal(d: int = 10) -> Case:
-    """exp(b @ x), with b evenly from 0.02 to 0.2 and standard normals of correlation 0.5^|i - j|.
+    """Return the `Case` of Y = exp(b' X), whose output is skewed.
+
+    The coefficients b are evenly spaced from 0.02 to 0.2. The inputs are standard normal, and
+    inputs i and j have the correlation 0.5^|i - j|.
+
+    Parameters
+    ----------
+    d : int
+        The number of inputs.
 
     Examples
     --------
@@ -78,9 +114,16 @@ def lognormal(d: int = 10) -> Case:
 
 
 def threshold(level: float = 1.0, d: int = 4) -> Case:
-    """A 0/1 output: whether the sum of `d` standard normals exceeds `level` of its own sd.
+    """Return the `Case` of an output that is 1 if the inputs' sum exceeds a threshold, and else 0.
 
-    Inputs i and j have the correlation 0.5^|i - j|.
+    The inputs are standard normal, and inputs i and j have the correlation 0.5^|i - j|.
+
+    Parameters
+    ----------
+    level : float
+        The threshold, in standard deviations of the sum.
+    d : int
+        The number of inputs.
 
     Examples
     --------
@@ -97,7 +140,19 @@ def threshold(level: float = 1.0, d: int = 4) -> Case:
 
 
 def product(rho: float = 0.0, *, beta: Numbers = (1, 1), sd: Numbers = (1, 1)) -> Case:
-    """The paper's (beta1 x1) (beta2 x2), for two centred normals of correlation `rho`.
+    """Return the `Case` of Y = (beta1 X1) (beta2 X2), for two centred Gaussian inputs.
+
+    It is the example with an interaction of Benoumechiara and Elie-Dit-Cosaque. Both Shapley
+    effects are 1/2, whatever the parameters.
+
+    Parameters
+    ----------
+    rho : float
+        The correlation of the inputs.
+    beta : (2,) array
+        The coefficients.
+    sd : (2,) array
+        The standard deviations of the inputs.
 
     Examples
     --------
@@ -115,7 +170,12 @@ def product(rho: float = 0.0, *, beta: Numbers = (1, 1), sd: Numbers = (1, 1)) -
 
 
 def interaction(rho: float = 0.3) -> Case:
-    """x1 + x2 x3, for standard normals with corr(x1, x3) = `rho` (Iooss and Prieur 2019).
+    """Return the `Case` of Y = X1 + X2 X3, for standard normal inputs (Iooss and Prieur 2019).
+
+    Parameters
+    ----------
+    rho : float
+        The correlation of X1 and X3. X2 is independent of both.
 
     Examples
     --------
@@ -127,7 +187,10 @@ def interaction(rho: float = 0.3) -> Case:
 
 
 def portfolio() -> Case:
-    """x1 x3 + x2 x4, for two correlated pairs of normals (Kucherenko et al. 2012).
+    """Return the `Case` of Y = X1 X3 + X2 X4, for Gaussian inputs (Kucherenko et al. 2012).
+
+    The means are 0, 0, 250 and 400, and the standard deviations are 4, 2, 200 and 300. X1 and X2
+    have the correlation 0.3, X3 and X4 have -0.3, and the two pairs are independent.
 
     Examples
     --------
@@ -142,7 +205,9 @@ def portfolio() -> Case:
 
 
 def three_way() -> Case:
-    """x1 x2 x3 for independent standard normals: all variance is in one three-way interaction.
+    """Return the `Case` of Y = X1 X2 X3, for independent standard normal inputs.
+
+    All of the variance is in one three-way interaction, so every first-order index is 0.
 
     Examples
     --------
@@ -150,15 +215,21 @@ def three_way() -> Case:
     [0.333, 0.333, 0.333]
     """
     law = Inputs.gaussian(np.zeros(3), np.eye(3))
-    return from_closed(lambda X: np.prod(np.asarray(X), axis=1), law, np.eye(8)[-1], classical=True)
+    return from_closed(
+        lambda X: np.prod(np.asarray(X), axis=1), law, np.eye(8)[-1], independent=True
+    )
 
 
 def _decaying(d: int) -> Array:
+    """Return the `(d, d)` correlation matrix whose entry (i, j) is 0.5^|i - j|."""
     return 0.5 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
 
 
 def _ridge(beta: Array, cov: Any, link: Callable[..., Array], closed: Callable[..., Array]) -> Case:
-    """link(beta @ x); `closed` turns the linear model's closed variances into this one's."""
+    """Return the case of Y = link(T), where T = beta' X and X is centred and Gaussian.
+
+    `closed(v, V)` must return Var E[Y | X_u], given v = Var E[T | X_u] and V = Var T.
+    """
     law = Inputs.gaussian(np.zeros(len(beta)), cov)
     sd, corr = covariance("cov", cov, law.names)
     v = explained(beta * sd, corr)
@@ -170,15 +241,21 @@ def _ridge(beta: Array, cov: Any, link: Callable[..., Array], closed: Callable[.
 
 
 def _quadratic(mean: Array, cov: Array, slopes: Array, pairs: list[tuple[int, int]]) -> Case:
-    """slopes @ x plus products of pairs; E[Y | X_u] is the same quadratic form of E[X | X_u]."""
+    """Return the case of Y = slopes' X + X' A X, the sum of a linear term and products of `pairs`.
+
+    X is Gaussian, so E[Y | X_u] is, up to a constant, the same function of E[X | X_u]. Let C be the
+    covariance of that conditional mean, and g the gradient of the model at the mean. Then
+
+        Var E[Y | X_u] = g' C g + 2 trace(A C A C).
+    """
     d = len(mean)
-    form, closed = np.zeros((d, d)), []
+    A, closed = np.zeros((d, d)), []
     for i, j in pairs:
-        form[i, j] = form[j, i] = 0.5
-    gradient = slopes + 2 * form @ mean
+        A[i, j] = A[j, i] = 0.5
+    gradient = slopes + 2 * A @ mean
     for u in subset_members(np.arange(2**d), d):
-        known = cov[:, u] @ np.linalg.pinv(cov[np.ix_(u, u)]) @ cov[u]
-        closed.append(gradient @ known @ gradient + 2 * np.trace(form @ known @ form @ known))
+        C = cov[:, u] @ np.linalg.pinv(cov[np.ix_(u, u)]) @ cov[u]
+        closed.append(gradient @ C @ gradient + 2 * np.trace(A @ C @ A @ C))
 
     def model(X: Any) -> Array:
         x = np.asarray(X)

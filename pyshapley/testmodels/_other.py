@@ -14,7 +14,9 @@ _G_WEIGHTS = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
 
 
 def ishigami_fun(X: Numbers) -> Array:
-    """sin x1 + 7 sin^2 x2 + 0.1 x3^4 sin x1, from `(n, 3)` points to `(n,)`.
+    """Return the `(n,)` values of the Ishigami function at `(n, 3)` points `X`.
+
+    It is sin(x1) + 7 sin(x2)^2 + 0.1 x3^4 sin(x1).
 
     Examples
     --------
@@ -26,7 +28,10 @@ def ishigami_fun(X: Numbers) -> Array:
 
 
 def sobol_fun(X: Numbers) -> Array:
-    """The Sobol' g-function with R's weights, from `(n, 8)` points in the unit cube to `(n,)`.
+    """Return the `(n,)` values of the Sobol' g-function at `(n, 8)` points `X` in the unit cube.
+
+    It is the product over i of (|4 x_i - 2| + a_i) / (1 + a_i). The weights are those of R's
+    `sensitivity`, a = (0, 1, 4.5, 9, 99, 99, 99, 99).
 
     Examples
     --------
@@ -37,7 +42,9 @@ def sobol_fun(X: Numbers) -> Array:
 
 
 def ishigami() -> Case:
-    """`ishigami_fun` with independent inputs, uniform on (-pi, pi).
+    """Return the `Case` of the Ishigami function, Y = sin(X1) + 7 sin(X2)^2 + 0.1 X3^4 sin(X1).
+
+    The inputs are independent, and uniform on (-pi, pi).
 
     Examples
     --------
@@ -49,11 +56,14 @@ def ishigami() -> Case:
     x1, x2, x3 = subset_members(np.arange(8), 3).T
     closed = x1 * (1 + np.pi**4 / 50) ** 2 / 2 + x2 * 49 / 8 + (x1 & x3) * 0.08 * np.pi**8 / 225
     law = Inputs([stats.uniform(-np.pi, 2 * np.pi)] * 3)
-    return from_closed(ishigami_fun, law, closed, classical=True)
+    return from_closed(ishigami_fun, law, closed, independent=True)
 
 
 def g_function() -> Case:
-    """`sobol_fun` with independent uniform inputs: a model with kinks.
+    """Return the `Case` of the Sobol' g-function, a model with kinks.
+
+    Y is the product over i of (|4 X_i - 2| + a_i) / (1 + a_i), for eight independent inputs that
+    are uniform on (0, 1). The weights are a = (0, 1, 4.5, 9, 99, 99, 99, 99).
 
     Examples
     --------
@@ -63,11 +73,18 @@ def g_function() -> Case:
     from scipy import stats
 
     closed = np.prod(1 + subset_members(np.arange(256), 8) / (3 * (1 + _G_WEIGHTS) ** 2), 1) - 1
-    return from_closed(sobol_fun, Inputs([stats.uniform()] * 8), closed, classical=True)
+    return from_closed(sobol_fun, Inputs([stats.uniform()] * 8), closed, independent=True)
 
 
 def fgm(theta: float = 1.0) -> Case:
-    """x1 alone, for two uniforms with a Farlie-Gumbel-Morgenstern copula. Needs OpenTURNS.
+    """Return the `Case` of Y = X1, for two uniform inputs with a Farlie-Gumbel-Morgenstern copula.
+
+    X2 has an effect only through its dependence on X1. This case needs OpenTURNS.
+
+    Parameters
+    ----------
+    theta : float
+        The parameter of the copula, from -1 to 1. The inputs have the correlation theta / 3.
 
     Examples
     --------
@@ -82,16 +99,22 @@ def fgm(theta: float = 1.0) -> Case:
 
 
 def water_level(X: Any) -> Array:
+    """Return the `(n,)` water levels of the `flood` case at `(n, 6)` points."""
     Q, Ks, Zv, Zm, L, B = np.asarray(X).T
     return Zv + (Q / (Ks * B * np.sqrt((Zm - Zv) / L))) ** 0.6
 
 
 def flood() -> Case:
-    """A river's water level, from six non-Gaussian inputs in three dependent pairs.
+    """Return the `Case` of a river's water level, with six non-Gaussian inputs in dependent pairs.
 
-    They are the flow Q, the friction Ks, the bed levels Zv and Zm, the length L and the width B.
-    There is no closed form: the indices are quasi-Monte Carlo references from 17 million runs,
-    good to about 1e-4, and `variance` is NaN.
+    The inputs are the flow Q, the friction Ks, the bed levels Zv and Zm, the length L and the width
+    B. The water level is
+
+        Y = Zv + (Q / (Ks B sqrt((Zm - Zv) / L)))^0.6.
+
+    A Gaussian copula ties Q to Ks with the correlation 0.5, and Zv to Zm and L to B with 0.3. There
+    is no closed form: the indices are quasi-Monte Carlo references from 17 million runs, good to
+    about 1e-4, and `variance` is NaN.
 
     Examples
     --------
