@@ -1,1 +1,1 @@
-"""What is written and read: the archive and its migrations, design files, response tables."""
+"""Files that are written and read: saved studies, designs, and tables of responses."""

@@ -19,11 +19,12 @@ _HARMLESS = re.compile(r"[+-][\w .,%°]*|[+-][+/-]*")
 
 
 def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> None:
+    """Write an `(n, d)` design as CSV, after a column `run` that counts from `first_run`."""
     if "run" in map(name_key, names):
         raise ValueError("An input is named 'run', like the design's own column. Rename it.")
-    table = pd.DataFrame(X).set_axis([_inert(name) for name in names], axis=1)
+    table = pd.DataFrame(X).set_axis([_escaped(name) for name in names], axis=1)
     for name in table.select_dtypes("category"):
-        labels = [_inert(str(label)) for label in table[name].cat.categories]
+        labels = [_escaped(str(label)) for label in table[name].cat.categories]
         table[name] = np.array(labels, dtype=object)[table[name].cat.codes]
     table.insert(0, "run", np.arange(len(table)) + first_run)
     with atomic(path) as file:
@@ -32,7 +33,8 @@ def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> No
         text.detach()
 
 
-def _inert(text: str) -> str:
-    """The text as it is, or with a leading space if a spreadsheet would run it as a formula."""
-    runs = text.startswith(_STARTS_A_FORMULA) and not (is_number(text) or _HARMLESS.fullmatch(text))
-    return f" {text}" if runs else text
+def _escaped(text: str) -> str:
+    """Return the text, with a leading space if a spreadsheet would run it as a formula."""
+    if text.startswith(_STARTS_A_FORMULA) and not (is_number(text) or _HARMLESS.fullmatch(text)):
+        return f" {text}"
+    return text

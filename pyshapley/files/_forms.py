@@ -12,6 +12,8 @@ from ._migrations import Fields
 
 @dataclass(frozen=True)
 class Form:
+    """How objects of the class `cls` are stored, under the name `kind`."""
+
     kind: str
     cls: type
     # Each stored key, and the attribute that holds it: "seed", or "_plan.seed" within a part.
@@ -23,7 +25,7 @@ class Form:
     before: Fields = field(default_factory=dict)  # the values of keys that older files lack
 
     def fields(self, value: Any) -> Fields:
-        """The declared fields, then any attribute that the user added."""
+        """Return what an object stores: its declared fields, then any that the user added."""
         fields = {
             key: None if key in self.code else attrgetter(attribute)(value)
             for key, attribute in self.attributes.items()
@@ -33,6 +35,7 @@ class Form:
         return fields | {name: v for name, v in vars(value).items() if name not in declared}
 
     def restored(self, fields: Fields) -> Any:
+        """Rebuild an object from its stored fields, without calling its constructor."""
         fields = self.before | fields
         missing = set(self.attributes) - set(fields) - set(self.optional)
         if missing:
@@ -50,14 +53,16 @@ FORMS: dict[str, Form] = {}
 
 
 def register(*forms: Form) -> None:
+    """Make these forms known to saving and loading."""
     FORMS.update({form.kind: form for form in forms})
 
 
 def form_of(value: Any) -> Form | None:
+    """Return the form of the value's class or of its nearest base class, or None."""
     by_class = {form.cls: form for form in FORMS.values()}
     return next((by_class[cls] for cls in type(value).__mro__ if cls in by_class), None)
 
 
 def same(*names: str) -> dict[str, str]:
-    """Keys that are spelt like their attributes."""
+    """Return the `Form.attributes` of keys that are spelt like their attributes."""
     return {name: name for name in names}

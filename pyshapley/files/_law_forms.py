@@ -1,4 +1,4 @@
-"""The parts of an input law that are numbers and no code, and what each writes."""
+"""The stored forms of those margins and copulas that consist of numbers, and hold no code."""
 
 from ..inputs._archimedean import FAMILIES
 from ..inputs._elliptical import Gaussian, Student
@@ -39,7 +39,7 @@ register(*FORMS)
 
 
 def can_be_saved(sampler: Sampler) -> bool:
-    """Whether it can, once its margins are tabulated."""
+    """Return whether a law can be saved, once its margins are tabulated."""
     known = {form.cls for form in FORMS}
     carried = any(isinstance(margin, CarriedMargin) for margin in sampler.margins)
     return (

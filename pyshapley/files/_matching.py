@@ -1,4 +1,9 @@
-"""A table of responses, from a file or from memory, matched to the rows of the design."""
+"""Matching a table of responses, from a file or from memory, to the rows of the design.
+
+Besides the responses, a table may hold run numbers, copies of the inputs, identifiers and text. The
+run numbers give the order of its rows, and the copies are checked against the design. A table that
+could be read in two ways is refused.
+"""
 
 import math
 import re
@@ -15,13 +20,15 @@ from .._tables import as_pandas
 
 _ROW_NAMES = ("", "unnamed0")  # the headings of R's row names and of pandas' index
 _IDENTIFIER = re.compile(r"(run|case|job|sample|sim|simulation|row)?(id|index|no|number)|case|job")
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # the share of a column that must look like a counter for it to be taken for one
 _TAKEN_FOR_MISSING = ("na", "n/a", "nan", "none", "null")
 _TRUTH = {"true": "1", "false": "0"}
 _PLAIN = str.maketrans(",\u2212", ".-")  # a decimal comma, and a typographic minus
 
 
 class Design(NamedTuple):
+    """The `(n, d)` points that were to be run, their names, and the number of the first run."""
+
     X: Any
     names: list[str]
     first_run: int
@@ -29,6 +36,8 @@ class Design(NamedTuple):
 
 
 class Column(Protocol):
+    """A column of a table, from a file or from memory."""
+
     name: str  # empty where the table gives none
 
     @property
@@ -46,14 +55,17 @@ class Column(Protocol):
 
 
 def is_numbered(y: Any) -> bool:
-    """Whether a table in memory has a column or an index `run`."""
+    """Return whether a table in memory has a column or an index named `run`."""
     table = as_pandas(y)
     labels = [*getattr(table, "columns", []), *getattr(getattr(table, "index", None), "names", [])]
     return "run" in (name_key(str(label)) for label in labels)
 
 
 def matched(columns: list[Column], design: Design, outputs: Any, in_file: bool) -> pd.DataFrame:
-    """The responses in the order of the design's rows; a ValueError says what is in doubt."""
+    """Return the responses in the order of the design's rows, with NaN for runs that are absent.
+
+    A ValueError says what is in doubt, in words that go on from the caller's opening.
+    """
     table = _Table(columns, in_file)
     inputs = pd.DataFrame(design.X).set_axis(design.names, axis=1)
     order, present = table.take_order(len(inputs), design.first_run, design.gaps)
@@ -65,11 +77,16 @@ def matched(columns: list[Column], design: Design, outputs: Any, in_file: bool) 
 
 
 def described(column: Column) -> str:
+    """Return the words by which a message refers to the column."""
     return f"the column '{column.name}'" if column.name else "a column without a name"
 
 
 class _Table:
-    """Each step removes the columns that it accounts for."""
+    """A table that is being matched. Each step removes the columns that it accounts for.
+
+    `numbered` says that run numbers gave the order of the rows, and `checked` that a copy of an
+    input has confirmed it.
+    """
 
     def __init__(self, columns: list[Column], in_file: bool) -> None:
         self.columns, self.in_file = columns, in_file
@@ -77,7 +94,10 @@ class _Table:
         self.numbered = self.checked = False
 
     def take_order(self, n: int, first: int, gaps: bool) -> tuple[Array, Array]:
-        """The table's row for each row of the design that it has, and those."""
+        """Return the table's rows in the design's order, and the design's row for each.
+
+        The design has `n` runs, numbered from `first`. With `gaps`, some may be absent.
+        """
         runs = [column for column in self.columns if name_key(column.name) == "run"]
         if not self.headed and len(self.columns) > 1 and _holds_run_numbers(self.columns[0], n):
             runs = self.columns[:1]
@@ -99,15 +119,19 @@ class _Table:
         return np.argsort(numbers), np.sort(numbers).astype(int) - first
 
     def take_inputs(self, design: pd.DataFrame, order: Array) -> None:
-        """Check the columns that repeat the inputs against the design, and drop both."""
+        """Check the columns that repeat the inputs against the design.
+
+        Each such column is removed from the table, and its input is deleted from `design`.
+        """
         if not self.in_file and all(c.name in ("", *design.columns) for c in self.columns):
             return  # outputs that are named after the inputs
         keys = [name_key(column.name) for column in self.columns]
         by_key = list(zip(keys, self.columns))
         for name, expected in list(design.items()):
-            # R puts an X before a name that starts with a digit or a sign.
-            own = {name_key(name), *([] if name[:1].isalpha() else [f"x{name_key(name)}"])} - {""}
-            alike = [c for key, c in by_key if key in own and c.name not in design.columns]
+            spellings = {name_key(name)} - {""}
+            if not name[:1].isalpha():  # R puts an X before a leading digit or sign
+                spellings.add(f"x{name_key(name)}")
+            alike = [c for key, c in by_key if key in spellings and c.name not in design.columns]
             if not self.in_file:  # nothing has rewritten its names, so an output t is no input T
                 alike = [column for column in alike if _is_a_shuffle(column, expected)]
             same = [column for column in self.columns if column.name == name.strip()] or alike
@@ -129,6 +153,10 @@ class _Table:
             del design[name]
 
     def take_outputs(self, unseen: pd.DataFrame, order: Array, outputs: Any) -> pd.DataFrame:
+        """Return the columns that `outputs` names, or else all that can only be responses.
+
+        `unseen` holds the inputs that the table did not repeat under their names.
+        """
         texts = [column for column in self.columns if column.is_text]
         columns = [column for column in self.columns if not column.is_text]
         for column in texts:
@@ -136,7 +164,7 @@ class _Table:
         if outputs is not None:
             labels = [column.name or f"Y{j + 1}" for j, column in enumerate(columns)]
             chosen = [columns[j] for j in check.members("outputs", outputs, labels)]
-            others = [c for c in columns if all(c is not own for own in chosen)]
+            others = [c for c in columns if all(c is not output for output in chosen)]
             self._without_counters([c for c in others if _is_readable(c)] + chosen[:1])
         else:
             chosen = self._without_counters(columns)
@@ -153,7 +181,7 @@ class _Table:
         self.columns = [c for c in self.columns if all(c is not gone for gone in columns)]
 
     def _require_in_order(self, column: Column, numbers: Array | None) -> None:
-        """Identifiers that are out of order show that the rows are, unless more is known."""
+        """Refuse identifiers that are out of order, unless the rows' order is known otherwise."""
         if not (numbers is None or self.numbered or self.checked or (np.diff(numbers) > 0).all()):
             raise ValueError(
                 f"{described(column)} seems to number the rows, and is not in order. If it holds "
@@ -168,7 +196,7 @@ class _Table:
             last = not kept and index == len(columns) - 1
             row_names = self.headed and not index and name_key(column.name) in _ROW_NAMES
             labels = row_names or bool(_IDENTIFIER.fullmatch(name_key(column.name)))
-            if last or not _counts(column.values, any_step=labels):
+            if last or not _is_counter(column.values, any_step=labels):
                 kept.append(column)
                 continue
             self._require_in_order(column, column.values)
@@ -202,9 +230,11 @@ class _Table:
 
 
 def _require_each_run_once(numbers: Array, wanted: Array, gaps: bool) -> None:
+    """Refuse run numbers that are repeated or unknown, or missing unless `gaps` allows it."""
     seen, times = np.unique(numbers, return_counts=True)
+    required = wanted[:0] if gaps else wanted
     faults = {
-        "missing": np.setdiff1d(wanted[: 0 if gaps else None], seen),
+        "missing": np.setdiff1d(required, seen),
         "repeated": seen[times > 1],
         "not in the design": np.setdiff1d(seen, wanted),
     }
@@ -221,18 +251,19 @@ def _require_each_run_once(numbers: Array, wanted: Array, gaps: bool) -> None:
 
 
 def _distinct_integers(values: Array) -> Array:
-    """The different values if all are whole numbers, and else none."""
+    """Return the distinct finite values if they are all whole numbers, and else none."""
     finite = values[np.isfinite(values)]
     return np.unique(finite) if (finite == np.rint(finite)).all() else finite[:0]
 
 
 def _holds_run_numbers(column: Column, n: int) -> bool:
+    """Return whether the column mostly holds distinct whole numbers from 0 to `n`."""
     found = np.empty(0) if column.is_text else _distinct_integers(column.values)
     return bool(np.sum((found >= 0) & (found <= n)) > _MOSTLY * len(column.cells))
 
 
-def _counts(values: Array, any_step: bool) -> bool:
-    """Whether they are whole, mostly distinct and, unless `any_step`, mostly evenly spaced."""
+def _is_counter(values: Array, any_step: bool) -> bool:
+    """Return whether they are whole, mostly distinct and, unless `any_step`, evenly spaced."""
     found = _distinct_integers(values)
     if len(found) <= max(_MOSTLY * len(values), 1):
         return False
@@ -240,19 +271,20 @@ def _counts(values: Array, any_step: bool) -> bool:
 
 
 def _numbers_in_labels(column: Column) -> Array | None:
-    """The numbers in labels that differ in one number alone, as run_7 and run_12 do."""
+    """Return the numbers in labels that differ in one number alone, as run_7 and run_12 do."""
     first = re.split(r"(\d+)", column.cells[0])
     if len(first) == 1 or len(set(column.cells)) < len(column.cells):
         return None
     pieces = [re.split(r"(\d+)", cell) for cell in column.cells]
-    if any(len(own) != len(first) for own in pieces):
+    if any(len(split) != len(first) for split in pieces):
         return None
     varying = [j for j, same in enumerate(zip(*pieces)) if len(set(same)) > 1]
-    is_one_number = len(varying) == 1 and varying[0] % 2
-    return np.array([float(own[varying[0]]) for own in pieces]) if is_one_number else None
+    is_one_number = len(varying) == 1 and varying[0] % 2  # the odd pieces are the numbers
+    return np.array([float(split[varying[0]]) for split in pieces]) if is_one_number else None
 
 
 def _is_readable(column: Column) -> bool:
+    """Return whether every cell of the column can be read as a number."""
     try:
         return column.values is not None
     except ValueError:
@@ -260,15 +292,16 @@ def _is_readable(column: Column) -> bool:
 
 
 def _is_a_shuffle(column: Column, expected: pd.Series) -> bool:
+    """Return whether the column may hold the expected values in some order. Text always may."""
     if column.is_text or expected.dtype.kind not in "biuf":
         return True
     return bool(np.allclose(np.sort(column.values), np.sort(expected), rtol=1e-5, atol=0))
 
 
 def _is_respelt(cell: str, label: str) -> bool:
-    """Whether the cell is the label as a spreadsheet, pandas or R writes it back.
+    """Return whether the cell is the label as a spreadsheet, pandas or R writes it back.
 
-    They take a label that looks like a number, a truth value or a missing value for just that.
+    They convert a label that looks like a number, a truth value or a missing value.
     """
     if label.casefold() in _TAKEN_FOR_MISSING:
         return cell.casefold() in ("", "<na>", *_TAKEN_FOR_MISSING)
@@ -280,6 +313,7 @@ def _is_respelt(cell: str, label: str) -> bool:
 
 
 def _differs(column: Column, expected: pd.Series, order: Array) -> Array:
+    """Mark the runs at which the column, with its rows in `order`, differs from the design."""
     if expected.dtype.kind not in "biuf":
         cells, labels = np.array(column.cells)[order], expected.astype(str).str.strip().to_numpy()
         differs = np.asarray(cells != labels)

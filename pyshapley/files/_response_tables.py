@@ -1,4 +1,4 @@
-"""Responses back from a simulator, as a file or as a table in memory. Both are matched alike."""
+"""Responses that come back from a simulator, in a file or in memory. Both are matched alike."""
 
 import os
 from dataclasses import dataclass
@@ -23,7 +23,11 @@ from ._table_text import read_text
 
 
 def given_responses(y: Any, design: Design, outputs: Any, decimal: Any, sample: Any = None) -> Any:
-    """From a file or a table, in the design's order. `sample` is the user's own copy of it."""
+    """Return the responses `y`, a path or a table, in the order of the design's rows.
+
+    `outputs` chooses among the columns, and `decimal` is a file's decimal mark. `sample` is the
+    user's copy of the design, whose row labels are matched with those of `y`.
+    """
     if isinstance(y, str | os.PathLike):
         return read_responses(y, design, outputs, decimal)
     if decimal is not None:
@@ -36,6 +40,7 @@ def given_responses(y: Any, design: Design, outputs: Any, decimal: Any, sample: 
 def read_responses(
     path: FilePath, design: Design, outputs: Any, decimal: str | None
 ) -> pd.DataFrame:
+    """Read a file of responses, and return them in the order of the design's rows."""
     if decimal is not None:
         check.choice("decimal", decimal, (".", ","))
     try:
@@ -46,7 +51,7 @@ def read_responses(
 
 
 def matched_responses(y: Any, design: Design, outputs: Any) -> Any:
-    """A table in the design's order. Whatever has no names is left to be matched by position."""
+    """Put a table in memory in the design's order. A value without names is left as it is."""
     try:
         table = as_pandas(y)
         if isinstance(table, pd.Series):
@@ -61,27 +66,28 @@ def matched_responses(y: Any, design: Design, outputs: Any) -> Any:
 
 
 def _matched_frame(table: pd.DataFrame, design: Design, outputs: Any) -> Any:
+    """Match a DataFrame to the design. Its index counts as a column if it may number the runs."""
     labels = [str(label) for label in table.columns]
     columns: list[Column] = [
-        _Held(table.index.get_level_values(level).to_series(), "run")
+        _FrameColumn(table.index.get_level_values(level).to_series(), "run")
         for level, name in enumerate(table.index.names)
         if name_key(str(name)) == "run"
     ]
     if not columns and row_labels(table) is not None and table.index.nlevels == 1:
-        columns = [_Held(table.index.to_series().astype(str), "", labels_rows=True)]
+        columns = [_FrameColumn(table.index.to_series().astype(str), "", labels_rows=True)]
     if are_defaults(labels) and outputs is None and not columns:
         return table
     names = [""] * len(labels) if check.own_labels(table) is None else labels
-    held = [
-        _Held(own, name or f"Y{j + 1}")
-        for j, ((_, own), name) in enumerate(zip(table.items(), names))
+    data_columns = [
+        _FrameColumn(series, name or f"Y{j + 1}")
+        for j, ((_, series), name) in enumerate(zip(table.items(), names))
     ]
-    return matched([*columns, *held], design, outputs, in_file=False)
+    return matched([*columns, *data_columns], design, outputs, in_file=False)
 
 
 @dataclass(eq=False)
-class _Held:
-    """A column in memory."""
+class _FrameColumn:
+    """A `Column` of a table in memory. With `labels_rows`, it is the table's index."""
 
     series: pd.Series
     name: str

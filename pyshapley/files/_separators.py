@@ -1,4 +1,4 @@
-"""What separates a text table's cells. Where two readings remain, it is refused."""
+"""Finding what separates the cells of a text table. A table with two readings is refused."""
 
 import re
 
@@ -14,19 +14,26 @@ _NO_TWO_NUMBERS = re.compile(r"[, ]0\d|^-0,|,\d+[eEdD]")  # no two numbers are w
 
 
 def separator(lines: list[str], decimal: str | None) -> str:
-    """Marks are tried from the one that can mean least else. No line is blank or a comment."""
+    """Return the separator of lines, none of which is blank or a comment.
+
+    The least ambiguous marks are tried first: semicolons, bars and tabs. Commas and blanks come
+    last, since they can also stand inside a number. `decimal` is the decimal mark, if the user gave
+    it.
+    """
     lines = [_QUOTED.sub("q", line) for line in lines]
     body = [line.strip(" ") for line in lines[len(lines) // 2 :][:_SAMPLE]]  # past any title
 
     def on_most_lines(mark: str) -> bool:
         return 2 * sum(mark in line.strip(" ") for line in body) > len(body)
 
-    marks = [mark for mark in ";|\t" if on_most_lines(mark) and _parts_numbers(body, mark)]
+    marks = [mark for mark in ";|\t" if on_most_lines(mark) and _separates_numbers(body, mark)]
     if "\t" in marks and not (marks[0] != "\t" and on_most_lines(f"{marks[0]}\t")):
         marks = [] if on_most_lines(",\t") and _commas_end_cells(body) else ["\t"]
     if marks:
         return _kind_of_tabs(lines, body) if marks[0] == "\t" else marks[0]
-    if on_most_lines(",") and (_is_headed_so(lines) or not _commas_are_in_numbers(body, decimal)):
+    if on_most_lines(",") and (
+        _has_comma_header(lines) or not _commas_are_in_numbers(body, decimal)
+    ):
         return ","
     spaced = [line for line in body if len(line.split()) > 1]
     if spaced and all(map(_SPACE_THOUSANDS.fullmatch, spaced)):
@@ -38,20 +45,23 @@ def separator(lines: list[str], decimal: str | None) -> str:
     return _one_number_or_two(lines, ",", _DECIMAL_COMMA, _COMMA_THOUSANDS)
 
 
-def _parts_numbers(body: list[str], mark: str) -> bool:
-    """Whether a mark stands beside numbers, and not only inside a column of text."""
+def _separates_numbers(body: list[str], mark: str) -> bool:
+    """Return whether a mark stands beside numbers, and not only inside a column of text."""
     number = re.compile(r"[+\-−]?[\d.,' \xa0\u202f]+([eEdD]?[+-]?\d+)?|true|false", re.IGNORECASE)
     parted = [any(number.fullmatch(cell.strip()) for cell in line.split(mark)) for line in body]
     return 2 * sum(parted) > len(body) or mark == "\t"
 
 
 def _commas_end_cells(body: list[str]) -> bool:
-    """Whether tabs only pad a table that commas separate, rather than follow some text's comma."""
+    """Return whether commas separate the cells, and the tabs after them are only padding."""
     return any(re.search(r"\d,\t", line) for line in body)
 
 
 def _kind_of_tabs(lines: list[str], body: list[str]) -> str:
-    """Two tabs in a row are an empty cell, unless they plainly only line the columns up."""
+    """Return the separator of a table that has tabs: one tab, a run of them, or any blanks.
+
+    Two tabs in a row enclose an empty cell, unless they plainly only line the columns up.
+    """
     cells = [cell.strip() for line in body for cell in line.split("\t")]
     several = [
         cell
@@ -69,8 +79,8 @@ def _kind_of_tabs(lines: list[str], body: list[str]) -> str:
     return TAB_RUNS if len(filled) == 1 and len(set(widths)) > 1 and not has_row_names else "\t"
 
 
-def _is_headed_so(lines: list[str]) -> bool:
-    """Whether rows such as 7,120 500.5 stand under a header that has their commas, and no blank."""
+def _has_comma_header(lines: list[str]) -> bool:
+    """Return whether rows such as 7,120 500.5 have a header with as many commas, and no blank."""
     header, *rows = lines[: _SAMPLE + 1]
     commas = header.count(",")
     is_header = commas > 0 and len(header.split()) == 1 and header[0].isalpha()
@@ -80,7 +90,7 @@ def _is_headed_so(lines: list[str]) -> bool:
 
 
 def _commas_are_in_numbers(body: list[str], decimal: str | None) -> bool:
-    """Whether each can be a decimal mark, or each a mark of thousands."""
+    """Return whether every comma can be a decimal mark, or every one a mark of thousands."""
     words = [word for line in body for word in line.split() if "," in word]
     return (decimal != "." and all(map(_DECIMAL_COMMA.fullmatch, words))) or (
         decimal != "," and all(map(_COMMA_THOUSANDS.fullmatch, words))
@@ -88,7 +98,10 @@ def _commas_are_in_numbers(body: list[str], decimal: str | None) -> bool:
 
 
 def _one_number_or_two(lines: list[str], mark: str, *numbers: re.Pattern[str]) -> str:
-    """Tell what lines such as 12,5 or 2 103.1 hold: `mark` if two numbers, else NONE."""
+    """Return `mark` if lines such as 12,5 or 2 103.1 hold two numbers, and NONE if they hold one.
+
+    `numbers` are the ways to write one number with the mark inside it.
+    """
     lines = [line.strip() for line in lines]
     doubtful = [line for line in lines if any(form.fullmatch(line) for form in numbers)]
     if not doubtful:

@@ -15,7 +15,7 @@ from ._workbook import Row
 _THOUSANDS_LEAD = re.compile(r"[+\-−]?[1-9]\d{0,2}|\d{3}")
 _THOUSANDS_REST = re.compile(r"\d{3}([.,]\d*)?")
 _MOST_COLUMNS = 100_000
-_MOST_CELLS = 100  # in the table, for each one that the file fills
+_MOST_CELLS = 100  # the most cells that the table may have for each one that the file fills
 
 
 class _Shape(NamedTuple):
@@ -34,6 +34,7 @@ class _Shape(NamedTuple):
 
 
 def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
+    """Return the columns of the table in a file's text, with their names if it has a header."""
     comments = [row for row in text.rows if is_comment(row[1][0])]
     rows = [row for row in text.rows if not is_comment(row[1][0])]
     if any(len(cells) > _MOST_COLUMNS for _, cells in rows):
@@ -66,6 +67,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
 
 
 def _uncommented(cells: list[str]) -> list[str]:
+    """Return the cells of a comment, without its mark."""
     return [cell for cell in (cells[0].lstrip("# "), *cells[1:]) if cell]
 
 
@@ -74,6 +76,7 @@ def _holds_value(cells: list[str], column: int) -> bool:
 
 
 def _shape(rows: list[Row]) -> _Shape:
+    """Return the usual width of the rows, and the columns that mostly hold numbers."""
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     width = Counter(map(len, body)).most_common(1)[0][0]
     if width * len(rows) > _MOST_CELLS * sum(len(cells) for _, cells in rows):
@@ -83,6 +86,7 @@ def _shape(rows: list[Row]) -> _Shape:
 
 
 def _first_run(rows: list[Row], shape: _Shape) -> int:
+    """Return the position of the first row that is a run, and not a title or a header."""
     start = next((i for i, (_, cells) in enumerate(rows) if shape.has_all_numbers(cells)), 0)
     # The first runs may have failed, or be blank.
     while start and _is_failed_run(rows[start - 1][1], shape):
@@ -95,11 +99,15 @@ def _is_failed_run(cells: list[str], shape: _Shape) -> bool:
 
 
 def _last_run(rows: list[Row]) -> int:
+    """Return the position of the last row that holds a value."""
     return max(i for i, (_, cells) in enumerate(rows) if any(map(is_value, filter(None, cells))))
 
 
 def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -> list[str]:
-    """The names of the columns, or none if what stands above the numbers is only a title."""
+    """Return the names of the columns, or none if only a title stands above the numbers.
+
+    `spaced` says that blanks separate the cells.
+    """
     with_run = [cells for cells in above if "run" in map(name_key, cells)]
     widest = max(len(cells) for _, cells in data)
     for cells in [*reversed(with_run), *reversed(above)]:
@@ -107,7 +115,7 @@ def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -
         if width <= len(cells) and (len(cells) <= widest or (cells in with_run and not spaced)):
             return cells
         if len(cells) == width - 1 and not any("." in c[0] or "," in c[0] for _, c in data):
-            if len({own[0] for _, own in data}) < len(data):
+            if len({row[0] for _, row in data}) < len(data):
                 raise ValueError(
                     f"its header has {len(cells)} names for {width} columns. Check its "
                     "separators, and quote cells that hold one."
@@ -117,7 +125,10 @@ def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -
 
 
 def _require_whole_rows(data: list[Row], width: int, spaced: bool) -> None:
-    """Between blanks an empty cell leaves no trace, and the later ones would move left."""
+    """Refuse a row with too many cells, or with too few if blanks separate them.
+
+    Between blanks an empty cell leaves no trace, so the later ones would move left.
+    """
     if width * len(data) > _MOST_CELLS * sum(len(cells) for _, cells in data):
         raise ValueError(f"its header has {width} names, but most of its rows far fewer cells.")
     shortest = min(len(cells) for _, cells in data)
@@ -131,7 +142,7 @@ def _require_whole_rows(data: list[Row], width: int, spaced: bool) -> None:
 
 
 def _refuse_split_thousands(columns: list[TextColumn]) -> None:
-    """2 003.1 has a separator inside it, if the second part is never written alone so."""
+    """Refuse two columns that may be one number cut at its mark of thousands, as in 2 003.1."""
     for lead, rest in pairwise(columns):
         if all(map(_THOUSANDS_REST.fullmatch, rest.cells)) and all(
             map(_THOUSANDS_LEAD.fullmatch, lead.cells)
@@ -146,7 +157,10 @@ def _refuse_split_thousands(columns: list[TextColumn]) -> None:
 
 
 def _doubt_if_cut(column: TextColumn, ends_in_it: bool) -> None:
-    """A file that was still being written ends in a number that has lost its end."""
+    """Raise a doubt if the last number has fewer digits than all those above it.
+
+    A file that is read while it is being written can end in the middle of a number.
+    """
     *others, last = map(digits, column.cells)
     forms = [form for form in others if form is not None]
     if last is None or not forms:

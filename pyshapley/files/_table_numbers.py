@@ -1,4 +1,4 @@
-"""Columns of text cells as numbers. What could be read two ways is refused."""
+"""Reading columns of text cells as numbers. What could be read in two ways is refused."""
 
 import re
 from dataclasses import dataclass, field
@@ -25,6 +25,8 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 
 @dataclass(eq=False)
 class TextColumn:
+    """A `Column` of a file: its name, its cells as text, and the line that each stands on."""
+
     name: str
     cells: list[str]
     lines: list[int]
@@ -64,6 +66,7 @@ class TextColumn:
         return np.array([self._number(*cell, mark) for cell in zip(self.cells, self.lines)])
 
     def _number(self, cell: str, line: int, decimal: str) -> float:
+        """Read one cell, whose decimal mark is `decimal`. The other mark may group thousands."""
         text, grouping = _plain(cell), "," if decimal == "." else "."
         if text in _WORDS:
             return _WORDS[text]
@@ -79,12 +82,13 @@ class TextColumn:
 
 
 def _plain(cell: str) -> str:
+    """Return the cell in lower case, with a plain minus and exponent, and no spaced thousands."""
     text = _SPACED_THOUSANDS.sub("", cell).replace("\u2212", "-").lower()
     return _BARE_EXPONENT.sub(r"\1e\2", text)
 
 
 def digits(cell: str) -> tuple[int, int] | None:
-    """How many a number has after its decimal mark, and in its exponent."""
+    """Count a number's digits after the decimal mark and in the exponent. Text gives None."""
     parts = _NUMBER.fullmatch(_plain(cell))
     if not parts:
         return None
@@ -93,10 +97,11 @@ def digits(cell: str) -> tuple[int, int] | None:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether the cell is a number or a truth value."""
     text = _plain(cell)
     return bool(_NUMBER.fullmatch(text)) or text in ("true", "false")
 
 
 def is_value(cell: str) -> bool:
-    """A number, or a word for a missing or an infinite one."""
+    """Return whether the cell is a number, or a word for a missing or an infinite one."""
     return is_number(cell) or _plain(cell) in _WORDS

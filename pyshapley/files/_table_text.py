@@ -10,7 +10,7 @@ from .._memory import require_room
 from ._separators import BLANKS, TAB_RUNS, separator
 from ._workbook import Row, sheet_rows
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,11 +18,13 @@ _MARKS = (
 )
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
 _SAMPLE = 200  # bytes on which an encoding is judged
-_NUMBERS_PER_BYTE = 3  # that a file's cells take up in memory
+_NUMBERS_PER_BYTE = 3  # the memory that the cells take, in numbers for each byte of the file
 _LONGEST_WORD = 10_000  # characters
 
 
 class Text(NamedTuple):
+    """The rows of a file, cut into cells."""
+
     rows: list[Row]  # those that are not blank, without their trailing empty cells
     separator: str  # empty for a workbook
     ends_in_a_cell: bool  # with no line break after it, so that it may have been cut
@@ -30,6 +32,7 @@ class Text(NamedTuple):
 
 
 def read_text(path: Path, decimal: str | None) -> Text:
+    """Read a text table or an xlsx workbook, which is told by its content and not by its name."""
     size = path.stat().st_size
     require_room(f"A file of {size:,} bytes", _NUMBERS_PER_BYTE * size, "Read it with pandas.")
     data = path.read_bytes()
@@ -41,6 +44,7 @@ def read_text(path: Path, decimal: str | None) -> Text:
 
 
 def _trimmed(text: Text) -> Text:
+    """Strip the cells, and drop blank rows and the empty cells at the end of a row."""
     for _, cells in text.rows:
         cells[:] = [cell.strip().strip("\ufeff\u200b") for cell in cells]
         while cells and not cells[-1]:
@@ -49,17 +53,18 @@ def _trimmed(text: Text) -> Text:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's errors, such as #N/A and #DIV/0!, are cells."""
+    """Return whether a line is a comment. A spreadsheet's errors, such as #N/A, are not."""
     return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", line, re.IGNORECASE)
 
 
 def split_text(content: str, decimal: str | None) -> Text:
+    """Cut text into rows of cells, at the separator that its lines show."""
     content = content.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if any(len(word) > _LONGEST_WORD for word in re.split(r"[\s,;|]", content)):
         raise ValueError(f"it has a cell past the limit of {_LONGEST_WORD:,} characters.")
     lines = content.split("\n")
-    telling = [line for line in lines if line.strip() and not is_comment(line.strip())]
-    mark = separator(telling, decimal)
+    informative = [line for line in lines if line.strip() and not is_comment(line.strip())]
+    mark = separator(informative, decimal)
     if mark == BLANKS:
         lines = [line.replace("\t", " ").strip() for line in lines]
     elif mark == TAB_RUNS:
@@ -73,7 +78,10 @@ def split_text(content: str, decimal: str | None) -> Text:
 
 
 def decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    """Decode a file as UTF-8, UTF-16 or UTF-32, or failing those as Windows-1252."""
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
+    )
     start = data[:_SAMPLE]
     if encoding == "utf-8-sig" and b"\0" in start:  # UTF-16 without a mark: ASCII has a null half
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

@@ -8,10 +8,14 @@ from typing import Any
 from .._memory import require_room
 
 Row = tuple[int, list[str]]  # a line number and its cells
-_FEWEST_ROWS = 4  # of a table, as against a sheet of notes
+_FEWEST_ROWS = 4  # a sheet with fewer rows is taken for notes, and not for a table
 
 
 def sheet_rows(data: bytes) -> list[Row]:
+    """Return the rows of the one sheet that holds a table, from the bytes of a workbook.
+
+    A formula whose value was never stored is refused, since it would read as an empty cell.
+    """
     try:
         unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
     except Exception as error:
@@ -24,7 +28,7 @@ def sheet_rows(data: bytes) -> list[Row]:
     tables = [title for title, rows in values.items() if len(rows) >= _FEWEST_ROWS]
     if len(tables) > 1:
         raise ValueError(f"it has several sheets with tables ({', '.join(tables)}). Keep one.")
-    title = tables[0] if tables else max(formulas, key=lambda own: len(formulas[own]), default="")
+    title = tables[0] if tables else max(formulas, key=lambda name: len(formulas[name]), default="")
     for line, cells in formulas.get(title, {}).items():
         unknown = set(cells) - set(values[title].get(line, {}))
         if unknown:
@@ -43,7 +47,7 @@ def _unreadable() -> ValueError:
 
 
 def _cells(data: bytes, stored_values: bool) -> dict[str, dict[int, dict[int, Any]]]:
-    """Each sheet's filled cells, by line and column."""
+    """Return each sheet's filled cells by line and column, as stored values or as formulas."""
     import openpyxl
 
     sheets = {}
@@ -53,12 +57,15 @@ def _cells(data: bytes, stored_values: bool) -> dict[str, dict[int, dict[int, An
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # one formatted cell can stretch them to a million rows
             lines = ((line, row) for line, row in enumerate(sheet.iter_rows(), start=1) if row)
-            sheets[sheet.title] = {line: own for line, row in lines if (own := _filled(row))}
+            sheets[sheet.title] = {line: cells for line, row in lines if (cells := _filled(row))}
     return sheets
 
 
 def _filled(row: Any) -> dict[int, Any]:
-    """A formula whose result is empty text has a stored value, of the type "str"."""
+    """Return a row's filled cells by column.
+
+    A formula whose result is empty text counts as filled: its stored value has the type "str".
+    """
     return {
         j: "" if cell.value is None else cell.value
         for j, cell in enumerate(row)
