@@ -16,17 +16,17 @@ def chunks(n: int, width: int, cells: int = 2**16) -> Iterator[slice]:
 
 
 def subset_members(codes: Array, d: int) -> Array:
-    """Boolean `(len(codes), d)` membership of subsets coded with bit i for member i."""
+    """Return a `(len(codes), d)` mask of each subset's members. Bit i of a code is member i."""
     return (codes[:, None] >> np.arange(d) & 1).astype(bool)
 
 
 def places(perms: Array) -> Array:
-    """The place of each input in each permutation."""
+    """Return the place of each input in each of `(..., d)` permutations, which inverts them."""
     result = np.empty_like(perms)
     np.put_along_axis(result, perms, np.arange(perms.shape[-1]), axis=-1)
     return result
 
 
 def as_slice(rows: Array) -> Array | slice:
-    """Increasing positions as a slice if they have no gap, which NumPy handles without a copy."""
+    """Return increasing positions as a slice if they have no gap, so that NumPy makes no copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

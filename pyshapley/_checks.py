@@ -1,4 +1,7 @@
-"""Argument checks. Each returns the clean value, or raises an error that names the argument."""
+"""Checks of the user's arguments.
+
+Each returns the value in a clean form, or raises an error that calls the argument by its `name`.
+"""
 
 import math
 import numbers
@@ -15,10 +18,11 @@ from ._messages import ORIGIN, listing, positions
 from ._names import are_defaults, places_by_name
 from ._tables import as_pandas
 
-_PER_DRAW = 64  # numbers, at the least, for a bootstrap replicate and its summaries
+_PER_DRAW = 64  # the fewest numbers that a bootstrap replicate and its summaries take up
 
 
 def number(name: str, value: Any) -> float:
+    """Return a finite real number as a float. `True` and `False` do not count as numbers."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if value is None:
@@ -31,6 +35,7 @@ def number(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, minimum: int = 1, why: str = "") -> int:
+    """Return a whole number, which may be written 1e4. `why` explains the `minimum` in an error."""
     real = number(name, value)
     if not real.is_integer():
         raise ValueError(f"`{name}` must be a whole number, not {real}.")
@@ -48,6 +53,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def share(name: str, value: Any) -> float:
+    """Return a number strictly between 0 and 1, such as a confidence level."""
     real = number(name, value)
     if not 0 < real < 1:
         raise ValueError(f"`{name}` must be strictly between 0 and 1 (0.95 for 95%), not {real:g}.")
@@ -65,6 +71,7 @@ def optional_flag(name: str, value: Any) -> bool | None:
 
 
 def tolerance(name: str, value: Any) -> float | None:
+    """Return a number that is at least 0, or None."""
     if value is not None and number(name, value) < 0:
         raise ValueError(f"`{name}` must be at least 0, not {value:g}.")
     return None if value is None else number(name, value)
@@ -77,6 +84,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def bootstrap_size(nboot: Any) -> int:
+    """Return the number of bootstrap replicates, which is 0 for none and else at least 2."""
     size = 0 if nboot is None else count("nboot", nboot, 0)
     if size == 1:
         raise ValueError("`nboot` must be 0 (no bootstrap) or at least 2, not 1; try 500.")
@@ -85,7 +93,7 @@ def bootstrap_size(nboot: Any) -> int:
 
 
 def interval_kind(ci: Any, nboot: int, options: list[str]) -> str:
-    """`ci`, which defaults to the bootstrap when there are draws and else to the first option."""
+    """Return `ci`. Its default is "bootstrap" if `nboot` is not 0, and else the first option."""
     if ci is None:
         return "bootstrap" if nboot else options[0]
     if choice("ci", ci, options) == "bootstrap" and not nboot:
@@ -94,6 +102,7 @@ def interval_kind(ci: Any, nboot: int, options: list[str]) -> str:
 
 
 def generator(rng: Any) -> np.random.Generator:
+    """Return the random generator for an `rng` argument. A Generator is used as it is."""
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return np.random.default_rng(rng)
     if not isinstance(rng, numbers.Real):
@@ -102,25 +111,25 @@ def generator(rng: Any) -> np.random.Generator:
 
 
 def new_seed(rng: np.random.Generator) -> int:
-    """A seed that a study can store, so that a later `tell` repeats the same draws."""
+    """Draw a seed that a study can store, so that a later `tell` repeats the same draws."""
     return int(rng.integers(2**53))
 
 
 def labels(name: str, given: Any, d: int, prefix: str = "X") -> list[str]:
-    """`d` distinct names; X1, X2, ... when none are given."""
+    """Return `d` distinct names. If none are given, they are X1, X2, ... with this `prefix`."""
     if given is None:
         return [f"{prefix}{i + 1}" for i in range(d)]
-    found = [given] if isinstance(given, str) else [str(label) for label in given]
-    if len(found) != d:
-        raise ValueError(f"`{name}` has {len(found)} names, but {d} are needed.")
-    repeated = [label for label, times in Counter(found).items() if times > 1]
+    names = [given] if isinstance(given, str) else [str(label) for label in given]
+    if len(names) != d:
+        raise ValueError(f"`{name}` has {len(names)} names, but {d} are needed.")
+    repeated = [label for label, times in Counter(names).items() if times > 1]
     if repeated:
         raise ValueError(f"`{name}` has duplicate names: {listing(repeated)}. Rename them.")
-    return found
+    return names
 
 
 def own_labels(table: Any) -> list[str] | None:
-    """The column names of a DataFrame, unless they are pandas' default 0, 1, ..."""
+    """Return the column names of a table, or None if it has none but pandas' default 0, 1, ..."""
     table = as_pandas(table)
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
         return None
@@ -128,7 +137,7 @@ def own_labels(table: Any) -> list[str] | None:
 
 
 def floats(name: str, value: Any) -> Array:
-    """A new float array in which every kind of missing value is NaN."""
+    """Return a new float array, in which every kind of missing value is NaN."""
     if value is None:
         raise TypeError(f"`{name}` is missing: give numbers.")
     try:
@@ -148,6 +157,7 @@ def floats(name: str, value: Any) -> Array:
 
 
 def finite(name: str, value: Any) -> Array:
+    """Return a new float array, and refuse missing or infinite values."""
     array = floats(name, value)
     if not np.isfinite(array).all():
         raise ValueError(f"`{name}` holds missing or infinite values: give finite numbers.")
@@ -166,7 +176,7 @@ def complete(name: str, missing: Array, names: list[str]) -> None:
 
 
 def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
-    """An `(n, d)` array of finite numbers, and its column names."""
+    """Return an `(n, d)` array of finite numbers, with at least `rows` rows, and its names."""
     value = as_pandas(value)
     array = floats(name, value)
     if array.ndim == 1:
@@ -182,19 +192,23 @@ def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
 
 
 def points(name: str, value: Any, names: list[str]) -> Array:
-    """`(n, d)` points for inputs with these names; a DataFrame is aligned by name."""
+    """Return `(n, d)` points for the inputs `names`. Named columns are put in that order."""
     value = as_pandas(value)
-    found = own_labels(value)
-    if found is None and np.ndim(value) == 1 and len(names) > 1:
+    headers = own_labels(value)
+    if headers is None and np.ndim(value) == 1 and len(names) > 1:
         value = np.asarray(value)[None]
     array, _ = sample(name, value, rows=0)
     if array.shape[1] != len(names):
         raise ValueError(f"`{name}` has {array.shape[1]} columns for {len(names)} inputs.")
-    return array if found is None else array[:, alignment(name, found, names)]
+    return array if headers is None else array[:, alignment(name, headers, names)]
 
 
 def alignment(name: str, found: list[str], wanted: list[str]) -> list[int]:
-    """Where each wanted name stands among those found; by position if either are defaults."""
+    """Return the position of each wanted name among those found.
+
+    If the names differ and either list only counts its columns, as X1, X2, ... does, they are
+    matched in order.
+    """
     if len(found) == len(wanted):
         if by_name := places_by_name(wanted, found):
             return by_name
@@ -207,21 +221,21 @@ def alignment(name: str, found: list[str], wanted: list[str]) -> list[int]:
 
 
 def members(name: str, given: Any, names: list[str]) -> list[int]:
-    """Positions of inputs that are given by name or by position."""
+    """Return the positions, from 0, of distinct inputs that are given by name or by position."""
     items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    origin, found = ORIGIN.get(), []
+    origin, chosen = ORIGIN.get(), []
     for item in items:
         if isinstance(item, str):
             if item not in names:
                 raise ValueError(f"`{name}` names '{item}', which is not among {listing(names)}.")
-            found.append(names.index(item))
+            chosen.append(names.index(item))
         else:
-            found.append(count(name, item, origin) - origin)
-            if found[-1] >= len(names):
+            chosen.append(count(name, item, origin) - origin)
+            if chosen[-1] >= len(names):
                 raise ValueError(
-                    f"`{name}` holds position {found[-1] + origin}, but positions run from "
+                    f"`{name}` holds position {chosen[-1] + origin}, but positions run from "
                     f"{origin} to {len(names) - 1 + origin}."
                 )
-    if len(set(found)) < len(found):
-        raise ValueError(f"`{name}` holds an input twice: {positions(found)}. List each once.")
-    return found
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"`{name}` holds an input twice: {positions(chosen)}. List each once.")
+    return chosen

@@ -57,6 +57,6 @@ def doubt(*sentences: str, opening: str = "") -> None:
 
 
 def doubt_as_in_r(sound: bool | None, oddity: str, remedy: str) -> None:
-    """R's odd choices are followed with a doubt, unless `sound` says which is wanted."""
+    """Raise a doubt about an odd choice of R's that is followed, unless `sound` was given."""
     if sound is None:
         doubt(f"As in R, {oddity}. Set `sound` to `True` {remedy}, or to `False` to keep R's.")

@@ -13,12 +13,14 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class ResponseError(ValueError):
-    """The responses cannot be used as they are; no model run is lost.
+    """Raised when the responses cannot be used as they are. No model run is lost.
 
     Attributes
     ----------
-    study : the study that was being told, or None.
-    y : the responses as received. Mend them, then call ``error.study.tell(error.y)``.
+    study : Study or None
+        The study that was being given the responses.
+    y : array or data frame
+        The responses as they were received. Mend them, then call ``error.study.tell(error.y)``.
 
     Examples
     --------
@@ -37,11 +39,18 @@ class ResponseError(ValueError):
 
 
 class ModelError(ResponseError):
-    """Some runs of a `Model` raised; the others are in `y`, which has NaN where a run is missing.
+    """Raised when some runs of a `Model` fail. The other runs are not lost.
+
+    It is a kind of `ResponseError`.
 
     Attributes
     ----------
-    failures : dict from each failed row to its traceback.
+    failures : dict
+        The traceback of each run that failed, by its row in the design.
+    y : array
+        The responses, with NaN where a run is missing.
+    study : Study or None
+        The study that ran the model. Fill in `y`, then call ``error.study.tell(error.y)``.
 
     Examples
     --------
@@ -64,19 +73,19 @@ def warn(message: str) -> None:
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:
-    """The first items, with text quoted, and how many more there are."""
+    """List the first `most` items for a message, with text quoted, and count the rest."""
     shown = [f"'{item}'" if isinstance(item, str) else str(item) for item in items]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
 
 
 def positions(rows: Iterable[int]) -> str:
-    """Positions as the caller's language counts them."""
+    """List positions for a message, counted from 0 in Python and from 1 in R."""
     return listing(int(row) + ORIGIN.get() for row in rows)
 
 
 def describe_row(X: Any, row: int, names: list[str]) -> str:
-    """One row of a design as name=value pairs."""
+    """Describe one row of a design as name=value pairs."""
     if hasattr(X, "iloc"):  # column by column, so that each value keeps its type
         values = [column.tolist()[0] for _, column in X.iloc[[row]].items()]
     else:

@@ -1,4 +1,4 @@
-"""Matching by name: which labels are names, and where each input stands among another's."""
+"""Matching columns by name, allowing for default names and for names that were rewritten."""
 
 import re
 from collections.abc import Sequence
@@ -10,38 +10,45 @@ _DEFAULT_PREFIXES = ("", "x", "v", "y", "f", "column_", "feature_", "feature")
 
 
 def are_defaults(labels: Sequence[str]) -> bool:
-    """Whether the labels only count the columns, as x0, x1, ... or X1, X2, ... do."""
-    found, d = [label.casefold() for label in labels], len(labels)
+    """Return whether the labels only count the columns, as x0, x1, ... or X1, X2, ... do."""
+    folded, d = [label.casefold() for label in labels], len(labels)
     return any(
-        found == [f"{prefix}{i}" for i in range(start, start + d)]
+        folded == [f"{prefix}{i}" for i in range(start, start + d)]
         for prefix in _DEFAULT_PREFIXES
-        if found and found[0].startswith(prefix)
+        if folded and folded[0].startswith(prefix)
         for start in (0, 1)
     )
 
 
 def name_key(name: str) -> str:
-    """A name without what R and spreadsheets change in it: case, spaces and punctuation."""
+    """Return a name without what R and spreadsheets change in it: case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
 def places_by_name(wanted: Sequence[str], found: Sequence[str]) -> list[int] | None:
-    """Where each wanted name stands among those found, as typed or as libraries rewrite it."""
-    for key in (str, name_key):
-        keys, others = [key(name) for name in wanted], [key(name) for name in found]
-        if len(set(keys)) == len(keys) and all(others.count(own) == 1 for own in keys):
-            return [others.index(own) for own in keys]
+    """Return the position of each wanted name among those found, or None if any is in doubt.
+
+    The names are compared as they were typed and, failing that, by their `name_key`.
+    """
+    for key_of in (str, name_key):
+        wanted_keys = [key_of(name) for name in wanted]
+        found_keys = [key_of(name) for name in found]
+        are_distinct = len(set(wanted_keys)) == len(wanted_keys)
+        if are_distinct and all(found_keys.count(key) == 1 for key in wanted_keys):
+            return [found_keys.index(key) for key in wanted_keys]
     return None
 
 
 def inputs_of_model(taken: Sequence[str], names: Sequence[str], strict: bool) -> list[int]:
-    """The input behind each column that a model takes, which may be some of them only.
+    """Return the position among `names` of each column that a model takes.
 
-    Names that differ in full are refused if `strict`, and else taken by position with a warning.
+    The model may take only some of the inputs. Names that do not match are refused if `strict`, or
+    if a shared name stands in another position. Otherwise they are matched in order, with a
+    warning.
     """
     same_count = len(taken) == len(names)
     if same_count and are_defaults(taken) and sorted(taken) != sorted(names):
-        by_name = None  # x0, x1 is no name for the inputs x1, x2
+        by_name = None  # the default x1 of columns x0, x1 is not the input x1 of x1, x2
     else:
         by_name = places_by_name(taken, names)
     if by_name is not None and (same_count or not are_defaults(taken) or strict):
@@ -53,7 +60,7 @@ def inputs_of_model(taken: Sequence[str], names: Sequence[str], strict: bool) ->
         )
     if not (are_defaults(taken) or are_defaults(names)):
         problem = f"`model` is labelled {listing(taken)}, but the inputs are {listing(names)}."
-        moved = any(name in names and name != own for name, own in zip(taken, names))
+        moved = any(column in names and column != name for column, name in zip(taken, names))
         if strict or moved:
             raise ValueError(f"{problem} Use the same names for both.")
         warn(f"{problem} They are matched by position; use the same names for both.")

@@ -13,6 +13,7 @@ _LONG_WORK = 2.0  # seconds
 
 
 def wanted(progress: bool | None) -> bool:
+    """Return whether to show a bar. Unless `progress` says, one shows if a person is watching."""
     if progress is not None:
         return check.flag("progress", progress)
     at_terminal = getattr(sys.stderr, "isatty", bool)()
@@ -20,7 +21,10 @@ def wanted(progress: bool | None) -> bool:
 
 
 class _NoBar(AbstractContextManager[Any]):
-    """Even a disabled tqdm takes a process lock, which can fail in a worker started after R."""
+    """A bar that shows nothing.
+
+    Even a disabled tqdm takes a process lock, which can fail in a worker started after R.
+    """
 
     def update(self, done: int) -> None:
         pass
@@ -30,7 +34,7 @@ class _NoBar(AbstractContextManager[Any]):
 
 
 def progress_bar(progress: bool | None, total: int, unit: str, initial: int = 0) -> Any:
-    """A bar that, unless asked for, shows only to a person and only once the work proves long."""
+    """Return a bar. Unless it was asked for, it appears only once the work proves long."""
     if not wanted(progress):
         return _NoBar()
     from tqdm import tqdm

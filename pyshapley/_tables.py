@@ -1,4 +1,4 @@
-"""Whatever holds named columns, as pandas holds them. Other values pass through unchanged."""
+"""Tables from any library as pandas holds them, and the matching of their rows by label."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +14,11 @@ _FRAME_LIBRARIES = ("polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "ibi
 
 
 def as_pandas(value: Any) -> Any:
-    """Takes polars, pyarrow and xarray objects, dicts of columns, and record arrays."""
+    """Convert whatever holds named columns to pandas, and return any other value unchanged.
+
+    That covers the data frames that Narwhals reads, such as those of polars and pyarrow, xarray
+    objects, dicts of columns and record arrays.
+    """
     library = type(value).__module__.partition(".")[0]
     if library == "xarray":
         return _from_xarray(value)
@@ -26,16 +30,17 @@ def as_pandas(value: Any) -> Any:
 
 
 def stacked(first: Any, second: Any) -> Any:
-    """The rows of two arrays, or of two DataFrames."""
+    """Return the rows of one array or DataFrame, followed by those of another."""
     if isinstance(first, pd.DataFrame):
         return pd.concat([first, second], ignore_index=True)
     return np.vstack([first, second])
 
 
 def column_apart(X: Any, y: Any, name: str, or_file: bool = True) -> tuple[Any, Any]:
-    """The inputs and the responses, where the argument `name`, which is `y`, may name a column.
+    """Return the inputs and the responses, taking `y` out of `X` if it names a column.
 
-    With `or_file`, text that names no column may be the path of a file of responses.
+    `name` is the argument that held `y`. With `or_file`, text that names no column may be the path
+    of a file of responses.
     """
     if not isinstance(y, str):
         return X, y
@@ -52,27 +57,33 @@ def column_apart(X: Any, y: Any, name: str, or_file: bool = True) -> tuple[Any, 
 
 
 def row_labels(table: Any) -> pd.Index | None:
-    """The index of a pandas object, unless it only counts the rows."""
+    """Return the index of a pandas object, or None if it only counts the rows."""
     if not isinstance(table, pd.DataFrame | pd.Series):
         return None
     return None if table.index.equals(pd.RangeIndex(len(table))) else table.index
 
 
 def in_order_of(X: Any, y: Any, name: str) -> Any:
-    """Responses to the user's own sample, matched to its rows by label where both have labels."""
+    """Put responses in the order of the user's sample `X`, if both have labelled rows."""
     return by_labels(row_labels(as_pandas(X)), y, name)
 
 
 def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
+    """Put the rows of `y` in the order of the labels `wanted`, and drop their labels.
+
+    If the labels disagree and cannot be matched one to one, the rows stay in place and a doubt is
+    raised.
+    """
     table = as_pandas(y)
     found = row_labels(table)
     if found is None:
         return y
-    own = pd.RangeIndex(len(found)) if wanted is None else wanted
-    if len(own) == len(found) and not own.equals(found):
-        if wanted is not None and own.is_unique and found.is_unique and found.isin(own).all():
-            table = table.loc[own]
-        elif wanted is not None or found.isin(own).all():
+    expected = pd.RangeIndex(len(found)) if wanted is None else wanted
+    if len(expected) == len(found) and not expected.equals(found):
+        are_unique = wanted is not None and expected.is_unique and found.is_unique
+        if are_unique and found.isin(expected).all():
+            table = table.loc[expected]
+        elif wanted is not None or found.isin(expected).all():
             doubt(
                 f"The rows of `{name}` are not labelled as those of the sample are, and are "
                 "matched by position. Give both the same index, or none."
@@ -81,14 +92,15 @@ def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
-    """A block of several columns gives each a name of its own, as level[0], level[1], ..."""
+    """Make a DataFrame of named columns. A matrix `level` becomes level[0], level[1], ..."""
     flat: dict[Any, Any] = {}
     for name, given in columns.items():
         column = as_pandas(given)
         if np.ndim(column) == 2:
             block = pd.DataFrame(column)
             alone = block.shape[1] == 1
-            flat |= {name if alone else f"{name}[{label}]": own for label, own in block.items()}
+            for label, values in block.items():
+                flat[name if alone else f"{name}[{label}]"] = values
         elif np.ma.isMaskedArray(column):
             flat[name] = np.ma.filled(column.astype(float), np.nan)
         else:
@@ -103,10 +115,10 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _from_xarray(value: Any) -> Any:
-    """The rows run along the dimension `run`, or else along the first one."""
+    """Convert an xarray object. Its rows run along the dimension `run`, or else the first one."""
     if hasattr(value, "data_vars"):
-        variables = {name: own for name, own in value.data_vars.items() if own.ndim}
-        rows = next((own.dims[0] for own in variables.values()), None)
+        variables = {name: array for name, array in value.data_vars.items() if array.ndim}
+        rows = next((array.dims[0] for array in variables.values()), None)
         ordered = {k: v.transpose(rows, ...) if rows in v.dims else v for k, v in variables.items()}
         return _from_columns(ordered)
     if "run" in value.dims:
@@ -119,6 +131,7 @@ def _from_xarray(value: Any) -> Any:
 
 
 def _through_narwhals(value: Any) -> Any:
+    """Convert a data frame of another library, keeping its categorical columns as such."""
     import narwhals as nw
 
     table = nw.from_native(value, pass_through=True)

@@ -24,14 +24,20 @@ def _cores() -> int:
 
 
 def serial_blas() -> AbstractContextManager[Any]:
-    """NumPy and SciPy each bring a BLAS, whose idle threads slow the other on small matrices."""
+    """Return a context in which linear algebra runs on one thread.
+
+    NumPy and SciPy each bring a BLAS, whose idle threads slow the other on small matrices.
+    """
     return _controller().limit(limits=1, user_api="blas")
 
 
 def on_threads(
     work: Callable[[Any], T], items: Iterable[Any], cores: int | None = None
 ) -> Iterator[T]:
-    """`map`, in order, for work that releases the interpreter's lock."""
+    """Yield `work(item)` for each item in order, computed on several threads.
+
+    This saves time only if the work releases the interpreter's lock, as NumPy does.
+    """
     pool = ThreadPoolExecutor(cores or _cores())
     try:
         with serial_blas():

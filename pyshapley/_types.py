@@ -1,4 +1,4 @@
-"""What public functions accept. SciPy's and OpenTURNS' objects are known by their methods."""
+"""The types that public functions accept. Foreign objects are known by their methods."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -39,14 +39,14 @@ class Predictor(Protocol):
 
 
 class FrozenDistribution(Protocol):
-    """Such as `scipy.stats.norm(0, 1)`."""
+    """A SciPy distribution with its parameters set, such as `scipy.stats.norm(0, 1)`."""
 
     @property
     def isf(self) -> Callable[..., object]: ...
 
 
 class RandomVariable(Protocol):
-    """Such as `scipy.stats.Normal()`."""
+    """A new-style SciPy distribution, such as `scipy.stats.Normal()`."""
 
     @property
     def icdf(self) -> Callable[..., object]: ...
