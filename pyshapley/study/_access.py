@@ -79,28 +79,32 @@ def plan_of(study: Study) -> Any:
 
 
 def design_of(study: Study) -> Any:
-    """The design, from `designs`, that the study's fields describe now."""
+    """The design that the study's fields describe now, which turns responses into estimates."""
     return study._design()
 
 
 def is_told(study: Study) -> bool:
+    """Whether the study has its responses, and so its results."""
     return study._told
 
 
 def titles_of(study: Study) -> Titles:
+    """For each table of indices, its printed heading and its legend in plots."""
     return study._titles
 
 
 def unit_of(study: Study) -> str:
+    """What the study's indices measure, as the label of a plot's axis."""
     return study._unit
 
 
 def tables_of(study: Study) -> dict[str, pd.DataFrame]:
-    """Its tables of indices; an error if it is still waiting."""
+    """The study's tables of indices, by name. It raises an error if the study is still waiting."""
     return study._tables()
 
 
 def report_of(study: Study) -> Report:
+    """What the study prints: the lines before its tables, the tables, and the notes after."""
     return study._report()
 
 

@@ -24,15 +24,19 @@ def run_to_tolerance(
 ) -> Kind:
     """Run the design, then grow it by `steps` until the study has converged.
 
-    A step adds rows to the study and returns them.
+    A step adds rows to the study and returns them. If the steps end first, the study is finished on
+    all its runs, with a warning. Any error on the way carries the responses so far.
     """
     with study._keeping_runs():
         y, outputs = study._run(model, study.X, model_args)
         for step in steps:
-            # A rare event may not have shown yet.
+            # It is too soon to estimate if a rare event may not have shown yet, or if so many runs
+            # have failed, perhaps by chance, that imputation would be refused.
             flat = len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all()
-            unlucky = model.missing == "impute" and len(failed_rows(y)) > MOST_MISSING * len(y)
-            if not (flat or unlucky):
+            too_many_failed = model.missing == "impute" and len(
+                failed_rows(y)
+            ) > MOST_MISSING * len(y)
+            if not (flat or too_many_failed):
                 draft, doubts = study._draft(y, outputs, model.missing)
                 if draft.converged:
                     study._adopt(draft, doubts)
@@ -53,6 +57,7 @@ def run_to_tolerance(
 
 
 def _so_far(y: Array, error: BaseException) -> Array:
+    """The responses to keep when an error comes before any new run."""
     return squeezed(y)
 
 

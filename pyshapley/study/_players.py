@@ -1,4 +1,4 @@
-"""Who plays: groups of inputs, and the inputs that are in none."""
+"""The players among whom the variance is shared: groups of inputs, and inputs in no group."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,6 +12,8 @@ from ..inputs._law import Inputs, groups_of, sampler_of
 
 
 class Players(NamedTuple):
+    """The players of a study. Each has a row in its tables, with the groups first."""
+
     names: list[str]
     active: Array  # those with an input that is not fixed
     player_of: Array  # for each input that is not fixed, its player's place among the active
@@ -19,18 +21,21 @@ class Players(NamedTuple):
 
 
 def players_of(groups: Any, names: list[str], law: Inputs) -> Players:
+    """The players for an input law. Without `groups`, those that the law declares are used."""
     return players_among(groups_of(law) if groups is None else groups, names, sampler_of(law).free)
 
 
 def players_among(groups: Any, names: list[str], varying: Array) -> Players:
+    """The players for inputs with these `names`, of which those at the positions `varying` vary."""
     members = _members(groups, names)
-    position = {i: index for index, own in enumerate(members.values()) for i in own}
-    active, player_of = np.unique([position[int(i)] for i in varying], return_inverse=True)
-    named = {name: [names[i] for i in own] for name, own in members.items() if groups}
+    row_of = {i: row for row, inputs in enumerate(members.values()) for i in inputs}
+    active, player_of = np.unique([row_of[int(i)] for i in varying], return_inverse=True)
+    named = {name: [names[i] for i in inputs] for name, inputs in members.items() if groups}
     return Players(list(members), active, player_of, None if groups is None else named)
 
 
 def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
+    """Check `groups`, and map each player's name to the positions of its inputs."""
     if not isinstance(groups, Mapping | None):
         raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
     players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
@@ -45,6 +50,7 @@ def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
 
 
 def further_tables(interactions: Any, pme: Any, players: int) -> dict[str, Any]:
+    """Check the two arguments that ask for further tables, and return them by name."""
     flags = {
         "interactions": check.flag("interactions", interactions),
         "pme": check.flag("pme", pme),

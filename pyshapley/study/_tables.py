@@ -14,7 +14,7 @@ from ._plan import Plan
 
 
 def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:
-    """A table from `(rows, outputs)` columns."""
+    """Make a table from `(rows, outputs)` columns. Several outputs add a level to its index."""
     index: Any = rows
     if len(outputs) > 1:
         index = pd.MultiIndex.from_product([outputs, rows], names=["output", "input"])
@@ -26,7 +26,7 @@ def series_of(
     tables: dict[str, pd.DataFrame], legends: dict[str, str], replicates: dict[str, Array],
     outputs: list[str], wanted: Any,
 ) -> list[Series]:  # fmt: skip
-    """What is plotted of the `wanted` outputs."""
+    """The series to plot: each table's rows and replicates for the `wanted` outputs, or for all."""
     chosen = range(len(outputs)) if wanted is None else check.members("output", wanted, outputs)
     series = []
     for name, table in tables.items():
@@ -42,7 +42,11 @@ def series_of(
 def doubt_gaps(
     tables: dict[str, pd.DataFrame], plan: Plan, varying: Array, uninformed: Array
 ) -> None:
-    """`varying` marks outputs, and `uninformed` the `(tables, inputs)` that the design left NaN."""
+    """Doubt the indices that are NaN for a reason that the user has not been given yet.
+
+    Two reasons are reported elsewhere: a constant output, which the mask `varying` leaves out, and
+    an index that no run informs, which the `(tables, inputs)` mask `uninformed` marks.
+    """
     tables = dict(list(tables.items())[: len(uninformed)])
     missing = np.isnan([table["original"] for table in tables.values()])
     missing = missing.reshape(len(tables), -1, len(plan.rows))[..., plan.free]

@@ -1,8 +1,9 @@
-"""The twins of `sensitivity`'s functions: how a waiting study is made from the fields of an R list.
+"""How a waiting study is made from the fields of an R list.
 
-The list may be one of `sensitivity`'s making or one of ours that was edited. Its fields arrive
-under Python's names, and their positions count as the caller's language does. Each method that
-has a twin declares it in its own folder, with `twin`.
+A function's twin is the function of the same name in the other language. The list may be one that
+R's `sensitivity` made, or one of ours that was edited. Its fields arrive under Python's names, and
+their positions count as the caller's language does. Each method that has a twin declares it in its
+own folder, with `twin`.
 """
 
 from collections.abc import Callable
@@ -28,6 +29,8 @@ Builder = Callable[[Request], Study]
 
 
 class Twin(NamedTuple):
+    """What a method declares for one of R's classes."""
+
     settings: tuple[str, ...]  # those that can change without a new design
     build: Builder
     refusal: str  # why an object of `sensitivity`'s cannot be taken over; empty if it can
@@ -57,7 +60,7 @@ def from_fields(r_class: str, fields: Fields, rng: Any, max_subsets: float = MOS
 
 
 def adopted(r_class: str, fields: Fields, changes: Fields, rng: Any) -> Study:
-    """The same from an object that `sensitivity` made, with some of its settings changed."""
+    """A waiting study from an object that `sensitivity` made, with `changes` to its settings."""
     if r_class not in TWINS:
         known = [name for name, declared in TWINS.items() if not declared.refusal]
         raise TypeError(f"`x` is a '{r_class}', and only these can be taken: {listing(known, 20)}.")

@@ -14,7 +14,10 @@ Picks = Iterable[Sequence[Array]]
 
 
 def draw_picks(statistic: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
-    """The resampled units of each sample, a few draws at a time; alike for every batch size."""
+    """Yield the positions of each sample's resampled units, a few draws at a time.
+
+    The draws do not depend on the length k of the batch, so all outputs and paths share them.
+    """
     rng = np.random.default_rng(seed)
     for part in chunks(nboot, sum(sample.size for sample in statistic.samples), 2**18):
         yield [sample.pick(rng, part.stop - part.start) for sample in statistic.samples]
@@ -26,6 +29,7 @@ def pooling_shift(statistic: Statistic) -> Array:
 
 
 def replicate(statistic: Statistic, picks: Picks) -> Array:
+    """The statistic on each resample, as `(draws, tables, inputs, k)`."""
     parts = [
         statistic.at([sample.resampled(rows) for sample, rows in zip(statistic.samples, part)])
         for part in picks
@@ -34,7 +38,17 @@ def replicate(statistic: Statistic, picks: Picks) -> Array:
 
 
 def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str) -> Summary:
-    """`kind` is "bias-corrected percentile", "basic" or "percentile"."""
+    """The bias, the standard error and the interval, from `(draws, ...)` replicates.
+
+    With Q the replicates' quantile function and a = (1 - conf) / 2, the `kind` of interval is:
+
+    - "percentile": from Q(a) to Q(1 - a);
+    - "basic": from 2 estimate - Q(1 - a) to 2 estimate - Q(a);
+    - "bias-corrected percentile": between Q(Phi(2 z0 - z)) and Q(Phi(2 z0 + z)), where Phi(z) is 1
+      - a and Phi(z0) is the share of the replicates that do not pass the estimate.
+
+    Replicates that are NaN are left out, with a doubt.
+    """
     valid = np.sum(~np.isnan(replicates), axis=0)
     _doubt_losses(replicates, estimate)
     ordered, tails = np.sort(replicates, axis=0), ((1 - conf) / 2, (1 + conf) / 2)
@@ -66,6 +80,7 @@ def _doubt_losses(replicates: Array, estimate: Array) -> None:
 
 
 def _order_statistic(ordered: Array, valid: Array, place: Array) -> Array:
+    """Each index's replicate at its `place` from 0, kept among the `valid` ones that sort first."""
     place = np.clip(np.nan_to_num(place), 0, np.maximum(valid - 1, 0)).astype(int)
     return np.take_along_axis(ordered, place[None], axis=0)[0]
 

@@ -7,7 +7,12 @@ from ._summary import Summary, normal_quantile, percent
 
 
 def fisher_summary(estimate: Array, n: Array | int, conf: float) -> Summary:
-    """Intervals of correlations through Fisher's z; the totals are one minus a correlation."""
+    """Intervals of correlations r on n pairs, as tanh(arctanh(r) -+ z / sqrt(n - 3)).
+
+    `estimate` holds five tables: the first-order indices, the totals, the variance, and the
+    correlations behind the first two. A total is one minus its correlation, so its bounds change
+    places. The variance gets an interval of no width.
+    """
     half = normal_quantile(conf) / np.sqrt(np.where(n > 3, n - 3, np.nan))
     with np.errstate(divide="ignore"):
         z = np.arctanh(np.clip(estimate[3:], -1, 1))

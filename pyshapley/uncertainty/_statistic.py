@@ -1,6 +1,9 @@
 """Estimates as smooth functions of sample means, which is all that the intervals need to know.
 
-Every array ends with a batch axis of length k: several outputs, or kriging paths.
+An estimator is a `Statistic`: one or more independent samples, and a formula on their means. The
+delta method and the bootstrap then serve every such estimator. A sample's mean has p features, such
+as y and y^2. Every array ends with a batch axis of length k, for several outputs or for kriging
+paths.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,26 +25,27 @@ class Sample(Protocol):
     mean: Array  # (p, k)
 
     def pick(self, rng: np.random.Generator, draws: int) -> Array:
-        """`(draws, size)` positions of resampled units."""
+        """Draw the `(draws, size)` positions of the units in each of several resamples."""
 
     def resampled(self, picks: Array) -> Array:
-        """`(draws, p, k)` means over the picked units."""
+        """The `(draws, p, k)` means over the picked units."""
 
     def variance(self, gradient: Array) -> Array:
-        """`(q, k)` variances of `(q, p, k)` linear forms of the mean."""
+        """The `(q, k)` variances of q linear forms of the mean, given as `(q, p, k)` weights."""
 
     def expected(self) -> Array:
         """The average of `resampled` over all picks."""
 
 
 class Rows:
-    """Independent rows of `(n, p, k)` features."""
+    """A sample of n independent rows, whose features are the `(n, p, k)` values."""
 
     def __init__(self, values: Array) -> None:
         self.values, self.size = values, len(values)
         self.mean = np.einsum("npk->pk", values) / self.size
 
     def part(self, rows: slice) -> Array:
+        """The features of some rows. A subclass may make them only when they are asked for."""
         return self.values[rows]
 
     def pick(self, rng: np.random.Generator, draws: int) -> Array:
@@ -54,6 +58,7 @@ class Rows:
         return (weights @ flat).reshape(len(picks), *self.mean.shape)
 
     def variance(self, gradient: Array) -> Array:
+        """For each form g, the sum over the rows x of (g . (x - mean))^2 / (n (n - 1))."""
         forms, total = gradient.transpose(2, 1, 0), 0.0
         for rows in chunks(self.size, self.mean.size, 2**18):
             influence = (self.part(rows) - self.mean).transpose(2, 0, 1) @ forms
@@ -65,9 +70,10 @@ class Rows:
 
 
 class Cells:
-    """`(g, n, k)` values in `g` cells, whose means enter through a sparse `(p, g)` loading.
+    """A stratified sample: `(g, n, k)` values, with n independent ones in each of g cells.
 
-    Each cell is resampled on its own, or from the pool of cells that share its label in `pools`.
+    Its mean is the sparse `(p, g)` matrix `loading` times the cells' means. Each cell is resampled
+    on its own, or from the pool of cells that share its label in `pools`.
     """
 
     def __init__(self, values: Array, loading: Any, pools: Array | None = None) -> None:
@@ -100,6 +106,10 @@ class Cells:
         return (self.loading @ means.reshape(g, -1)).reshape(-1, len(picks), k).swapaxes(0, 1)
 
     def variance(self, gradient: Array) -> Array:
+        """The sum over the cells of a form's squared weight times the variance of their mean.
+
+        That variance is the unbiased one of the cell's pool, divided by n.
+        """
         n = self.values.shape[1]
         squares = np.mean((self.values - self._over_pools(self.cell_means)[:, None]) ** 2, axis=1)
         units = n * self.pool_cells[self.pool, None]
@@ -110,6 +120,7 @@ class Cells:
         return self.loading @ self._over_pools(self.cell_means)
 
     def _over_pools(self, per_cell: Array) -> Array:
+        """Replace each cell's entry of a `(g, k)` array by the mean over its pool."""
         totals = np.zeros((len(self.pool_cells), per_cell.shape[1]))
         np.add.at(totals, self.pool, per_cell)
         return (totals / self.pool_cells[:, None])[self.pool]
@@ -117,15 +128,17 @@ class Cells:
 
 @dataclass
 class Statistic:
-    """`formula` maps one `(..., p, k)` mean per sample to `(..., tables, inputs, k)` indices.
+    """An estimator, as a formula on the means of independent samples.
 
-    It must also work on complex numbers, through which it is differentiated.
+    `formula` maps one `(..., p, k)` mean for each sample to `(..., tables, inputs, k)` indices. It
+    must also work on complex numbers, through which it is differentiated.
     """
 
     samples: Sequence[Sample]
     formula: Callable[..., Array]
 
     def at(self, means: Sequence[Array]) -> Array:
+        """The indices at these means, with NaN wherever the formula is not finite."""
         with np.errstate(divide="ignore", invalid="ignore"):
             values = self.formula(*means)
         return np.where(np.isfinite(values), values, np.nan)

@@ -1,4 +1,8 @@
-"""A sample as its own design: rows that are close in X_u stand for draws that hold X_u."""
+"""A sample as its own design: rows that are close in X_u stand for draws that hold X_u.
+
+The variance of the responses among such rows estimates E Var(Y | X_u). One minus its share of
+Var(Y) is the closed index of the subset u, from which all the other indices follow.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -16,16 +20,18 @@ Subset = tuple[int, ...]
 
 
 def singles(d: int) -> list[list[int]]:
+    """The subsets whose closed indices are the first-order indices."""
     return [[i] for i in range(d)]
 
 
 def all_but_one(d: int) -> list[list[int]]:
+    """The subsets whose closed indices are one minus the total indices."""
     return [[j for j in range(d) if j != i] for i in range(d)]
 
 
 @dataclass(frozen=True)
 class NeighbourDesign:
-    """`shapleysobol_knn`'s, in which every row has its neighbours sought."""
+    """The design of `shapleysobol_knn`, in which the neighbours of every row are sought."""
 
     values: Array  # (n, d)
     weights: Array  # the squared distance between two categories; NaN for a column of numbers
@@ -38,6 +44,7 @@ class NeighbourDesign:
     threads: int | None
 
     def subsets(self) -> list[Subset]:
+        """The subsets whose closed indices are needed: those given, or those behind the effects."""
         d = self.values.shape[1]
         if self.wanted != "shapley":
             return list(map(tuple, self.given))
@@ -48,7 +55,7 @@ class NeighbourDesign:
         return list(dict.fromkeys(starts))
 
     def closed(self, space: Space, subsets: list[Subset], y: Array, rows: Array) -> Array:
-        """Var E[Y | X_u] / Var(Y) for each subset, from these rows."""
+        """The `(subsets, k)` closed indices Var E[Y | X_u] / Var(Y), from these `rows` of `y`."""
         y = y[rows]
         draws = None if self.copies is None else Draws.merged(self.copies[rows], y)
         V = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0, ddof=1), np.nan)
@@ -68,6 +75,7 @@ class NeighbourDesign:
         return np.array([known[key] for key in keys])
 
     def indices(self, subsets: list[Subset], closed: Array) -> Array:
+        """The wanted indices, from the `(subsets, k)` closed ones."""
         if self.wanted != "shapley":
             return 1 - closed if self.wanted == "total" else closed
         if self.perms is not None:
@@ -76,7 +84,7 @@ class NeighbourDesign:
 
 
 def by_code(subsets: list[Subset], closed: Array) -> Array:
-    """`(2^d, k)`, from the values of all subsets but the empty one."""
+    """Arrange the values of all non-empty subsets as `(2^d, k)`, with bit i for input i."""
     worth = np.zeros((len(subsets) + 1, closed.shape[1]))
     worth[[sum(1 << i for i in subset) for subset in subsets]] = closed
     return worth
@@ -86,10 +94,10 @@ def subset_costs(
     space: Space, y: Array, rows: Array, neighbours: int, noise: bool,
     centres: Callable[[int], Array | None], copies: Array | None,
 ) -> Array:  # fmt: skip
-    """`shapleySubsetMc`'s `(2^d, k)` costs E Var(Y | the others), for the subsets that vary.
+    """The `(2^d, k)` costs of `shapleySubsetMc`: E Var(Y | the others), as each subset varies.
 
-    `y` is in the order of `rows`. `centres` gives, for a subset's code, the rows whose neighbours
-    are sought, or None for all.
+    `y` is in the order of `rows`. Bit i of a subset's code stands for input i, and `centres` gives
+    for a code the rows whose neighbours are sought, or None for all.
     """
     d, place, V = len(space.parts), np.argsort(rows), y.var(axis=0, ddof=1)
     draws = None if copies is None else Draws.merged(copies[rows], y)

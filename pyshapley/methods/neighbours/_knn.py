@@ -45,37 +45,60 @@ def shapleysobol_knn(
 ) -> NeighbourStudy:
     """Shapley effects or Sobol' indices from an `(n, d)` sample alone, by nearest neighbours.
 
-    It costs `n` model runs, or none when the responses are given to `tell`.
+    Rows that are close in some inputs stand for draws that hold those inputs, so no input law is
+    needed. It costs `n` model runs, or none when the responses are given to `tell`, and one search
+    for neighbours for each subset of the inputs.
 
     Parameters
     ----------
-    X : array or DataFrame
-        Columns of text or categories are categorical: two levels are at distance 1. The model
-        gets a DataFrame if there are any, else an array.
-    method : "knn" or "rank"
-        The `n_knn` nearest rows (the row itself is one), or the next row on a short tour.
-    n_limit : int
-        Accepted for R's sake; neighbours are exact, from a k-d tree or a scan, whichever is faster.
-    U : None, 1, 0, list of subsets, or 0/1 array with a row per subset
-        Shapley effects; or first-order, total, or closed indices, in the table `Sobol`.
-    n_perm : int
-        Random permutations to use instead of all subsets, of which `max_subsets` is the limit.
-    noise : bool
-        Whether the output is noisy. If so the effects sum to the share that the inputs explain.
-    rescale : bool
-        Whiten the numeric columns and replace them by ranks. Whitening mixes dependent inputs,
-        and the indices are then those of the mixed ones.
-    nboot, boot_level, conf
-        R's interval, from `nboot` subsamples of that share of the rows. It is too narrow.
-    parl : int
-        Threads; by default one per core.
-    rng : None, int or Generator
-        Breaks ties among neighbours, and draws the permutations and subsamples.
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps the `(n, d)` sample to `(n,)` responses, or `(n, k)` for k outputs. With None,
+        nothing is run, and the study's `tell` takes the responses.
+    X : (n, d) array or table
+        The sample of the inputs. Columns of text or categories are categorical, with any two levels
+        at the distance 1. The model gets a DataFrame if there are such columns, and else an array.
+    method : {"knn", "rank"}, default "knn"
+        Whether a row is compared with its nearest neighbours, or with the next row on a short tour
+        through the sample.
+    n_knn : int, default 2
+        The number of neighbours of a row, the row itself included.
+    n_limit : int, default 2000
+        It is accepted as in R, and has no effect: the neighbours are always exact.
+    U : {None, 1, 0}, list of subsets, or array, optional
+        None asks for Shapley effects, 1 for first-order indices and 0 for total indices. Subsets
+        ask for their closed indices, Var E[Y | X_u] / Var(Y). They are lists of inputs, by name or
+        by position, or the rows of an array of 0 and 1.
+    n_perm : int, optional
+        The number of random permutations from which to estimate the Shapley effects. By default all
+        subsets are used.
+    noise : bool, default False
+        Whether the output has a part that no input explains. The effects then sum to the share that
+        the inputs explain, and not to 1.
+    rescale : bool, default False
+        Whether to whiten the columns of numbers and replace them by ranks. Whitening mixes
+        dependent inputs, and the indices are then those of the mixed ones.
+    nboot : int, optional
+        The number of subsamples behind R's intervals, which are too narrow. By default there are no
+        intervals.
+    boot_level : float, default 0.8
+        The share of the rows in each subsample.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    parl : int, optional
+        The number of threads. By default there is one for each core.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws, such as those that break ties among neighbours.
+    max_subsets : int, default 32,768
+        A study of all 2^d subsets is refused if they are more than this.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
 
     Returns
     -------
-    Study with the table `Shap` or `Sobol`, also under R's name `conf_int` when it has intervals.
-    `indices` holds the subsets as columns, in one array per size, and `VE` their closed indices.
+    NeighbourStudy
+        Its table is `Shap`, or with `U` it is `Sobol`. If it has intervals, it is also under R's
+        name `conf_int`. `indices` holds the subsets as columns, in one array for each size, and
+        `VE` holds their closed indices.
 
     References
     ----------
@@ -85,7 +108,7 @@ def shapleysobol_knn(
     --------
     >>> case = ps.testmodels.linear()
     >>> X = case.inputs.sample(20_000, rng=0)
-    >>> ps.shapleysobol_knn(X=X).tell(case.model(X)).Shap["original"].round(1).tolist()
+    >>> ps.shapleysobol_knn(X=X, rng=0).tell(case.model(X)).Shap["original"].round(1).tolist()
     [0.1, 0.4, 0.5]
     """
     runner = as_model(model, model_args)
@@ -101,7 +124,10 @@ def neighbour_study(
     n_perm: Any, noise: Any, rescale: Any, nboot: Any, boot_level: Any, conf: Any, parl: Any,
     rng: Any, max_subsets: Any, **fields: Any,
 ) -> Kind:  # fmt: skip
-    """A waiting study; `fields` are those that its class adds."""
+    """Check every argument, and make a study of the class `cls` that waits for its responses.
+
+    `name` is that of the public function, and `fields` are those that the class adds.
+    """
     method = check.choice("method", method, ["knn", "rank"])
     n_knn = check.count("n_knn", n_knn, 2, "a row counts as its own first neighbour")
     table, names = data.read_table(X, rows=n_knn + 1)
@@ -164,14 +190,27 @@ def _requested(U: Any, names: list[str], by_size: bool) -> tuple[str, list[list[
 
 
 def extract(x: Study) -> dict[str, pd.DataFrame]:
-    """The tables `Sobol` (first-order) and `Sobol_tot` behind a `shapleysobol_knn` study.
+    """The first-order and total indices behind a study of Shapley effects by neighbours.
 
-    It is R's spelling of `x.extract()`, has a row per input, and costs no model run.
+    It is R's spelling of `x.extract()`. It reads the subsets that the effects used, and costs no
+    model run. With random permutations, an input that never came first, or last, has NaN.
+
+    Parameters
+    ----------
+    x : NeighbourStudy
+        What `shapleysobol_knn` or `sobolshap_knn` returned without `U`, once it has its responses.
+
+    Returns
+    -------
+    dict of DataFrames
+        For `shapleysobol_knn`, the full first-order indices `Sobol` and the independent total
+        indices `Sobol_tot`, with a row for each input. For `sobolshap_knn` they are `S` and `T`,
+        with a row for each output.
 
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(5000, 2))
-    >>> study = ps.shapleysobol_knn(lambda X: X[:, 0] + 2 * X[:, 1], X)
+    >>> study = ps.shapleysobol_knn(lambda X: X[:, 0] + 2 * X[:, 1], X, rng=0)
     >>> ps.extract(study)["Sobol_tot"]["original"].round(1).tolist()
     [0.2, 0.8]
     """

@@ -21,16 +21,70 @@ def pme_knn(
     conf: float = 0.95, parl: int | None = None, *, sound: bool | None = None, rng: Seed = None,
     max_subsets: Count = MAX_SUBSETS, **model_args: object,
 ) -> ProportionalStudy:  # fmt: skip
-    """Proportional marginal effects from a sample alone, in the table `PME`, as in R.
+    """Proportional marginal effects from an `(n, d)` sample alone, by nearest neighbours, as in R.
 
-    They share out the total indices, or without `marg` the closed ones. A subset whose index is
-    within `tol` of 0 is null, and with `sound` so is a negative one. The other arguments are those
-    of `shapleysobol_knn`.
+    Like Shapley effects, they share out the output's variance. Unlike those, they give nothing to
+    an input that the model does not use, however it depends on the others. It costs `n` model runs,
+    or none when the responses are given to `tell`, and one search for neighbours for each of the
+    2^d subsets.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps the `(n, d)` sample to `(n,)` responses, or `(n, k)` for k outputs. With None,
+        nothing is run, and the study's `tell` takes the responses.
+    X : (n, d) array or table
+        The sample of the inputs. Columns of text or categories are categorical, with any two levels
+        at the distance 1. The model gets a DataFrame if there are such columns, and else an array.
+    method : {"knn", "rank"}, default "knn"
+        Whether a row is compared with its nearest neighbours, or with the next row on a short tour
+        through the sample.
+    tol : float, optional
+        A subset whose index is within `tol` of 0 is taken to have none. By default only an exact 0
+        counts, which an estimate hardly ever is.
+    marg : bool, default True
+        Whether the subsets' total indices are shared out, or their closed indices.
+    n_knn : int, default 2
+        The number of neighbours of a row, the row itself included.
+    n_limit : int, default 2000
+        It is accepted as in R, and has no effect: the neighbours are always exact.
+    noise : bool, default False
+        Whether the output has a part that no input explains. The effects then sum to the share that
+        the inputs explain, and not to 1.
+    rescale : bool, default False
+        Whether to whiten the columns of numbers and replace them by ranks. Whitening mixes
+        dependent inputs, and the indices are then those of the mixed ones.
+    nboot : int, optional
+        The number of subsamples behind R's intervals, which are too narrow. By default there are no
+        intervals.
+    boot_level : float, default 0.8
+        The share of the rows in each subsample.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    parl : int, optional
+        The number of threads. By default there is one for each core.
+    sound : bool, optional
+        R lets negative estimates of the indices enter the proportions, which can then take any
+        value. With True they count as 0. False keeps R's way, and so does the default, with a
+        warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws, such as those that break ties among neighbours.
+    max_subsets : int, default 32,768
+        A study of all 2^d subsets is refused if they are more than this.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    ProportionalStudy
+        Its table is `PME`. If it has intervals, it is also under R's name `conf_int`. `indices`
+        holds the subsets as columns, in one array for each size, and `VE` holds the indices that
+        were shared out.
 
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1)
-    >>> ps.pme_knn(lambda X: X[:, 0], X, tol=0.05).PME["original"].tolist()
+    >>> ps.pme_knn(lambda X: X[:, 0], X, tol=0.05, rng=0).PME["original"].tolist()
     [1.0, 0.0]
     """
     runner = as_model(model, model_args)
@@ -49,16 +103,66 @@ def sobolshap_knn(
     noise: bool = False, *, sound: bool | None = None, rng: Seed = None,
     max_subsets: Count = MAX_SUBSETS, **model_args: object,
 ) -> SubsetIndexStudy:  # fmt: skip
-    """The indices of `shapleysobol_knn` in the shapes of R's older function, with no intervals.
+    """Shapley effects or Sobol' indices by nearest neighbours, in the form of R's older function.
 
-    `id_cat` names columns of numbers that are categories. Without `U`, the
-    study has `Shap`, from `n_perm` random permutations if `randperm`, and `S` has the subsets'
-    closed indices. `sound` concerns `extract`.
+    Rows that are close in some inputs stand for draws that hold those inputs, so no input law is
+    needed. It costs `n` model runs, or none when the responses are given to `tell`, and one search
+    for neighbours for each subset of the inputs. It gives no intervals.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps the `(n, d)` sample to `(n,)` responses, or `(n, k)` for k outputs. With None,
+        nothing is run, and the study's `tell` takes the responses.
+    X : (n, d) array or table
+        The sample of the inputs. Columns of text or categories are categorical, with any two levels
+        at the distance 1. The model gets a DataFrame if there are such columns, and else an array.
+    id_cat : list, optional
+        The columns of numbers that are to be taken as categories, by name or by position.
+    U : {None, 1, 0}, list of subsets, or array, optional
+        None asks for Shapley effects, 1 for first-order indices and 0 for total indices. Subsets
+        ask for their closed indices, Var E[Y | X_u] / Var(Y). They are lists of inputs, by name or
+        by position, or the rows of an array of 0 and 1.
+    method : {"knn", "rank"}, default "knn"
+        Whether a row is compared with its nearest neighbours, or with the next row on a short tour
+        through the sample.
+    n_knn : int, default 2
+        The number of neighbours of a row, the row itself included.
+    return_shap : bool, default False
+        It is accepted as in R. The study has Shapley effects whenever `U` is left out.
+    randperm : bool, default False
+        Whether the Shapley effects come from random permutations, and not from all subsets.
+    n_perm : int, default 10,000
+        The number of those permutations. If it reaches d!, all subsets are used after all.
+    rescale : bool, default False
+        Whether to whiten the columns of numbers and replace them by ranks. Whitening mixes
+        dependent inputs, and the indices are then those of the mixed ones.
+    n_limit : int, default 2000
+        It is accepted as in R, and has no effect: the neighbours are always exact.
+    noise : bool, default False
+        Whether the output has a part that no input explains. The effects then sum to the share that
+        the inputs explain, and not to 1.
+    sound : bool, optional
+        In R, `extract` takes the total indices from the estimated index of all inputs together,
+        which is too low. With True it takes them from 1, unless there is `noise`. False keeps R's
+        way, and so does the default, with a warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws, such as those that break ties among neighbours.
+    max_subsets : int, default 32,768
+        A study of all 2^d subsets is refused if they are more than this.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    SubsetIndexStudy
+        As in R, its tables have a row for each output. `S` holds the indices that `U` asks for.
+        Without `U`, `Shap` holds the Shapley effects, and `S` the closed indices behind them.
 
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(5000, 2))
-    >>> ps.sobolshap_knn(lambda X: X @ [1, 2], X, U=1).S.round(1).to_numpy()
+    >>> ps.sobolshap_knn(lambda X: X @ [1, 2], X, U=1, rng=0).S.round(1).to_numpy()
     array([[0.2, 0.8]])
     """
     runner, names = as_model(model, model_args), read_table(X, rows=3)[1]

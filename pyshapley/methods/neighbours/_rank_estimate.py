@@ -5,40 +5,54 @@ import numpy as np
 from ..._arrays import Array
 from ._search import Draws, tour_variance
 
-_CHANCE = 4.0  # standard errors of a correlation
+_CHANCE = 4.0  # standard errors, within which a correlation between successive rows may be chance
 
 
 def fair_order(y: Array, rng: np.random.Generator) -> Array:
-    """Ties keep the rows' order, as in R, unless that order says something of the output."""
-    lagged = np.abs(np.sum(y[1:] * y[:-1], axis=0)) / np.sum(y**2, axis=0)
-    return (
-        rng.permutation(len(y)) if lagged.max() > _CHANCE / np.sqrt(len(y)) else np.arange(len(y))
-    )
+    """The order of the rows by which ties are broken, for `(n, k)` centred responses.
+
+    As in R it is the sample's, unless successive responses are correlated, as in a sorted table.
+    Tied rows would then look more alike than they are, so the order is random.
+    """
+    autocorrelation = np.abs(np.sum(y[1:] * y[:-1], axis=0)) / np.sum(y**2, axis=0)
+    if autocorrelation.max() > _CHANCE / np.sqrt(len(y)):
+        return rng.permutation(len(y))
+    return np.arange(len(y))
 
 
 def rank_indices(values: Array, y: Array, copies: Array | None) -> Array:
-    """`(d, k)`: the mean of y_k y_(k+1) around the cycle, for centred y, over its variance."""
+    """The `(d, k)` first-order indices, from `(n, d)` values and `(n, k)` responses.
+
+    With the centred responses sorted by one input, its index is mean(y_j y_(j+1)) / Var(y), where
+    the first row follows the last. `copies` labels the rows that repeat each other, if any do.
+    """
     y = y - y.mean(axis=0)
     variance = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0, ddof=1), np.nan)
     if copies is not None:  # a row's copies are not its successors
         draws = Draws.merged(copies, y)
-        return (
-            np.array([y.var(axis=0) - tour_variance(x[:, None], y, draws) for x in values.T])
-            / variance
-        )
-    ordered = (y[np.argsort(x, kind="stable")] for x in values.T)
-    return np.array([np.mean(own * np.roll(own, -1, axis=0), axis=0) for own in ordered]) / variance
+        explained = [y.var(axis=0) - tour_variance(x[:, None], y, draws) for x in values.T]
+    else:
+        by_input = (y[np.argsort(x, kind="stable")] for x in values.T)
+        explained = [np.mean(ranked * np.roll(ranked, -1, axis=0), axis=0) for ranked in by_input]
+    return np.array(explained) / variance
 
 
 def rank_errors(values: Array, y: Array, indices: Array, draws: int) -> Array:
-    """Standard errors. Given the input, a term is tied to its two neighbours alone.
+    """The `(d, k)` standard errors of `rank_indices`, for centred `y` from `draws` distinct rows.
 
-    Terms two apart share their mean and nothing else, which gives that mean's square.
+    By the delta method, the error of an index S is that of the mean of t_j = y_j y_(j+1) - S y_j^2,
+    over Var(y). Given the input, a term is correlated with its two neighbours alone. Terms two
+    apart share their conditional mean and nothing else, so their product measures what that mean
+    adds. The variance of the mean is then
+
+        (mean(t_j^2) + 2 mean(t_j t_(j+1)) - 2 mean(t_j t_(j+2))) / draws,
+
+    which is kept above a tenth of its first term, since noise could make it negative.
     """
     variances = []
     for x, index in zip(values.T, indices):
-        own = y[np.argsort(x, kind="stable")]
-        terms = own * np.roll(own, -1, axis=0) - index * own**2
+        ranked = y[np.argsort(x, kind="stable")]
+        terms = ranked * np.roll(ranked, -1, axis=0) - index * ranked**2
         alone, beside, apart = (
             np.mean(terms * np.roll(terms, lag, axis=0), axis=0) for lag in range(3)
         )

@@ -52,19 +52,20 @@ class RankStudy(SampleStudy):
         order = fair_order(y, rng)
 
         def on(rows: np.ndarray) -> np.ndarray:
-            return rank_indices(values[rows], y[rows], None if labels is None else labels[rows])[
-                None
-            ]
+            """The `(1, d, k)` table of indices on these rows."""
+            copies_among = None if labels is None else labels[rows]
+            return rank_indices(values[rows], y[rows], copies_among)[None]
 
-        summary = Summary({"original": (estimate := on(order))})
+        estimate = on(order)
+        summary = Summary({"original": estimate})
         if self.sound:
             rows = order if labels is None else np.unique(labels, return_index=True)[1]
             errors = rank_errors(values[rows], y[rows], estimate[0], len(rows))[None]
             interval = f"{percent(self.conf)}, asymptotic normal"
             summary = symmetric(estimate, errors, normal_quantile(self.conf), interval)
         elif self.nboot:
-            own = (rng.permutation(len(y))[: self.nsample] for _ in range(self.nboot))
-            draws = np.array([on(rows) for rows in self._plan.resamples or own])
+            subsamples = (rng.permutation(len(y))[: self.nsample] for _ in range(self.nboot))
+            draws = np.array([on(rows) for rows in self._plan.resamples or subsamples])
             summary = bootstrap_summary(estimate, draws, self.conf, "basic")
             summary.interval = (
                 f"{percent(self.conf)}, R's, over {self.nboot} subsamples (not calibrated)"

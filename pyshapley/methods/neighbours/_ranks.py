@@ -20,15 +20,41 @@ def sobolrank(
     nsample: Count | None = None, *, sound: bool | None = None, rng: Seed = None,
     **model_args: object,
 ) -> RankStudy:  # fmt: skip
-    """Full first-order indices from an `(n, d)` sample, in the table `S`, for `n` runs, as in R.
+    """Full first-order indices from an `(n, d)` sample alone, by ranks, as in R.
 
-    R's intervals, from `nboot` subsamples of `nsample` rows (80% by default), are too narrow. With
-    `sound` they are asymptotic, and need no `nboot`.
+    For each input it sorts the rows, and takes the correlation of each response with the next. It
+    costs `n` model runs, or none when the responses are given to `tell`.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps the `(n, d)` sample to `(n,)` responses, or `(n, k)` for k outputs. With None,
+        nothing is run, and the study's `tell` takes the responses.
+    X : (n, d) array or table
+        The sample of the inputs, which may be dependent.
+    nboot : int, default 0
+        The number of subsamples behind R's intervals, which are too narrow.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    nsample : int, optional
+        The number of rows in each subsample. By default it is 80% of them.
+    sound : bool, optional
+        With True the intervals are asymptotic, and need no `nboot`. False keeps R's intervals, and
+        so does the default, with a warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    RankStudy
+        Its table `S` holds the full first-order indices, Var E[Y | X_i] / Var(Y).
 
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(20_000, 2))
-    >>> ps.sobolrank(lambda X: X @ [1, 2], X, sound=True).S["original"].round(1).tolist()
+    >>> ps.sobolrank(lambda X: X @ [1, 2], X, sound=True, rng=0).S["original"].round(1).tolist()
     [0.2, 0.8]
     """
     runner, (table, names) = as_model(model, model_args), read_table(X, rows=3)
@@ -38,10 +64,8 @@ def sobolrank(
         raise ValueError(
             f"`nsample` must be less than the {len(table)} rows of `X`, not {nsample}."
         )
-    varying, seed = (
-        np.flatnonzero(np.ptp(codes(table)[0], axis=0)),
-        check.new_seed(check.generator(rng)),
-    )
+    varying = np.flatnonzero(np.ptp(codes(table)[0], axis=0))
+    seed = check.new_seed(check.generator(rng))
     study = RankStudy(
         ResampledPlan(names, varying, seed, None), X=table, colnames=names,
         call=describe_call("sobolrank", model, nboot=nboot or None), model=model, nboot=nboot,

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ..._arrays import Array, chunks
 
-_AROUND = 20  # draws whose mean number of copies stands for that of a place
+_AROUND = 20  # nearest draws, whose mean number of copies stands for that of their region
 _MOST_SCANNED = 8  # neighbours; a scan passes over all rows for each
 
 
@@ -17,12 +17,13 @@ class Draws(NamedTuple):
 
     of_row: Array  # each row's draw
     first: Array  # each draw's first row
-    copies: Array
+    copies: Array  # each draw's number of rows
     mean: Array  # (draws, k) responses
     spread: Array  # their variance among the copies, as replicates of a noisy model have it
 
     @classmethod
     def merged(cls, labels: Array, y: Array) -> "Draws":
+        """Merge the rows that share one of the `(n,)` labels, with their `(n, k)` responses."""
         # Numbered by their first rows, which keeps the rows' random order.
         of_row = pd.factorize(labels)[0]
         _, first, copies = np.unique(of_row, return_index=True, return_counts=True)
@@ -45,7 +46,11 @@ class Draws(NamedTuple):
 def neighbour_variance(
     points: Array, y: Array, k: int, at: Array | None = None, draws: Draws | None = None
 ) -> Array:
-    """The mean variance of `(n, outputs)` responses over a row and its k - 1 nearest neighbours."""
+    """Estimate E Var(Y | X_u) as the mean variance of `y` over a row and its k - 1 nearest.
+
+    `points` holds the rows' coordinates in X_u, and `y` is `(n, outputs)`. The mean is over the
+    rows `at`, or over all. With `draws`, the neighbours are the nearest distinct rows.
+    """
     if draws is not None:
         points = points[draws.first]
         centres = points if at is None else points[np.unique(draws.of_row[at])]
@@ -67,20 +72,26 @@ def is_beyond_a_tree(n: int, dimension: int) -> bool:
 
 
 def _scanned(points: Array, at: Array, k: int) -> Array:
-    """Each of these rows, then its nearest ones, by |b|^2 / 2 - a . b over all rows b."""
+    """The `(len(at), k)` positions of each row `at` and of its nearest, by a scan of all rows.
+
+    For a row a, the distance to b grows with |b|^2 / 2 - a . b, which is one matrix product.
+    """
     points = points - points.mean(axis=0)
     left, right = np.c_[-points, np.ones(len(points))], np.r_[points.T, [np.sum(points**2, 1) / 2]]
     near = np.tile(at[:, None], k)
     for part in chunks(len(at), len(points), 2**17):
-        distances, own = left[at[part]] @ right, np.arange(len(at[part]))
+        distances, queries = left[at[part]] @ right, np.arange(len(at[part]))
         for j in range(1, k):
-            distances[own, near[part, j - 1]] = np.inf
+            distances[queries, near[part, j - 1]] = np.inf
             near[part, j] = distances.argmin(axis=1)
     return near
 
 
 def tour_variance(points: Array, y: Array, draws: Draws | None = None) -> Array:
-    """Half the mean squared step of the responses along a short closed tour of the rows."""
+    """Estimate E Var(Y | X_u) as half the mean squared step of `y` along a short closed tour.
+
+    In one dimension the tour takes the rows in their sorted order.
+    """
     points = points if draws is None else points[draws.first]
     if points.shape[1] == 1:
         order = np.argsort(points[:, 0])
@@ -94,7 +105,11 @@ def tour_variance(points: Array, y: Array, draws: Draws | None = None) -> Array:
 
 
 def short_tour(points: Array) -> Array:
-    """The `(n, 2)` edges of a greedy tour: paths join end to end, nearest first, in rounds."""
+    """The `(n, 2)` edges of a short closed tour through the points, by a greedy rule.
+
+    Each point starts as a path, and paths join end to end, nearest first, in rounds. `ends` holds
+    the two end points of each path; flattened, the end e has e ^ 1 at the other end of its path.
+    """
     ends, edges = np.tile(np.arange(len(points))[:, None], 2), []
     while len(ends) > 1:
         # Among the five ends nearest to an end, at most two are on its own path.
@@ -106,10 +121,9 @@ def short_tour(points: Array) -> Array:
         rank, best = np.argsort(np.argsort(distance.min(axis=1))), np.full(len(ends), ends.size)
         np.minimum.at(best, path, rank)
         np.minimum.at(best, path[partner], rank)
-        own = np.flatnonzero((best[path] == rank) & (best[path[partner]] == rank))
-        edges.append(np.column_stack([flat[own], flat[partner[own]]]))
-        joined = np.column_stack([flat[own ^ 1], flat[partner[own] ^ 1]])
-        ends = np.vstack(
-            [np.delete(ends, np.append(path[own], path[partner[own]]), axis=0), joined]
-        )
+        taken = np.flatnonzero((best[path] == rank) & (best[path[partner]] == rank))
+        edges.append(np.column_stack([flat[taken], flat[partner[taken]]]))
+        joined = np.column_stack([flat[taken ^ 1], flat[partner[taken] ^ 1]])
+        unchanged = np.delete(ends, np.append(path[taken], path[partner[taken]]), axis=0)
+        ends = np.vstack([unchanged, joined])
     return np.vstack([*edges, ends])

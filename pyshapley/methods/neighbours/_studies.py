@@ -145,6 +145,7 @@ class NeighbourStudy(SampleStudy):
         self.perms = design.perms
 
     def _allocated(self, design: NeighbourDesign, subsets: list[Subset], closed: Array) -> Array:
+        """The `(rows, k)` entries of the table, from the subsets' closed indices."""
         return design.indices(subsets, closed)
 
     def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
@@ -204,8 +205,9 @@ def neighbour_draws(study: NeighbourStudy) -> tuple[Array | None, Iterable[Array
     rng, perms = np.random.default_rng([plan.seed, 1]), plan.perms
     if perms is None and study.n_perm:
         perms = random_permutations(study.n_perm, d, rng)
-    own = (rng.permutation(n)[: round(n * study.boot_level)] for _ in range(study.nboot or 0))
-    return perms, own if plan.resamples is None else plan.resamples
+    size = round(n * study.boot_level)
+    subsamples = (rng.permutation(n)[:size] for _ in range(study.nboot or 0))
+    return perms, subsamples if plan.resamples is None else plan.resamples
 
 
 @dataclass

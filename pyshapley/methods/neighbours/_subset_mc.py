@@ -28,32 +28,47 @@ def shapleySubsetMc(
     rng: Seed = None,
     max_subsets: Count = data.MAX_SUBSETS,
 ) -> SubsetStudy:
-    """Shapley effects from an `(n, d)` sample and its `(n,)` responses. It runs no model.
+    """Shapley effects from a sample and its responses, by nearest neighbours, as in R.
+
+    Rows that are close in some inputs stand for draws that hold those inputs, so no input law is
+    needed. It runs no model, visits all 2^d subsets of the inputs, and gives no intervals.
 
     Parameters
     ----------
-    Ntot : int
-        About how many neighbour searches to make in all, at most `n` for a subset; by default
-        every row for every subset.
-    Ni : int
-        Neighbours of a row, itself included.
-    cat, weight : lists
-        Categorical inputs by position or name, and the squared distance between two levels of
-        each (1 by default). Columns of text or categories are categorical anyway.
-    discrete : list
-        Accepted for R's sake; ties are broken at random in every column.
-    noise : bool
-        Whether the output is noisy. The effects then share out the explained variance only.
+    X : (n, d) array or table
+        The sample of the inputs. Columns of text or categories are categorical.
+    Y : (n,) or (n, k) responses, or str
+        The responses, or the name of the column of `X` that holds them.
+    Ntot : int, optional
+        About how many searches for neighbours to make in all, with at most `n` for a subset. By
+        default every row is searched for every subset.
+    Ni : int, default 3
+        The number of neighbours of a row, the row itself included.
+    cat : list, optional
+        The inputs to take as categorical, by name or by position.
+    weight : list of float, optional
+        For each input in `cat`, the squared distance between two of its levels. The default is 1.
+    discrete : list, optional
+        It is accepted as in R, and has no effect: ties are broken at random in every column.
+    noise : bool, default False
+        Whether the output has a part that no input explains. The effects are then shares of the
+        explained variance, and still sum to 1.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws, such as those that break ties among neighbours.
+    max_subsets : int, default 32,768
+        A study of all 2^d subsets is refused if they are more than this.
 
     Returns
     -------
-    Study with R's fields: the `(d,)` vector `shapley`, `names`, and `cost` in neighbour searches.
+    SubsetStudy
+        It has R's fields: the `(d,)` or `(d, k)` effects `shapley`, the inputs' `names`, and the
+        `cost`, which is the number of searches.
 
     Examples
     --------
     >>> case = ps.testmodels.linear()
     >>> X = case.inputs.sample(20_000, rng=0)
-    >>> ps.shapleySubsetMc(X, case.model(X)).shapley.round(1)
+    >>> ps.shapleySubsetMc(X, case.model(X), rng=0).shapley.round(1)
     array([0.1, 0.4, 0.5])
     """
     X, Y = column_apart(X, Y, "Y")
@@ -66,7 +81,7 @@ def subset_study(
     X: Any, Ntot: Any, Ni: Any, cat: Any, weight: Any, discrete: Any, noise: Any, rng: Any,
     max_subsets: Any,
 ) -> SubsetStudy:  # fmt: skip
-    """Check every argument but the responses."""
+    """Check every argument but the responses, and make a study that waits for those."""
     Ni, noise = check.count("Ni", Ni, 2, "a variance needs two rows"), check.flag("noise", noise)
     table, names = data.read_table(X, rows=Ni + 1)
     (values, categorical), (n, d) = data.codes(table), table.shape

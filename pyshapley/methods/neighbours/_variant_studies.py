@@ -42,25 +42,22 @@ class ProportionalStudy(NeighbourStudy):
     @property
     def _titles(self) -> Titles:
         procedure = "ranking" if self.method == "rank" else "nearest-neighbor"
-        return {
-            "PME": (
-                f"Proportional marginal effects estimation by {procedure} procedure",
-                "Proportional effect",
-            )
-        }
+        heading = f"Proportional marginal effects estimation by {procedure} procedure"
+        return {"PME": (heading, "Proportional effect")}
 
     def _worth(self, subsets: list[Subset], closed: Array) -> Array:
+        """The `(2^d, k)` game: each subset's total index with `marg`, and else its closed one."""
         explained = by_code(subsets, closed)
         return explained[-1] - explained[::-1] if self.marg else explained
 
     def _allocated(self, design: NeighbourDesign, subsets: list[Subset], closed: Array) -> Array:
         worth = self._worth(subsets, closed)
         worth = np.maximum(worth, 0) if self.sound else worth
-        return np.column_stack([beyond_null_sets(own, self.tol or 0) for own in worth.T])
+        return np.column_stack([beyond_null_sets(game, self.tol or 0) for game in worth.T])
 
     def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
         worth = self._worth(subsets, closed)
-        super()._list_by_size(subsets, worth[[sum(1 << i for i in own) for own in subsets]])
+        super()._list_by_size(subsets, worth[[sum(1 << i for i in subset) for subset in subsets]])
         if (worth < -(self.tol or 0)).any():
             oddity = "negative estimates enter the proportions, which can then take any value"
             doubt_as_in_r(self.sound, oddity, "to take them for 0")
@@ -97,44 +94,37 @@ class SubsetIndexStudy(NeighbourStudy):
     def _titles(self) -> Titles:
         if self.return_shap:
             return {"Shap": ("Shapley effects: ", "Shapley effect")}
-        names = {
-            1: ("First-order indices: ", "Full first-order"),
-            0: ("Total indices: ", "Independent total"),
-        }
-        return {
-            "S": names.get(
-                -1 if self.order is None else self.order, ("Closed indices: ", "Closed index")
-            )
-        }
+        if self.order == 1:
+            return {"S": ("First-order indices: ", "Full first-order")}
+        if self.order == 0:
+            return {"S": ("Total indices: ", "Independent total")}
+        return {"S": ("Closed indices: ", "Closed index")}
 
     def _design(self) -> NeighbourDesign:
         design = super()._design()
         weights = design.weights.copy()
         weights[self.id_cat] = 1
-        values = np.where(
-            np.isin(range(len(weights)), self.id_cat), codes(self.X)[0], design.values
-        )
+        declared = np.isin(range(len(weights)), self.id_cat)  # categories are never rescaled
+        values = np.where(declared, codes(self.X)[0], design.values)
         return replace(design, values=values, weights=weights)
 
     def _estimate(self, responses: Responses) -> None:
         rng, design, y = np.random.default_rng(self._plan.seed), self._design(), responses.scaled
         space, subsets = Space(design.values, design.weights, rng), design.subsets()
         if self.return_shap and design.perms is None:
-            subsets.sort(key=lambda own: sum(1 << i for i in own))
+            subsets.sort(key=lambda subset: sum(1 << i for i in subset))
+        # As in R, `S` shows an estimate even for all inputs together, and only the effects take 1.
         closed = replace(design, noise=True).closed(space, subsets, y, rng.permutation(len(y)))
-        whole = np.array(
-            [space.key(own) == space.key(range(len(self.colnames))) for own in subsets]
-        )
-        as_given = np.where(whole[:, None] & self.return_shap & (not self.noise), 1, closed)
-        indices = responses.widened(design.indices(subsets, as_given))
+        all_inputs = space.key(range(len(self.colnames)))
+        whole = np.array([space.key(subset) == all_inputs for subset in subsets])
+        worth = np.where(whole[:, None] & self.return_shap & (not self.noise), 1, closed)
+        indices = responses.widened(design.indices(subsets, worth))
         self.S = pd.DataFrame(indices.T, responses.outputs, self._plan.rows)
         if self.return_shap:
-            labels = ["-".join(self.colnames[i] for i in own) for own in subsets]
-            self.Shap, self.S = (
-                self.S,
-                pd.DataFrame(responses.widened(closed).T, responses.outputs, labels),
-            )
-            self.U, self.perms = [list(own) for own in subsets], design.perms
+            labels = ["-".join(self.colnames[i] for i in subset) for subset in subsets]
+            self.Shap = self.S
+            self.S = pd.DataFrame(responses.widened(closed).T, responses.outputs, labels)
+            self.U, self.perms = [list(subset) for subset in subsets], design.perms
         self.E, self.V = responses.moments(y.var(axis=0, ddof=1))
 
     def _results(self) -> dict[str, pd.DataFrame]:
@@ -161,10 +151,9 @@ class SubsetIndexStudy(NeighbourStudy):
         d = len(self.colnames)
 
         def of(subsets: list[list[int]]) -> pd.DataFrame:
-            labels = ["-".join(self.colnames[i] for i in own) for own in subsets]
-            return (
-                self.S.assign(**{"": 0.0}).reindex(columns=labels).set_axis(self.colnames, axis=1)
-            )
+            labels = ["-".join(self.colnames[i] for i in subset) for subset in subsets]
+            with_empty_set = self.S.assign(**{"": 0.0})
+            return with_empty_set.reindex(columns=labels).set_axis(self.colnames, axis=1)
 
         if not self.noise:
             oddity = "the totals start from the estimated index of all inputs, which is too low"

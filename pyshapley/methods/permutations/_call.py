@@ -45,33 +45,56 @@ def shapleyPermEx(
 ) -> PermutationStudy:
     """Shapley effects over all `d!` permutations, for `Nv + d! (d - 1) No Ni` model runs.
 
+    Along each permutation, the inputs are set free to vary one after another. An input's effect is
+    the mean rise that it brings to the variance of the output given the inputs that are still held,
+    as a share of Var(Y). Those variances come from nested Monte Carlo. `shapleyEffects` needs far
+    fewer runs for the same error.
+
     Parameters
     ----------
     model : function, object with `predict`, OpenTURNS Function, `Model` or None
-        Maps `(n, d)` points to `(n,)` or `(n, k)` responses, and gets the extra keywords. With
-        None only the design `X` is built, and `tell` finishes the study.
-    Xall, Xset, d
-        R's way to give the input law: `Xall(n)` returns `(n, d)` draws, and
-        `Xset(n, Sj, Sjc, xjc)` returns `(n, len(Sj))` draws of the inputs `Sj` given that the
-        inputs `Sjc` are `xjc` (both None for no condition). Positions count from 0.
-    Nv, No, Ni : int
-        Runs for Var(Y); outer draws of the held inputs; inner draws of the others.
-    colnames : list of str
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    Xall : function, optional
+        With `Xset` and `d`, it is R's way to give the input law. `Xall(n)` returns `(n, d)` joint
+        draws.
+    Xset : function, optional
+        `Xset(n, Sj, Sjc, xjc)` returns `(n, len(Sj))` draws of the inputs `Sj`, given that the
+        inputs `Sjc` equal `xjc`. For no condition, both of those are None. Positions count from 0.
+    d : int, optional
+        The number of inputs, which only the callbacks need.
+    Nv : int
+        The number of joint draws from which Var(Y) is estimated.
+    No : int
+        The number of outer draws, of the inputs that are held, at each step of a permutation.
+    Ni : int, default 3
+        The number of inner draws, of the other inputs, for each outer draw.
+    colnames : list of str, optional
+        The inputs' names. By default they are those of `distribution`, or else X1, X2, ...
     distribution : `Inputs`, or anything that describes one
-        The input law, instead of the callbacks; much faster.
-    nboot : int
-        Bootstrap draws, which cost no model run.
-    conf : float
-    ci : "r", "bootstrap" or "clt"
-        R's own standard errors (the default without `nboot`), the paper's bias-corrected
-        percentile interval (the default with it), or the delta method. R's are not calibrated.
-    rng : None, int or Generator
-    max_runs : int
-        A larger design is refused before it is built.
+        The joint law of the inputs, in place of the callbacks, and much faster. It may also be a
+        list or a dict of independent margins, a multivariate distribution of SciPy or OpenTURNS, or
+        a SALib problem.
+    nboot : int, default 0
+        The number of bootstrap draws, which cost no model run.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    ci : {"r", "bootstrap", "clt"}, optional
+        The kind of interval. "r", the default without `nboot`, takes the standard errors of R's
+        `sensitivity`, which are not calibrated. "bootstrap", the default with `nboot`, is the
+        bias-corrected percentile interval. "clt" is the delta method.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    max_runs : int, default 50,000,000
+        A design with more runs is refused before it is built.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
 
     Returns
     -------
-    Study with the tables `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total).
+    PermutationStudy
+        Its tables are `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total). It
+        also has the design `X`, the responses `y`, and their mean `E` and variance `V`.
 
     References
     ----------
@@ -113,9 +136,66 @@ def shapleyPermRand(
 ) -> PermutationStudy:
     """Shapley effects over `m` random permutations, for `Nv + m (d - 1) No Ni` model runs.
 
-    `perms` supplies the `(m, d)` permutations; the intervals take them for independent draws.
-    The other arguments and the tables are those of `shapleyPermEx`. An input that never comes
-    first, or last, has NaN in `SobolT`, or `SobolS`; one that does so only once has no interval.
+    Along each permutation, the inputs are set free to vary one after another. An input's effect is
+    the mean rise that it brings to the variance of the output given the inputs that are still held,
+    as a share of Var(Y). Those variances come from nested Monte Carlo. `shapleyEffects` needs far
+    fewer runs for the same error.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    Xall : function, optional
+        With `Xset` and `d`, it is R's way to give the input law. `Xall(n)` returns `(n, d)` joint
+        draws.
+    Xset : function, optional
+        `Xset(n, Sj, Sjc, xjc)` returns `(n, len(Sj))` draws of the inputs `Sj`, given that the
+        inputs `Sjc` equal `xjc`. For no condition, both of those are None. Positions count from 0.
+    d : int, optional
+        The number of inputs, which only the callbacks need.
+    Nv : int
+        The number of joint draws from which Var(Y) is estimated.
+    m : int
+        The number of random permutations. It may be left out if `perms` is given.
+    No : int, default 1
+        The number of outer draws, of the inputs that are held, at each step of a permutation.
+    Ni : int, default 3
+        The number of inner draws, of the other inputs, for each outer draw.
+    colnames : list of str, optional
+        The inputs' names. By default they are those of `distribution`, or else X1, X2, ...
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the inputs, in place of the callbacks, and much faster. It may also be a
+        list or a dict of independent margins, a multivariate distribution of SciPy or OpenTURNS, or
+        a SALib problem.
+    perms : (m, d) array, optional
+        The permutations to use, as rows of positions. The intervals take them for independent
+        draws.
+    nboot : int, default 0
+        The number of bootstrap draws, which cost no model run.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    ci : {"r", "bootstrap", "clt"}, optional
+        The kind of interval. "r", the default without `nboot`, takes the standard errors of R's
+        `sensitivity`, which are not calibrated. "bootstrap", the default with `nboot`, is the
+        bias-corrected percentile interval. "clt" is the delta method.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    PermutationStudy
+        Its tables are `Shapley`, `SobolS` (full first-order) and `SobolT` (independent total). An
+        input's total index rests on the permutations in which it comes first, and its first-order
+        index on those in which it comes last. With no such permutation the index is NaN, and with
+        one it has no interval. The study also has the design `X`, the responses `y`, and their mean
+        `E` and variance `V`.
+
+    References
+    ----------
+    Song, Nelson and Staum (2016), SIAM/ASA Journal on Uncertainty Quantification 4, 1060-1083.
 
     Examples
     --------
@@ -138,7 +218,11 @@ def permutation_study(
     *, exact: bool, m: Any = None, perms: Any = None, max_runs: Any = design.MAX_RUNS,
     from_callbacks: Callable[..., Array] = design.design_from_callbacks,
 ) -> PermutationStudy:  # fmt: skip
-    """Check every argument, then build the design."""
+    """Check every argument and build the design; the study then waits for its responses.
+
+    `exact` asks for all permutations. R draws from its callbacks itself, and so passes another
+    `from_callbacks`.
+    """
     Nv, No = check.count("Nv", Nv, 2, "a variance needs two runs"), check.count("No", No)
     Ni = check.count("Ni", Ni, 2, "an inner variance needs two runs")
     nboot, conf = check.bootstrap_size(nboot), check.share("conf", conf)
@@ -148,8 +232,9 @@ def permutation_study(
     names = check.labels("colnames", law.names if colnames is None and law else colnames, d)
     free = np.arange(d) if law is None else sampler_of(law).free
     if exact:
-        own = free[design.all_permutations(len(free), Nv, No, Ni, max_runs)]
-        perms = np.hstack([own, np.tile(np.setdiff1d(np.arange(d), free), (len(own), 1))])
+        of_free = free[design.all_permutations(len(free), Nv, No, Ni, max_runs)]
+        fixed = np.setdiff1d(np.arange(d), free)  # they end every permutation, and cost no run
+        perms = np.hstack([of_free, np.tile(fixed, (len(of_free), 1))])
     elif perms is None:
         m = check.count("m", m)
         require_design(_SIZES, Nv + m * (max(len(free) - 1, 1) * No * Ni), d)
@@ -181,6 +266,7 @@ def permutation_study(
 
 
 def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
+    """The checked input law, or None if it is given by the two callbacks."""
     if distribution is None:
         for name, callback in (("Xall", Xall), ("Xset", Xset)):
             if not callable(callback):

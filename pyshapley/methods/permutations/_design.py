@@ -39,11 +39,13 @@ def all_permutations(p: int, Nv: int, No: int, Ni: int, max_runs: Any) -> Array:
 
 
 def random_permutations(m: int, d: int, rng: np.random.Generator) -> Array:
+    """Draw `(m, d)` independent, uniformly random permutations."""
     perms = np.tile(np.arange(d), (m, 1))
     return rng.permuted(perms, axis=1, out=perms)
 
 
 def given_permutations(perms: Any, m: Any, d: int) -> Array:
+    """Check the user's `(m, d)` permutations, and count their positions from 0."""
     array = check.finite("perms", perms) - ORIGIN.get()
     if array.shape[1:] != (d,) or not len(array) or (np.sort(array) != np.arange(d)).any():
         raise ValueError(
@@ -63,7 +65,7 @@ def among(perms: Array, free: Array) -> Array:
 
 
 def informing(perms: Array) -> Array:
-    """`(3, p)`: the permutations behind each Shapley effect, first-order and total index."""
+    """The `(3, p)` counts of permutations behind each Shapley, first-order and total index."""
     m, p = perms.shape
     return np.stack([np.full(p, m), *(np.bincount(perms[:, end], minlength=p) for end in (-1, 0))])
 
@@ -71,22 +73,26 @@ def informing(perms: Array) -> Array:
 def design_from_law(
     sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator
 ) -> Array:
+    """Draw the `(runs, d)` design from a law, for `(m, p)` permutations of its free inputs."""
     m, p = perms.shape
-    e = np.empty((Nv + m * (p - 1) * No * Ni, p))
-    bar, cells = sampler.pace(len(e), 2**18)
+    X = np.empty((Nv + m * (p - 1) * No * Ni, p))
+    bar, cells = sampler.pace(len(X), 2**18)
     with bar:
         if sampler.direct:
-            _by_transforms(e, sampler, perms, Nv, No, Ni, rng, bar)
+            _by_transforms(X, sampler, perms, Nv, No, Ni, rng, bar)
         else:
-            _by_redraws(e, sampler, perms, Nv, No, Ni, rng, bar, cells)
-    return sampler.with_fixed(e)
+            _by_redraws(X, sampler, perms, Nv, No, Ni, rng, bar, cells)
+    return sampler.with_fixed(X)
 
 
 def _by_redraws(
     X: Array, sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator,
     bar: Any, cells: int,
 ) -> None:  # fmt: skip
-    """A block's first row is a joint draw, and the others draw its varying inputs again."""
+    """Fill `X` for a law that has no Rosenblatt transform, such as one with a constraint.
+
+    A block's first row is a joint draw, and each of the others draws its varying inputs again.
+    """
     p, place = perms.shape[1], places(perms)
     X[:Nv] = sampler.values(allowed_draws(sampler, rng.standard_normal((Nv, p))))
     bar.update(Nv)
@@ -96,23 +102,24 @@ def _by_redraws(
         first = allowed_draws(sampler, rng.standard_normal((len(perm), p)))
         held = np.repeat(place[perm] > step[:, None], Ni - 1, axis=0)[:, None]
         second = sampler.joint(rng.standard_normal((len(held), p)))
-        others = redrawn(
-            sampler, np.repeat(first, Ni - 1, 0), second, held, np.arange(p)[None, None]
-        )[0]
-        blocks[part] = sampler.values(
-            np.concatenate([first[:, None], others.reshape(-1, Ni - 1, p)], 1)
-        )
+        repeated, rank = np.repeat(first, Ni - 1, axis=0), np.arange(p)[None, None]
+        others = redrawn(sampler, repeated, second, held, rank)[0].reshape(-1, Ni - 1, p)
+        blocks[part] = sampler.values(np.concatenate([first[:, None], others], axis=1))
         bar.update(len(perm) * Ni)
 
 
 def _by_transforms(
-    e: Array, sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator,
+    X: Array, sampler: Sampler, perms: Array, Nv: int, No: int, Ni: int, rng: np.random.Generator,
     bar: Any,
 ) -> None:  # fmt: skip
-    """Held inputs come first in the Rosenblatt order, and a block shares their innovations."""
+    """Fill `X` with independent normal innovations, and transform them in place into inputs.
+
+    Each permutation's Rosenblatt transform takes its inputs in reverse, so that the held ones come
+    first. The rows of a block share the innovations of those, and so share their values.
+    """
     m, p = perms.shape
-    sampler.draw(rng.standard_normal(out=e[:Nv])[None], bar=bar)
-    by_perm = e[Nv:].reshape(m, (p - 1) * No * Ni, p)
+    sampler.draw(rng.standard_normal(out=X[:Nv])[None], bar=bar)
+    by_perm = X[Nv:].reshape(m, (p - 1) * No * Ni, p)
     # Where each block's first row starts, for the steps at which each place is held.
     step, place = np.triu_indices(p, 1)
     starts = (step * No + np.arange(No)[:, None]) * Ni * p
@@ -132,7 +139,7 @@ def _by_transforms(
 def design_from_callbacks(
     Xall: Callable[..., Any], Xset: Callable[..., Any], perms: Array, Nv: int, No: int, Ni: int
 ) -> Array:
-    """The same design, with the calls that R makes and in their order."""
+    """Draw the `(runs, d)` design from R's two callbacks, with R's calls in R's order."""
     m, d = perms.shape
     X = np.empty((Nv + m * (d - 1) * No * Ni, d))
     X[:Nv] = _shaped("Xall", Xall(Nv), (Nv, d))
@@ -157,6 +164,7 @@ def require_finite_design(X: Array, Nv: int) -> None:
 
 
 def _shaped(name: str, value: Any, shape: tuple[int, int]) -> Array:
+    """What the callback `name` returned, as an array of this shape. One line may come flat."""
     if type(value) is np.ndarray and value.shape == shape:
         return value
     array = check.floats(name, value)

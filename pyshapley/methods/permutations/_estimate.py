@@ -1,8 +1,12 @@
 """Shapley effects and two Sobol' indices from the responses to a permutation design.
 
-With c(j) the mean inner variance at step j over Var(Y), c(0) = 0 and c(p) = 1, the input at place j
-receives c(j) - c(j-1); the first input's total index is c(1), and the last one's first-order
-index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
+At step j of a permutation of p inputs, the first j vary. The cost of that step is
+
+    c(j) = E Var(Y | the last p - j inputs) / Var(Y),   with c(0) = 0 and c(p) = 1,
+
+which the mean variance of its inner blocks estimates. The input at place j gains c(j) - c(j-1), and
+its Shapley effect is its mean gain. The first input's total index is c(1), and the last one's
+first-order index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
 """
 
 from collections.abc import Iterator
@@ -21,6 +25,8 @@ POOL_BELOW = 10  # with fewer outer draws, a cell says too little about its own 
 
 @dataclass(frozen=True)
 class NestedDesign:
+    """The sizes and permutations of a design, which say how to read its responses."""
+
     perms: Array  # (m, p), of the inputs that vary
     Nv: int
     No: int
@@ -39,7 +45,7 @@ class NestedDesign:
 
 
 def inner_variances(y: Array, m: int, No: int, Ni: int) -> Array:
-    """`(m, p - 1, No, k)` variances of the inner blocks, from the rows after the first `Nv`."""
+    """The inner blocks' `(m, p - 1, No, k)` variances, from the responses after the first `Nv`."""
     blocks = y.reshape(-1, Ni, y.shape[1])
     result = np.empty((len(blocks), y.shape[1]))
     for part in chunks(len(blocks), Ni * y.shape[1]):
@@ -49,7 +55,14 @@ def inner_variances(y: Array, m: int, No: int, Ni: int) -> Array:
 
 
 def statistic(joint: Array, variances: Array, perms: Array, exact: bool) -> Statistic:
-    """The estimator on `(Nv, k)` joint responses and the inner variances."""
+    """The estimator, on `(Nv, k)` joint responses and the result of `inner_variances`.
+
+    The joint responses are one sample, and the costs are a second. The latter's mean has three
+    parts of p entries, each a mean over all permutations: an input's gain without the term c(p) =
+    1, the cost before it if it comes last, and its cost if it comes first. For random permutations
+    two more follow, the shares of them in which the input comes last and first. Over all
+    permutations, both of those are 1 / p.
+    """
     Nv, p = len(joint), perms.shape[1]
     samples: list[Sample] = [Rows(np.stack([joint, joint**2], axis=1))]
     if p > 1:
@@ -67,9 +80,14 @@ def statistic(joint: Array, variances: Array, perms: Array, exact: bool) -> Stat
 
 
 def _blocks(variances: Array, perms: Array) -> Cells:
-    """The paper's algorithm 1 resamples the outer blocks of each permutation and step."""
+    """The sample that the paper's algorithm 1 resamples, for a design over all permutations.
+
+    A cell holds the `No` inner variances of one step of one permutation. With few of those, the
+    cells in which the same inputs vary are pooled, since they have the same law.
+    """
     m, steps, No, k = variances.shape
     p, cell = steps + 1, np.arange(m * steps).reshape(m, steps)
+    # The entries of the mean that `statistic` describes, the cells that enter them, and the sign.
     terms = [
         (perms[:, :-1], cell, 1.0),
         (perms[:, 1:], cell, -1.0),
@@ -96,7 +114,7 @@ class _Permutations(Rows):
         self.mean = self._weighted_mean(1)
 
     def _terms(self, rows: slice) -> Iterator[tuple[Array, Array]]:
-        """Each permutation's feature, and the `(m, k)` value that it adds there."""
+        """Yield, for these permutations, the feature that each adds to and the values it adds."""
         perms, costs, p = self.perms[rows], self.costs[rows], self.perms.shape[1]
         for j in range(p):
             yield perms[:, j], _gain(costs, j, 0)
@@ -126,19 +144,24 @@ class _Permutations(Rows):
 
 
 def _gain(costs: Array, j: int, whole: float) -> Array:
-    """What the input at place j, from 0, receives if all inputs together cost `whole`."""
+    """The `(m, k)` gains of the inputs at place j, from 0, if all inputs together cost `whole`."""
     after: Any = costs[:, j] if j < costs.shape[1] else whole
     return after - (costs[:, j - 1] if j else 0)
 
 
 def _sums_by(labels: Array, values: Array, count: int) -> Array:
-    """`(count, k)` sums of `(m, k)` values over equal labels."""
+    """Sum `(m, k)` values over equal labels, which run from 0 to `count - 1`."""
     labels = np.ascontiguousarray(labels)
     return np.stack([np.bincount(labels, column, count) for column in values.T], axis=1)
 
 
 def r_errors(variances: Array, V: Array, perms: Array, exact: bool) -> Array:
-    """The standard errors that R's `sensitivity` prints, which are not calibrated."""
+    """The `(3, p, k)` standard errors that R's `sensitivity` prints, which are not calibrated.
+
+    They take the variance `V` as known. For random permutations, each is otherwise the usual error
+    of a mean over the permutations that inform the index. For all permutations, they come from the
+    spread of the inner variances within each step.
+    """
     (m, p), No = perms.shape, variances.shape[2]
     if p == 1:
         return np.zeros((3, 1, len(V)))
@@ -149,16 +172,16 @@ def r_errors(variances: Array, V: Array, perms: Array, exact: bool) -> Array:
         by_place = (_sums_by(perms[:, j], within[:, min(j, p - 2)], p) for j in range(p))
         squares = [sum(by_place) / (m * No)]
     else:
-        first, second = np.zeros((2, p, len(V)))
+        mean_gain, mean_square = np.zeros((2, p, len(V)))
         for j in range(p):
             gain = _gain(costs, j, 1)
-            first += _sums_by(perms[:, j], gain, p) / m
-            second += _sums_by(perms[:, j], gain**2, p) / m
-        squares = [(second - first**2) / m]
-    for end in (-1, 0):
-        inputs, a = np.ascontiguousarray(perms[:, end]), costs[:, end]
-        k = np.maximum(np.bincount(inputs, minlength=p), 1)[:, None]
-        mean, total = _sums_by(inputs, a, p) / k, _sums_by(inputs, a**2, p)
+            mean_gain += _sums_by(perms[:, j], gain, p) / m
+            mean_square += _sums_by(perms[:, j], gain**2, p) / m
+        squares = [(mean_square - mean_gain**2) / m]
+    for end in (-1, 0):  # the first-order indices, then the totals
+        inputs, cost = np.ascontiguousarray(perms[:, end]), costs[:, end]
+        n = np.maximum(np.bincount(inputs, minlength=p), 1)[:, None]
+        mean, total = _sums_by(inputs, cost, p) / n, _sums_by(inputs, cost**2, p)
         # For the exact method, R subtracts the squared mean from a sum of squares, not their mean.
-        squares.append((total - mean**2) / (No * k) if exact else (total / k - mean**2) / k)
+        squares.append((total - mean**2) / (No * n) if exact else (total / n - mean**2) / n)
     return np.sqrt(np.maximum(squares, 0))

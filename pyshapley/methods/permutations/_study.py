@@ -21,7 +21,7 @@ from ._estimate import NestedDesign, r_errors
 
 @dataclass
 class PermutationPlan(SeededPlan):
-    exact: bool
+    exact: bool  # whether the design has all permutations
 
 
 @stored_as("shapleyPerm")
@@ -89,6 +89,7 @@ class PermutationStudy(ShapleyStudy):
         self.E, self.V = responses.moments(V)
 
     def _as_in_r(self, estimate: Array, errors: Array) -> Summary:
+        """Symmetric intervals from R's standard errors, with R's multipliers."""
         factors = np.full(3, normal_quantile(self.conf))
         if self.conf == 0.95:  # R's own rounding of the quantile
             factors = np.array([1.96 if self._plan.exact else 2.0, 1.96, 1.96])

@@ -30,7 +30,7 @@ def _permutation_study(request: Request) -> Study:
 
 
 def require_rows(study: Any, varying: int) -> None:
-    """Refuse a design that has not the runs which its sizes give, for so many varying inputs."""
+    """Refuse a design whose number of runs does not fit its sizes, with `varying` free inputs."""
     runs = study.Nv + study.m * (varying - 1) * study.No * study.Ni
     if study.X.shape != (runs, study.d):
         raise ValueError(

@@ -29,6 +29,8 @@ class _Estimator(Protocol):
 
 
 def _public(function: str, estimator: str, summary: str) -> _Estimator:
+    """Make the public `function` for one estimator. The four differ only in that, and in help."""
+
     def method(
         model: ModelLike | None = None,
         X1: Numbers | None = None,
@@ -52,16 +54,37 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
         )  # fmt: skip
         return run(study, runner, model_args)
 
+    without_draws = "they are Fisher's" if estimator == "martinez" else "there are none"
     method.__name__ = method.__qualname__ = function
     method.__doc__ = f"""First-order and total Sobol' indices of independent inputs, as in R.
 
     {summary}
 
-    `X1` and `X2` are two independent `(n, d)` samples. The design stacks `X1`, `X2`, then `X1` with
-    each column from `X2` in turn: `n (d + 2)` model runs. If a column is not numbers, the model
-    gets a DataFrame with the samples' types and categories. `nboot` draws, seeded by `rng`, give
-    the basic bootstrap interval at the level `conf`. Returns a study with the tables `S`, `T`, and
-    `V` (the variance, then the quantities behind `S` and `T`).
+    The design stacks `X1`, `X2`, and then `X1` with each column from `X2` in turn. It costs
+    `n (d + 2)` model runs.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    X1, X2 : (n, d) arrays or tables
+        Two independent samples of the inputs. If some column is not numbers, the model gets a
+        DataFrame with the samples' types and categories.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0, {without_draws}.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    ClassicalStudy
+        Its tables are `S`, of the first-order indices, `T`, of the total indices, and `V`, which
+        holds the output's variance and then the quantities behind `S` and `T`.
 
     Examples
     --------
@@ -73,16 +96,18 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
 
 
 sobol2002 = _public(
-    "sobol2002", "sobol2002", "Saltelli's (2002) estimator; it needs a centred output."
+    "sobol2002", "sobol2002", "This is Saltelli's (2002) estimator. It needs a centred output."
 )
 sobol2007 = _public(
-    "sobol2007", "sobol2007", "The estimator of Sobol' et al. (2007); it needs a centred output."
+    "sobol2007",
+    "sobol2007",
+    "This is the estimator of Sobol' et al. (2007). It needs a centred output.",
 )
 soboljansen = _public(
-    "soboljansen", "jansen", "Jansen's (1999) estimator, from squared differences."
+    "soboljansen", "jansen", "This is Jansen's (1999) estimator, from squared differences of runs."
 )
 sobolmartinez = _public(
     "sobolmartinez",
     "martinez",
-    "Martinez's estimator, with Fisher-z intervals unless `nboot` is given.",
+    "This is Martinez's estimator, from correlations of runs, to which Fisher's z applies.",
 )

@@ -28,10 +28,35 @@ def sobolEff(
 ) -> EfficientStudy:
     """Sobol' indices of independent inputs by Janon's estimator, as in R.
 
-    `X1` and `X2` are two independent `(n, d)` samples. `order` is 1 for first-order indices or 0
-    for totals, at `n (d + 1)` model runs, or 2 for the closed indices of all pairs, at
-    `n (d (d - 1) / 2 + 1)`. The interval is asymptotic and rounded to six decimals, or with `nboot`
-    the basic bootstrap. Returns a study with the table `S` and the variance `V`.
+    It is the pick-freeze estimator that takes the mean and the variance from both samples of a
+    pair, which makes it asymptotically efficient. It costs `n (d + 1)` model runs, or
+    `n (d (d - 1) / 2 + 1)` with `order` 2.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    X1, X2 : (n, d) arrays or tables
+        Two independent samples of the inputs. If some column is not numbers, the model gets a
+        DataFrame with the samples' types and categories.
+    order : {1, 0, 2}, default 1
+        It is 1 for first-order indices, 0 for total indices, or 2 for the closed indices of all
+        pairs, which include the first-order indices of their two members.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 the intervals are
+        asymptotic, and the table is rounded to six decimals, as R's is.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    EfficientStudy
+        Its table `S` holds the indices of that `order`, and `V` is the output's variance.
 
     References
     ----------

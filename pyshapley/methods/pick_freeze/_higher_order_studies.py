@@ -19,23 +19,22 @@ from ...uncertainty._summary import Summary
 from ._higher_order_designs import saltelli_statistic, subsets_statistic
 from ._studies import LARGE_MEAN, TwoSampleStudy
 
-_RUINOUS_MEAN = 10  # standard deviations
+_RUINOUS_MEAN = 10  # standard deviations, past which R's uncentred formula is not followed
 
 
 class _HigherOrders(TwoSampleStudy):
     def _summary(self, estimator: Statistic) -> Summary:
-        return (
-            self._bootstrap(estimator)
-            if self.nboot
-            else Summary({"original": estimator.estimate()})
-        )
+        """The estimates, with intervals only if there are bootstrap draws."""
+        if self.nboot:
+            return self._bootstrap(estimator)
+        return Summary({"original": estimator.estimate()})
 
 
 def _part(summary: Summary, tables: slice, rows: slice) -> Summary:
+    """The summary of some rows of some tables."""
+    columns = {name: values[tables, rows] for name, values in summary.columns.items()}
     replicates = None if summary.replicates is None else summary.replicates[:, tables, rows]
-    return Summary(
-        {k: v[tables, rows] for k, v in summary.columns.items()}, summary.interval, replicates
-    )
+    return Summary(columns, summary.interval, replicates)
 
 
 @stored_as("decomposition")
@@ -78,7 +77,7 @@ class DecompositionStudy(_HigherOrders):
             columns = {
                 k: responses.widened(v * responses.unit**2) for k, v in summary.columns.items()
             }
-        rows = self._plan.rows[listed:]
+        rows = self._plan.rows[1:] if listed else self._plan.rows  # without "global"
         self.V = make_table(
             {k: v[0] for k, v in columns.items()}, ["global", *rows], responses.outputs
         )
@@ -87,6 +86,7 @@ class DecompositionStudy(_HigherOrders):
         self.E, self.interval = responses.moments(np.ones(len(offset)))[0], summary.interval
 
     def _offset(self, mean: Array, sd: Array) -> Array:
+        """The mean that the formula puts back into each output: all of it as in R, or else 0."""
         size = np.abs(mean) / sd
         ruinous = (size > _RUINOUS_MEAN) & (self.sound is None)
         fact = f"the mean of `y` is {size.max():.3g} times its standard deviation"
@@ -102,9 +102,10 @@ class DecompositionStudy(_HigherOrders):
 
 
 def subsets_of(order: int | list[list[int]], d: int) -> list[list[int]]:
+    """The subsets that `order` lists, or all with up to `order` inputs, smallest first."""
     if isinstance(order, list):
         return order
-    return [list(own) for size in range(order) for own in combinations(range(d), size + 1)]
+    return [list(subset) for size in range(order) for subset in combinations(range(d), size + 1)]
 
 
 @stored_as("sobolSalt")
@@ -137,14 +138,13 @@ class SaltelliStudy(_HigherOrders):
         summary = self._summary(saltelli_statistic(y, d))
         self.interval, self.replicates = summary.interval, {}
         pairs = [*map("".join, combinations(self.colnames, 2))]
-        for name, start, rows in zip(
-            self._titles, (0, d, 2 * d), (self.colnames, self.colnames, pairs)
-        ):
-            own = _part(summary, slice(1), slice(start, start + len(rows)))
-            columns = {k: responses.widened(v[0]) for k, v in own.columns.items()}
+        starts, labels = (0, d, 2 * d), (self.colnames, self.colnames, pairs)
+        for name, start, rows in zip(self._titles, starts, labels):
+            part = _part(summary, slice(1), slice(start, start + len(rows)))
+            columns = {k: responses.widened(v[0]) for k, v in part.columns.items()}
             setattr(self, name, make_table(columns, rows, responses.outputs))
-            if own.replicates is not None:
-                draws = responses.widened(own.replicates[:, 0])
+            if part.replicates is not None:
+                draws = responses.widened(part.replicates[:, 0])
                 self.replicates[name] = draws if len(responses.live) > 1 else draws[..., 0]
         self.E, self.V = responses.moments(y[:, 0].var(axis=0))
 

@@ -25,9 +25,39 @@ def sobol(
 ) -> DecompositionStudy:  # fmt: skip
     """Sobol' indices of independent inputs, for every subset up to `order`, as in R.
 
-    It costs `n` runs for each subset, and `n` more, and gives the tables `S`, `D` and `V`; a list
-    of subsets gives `V` alone. R's formula does not centre the responses. With `sound` they are
-    centred, and by default too if their mean passes ten standard deviations.
+    This is Sobol's (1993) pick-freeze estimator of the decomposition of the variance. It costs `n`
+    model runs for each subset, and `n` more.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    X1, X2 : (n, d) arrays or tables
+        Two independent samples of the inputs. If some column is not numbers, the model gets a
+        DataFrame with the samples' types and categories.
+    order : int or list of subsets, default 1
+        The size of the largest subsets, or the subsets themselves, as lists of inputs by name or by
+        position.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    sound : bool, optional
+        R's formula does not centre the responses, and loses accuracy as their mean grows. With True
+        they are centred, and with False they are not. By default they are centred only if their
+        mean passes ten standard deviations, and a warning comes once it passes three.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    DecompositionStudy
+        Its table `V` holds the output's variance, and then Var E[Y | X_u] for each subset u. `D`
+        holds the part of the variance that is due to u and to no smaller subset, and `S` holds that
+        part as a share. A list of subsets gives `V` alone.
 
     Examples
     --------
@@ -39,9 +69,9 @@ def sobol(
     first, second, names = two_samples(X1, X2, keeps_types(runner))
     wanted = _order(order, names, len(first))
     subsets, nboot = subsets_of(wanted, len(names)), check.bootstrap_size(nboot)
-    rows = ["global"] * isinstance(wanted, list) + [
-        "*".join(names[i] for i in own) for own in subsets
-    ]
+    rows = ["*".join(names[i] for i in subset) for subset in subsets]
+    if isinstance(wanted, list):  # the study then shows `V`, which starts with Var(Y)
+        rows = ["global", *rows]
     seed = check.new_seed(check.generator(rng))
     study = DecompositionStudy(
         ResampledPlan(check.labels("order", rows, len(rows)), np.arange(len(rows)), seed, None),
@@ -54,15 +84,16 @@ def sobol(
 
 
 def _order(order: Any, names: list[str], n: int) -> int | list[list[int]]:
+    """Check `order`, which is a size or a list of subsets, for samples of `n` rows."""
     if isinstance(order, list | tuple):
-        subsets = [check.members("order", own, names) for own in order]
+        subsets = [check.members("order", subset, names) for subset in order]
         if not subsets or not all(subsets):
             raise ValueError("`order` has an empty subset, or none. Give each at least one input.")
         return subsets
     size, d = check.count("order", order), len(names)
     if size > d:
         raise ValueError(f"`order` is {size}, but there are only {d} inputs.")
-    require_design("`order`", n * sum(math.comb(d, own) for own in range(size + 1)), d)
+    require_design("`order`", n * sum(math.comb(d, k) for k in range(size + 1)), d)
     return size
 
 
@@ -71,9 +102,35 @@ def sobolSalt(
     scheme: str = "A", nboot: Count = 0, conf: float = 0.95, *, rng: Seed = None,
     **model_args: object,
 ) -> SaltelliStudy:  # fmt: skip
-    """First-order (`S`) and total (`T`) indices of independent inputs, by Saltelli's schemes.
+    """First-order, total and second-order indices of independent inputs, as in R.
 
-    Scheme "A" costs `n (d + 2)` runs. Scheme "B" costs `n (2 d + 2)`, and adds the pairs, `S2`.
+    It follows Saltelli's (2002) two schemes, in which each block of runs serves several indices.
+
+    Parameters
+    ----------
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    X1, X2 : (n, d) arrays or tables
+        Two independent samples of the inputs. If some column is not numbers, the model gets a
+        DataFrame with the samples' types and categories.
+    scheme : {"A", "B"}, default "A"
+        Scheme "A" costs `n (d + 2)` model runs. Scheme "B" costs `n (2 d + 2)`, estimates each
+        index twice, and adds the second-order indices.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
+
+    Returns
+    -------
+    SaltelliStudy
+        Its tables are `S`, of the first-order indices, `T`, of the total indices, and in scheme "B"
+        `S2`, of the second-order indices of all pairs. `V` is the output's variance.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """The pick-freeze formulas of R's `sobolGP`.
 
-With a and b the responses to the two samples, c shares input i with a alone, and e all the others.
+The responses to the two samples are a and b. For input i, the hybrid c shares that input alone with
+a, and the hybrid e shares all the others with a. V is the unbiased variance of a.
 """
 
 import numpy as np
@@ -14,35 +15,52 @@ METHODS = {"sobol": "c", "sobolEff": "c", "sobol2002": "ce", "soboljansen": "ce"
 
 
 def path_swaps(method: str, d: int) -> Array:
+    """Which columns of each block come from the second sample, for one of the `METHODS`."""
     single = np.eye(d, dtype=bool)
     blocks = {"c": ~single, "e": single, "b": np.ones(d, dtype=bool)}
     return np.vstack([np.zeros(d, dtype=bool), *(blocks[name] for name in METHODS[method])])
 
 
 def path_statistic(y: Array, method: str, offset: float) -> Statistic:
-    """On `(n, blocks, paths)` responses, less `offset`. Its tables are S, and T if there is one."""
-    n, blocks = y.shape[:2]
-    features = [y, y * y, y[:, :1] * y, *[y[:, -1:] * y] * (method == "sobol2007")]
+    """The estimator on `(n, blocks, paths)` responses, from which `offset` was subtracted.
 
-    def formula(means: Array) -> Array:
+    Its tables are the first-order indices S, and the totals T if the method has them:
+
+    - "sobol": S = cov(a, c) / V, with the divisor n in the covariance.
+    - "sobolEff": S is Janon's index of a and c.
+    - "sobol2002": S as for "sobol", and T = 1 - (mean(a e) - mean(a)^2) / V.
+    - "sobol2007": S = mean(b (e - a)) / V, and T = mean(a (a - e)) / V.
+    - "soboljansen": S = 1 - mean((a - c)^2) / (2 W), where W is the variance of a and c pooled,
+      and T = mean((a - e)^2) / (2 V).
+
+    R does not centre the responses, so the `offset` is put back where a formula depends on it.
+    """
+    n, blocks = y.shape[:2]
+    features = [y, y * y, y[:, :1] * y]
+    if method == "sobol2007":
+        features.append(y[:, -1:] * y)
+
+    def tables(means: Array) -> list[Array]:
         mean, square, with_a, *with_b = np.split(means, len(features), axis=-2)
-        a, aa, rest = mean[..., :1, :], square[..., :1, :], slice(1, blocks - len(with_b))
-        c, cc, ac = (own[..., rest, :] for own in (mean, square, with_a))
+        a, aa = mean[..., :1, :], square[..., :1, :]
         V = spread(a, aa) * n / (n - 1)
         if method == "sobol2007":
-            drift, be = offset * (c - a), with_b[0]
-            return (
-                np.stack([be[..., rest, :] - be[..., :1, :] + drift, aa - ac - drift], axis=-3)
-                / V[..., None, :, :]
-            )
-        if method in ("sobol", "sobolEff"):
-            return ((ac - a * c) / V if method == "sobol" else janon_index(a, aa, c, cc, ac))[
-                ..., None, :, :
-            ]
-        (c, e), (cc, ee), (ac, ae) = (np.split(own, 2, axis=-2) for own in (c, cc, ac))
+            e, ae = mean[..., 1 : blocks - 1, :], with_a[..., 1 : blocks - 1, :]
+            ab, be = with_b[0][..., :1, :], with_b[0][..., 1 : blocks - 1, :]
+            from_offset = offset * (e - a)
+            return [(be - ab + from_offset) / V, (aa - ae - from_offset) / V]
+        c, cc, ac = (moment[..., 1:, :] for moment in (mean, square, with_a))
+        if method == "sobol":
+            return [(ac - a * c) / V]
+        if method == "sobolEff":
+            return [janon_index(a, aa, c, cc, ac)]
+        (c, e), (cc, ee), (ac, ae) = (np.split(moment, 2, axis=-2) for moment in (c, cc, ac))
         if method == "sobol2002":
-            return np.stack([(ac - a * c) / V, 1 - (ae - a * a + offset * (e - a)) / V], axis=-3)
+            return [(ac - a * c) / V, 1 - (ae - a * a + offset * (e - a)) / V]
         pooled = spread((a + c) / 2, (aa + cc) / 2)
-        return np.stack([1 - (aa + cc - 2 * ac) / 2 / pooled, (aa + ee - 2 * ae) / 2 / V], axis=-3)
+        return [1 - (aa + cc - 2 * ac) / 2 / pooled, (aa + ee - 2 * ae) / 2 / V]
+
+    def formula(means: Array) -> Array:
+        return np.stack(tables(means), axis=-3)
 
     return Statistic([Rows(np.concatenate(features, axis=1))], formula)

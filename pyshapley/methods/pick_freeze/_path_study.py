@@ -79,6 +79,7 @@ class SobolPathStudy(Study):
         return {"S": ("First order indices:", "First-order"), **totals}
 
     def _estimate_on_paths(self) -> None:
+        """Draw the paths on the design and the candidates, and set all results from them."""
         process, n = process_of(self.model), len(self.X1)
         process = with_known_trend(process) if self.type == "SK" else process
         candidates = self.X[:0] if self.candidate is None else self.candidate
@@ -87,26 +88,24 @@ class SobolPathStudy(Study):
         mean = process.mean(points)
         responses = Responses(mean[: len(self.X), None], ["Y1"], slice(n))
         paths = draw_paths(process, points, self.nsim, np.random.default_rng([self._plan.seed, 1]))
-        errors = (paths - mean[:, None])[len(self.X) :] / responses.unit
+        at_candidates = (paths - mean[:, None])[len(self.X) :] / responses.unit
         paths = (paths[: len(self.X)] - responses.centre) / responses.unit
         offset = float(responses.centre[0] / responses.unit[0])
         offset *= abs(offset) < _RUINOUS_MEAN * responses.scaled[:n].std()
+
         estimator = path_statistic(by_row(paths, n), self.method, offset)
         draws = estimator.estimate()[None]
         if self.nboot > 1:
             draws = np.concatenate([draws, replicate(estimator, self._plan.picks(n, self.nboot))])
-        left = self._variances_left(process, points, paths, errors, offset)
-        for t, (name, wanted) in enumerate(
-            zip(self._titles, (self.sequential, self.sequential_tot))
-        ):
-            own = self._listed(name, draws[:, t])
-            if wanted:
+        left = self._variances_left(process, points, paths, at_candidates, offset)
+        wants_point = (self.sequential, self.sequential_tot)
+        for t, name in enumerate(self._titles):
+            listed = self._listed(name, draws[:, t])
+            if wants_point[t]:
                 best = int(np.nanargmin(left[:, t]))
-                own |= {
-                    "xnew": pd.DataFrame(candidates[[best]], columns=self.colnames),
-                    "xnewi": best,
-                }
-            setattr(self, name, own)
+                listed["xnew"] = pd.DataFrame(candidates[[best]], columns=self.colnames)
+                listed["xnewi"] = best
+            setattr(self, name, listed)
         self.replicates = {
             name: draws[:, t].transpose(2, 0, 1) for t, name in enumerate(self._titles)
         }
@@ -117,16 +116,16 @@ class SobolPathStudy(Study):
         self.E, self.V = responses.moments(np.mean(paths[:n].var(axis=0, ddof=1), keepdims=True))
 
     def _listed(self, name: str, draws: Array) -> dict[str, Any]:
-        """From `(samples, d, nsim)` replicates."""
+        """R's list for the table `name`, from its `(samples, d, nsim)` replicates."""
         flat = draws.swapaxes(0, 1).reshape(draws.shape[1], -1)
-        resampled = (
-            draws.var(axis=0, ddof=1).mean(axis=1) if len(draws) > 1 else np.full(len(flat), np.nan)
-        )
-        each = {
-            f"{name}{i + 1}": own if len(own) > 1 else own[0]
-            for i, own in enumerate(draws.swapaxes(0, 1))
+        resampled = np.full(len(flat), np.nan)
+        if len(draws) > 1:
+            resampled = draws.var(axis=0, ddof=1).mean(axis=1)
+        by_input = {
+            f"{name}{i + 1}": replicates if len(replicates) > 1 else replicates[0]
+            for i, replicates in enumerate(draws.swapaxes(0, 1))
         }
-        return each | {
+        return by_input | {
             "mean": flat.mean(axis=1)[None],
             "var": flat.var(axis=1, ddof=1)[None],
             "ci": np.quantile(flat, [(1 - self.conf) / 2, (1 + self.conf) / 2], axis=1),
@@ -135,21 +134,28 @@ class SobolPathStudy(Study):
         }
 
     def _variances_left(
-        self, process: Process, points: Array, paths: Array, errors: Array, offset: float
+        self, process: Process, points: Array, paths: Array, deviations: Array, offset: float
     ) -> Array:
-        """`(candidates, tables)`: across paths, once each passes through its mean there."""
+        """The `(candidates, tables)` summed variances across the paths, after a run at each.
+
+        The run is taken to return the kriging mean. A path that deviates from that by r at the
+        candidate c is conditioned on it by subtracting r k(x, c) / k(c, c), where k is the kriging
+        covariance. `points` holds the design, on which the `paths` lie, and then the candidates, at
+        which they have the `(candidates, nsim)` `deviations`.
+        """
         if not (self.sequential or self.sequential_tot):
             return np.empty((0, 2))
         at = process.terms(points[len(paths) :])
         parts = chunks(len(paths), len(process.design), 2**20)
-        pulls = np.vstack([process.covariance(process.terms(points[rows]), at) for rows in parts])
-        pulls /= at.variance() + 1e-12
+        slopes = np.vstack([process.covariance(process.terms(points[rows]), at) for rows in parts])
+        slopes /= at.variance() + 1e-12
 
-        def left(c: int) -> Array:
-            moved = by_row(paths - np.outer(pulls[:, c], errors[c]), len(self.X1))
-            return path_statistic(moved, self.method, offset).estimate().var(axis=-1).sum(axis=-1)
+        def left(candidate: int) -> Array:
+            moved = paths - np.outer(slopes[:, candidate], deviations[candidate])
+            indices = path_statistic(by_row(moved, len(self.X1)), self.method, offset).estimate()
+            return indices.var(axis=-1).sum(axis=-1)
 
-        return np.array(list(on_threads(left, range(len(errors)))))
+        return np.array(list(on_threads(left, range(len(deviations)))))
 
     def ask(self, tot: bool = False) -> pd.DataFrame:
         """The candidate to run next, for the first-order indices or with `tot` for the totals.
@@ -196,20 +202,19 @@ class SobolPathStudy(Study):
         if newcandidate is not None:
             draft.candidate = check.points("newcandidate", newcandidate, self.colnames)
         elif self.candidate is not None:
-            draft.candidate = self.candidate[
-                ~(self.candidate[:, None] == points).all(axis=2).any(axis=1)
-            ]
+            was_run = (self.candidate[:, None] == points).all(axis=2).any(axis=1)
+            draft.candidate = self.candidate[~was_run]
         if draft.candidate is not None and not len(draft.candidate):
             draft.candidate, draft.sequential, draft.sequential_tot = None, False, False
         self.__dict__ = on_its_paths(draft).__dict__
         return self
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        def table(own: dict[str, Any]) -> pd.DataFrame:
+        def table(listed: dict[str, Any]) -> pd.DataFrame:
             columns = {
-                "original": own["mean"], "std. error": np.sqrt(own["var"]),
-                "min. c.i.": own["ci"][:1], "max. c.i.": own["ci"][1:],
-                "varPG": own["varPG"], "varMC": own["varMC"],
+                "original": listed["mean"], "std. error": np.sqrt(listed["var"]),
+                "min. c.i.": listed["ci"][:1], "max. c.i.": listed["ci"][1:],
+                "varPG": listed["varPG"], "varMC": listed["varMC"],
             }  # fmt: skip
             return make_table({k: v.T for k, v in columns.items()}, self.colnames, ["Y1"])
 
@@ -232,6 +237,7 @@ class SobolPathStudy(Study):
 
 
 def on_its_paths(study: SobolPathStudy) -> SobolPathStudy:
+    """Estimate the study's indices in place, and warn of any doubts."""
     with study._estimating() as doubts:
         study._estimate_on_paths()
     doubts.warn()

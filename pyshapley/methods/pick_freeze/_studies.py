@@ -28,8 +28,8 @@ from ...uncertainty._fisher import fisher_summary
 from ...uncertainty._statistic import Statistic
 from ...uncertainty._summary import Summary, normal_quantile, percent
 
-LARGE_MEAN = 3  # standard deviations
-_FEWEST_PAIRS = 3  # that Fisher's z needs more than
+LARGE_MEAN = 3  # standard deviations, past which an uncentred formula is doubted
+_FEWEST_PAIRS = 3  # Fisher's z needs more pairs than this
 _R_DECIMALS = 6  # to which `sobolEff` rounds
 
 
@@ -64,6 +64,7 @@ class TwoSampleStudy(Study):
         return slice(len(self.X1))
 
     def _bootstrap(self, estimator: Statistic) -> Summary:
+        """Basic bootstrap intervals, from the same resampled rows in every block."""
         draws = replicate(estimator, self._plan.picks(len(self.X1), self.nboot))
         return bootstrap_summary(estimator.estimate(), draws, self.conf, "basic")
 
@@ -122,11 +123,13 @@ class ClassicalStudy(TwoSampleStudy):
         self.E, self.V = responses.moments(sd**2)[0], self._variances(summary, responses)
 
     def _allows_gaps(self, y: Array) -> bool:
+        """Whether missing responses can be left out, as R does for Martinez's estimator alone."""
         if self._plan.estimator != "martinez" or np.isinf(y).any():
             return False
         return bool(complete_pairs(by_row(~np.isnan(y), len(self.X1))).min() > _FEWEST_PAIRS)
 
     def _variances(self, summary: Summary, responses: Responses) -> pd.DataFrame:
+        """R's table `V`, in the output's units, from the last three tables of the statistic."""
         names = self._plan.rows
         with np.errstate(over="ignore"):
             units = np.tile(responses.unit**2, (1 + 2 * len(names), 1))

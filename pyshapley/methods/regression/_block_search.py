@@ -7,10 +7,14 @@ from ...inputs._matrices import components
 
 
 def best_blocks(corr: Array, kappa: float, largest: int, all_links: bool) -> list[Array]:
-    """Among the components of the graphs of correlations above a threshold.
+    """Cut the inputs into blocks of at most `largest`, and return each block's positions.
+
+    A threshold links the inputs whose correlation passes it in size, and the connected components
+    are a partition. Without `kappa`, the coarsest partition that is allowed wins. With it, the one
+    of least cost does, where a block of k inputs costs log det(its correlations) / d + kappa k^2.
 
     R's thresholds are the correlations but the smallest, so without `all_links` the two weakest
-    never join anything. With `kappa`, a block of k costs log det / d + kappa k^2.
+    never join anything.
     """
     from scipy.sparse.csgraph import minimum_spanning_tree
 
@@ -28,8 +32,8 @@ def best_blocks(corr: Array, kappa: float, largest: int, all_links: bool) -> lis
 
     def cost(blocks: list[Array]) -> float:
         return sum(
-            np.linalg.slogdet(corr[np.ix_(own, own)])[1] / d + kappa * len(own) ** 2
-            for own in blocks
+            np.linalg.slogdet(corr[np.ix_(block, block)])[1] / d + kappa * len(block) ** 2
+            for block in blocks
         )
 
     return min(partitions, key=cost) if kappa else partitions[-1]

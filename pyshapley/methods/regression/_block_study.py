@@ -19,7 +19,7 @@ from ...study._tables import make_table
 from ._block_search import best_blocks
 from ._fits import explained
 
-_NEARLY_ONE = 0.01
+_NEARLY_ONE = 0.01  # effects whose sum is further from 1 are doubted
 
 
 @stored_as("blocks")
@@ -38,7 +38,7 @@ class BlockStudy(SampleStudy):
     M: int
     """The most inputs in a block."""
     tol: float
-    """As in `shapleyLinearGaussian`."""
+    """The share of its variance below which an input counts as known from the others."""
     sound: bool | None
     """Whether the effects are those of `S_B` alone, and sum to 1."""
     Beta: Array = result()
@@ -66,14 +66,17 @@ class BlockStudy(SampleStudy):
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
 
     def _share_out(self) -> None:
+        """Find the blocks of `S`, and share out the variance of `Beta @ X` within each."""
         sd, corr = covariance("S", self.S, self.colnames)
         slopes = self.Beta * sd / (np.abs(self.Beta * sd).max() or 1)
         if not slopes @ corr @ slopes > 1e-14:
             raise ValueError("With this `Beta` and `S` the output is constant: it has no effects.")
         effects, self.label = np.zeros(len(sd)), np.zeros(len(sd), dtype=int)
-        for number, own in enumerate(best_blocks(corr, self.kappa, self.M, bool(self.sound)), 1):
-            effects[own] = shapley_values(explained(slopes[own], corr[np.ix_(own, own)], self.tol))
-            self.label[own] = number
+        blocks = best_blocks(corr, self.kappa, self.M, all_links=bool(self.sound))
+        for number, block in enumerate(blocks, start=1):
+            worth = explained(slopes[block], corr[np.ix_(block, block)], self.tol)
+            effects[block] = shapley_values(worth)
+            self.label[block] = number
         self.S_B = np.where(self.label[:, None] == self.label, self.S, 0)
         self.Shapley = effects / (effects.sum() if self.sound else slopes @ corr @ slopes)
         if abs((total := self.Shapley.sum()) - 1) > _NEARLY_ONE:
@@ -92,6 +95,7 @@ class BlockStudy(SampleStudy):
 
 
 def from_matrix(study: BlockStudy, Beta: Array, S: Array) -> BlockStudy:
+    """Finish a study from slopes and a covariance that are given, and not estimated."""
     study.Beta, study.S, study._told = Beta, S, True
     with study._estimating() as doubts:
         study._share_out()

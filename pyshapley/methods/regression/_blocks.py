@@ -19,10 +19,37 @@ def shapleyBlockEstimationS(
     Beta: Numbers, S: Numbers, kappa: float = 0, M: Count = 20, tol: float = 1e-6, *,
     sound: bool | None = None,
 ) -> BlockStudy:  # fmt: skip
-    """The effects of `Beta @ X`, once the covariance `S` is cut into blocks of up to `M`, as in R.
+    """Shapley effects of a linear model with many Gaussian inputs, from their covariance, as in R.
 
-    With `kappa` at 0 the blocks are the largest allowed; otherwise it penalises their size. R's
-    effects need not sum to 1. With `sound` they do, and the weakest correlations count too.
+    The weakest correlations are set to 0 until the inputs fall into small independent blocks,
+    within which the effects of `Beta @ X` are exact. It runs no model, and gives no intervals.
+
+    Parameters
+    ----------
+    Beta : (d,) array
+        The slopes of the model.
+    S : (d, d) array
+        The inputs' covariance, or an estimate of it.
+    kappa : float, default 0
+        The penalty on the squared size of each block, against its likelihood. With 0 the blocks are
+        the largest that `M` allows.
+    M : int, default 20
+        The largest number of inputs in a block. One of k inputs takes time and memory in proportion
+        to `2^k`.
+    tol : float, default 1e-6
+        An input counts as known once the others leave less than this share of its variance, so the
+        covariance may be singular.
+    sound : bool, optional
+        R divides the effects by the variance under the whole covariance, so they need not sum to 1,
+        and it never joins inputs by the two weakest correlations. With True the effects sum to 1,
+        and all correlations count. False keeps R's way. So does the default, which warns if the sum
+        is off by more than 0.01.
+
+    Returns
+    -------
+    BlockStudy
+        It has the `(d,)` effects `Shapley`, each input's block `label`, numbered from 1, and `S_B`,
+        the covariance with zeros between the blocks.
 
     Examples
     --------
@@ -39,7 +66,39 @@ def shapleyBlockEstimationX(
     X: Numbers, Y: Numbers | str, delta: float | None = None, M: Count = 20, tol: float = 1e-6,
     *, sound: bool | None = None,
 ) -> BlockStudy:  # fmt: skip
-    """The same from an `(n, d)` sample and its responses, with `kappa` = 1 / (d n^`delta`) or 0.
+    """Shapley effects of a linear model with many Gaussian inputs, from a sample, as in R.
+
+    It estimates the slopes by least squares, and the covariance from the sample. The weakest
+    correlations are set to 0 until the inputs fall into small independent blocks, within which the
+    effects of the fitted model are exact. It runs no model, and gives no intervals.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs, with more rows than columns.
+    Y : (n,) responses, or str
+        The responses, or the name of the column of `X` that holds them.
+    delta : float, optional
+        It sets the penalty on the squared size of each block, which is `1 / (d n^delta)`. By
+        default there is none, and the blocks are the largest that `M` allows.
+    M : int, default 20
+        The largest number of inputs in a block. One of k inputs takes time and memory in proportion
+        to `2^k`.
+    tol : float, default 1e-6
+        An input counts as known once the others leave less than this share of its variance, so the
+        covariance may be singular.
+    sound : bool, optional
+        R divides the effects by the variance under the whole covariance, so they need not sum to 1,
+        and it never joins inputs by the two weakest correlations. With True the effects sum to 1,
+        and all correlations count. False keeps R's way. So does the default, which warns if the sum
+        is off by more than 0.01.
+
+    Returns
+    -------
+    BlockStudy
+        It has the `(d,)` effects `Shapley`, each input's block `label`, numbered from 1, and `S_B`,
+        the covariance with zeros between the blocks.
+        It also has the estimates `Beta` and `S`.
 
     Examples
     --------

@@ -8,34 +8,41 @@ from scipy.special import expit, log_expit
 
 from ..._arrays import Array
 
-_STATES = 2**21  # numbers in one stack of conditional covariances
+_MOST_CELLS = 2**21  # numbers in one stack of conditional covariances
 _SETTLED = 1e-12  # the relative change of the deviance at which a logistic fit stops
 
 
 def explained(slopes: Array, corr: Array, tol: float = 1e-12) -> Array:
-    """Var E[Y | X_u] for every subset u, where Y = slopes @ X and X has unit variances."""
+    """The `(2^d,)` variances of E[Y | X_u], for Y = slopes @ X and X Gaussian with `corr`.
+
+    Bit i of a subset's position stands for input i.
+    """
     mixing = np.vstack([np.eye(len(slopes)), slopes])
     joint = mixing @ corr @ mixing.T
     return joint[-1, -1] - residuals(joint[..., None], [1] * len(slopes), tol)[:, 0]
 
 
-def residuals(states: Array, widths: Sequence[int], tol: float = 1e-12) -> Array:
+def residuals(covariances: Array, widths: Sequence[int], tol: float = 1e-12) -> Array:
     """Var(Y | X_u) as `(2^d, stack)`, from `(p + 1, p + 1, stack)` covariances of (X, Y).
 
-    Input i has `widths[i]` columns. Each in turn is either dropped or conditioned on, so subsets
-    share their work, and most of it is done on tiny matrices.
+    Input i has `widths[i]` columns. Each input in turn is either dropped or conditioned on, which
+    doubles the stack. Conditioning on a column x takes the covariance C of the rest to C - c c' /
+    Var(x), where c holds their covariances with x; a column with no more than `tol` of variance
+    left is skipped. Subsets thus share their work, and most of it is done on tiny matrices.
     """
-    stack = states.shape[-1]
+    stack = covariances.shape[-1]
     if not len(widths):
-        return states[0]
-    if states.size > _STATES and stack > 1:
-        halves = np.array_split(states, 2, axis=2)
+        return covariances[0]
+    if covariances.size > _MOST_CELLS and stack > 1:
+        halves = np.array_split(covariances, 2, axis=2)
         return np.hstack([residuals(half, widths, tol) for half in halves])
-    known = states
+    conditioned = covariances
     for _ in range(widths[0]):
-        pivot, link = known[0, 0], known[1:, 0]
-        known = known[1:, 1:] - link[:, None] * (link / np.where(pivot > tol, pivot, np.inf))
-    both = np.concatenate([states[widths[0] :, widths[0] :], known], axis=2)
+        pivot, cross = conditioned[0, 0], conditioned[1:, 0]
+        conditioned = conditioned[1:, 1:] - cross[:, None] * (
+            cross / np.where(pivot > tol, pivot, np.inf)
+        )
+    both = np.concatenate([covariances[widths[0] :, widths[0] :], conditioned], axis=2)
     return residuals(both, widths[1:], tol).reshape(-1, stack)
 
 
@@ -45,7 +52,10 @@ class Logistic(NamedTuple):
 
 
 def logistic_fit(X: Array, y: Array, most_steps: int) -> Logistic:
-    """Newton's method, with an intercept, for `y` of 0 and 1."""
+    """Fit a logistic regression with an intercept to a `y` of 0 and 1, by Newton's method.
+
+    A step that would raise the deviance is halved until it does not.
+    """
     basis, signs = np.c_[np.ones(len(y)), X], 2 * y - 1
 
     def deviance(predictor: Array) -> float:
@@ -59,11 +69,8 @@ def logistic_fit(X: Array, y: Array, most_steps: int) -> Logistic:
         step = basis @ np.linalg.lstsq(curvature, basis.T @ (y - p))[0]
         while (lower := deviance(predictor + step)) > current * (1 + _SETTLED):
             step /= 2
-        predictor, settled, current = (
-            predictor + step,
-            current - lower < _SETTLED * (lower + 1),
-            lower,
-        )
+        settled = current - lower < _SETTLED * (lower + 1)
+        predictor, current = predictor + step, lower
         if settled:
             break
     return Logistic(predictor, 1 - current / null)

@@ -14,7 +14,10 @@ _ROUND_OFF = 1e-15  # of the output's variance
 
 @dataclass
 class Fits:
-    """Each measure is `(d, resamples)`, and NaN where a resample's output is constant."""
+    """The regressions of `y` on `X` in several resamples of the rows.
+
+    Each measure is `(d, resamples)`, and NaN where a resample's output is constant.
+    """
 
     X: Array  # (n, p), standardised
     widths: list[int]  # the columns of each input
@@ -24,10 +27,12 @@ class Fits:
 
     @cached_property
     def varies(self) -> Array:
+        """A factor for each resample, which is 1, or NaN if its output is constant."""
         return np.where(np.ptp(self.y[self.picks], axis=1) > 0, 1.0, np.nan)
 
     @cached_property
     def logistic(self) -> list[Logistic]:
+        """Each resample's logistic fit on all the inputs."""
         return [self._logistic(rows, slice(None)) for rows in self.picks]
 
     def _logistic(self, rows: Array, columns: Array | slice) -> Logistic:
@@ -38,14 +43,15 @@ class Fits:
 
     @cached_property
     def covariances(self) -> Array:
-        """Of the columns and the response, or its linear predictor, brought to the variance 1."""
-        lines = (
-            self.y[self.picks]
-            if self.most_steps is None
-            else [own.predictor for own in self.logistic]
-        )
+        """The `(resamples, p + 1, p + 1)` covariances of the columns and the response.
+
+        A logistic fit's linear predictor stands for the response. Either has the variance 1.
+        """
+        responses: Array | list[Array] = self.y[self.picks]
+        if self.most_steps is not None:
+            responses = [fit.predictor for fit in self.logistic]
         found = np.array(
-            [np.cov(self.X[rows], y, rowvar=False) for rows, y in zip(self.picks, lines)]
+            [np.cov(self.X[rows], y, rowvar=False) for rows, y in zip(self.picks, responses)]
         )
         spread = np.sqrt(found[:, -1, -1:]) + 1e-300
         found[:, -1] /= spread
@@ -54,52 +60,63 @@ class Fits:
 
     @property
     def r_squared(self) -> Array | float:
-        """What a measure on the linear predictor is multiplied by."""
-        return (
-            self.varies
-            if self.most_steps is None
-            else np.array([own.r_squared for own in self.logistic])
-        )
+        """The factor on a measure: a logistic fit's R squared, and 1 for a line.
+
+        The inputs explain all of a linear predictor, so a measure on it must be scaled down.
+        """
+        if self.most_steps is None:
+            return self.varies
+        return np.array([fit.r_squared for fit in self.logistic])
 
     @cached_property
     def of_subsets(self) -> Array:
-        """`(2^d, resamples)` R squared."""
+        """The `(2^d, resamples)` R squared of the fit on each subset of the inputs."""
         if self.most_steps is None:
             left = residuals(np.moveaxis(self.covariances, 0, -1), self.widths)
             return (left[0] - left) * self.varies
         d = len(self.widths)
         columns = np.repeat(subset_members(np.arange(2**d), d), self.widths, axis=1)
         return np.array(
-            [[self._logistic(rows, own).r_squared for rows in self.picks] for own in columns]
+            [[self._logistic(rows, used).r_squared for rows in self.picks] for used in columns]
         )
 
     @cached_property
     def _standardised(self) -> tuple[Array, Array]:
-        """The inputs' correlations, and theirs with the response."""
+        """The inputs' `(resamples, p, p)` correlations, and a column of theirs with y."""
         spread = np.sqrt(np.einsum("bii->bi", self.covariances))
         spread[spread < 1e-9] = np.inf
         corr = self.covariances / spread[:, None] / spread[..., None]
         return corr[:, :-1, :-1], corr[:, :-1, -1:]
 
     def johnson(self) -> Array:
-        """Sum over j of W_ij^2 a_j^2, with W the root of cor(X) and a = W^-1 cor(X, y)."""
-        corr, links = self._standardised
+        """Johnson's weights: the sum over j of W_ij^2 a_j^2 for input i.
+
+        W is the symmetric square root of cor(X), and a = W^-1 cor(X, y) holds the slopes of y on
+        the uncorrelated variables that are nearest to the inputs.
+        """
+        corr, with_y = self._standardised
         variances, axes = np.linalg.eigh(corr)
         roots = np.sqrt(np.where(variances > 1e-12, variances, 0))[:, None]
-        W, inverse = (
-            (axes * own) @ axes.mT for own in (roots, 1 / np.where(roots > 0, roots, np.inf))
-        )
-        return (W**2 @ (inverse @ links) ** 2)[..., 0].T * self.r_squared
+        W = (axes * roots) @ axes.mT
+        inverse = (axes * (1 / np.where(roots > 0, roots, np.inf))) @ axes.mT
+        return (W**2 @ (inverse @ with_y) ** 2)[..., 0].T * self.r_squared
 
     def slopes(self, power: float) -> Array:
-        """Standardised; a logistic fit's are multiplied by that `power` of its R squared."""
-        corr, links = self._standardised
-        return (np.linalg.pinv(corr, hermitian=True) @ links)[..., 0].T * np.abs(
-            self.r_squared
-        ) ** power
+        """The standardised slopes cor(X)^-1 cor(X, y).
+
+        Those of a logistic fit are multiplied by this `power` of its R squared.
+        """
+        corr, with_y = self._standardised
+        slopes = (np.linalg.pinv(corr, hermitian=True) @ with_y)[..., 0].T
+        return slopes * np.abs(self.r_squared) ** power
 
     def partial(self, semi: bool) -> Array:
-        """The correlation of what the others leave of an input with what they leave of y, or y."""
+        """The correlation of each input with y, once the other inputs are regressed out of both.
+
+        With `semi` they are regressed out of the input alone. For a line with the standardised
+        slopes b, that correlation is s_i = b_i / sqrt(cor(X)^-1_ii), and the partial one is s_i /
+        sqrt(s_i^2 + 1 - R^2).
+        """
         if self.most_steps is not None:
             return np.array(
                 [
@@ -107,12 +124,15 @@ class Fits:
                     for i in range(len(self.widths))
                 ]
             )
-        corr, links = self._standardised
+        corr, with_y = self._standardised
         precision = np.linalg.pinv(corr, hermitian=True)
-        slopes = (precision @ links)[..., 0]
-        own = slopes / np.sqrt(np.maximum(np.einsum("bii->bi", precision), 1))
-        left = np.maximum(1 - np.sum(slopes * links[..., 0], axis=1, keepdims=True), _ROUND_OFF)
-        return (own if semi else own / np.sqrt(own**2 + left)).T * self.varies
+        slopes = (precision @ with_y)[..., 0]
+        semi_partial = slopes / np.sqrt(np.maximum(np.einsum("bii->bi", precision), 1))
+        if semi:
+            return semi_partial.T * self.varies
+        r_squared = np.sum(slopes * with_y[..., 0], axis=1, keepdims=True)
+        unexplained = np.maximum(1 - r_squared, _ROUND_OFF)
+        return (semi_partial / np.sqrt(semi_partial**2 + unexplained)).T * self.varies
 
     def _logistic_partial(self, rows: Array, i: int, semi: bool) -> float:
         from scipy.special import expit
@@ -126,28 +146,28 @@ class Fits:
 
 
 def losses(r_squared: Array, tol: float | None) -> tuple[Array, Array]:
-    """`pmvd`'s game R2(N) - R2(K - S) on the inputs K that are kept, and those.
+    """The game of `pmvd`, and the inputs K that play it, from the `(2^d,)` R squared of subsets.
 
-    As in R, a single input keeps the loss that it has among all.
+    K holds the inputs whose removal from the set N of all costs at least `tol`. A subset S of K is
+    worth R2(N) - R2(K - S). As in R, a single input i is worth R2(N) - R2(N - i) all the same.
     """
     everyone = len(r_squared) - 1
     singles = 1 << np.arange(everyone.bit_length())
     alone = r_squared[everyone] - r_squared[everyone ^ singles]
     kept = np.flatnonzero(~(np.abs(alone) < (tol or 0)))
-    worth = (
-        r_squared[everyone]
-        - (r_squared if len(kept) == len(singles) else r_squared[among(kept)])[::-1]
-    )
+    among_kept = r_squared if len(kept) == len(singles) else r_squared[among(kept)]
+    worth = r_squared[everyone] - among_kept[::-1]  # in reverse, each subset meets its complement
     if len(kept) > 1:
         worth[singles[: len(kept)]] = alone[kept]
     return worth, kept
 
 
 def proportional_shares(r_squared: Array, tol: float | None) -> Array:
+    """The `(d, resamples)` values of `pmvd`, from the subsets' `(2^d, resamples)` R squared."""
     if tol is None:
         return proportional_values(r_squared[-1] - r_squared[::-1])
     shares = np.zeros((len(r_squared).bit_length() - 1, r_squared.shape[1]))
-    for column, own in zip(shares.T, r_squared.T):
-        worth, kept = losses(own, tol)
+    for column, of_resample in zip(shares.T, r_squared.T):
+        worth, kept = losses(of_resample, tol)
         column[kept] = proportional_values(worth) if len(kept) else 0
     return shares

@@ -15,11 +15,27 @@ from ._fits import explained
 def shapleyLinearGaussian(
     Beta: Numbers, Sigma: Numbers, tol: float = 1e-6, *, max_block: Count = 25
 ) -> Array:
-    """The `(d,)` Shapley effects of `Beta @ X`, for Gaussian `X` with the covariance `Sigma`.
+    """The exact Shapley effects of `Beta @ X`, for Gaussian `X` with the covariance `Sigma`.
 
-    It runs no model. Independent blocks of inputs are solved apart; one of `k` inputs takes time
-    and memory in proportion to `2^k`, and past `max_block` inputs it is refused. `Sigma` may be
-    singular: an input counts as known once the others leave less than `tol` of its variance.
+    It runs no model. Independent blocks of inputs are solved apart, and one of k inputs takes time
+    and memory in proportion to `2^k`.
+
+    Parameters
+    ----------
+    Beta : (d,) array
+        The slopes of the model.
+    Sigma : (d, d) array
+        The inputs' covariance.
+    tol : float, default 1e-6
+        An input counts as known once the others leave less than this share of its variance, so the
+        covariance may be singular.
+    max_block : int, default 25
+        A block with more inputs is refused.
+
+    Returns
+    -------
+    (d,) array
+        The effects, which sum to 1.
 
     References
     ----------

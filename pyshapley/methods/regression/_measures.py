@@ -25,12 +25,43 @@ def lmg(
     conf: float = 0.95, max_iter: Count = 1000, parl: int | None = None, *,
     sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
-    """The Shapley values of a regression's R squared, in the table `lmg`, as in R.
+    """Share out a regression's R squared among the inputs by Shapley values, as in R.
 
-    `X` is `(n, d)`, and a column of categories is one input; time and memory grow as `2^d`. `y`
-    holds the responses, or names the column of `X` that does; with `logistic` it has two values.
-    `rank` ranks `X` but, as in R, not `y`, unless `sound` is True. `nboot` draws give the basic
-    bootstrap interval. `parl` has no effect.
+    An input gets its mean gain in R squared over all orders in which the inputs could enter the
+    fit. It runs no model. Time and memory grow as `2^d`, so it takes up to 25 inputs, or 16 with
+    `logistic`.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs. A column of text or categories counts as one input.
+    y : (n,) or (n, k) responses, str or None
+        The responses, or the name of the column of `X` that holds them. With None, the study's
+        `tell` takes them later.
+    logistic : bool, default False
+        Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
+        the deviance over that of the intercept alone.
+    rank : bool, default False
+        Whether to replace the inputs by their ranks. It is ignored with `logistic`.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    max_iter : int, default 1000
+        The largest number of steps in a logistic fit.
+    parl : int, optional
+        It is accepted as in R, and has no effect.
+    sound : bool, optional
+        With `rank`, R ranks `X` but not `y`. With True both are ranked. False keeps R's way, and so
+        does the default, with a warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+
+    Returns
+    -------
+    RegressionStudy
+        Its table `lmg` holds the values, which sum to R squared. `indices` holds the subsets as
+        columns, in one array for each size, and `R2s` holds their R squared.
 
     Examples
     --------
@@ -47,10 +78,45 @@ def pmvd(
     rank: bool = False, nboot: Count = 0, conf: float = 0.95, max_iter: Count = 1000,
     parl: int | None = None, *, sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
-    """The proportional values of R squared, in the table `pmvd`, as in R.
+    """Share out a regression's R squared among the inputs by proportional values, as in R.
 
-    An input with no slope gets 0, and so does one whose loss costs less than `tol`. The other
-    arguments are those of `lmg`.
+    Unlike Shapley values, these give 0 to an input with no slope, however it is correlated with the
+    others. It runs no model. Time and memory grow as `2^d`, so it takes up to 25 inputs, or 16 with
+    `logistic`.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs. A column of text or categories counts as one input.
+    y : (n,) or (n, k) responses, str or None
+        The responses, or the name of the column of `X` that holds them. With None, the study's
+        `tell` takes them later.
+    logistic : bool, default False
+        Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
+        the deviance over that of the intercept alone.
+    tol : float, optional
+        An input gets 0 if its removal from the full fit lowers R squared by less than this.
+    rank : bool, default False
+        Whether to replace the inputs by their ranks. It is ignored with `logistic`.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    max_iter : int, default 1000
+        The largest number of steps in a logistic fit.
+    parl : int, optional
+        It is accepted as in R, and has no effect.
+    sound : bool, optional
+        With `rank`, R ranks `X` but not `y`. With True both are ranked. False keeps R's way, and so
+        does the default, with a warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+
+    Returns
+    -------
+    RegressionStudy
+        Its table `pmvd` holds the values, which sum to R squared. `indices` holds the subsets as
+        columns, in one array for each size, and `R2s` holds their R squared.
 
     Examples
     --------
@@ -70,7 +136,36 @@ def johnson(
     X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
     conf: float = 0.95, *, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
-    """Johnson's (2000) relative weights, in the table `johnson`: close to `lmg`, for any `d`.
+    """Share out a regression's R squared by Johnson's (2000) relative weights, as in R.
+
+    The response is regressed on the uncorrelated variables that are nearest to the inputs, and what
+    each of those explains is handed back to the inputs. The weights are close to the Shapley values
+    of `lmg`, but take a single fit, so `d` may be large. It runs no model.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs, all of which must be numbers.
+    y : (n,) or (n, k) responses, str or None
+        The responses, or the name of the column of `X` that holds them. With None, the study's
+        `tell` takes them later.
+    rank : bool, default False
+        Whether to replace the inputs and the responses by their ranks. It is ignored with
+        `logistic`.
+    logistic : bool, default False
+        Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
+        the deviance over that of the intercept alone.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+
+    Returns
+    -------
+    RegressionStudy
+        Its table `johnson` holds the weights, which sum to R squared.
 
     Examples
     --------
@@ -85,9 +180,39 @@ def src(
     X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
     conf: float = 0.95, *, sound: bool | None = None, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
-    """Standardised regression coefficients, in the table `SRC`, or `SRRC` with `rank`, as in R.
+    """Standardised regression coefficients, as in R. It runs no model, and takes a single fit.
 
-    R scales a logistic fit's by its R squared; with `sound` it is the usual root of that.
+    An input's coefficient is its slope, times its standard deviation over that of the response. For
+    independent inputs and a linear model, its square is the input's share of the variance.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs, all of which must be numbers.
+    y : (n,) or (n, k) responses, str or None
+        The responses, or the name of the column of `X` that holds them. With None, the study's
+        `tell` takes them later.
+    rank : bool, default False
+        Whether to replace the inputs and the responses by their ranks. It is ignored with
+        `logistic`.
+    logistic : bool, default False
+        Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
+        the deviance over that of the intercept alone.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    sound : bool, optional
+        R scales the coefficients of a logistic fit by its R squared. With True they are scaled by
+        the square root of that, as is usual. False keeps R's way, and so does the default, with a
+        warning.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+
+    Returns
+    -------
+    RegressionStudy
+        Its table is `SRC`, or `SRRC` with `rank`.
 
     Examples
     --------
@@ -102,7 +227,37 @@ def pcc(
     X: Numbers, y: Responses, rank: bool = False, semi: bool = False, logistic: bool = False,
     nboot: Count = 0, conf: float = 0.95, *, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
-    """Partial correlations, in the table `PCC`; `PRCC`, `SPCC` or `SPRCC` with `rank` and `semi`.
+    """Partial correlation coefficients, as in R. It runs no model.
+
+    An input's coefficient is its correlation with the response, once the other inputs have been
+    regressed out of both. It takes a single fit, or with `logistic` one for each input.
+
+    Parameters
+    ----------
+    X : (n, d) array or table
+        The sample of the inputs, all of which must be numbers.
+    y : (n,) or (n, k) responses, str or None
+        The responses, or the name of the column of `X` that holds them. With None, the study's
+        `tell` takes them later.
+    rank : bool, default False
+        Whether to replace the inputs and the responses by their ranks. It is ignored with
+        `logistic`.
+    semi : bool, default False
+        Whether to give semi-partial correlations, in which the other inputs are regressed out of
+        the input alone.
+    logistic : bool, default False
+        Whether `y` has two values, and is regressed on the other inputs by a logistic fit.
+    nboot : int, default 0
+        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws.
+
+    Returns
+    -------
+    RegressionStudy
+        Its table is `PCC`; or `PRCC` with `rank`, `SPCC` with `semi`, and `SPRCC` with both.
 
     Examples
     --------
@@ -119,6 +274,7 @@ def _study(
     measure: str, X: Any, y: Any, rank: Any, logistic: Any, nboot: Any, conf: Any, sound: Any,
     rng: Any, more: dict[str, Any],
 ) -> RegressionStudy:  # fmt: skip
+    """Check the shared arguments and make the study. `more` holds the measure's other settings."""
     X, y = column_apart(X, y, "y")
     logistic, sound = check.flag("logistic", logistic), check.optional_flag("sound", sound)
     rank, (table, names) = check.flag("rank", rank) and not logistic, read_table(X, rows=3)
@@ -150,6 +306,7 @@ def _as_numbers(y: Any) -> Any:
 def _require_regression(
     measure: str, table: Any, names: list[str], rank: bool, logistic: bool
 ) -> None:
+    """Refuse a sample that has too few rows, or inputs that the measure cannot take."""
     labelled, X = codes(table)[1], regressors(table, rank)[0]
     if len(X) <= X.shape[1] + 1:
         raise ValueError(

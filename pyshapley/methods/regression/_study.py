@@ -21,8 +21,8 @@ from ...uncertainty._bootstrap import bootstrap_summary
 from ...uncertainty._summary import Summary
 from ._importance import Fits, losses, proportional_shares
 
-_SEPARATED = 1 - 1e-6  # a logistic R squared
-_CELLS = 2**22
+_SEPARATED = 1 - 1e-6  # a logistic R squared above this means that the classes are separated
+_CELLS = 2**22  # subsets times resamples that are fitted at a time
 
 
 @dataclass
@@ -106,12 +106,8 @@ class RegressionStudy(SampleStudy):
             return {f"S{r}RC": (f"Standardized {rank}Regression Coefficients (S{r}RC):", f"S{r}RC")}
         if measure == "pcc":
             name = f"{'S' * self.semi}P{r}CC"
-            return {
-                name: (
-                    f"{'Semi-' * self.semi}Partial {rank}Correlation Coefficients ({name}):",
-                    name,
-                )
-            }
+            heading = f"{'Semi-' * self.semi}Partial {rank}Correlation Coefficients ({name}):"
+            return {name: (heading, name)}
         if measure == "johnson":
             return {measure: ("Johnson indices:", "Johnson index")}
         model = "logistic" if self.logistic else "linear"
@@ -127,29 +123,31 @@ class RegressionStudy(SampleStudy):
         by_subset = self._plan.measure in ("lmg", "pmvd")
 
         def measured(picks: Array) -> Array:
-            """`(draws, 1, d, k)`."""
+            """The `(draws, 1, d, k)` measures on the `(draws, n)` resampled rows."""
             parts = chunks(len(picks), 2 ** len(widths) if by_subset else 1, _CELLS)
             found = [
-                [self._measure(Fits(X, widths, y, picks[own], steps)) for y in ys] for own in parts
+                [self._measure(Fits(X, widths, y, picks[part], steps)) for y in ys]
+                for part in parts
             ]
             return np.concatenate(found, axis=-1).T[:, None]
 
         with serial_blas():
             whole = [Fits(X, widths, y, np.arange(n)[None], steps) for y in ys]
-            summary = Summary({"original": np.array([self._measure(own) for own in whole]).T})
+            summary = Summary({"original": np.array([self._measure(fits) for fits in whole]).T})
             if self.nboot:
                 draws = np.concatenate(
                     [measured(part[0]) for part in self._plan.picks(n, self.nboot)]
                 )
                 summary = bootstrap_summary(summary.columns["original"], draws, self.conf, "basic")
-        if self.logistic and any(own.logistic[0].r_squared > _SEPARATED for own in whole):
+        if self.logistic and any(fits.logistic[0].r_squared > _SEPARATED for fits in whole):
             doubt("The inputs separate the two classes, so the logistic fit has no finite slopes.")
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
         if by_subset:
-            self._list_subsets(responses.widened(np.hstack([own.of_subsets for own in whole])))
+            self._list_subsets(responses.widened(np.hstack([fits.of_subsets for fits in whole])))
 
     def _regressands(self, responses: Responses) -> Array:
+        """The `(n, k)` values that are regressed: the responses, their ranks, or 0 and 1."""
         y = responses.scaled
         if self.logistic:
             if not ((y == y.min(axis=0)) | (y == y.max(axis=0))).all():
@@ -169,6 +167,7 @@ class RegressionStudy(SampleStudy):
         }[self._plan.measure]()
 
     def _list_subsets(self, r_squared: Array) -> None:
+        """Set R's fields that list the subsets by size, from their `(2^d, k)` R squared."""
         self.indices, self.R2s = by_size(squeezed(r_squared))
         self.conf_int, d = self[self._plan.measure] if self.nboot else None, len(self.colnames)
         if self._plan.measure == "lmg":
@@ -181,12 +180,17 @@ class RegressionStudy(SampleStudy):
 
 
 def regressors(X: Array, rank: bool) -> tuple[Array, list[int]]:
-    """Standardised columns, with one for each label but the first; and how many each input has."""
+    """The `(n, p)` standardised columns of the regression, and how many each input has.
+
+    An input of categories has an indicator for each of its labels but the first.
+    """
     parts = []
     for column, is_labelled in zip(codes(X)[0].T, codes(X)[1]):
-        own = (pd.Series(column).rank().to_numpy() if rank else column)[:, None]
-        own = 1.0 * (column[:, None] == np.unique(column)[1:]) if is_labelled else own
-        centred = (own - own.mean(axis=0)) * (np.ptp(own, axis=0) > 0)
-        centred /= np.abs(centred).max(axis=0) + 1e-300
+        if is_labelled:
+            values = 1.0 * (column[:, None] == np.unique(column)[1:])
+        else:
+            values = (pd.Series(column).rank().to_numpy() if rank else column)[:, None]
+        centred = (values - values.mean(axis=0)) * (np.ptp(values, axis=0) > 0)
+        centred /= np.abs(centred).max(axis=0) + 1e-300  # so that no square overflows
         parts.append(centred / (centred.std(axis=0) + 1e-300))
     return np.hstack(parts), [part.shape[1] for part in parts]

@@ -36,26 +36,48 @@ def sobolrt(
 ) -> RosenblattStudy:
     """Full and independent Sobol' indices of dependent inputs, for `4 d N` model runs.
 
-    For each circular ordering, `X` holds `N` rows of each of A, B, B with the first column of A,
-    and B with the last column of A, mapped by that ordering's inverse Rosenblatt transform.
+    An input's full indices count what it shares with the others through their dependence, and its
+    independent indices leave that out. A Rosenblatt transform makes the inputs independent, one
+    after another, so that pick-freeze formulas apply. It gives the full indices of the input that
+    it takes first, and the independent ones of the last.
+
+    For each of the d circular orderings, `X` holds `N` rows of each of A, B, B with the first
+    column of A, and B with the last column of A, mapped by that ordering's inverse transform.
 
     Parameters
     ----------
-    model, distribution, nboot, conf, colnames, rng
-        As in `shapleyPermEx`.
+    model : function, object with `predict`, OpenTURNS Function, `Model` or None
+        It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
+        design `X` is built, and the study's `tell` takes the responses later.
+    distribution : `Inputs`, or anything that describes one
+        The joint law of the d inputs. It may also be a list or a dict of independent margins, a
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
     N : int
-    estimator : "janon", "mara", "jansen", "martinez", "sobol2002" or "sobol2007"
-        All work on centred responses.
-    ci : "clt" or "bootstrap"
-        The delta method (the default without `nboot`), or the basic bootstrap, as in R's Sobol'
-        functions.
-    sampling : "mc" or "qmc"
-        With "qmc", the points are 8 to 15 independent scramblings of Sobol' points, which give
-        the intervals; a power of 2 is the best `N`.
+        The number of rows in each of the `4 d` samples.
+    estimator : {"janon", "mara", "jansen", "martinez", "sobol2002", "sobol2007"}, default "janon"
+        The pick-freeze formula. All work on centred responses.
+    nboot : int, default 0
+        The number of bootstrap draws, which cost no model run. It must be 0 with "qmc".
+    conf : float, default 0.95
+        The level of the confidence intervals.
+    colnames : list of str, optional
+        The inputs' names. By default they are those of `distribution`, or else X1, X2, ...
+    ci : {"clt", "bootstrap"}, optional
+        The kind of interval: the delta method, which is the default without `nboot`, or the basic
+        bootstrap of R's Sobol' functions, which is the default with it.
+    sampling : {"mc", "qmc"}, default "mc"
+        With "mc" the rows are independent. With "qmc" they are 8 to 15 independent scramblings of
+        Sobol' points, whose spread gives the intervals; a power of 2 is then the best `N`.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of all random draws. Give one to make the study repeatable.
+    **model_args
+        Further keywords, which are passed to `model` at each call.
 
     Returns
     -------
-    Study with the tables `S_full`, `T_full`, `S_ind` and `T_ind`.
+    RosenblattStudy
+        Its tables are `S_full` and `T_full`, the full first-order and total indices, and `S_ind`
+        and `T_ind`, the independent ones. It also has the design `X` and the responses `y`.
 
     References
     ----------
@@ -80,7 +102,7 @@ def rosenblatt_study(
     model: Any, distribution: Any, N: Any, estimator: Any, nboot: Any, conf: Any, colnames: Any,
     ci: Any, sampling: Any, rng: np.random.Generator,
 ) -> RosenblattStudy:  # fmt: skip
-    """Check every argument, then build the design."""
+    """Check every argument and build the design; the study then waits for its responses."""
     law, sampling = as_inputs(distribution), check.choice("sampling", sampling, ["mc", "qmc"])
     N = check.count("N", N, 2 if sampling == "mc" else FEWEST_SCRAMBLINGS)
     estimator = check.choice("estimator", estimator, ESTIMATORS)

@@ -18,12 +18,15 @@ from ...uncertainty._statistic import Rows, Statistic
 
 @dataclass(frozen=True)
 class RosenblattDesign:
+    """The design for `p` free inputs, with `N` rows in each sample, and its estimator."""
+
     p: int
     N: int
     estimator: str
     sampling: str
 
     def build(self, sampler: Sampler, rng: np.random.Generator) -> Array:
+        """Draw the `(4 p N, d)` rows. All orderings transform the same two samples of normals."""
         p, N = self.p, self.N
         if self.sampling == "mc":
             base = rng.standard_normal((N, 2 * p))
@@ -33,12 +36,18 @@ class RosenblattDesign:
         A, B = base[:, 0::2], base[:, 1::2]
         by_place = np.stack([A, B, B, B])
         by_place[2, :, 0], by_place[3, :, -1] = A[:, 0], A[:, -1]
-        e = np.stack([np.roll(by_place.reshape(-1, p), start, axis=1) for start in range(p)])
+        # The ordering that starts with the input `start` gives it the first column.
+        stacked = by_place.reshape(-1, p)
+        innovations = np.stack([np.roll(stacked, start, axis=1) for start in range(p)])
         rank = (np.arange(p) - np.arange(p)[:, None]) % p
-        return sampler.with_fixed(sampler.draw(e, rank).reshape(-1, p))
+        return sampler.with_fixed(sampler.draw(innovations, rank).reshape(-1, p))
 
     def statistic(self, y: Array) -> Statistic:
-        """Tables: full first-order, full total, independent first-order, independent total."""
+        """The estimator on `(4 p N, k)` centred responses.
+
+        Its tables are the full first-order and total indices, then the independent ones. With
+        Sobol' points, the independent units are the scramblings and not the rows.
+        """
         p, N = self.p, self.N
         A, B, first, last = y.reshape(p, 4, N, -1).transpose(1, 2, 0, 3)
         rows = features(B, A, np.concatenate([first, last], axis=1))
@@ -55,5 +64,6 @@ class RosenblattDesign:
 
     @property
     def scramblings(self) -> int:
+        """Their number: one that gives each the same balanced set of points, if `N` allows."""
         count, points = balanced_split(self.N)
         return count if count * points == self.N else FEWEST_SCRAMBLINGS

@@ -31,7 +31,7 @@ def test_it_is_the_mean_over_permutations_also_when_singular(d, rank, seed):
 
 def test_splitting_the_work_changes_nothing(monkeypatch):
     whole = ps.shapleyLinearGaussian(np.arange(9), random_correlation(9, 0))
-    monkeypatch.setattr(_regression, "_STATES", 50)
+    monkeypatch.setattr(_regression, "_MOST_CELLS", 50)
     np.testing.assert_allclose(
         ps.shapleyLinearGaussian(np.arange(9), random_correlation(9, 0)), whole
     )
