@@ -200,6 +200,8 @@ def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
             study.conf_int = table
     if "probability" in fields["results"]:
         study.probability = fields["results"]["probability"]
+    if "errors" in fields["results"]:
+        study.errors = _table("errors", fields["results"]["errors"], stored.errors)
     for name in ("E", "V"):
         setattr(study, name, fields["results"].get(name, stored[name]))
     for name, told in (getattr(stored, "aggregated", None) or {}).items():

@@ -10,23 +10,32 @@ from .._arrays import Array
 
 @dataclass
 class Sums:
-    """The 3 q + 1 quantities are those of `SharedDesign`; the last is Var(Y)."""
+    """What each pair of draws adds to each quantity of a `SharedDesign`, for k outputs.
 
-    values: Array  # (points, scramblings, 3 q + 1, k)
-    informs: Array  # the same with k = 1: whether the pair informs the quantity
-    # (rehearsals, 3 q + 1, k) errors of the totals, whose squares add up to a least variance.
-    rehearsed: Array
-    unseen: Array  # (3 q + 1, k): the part of the means that lies beyond the responses seen
+    The quantities are the numerators of the indices, followed by their denominator Var(Y). An
+    index is the mean of its numerator A over the pairs that inform it, over the mean of V.
+    """
+
+    values: Array
+    """`(points, scramblings, quantities, k)`; 0 where a pair does not inform a quantity."""
+    informs: Array
+    """`(points, scramblings, quantities, 1)`: 1 where it does."""
+    simulated: Array
+    """`(n, quantities, k)` errors of the totals in simulated studies; n is 0 if there are none.
+
+    They are scaled so that their squares add up to the variance of one such study."""
+    beyond: Array
+    """`(quantities, k)`: what the means owe to a surrogate's values beyond the responses seen."""
 
     @cached_property
     def counts(self) -> Array:
-        """The pairs that inform each quantity; NaN where none does."""
+        """The number of pairs that inform each quantity; NaN where none does."""
         counts = self.informs.sum(axis=(0, 1))
         return np.where(counts > 0, counts, np.nan)
 
     @cached_property
     def totals(self) -> Array:
-        """For each scrambling."""
+        """The `(scramblings, quantities, k)` sums over each scrambling's points."""
         return self.values.sum(axis=0)
 
     @cached_property
@@ -35,65 +44,65 @@ class Sums:
 
     @cached_property
     def variance(self) -> Array:
+        """Var(Y), or NaN for an output that never varied."""
         return np.where(self.means[-1] == 0, np.nan, self.means[-1])
 
     @cached_property
     def indices(self) -> Array:
-        """`(3 q, k)`."""
+        """The `(quantities - 1, k)` ratios A / V."""
         return self.means[:-1] / self.variance
 
     @cached_property
-    def least_variance(self) -> Array:
-        return np.sum(self.linearised(self.rehearsed) ** 2, axis=0)
+    def simulated_variance(self) -> Array:
+        """The variance of each index over the simulated studies."""
+        return np.sum(self.linearised(self.simulated) ** 2, axis=0)
 
     @cached_property
     def extrapolated(self) -> Array:
-        """How far the indices move if the output never passes the responses seen."""
-        seen = self.means - self.unseen
+        """How far each index moves if the surrogate is held within the responses seen."""
+        within = self.means - self.beyond
         with np.errstate(divide="ignore", invalid="ignore"):
-            moved = np.abs(seen[:-1] / seen[-1] - self.indices)
-        return np.fmin(moved, 1) * (self.unseen[-1] != 0)
+            change = np.abs(within[:-1] / within[-1] - self.indices)
+        return np.fmin(change, 1) * (self.beyond[-1] != 0)
 
     def linearised(self, errors: Array) -> Array:
         """What errors in the totals do to the indices: d(A / V) = (dA - (A / V) dV) / V."""
-        moved = errors[..., -1:, :] * (self.indices * self.counts[:-1] / self.counts[-1])
-        np.subtract(errors[..., :-1, :], moved, out=moved)
-        moved /= self.counts[:-1] * self.variance
-        return moved
+        change = errors[..., -1:, :] * (self.indices * self.counts[:-1] / self.counts[-1])
+        np.subtract(errors[..., :-1, :], change, out=change)
+        change /= self.counts[:-1] * self.variance
+        return change
 
     def influences(self) -> Array:
-        """What each pair adds to the linearised indices."""
+        """`(points, scramblings, indices, k)`: what each pair adds to the linearised indices."""
         return self.linearised(self.values - self.means * self.informs)
 
     def shapley_influences(self, values: Array, q: int) -> Array:
-        """The same for the Shapley effects alone, up to a factor, if the sums were `values`."""
+        """The influences on the q Shapley effects, up to a factor, if the sums were `values`."""
         return values[..., :q, :] - self.indices[:q] * values[..., -1:, :]
 
     def first(self, points: int) -> "Sums":
-        """The same for the first points of each scrambling."""
-        scale = np.sqrt(points / len(self.values))
-        return Sums(
-            self.values[:points], self.informs[:points], scale * self.rehearsed, self.unseen
-        )
+        """The sums of a study that had stopped after so many points in each scrambling."""
+        simulated = np.sqrt(points / len(self.values)) * self.simulated
+        return Sums(self.values[:points], self.informs[:points], simulated, self.beyond)
 
     def only(self, quantities: slice) -> "Sums":
-        """Those, and Var(Y)."""
+        """The sums of those quantities, and of Var(Y)."""
         kept = np.r_[quantities, -1]
-        arrays = (self.values, self.informs, self.rehearsed, self.unseen)
-        return self if len(kept) == len(self.unseen) else Sums(*(a[..., kept, :] for a in arrays))
+        arrays = (self.values, self.informs, self.simulated, self.beyond)
+        return self if len(kept) == len(self.beyond) else Sums(*(a[..., kept, :] for a in arrays))
 
     def mixed(self, weights: Array) -> "Sums":
-        """One output, whose sums are the weighted totals of the k outputs'."""
-        values, rehearsed, unseen = (
-            a @ weights[:, None] for a in (self.values, self.rehearsed, self.unseen)
+        """The sums of one output, which are the weighted totals of the k outputs' sums."""
+        values, simulated, beyond = (
+            array @ weights[:, None] for array in (self.values, self.simulated, self.beyond)
         )
-        return Sums(values, self.informs, rehearsed, unseen)
+        return Sums(values, self.informs, simulated, beyond)
 
     def __add__(self, other: "Sums") -> "Sums":
-        rehearsed, unseen = self.rehearsed + other.rehearsed, self.unseen + other.unseen
-        return Sums(self.values + other.values, self.informs, rehearsed, unseen)
+        simulated, beyond = self.simulated + other.simulated, self.beyond + other.beyond
+        return Sums(self.values + other.values, self.informs, simulated, beyond)
 
 
 def plain_sums(values: Array, informs: Array) -> Sums:
-    """With no control variate, and so nothing rehearsed or extrapolated."""
+    """The sums of runs alone, with no surrogate to simulate studies or to extrapolate."""
     return Sums(values, informs, np.empty((0, *values.shape[2:])), np.zeros(values.shape[2:]))

@@ -8,14 +8,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..inputs._quantiles import sample_quantiles, scores_of
 
 Fields = dict[str, Any]
 
 
-def _free_points_become_scores(kind: str, fields: Fields) -> None:
-    """Version 1 kept the control variate's free points as standardised values."""
+def _surrogate_points_become_scores(kind: str, fields: Fields) -> None:
+    """Version 1 kept the control variate's surrogate points as standardised values."""
     if kind != "shapleyEffects":
         return
     fields["_extrapolated"] = 0.0
@@ -52,19 +53,51 @@ def _doubts_on_every_study(kind: str, fields: Fields) -> None:
         fields["_trusted"] = not clauses
     doubts = [f"{clause[:1].upper()}{clause[1:]}." for clause in clauses]
     doubts += [note for note in fields["_failure_notes"] if note.startswith("Failures fill")]
-    carriers = fields.get("_carriers")
-    if carriers is not None and carriers < min(8, np.prod(fields["_orders"].shape[:2]) / 16):
+    effective_pairs = fields.get("_carriers")
+    pairs = np.prod(fields["_orders"].shape[:2]) if "_carriers" in fields else 0
+    if effective_pairs is not None and effective_pairs < min(8, pairs / 16):
         doubts.append(
-            f"About {carriers:.0f} pairs of draws carry the variance, so the intervals may be far "
-            "too narrow."
+            f"About {effective_pairs:.0f} pairs of draws carry the variance, so the intervals may "
+            "be far too narrow."
         )
     fields.update({"doubts": doubts, "_design_doubts": []})
 
 
+def _errors_by_source(kind: str, fields: Fields) -> None:
+    """Up to version 4, the main calls kept no table `errors`.
+
+    A standard error is known where the study had one source only, or kept the variances of its
+    two. Where it had several and kept only their sum, each of them is NaN.
+    """
+    if kind not in ("shapleyEffects", "kriging study", "shapleyData", "shapleyTarget"):
+        return
+    on_surrogate = kind in ("kriging study", "shapleyData") or fields.get("method") == "kriging"
+    applies = {
+        "sampling": True,
+        "surrogate": on_surrogate,
+        "law": False,
+        # Kriging leaves failed runs out, and the others fill them.
+        "failed runs": len(fields["failed"]) > 0 and (kind == "shapleyData" or not on_surrogate),
+    }
+
+    def by_source(table: pd.DataFrame) -> pd.DataFrame:
+        known = {"sampling": table["std. error"]} if sum(applies.values()) == 1 else {}
+        if "varMC" in table:
+            known = {"sampling": np.sqrt(table["varMC"]), "surrogate": np.sqrt(table["varPG"])}
+        columns = {name: known.get(name, np.nan) if applies[name] else 0.0 for name in applies}
+        return pd.DataFrame(columns, index=table.index)
+
+    names = ("Shapley", "SobolS", "SobolT", "PME", "Owen", "probability")
+    tables = {name: by_source(fields[name]) for name in names if fields.get(name) is not None}
+    levels = ["table", "output", "input"] if fields["outputs"] else ["table", "input"]
+    fields["errors"] = pd.concat(tables).rename_axis(levels) if tables else None
+
+
 _STEPS: list[Callable[[str, Fields], None]] = [
-    _free_points_become_scores,
+    _surrogate_points_become_scores,
     _fields_of_version_3,
     _doubts_on_every_study,
+    _errors_by_source,
 ]
 VERSION = 1 + len(_STEPS)
 

@@ -1,4 +1,4 @@
-"""Failed runs filled from a surrogate, and rehearsals that show what such filling does."""
+"""Failed runs filled from a surrogate, and other fillings that show what error this makes."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,17 @@ from .._arrays import Array
 from ..models._responses import varies
 from ..surrogates._of_table import TableFit
 
-_FOLDS, _MOST_ROWS = 4, 20_000
+_FOLDS = 4
+_MOST_ROWS = 20_000  # that the surrogate is fitted on
 FEWEST_FINISHED = 20
 
 
 class Filling:
-    """`y` is `(n, k)`, with NaN or an infinity where a run failed; `filled` has neither."""
+    """A guess for each failed run: the mean of four surrogates, each fitted without one fold.
+
+    `values` holds the `(n, d)` inputs as numbers, and `unordered` marks those that number labels.
+    `y` is `(n, k)`, with NaN or an infinity where a run failed; `filled` has neither.
+    """
 
     def __init__(self, values: Array, unordered: Array, y: Array) -> None:
         self.rng, self.gaps = np.random.default_rng(0), ~np.isfinite(y)
@@ -24,12 +29,15 @@ class Filling:
         self.guesses = np.tile(centre, (_FOLDS, len(self.failed), 1))
         self.held_out = np.tile(centre, (len(self.known), 1))
         if live.any():
-            own, inputs = y[self.known][:, live] - centre[live], np.ptp(values, axis=0) > 0
-            unit, fold = np.abs(own).max(axis=0), np.arange(len(own)) % _FOLDS
-            fit = TableFit.of(values[self.known][:, inputs], unordered[inputs], own / unit, fold)
+            centred, inputs = y[self.known][:, live] - centre[live], np.ptp(values, axis=0) > 0
+            unit, fold = np.abs(centred).max(axis=0), np.arange(len(centred)) % _FOLDS
+            fit = TableFit.of(
+                values[self.known][:, inputs], unordered[inputs], centred / unit, fold
+            )
             self.held_out[:, live] += unit * fit.held_out
-            for f in range(_FOLDS):
-                self.guesses[f][:, live] += unit * fit(values[self.failed][:, inputs], f)
+            for left_out in range(_FOLDS):
+                at_failures = fit(values[self.failed][:, inputs], left_out)
+                self.guesses[left_out][:, live] += unit * at_failures
         self.filled = self._with(y, self.guesses.mean(axis=0))
 
     def _with(self, y: Array, guesses: Array) -> Array:
@@ -37,15 +45,15 @@ class Filling:
         result[self.failed] = np.where(self.gaps[self.failed], guesses, y[self.failed])
         return result
 
-    def rehearsals(self, count: int) -> Iterator[Array]:
+    def others(self, count: int) -> Iterator[Array]:
         """Responses that differ from `filled` about as the true ones do.
 
         As many finished runs as failed give way to predictions that never saw them, which shows
         the bias of filling as well as its noise. The failed ones take one fold's guess, which
         shows how little is known where they lie.
         """
-        for rehearsal in range(count):
-            y = self._with(self.filled, self.guesses[rehearsal % _FOLDS])
+        for attempt in range(count):
+            y = self._with(self.filled, self.guesses[attempt % _FOLDS])
             places = self.rng.choice(len(self.known), len(self.failed), replace=False)
             rows = self.known[places]
             y[rows] = np.where(self.gaps[self.failed], self.held_out[places], y[rows])

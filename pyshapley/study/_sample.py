@@ -14,7 +14,7 @@ class SampleStudy(Study):
 
     _labels: pd.Index | None = None  # not saved
     _DRAWS_NOTHING = True
-    _REHEARSALS = 4  # each takes a search
+    _OTHER_FILLINGS = 4  # each takes a search
 
     def _in_order(self, y: Any) -> Any:
         return y if is_numbered(y) else by_labels(self._labels, y, "y")

@@ -1,8 +1,6 @@
 """What the studies of Shapley effects on a model or a surrogate have in common."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,10 +13,13 @@ from ..display import _plots as plots
 from ..display._heat_map import pair_effects
 from ..display._printing import MANY_OUTPUTS, over_outputs, supported_digits
 from ..models._responses import Responses
-from ..uncertainty._summary import Summary
+from ..uncertainty._budget import FAILED_RUNS, Assessment, Indices, Term
+from ..uncertainty._summary import percent
+from ._budget_tables import Tables, Widen, errors_table, tables_of
 from ._declaration import result, setting
+from ._filling import Filling
+from ._refills import filling_variances
 from ._study import Report, Study, Titles
-from ._tables import make_table
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -51,7 +52,11 @@ class ShapleyStudy(Study):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MainStudy(ShapleyStudy):
-    """What studies on shared designs have in common: groups, many outputs and a tolerance."""
+    """What the studies of the four main calls have in common.
+
+    Each of those methods writes `_assess`, which gives its estimates with their error budgets.
+    The tables, their intervals and `errors` are all made here.
+    """
 
     tol: float | None = setting(fixed=True)
     """The half-width at which sampling stops."""
@@ -60,20 +65,70 @@ class MainStudy(ShapleyStudy):
     aggregated: dict[str, pd.DataFrame] | None = result()
     """The three tables averaged over the outputs by their variances; None for one output."""
 
+    errors: pd.DataFrame = result()
+    """The standard errors, apart: a row for each row of each table, under the table's name.
+
+    The columns are the sources `sampling`, `surrogate`, `law` and `failed runs`, and one that does
+    not apply is 0. Their squares add up to the square of the table's `std. error`.
+    """
+
+    # The columns of variances that a method's tables add, with the source that each shows.
+    _VARIANCE_COLUMNS: ClassVar[dict[str, str]] = {}
+
+    def _assess(self, responses: Responses) -> Assessment:
+        """Estimate the indices, raise any doubts, and set the fields that only this method has."""
+        raise NotImplementedError
+
     def _is_trusted(self) -> bool:
         """Whether narrow intervals can be believed."""
         raise NotImplementedError
 
-    def _results(self) -> dict[str, pd.DataFrame]:
-        return super()._results() | {f"all {k}": v for k, v in (self.aggregated or {}).items()}
+    def _estimate(self, responses: Responses) -> None:
+        self._publish(self._assess(responses), responses.outputs, responses.widened)
 
-    def _aggregate(self, summary: Summary, responses: Responses) -> None:
-        columns = {k: self._with_fixed(v) for k, v in summary.columns.items()}
-        tables = {
-            name: make_table({k: v[t] for k, v in columns.items()}, self._plan.rows, ["all"])
-            for t, name in enumerate(self._TITLES)
-        }
-        self.aggregated = tables if len(responses.live) > 1 else None
+    def _estimate_on_filling(self, filling: Filling, names: list[str]) -> None:
+        """Estimate from the filled responses, with the filling's error as one more source."""
+        responses = Responses(filling.filled, names, self._reference)
+        each, together, counted = self._assess(responses)
+
+        def estimates_for(y: Array) -> list[Array]:
+            refilled = Responses(y, names, self._reference)
+            found = self._for_estimates_alone()._assess(refilled)
+            estimates = [
+                refilled.widened(budget.estimate)[..., responses.live]
+                for budget in found.each.budgets()
+            ]
+            if together is not None:
+                estimates += [
+                    budget.estimate for budget in (found.together or found.each).budgets()
+                ]
+            return estimates
+
+        variances = filling_variances(filling, estimates_for, self._OTHER_FILLINGS)
+        terms = [Term(FAILED_RUNS, "other fillings", variance) for variance in variances]
+        count = len(each.budgets())
+        together = together and together.plus(terms[count:])
+        assessment = Assessment(each.plus(terms[:count]), together, counted)
+        self._publish(assessment, responses.outputs, responses.widened)
+
+    def _publish(self, assessment: Assessment, outputs: list[str], widen: Widen) -> None:
+        """Set the tables of indices, `errors`, `aggregated` and `interval`."""
+        each = self._tables_from(assessment.each, outputs, widen)
+        vars(self).update(each.indices)
+        self.errors, self.aggregated = errors_table(each.variances), None
+        if len(outputs) > 1:  # of which all but one may be constant
+            together = assessment.together or assessment.each
+            self.aggregated = self._tables_from(together, ["all"], np.asarray).indices
+        self.interval = f"{percent(self.conf)}, {assessment.counted}"
+
+    def _tables_from(self, found: Indices, outputs: list[str], widen: Widen) -> Tables:
+        indices, variances = tables_of(found, self.conf, self._plan, outputs, widen)
+        for name in indices.keys() - {"PME"}:
+            for column, source in self._VARIANCE_COLUMNS.items():
+                indices[name][column] = variances[name][source]
+        return Tables(
+            *({name: kind[name] for name in self._titles} for kind in (indices, variances))
+        )
 
     @property
     def converged(self) -> bool | None:
@@ -83,6 +138,7 @@ class MainStudy(ShapleyStudy):
         return bool(self._half_width() <= self.tol and self._is_trusted())
 
     def _half_width(self) -> float:
+        """The furthest that an end of a Shapley interval lies from its estimate."""
         bounds = self.Shapley[["min. c.i.", "max. c.i."]]
         return bounds.sub(self.Shapley["original"], axis=0).abs().max(axis=None)
 
@@ -140,35 +196,10 @@ class SharedDesignStudy(MainStudy):
             "Owen": ("Shapley-Owen effects of pairs:", "Shapley-Owen effect"),
         }
         wanted = {"PME": self.pme, "Owen": self.interactions}
-        return self._TITLES | {name: own for name, own in further.items() if wanted[name]}
+        return self._TITLES | {name: titles for name, titles in further.items() if wanted[name]}
 
     def _shared_design(self, name: str, families: Array) -> SharedDesign:
         return (AllCosts if self.interactions or self.pme else DESIGNS[name])(families)
-
-    def _tabulate(self, summary: Summary, responses: Responses) -> None:
-        super()._tabulate(summary, responses)
-        vars(self).update(self._further(summary, responses.widened, responses.outputs))
-
-    def _aggregate(self, summary: Summary, responses: Responses) -> None:
-        super()._aggregate(summary, responses)
-        if self.aggregated is not None:
-            self.aggregated |= self._further(summary, np.asarray, ["all"])
-
-    def _further(
-        self, summary: Summary, widened: Callable[[Array], Array], outputs: list[str]
-    ) -> dict[str, pd.DataFrame]:
-        rows, tables = self._plan.rows, {}
-        if self.pme:
-            columns = {k: widened(self._with_fixed(v)) for k, v in summary.further["PME"].items()}
-            tables["PME"] = make_table(columns, rows, outputs)
-        if self.interactions:
-            live, columns = np.isin(np.triu_indices(len(rows), 1), self._plan.free).all(axis=0), {}
-            for name, values in summary.further["Owen"].items():
-                with_fixed = np.zeros((np.size(live), values.shape[-1]))
-                with_fixed[live] = values
-                columns[name] = widened(with_fixed)
-            tables["Owen"] = make_table(columns, [*map("*".join, combinations(rows, 2))], outputs)
-        return tables
 
     def _plots(self) -> dict[str, plots.Plot]:
         def heat_map(series: list[plots.Series], ax: Any) -> Any:

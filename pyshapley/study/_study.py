@@ -151,13 +151,19 @@ class Study(Telling):
             name: responses.widened(self._with_fixed(values))
             for name, values in summary.columns.items()
         }
-        self.interval, self.replicates = summary.interval, {}
-        for t, name in zip(range(len(columns["original"])), self._titles):
-            own = {column: values[t] for column, values in columns.items()}
-            setattr(self, name, make_table(own, self._plan.rows, responses.outputs))
-            if summary.replicates is not None:
-                draws = responses.widened(self._with_fixed(summary.replicates[..., t, :, :]))
-                self.replicates[name] = draws if len(responses.live) > 1 else draws[..., 0]
+        for place, name in zip(range(len(columns["original"])), self._titles):
+            of_table = {column: values[place] for column, values in columns.items()}
+            setattr(self, name, make_table(of_table, self._plan.rows, responses.outputs))
+        self.interval = summary.interval
+        self._keep_replicates(summary.replicates, responses)
+
+    def _keep_replicates(self, draws: Array | None, responses: Responses) -> None:
+        """Set `replicates` from `(..., tables, inputs, k)` draws of the indices, if any."""
+        self.replicates = {}
+        if draws is not None:
+            for name, of_table in zip(self._titles, np.moveaxis(draws, -3, 0)):
+                whole = responses.widened(self._with_fixed(of_table))
+                self.replicates[name] = whole if len(responses.live) > 1 else whole[..., 0]
 
     def _doubt_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
@@ -275,7 +281,7 @@ class Study(Telling):
 
     def _series(self, output: Members | None, table: str | None = None) -> list[plots.Series]:
         legends = {name: legend for name, (_, legend) in self._titles.items()}
-        tables = {name: own for name, own in self._tables().items() if name not in PAIR_TABLES}
+        tables = {name: self[name] for name in self._tables() if name not in PAIR_TABLES}
         if table is not None:
             tables = {table: self._tables()[check.choice("table", table, self._titles)]}
         return series_of(tables, legends, self.replicates, self.outputs or ["Y1"], output)

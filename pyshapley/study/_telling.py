@@ -7,10 +7,12 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import Doubts, collected_doubts
+from .._messages import warn
 from .._paid_runs import keeping_runs, keeping_study
 from ..files._matching import Design
 from ..files._response_tables import given_responses
@@ -25,9 +27,11 @@ from ..models._responses import (
     require_finite,
     squeezed,
 )
+from ..uncertainty._intervals import widen
 from . import _failures as failures
+from ._filling import Filling
 from ._plan import Plan
-from ._refills import Tables, filling_of, widen
+from ._refills import filling_of, filling_variances
 
 
 class Telling:
@@ -44,7 +48,7 @@ class Telling:
     _failure_notes: list[str]
     _told: bool
 
-    _REHEARSALS: ClassVar[int] = 24  # of the filling of failed runs
+    _OTHER_FILLINGS: ClassVar[int] = 24  # of failed runs, which measure the error of filling them
     _WHY_ONE_OUTPUT: ClassVar[str] = ""  # for a kind of study that cannot take several
     _ADVICE_ON_GAPS: ClassVar[Advice] = Advice.MODEL_OR_TELL
     _ADVICE_ON_RUNS: ClassVar[str] = (
@@ -61,7 +65,7 @@ class Telling:
         """Set the fields that these responses give."""
         raise NotImplementedError
 
-    def _results(self) -> Tables:
+    def _results(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
 
     def _doubt_results(self) -> None:
@@ -148,16 +152,30 @@ class Telling:
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         filling = filling_of(self.X, y)
-        self._estimate(Responses(filling.filled, names, self._reference))
-
-        def rehearsed(responses: Array) -> Tables:
-            light = copy.copy(self)  # without the work that only its intervals need
-            vars(light).update({name: 0 for name in {"nboot", "control"} & set(vars(self))})
-            light._estimate(Responses(responses, names, self._reference))
-            return light._results()
-
-        widen(self._results(), filling, rehearsed, self._REHEARSALS, getattr(self, "conf", 0.95))
+        self._estimate_on_filling(filling, names)
         self._failure_notes = failures.described(self.X, self.colnames, self.failed, filled=True)
+
+    def _estimate_on_filling(self, filling: Filling, names: list[str]) -> None:
+        """Estimate from the filled responses, and add the filling's error to any intervals."""
+        self._estimate(Responses(filling.filled, names, self._reference))
+        tables = self._results()
+        if not any("min. c.i." in table for table in tables.values()):
+            return
+
+        def estimates_for(y: Array) -> list[Array]:
+            light = self._for_estimates_alone()
+            light._estimate(Responses(y, names, self._reference))
+            return [light._results()[name]["original"].to_numpy() for name in tables]
+
+        variances = filling_variances(filling, estimates_for, self._OTHER_FILLINGS)
+        for table, variance in zip(tables.values(), variances):
+            widen(table, variance, getattr(self, "conf", 0.95))
+
+    def _for_estimates_alone(self) -> Self:
+        """A copy without the bootstrap and the control variate, which take most of the time."""
+        light = copy.copy(self)
+        vars(light).update({name: 0 for name in {"nboot", "control"} & set(vars(self))})
+        return light
 
     def _adopt(self, draft: Self, doubts: Doubts) -> None:
         self.__dict__ = draft.__dict__
@@ -171,3 +189,9 @@ class Telling:
                 self.y = y
 
         return keeping_study(self, receive, self._ADVICE_ON_RUNS)
+
+
+def warn_of_design(study: Telling) -> None:
+    """Warn of the doubts that a design raises whatever its responses will be."""
+    for sentence in study._design_doubts:
+        warn(sentence)

@@ -1,6 +1,6 @@
 """Estimates with their intervals, before they are given names."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +15,6 @@ class Summary:
     columns: dict[str, Array]
     interval: str | None = None  # the kind and level, in words
     replicates: Array | None = None
-    further: dict[str, dict[str, Array]] = field(default_factory=dict)  # of (rows, k) columns
 
 
 def percent(conf: float) -> str:

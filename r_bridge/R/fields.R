@@ -165,6 +165,7 @@ current_fields <- function(x, results = FALSE) {
       moments <- Filter(function(value) is.atomic(value) && is.null(dim(value)), x[c("E", "V")])
       fields$results <- c(current_tables(x), moments)
       fields$results$probability <- x[["probability"]]
+      fields$results$errors <- x[["errors"]]
       fields$aggregated <- x[["aggregated"]]
     }
   }

@@ -131,6 +131,8 @@ shaped <- function(name, value, rows, columns) {
 #'   and `PME`, of the proportional marginal effects. They take all `2^d` subsets.
 #' @return A list like that of [shapleyPermEx()], with the `design` chosen, `control.weight`,
 #'   `converged` when there is a `tol`, and `aggregated` tables when there are several outputs.
+#'   Its `errors` has a row for each row of each table, such as `"Shapley: X1"`, and a column of
+#'   standard errors for each source: `sampling`, `surrogate`, `law` and `failed runs`.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
 #' @export

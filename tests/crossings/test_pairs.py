@@ -65,8 +65,18 @@ def assert_known_indices(study, case):
             assert (gaps <= allowed[gaps.index] + slack).all(), (name, position, gaps, table)
             widths = (table["max. c.i."] - table["min. c.i."]).drop("k", errors="ignore")
             assert (widths > 0).all(), table
+    if "errors" in study:
+        assert_sources_are_named(study, case)
     if event:
         assert pytest.approx(mean, rel=0.05) == study.E
+
+
+def assert_sources_are_named(study, case):
+    errors = study.errors.loc["Shapley"]
+    np.testing.assert_allclose(np.sqrt((errors**2).sum(axis=1)), study.Shapley["std. error"])
+    is_kriging = "surrogate" in study or getattr(study, "method", "") == "kriging"
+    assert errors["surrogate"].any() == (is_kriging or case.call == "data")
+    assert errors["failed runs"].any() == (len(study.failed) > 0 and not is_kriging)
 
 
 def assert_doubts_are_due(study, case, warned):

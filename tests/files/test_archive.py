@@ -34,12 +34,15 @@ def test_files_of_every_version_open_whole(path, monkeypatch):
         told = ps.load(path.with_stem(path.stem.removesuffix("-waiting")))
         stored.tell(pd.DataFrame(told.y, columns=told.outputs))
         if path != VERSION_1 / "shapleyEffects-waiting.psz":  # its estimator has been corrected
-            pd.testing.assert_frame_equal(stored.to_frame(), told.to_frame(), atol=1e-5)
+            now, then = stored.to_frame(), told.to_frame()
+            if "errors" in stored and path.parent.name < "version-5":  # with other intervals
+                now, then = (table.loc[:, :"original"] for table in (now, then))
+            pd.testing.assert_frame_equal(now, then, atol=1e-5)
     assert stored.plot().has_data()
 
 
 @pytest.mark.parametrize("name", ["shapleyEffects", "shapleyEffects-waiting"])
-def test_the_free_points_of_version_1_still_serve(name):
+def test_the_surrogate_points_of_version_1_still_serve(name):
     stored = ps.load(VERSION_1 / f"{name}.psz")
     stored.tell(stored.X[:, 0] + stored.X[:, 2])  # two inputs of one law, so they share equally
     assert stored.control_weight > 0.9

@@ -15,14 +15,14 @@ from ...inputs._matrices import components
 from ...inputs._misfit import misfitted
 from ...inputs._sampler import Sampler
 from ...inputs._tabulated import with_tables
-from ...uncertainty._summary import Summary
-from ._errors import Totals, summarise
+from ...uncertainty import _constants as constants
+from ...uncertainty._budget import Indices
+from ._errors import Totals, error_budget
 from ._learners import FOLDS, Learner, Rows
 from ._terms import Terms
 
 _LAW_ROWS = 50_000
 _WIDE = 24  # columns, past which those that show no link are taken as independent
-_ROWS_PER_TIED_COLUMN = 10  # with fewer, chance makes each column seem to follow the others
 _PREDICTIONS_PER_PLAYER = 100_000  # for 1,000 rows; they grow as the root of the rows
 _MOST_PLAYERS = 16  # past which they grow no more
 _FEWEST_ROWS = 20_000  # below which no row is skipped
@@ -32,41 +32,57 @@ _CLUSTERS, _MOST_CELLS, _CELLS_AT_ONCE = 4096, 2**24, 2**20
 
 
 class Estimate(NamedTuple):
-    summary: Summary
-    together: Summary
+    """What a table gives."""
+
+    each: Indices
+    together: Indices | None
+    """The outputs' indices, averaged with their variances for weights; None for one output."""
     explained: Array
-    misfit: Array  # the columns whose dependence is badly fitted
-    crowded: int  # the number of columns that are tied together, if the rows are too few for them
+    """For each output, the share of its variance that is predicted on held-out rows."""
+    misfit: Array
+    """The columns whose dependence is badly fitted."""
+    crowded: int
+    """The number of columns that depend on one another, if the rows are too few for them."""
     rows_used: int
 
 
 def estimate(
-    rows: Rows, draw: Array, margins: list[Margin], player_of: Array, learner: Learner, noise: bool,
-    importance: Array, conf: float, rng: np.random.Generator,
+    rows: Rows, distinct: Array, margins: list[Margin], player_of: Array, learner: Learner,
+    noise: bool, importance: Array, rng: np.random.Generator,
 ) -> Estimate:  # fmt: skip
-    """Copies of a row share their number in `draw`, and count as one in the standard errors."""
+    """Fit the law, add up the rows' terms, and turn their totals into error budgets.
+
+    `distinct` numbers the rows so that copies share a number, and count as one in the standard
+    errors. To bound memory, the terms are added within clusters of rows, which then stand for the
+    rows. `importance` is the square of each output's unit.
+    """
     columns, sampler, misfit = _law(rows.first(_LAW_ROWS), margins, learner.columns, rng)
-    players, own = np.unique(player_of[columns], return_inverse=True)
-    largest = float(-ndtri(0.5 / len(rows.y)))
-    terms = Terms(sampler, columns, own, learner, largest)
+    players, player_of_column = np.unique(player_of[columns], return_inverse=True)
+    largest_score = float(-ndtri(0.5 / len(rows.y)))
+    terms = Terms(sampler, columns, player_of_column, learner, largest_score)
     used, passes, draws = _effort(len(rows.y), terms)
     rows, q, k = rows.first(used), player_of.max() + 1, rows.y.shape[1]
+
     clusters = int(np.clip(_MOST_CELLS // (3 * q * k), 256, _CLUSTERS))
-    cluster = np.unique(draw[:used], return_inverse=True)[1] % clusters
+    cluster = np.unique(distinct[:used], return_inverse=True)[1] % clusters
     gains = np.zeros((cluster.max() + 1, 3, q, k))
     gains[:, :, players] = _gains(rows, terms, cluster, passes, draws, int(rng.integers(2**53)))
-    g, sums = rows.predicted(learner), np.zeros((2, len(gains), k))
-    np.add.at(sums[0], cluster, rows.y**2)
-    np.add.at(sums[1], cluster, 2 * rows.y * g - g**2)
-    totals = Totals(
-        gains, sums[0], sums[1], _learners_variance(rows, learner) * used, draw[:used].max() + 1
+    predicted, (squares, explained) = rows.predicted(learner), np.zeros((2, len(gains), k))
+    np.add.at(squares, cluster, rows.y**2)
+    np.add.at(explained, cluster, 2 * rows.y * predicted - predicted**2)  # y^2 - (y - g)^2
+    between_folds = _learners_variance(rows, learner) * used
+    totals = Totals(gains, squares, explained, between_folds, distinct[:used].max() + 1)
+
+    dependent = max((len(block.members) for block in sampler.blocks), default=0)
+    is_crowded = dependent * constants.ROWS_PER_DEPENDENT_COLUMN > distinct.max() + 1
+    return Estimate(
+        each=Indices(error_budget(totals, noise)),
+        together=Indices(error_budget(totals.mixed(importance), noise)) if k > 1 else None,
+        explained=explained.sum(axis=0) / squares.sum(axis=0),
+        misfit=columns[misfit],
+        crowded=dependent if is_crowded else 0,
+        rows_used=used,
     )
-    explained = sums[1].sum(axis=0) / sums[0].sum(axis=0)
-    together = summarise(totals.mixed(importance), noise, conf)
-    tied = max((len(block.members) for block in sampler.blocks), default=0)
-    crowded = tied if tied * _ROWS_PER_TIED_COLUMN > draw.max() + 1 else 0
-    summary = summarise(totals, noise, conf)
-    return Estimate(summary, together, explained, columns[misfit], crowded, used)
 
 
 def _law(
@@ -76,16 +92,21 @@ def _law(
     families = [np.arange(len(margins))]
     if len(margins) > _WIDE:
         families = components(Table(rows.values, margins).linked)
-        families = [own for own in families if np.isin(own, read).any()]
+        families = [family for family in families if np.isin(family, read).any()]
     columns = np.sort(np.concatenate(families))
     table = Table(rows.values[:, columns], [margins[i] for i in columns])
-    blocks = [b for own in families for b in _blocks(table, np.searchsorted(columns, own), rng)]
+    blocks = [
+        block
+        for family in families
+        for block in _blocks(table, np.searchsorted(columns, family), rng)
+    ]
     sampler = with_tables(Sampler(table.margins, blocks, [*map(str, columns)]))
     drawn = sampler.values(sampler.joint(rng.standard_normal((min(len(rows.y), 2000), sampler.p))))
     return columns, sampler, misfitted(table, drawn, rng)
 
 
 def _blocks(table: Table, family: Array, rng: np.random.Generator) -> list[Block]:
+    """The copulas of one family of the table's columns."""
     blocks = fitted_blocks(
         Table(table.values[:, family], [table.margins[i] for i in family]), "auto", rng
     )
@@ -109,34 +130,40 @@ def _effort(n: int, terms: Terms) -> tuple[int, int, int]:
 
 
 def _gains(rows: Rows, terms: Terms, cluster: Array, passes: int, draws: int, seed: int) -> Array:
-    """`(clusters, 3, q, k)` totals."""
+    """The `(clusters, 3, q, k)` totals of the rows' terms, each under its fold's learner."""
     q, (d, k) = terms.q, (rows.values.shape[1], rows.y.shape[1])
     cells = 4 * q * draws * max(d, k)
     if terms.sampler.tied_classes:
         cells = max(cells, 2 * q * draws * terms.sampler.cells_per_row() // 4)
     by_fold = [np.flatnonzero(rows.fold == fold) for fold in range(FOLDS)]
     parts = [
-        (fold, own[part])
-        for fold, own in enumerate(by_fold)
-        for part in chunks(len(own), cells, _CELLS_AT_ONCE)
+        (fold, in_fold[part])
+        for fold, in_fold in enumerate(by_fold)
+        for part in chunks(len(in_fold), cells, _CELLS_AT_ONCE)
     ]
 
     def work(part: tuple[int, Array]) -> Array:
-        fold, own = part
-        given = rows.values[own], rows.y[own], fold, draws, np.random.default_rng([seed, own[0]])
+        fold, batch = part
+        given = (
+            rows.values[batch],
+            rows.y[batch],
+            fold,
+            draws,
+            np.random.default_rng([seed, batch[0]]),
+        )
         shapley = np.mean([terms.shapley(*given) for _ in range(passes)], axis=0)
         sobol = np.mean([terms.sobol(*given) for _ in range(max(passes // 4, 1))], axis=0)
-        return np.concatenate([shapley, sobol], axis=1).reshape(len(own), 3, q, k)
+        return np.concatenate([shapley, sobol], axis=1).reshape(len(batch), 3, q, k)
 
     totals = np.zeros((cluster.max() + 1, 3, q, k))
     with progress_bar(None, len(cluster), "row") as bar:
-        for (_, own), gains in zip(parts, on_threads(work, parts)):
-            np.add.at(totals, cluster[own], gains)
-            bar.update(len(own))
+        for (_, batch), gains in zip(parts, on_threads(work, parts)):
+            np.add.at(totals, cluster[batch], gains)
+            bar.update(len(batch))
     return totals
 
 
 def _learners_variance(rows: Rows, learner: Learner) -> Array:
-    """The jackknife's, from the folds' fits: the part of its error that noise cannot hide."""
+    """The variance between the folds' fits: the part of their error that noise cannot hide."""
     fits = np.array([learner.predict(rows.values[:2000], fold) for fold in range(FOLDS)])
     return fits.var(axis=0, ddof=1).mean(axis=0)

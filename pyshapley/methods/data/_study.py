@@ -14,17 +14,18 @@ from ..._messages import listing
 from ..._types import Predictor
 from ...inputs._empirical import margins_of
 from ...inputs._labels import Labelled
+from ...inputs._margins import Margin
 from ...inputs._sample import copies
 from ...models._responses import Responses, squeezed
 from ...study._declaration import code, result, setting, stored_as, stored_under
 from ...study._plan import SeededPlan
 from ...study._shapley import MainStudy
+from ...uncertainty import _constants as constants
+from ...uncertainty._budget import Assessment
+from ...uncertainty._effective import effective_number
 from ._estimate import Estimate, estimate
 from ._learners import FOLDS, Rows, best_learner
 from ._users_learner import users_learner
-
-_LOW, _NOTHING = 0.8, 0.02  # shares of the variance that are explained
-_FEWEST_CARRIERS = 15
 
 
 @dataclass(kw_only=True)
@@ -62,24 +63,11 @@ class DataStudy(MainStudy):
     """The learner that served, in words."""
     _rows_used: int = result(0)
 
-    _REHEARSALS = 4
+    _OTHER_FILLINGS = 4
 
-    def _estimate(self, responses: Responses) -> None:
+    def _assess(self, responses: Responses) -> Assessment:
         plan, rng = self._plan, np.random.default_rng(self._plan.seed)
-        table = (
-            self.X.iloc[:, plan.varying]
-            if isinstance(self.X, pd.DataFrame)
-            else self.X[:, plan.varying]
-        )
-        values, margins = margins_of(table)
-        # Copies of a row are neighbours in the random order, and so in one fold.
-        labels = copies(table)
-        draw = rng.permutation(len(values))[slice(None) if labels is None else labels]
-        draw = np.unique(draw, return_inverse=True)[1]
-        order = np.argsort(draw, kind="stable")
-        unordered = np.array([isinstance(margin, Labelled) for margin in margins])
-        rows = Rows(values[order], unordered, responses.scaled[order], draw[order] % FOLDS)
-        del values, table
+        rows, distinct, margins = self._shuffled_rows(responses, rng)
         seed = int(rng.integers(2**31))
         if self.learner is None:
             learner = best_learner(rows, seed)
@@ -90,24 +78,34 @@ class DataStudy(MainStudy):
             )
         importance = (responses.unit / responses.unit.max()) ** 2
         found = estimate(
-            rows,
-            draw[order],
-            margins,
-            plan.player_of,
-            learner,
-            self.noise,
-            importance,
-            self.conf,
-            rng,
+            rows, distinct, margins, plan.player_of, learner, self.noise, importance, rng
         )
-        self._tabulate(found.summary, responses)
-        self._aggregate(found.together, responses)
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
         self.explained = squeezed(responses.widened(found.explained)[None])[0]
         self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
         self.chosen, self._rows_used = learner.name, found.rows_used
         opening = "The table may not support these indices, nor their intervals."
         doubt(*self._doubts(found, responses.scaled), opening=opening)
+        counted = "for the sampling of the rows and the learner's error"
+        return Assessment(found.each, found.together, counted)
+
+    def _shuffled_rows(
+        self, responses: Responses, rng: np.random.Generator
+    ) -> tuple[Rows, Array, list[Margin]]:
+        """The rows in a random order, a number for each that its copies share, and the margins.
+
+        Copies of a row are neighbours in that order, and fall in one fold.
+        """
+        varying = self._plan.varying
+        table = self.X.iloc[:, varying] if isinstance(self.X, pd.DataFrame) else self.X[:, varying]
+        values, margins = margins_of(table)
+        original = copies(table)
+        ranks = rng.permutation(len(values))[slice(None) if original is None else original]
+        distinct = np.unique(ranks, return_inverse=True)[1]
+        order = np.argsort(distinct, kind="stable")
+        unordered = np.array([isinstance(margin, Labelled) for margin in margins])
+        rows = Rows(values[order], unordered, responses.scaled[order], distinct[order] % FOLDS)
+        return rows, distinct[order], margins
 
     def _as_given(self, margins: list[Any], values: Array) -> Any:
         """Rows of the varying columns, as rows of the user's table."""
@@ -128,9 +126,9 @@ class DataStudy(MainStudy):
 
     def _doubts(self, result: Estimate, y: Array) -> list[str]:
         found, explained, misfit = [], result.explained.min(), self._plan.varying[result.misfit]
-        if explained < _NOTHING:
+        if explained < constants.NOTHING_EXPLAINED:
             found.append("The learner predicts next to nothing of held-out rows.")
-        elif explained < _LOW and not self.noise:
+        elif explained < constants.LITTLE_EXPLAINED and not self.noise:
             found.append(
                 f"The inputs explain only {explained:.0%} of the variance, and the effects are "
                 "shares of that part. If the rest is noise, set `noise` to `True`."
@@ -144,10 +142,11 @@ class DataStudy(MainStudy):
                 f"{len(y)} rows are few for the dependence of {result.crowded} columns, which "
                 "pulls the effects towards equal shares."
             )
-        # Kish's effective number of rows.
-        carriers = np.min(np.sum(y**2, axis=0) ** 2 / np.sum(y**4, axis=0))
-        if carriers < min(_FEWEST_CARRIERS, len(y) / 10):
-            found.append(f"About {carriers:.0f} rows carry the variance, as with a heavy tail.")
+        effective_rows = effective_number(y**2).min()
+        if effective_rows < min(constants.FEWEST_EFFECTIVE_ROWS, len(y) / 10):
+            found.append(
+                f"About {effective_rows:.0f} rows carry the variance, as with a heavy tail."
+            )
         return found
 
     def _doubt_results(self) -> None:

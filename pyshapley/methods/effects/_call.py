@@ -15,8 +15,9 @@ from ...study._access import run
 from ...study._call import describe_call
 from ...study._growth import run_to_tolerance
 from ...study._players import further_tables, players_of
+from ...study._telling import warn_of_design
 from ._extension import EffectsPlan
-from ._study import EffectsStudy, grow, grow_if_room, remember_arguments, warn_of_design
+from ._study import EffectsStudy, grow, grow_if_room, remember_arguments
 from ._surrogate_points import surrogate_points
 
 _COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000

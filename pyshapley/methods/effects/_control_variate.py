@@ -2,15 +2,16 @@
 
 With a surrogate g of the model f, a scrambling's sums become
 
-    sums(f) - weight (sums(g) on the same points - sums(g) on many free points).
+    sums(f) - weight (sums(g) on the same points - sums(g) on many surrogate points).
 
-The bracket has mean 0 when g was fitted without that scrambling's runs. So the scramblings are
-dealt into folds, and each fold gets a surrogate from the others. No run serves fitting alone. Each
-scrambling has free points of its own, so their error is part of the spread between scramblings.
+The surrogate points are a much larger design of the same kind, on which only g is evaluated. The
+bracket has mean 0 when g was fitted without that scrambling's runs. So the scramblings are dealt
+into folds, and each fold gets a surrogate from the others. No run serves fitting alone. Each
+scrambling has surrogate points of its own, so their error is part of the spread between them.
 
-Mean 0 is not enough: g could go astray where the free points reach and the runs do not, and no run
-would show it. So g is bounded, and two folds' surrogates are compared on the free points. The error
-that one would make as a control for the other is a floor under the standard errors.
+Mean 0 is not enough: g could go astray where the surrogate points reach and the runs do not, and
+no run would show it. To see how wrong it may be there, we simulate studies of the same size on the
+surrogate points, in which another fold's surrogate plays the model.
 """
 
 from typing import NamedTuple
@@ -31,65 +32,79 @@ from ...surrogates._surrogate import Surrogate
 from ._surrogate_points import MOST_PER_RUN, SurrogatePoints
 
 _FOLDS = 4
-_REHEARSALS = 16  # studies of the real one's size, on which two surrogates are compared
-_FREE_MARGIN = 4  # free points for each run, over the share of the variance that g misses
-_WITNESSES = 3
+_SIMULATED_STUDIES = 16
+# Surrogate points for each run, times the share of the variance that g misses. Their own error is
+# then about a quarter of that of the runs.
+_POINTS_PER_MISSED_SHARE = 4
+_CONFIRMING_PAIRS = 3  # that must reach a response before it counts as seen
 _LEAST_SAVING = 0.3  # of the variance of the Shapley effects, without which the weight is 0
 
 
-class _OnFreePoints(NamedTuple):
-    """Quadratic forms in the surrogate's m components, for one scrambling."""
+class _SurrogateSums(NamedTuple):
+    """One scrambling's sums on its surrogate points, as quadratic forms in g's m components."""
 
-    means: Array  # (3 q + 1, m, m), over the pairs that inform each quantity
-    pairs: Array  # (3 q + 1, 1): how many those are
-    unseen: Array  # the part of the means that lies beyond the responses seen
-    rehearsed: Array  # (rehearsals, 3 q + 1, m, m): totals of a rival surrogate less its own
-    rehearsed_shares: Array  # (rehearsals, 3 q + 1, 1)
+    means: Array
+    """`(quantities, m, m)`, over the pairs that inform each quantity."""
+    pairs: Array
+    """`(quantities, 1)`: how many those are."""
+    beyond: Array
+    """The part of the means that comes from values beyond the responses seen."""
+    gaps: Array
+    """`(studies, quantities, m, m)`: in each simulated study, the other fold's totals less g's."""
+    gap_pairs: Array
+    """`(studies, quantities, 1)`: the pairs that inform those totals."""
 
 
 class ControlVariate:
-    """`values` is `(points, scramblings, runs, p)`, and `y` the same with `k` centred outputs.
+    """The surrogates of all the folds, with their sums on the surrogate points.
 
-    `unordered` marks the inputs whose values only number their labels.
+    `values` holds the `(points, scramblings, runs, p)` inputs of the runs, and `y` their `k`
+    centred outputs. `unordered` marks the inputs whose values only number their labels.
     """
 
     def __init__(
-        self, design: SharedDesign, values: Array, y: Array, free: SurrogatePoints, unordered: Array
+        self,
+        design: SharedDesign,
+        values: Array,
+        y: Array,
+        surrogate_points: SurrogatePoints,
+        unordered: Array,
     ) -> None:
-        self.design, self.free = design, free
+        self.design, self.surrogate_points = design, surrogate_points
         self.points, scramblings, runs, p = values.shape
-        self.indicators = Indicators(free.quantiles, unordered)
-        self.coordinates = Coordinates(
-            self.indicators.quantiles, draws=2 * self.points * scramblings
-        )
+        quantiles, pairs = surrogate_points.quantiles, self.points * scramblings
+        self.indicators = Indicators(quantiles, unordered)
+        self.coordinates = Coordinates(self.indicators.quantiles, draws=2 * pairs)
         fold = np.tile(np.repeat(np.arange(scramblings) % _FOLDS, runs), self.points)
-        scores = self.indicators(scores_of(values, free.quantiles).reshape(-1, p))
+        scores = self.indicators(scores_of(values, quantiles).reshape(-1, p))
         with serial_blas():
             components = principal_components(y.reshape(len(fold), -1))
             validation = CrossValidation(self.coordinates, scores, fold)
             self.fit = validation.fit(components.scores, components.apart)
         self.loadings = components.loadings
-        self.seen = _range_seen(components.scores.reshape(self.points * scramblings, runs, -1))
+        self.seen = _range_seen(components.scores.reshape(pairs, runs, -1))
         self.held_out = self.fit.held_out.reshape(*y.shape[:-1], -1)
-        # A rough fit gains nothing from more free points, nor does an early look for `tol`.
-        ratio = np.clip(_FREE_MARGIN / (self.fit.least_error + 1e-300), _REHEARSALS, MOST_PER_RUN)
-        self.free_used = power_of_two(min(ratio * self.points, len(free.scores)))
-        self.rehearsal_points = power_of_two(min(self.points, self.free_used / 2))
-        parts = on_threads(self._on_free_points, range(scramblings))
-        self.on_free = _OnFreePoints(*map(np.stack, zip(*parts)))
+
+        # A rough fit gains nothing from more surrogate points, nor does an early look for `tol`.
+        wanted = _POINTS_PER_MISSED_SHARE / (self.fit.least_error + 1e-300)
+        per_run = np.clip(wanted, _SIMULATED_STUDIES, MOST_PER_RUN)
+        self.points_used = power_of_two(min(per_run * self.points, len(surrogate_points.scores)))
+        self.simulated_points = power_of_two(min(self.points, self.points_used / 2))
+        by_scrambling = on_threads(self._surrogate_sums, range(scramblings))
+        self.of_surrogate = _SurrogateSums(*map(np.stack, zip(*by_scrambling)))
 
     def applied(self, plain: Sums, orders: Array, outputs: slice) -> tuple[Sums, Array]:
-        """The corrected sums of some outputs, and the weight that each got."""
+        """The corrected sums of some outputs, and the weight that each of them got."""
         loadings = self.loadings[:, outputs]
         at_runs = self.design.sums(self.held_out @ loadings, orders)
-        expected, free_errors = self._expected(plain, loadings)
+        expected, pooling_errors = self._expected(plain, loadings)
         excess = at_runs - plain.informs * expected
-        rehearsed = np.concatenate([self._rehearsed(loadings), free_errors])
-        unseen = of_mixes(self.on_free.unseen.mean(axis=0), loadings)
+        simulated = np.concatenate([self._simulated_errors(loadings), pooling_errors])
+        beyond = of_mixes(self.of_surrogate.beyond.mean(axis=0), loadings)
 
         def corrected(weight: Array) -> Sums:
             values = plain.values - weight * excess
-            return Sums(values, plain.informs, weight * rehearsed, weight * unseen)
+            return Sums(values, plain.informs, weight * simulated, weight * beyond)
 
         weight = self._weight(plain, at_runs)
         # Sobol' points can suit the model better than what the surrogate leaves of it.
@@ -99,12 +114,13 @@ class ControlVariate:
         return corrected(weight) if harmful.any() else sums, weight
 
     def _expected(self, plain: Sums, loadings: Array) -> tuple[Array, Array]:
-        """Each scrambling's means on the free points, and errors that nothing else would count.
+        """Each scrambling's means on its surrogate points, and errors that nothing else counts.
 
-        An index that few scramblings inform has few free pairs too, and no spread to show their
-        error. It takes the mean of all scramblings' free pairs.
+        An index that few scramblings inform has few surrogate pairs too, and no spread to show
+        their error. It takes the mean of all the scramblings' surrogate pairs instead, and the
+        second array holds the errors of that pooled mean.
         """
-        means, pairs = of_mixes(self.on_free.means, loadings), self.on_free.pairs
+        means, pairs = of_mixes(self.of_surrogate.means, loadings), self.of_surrogate.pairs
         weights = pairs / np.maximum(pairs.sum(axis=0), 1)
         pooled = np.sum(weights * means, axis=0)
         informing = plain.informs.any(axis=0).sum(axis=0)
@@ -113,71 +129,76 @@ class ControlVariate:
         return np.where(scarce, pooled, means), errors * scarce
 
     def _weight(self, plain: Sums, at_runs: Array) -> Array:
-        """The weight that leaves least variance in the Shapley effects; 0 if it saves little."""
+        """The weight Cov(f, g) / Var(g), of least variance in the Shapley effects.
+
+        Here f and g are the pairs' influences under the model and under the surrogate. The weight
+        is kept between 0 and 1, and is 0 if it saves little.
+        """
         f, g = (plain.shapley_influences(sums, self.design.q) for sums in (plain.values, at_runs))
         g -= g.mean(axis=(0, 1))
         var_f, cov, var_g = (np.einsum("nrik,nrik->k", *two) for two in ((f, f), (f, g), (g, g)))
-        # The free points' own error, which falls faster than Monte Carlo's.
-        var_g *= 1 + (self.free_used / self.points) ** -1.5
+        # The surrogate points have an error too, which falls faster than Monte Carlo's.
+        var_g *= 1 + (self.points_used / self.points) ** -1.5
         with np.errstate(divide="ignore", invalid="ignore"):
             weight = np.clip(cov / var_g, 0, 1)
         saving = 2 * weight * cov - weight**2 * var_g
         return np.where(saving > _LEAST_SAVING * var_f, weight, 0)
 
     def _shapley_variance(self, sums: Sums) -> Array:
-        """Between scramblings, added over the players."""
+        """The spread of the Shapley effects between the scramblings, added over the players."""
         by_scrambling = sums.linearised(sums.totals - sums.means * sums.informs.sum(axis=0))
         return np.sum(by_scrambling[:, : self.design.q] ** 2, axis=(0, 1))
 
-    def _rehearsed(self, loadings: Array) -> Array:
-        """Errors whose squares add up to the variance of a study whose model is the rival."""
-        gaps, informs = of_mixes(self.on_free.rehearsed, loadings), self.on_free.rehearsed_shares
-        gaps -= informs * gaps.sum(axis=(0, 1)) / np.maximum(informs.sum(axis=(0, 1)), 1)
-        # Two surrogates differ by twice the variance of either one.
-        scale = self.points / self.rehearsal_points / gaps.shape[1] / 2
+    def _simulated_errors(self, loadings: Array) -> Array:
+        """Errors whose squares add up to the variance of one simulated study."""
+        gaps, pairs = of_mixes(self.of_surrogate.gaps, loadings), self.of_surrogate.gap_pairs
+        gaps -= pairs * gaps.sum(axis=(0, 1)) / np.maximum(pairs.sum(axis=(0, 1)), 1)
+        # Two surrogates differ by twice the variance that either has about the model.
+        studies = gaps.shape[1]
+        scale = self.points / self.simulated_points / studies / 2
         return np.sqrt(scale) * gaps.reshape(-1, *gaps.shape[2:])
 
-    def _on_free_points(self, scrambling: int) -> _OnFreePoints:
-        own, rival = (self.fit.surrogates[(scrambling + step) % _FOLDS] for step in (0, 1))
-        scores, orders = (a[: self.free_used, scrambling] for a in self.free[:2])
-        design, informs, size = self.design, self.design.informs(orders), self.rehearsal_points
+    def _surrogate_sums(self, scrambling: int) -> _SurrogateSums:
+        control, other = (self.fit.surrogates[(scrambling + step) % _FOLDS] for step in (0, 1))
+        scores, orders = (a[: self.points_used, scrambling] for a in self.surrogate_points[:2])
+        design, informs, size = self.design, self.design.informs(orders), self.simulated_points
 
         def responses(surrogate: Surrogate, pairs: slice) -> Array:
-            y = surrogate(
-                self.coordinates(self.indicators(scores[pairs].reshape(-1, scores.shape[-1])))
-            )
+            rows = scores[pairs].reshape(-1, scores.shape[-1])
+            y = surrogate(self.coordinates(self.indicators(rows)))
             return y.reshape(-1, design.runs, y.shape[1])
 
-        total, unseen = np.zeros((2, informs.shape[1], *(len(self.loadings),) * 2))
-        for pairs in chunks(self.free_used, design.runs, 2**15):
-            y = responses(own, pairs)
+        total, beyond = np.zeros((2, informs.shape[1], *(len(self.loadings),) * 2))
+        for pairs in chunks(self.points_used, design.runs, 2**15):
+            y = responses(control, pairs)
             total += design.cross_sums(y, orders[pairs])
             within = np.clip(y, *self.seen)
-            beyond = np.flatnonzero((within != y).any(axis=(1, 2)))
-            if len(beyond):
-                unseen += design.cross_sums(y[beyond], orders[pairs][beyond])
-                unseen -= design.cross_sums(within[beyond], orders[pairs][beyond])
+            passing = np.flatnonzero((within != y).any(axis=(1, 2)))
+            if len(passing):
+                beyond += design.cross_sums(y[passing], orders[pairs][passing])
+                beyond -= design.cross_sums(within[passing], orders[pairs][passing])
 
-        rehearsals = min(_REHEARSALS, self.free_used // size)
-        first = slice(rehearsals * size)
+        studies = min(_SIMULATED_STUDIES, self.points_used // size)
+        first = slice(studies * size)
 
-        def rehearse(array: Array) -> Array:
-            return array[first].reshape(rehearsals, size, *array.shape[1:])
+        def by_study(array: Array) -> Array:
+            return array[first].reshape(studies, size, *array.shape[1:])
 
-        of_own, of_rival = (
-            design.cross_sums(rehearse(responses(g, first)), rehearse(orders)) for g in (own, rival)
+        of_control, of_other = (
+            design.cross_sums(by_study(responses(surrogate, first)), by_study(orders))
+            for surrogate in (control, other)
         )
         informing = np.maximum(informs.sum(axis=0), 1)[..., None]
-        return _OnFreePoints(
+        return _SurrogateSums(
             means=total / informing,
-            unseen=unseen / informing,
             pairs=informs.sum(axis=0),
-            rehearsed=of_rival - of_own,
-            rehearsed_shares=rehearse(informs).sum(axis=1),
+            beyond=beyond / informing,
+            gaps=of_other - of_control,
+            gap_pairs=by_study(informs).sum(axis=1),
         )
 
 
 def _range_seen(y: Array) -> tuple[Array, Array]:
     """The lowest and the highest values that several of the `(pairs, runs, m)` pairs reach."""
     lows, highs = np.sort(y.min(axis=1), axis=0), np.sort(y.max(axis=1), axis=0)
-    return lows[_WITNESSES - 1], highs[-_WITNESSES]
+    return lows[_CONFIRMING_PAIRS - 1], highs[-_CONFIRMING_PAIRS]

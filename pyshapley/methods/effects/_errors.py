@@ -1,132 +1,126 @@
-"""Intervals for the indices of a shared design.
+"""The error budget of `shapleyEffects`.
 
-They start as Student's, over the scramblings. Those are too narrow when a few pairs carry an
-estimate: a sample that misses the tail gives both a low estimate and a low standard error. A
-handful of scramblings cannot show that, but their pairs can, and so can a control variate's
-rehearsals. Along permutations, `SobolS` and `SobolT` also rest on only one pair in q.
+Its estimates are unbiased whatever the surrogate does, so every term is one of sampling. The spread
+between the scramblings measures that error well, unless a few pairs carry an estimate: a sample
+that misses the tail gives both a low estimate and a low standard error. The other terms are there
+for that case.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
+from scipy.special import gammaincinv
 
 from ..._arrays import Array
+from ...designs._shared import FEW_SCRAMBLINGS, AllCosts, SharedDesign
 from ...designs._sums import Sums
-from ...uncertainty._summary import Summary, percent
-from ...uncertainty._unseen import Trials, with_room
+from ...uncertainty import _constants as constants
+from ...uncertainty._budget import SAMPLING, Costs, ErrorBudget, Indices, Term
+from ...uncertainty._effective import effective_number
+from ...uncertainty._sampling import sampling_term
+from ...uncertainty._summary import normal_quantile
+from ...uncertainty._unseen import Trials
 
-_BORROWED_DEGREES = 2  # of freedom, that a first-order index takes from its Shapley effect
-_FEW_SQUARES, _SQUARE_SHAPE = 40, 0.25  # a squared step is about as skewed as this gamma law
-_UNSEEN_STEP = 2.0  # half its square over Var(Y), for a jump of two standard deviations
-_TRUSTED = 0.01
-_TINY = 1e-100
-
-
-class _Spread(NamedTuple):
-    """Of each index, `(3 q, k)`."""
-
-    variance: Array
-    degrees: Array  # of freedom
-    skewness: Array  # of the estimate
+_ROUND_OFF = 1e-16  # of Var(Y)
 
 
-def summarise(sums: Sums, conf: float, tables: int = 3) -> Summary:
-    """The three tables of `SharedDesign`; or one, of any quantities that every pair informs."""
-    estimate, level, scramblings = sums.indices, (1 + conf) / 2, sums.values.shape[1]
-    spread, t = _spread(sums, len(estimate) // 3 * (tables == 3)), stdtrit(scramblings - 1, level)
-    doubt = extrapolation_doubt(sums)
-    error, least_error = (
-        np.sqrt(spread.variance),
-        np.maximum(np.sqrt(sums.least_variance), doubt / t),
-    )
-    factor = stdtrit(np.maximum(spread.degrees, 1), level)
-    # The first Cornish-Fisher term of a studentised mean, on the long side only (Johnson 1978).
-    lean = spread.skewness * (2 * t**2 + 1) / 6
-    below = np.fmax((factor + np.maximum(-lean, 0)) * error, t * least_error)
-    above = np.fmax((factor + np.maximum(lean, 0)) * error, t * least_error)
-    if tables == 3:
-        totals = slice(2 * len(estimate) // 3, None)
-        above[totals] = np.maximum(above[totals], _room_above_totals(sums, level))
-    unknown = np.where(np.isnan(estimate) | (np.isnan(error) & (least_error == 0)), np.nan, 0)
-    columns = {
-        "original": estimate,
-        "std. error": np.fmax(error, least_error) + unknown,
-        "min. c.i.": estimate - below + unknown,
-        "max. c.i.": estimate + above + unknown,
-    }
-    shape = (tables, len(estimate) // tables)
-    columns = {name: column.reshape(*shape, column.shape[-1]) for name, column in columns.items()}
-    if tables == 3:
-        columns = with_room(columns, trials_of(sums, sums.counts[:-1].reshape(*shape, 1)), conf)
-    return Summary(
-        columns,
-        f"{percent(conf)}, Student's t over {scramblings} independent scramblings, "
-        "widened for heavy tails",
+def indices_of(design: SharedDesign, sums: Sums, plain_indices: Array, conf: float) -> Indices:
+    """The budgets of all the tables that the design gives.
+
+    In `plain_indices`, which have no control variate, an unused input costs exactly 0.
+    """
+    main = error_budget(sums.only(slice(3 * design.q)), conf)
+    if not isinstance(design, AllCosts):
+        return Indices(main)
+    pairs, costs = sums.only(design.pairs), sums.only(design.costs)
+    return Indices(
+        main,
+        ErrorBudget(pairs.indices, _terms(pairs), _trials(pairs), signed=True),
+        Costs(
+            ErrorBudget(costs.indices, _terms(costs), _trials(costs)),
+            deviations=costs.influences().sum(axis=0),
+            null=plain_indices[design.costs] < _ROUND_OFF,
+        ),
     )
 
 
-def trials_of(sums: Sums, informing: Array | None = None) -> Trials:
-    """The pairs of draws as trials, for indices that all of them inform, or only `informing`.
+def error_budget(sums: Sums, conf: float) -> ErrorBudget:
+    """The budget of the three main tables, of shape `(3, q, outputs)`, from their sums."""
+    q = len(sums.indices) // 3
+    terms = _terms(sums, first_order=slice(q, 2 * q))
+    terms.append(_few_squared_steps(sums, terms[0].variance, conf))
+    budget = ErrorBudget(sums.indices, terms, _trials(sums))
+    return budget.mapped(lambda array: array.reshape(3, q, -1))
+
+
+def _terms(sums: Sums, first_order: slice = slice(0)) -> list[Term]:
+    """The terms that every index has. The last two are 0 without a control variate."""
+    simulated = constants.SIMULATED_STUDIES * sums.simulated_variance
+    # No run can confirm what the surrogate does beyond the responses seen.
+    extrapolated = constants.EXTRAPOLATION * sums.extrapolated**2
+    return [
+        _between_scramblings(sums, first_order),
+        Term(SAMPLING, "simulated studies", simulated),
+        Term(SAMPLING, "extrapolation", extrapolated),
+    ]
+
+
+def _between_scramblings(sums: Sums, first_order: slice) -> Term:
+    """The variance R / (R - 1) * sum of H_r^2, where H_r is the influence of scrambling r.
+
+    Along permutations, only some pairs inform a Sobol' index, and the scramblings have unequal
+    numbers of those. R is therefore Kish's effective number of scramblings.
+    """
+    influences = sums.influences()
+    scramblings = effective_number(sums.informs.sum(axis=0)[:, :-1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correction = np.where(scramblings > 1, scramblings / (scramblings - 1), np.nan)
+    variance = correction * np.sum(influences.sum(axis=0) ** 2, axis=0)
+    degrees = (scramblings - 1) * np.ones_like(variance)
+
+    # A first-order index is the mean of its Shapley effect's terms over the pairs in which the
+    # input comes last. Where those are too few to show a spread, all the pairs' terms show it.
+    by_pair = influences.reshape(-1, *variance.shape)
+    of_effects = np.sum(by_pair[:, : len(variance[first_order])] ** 2, axis=0)
+    borrowed = of_effects * len(by_pair) / sums.counts[first_order]
+    are_few = scramblings[first_order] < FEW_SCRAMBLINGS
+    np.fmax(variance[first_order], borrowed, out=variance[first_order], where=are_few)
+    np.copyto(degrees[first_order], FEW_SCRAMBLINGS - 1, where=are_few)
+
+    # With a control variate, the simulated studies stand in for the pairs' kurtosis.
+    return sampling_term("scramblings", by_pair, variance, degrees, ~_is_controlled(sums))
+
+
+def _few_squared_steps(sums: Sums, variance: Array | float, conf: float) -> Term:
+    """How much further above its estimate T a total index can lie, when few pairs inform it.
+
+    T is a mean of m squared steps, each about as skewed as a gamma law of the shape a. The truth is
+    then below T a m / G, where G is the lower quantile of the gamma law of the shape a m. The term
+    is what that bound adds to a normal interval.
+    """
+    totals, steps, error = (
+        np.split(array, 3)[2] for array in (sums.indices, sums.counts[:-1], np.sqrt(variance))
+    )
+    shape = constants.SQUARED_STEP_SHAPE * steps
+    bound = np.minimum(totals * shape / gammaincinv(shape, (1 - conf) / 2), 1)
+    further = np.fmax(bound - totals - normal_quantile(conf) * error, 0)
+    applies = (steps < constants.FEW_SQUARED_STEPS) & ~_is_controlled(sums)
+    above = np.concatenate([np.zeros_like(further)] * 2 + [further * applies])
+    return Term(SAMPLING, "few squared steps", above=above)
+
+
+def _trials(sums: Sums) -> Trials:
+    """The pairs that inform each index, as trials that could all agree by chance.
 
     An output is rare if most pairs see no change in it. They then count by their share of Var(Y),
-    with Kish's effective number. With a control variate no output counts as rare, since its
-    rehearsals show what the runs may have missed.
+    with Kish's effective number. With a control variate no output counts as rare, since the
+    simulated studies show what the runs may have missed.
     """
-    parts = np.abs(sums.values[:, :, -1]).reshape(-1, sums.values.shape[-1])
-    rare = (np.mean(parts == 0, axis=0) > 0.5) & ~_controlled(sums)
-    carriers = parts.sum(axis=0) ** 2 / (np.sum(parts**2, axis=0) + _TINY)
-    share = 1 if informing is None else np.nan_to_num(informing) / len(parts)
-    return Trials(np.where(rare, carriers, len(parts)) * share, rare)
+    of_variance = np.abs(sums.values[:, :, -1]).reshape(-1, sums.values.shape[-1])
+    pairs = len(of_variance)
+    rare = (np.mean(of_variance == 0, axis=0) > 0.5) & ~_is_controlled(sums)
+    informing = np.nan_to_num(sums.counts[:-1]) / pairs
+    return Trials(np.where(rare, effective_number(of_variance), pairs) * informing, rare)
 
 
-def extrapolation_doubt(sums: Sums) -> Array:
-    """No run can confirm what a surrogate does past the responses seen.
-
-    A slight extension is taken on trust, and one that moves an index by well over _TRUSTED is
-    counted in full.
-    """
-    return sums.extrapolated**2 / (sums.extrapolated + _TRUSTED)
-
-
-def _spread(sums: Sums, q: int) -> _Spread:
-    h = sums.influences()
-    pairs = h.shape[0] * h.shape[1]
-    effects, first_order = slice(q), slice(q, 2 * q)
-
-    # Scramblings count by the pairs that they have for an index (Kish's effective number).
-    informing = sums.informs.sum(axis=0)[:, :-1]
-    scramblings = sums.counts[:-1] ** 2 / np.maximum(np.sum(informing**2, axis=0), 1)
-    degrees = (scramblings - 1) * np.ones(h.shape[-1])
-    squares = scramblings * np.sum(h.sum(axis=0) ** 2, axis=0)
-
-    # A first-order index is the mean of its Shapley effect's terms where the input comes last, so
-    # the other terms say something of its variance too.
-    h_squared = h * h
-    second = h_squared.sum(axis=(0, 1))
-    borrowed, share = np.zeros_like(degrees), sums.counts[first_order] / pairs
-    borrowed[first_order] = _BORROWED_DEGREES * (1 - share)
-    squares[first_order] += borrowed[first_order] * second[effects] / share
-    variance = squares / np.where(degrees + borrowed > 0, degrees + borrowed, np.nan)
-
-    second[second < _TINY] = np.inf  # an exact estimate has no tails
-    skewness = np.einsum("nrik,nrik->ik", h_squared, h) / second**1.5
-    # Satterthwaite's degrees of freedom, with the noise that kurtosis adds to a variance. Where
-    # there are rehearsals, they stand in for that.
-    kurtosis = np.einsum("nrik,nrik->ik", h_squared, h_squared) / second**2 * ~_controlled(sums)
-    return _Spread(variance, degrees / (1 + degrees * kurtosis / 2) + borrowed, skewness)
-
-
-def _room_above_totals(sums: Sums, level: float) -> Array:
-    """How far a total index can lie above a mean of a few squared steps, or of none but zeros."""
-    effects, _, totals = np.split(sums.indices, 3)
-    steps = np.split(sums.counts[:-1], 3)[2]
-    shape = _SQUARE_SHAPE * steps
-    skewed = totals * (shape / gammaincinv(shape, 1 - level) - 1) * (steps < _FEW_SQUARES)
-    # The "rule of three" for a jump that no pair has crossed, unless the input does nothing at all.
-    unseen = _UNSEEN_STEP * -np.log(1 - level) / steps * ((totals == 0) & (effects != 0))
-    return np.where(_controlled(sums), 0, np.minimum(skewed + unseen, np.maximum(1 - totals, 0)))
-
-
-def _controlled(sums: Sums) -> Array:
-    return np.asarray(sums.rehearsed.any(axis=(0, 1)))
+def _is_controlled(sums: Sums) -> Array:
+    """For each output, whether the control variate has a weight."""
+    return np.asarray(sums.simulated.any(axis=(0, 1)))

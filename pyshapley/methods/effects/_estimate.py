@@ -6,113 +6,90 @@ import numpy as np
 
 from ..._arrays import Array, chunks
 from ..._threads import on_threads
-from ...designs._shared import AllCosts, SharedDesign
+from ...designs._shared import SharedDesign
 from ...designs._sums import Sums, plain_sums
-from ...uncertainty._proportional import DRAWS, proportional_columns
-from ...uncertainty._summary import Summary
-from ...uncertainty._unseen import with_room
+from ...uncertainty._budget import ErrorBudget, Indices
 from ._control_variate import ControlVariate
-from ._errors import summarise, trials_of
+from ._errors import error_budget, indices_of
 
-_CELLS = 2**20
-_ROUND_OFF = 1e-16  # of Var(Y)
-_HISTORY = ("original", "min. c.i.", "max. c.i.")
+_CELLS_AT_ONCE = 2**20
 
 
 class Estimate(NamedTuple):
-    """Arrays end with the axis of the outputs."""
+    """What the responses give. Every array ends with the axis of the outputs."""
 
-    summary: Summary
-    together: Summary  # the outputs' indices, averaged with their variances for weights
+    each: Indices
+    together: Indices | None
+    """The outputs' indices, averaged with their variances for weights; None for one output."""
+    earlier: list[ErrorBudget]
+    """The three tables at each of the `history_sizes` but the last."""
     variance: Array
-    weight: Array  # of the control variate
-    extrapolated: Array  # the most that a Shapley effect owes to values beyond those seen
-    history: Array  # (sizes, estimate and bounds, tables, q, k)
+    weight: Array
+    """The control variate's weight."""
+    extrapolated: Array
+    """The most that a Shapley effect owes to the surrogate's values beyond the responses seen."""
 
 
-class _Part(NamedTuple):
-    """For some of the outputs."""
+class _Batch(NamedTuple):
+    """The work on some of the outputs."""
 
-    summary: Summary
-    by_output: tuple[Array, ...]  # the arrays of `Estimate`
-    mixed: Sums  # their share of `together`
-    plain: Array  # and of its means with no control variate
+    estimate: Estimate
+    mixed: Sums
+    """Their part of the sums of all the outputs together."""
+    plain_means: Array
+    """The same of the means with no control variate."""
 
 
 def history_sizes(points: int) -> list[int]:
+    """The points in each scrambling at which the plot of convergence shows the indices."""
     return sorted({1 << power for power in range(points.bit_length())} | {points})
 
 
 def estimate(
-    design: SharedDesign, y: Array, orders: Array, control: ControlVariate | None,
-    importance: Array, conf: float,
-) -> Estimate:  # fmt: skip
-    """`y` is `(points, scramblings, runs, k)`; `importance` is each output's squared unit."""
+    design: SharedDesign,
+    y: Array,
+    orders: Array,
+    control: ControlVariate | None,
+    importance: Array,
+    conf: float,
+) -> Estimate:
+    """The indices and their error budgets, from `(points, scramblings, runs, k)` responses.
+
+    The responses are centred and scaled, and `importance` is the square of each output's unit.
+    """
     informs, k, main = design.informs(orders), y.shape[-1], slice(3 * design.q)
 
-    def for_some(outputs: slice) -> _Part:
-        sums = plain_sums(design.sums(np.ascontiguousarray(y[..., outputs]), orders), informs)
-        weight, plain = np.zeros_like(sums.variance), sums
+    def for_some(outputs: slice) -> _Batch:
+        plain = plain_sums(design.sums(np.ascontiguousarray(y[..., outputs]), orders), informs)
+        sums, weight = plain, np.zeros_like(plain.variance)
         if control is not None:
-            sums, weight = control.applied(sums, orders, outputs)
-        stages = [summarise(sums.only(main).first(size), conf) for size in history_sizes(len(y))]
-        stages[-1].further = _further(design, sums, plain.indices, conf)
-        history = np.array([[stage.columns[name] for name in _HISTORY] for stage in stages])
+            sums, weight = control.applied(plain, orders, outputs)
+        earlier = [error_budget(sums.only(main).first(n), conf) for n in history_sizes(len(y))[:-1]]
         extrapolated = sums.extrapolated[: design.q].max(axis=0)
-        by_output = (sums.means[-1], weight, extrapolated, history)
-        return _Part(
-            stages[-1],
-            by_output,
+        each = indices_of(design, sums, plain.indices, conf)
+        return _Batch(
+            Estimate(each, None, earlier, sums.means[-1], weight, extrapolated),
             sums.mixed(importance[outputs]),
             plain.means @ importance[outputs, None],
         )
 
-    groups = list(
-        chunks(
-            k,
-            max(informs.size, y[..., 0].size, DRAWS * (design.quantities - main.stop - 1)),
-            _CELLS,
-        )
+    groups = list(chunks(k, max(informs.size, y[..., 0].size), _CELLS_AT_ONCE))
+    batches = on_threads(for_some, groups) if len(groups) > 1 else map(for_some, groups)
+    first = next(batches)
+    parts, mixed, plain_means = [first.estimate], first.mixed, first.plain_means
+    for batch in batches:
+        parts.append(batch.estimate)
+        mixed, plain_means = mixed + batch.mixed, plain_means + batch.plain_means
+
+    # Adding the outputs' sums weights their indices by their variances (Lamboni et al. 2011).
+    together = None
+    if k > 1:
+        together = indices_of(design, mixed, plain_means[:-1] / plain_means[-1], conf)
+    return Estimate(
+        each=Indices.joined([part.each for part in parts]),
+        together=together,
+        earlier=[ErrorBudget.joined(stage) for stage in zip(*(part.earlier for part in parts))],
+        variance=np.concatenate([part.variance for part in parts]),
+        weight=np.concatenate([part.weight for part in parts]),
+        extrapolated=np.concatenate([part.extrapolated for part in parts]),
     )
-    parts = on_threads(for_some, groups) if len(groups) > 1 else map(for_some, groups)
-    summaries, by_output, total = [], [], None
-    plain = np.zeros((design.quantities, 1))
-    for part in parts:
-        summaries.append(part.summary)
-        by_output.append(part.by_output)
-        plain += part.plain
-        total = part.mixed if total is None else total + part.mixed
-    assert total is not None
-    summary = together = Summary(_joined([own.columns for own in summaries]), summaries[0].interval)
-    summary.further = {
-        name: _joined([own.further[name] for own in summaries]) for name in summaries[0].further
-    }
-    if k > 1:  # Lamboni, Monod and Makowski (2011)
-        together = summarise(total.only(main), conf)
-        together.further = _further(design, total, plain[:-1] / plain[-1], conf)
-    return Estimate(summary, together, *(np.concatenate(a, axis=-1) for a in zip(*by_output)))
-
-
-def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-
-
-def _further(
-    design: SharedDesign, sums: Sums, plain: Array, conf: float
-) -> dict[str, dict[str, Array]]:
-    """In `plain`, the indices with no control variate, an unused input costs exactly 0."""
-    if not isinstance(design, AllCosts):
-        return {}
-    pairs, costs = (
-        {name: column[0] for name, column in summarise(sums.only(own), conf, 1).columns.items()}
-        for own in (design.pairs, design.costs)
-    )
-    by_scrambling = sums.only(design.costs).influences().sum(axis=0)
-    errors = np.tensordot(
-        np.random.default_rng(0).standard_normal((DRAWS, len(by_scrambling))), by_scrambling, 1
-    )
-    proportional = proportional_columns(costs, errors, plain[design.costs] < _ROUND_OFF, conf)
-    return {
-        "Owen": with_room(pairs, trials_of(sums), conf, signed=True),
-        "PME": with_room(proportional, trials_of(sums), conf),
-    }

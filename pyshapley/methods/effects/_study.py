@@ -22,10 +22,14 @@ from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_model
 from ...models._responses import Responses, failed_rows, squeezed
+from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
 from ...study._shapley import SharedDesignStudy
 from ...study._study import Report
+from ...uncertainty import _constants as constants
+from ...uncertainty._budget import Assessment
+from ...uncertainty._effective import effective_number
 from ._control_variate import ControlVariate
 from ._estimate import estimate, history_sizes
 from ._extension import (
@@ -38,9 +42,7 @@ from ._extension import (
 )
 from ._surrogate_points import SurrogatePoints, surrogate_points
 
-_FEWEST_CARRIERS = 8  # with fewer, scramblings can agree by chance and give a narrow interval
-_FEWEST_EVENTS = 15  # the same for a rare event, whose indices are all but unknown from fewer
-_MUCH_EXTRAPOLATED = 0.02
+_MUCH_EXTRAPOLATED = 0.02  # of the variance, from which the printout tells of a long tail
 
 
 @stored_as("shapleyEffects")
@@ -145,7 +147,8 @@ class EffectsStudy(SharedDesignStudy):
         if self.y is not None:
             self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
         vars(self).update(
-            dict.fromkeys([*self._titles, "aggregated", "E", "V", "interval"]), _told=False
+            dict.fromkeys([*self._titles, "errors", "aggregated", "E", "V", "interval"]),
+            _told=False,
         )
 
     def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
@@ -207,26 +210,32 @@ class EffectsStudy(SharedDesignStudy):
     def _design(self) -> SharedDesign:
         return self._shared_design(self.design, self._plan.families)
 
-    def _estimate(self, responses: Responses) -> None:
+    def _assess(self, responses: Responses) -> Assessment:
         design, plan = self._design(), self._plan
         y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
-        control = None
-        if self.control and plan.surrogate_points is not None:
-            values, unordered = (array[..., plan.varying] for array in codes(self.X))
-            values = values.reshape(*y.shape[:-1], -1)
-            control = ControlVariate(
-                design, values, y, SurrogatePoints(*plan.surrogate_points), unordered
-            )
         importance = (responses.unit / responses.unit.max()) ** 2
-        found = estimate(design, y, plan.orders, control, importance, self.conf)
-        self._tabulate(found.summary, responses)
+        found = estimate(design, y, plan.orders, self._control_variate(y), importance, self.conf)
         self.E, self.V = responses.moments(found.variance)
-        self._aggregate(found.together, responses)
         self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
-        self._effective_pairs = _carriers(y.reshape(-1, *y.shape[2:]))
+        squared_ranges = np.ptp(y.reshape(-1, *y.shape[2:]), axis=1) ** 2
+        self._effective_pairs = float(effective_number(squared_ranges).min())
         self._extrapolated = float(found.extrapolated.max())
         self._history_runs = np.array(history_sizes(len(y))) * y.shape[1] * design.runs
-        self._history = responses.widened(self._with_fixed(found.history))
+        history = history_of_intervals([*found.earlier, found.each.main], self.conf)
+        self._history = responses.widened(self._with_fixed(history))
+        counted = (
+            f"Student's t over {self.scramblings} independent scramblings, widened for heavy tails"
+        )
+        return Assessment(found.each, found.together, counted)
+
+    def _control_variate(self, y: Array) -> ControlVariate | None:
+        """Fit the surrogates to the `(points, scramblings, runs, k)` responses, if any serve."""
+        plan = self._plan
+        if not self.control or plan.surrogate_points is None:
+            return None
+        values, unordered = (array[..., plan.varying] for array in codes(self.X))
+        values, points = values.reshape(*y.shape[:-1], -1), SurrogatePoints(*plan.surrogate_points)
+        return ControlVariate(self._design(), values, y, points, unordered)
 
     def _uninformed(self) -> Array:
         return self._design().informing(self._plan.orders) == 0
@@ -234,8 +243,10 @@ class EffectsStudy(SharedDesignStudy):
     def _doubt_results(self) -> None:
         super()._doubt_results()
         pairs = len(self._plan.orders) * self.scramblings
-        are_few = self._effective_pairs < min(_FEWEST_EVENTS, pairs / 16)
-        if are_few and (self._effective_pairs < _FEWEST_CARRIERS or self._has_rare_event(pairs)):
+        are_few = self._effective_pairs < min(constants.FEWEST_EVENT_PAIRS, pairs / 16)
+        if are_few and (
+            self._effective_pairs < constants.FEWEST_EFFECTIVE_PAIRS or self._has_rare_event(pairs)
+        ):
             doubt(
                 f"About {self._effective_pairs:.0f} of {pairs} pairs of draws carry the variance, "
                 "as with a rare event or a heavy tail, so the intervals may be far too narrow. "
@@ -249,7 +260,7 @@ class EffectsStudy(SharedDesignStudy):
         return bool(((share_flat > 0.5) & (share_flat < 1)).any())
 
     def _is_trusted(self) -> bool:
-        return self._effective_pairs >= _FEWEST_CARRIERS
+        return self._effective_pairs >= constants.FEWEST_EFFECTIVE_PAIRS
 
     def _notes(self) -> list[str]:
         design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
@@ -298,11 +309,6 @@ def grow(study: EffectsStudy, points: int) -> Array:
     return rows
 
 
-def warn_of_design(study: EffectsStudy) -> None:
-    for sentence in study._design_doubts:
-        warn(sentence)
-
-
 def grow_if_room(study: EffectsStudy, points: int) -> Array:
     if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
         return grow(study, points)
@@ -317,9 +323,3 @@ def remember_arguments(study: EffectsStudy, model_args: dict[str, Any]) -> None:
 def history_of(study: EffectsStudy) -> tuple[Array, Array]:
     """Numbers of runs, and the `(sizes, estimate and bounds, tables, players, k)` indices there."""
     return study._history_runs, study._history
-
-
-def _carriers(y: Array) -> float:
-    """The effective number of pairs that carry the variance, for the output with the fewest."""
-    squares = np.ptp(y, axis=1) ** 2
-    return float(np.min(squares.sum(axis=0) ** 2 / (np.sum(squares**2, axis=0) + 1e-300)))

@@ -8,18 +8,20 @@ import numpy as np
 from ..._arrays import Array, chunks
 from ..._threads import on_threads
 from ...designs._shared import SharedDesign, of_mixes
-from ...designs._sums import Sums
+from ...designs._sums import Sums, plain_sums
 from ._points import Points
 from ._quartic import Quartic, is_available
 
-Widen = Callable[[Array], Array]  # adds mixes of the outputs to their sums, along the last axis
+WithTotal = Callable[[Array], Array]  # adds a last column, for all the outputs together
 _ROWS_AT_ONCE = 2**15
 
 
 class Integral:
-    """`mean` gives `(n, m)` centred components, and `seen` their lowest and highest runs.
+    """The running sums of a shared design on the kriging mean.
 
-    Sums are kept as quadratic forms in the components, a total for each scrambling.
+    `mean` gives the `(n, m)` centred components at some rows, and `seen` holds their lowest and
+    highest runs. The sums are kept as quadratic forms in the components, with a total for each
+    scrambling. Under a Gaussian copula, a quartic polynomial serves as a control variate.
     """
 
     def __init__(
@@ -37,13 +39,13 @@ class Integral:
             self.exact = design.of_costs(self.quartic.costs(points.player_of))
 
     def grow(self, size: int) -> None:
-        """To `size` points in each scrambling."""
+        """Add points until each scrambling has `size` of them."""
         work = partial(self._add, points=slice(self.size, size))
         self.total += sum(on_threads(work, range(len(self.counts))))
         self.size = size
 
     def _add(self, scrambling: int, points: slice) -> Array:
-        """It returns the components' total over the pairs' first draws."""
+        """Add those points of one scrambling. Return the total of their pairs' first draws."""
         total = np.zeros_like(self.total)
         design, forms = self.design, self.forms[:, scrambling]
         scores, all_orders = self.points.scores(design, scrambling, points)
@@ -62,14 +64,14 @@ class Integral:
                 forms[2] += design.cross_sums(self.quartic(flat).reshape(y.shape), orders)
         return total
 
-    def sums(self, loadings: Array, widen: Widen) -> Sums:
-        """For `(m, k)` loadings; each scrambling counts as one point."""
-        own, beyond, control = widen(of_mixes(self.forms, loadings))
-        unseen = beyond.sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1)
-        plain = Sums(own[None], self.counts[None], np.empty((0, *unseen.shape)), unseen)
+    def sums(self, loadings: Array, with_total: WithTotal) -> Sums:
+        """The sums of the outputs, given their `(m, k)` loadings. A scrambling is one point."""
+        of_mean, beyond, of_control = with_total(of_mixes(self.forms, loadings))
+        plain = plain_sums(of_mean[None], self.counts[None])
         # The control's excess has mean 0. Its weight leaves least variance in the Shapley effects.
-        excess = control - self.counts * widen(of_mixes(self.exact, loadings))
-        f, g = (plain.shapley_influences(sums, self.design.q) for sums in (own, excess))
+        excess = of_control - self.counts * with_total(of_mixes(self.exact, loadings))
+        f, g = (plain.shapley_influences(sums, self.design.q) for sums in (of_mean, excess))
         weight = np.sum(f * g, axis=(0, 1)) / (np.sum(g * g, axis=(0, 1)) + 1e-300)
-        corrected = own - np.clip(weight, 0, 1) * excess
-        return Sums(corrected[None], plain.informs, plain.rehearsed, unseen)
+        corrected = of_mean - np.clip(weight, 0, 1) * excess
+        mean_beyond = beyond.sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1)
+        return Sums(corrected[None], plain.informs, plain.simulated, mean_beyond)

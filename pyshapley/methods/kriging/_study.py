@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from ...study._failures import described
 from ...study._plan import SeededPlan
 from ...study._shapley import SharedDesignStudy
 from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
+from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
 from ._path_studies import dominant_error
 from ._points import Points
@@ -80,11 +81,13 @@ class KrigingStudy(SharedDesignStudy):
     _integrated: int = result(0)
     _trusted: bool = result(True)  # whether the surrogate gave no cause for doubt
 
+    _VARIANCE_COLUMNS: ClassVar = {"varPG": SURROGATE, "varMC": SAMPLING}
+
     def _design(self) -> SharedDesign:
         return self._shared_design(self._plan.shared, self._plan.families)
 
     def _set_design(self, X: Array) -> None:
-        """From numbers, which `_numbers` gives back."""
+        """Set the runs from numbers, with labels where the law has them. `_numbers` undoes it."""
         self.X = self.design = self._labelled(X)
 
     def _labelled(self, X: Array) -> Array:
@@ -93,17 +96,11 @@ class KrigingStudy(SharedDesignStudy):
     def _numbers(self, X: Numbers) -> Array:
         return numbered("X", X, self.colnames, self._plan.points.sampler.margins)
 
-    def _estimate(self, responses: Responses) -> None:
+    def _assess(self, responses: Responses) -> Assessment:
         plan, self.design = self._plan, self.X
-        surrogate = chosen_km(
-            self._numbers(self.X),
-            responses,
-            self.colnames,
-            plan.points.sampler.margins,
-            plan.noisy,
-            plan.progress,
-        )
-        self._estimate_on(surrogate, responses)
+        X, margins = self._numbers(self.X), plan.points.sampler.margins
+        surrogate = chosen_km(X, responses, self.colnames, margins, plan.noisy, plan.progress)
+        return self._assess_on(surrogate, responses)
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         X, finished = self._numbers(self.X), np.isfinite(y).all(axis=1)
@@ -112,15 +109,15 @@ class KrigingStudy(SharedDesignStudy):
         self.X = self._labelled(X)
         self._failure_notes = described(self.X, self.colnames, self.failed, filled=False)
 
-    def _estimate_on(self, surrogate: km, responses: Responses) -> None:
+    def _assess_on(self, surrogate: km, responses: Responses) -> Assessment:
+        """The same as `_assess`, for a surrogate that is fitted already."""
         plan, emulator = self._plan, self._emulator(surrogate, responses)
         importance = (responses.unit / responses.unit.max()) ** 2
         found = estimate(
-            self._design(), plan.points, emulator, importance, self.nsim, self.nboot, self.conf,
-            plan.seed, plan.progress,
+            self._design(), plan.points, emulator, importance, self.nsim, self.nboot, plan.seed,
+            plan.progress,
         )  # fmt: skip
-        self._tabulate(found.summary, responses)
-        self._aggregate(found.together, responses)
+        self._keep_replicates(found.replicates, responses)
         responses.means[responses.live] = responses.centre + responses.unit * found.mean
         self.E, self.V = responses.moments(found.variance)
         self.surrogate, self.Q2, self.response = surrogate, surrogate.Q2(), responses.given
@@ -133,6 +130,8 @@ class KrigingStudy(SharedDesignStudy):
         advice = "Add runs with `ask` and `update`."
         runs = self._numbers(self.design)
         doubt_values_to_come(plan.points.sampler, runs, plan.spare, self.colnames, advice)
+        counted = "for both errors, calibrated on held-out runs"
+        return Assessment(found.each, found.together, counted)
 
     def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
         processes, mix = processes_of(surrogate)
@@ -250,7 +249,8 @@ def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
     )
     y = surrogate.response.reshape(len(study.X), -1)
     with study._estimating() as doubts:
-        study._estimate_on(surrogate, Responses(y, surrogate.outputs or ["Y1"], slice(None)))
+        responses = Responses(y, surrogate.outputs or ["Y1"], slice(None))
+        study._publish(study._assess_on(surrogate, responses), responses.outputs, responses.widened)
         study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
         study._doubt_results()
     doubts.warn()

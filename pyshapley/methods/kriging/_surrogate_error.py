@@ -1,15 +1,14 @@
 """How far a kriging mean's indices may lie from the model's.
 
-Paths alone take the kernel and its parameters for true. So four things are measured, each as the
-change in the indices on one small sample:
+The paper measures this with paths of the Gaussian process, which takes the kernel and its
+parameters for true. So three kinds of variant of the mean are tried, all on one small sample:
 
-- paths, scaled so that their variance is that of held-out errors. A path is mean + e; half the
-  difference between mean + e and mean - e is the error to first order, and their average shows
-  the pull of a path's own noise towards equal shares, which is kept out of the estimate;
-- fits that each lack a fold of the runs and have parameters of their own. Their jackknife variance
-  owes nothing to the kernel, and counts the uncertainty of the ranges;
-- rival kernels and trends, which predict held-out runs almost as well;
-- the variance that held-out runs leave unexplained, which belongs to some total indices.
+- *Paths*, scaled so that their variance is that of the errors at held-out runs. For a path
+  mean + e, half the difference between the indices of mean + e and of mean - e is the error to
+  first order. The rest only comes from the path's own roughness, and is left out.
+- *Refits*, each without one fold of the runs and with parameters found anew. Their jackknife
+  variance owes nothing to the kernel, and counts the uncertainty of the ranges.
+- *Rivals*: other kernels and trends, which predict held-out runs almost as well.
 """
 
 from collections.abc import Callable
@@ -24,107 +23,123 @@ from ...surrogates.kriging._held_out import held_out
 from ...surrogates.kriging._paths import COARSE, draw_paths
 from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._search import afresh, on_searched_rows
-from ._integral import Widen
-
-# The paths, the jackknife and the rivals partly measure the same error, so each counts in part.
-_PATHS, _JACKKNIFE, _RIVALS = 0.45, 0.33, 0.85
-_PULL = 0.25  # the share of the squared pull of the paths that counts as error
+from ._integral import WithTotal
 
 
 class Emulator(NamedTuple):
-    """The responses, scaled and centred, are `components @ loadings` but for a variance `left`."""
+    """Kriging of k outputs, through a process for each of their m components.
+
+    The responses, scaled and centred, are `components @ loadings`, but for the variance `left`.
+    """
 
     processes: list[Process]
-    columns: list[int]  # where each of their inputs stands in the law
-    loadings: Array  # (m, k)
+    columns: list[int]
+    """Where each of the processes' inputs stands in the law."""
+    loadings: Array
+    """Of shape `(m, k)`."""
     left: Array
-    noisy: bool  # whether a nugget is noise, which is no error of the surrogate
-    complete: bool  # whether the law is discrete, and each of its points is a run
+    noisy: bool
+    """Whether a nugget stands for noise, which is no error of the surrogate."""
+    complete: bool
+    """Whether the law is discrete, and each of its points is a run."""
 
     def mean(self, X: Array) -> Array:
-        """`(n, m)` components, centred on their runs."""
-        own = X[:, self.columns]
-        return np.column_stack([one.mean(own) - one.response.mean() for one in self.processes])
+        """The `(n, m)` kriging means of the components, centred on their runs."""
+        rows = X[:, self.columns]
+        return np.column_stack([one.mean(rows) - one.response.mean() for one in self.processes])
 
     def seen(self) -> Array:
-        """`(2, m)`: their lowest and highest runs."""
+        """The `(2, m)` lowest and highest values of the centred components, over the runs."""
         return np.transpose(
             [np.quantile(one.response - one.response.mean(), [0, 1]) for one in self.processes]
         )
 
 
 class SurrogateError(NamedTuple):
-    """Arrays end with the axis of the outputs."""
+    """What the variants show. Every array ends with the axis of the outputs."""
 
-    variance: Array  # (3 q, k)
-    draws: Array  # (nsim, 3 q, k) errors with that variance, one for each path
-    unexplained: Array  # the mean squared error at held-out runs
-    unresolved: Array  # the part of it that the kernel takes for a noise
-    unknown: Array  # the calibrated kriging variance, on average over the law
+    of_paths: Array
+    """The mean squared change of each index, to first order."""
+    of_jackknife: Array
+    """Its jackknife variance over the refits."""
+    of_rivals: Array
+    """Its mean squared change under the rivals."""
+    folds: int
+    standard_draws: Array
+    """`(nsim, indices, k)`: the change under each path, with the mean 0 and the variance 1."""
+    unexplained: Array
+    """The mean squared error of the responses at held-out runs."""
+    unresolved: Array
+    """The part of that error which the kernel takes for a noise."""
+    kriging_variance: Array
+    """The variance of the scaled paths, on average over the law."""
 
 
 class _Variants(NamedTuple):
-    """Of one component at the sample's rows, less its mean there."""
+    """The variants of one component at the sample's rows, less its kriging mean there."""
 
     paths: Array  # (rows, nsim)
-    members: Array  # (rows, folds)
-    rivals: Array
+    refits: Array  # (rows, folds)
+    rivals: Array  # (rows, rivals)
     unexplained: float
     unresolved: float
-    runs_used: float  # the share of the runs on which the members were fitted
+    runs_used: float  # the share of the runs that were dealt into folds
 
 
 def surrogate_error(
-    design: SharedDesign, X: Array, orders: Array, emulator: Emulator, widen: Widen,
+    design: SharedDesign, X: Array, orders: Array, emulator: Emulator, with_total: WithTotal,
     nsim: int, rng: np.random.Generator, advance: Callable[[int], object],
 ) -> SurrogateError:  # fmt: skip
-    """`X` holds the rows of `len(orders)` pairs."""
+    """Measure the changes of the indices on `X`, which holds the rows of `len(orders)` pairs.
+
+    With S_j the indices of the F refits, the jackknife variance is (F - 1) / F times the sum of
+    (S_j - their mean)^2. `advance` moves the progress bar.
+    """
     mean, parts = emulator.mean(X), []
     counts = np.maximum(design.informs(orders).sum(axis=0), 1)
     seed = rng.integers(2**53)
-    for j, process in enumerate(emulator.processes):
-        # Outputs that are apart get the same draws, so that none depends on the others.
-        own = np.random.default_rng([seed, j * (np.count_nonzero(emulator.loadings[:, 0]) > 1)])
-        variants = _variants(process, X[:, emulator.columns], emulator.noisy, nsim, own)
+    are_mixed = np.count_nonzero(emulator.loadings[:, 0]) > 1
+    for place, process in enumerate(emulator.processes):
+        # Outputs that are fitted apart get the same draws, so that none depends on the others.
+        stream = np.random.default_rng([seed, place * are_mixed])
+        variants = _variants(process, X[:, emulator.columns], emulator.noisy, nsim, stream)
         parts.append(_at_runs_alone(process, variants) if emulator.complete else variants)
         advance(1)
 
     def indices(y: Array) -> Array:
-        """`(v, 3 q, k)` from `(v, rows, m)` components."""
+        """`(variants, indices, k)` from `(variants, rows, m)` components."""
         forms = [design.cross_sums(one.reshape(len(orders), design.runs, -1), orders) for one in y]
-        means = widen(of_mixes(np.array(forms), emulator.loadings)) / counts
+        means = with_total(of_mixes(np.array(forms), emulator.loadings)) / counts
         return means[:, :-1] / (means[:, -1:] + 1e-300)
 
-    def moved(changes: list[Array], sign: int = 1) -> Array:
-        count = max(change.shape[1] for change in changes)
-        some = (
-            np.stack([c[:, np.arange(count)[part] % c.shape[1]].T for c in changes], axis=-1)
+    def changes_under(variants: list[Array], sign: int = 1) -> Array:
+        """A component with fewer variants than the others goes through its own again."""
+        count = max(each.shape[1] for each in variants)
+        batches = (
+            np.stack([v[:, np.arange(count)[part] % v.shape[1]].T for v in variants], axis=-1)
             for part in chunks(count, mean.size, 2**22)
         )
-        return np.concatenate([indices(mean + sign * change) for change in some]) - centre
-
-    centre = indices(mean[None])
-    up, down = (moved([part.paths for part in parts], sign) for sign in (1, -1))
-    first_order, pull = (up - down) / 2, np.mean(up + down, axis=0) / 2
-    of_paths, members = np.mean(first_order**2, axis=0), moved([part.members for part in parts])
-    jackknife = (len(members) - 1) * members.var(axis=0)
-    if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
-        jackknife += members.mean(axis=0) ** 2
-    jackknife *= parts[0].runs_used
-    of_rivals = np.mean(moved([part.rivals for part in parts]) ** 2, axis=0)
-    variance = _PATHS * of_paths + _JACKKNIFE * jackknife + _PULL * pull**2 + _RIVALS * of_rivals
-    first_order -= first_order.mean(axis=0)
-    draws = first_order * np.sqrt(variance) / (first_order.std(axis=0, ddof=1) + 1e-300)
+        return np.concatenate([indices(mean + sign * batch) for batch in batches]) - centre
 
     def by_output(variances: list[float]) -> Array:
-        return widen(np.array(variances) @ emulator.loadings**2 + emulator.left)
+        return with_total(np.array(variances) @ emulator.loadings**2 + emulator.left)
 
+    centre = indices(mean[None])
+    up, down = (changes_under([part.paths for part in parts], sign) for sign in (1, -1))
+    by_path = (up - down) / 2
+    by_refit = changes_under([part.refits for part in parts])
+    jackknife = (len(by_refit) - 1) * by_refit.var(axis=0)
+    if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
+        jackknife += by_refit.mean(axis=0) ** 2
     return SurrogateError(
-        variance,
-        draws,
+        of_paths=np.mean(by_path**2, axis=0),
+        of_jackknife=jackknife * parts[0].runs_used,  # a variance falls as one over the runs
+        of_rivals=np.mean(changes_under([part.rivals for part in parts]) ** 2, axis=0),
+        folds=len(by_refit),
+        standard_draws=(by_path - by_path.mean(axis=0)) / (by_path.std(axis=0, ddof=1) + 1e-300),
         unexplained=by_output([part.unexplained for part in parts]),
         unresolved=by_output([part.unresolved for part in parts]),
-        unknown=by_output([float(np.mean(part.paths**2)) for part in parts]),
+        kriging_variance=by_output([float(np.mean(part.paths**2)) for part in parts]),
     )
 
 
@@ -134,31 +149,34 @@ def _at_runs_alone(process: Process, variants: _Variants) -> _Variants:
     The paths and the rivals remain, since a nugget lets the mean pass beside the runs.
     """
     missed = float(np.mean((process.response - process.mean(process.design)) ** 2))
-    return variants._replace(members=0 * variants.members, unexplained=missed, unresolved=missed)
+    return variants._replace(refits=0 * variants.refits, unexplained=missed, unresolved=missed)
 
 
 def _variants(
     process: Process, X: Array, noisy: bool, nsim: int, rng: np.random.Generator
 ) -> _Variants:
+    """Draw the paths, and make the refits, of one component."""
     part, mean = on_searched_rows(process), process.mean(X)[:, None]
     has_nugget = bool(process.noise.any() and not np.ptp(process.noise))
     tested = held_out(part, has_nugget, partial(afresh, part, has_nugget))
-    # The given parameters may be worse than any that the folds find, so their own errors count too.
+    # The given parameters may be worse than any that the folds find, so their errors count too.
     left_out = process.response - process.leave_one_out()
     claimed = process.leave_one_out_variances()
-    ratios = (
+    error_over_claim = max(
         np.sum(tested.residuals**2) / (tested.variances.sum() + 1e-300),
         np.sum(left_out**2) / (claimed.sum() + 1e-300),
     )
-    paths = np.sqrt(max(ratios)) * (draw_paths(process, X, nsim, rng, detail=COARSE) - mean)
     noise = process.noise.mean() * process.variance
     error = max(tested.error, np.mean(left_out**2))
 
-    def changes(others: list[Process]) -> Array:
+    def less_the_mean(others: list[Process]) -> Array:
         return np.column_stack([other.mean(X) for other in others]) - mean
 
     return _Variants(
-        paths, changes(tested.members), changes(process.rivals or [process]),
-        max(error - noise * noisy, 0), min(noise, error) * (not noisy),
-        len(part.design) / len(process.design),
-    )  # fmt: skip
+        paths=np.sqrt(error_over_claim) * (draw_paths(process, X, nsim, rng, detail=COARSE) - mean),
+        refits=less_the_mean(tested.members),
+        rivals=less_the_mean(process.rivals or [process]),
+        unexplained=max(error - noise * noisy, 0),
+        unresolved=min(noise, error) * (not noisy),
+        runs_used=len(part.design) / len(process.design),
+    )

@@ -10,8 +10,10 @@ from ...inputs._discrete import for_surrogate
 from ...inputs._tilted import Points
 from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._search import Search
-from ._event import Event, LimitState, Outcome, on_surrogate
-from ._kriging_error import kriging_variance, mean_and_spread, misclassified
+from ...uncertainty import _constants as constants
+from ._errors import Outcome, kriging_budget
+from ._event import Event, LimitState, on_surrogate
+from ._kriging_error import kriging_variances, mean_and_spread, misclassified
 from ._proposal import Proposal
 from ._search import exploring
 from ._walks import Walker, ratios
@@ -21,12 +23,15 @@ _CANDIDATES = 4000
 _RUNS_PER_CLASS = 2  # among the first runs, at the least
 _JUDGED_ROWS = 10_000  # on which the scales are compared
 _LAST_UNITS = (100, 10, 1, 0.1)  # the median exceedance is small once runs crowd the threshold
-_HOPE = 2.0  # standard deviations, within which a point is thought able to fail
+_PLAUSIBLE = 2.0  # standard deviations, within which a point is thought able to fail
 _LEAST_SPREAD = 1e-3  # of the largest exceedance, so that an exact fit still spreads its runs
-_WIDE, _FEWEST_FAILURES = 0.05, 10  # a Shapley effect's standard error; runs
 
 
 def by_kriging(event: Event, budget: int) -> Outcome | None:
+    """Spread the first runs widely, add the others in batches, and walk on the kriging mean.
+
+    The outcome is None if no run has failed.
+    """
     walker = event.walker
     event.start(_first_runs(walker, budget))
     for left in range(_BATCHES, 0, -1):
@@ -47,17 +52,18 @@ def _outcome(event: Event) -> Outcome | None:
         if proposal is None:
             return None
         estimate, variance = ratios([on_surrogate(walker, proposal, process.mean)])
-        hoped = event.proposal_for(_optimistic(process))
-        variance += kriging_variance(walker, process, hoped or proposal)
-    # Paths trust the kernel. A stretch of the threshold between two runs may hold a surprise that
-    # they cannot draw, and it carries about one run's share of the probability.
-    variance[-1] += (estimate[-1] / len(event.y)) ** 2
-    doubts = [f"Only {failures} runs have failed."] * int(failures < _FEWEST_FAILURES)
-    if not (widest := np.sqrt(variance[: walker.q].max())) < _WIDE:
+        plausible = event.proposal_for(_optimistic(process))
+        of_paths, of_rivals = kriging_variances(walker, process, plausible or proposal)
+    budget = kriging_budget(estimate, variance, of_paths, of_rivals, len(event.y))
+    doubts = []
+    if failures < constants.FEWEST_FAILED_RUNS:
+        doubts.append(f"Only {failures} runs have failed.")
+    widest = np.sqrt(budget.variance[: walker.q].max())
+    if not widest < constants.WIDE_EVENT_ERROR:
         doubts.append(
             f"Kriging has not learnt the threshold: an effect has a standard error of {widest:.2f}."
         )
-    return Outcome(estimate, variance, doubts)
+    return Outcome(budget, doubts)
 
 
 def _first_runs(walker: Walker, budget: int) -> tuple[Proposal, Points]:
@@ -98,11 +104,12 @@ def _final_fit(event: Event) -> Process:
 
 
 def _optimistic(process: Process) -> LimitState:
-    return lambda X: np.dot([1, _HOPE], mean_and_spread(process, X))
+    """The limit state under which every point fails that plausibly could."""
+    return lambda X: np.dot([1, _PLAUSIBLE], mean_and_spread(process, X))
 
 
 def _next_runs(event: Event, n: int) -> Array:
-    """Drawn by their probability times their chance of lying on the wrong side."""
+    """Draw n points by their probability times their chance of lying on the wrong side."""
     walker = event.walker
     X, exceedances = event.smoothed()
     process = _fitted(event, X, exceedances, thorough=False) if np.ptp(exceedances) else None

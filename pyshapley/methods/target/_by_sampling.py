@@ -10,19 +10,24 @@ from ...inputs._labels import Labelled
 from ...inputs._margins import Margin
 from ...inputs._tabulated import with_tables
 from ...surrogates._of_table import TableFit
+from ...uncertainty import _constants as constants
 from ...uncertainty._effective import effective_number
-from ._event import Event, LimitState, Outcome, on_surrogate
+from ._errors import Outcome, sampling_budget
+from ._event import Event, LimitState, on_surrogate
 from ._proposal import Proposal
 from ._search import exploring, search
 from ._walks import Sample, ratios, terms
 
 _EXPLORED, _SEARCHED, _ROUNDS, _LARGEST_ROUND = 0.1, 0.05, 5, 4000  # shares of the budget
 _RARE = 0.01  # below this, a walk's last point is not run: it fails with the probability itself
-_FEWEST_FAILURES, _HEAVIEST = 30, 0.1  # their effective number; the share of one of them
 _FEWEST_STARTS = 8  # in a batch
 
 
 def by_sampling(event: Event, budget: int) -> Outcome | None:
+    """Search for the failure region, fit a surrogate, and spend the other runs on walks.
+
+    The outcome is None if no failure was found.
+    """
     walker, rng = event.walker, event.walker.rng
     first = exploring(walker.space, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
     size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
@@ -31,36 +36,32 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     proposal, rough = search(walker.space, limit_state, first, exceedances, size, _ROUNDS, rng)
     if proposal is None:
         return None
-    surrogate, known = (
-        _surrogate(event),
-        rough / walker.allowed if rough < _RARE * walker.allowed else None,
-    )
+    surrogate = _surrogate(event)
+    known = rough / walker.allowed if rough < _RARE * walker.allowed else None
     if refined := event.proposal_for(surrogate):  # from many more points than the runs gave
         proposal = proposal.with_half_of(refined)
     on_model, on_its_walks, starts = _walked(event, proposal, surrogate, known, budget)
-    free = on_surrogate(walker, proposal, surrogate, known)
-    options = [
-        ratios([Sample(on_model, starts)]),
-        ratios([Sample(on_model - on_its_walks, starts), free]),
-    ]
-    estimate, variance = min(
-        options, key=lambda own: np.nan_to_num(own[1][: walker.q].sum(), nan=np.inf)
-    )
+    on_many_walks = on_surrogate(walker, proposal, surrogate, known)
+    plain = ratios([Sample(on_model, starts)])
+    controlled = ratios([Sample(on_model - on_its_walks, starts), on_many_walks])
 
-    weights = on_model[0, :, -1]
+    def shapley_variance(option: tuple[Array, Array]) -> float:
+        return np.nan_to_num(option[1][: walker.q].sum(), nan=np.inf)
+
+    estimate, variance = min(plain, controlled, key=shapley_variance)
+    weights, doubts = on_model[0, :, -1], []
     failures = max(float(effective_number(weights)), 1)
-    # An error of the surrogate that no walk has met could still touch about one of them.
-    unseen = np.r_[np.repeat([1, walker.q, walker.q], walker.q), estimate[-1]] / failures
-    variance = (variance + unseen**2) / np.mean(np.isfinite(event.y)) ** 2
-    doubts = []
-    if failures < _FEWEST_FAILURES or weights.max(initial=0) > _HEAVIEST * weights.sum():
+    one_outweighs = weights.max(initial=0) > constants.HEAVIEST_FAILURE * weights.sum()
+    if failures < constants.FEWEST_EFFECTIVE_FAILURES or one_outweighs:
         doubts.append(
             f"The weights cannot be trusted, as about {failures:.0f} failures carry them."
         )
-    return Outcome(estimate, variance, doubts)
+    finished = float(np.mean(np.isfinite(event.y)))
+    return Outcome(sampling_budget(estimate, variance, failures, finished), doubts)
 
 
 def _surrogate(event: Event) -> LimitState:
+    """A surrogate of the exceedance, fitted to the runs so far."""
     (X, exceedances), sampler = event.smoothed(), event.walker.sampler
     unordered = np.array([as_classes(margin) is not None for margin in sampler.margins])
     centre, free = exceedances.mean(), sampler.free
@@ -72,7 +73,7 @@ def _surrogate(event: Event) -> LimitState:
         scales.append(with_tables(sampler).scores)
     y, fold = exceedances[:, None] - centre, np.arange(len(X)) % 4
     fits = [(TableFit.of(scale(X), unordered[free], y, fold), scale) for scale in scales]
-    fit, scale = min(fits, key=lambda own: own[0].fit.error)
+    fit, scale = min(fits, key=lambda fit_and_scale: fit_and_scale[0].fit.error)
     return lambda rows: centre + fit(scale(rows), 0)[:, 0] if len(rows) else np.empty(0)
 
 
@@ -99,6 +100,6 @@ def _walked(
         run = at_start[0][:, None] & (np.arange(walker.q) < steps)
         later = on_both(X.reshape(-1, X.shape[-1]), run.ravel()).reshape(2, *orders.shape)
         fails = np.concatenate([at_start[..., None], later], axis=-1)
-        parts.append([terms(starts.weights, own, orders, known) for own in fails])
-    on_model, on_its_walks = (np.concatenate(own, axis=1) for own in zip(*parts))
+        parts.append([terms(starts.weights, failing, orders, known) for failing in fails])
+    on_model, on_its_walks = (np.concatenate(batches, axis=1) for batches in zip(*parts))
     return on_model, on_its_walks, count

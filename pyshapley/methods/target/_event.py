@@ -29,14 +29,6 @@ _FAILING_SHARE = 0.6  # of the starts, roughly; only those that fail go on to a 
 _SEARCH_POINTS, _SEARCH_ROUNDS = 1500, 5
 
 
-class Outcome(NamedTuple):
-    """The Shapley effects, first-order and total indices, followed by the failure probability."""
-
-    estimate: Array
-    variance: Array
-    doubts: list[str]
-
-
 class Scale(NamedTuple):
     """The exceedances after an increasing transformation, and the logarithms of its slopes."""
 

@@ -1,6 +1,6 @@
 """The study of `shapleyTarget`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,15 +18,16 @@ from ...inputs._rare_values import doubt_rare_values
 from ...models._model import Model
 from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
 from ...study import _failures as failures
+from ...study._budget_tables import probability_tables
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
 from ...study._shapley import MainStudy
-from ...study._tables import make_table
-from ...uncertainty._summary import normal_quantile, percent, symmetric
-from ...uncertainty._unseen import Trials, with_room
+from ...uncertainty._budget import Assessment, ErrorBudget, Indices
+from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
 from ._by_sampling import by_sampling
-from ._event import Event, Outcome
+from ._errors import Outcome
+from ._event import Event
 from ._walks import Walker
 
 _NEGLIGIBLE = 0.05  # of the event's probability
@@ -75,35 +76,33 @@ class TargetStudy(MainStudy):
         )
 
     def _take(self, outcome: Outcome | None, opposite: bool) -> None:
+        """Set the results. With `opposite`, the outcome is that of the event's complement."""
         q = len(self._plan.free)
-        if outcome is None:
-            y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
-            reason = (
-                f"In {len(self.y)} runs, no {'safe point' if opposite else 'failure'} was found: "
-                f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
-            )
-            outcome = Outcome(unknown := np.full(3 * q + 1, np.nan), unknown, [reason])
-        errors, factor = np.sqrt(outcome.variance), normal_quantile(self.conf)
-        shaped = (own[:-1].reshape(3, q, 1) for own in (outcome.estimate, errors))
-        columns = symmetric(next(shaped), next(shaped), factor, "").columns
-        columns = with_room(columns, Trials(np.array(len(self.y)), rare=np.array(False)), self.conf)
-        for t, name in enumerate(self._titles):
-            own = {column: self._with_fixed(values[t]) for column, values in columns.items()}
-            setattr(self, name, make_table(own, self._plan.rows, ["Y1"]))
-        p, error = outcome.estimate[-1], errors[-1]
-        with np.errstate(all="ignore"):  # symmetric in its logarithm
-            ends = np.minimum(p * np.exp(factor * error / p * np.array([-1, 1])), 1)
-        row = [1 - p, error, *(1 - ends[::-1])] if opposite else [p, error, *ends]
-        self.probability = pd.DataFrame([row], ["probability"], list(columns))
-        self.E, self.V, self._told = float(row[0]), float(p * (1 - p)), True
-        opening = f"The {len(self.X)} runs, which are in `X` and `y`, support no answer."
-        doubt(*outcome.doubts, opening=opening)
+        budget, doubts = outcome or self._without_failures(opposite)
+        indices = budget.mapped(lambda array: array[:-1].reshape(3, q, 1))
+        indices = replace(indices, trials=Trials(np.array(len(self.y)), rare=np.array(False)))
         counted = (
             "kriging's error and Monte Carlo's"
             if self.method == "kriging"
             else "Monte Carlo's error"
         )
-        self.interval = f"{percent(self.conf)}, for {counted}"
+        self._publish(Assessment(Indices(indices), None, f"for {counted}"), ["Y1"], np.asarray)
+        of_probability = replace(budget.mapped(lambda array: array[-1:]), logarithmic=True)
+        self.probability, errors = probability_tables(of_probability, self.conf, opposite)
+        self.errors = pd.concat([self.errors, errors])
+        p = budget.estimate[-1]
+        self.E, self.V, self._told = float(1 - p if opposite else p), float(p * (1 - p)), True
+        opening = f"The {len(self.X)} runs, which are in `X` and `y`, support no answer."
+        doubt(*doubts, opening=opening)
+
+    def _without_failures(self, opposite: bool) -> Outcome:
+        """Nothing can be estimated from runs that all fell on one side of the threshold."""
+        y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
+        reason = (
+            f"In {len(self.y)} runs, no {'safe point' if opposite else 'failure'} was found: "
+            f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
+        )
+        return Outcome(ErrorBudget(np.full(3 * len(self._plan.free) + 1, np.nan), []), [reason])
 
     def _preamble(self) -> list[str]:
         p, _, low, high = self.probability.iloc[0]
@@ -124,6 +123,8 @@ class TargetStudy(MainStudy):
 def run_event(
     study: TargetStudy, model: Model, model_args: dict[str, Any], walker: Walker
 ) -> TargetStudy:
+    """Spend the study's budget on runs that steer their own design, and set its results."""
+
     def run(X: Array) -> Array:
         rows, earlier = labelled(X, study.colnames, walker.sampler.margins), study.y[:, None]
         study.X = stacked(study.X, rows) if len(earlier) else rows

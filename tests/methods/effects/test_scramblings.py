@@ -4,7 +4,8 @@ from scipy import stats
 
 import pyshapley as ps
 from pyshapley.designs._sums import plain_sums
-from pyshapley.methods.effects._errors import summarise
+from pyshapley.methods.effects._errors import error_budget
+from pyshapley.uncertainty._intervals import intervals
 from tests.support import Z
 
 
@@ -13,7 +14,9 @@ def test_widening_mends_the_coverage_of_a_skewed_mean(sign):
     runs, law = 4000, stats.lognorm(1.2)
     values = np.ones((16, 8, 4, runs))  # the runs stand for outputs, and the variance is 1
     values[:, :, 0] = sign * law.rvs((16, 8, runs), random_state=0)
-    columns = summarise(plain_sums(values, np.ones((16, 8, 4, 1))), 0.95).columns
+    columns = intervals(
+        error_budget(plain_sums(values, np.ones((16, 8, 4, 1))), 0.95), 0.95
+    ).columns
     plain = stats.ttest_1samp(values[:, :, 0].mean(axis=0), 0).confidence_interval(0.95)
     truth, error = sign * law.mean(), np.sqrt(0.95 * 0.05 / runs)
     before, after = (

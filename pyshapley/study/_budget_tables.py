@@ -1,0 +1,90 @@
+"""The tables of a main call, made from its error budgets: those of the indices, and `errors`."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._threads import on_threads
+from ..uncertainty._budget import ErrorBudget, Indices
+from ..uncertainty._intervals import Intervals, intervals
+from ..uncertainty._proportional import proportional_intervals
+from ._plan import Plan
+from ._tables import make_table
+
+MAIN_TABLES = ("Shapley", "SobolS", "SobolT")
+Widen = Callable[[Array], Array]  # gives the outputs that never varied their place, as NaN
+
+
+class Tables(NamedTuple):
+    """Two tables under each name, with the same rows."""
+
+    indices: dict[str, pd.DataFrame]
+    variances: dict[str, pd.DataFrame]
+    """With a column for each source of error."""
+
+
+def tables_of(found: Indices, conf: float, plan: Plan, outputs: list[str], widen: Widen) -> Tables:
+    """Name the rows, and put back the fixed inputs, whose indices and errors are all 0."""
+    tables = Tables({}, {})
+
+    def add(name: str, rows: list[str], estimated: Array, part: Intervals) -> None:
+        def in_full(values: Array) -> Array:
+            full = np.zeros((len(rows), values.shape[-1]))
+            full[estimated] = values
+            return widen(full)
+
+        for by_name, columns in zip(tables, part):
+            whole = {column: in_full(values) for column, values in columns.items()}
+            by_name[name] = make_table(whole, rows, outputs)
+
+    main = intervals(found.main, conf)
+    for place, name in enumerate(MAIN_TABLES):
+        one_table = ({key: values[place] for key, values in arrays.items()} for arrays in main)
+        add(name, plan.rows, plan.free, Intervals(*one_table))
+    if found.costs is not None:
+        add("PME", plan.rows, plan.free, proportional_intervals(found.costs, conf))
+    if found.pairs is not None:
+        both_vary = np.flatnonzero(
+            np.isin(np.triu_indices(len(plan.rows), 1), plan.free).all(axis=0)
+        )
+        pairs = ["*".join(pair) for pair in combinations(plan.rows, 2)]
+        add("Owen", pairs, both_vary, intervals(found.pairs, conf))
+    return tables
+
+
+def errors_table(variances: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The standard errors of every source, under a first level that names the table."""
+    stacked = np.sqrt(pd.concat(variances))
+    return stacked.rename_axis(["table", *["output"] * (stacked.index.nlevels > 2), "input"])
+
+
+def probability_tables(
+    budget: ErrorBudget, conf: float, complement: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The one row of an event's probability, and its row of `errors`.
+
+    With `complement`, the budget is that of one minus the probability, which is the smaller.
+    """
+    columns, variances = intervals(budget, conf)
+    if complement:
+        mirrored = {"original": "original", "min. c.i.": "max. c.i.", "max. c.i.": "min. c.i."}
+        columns |= {name: 1 - columns[other] for name, other in mirrored.items()}
+    name = "probability"
+    return pd.DataFrame(columns, [name]), errors_table({name: pd.DataFrame(variances, [name])})
+
+
+def history_of_intervals(stages: list[ErrorBudget], conf: float) -> Array:
+    """`(stages, 3, ...)`: the estimates and both ends of their intervals, as a design grew."""
+
+    def estimate_and_ends(budget: ErrorBudget) -> list[Array]:
+        columns = intervals(budget, conf).columns
+        return [columns[name] for name in ("original", "min. c.i.", "max. c.i.")]
+
+    many_outputs = (
+        stages[0].estimate.shape[-1] > 100
+    )  # below which threads cost more than they save
+    return np.array([*(on_threads if many_outputs else map)(estimate_and_ends, stages)])
