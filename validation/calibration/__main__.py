@@ -1,0 +1,109 @@
+"""Fit the constants of the intervals again, and show what each widening is worth.
+
+It runs studies of known cases once, which takes about half an hour on two cores, and keeps what
+they measured in validation/output/calibration. Delete that folder after changing an estimator.
+It prints the fitted values beside those in pyshapley/uncertainty/_constants.py, and changes none.
+"""
+
+import argparse
+from unittest import mock
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pyshapley.uncertainty import _constants as constants
+
+from ..common import Row, markdown
+from . import scores
+from .suites import SUITES, Record, records_of
+
+Records = dict[str, list[Record]]
+_EFFECTS, _KRIGING = ["effects-2000", "effects-500"], ["kriging-200", "kriging-60"]
+# Each fitted constant, and the suites on which it is fitted.
+FITTED = {
+    "SIMULATED_STUDIES": _EFFECTS,
+    "EXTRAPOLATION": _EFFECTS + _KRIGING,
+    "SQUARED_STEP_SHAPE": ["effects-plain"],
+    "PATHS": _KRIGING,
+    "JACKKNIFE": _KRIGING,
+    "RIVALS": _KRIGING,
+    "UNEXPLAINED_IN_TOTALS": _KRIGING,
+    "FITTED_COLUMN": ["data", "data-noisy"],
+    "LEARNER_ERROR": ["data", "data-noisy"],
+    "MISSED_IN_TOTALS": ["data", "data-noisy"],
+    "ERROR_OVER_FOLDS": ["data-noisy"],
+    "HIDDEN_BY_NOISE": ["data-noisy"],
+}
+_ROUNDS, _LARGEST_STEP = 3, 10  # of the fit; a factor, in one round
+
+
+def loss(records: Records, values: dict[str, float]) -> float:
+    """The loss over all those records, with some constants set to other `values`."""
+    with mock.patch.multiple(constants, **values):
+        return scores.loss([scores.judged(name, r) for name in records for r in records[name]])
+
+
+def fitted(records: Records) -> list[Row]:
+    """Minimise the loss in one constant after another, each on a logarithmic scale."""
+    suites_of = {
+        constant: {name: records[name] for name in names}
+        for constant, names in FITTED.items()
+        if set(names) <= set(records)
+    }
+    values = {constant: getattr(constants, constant) for constant in suites_of}
+    for constant in [*suites_of] * _ROUNDS:
+
+        def at(logarithm: float, constant: str = constant) -> float:
+            return loss(suites_of[constant], values | {constant: np.exp(logarithm)})
+
+        bounds = np.log(values[constant]) + np.log(_LARGEST_STEP) * np.array([-1, 1])
+        values[constant] = np.exp(minimize_scalar(at, bounds=bounds, options={"xatol": 0.1}).x)
+    in_use = {constant: getattr(constants, constant) for constant in values}
+    return [
+        {
+            "Constant": constant,
+            "In use": f"{in_use[constant]:g}",
+            "Fitted": f"{value:.2g}",
+            "Loss in use": f"{loss(suites_of[constant], in_use):.4f}",
+            "Loss fitted": f"{loss(suites_of[constant], values):.4f}",
+        }
+        for constant, value in values.items()
+    ]
+
+
+def worth(name: str, records: list[Record]) -> list[Row]:
+    """The suite's intervals as they are, and with each widening taken out in turn."""
+    changes = {"nothing": lambda budget: budget}
+    for record in records:
+        changes |= scores.removals(scores.budget_of(name, record))
+    rows = []
+    for label, change in changes.items():
+        studies = [scores.judged(name, record, change) for record in records]
+        row = {"Without": label}
+        for family in SUITES[name].families:
+            of_family = [s for s, record in zip(studies, records) if record.family == family]
+            shares = " / ".join(f"{100 * share:.1f}" for share in scores.coverage(of_family))
+            row[f"{len(of_family)} {family}: tables cover, %"] = shares
+        row["Worst silent miss"] = f"{scores.worst_miss(studies, records):.4f}"
+        row["Half-width / RMSE"] = f"{scores.width_over_error(studies):.2f}"
+        rows.append(row | {"Loss": f"{scores.loss(studies):.4f}"})
+    return rows
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    option = parser.add_argument
+    option("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    option("--cases", type=int, default=40, help="of each family, from the seed 0")
+    option("--jobs", type=int, default=-1, help="processes; one for each core by default")
+    option("--no-fit", action="store_true", help="only take the widenings out")
+    options = parser.parse_args(arguments)
+    records = records_of(options.suites or list(SUITES), options.cases, options.jobs)
+    for name, of_suite in records.items():
+        print(f"\n## {name}\n\n{markdown(worth(name, of_suite))}", flush=True)
+    if not options.no_fit and (rows := fitted(records)):
+        print(f"\n## Constants\n\n{markdown(rows)}")
+
+
+if __name__ == "__main__":
+    main()
