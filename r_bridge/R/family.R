@@ -117,10 +117,10 @@ with_run <- function(x, y, third, newcandidate = NULL, xpoint = third) {
   as_study(view, list(call = x$call))
 }
 
-path_table <- function(own, told) {
-  data.frame(original = drop(own$mean), `std. error` = sqrt(drop(own$var)),
-             `min. c.i.` = own$ci[1, ], `max. c.i.` = own$ci[2, ], varPG = drop(own$varPG),
-             varMC = drop(own$varMC), row.names = told$input, check.names = FALSE)
+path_table <- function(paths, told) {
+  data.frame(original = drop(paths$mean), `std. error` = sqrt(drop(paths$var)),
+             `min. c.i.` = paths$ci[1, ], `max. c.i.` = paths$ci[2, ], varPG = drop(paths$varPG),
+             varMC = drop(paths$varMC), row.names = told$input, check.names = FALSE)
 }
 
 #' Responses as weights that favour a target
@@ -151,7 +151,7 @@ family_shapes <- function(fields, view) {
     fields[[name]] <- by_output(as.matrix(fields[[name]]), fields[["outputs"]])
   }
   if (is.list(fields[["U"]])) {
-    members <- lapply(fields$U, function(own) 1 * seq_along(fields$colnames) %in% own)
+    members <- lapply(fields$U, function(subset) 1 * seq_along(fields$colnames) %in% subset)
     fields$U <- named_columns(do.call(rbind, members), fields$colnames)
   }
   fields

@@ -29,9 +29,11 @@ as_table <- function(value, told, x) {
   } else {
     table <- with_intervals(data.frame(original = as.vector(value)), x[["conf_int"]], told)
   }
-  own <- if (is.null(dim(value))) c(names(value), x[["names"]]) else rownames(value)
-  one_output <- is.null(told$output) && length(own) >= nrow(table)
-  if (nrow(table)) rownames(table) <- if (one_output) own[seq_len(nrow(table))] else labels_of(told)
+  labels <- if (is.null(dim(value))) c(names(value), x[["names"]]) else rownames(value)
+  one_output <- is.null(told$output) && length(labels) >= nrow(table)
+  if (nrow(table)) {
+    rownames(table) <- if (one_output) labels[seq_len(nrow(table))] else labels_of(told)
+  }
   table
 }
 
@@ -118,7 +120,7 @@ shown_tables <- function(x, view) {
   if (view$kind == "sobolshap_knn") return(x[names(view$legends)])
   tables <- current_tables(x)
   if (view$kind == "sobolGP") {
-    return(lapply(tables, function(own) stats::setNames(own[1:4], names(view$shown[[1]]))))
+    return(lapply(tables, function(table) stats::setNames(table[1:4], names(view$shown[[1]]))))
   }
   heading <- names(view$shown[[1]])[1] # such as "Total Sobol"
   names(tables[[1]])[names(tables[[1]]) == "original"] <- heading

@@ -136,10 +136,10 @@ plot.pyshapley_inputs <- function(x, data = NULL, inputs = utils::head(x$names, 
     shown <- if (is.null(colnames(data))) stats::setNames(shown, x$names) else shown[x$names]
   }
   both <- rbind(drawn, shown)[rev(seq_len(nrow(drawn) + nrow(shown))), inputs, drop = FALSE]
-  titles <- Map(function(name, own) paste(c(name, levels(own)), collapse = "\n"), names(both), both)
+  titles <- Map(function(name, x) paste(c(name, levels(x)), collapse = "\n"), names(both), both)
   # Classes would hide behind one point.
   spread <- 0.3 * sin(seq_len(nrow(both))^2)
-  both[] <- lapply(both, function(own) if (is.factor(own)) as.integer(own) + spread else own)
+  both[] <- lapply(both, function(x) if (is.factor(x)) as.integer(x) + spread else x)
   colour <- rep(c("grey55", series_colours[1]), c(nrow(shown), nrow(drawn)))
   draw <- if (ncol(both) > 1) graphics::pairs else function(x, labels, ...) plot(x[[1]], ...)
   draw(both, labels = unlist(titles), col = grDevices::adjustcolor(colour, 0.45), pch = 16,

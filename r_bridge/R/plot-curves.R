@@ -57,13 +57,13 @@ draw_bands <- function(at, curves, labels, sizes, look) {
   do.call(graphics::matplot, utils::modifyList(grey, look))
   marked <- seq(1, length(at), by = length(at) %/% 20 + 1)
   for (k in seq_along(ranked)) {
-    own <- lapply(curves, function(values) values[, ranked[k]])
-    known <- is.finite(own[[2]] + own[[3]])
-    graphics::polygon(c(at[known], rev(at[known])), c(own[[2]][known], rev(own[[3]][known])),
+    curve <- lapply(curves, function(values) values[, ranked[k]])
+    known <- is.finite(curve[[2]] + curve[[3]])
+    graphics::polygon(c(at[known], rev(at[known])), c(curve[[2]][known], rev(curve[[3]][known])),
                       border = NA, col = grDevices::adjustcolor(series_colours[k], 0.15))
-    graphics::lines(at, own[[1]], col = series_colours[k])
-    graphics::points(at[marked], own[[1]][marked], col = series_colours[k], pch = series_symbols[k],
-                     bg = series_colours[k], cex = 0.8)
+    graphics::lines(at, curve[[1]], col = series_colours[k])
+    graphics::points(at[marked], curve[[1]][marked], col = series_colours[k],
+                     pch = series_symbols[k], bg = series_colours[k], cex = 0.8)
   }
   top_legend(labels[ranked], pch = series_symbols, col = series_colours, pt.bg = series_colours)
 }

@@ -24,20 +24,20 @@ install_pyshapley <- function(source, python = Sys.which("python3")) {
   if (!nzchar(python)) fail("No python3 was found: install Python 3.11 or later, or give `python`.")
   folder <- file.path(path.expand(reticulate::virtualenv_root()), environment_name)
   windows <- .Platform$OS.type == "windows"
-  own <- file.path(folder, if (windows) "Scripts/python.exe" else "bin/python")
+  installed <- file.path(folder, if (windows) "Scripts/python.exe" else "bin/python")
   run <- function(command, ...) {
     if (system2(command, shQuote(c(...)), env = without_system_libraries()) != 0) {
       fail("This command failed; its output is above: ", paste(c(command, ...), collapse = " "))
     }
   }
-  if (!file.exists(own)) {
+  if (!file.exists(installed)) {
     message("Making the virtual environment ", folder)
     run(python, "-m", "venv", folder)
   }
   message("Installing pyshapley and its dependencies there, which takes a minute or two")
-  run(own, "-m", "pip", "install", requirement)
+  run(installed, "-m", "pip", "install", requirement)
   if (reticulate::py_available()) message("Python is already running: restart R to use it.")
-  invisible(own)
+  invisible(installed)
 }
 
 # R puts the system's libraries first, where another Python would find the wrong libpython and

@@ -14,8 +14,8 @@ flat_responses <- function(y) {
 output_names <- function(y) {
   lapply(seq_along(dim(y))[-1], function(axis) {
     labels <- paste0(c("ycol", "ydim3_")[axis - 1], seq_len(dim(y)[axis]))
-    own <- dimnames(y)[[axis]]
-    replace(labels, which(nzchar(own)), own[nzchar(own)])
+    given <- dimnames(y)[[axis]]
+    replace(labels, which(nzchar(given)), given[nzchar(given)])
   })
 }
 

@@ -104,11 +104,11 @@ with_settings <- function(x, changes) {
     shapleysobol_knn = c("nboot", "n.perm", "U"), pme_knn = c("nboot", "tol", "sound"),
     sobolrank = "sound", decomposition = "sound"
   )
-  own <- c(names(x), unset)
+  present <- c(names(x), unset)
   for (name in c(names(changes), character(length(changes)))[seq_along(changes)]) {
-    if (!name %in% intersect(known, own)) {
+    if (!name %in% intersect(known, present)) {
       fail("Unknown argument `", name, "`; this study's settings are ",
-           toString(intersect(known, own)), ".")
+           toString(intersect(known, present)), ".")
     }
     x[name] <- changes[name]
   }
