@@ -1,6 +1,12 @@
 """Our messages as an R user should read them."""
 
+import inspect
 import re
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import pyshapley as ps
 
 _R_WORDS = {
     "None": "NULL",
@@ -11,19 +17,38 @@ _R_WORDS = {
     'Model(f, missing="impute")': 'Model(f, missing = "impute")',
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }
-_DOTTED = re.compile(
-    r"n_(knn|limit|perm|jobs)|boot_level|max_[a-z]+|coef_[a-z]+|noise_var|batch_size|id_cat"
-    r"|return_shap|sequential_tot"
-)
+
+
+def _public_callables() -> Iterator[Callable[..., Any]]:
+    """Every public function, method and constructor that users give arguments to."""
+    for name in ps.__all__:
+        member = getattr(ps, name)
+        if inspect.isfunction(member):
+            yield member
+        elif inspect.isclass(member) and not issubclass(member, Exception):
+            # A study's constructor takes its results too, and those keep their names in R.
+            if not issubclass(member, ps.Study):
+                yield member
+            for attribute, method in inspect.getmembers(member, inspect.isroutine):
+                if not attribute.startswith("_"):
+                    yield method
+
+
+@cache
+def _dotted_arguments() -> dict[str, str]:
+    """R's name for each public argument: it has a dot wherever Python has an underscore."""
+    return {
+        name: name.replace("_", ".")
+        for function in _public_callables()
+        for name, parameter in inspect.signature(function).parameters.items()
+        if "_" in name and parameter.kind is not parameter.VAR_KEYWORD
+    }
 
 
 def in_r_words(message: str) -> str:
-    """Messages put arguments and literals in backticks, and the user's own names in quotes."""
+    """Respell the arguments and the literals in a message, which stand in backticks.
 
-    def translated(match: re.Match[str]) -> str:
-        word = match[1]
-        return (
-            f"`{word.replace('_', '.') if _DOTTED.fullmatch(word) else _R_WORDS.get(word, word)}`"
-        )
-
-    return re.sub("`([^`]+)`", translated, message)
+    The user's own names stand in quotes, and so stay as they are.
+    """
+    words = _R_WORDS | _dotted_arguments()
+    return re.sub("`([^`]+)`", lambda match: f"`{words.get(match[1], match[1])}`", message)
