@@ -115,22 +115,25 @@ def _require_regressor(learner: Any) -> None:
 
 
 def _apart(X: Any, y: Any) -> tuple[Any, Any]:
-    """A response that is text gives one output for each class, or one for two classes."""
+    """Separate the inputs from the responses, which become numbers if they are classes.
+
+    Each class gives one output, its indicator, except that two classes give only one.
+    """
     X, y = column_apart(X, y, "y", or_file=False)
     y = as_pandas(in_order_of(X, y, "y"))
     if np.ndim(y) == 2 and np.shape(y)[1] == 1 and isinstance(y, pd.DataFrame):
         y = y.iloc[:, 0]
-    if np.ndim(y) == 1 and not pd.api.types.is_numeric_dtype(
-        classes := pd.Series(y).infer_objects()
-    ):
-        if classes.nunique() > _MOST_CLASSES:
-            return X, y
-        y = pd.get_dummies(classes.astype(object), dtype=float).mask(classes.isna(), axis=0)
-        y = y.iloc[:, 1] if y.shape[1] == 2 else y
-    return X, y
+    if np.ndim(y) != 1:
+        return X, y
+    classes = pd.Series(y).infer_objects()
+    if pd.api.types.is_numeric_dtype(classes) or classes.nunique() > _MOST_CLASSES:
+        return X, y
+    y = pd.get_dummies(classes.astype(object), dtype=float).mask(classes.isna(), axis=0)
+    return X, y.iloc[:, 1] if y.shape[1] == 2 else y
 
 
 def _complete_rows(X: Any, y: Any) -> tuple[Any, pd.DataFrame, int]:
+    """The inputs and responses of the rows with no missing value, and how many were left out."""
     table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(check.floats("X", X))
     values, outputs = as_responses(y, len(table), "y")
     names = check.labels("X", check.own_labels(table), table.shape[1])

@@ -144,8 +144,8 @@ def shapleyGP(
     >>> study.Shapley["original"].round(1).tolist()
     [0.5, 0.1, 0.4, 0.0, 0.0, 0.0]
     """
-    papers = Nv is not None or No is not None or m is not None or Ni != 3
-    if papers and (budget is not None or groups is not None or interactions or pme):
+    papers_form = Nv is not None or No is not None or m is not None or Ni != 3
+    if papers_form and (budget is not None or groups is not None or interactions or pme):
         raise ValueError(
             "`Nv`, `No`, `Ni` and `m` set the paper's sampling of a fitted model, which takes no "
             "`budget`, `groups`, `interactions` or `pme`. Leave them out, and the sampling is "
@@ -169,20 +169,9 @@ def shapleyGP(
             f"Unknown argument `{next(iter(model_args))}`: a fitted `model` takes none."
         )
     surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
-    if not papers:
+    if not papers_form:
         names = _names(surrogate, law)
-        return from_fit(
-            model,
-            surrogate,
-            law,
-            names,
-            Wanted(groups, interactions, pme),
-            nsim,
-            nboot,
-            conf,
-            rng,
-            progress,
-        )
+        return from_fit(model, surrogate, law, names, asked, nsim, nboot, conf, rng, progress)
     design = permutation_study(
         None, None, None, None, Nv, No, Ni, _names(surrogate, law), law, nboot, conf, None,
         check.generator(rng), exact=m is None, m=m, max_runs=max_runs,
@@ -263,6 +252,7 @@ def sobolrtGP(
 
 
 def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, Any, int, int]:
+    """Check that a fitted `model` and the law have the same inputs, and check the two counts."""
     surrogate, law = as_km(model), as_inputs(distribution)
     if law.d != len(surrogate.names):
         raise ValueError(
