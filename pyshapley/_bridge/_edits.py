@@ -22,10 +22,12 @@ from ..study._twins import MOST_SUBSETS, Fields, from_fields
 
 
 def r_class(study: Any) -> str:
+    """The class that the study has in R, which is mostly the name of its function."""
     return "sobol_knn" if "Sobol" in study else study.call.split("(")[0]
 
 
 def up_to_date(stored: Any, fields: Fields) -> Any:
+    """The `stored` study, with every edit that the `fields` of its R list hold."""
     if kind_of(stored) in ("sobolGP", "blocks"):  # as R's own, they are results and nothing more
         return stored
     names = _names(stored, fields)
@@ -45,8 +47,8 @@ def _names(stored: Any, fields: Fields) -> list[str] | None:
     for key in ("colnames", "names"):
         given = fields.get(key)
         found[key] = [given] if isinstance(given, str) else given
-    edited = {key: own for key, own in found.items() if own and own != stored.colnames}
-    if len({tuple(own) for own in edited.values()}) > 1:
+    edited = {key: names for key, names in found.items() if names and names != stored.colnames}
+    if len({tuple(names) for names in edited.values()}) > 1:
         raise ValueError(
             f"`{'` and `'.join(edited)}` give the inputs different names. Use one set."
         )
@@ -54,18 +56,16 @@ def _names(stored: Any, fields: Fields) -> list[str] | None:
 
 
 def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
-    """These draw nothing before `tell`, so they are made anew from what the fields hold."""
+    """Make anew, from what the fields hold, a study that draws nothing before `tell`."""
     fields = dict(fields)
     for key in ("X1", "X2") if "X1" in stored else ("X",):
         if fields.get(key) is not None:
             table = pd.DataFrame(fields[key])
             labels = names or stored.colnames
             same_width = names or len(labels) == table.shape[1]
-            fields[key] = (
-                table.set_axis(check.labels("colnames", labels, table.shape[1]), axis=1)
-                if same_width
-                else table
-            )
+            if same_width:
+                table = table.set_axis(check.labels("colnames", labels, table.shape[1]), axis=1)
+            fields[key] = table
     if "boot" in stored and fields.get("boot") != stored.boot:
         if fields.get("boot") and not fields.get("nboot"):
             raise ValueError("`boot` was set, but `nboot` was not. Give it too.")
@@ -77,9 +77,8 @@ def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
             kind, fields, rng=0, max_subsets=max(MOST_SUBSETS, 2 ** len(stored.colnames))
         )
     plan_of(study).seed, plan_of(study).first_run = plan_of(stored).seed, plan_of(stored).first_run
-    if (
-        "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape
-    ):  # rescaled for the simulator
+    if "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape:
+        # The user may have rescaled the design for the simulator.
         study.X = _design(fields, study.colnames)
     return study
 
@@ -90,6 +89,7 @@ def _design(fields: Fields, names: list[str]) -> Any:
 
 
 def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) -> Any:
+    """Edit a copy of a study whose design was drawn, and so cannot be made anew."""
     study, plan = copy.copy(stored), plan_of(stored)
     _take_settings(study, fields)
     if names:
@@ -133,7 +133,7 @@ def _take_settings(study: Any, fields: Fields) -> None:
 
 
 def _same(first: Any, second: Any) -> bool:
-    """R holds every label as text."""
+    """Whether two values are equal. Labels are compared as text, which is how R holds them."""
     if isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame):
         first, second = (
             table.astype(dict.fromkeys(table.select_dtypes("category"), str))
@@ -143,7 +143,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def _as_in_r(value: Any) -> Any:
-    """R has no list of one."""
+    """A setting as it comes back from R, where a list of one is its item and nothing is NULL."""
     if isinstance(value, np.ndarray | pd.DataFrame):
         return value
     if isinstance(value, dict):
@@ -152,6 +152,7 @@ def _as_in_r(value: Any) -> Any:
 
 
 def _take_interval(study: Any, fields: Fields) -> None:
+    """Use the list's `nboot` and `ci`."""
     nboot, ci = check.bootstrap_size(fields.get("nboot")), fields.get("ci")
     if ci == study.ci and bool(nboot) != bool(study.nboot):
         ci = None  # it follows `nboot`, as it does by default
@@ -162,6 +163,7 @@ def _take_interval(study: Any, fields: Fields) -> None:
 
 
 def _take_control(study: Any, stored: Any, fields: Fields) -> None:
+    """Refuse the edits of `control` and `X` that the control variate cannot follow."""
     if study.control and not stored.control and plan_of(stored).surrogate_points is None:
         raise ValueError("`control` was turned on, but its points are drawn with the design.")
     if _same(study.X, stored.X):
@@ -174,7 +176,7 @@ def _take_control(study: Any, stored: Any, fields: Fields) -> None:
 
 
 def _take_sizes(study: Any, fields: Fields) -> None:
-    """Runs can be dropped, a whole permutation at a time."""
+    """Use the list's permutations and sizes, so that whole permutations can be dropped."""
     perms = given_permutations(fields.get("perms"), fields.get("m"), study.d)
     if plan_of(study).exact and not np.array_equal(perms, study.perms):
         raise ValueError("`perms` was edited, but the exact method needs them all, in order.")
@@ -184,7 +186,7 @@ def _take_sizes(study: Any, fields: Fields) -> None:
 
 
 def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
-    """The results as the list shows them, on the rows and columns that `tell` gave."""
+    """Use the results as the list shows them, on the rows and columns that `tell` gave."""
     assert is_told(stored)
     if set(tables_of(stored)) - {*vars(study)} or len(study.colnames) != len(stored.colnames):
         raise ValueError("`U` or the inputs were edited after `tell`. Tell the study again first.")
@@ -211,6 +213,7 @@ def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
 
 
 def _table(name: str, given: Any, told: pd.DataFrame) -> pd.DataFrame:
+    """The list's table, with the index of the one that was `told`, if their shapes still agree."""
     labels = [": ".join(row) if isinstance(row, tuple) else row for row in told.index]
     fits = given is not None and len(given) == len(told) and set(given) <= set(told)
     if not fits or (told.index.nlevels > 1 and list(given.index) != labels):

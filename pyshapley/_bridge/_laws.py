@@ -22,7 +22,7 @@ from ..inputs._margins import Margin, truncated
 from ..inputs._matrices import correlation
 from ._wire import decode, encode
 
-_TIES = ("corr", "spearman", "kendall", "pearson")
+_MATRICES = ("corr", "spearman", "kendall", "pearson")
 WHERE: ContextVar[Any] = ContextVar("where")  # the R function of the call's law
 
 
@@ -72,6 +72,7 @@ def _families(whole: bool) -> dict[str, Callable[..., Any]]:
 
 
 def _margin(spec: Any, name: str) -> Any:
+    """The marginal law of the input `name`, from R's list of a family and its parameters."""
     if not isinstance(spec, dict):
         return spec
     if spec["family"] == "categorical":
@@ -104,34 +105,45 @@ def _margin(spec: Any, name: str) -> Any:
 
 
 def _blocks(
-    spec: dict[str, Any], ties: dict[str, Any], names: list[str], margins: list[Margin]
+    spec: dict[str, Any], matrices: dict[str, Any], names: list[str], margins: list[Margin]
 ) -> tuple[Any, list[Block]]:
-    """One copula's members and blocks. An elliptical one with no matrix takes that of `ties`."""
+    """One copula's members and blocks.
+
+    `matrices` holds the correlations that were given beside the copulas. An elliptical copula that
+    states none takes those, and removes them from the dict.
+    """
     family = check.choice("copula", spec["family"], ["gaussian", "student", *FAMILIES])
     named = dict(spec["named"] or {})
     given = np.array(check.members("inputs", named.pop("inputs", names), names))
     members = np.sort(given)  # as blocks keep them; the Archimedean copulas are symmetric
-    own = {key: _tie(named.pop(key)) for key in _TIES if key in named}
+    stated = {key: _correlations(named.pop(key)) for key in _MATRICES if key in named}
     parameter = {"gaussian": None, "student": "df"}.get(family, "theta")
     values = [*spec["unnamed"], *named.values()]
-    if set(named) - {parameter} or len(values) != bool(parameter) or (own and family in FAMILIES):
+    if (
+        set(named) - {parameter}
+        or len(values) != bool(parameter)
+        or (stated and family in FAMILIES)
+    ):
         raise ValueError(
             f"A {family} `copula` takes {parameter or 'corr'} and, optionally, inputs."
         )
     if family in FAMILIES:
         return members, archimedean_blocks(family, check.number("theta", values[0]), members)
-    own = own or {key: ties.pop(key) for key in list(ties)}
-    if len(own) != 1 or (family == "student" and set(own) - {"corr", "kendall"}):
+    stated = stated or {key: matrices.pop(key) for key in list(matrices)}
+    if len(stated) != 1 or (family == "student" and set(stated) - {"corr", "kendall"}):
         raise ValueError(f"A {family} `copula` needs one matrix: `corr`, or else `kendall`.")
-    matrix = correlation(*own.popitem(), [names[i] for i in given], [margins[i] for i in given])
+    matrix = correlation(*stated.popitem(), [names[i] for i in given], [margins[i] for i in given])
     matrix = matrix[np.ix_(np.argsort(given), np.argsort(given))]
     if family == "gaussian":
         return members, [Gaussian(members, matrix)]
     return members, [Student(members, matrix, check.positive("df", values[0]))]
 
 
-def _tie(value: Any) -> Any:
-    """R states pairs as a list of (input, input, number), or as a data frame of such rows."""
+def _correlations(value: Any) -> Any:
+    """Correlations as `Inputs` takes them: a matrix as it is, and pairs as a dict.
+
+    R states pairs as a list of (input, input, number), or as a data frame of such rows.
+    """
     if (
         isinstance(value, pd.DataFrame)
         and value.shape[1] == 3
@@ -146,6 +158,7 @@ def _tie(value: Any) -> Any:
 
 
 def _where(X: Any) -> Any:
+    """Ask the law's constraint, which is an R function, which of these rows it allows."""
     reply = decode(WHERE.get()(encode(X)))
     if reply.get("interrupted"):
         raise KeyboardInterrupt
@@ -165,6 +178,7 @@ def fitted_law(X: Any, copula: Any, rng: Any) -> dict[str, Any]:
 
 
 def law_from_r(spec: dict[str, Any]) -> Inputs:
+    """Build the input law that R describes: a fitted one, a Gaussian, or margins and copulas."""
     if "fitted" in spec:
         return from_blocks(*archive.read(io.BytesIO(spec["fitted"]), "the input law"))
     if "data" in spec:  # an R object of format version 1 or 2
@@ -173,13 +187,13 @@ def law_from_r(spec: dict[str, Any]) -> Inputs:
         return Inputs.gaussian(spec["mean"], spec["cov"], spec["names"])
     shown = check.labels("margins", spec["names"], len(spec["margins"]))
     margins = as_margins([_margin(*pair) for pair in zip(spec["margins"], shown)], shown)
-    ties = {key: _tie(spec[key]) for key in _TIES if spec.get(key) is not None}
+    matrices = {key: _correlations(spec[key]) for key in _MATRICES if spec.get(key) is not None}
     where = _where if spec.get("where") else None
     if not spec["copula"]:
-        return Inputs(margins, **ties, names=spec["names"], where=where)  # type: ignore[arg-type]
-    parts = [_blocks(copula, ties, shown, margins) for copula in spec["copula"]]
+        return Inputs(margins, **matrices, names=spec["names"], where=where)  # type: ignore[arg-type]
+    parts = [_blocks(copula, matrices, shown, margins) for copula in spec["copula"]]
     tied = np.concatenate([members for members, _ in parts])
-    if ties or len(set(tied)) < len(tied):
+    if matrices or len(set(tied)) < len(tied):
         raise ValueError(
             "Each input can be in one `copula` only. To tie others by a matrix, add "
             'list("gaussian", corr = , inputs = ) to `copula`.'

@@ -11,6 +11,7 @@ import pandas as pd
 
 
 def decode(value: Any) -> Any:
+    """The Python value for what R sent. A named vector is a Series, and a named matrix a table."""
     if isinstance(value, list):
         return [decode(item) for item in value]
     if not isinstance(value, dict):
@@ -31,6 +32,7 @@ def decode(value: Any) -> Any:
 
 
 def encode(value: Any) -> Any:
+    """The form in which R receives a Python value."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bytes):

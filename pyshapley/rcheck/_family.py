@@ -1,4 +1,8 @@
-"""R's side of the regressions, the rank estimator, the higher orders and their kin."""
+"""R's side of the regressions, the rank estimator, the higher orders and their kin.
+
+Each function of `TWINS` takes a study `x` and the responses `y` of one output. It has R compute
+what it can, with the first `resamples` bootstrap replicates, and puts that in `found`.
+"""
 
 from collections.abc import Callable
 from itertools import islice
@@ -18,16 +22,17 @@ from ._objects import dice_kriging
 from ._sampled import as_numbers, row_picks
 
 _NOT_AS_IN_R = "`sound` departs from R"
-_STANDARD_ERRORS = 5.0
+_STANDARD_ERRORS = 5.0  # by which two random estimates may differ
 
 
 def _frame(X: Any) -> pd.DataFrame:
-    """Plain names, which no formula of R's can misread."""
+    """The sample under the names x1, x2, ..., which no formula of R's can misread."""
     table = pd.DataFrame(X).reset_index(drop=True)
     return table.set_axis([f"x{i + 1}" for i in range(table.shape[1])], axis=1)
 
 
 def _originals(result: Any, name: str) -> Array:
+    """The estimates in the first column of R's table `name`."""
     values = r.numbers(r.field(result, name))
     return values.reshape(len(values), -1)[:, 0]
 
@@ -39,24 +44,22 @@ def _rows(x: Any, name: str) -> list[str]:
 def _put_tables(
     x: Any, found: Findings, run: Callable[[Any], Any], n: int, resamples: int, tolerance: float
 ) -> None:
-    """`run` gives R's result on some of the `n` rows."""
-    for index, (rows,) in enumerate(
-        [[np.arange(n)], *islice(row_picks(x, n, x.nboot), resamples)], -1
-    ):
+    """Put R's estimates on all `n` rows, then on the first resamples. `run` takes the rows."""
+    resampled = islice(row_picks(x, n, x.nboot), resamples)
+    for index, (rows,) in enumerate([[np.arange(n)], *resampled], start=-1):
         result, column = run(rows), "original" if index < 0 else replicate_column(index)
         for name in titles_of(x):
             found.put(name, _rows(x, name), column, _originals(result, name), tolerance)
 
 
 def regression(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `lmg`, `pmvd`, `johnson`, `src` or `pcc`."""
     measure = plan_of(x).measure
     if x.sound and (x.rank or x.logistic):
         found.why_not = _NOT_AS_IN_R
         return
-    options = {"rank": x.rank, "logistic": x.logistic} | {
-        "pcc": {"semi": x.semi},
-        "pmvd": {"tol": x.tol},
-    }.get(measure, {})
+    of_measure = {"pcc": {"semi": x.semi}, "pmvd": {"tol": x.tol}}.get(measure, {})
+    options = {"rank": x.rank, "logistic": x.logistic} | of_measure
     y = 1.0 * (y > y.min()) if x.logistic else y
 
     def run(rows: Array) -> Any:
@@ -67,13 +70,12 @@ def regression(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 
 def higher_orders(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `sobol` or `sobolSalt`, and that R builds the same design."""
     name, options = "sobolSalt", {"scheme": getattr(x, "scheme", None)}
     if "order" in x:
         listed = isinstance(x.order, list)
-        name, options = (
-            "sobol",
-            {"order": tuple(np.add(own, 1) for own in x.order) if listed else x.order},
-        )
+        order = tuple(np.add(subset, 1) for subset in x.order) if listed else x.order
+        name, options = "sobol", {"order": order}
         if x.sound:
             y = y - y[: len(x.X1)].mean()
     design = r.sensitivity(
@@ -88,13 +90,14 @@ def higher_orders(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 
 def ranks(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check the estimates of `sobolrank`."""
     result = r.told(r.sensitivity("sobolrank", None, _frame(codes(x.X)[0])), y)
     free = plan_of(x).free
     found.put("S", np.array(x.colnames)[free].tolist(), "original", _originals(result, "S")[free])
 
 
 def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
-    """Only where no tie, and no random draw, decides the answer."""
+    """Check `pme_knn` or `sobolshap_knn`, if no tie and no random draw decides the answer."""
     r.require("gtools", *["RANN"] * (len(y) > x.n_limit), *["whitening"] * x.rescale)
     design, (table,) = design_of(x), titles_of(x)
     by_rank = x.method == "rank"
@@ -121,7 +124,7 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
     else:
         U = None if x.return_shap else x.order
         if U is None and not x.return_shap:
-            U = np.array([np.isin(range(len(x.colnames)), own) for own in x.U], dtype=float)
+            U = np.array([np.isin(range(len(x.colnames)), subset) for subset in x.U], dtype=float)
         X = _frame(x.X)  # R takes only factors for categories
         X = X.astype(dict.fromkeys(X.columns[x.id_cat], "category"))
         values = r.field(r.told(r.sensitivity("sobolshap_knn", None, X, U=U, **options), y), table)
@@ -129,6 +132,7 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 
 def blocks(x: Any, y: Array | None, found: Findings, resamples: int) -> None:
+    """Check either block estimator. A study that was given `Beta` and `S` has no rows."""
     if x.sound:
         found.why_not = _NOT_AS_IN_R
         return
@@ -142,15 +146,16 @@ def blocks(x: Any, y: Array | None, found: Findings, resamples: int) -> None:
 
 
 def on_paths(x: Any, y: Array, found: Findings, resamples: int) -> None:
-    """R's paths keep too close to their mean: its spread counts only where they matter little."""
+    """Check `sobolGP`. R draws other paths, so the two sides can agree in distribution only.
+
+    R's paths keep too close to their mean, so its standard error is compared only where the paths
+    add little to it.
+    """
     r.require("DiceKriging")
-    model, where = (
-        dice_kriging(x.model),
-        [x.colnames.index(name) for name in x.model.names]
-        if set(x.colnames) == set(x.model.names)
-        else slice(None),
-    )
-    samples = (_frame(own[:, where]) for own in (x.X1, x.X2))
+    model = dice_kriging(x.model)
+    by_name = set(x.colnames) == set(x.model.names)
+    where = [x.colnames.index(name) for name in x.model.names] if by_name else slice(None)
+    samples = (_frame(sample[:, where]) for sample in (x.X1, x.X2))
     result = r.sensitivity("sobolGP", model, x.type, x.method, *samples, nsim=x.nsim, nboot=x.nboot)
     for name in titles_of(x):
         theirs = {

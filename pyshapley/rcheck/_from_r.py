@@ -21,18 +21,9 @@ _FIELDS = (
     *("rank", "logistic", "semi", "tol", "marg", "nsample", "scheme", "id.cat", "return.shap"),
 )
 _TABLES: tuple[str, ...] = (
-    "Shapley",
-    "SobolS",
-    "SobolT",
-    "S",
-    "T",
-    "Shap",
-    "Sobol",
-    "PME",
-    "lmg",
-    "pmvd",
+    *("Shapley", "SobolS", "SobolT", "S", "T", "Shap", "Sobol", "PME"),
+    *("lmg", "pmvd", "johnson", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC"),
 )
-_TABLES += ("johnson", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC")
 
 
 def is_from_r(x: object) -> bool:
@@ -40,11 +31,24 @@ def is_from_r(x: object) -> bool:
 
 
 def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: object) -> Study:
-    """A study from an object of `sensitivity`'s, or from its .rds file. It costs no model run.
+    """Make a study from an object of R's `sensitivity`, or its .rds file. It costs no model run.
 
-    It keeps R's design, whose runs count from 1. If R's was told, it is estimated again from the
-    same responses; if not, `tell` continues it. Keywords change settings, such as `ci="clt"` or
-    `nboot=500` for calibrated intervals. Bootstrap draws are new ones, seeded by `rng`.
+    The study keeps R's design, whose runs count from 1. If R's object has its responses, the
+    indices are estimated again from them. If not, `tell` continues the study.
+
+    Parameters
+    ----------
+    obj_or_path : rpy2 object or path
+        What a function of `sensitivity` returned, or the file in which saveRDS() wrote it.
+    rng : int or numpy.random.Generator, optional
+        The seed or the source of the bootstrap draws, which are new ones.
+    **settings
+        Settings to change, such as `ci="clt"` or `nboot=500` for calibrated intervals.
+
+    Returns
+    -------
+    Study
+        It is of the class that our function of the same name returns.
 
     Examples
     --------
@@ -74,12 +78,8 @@ def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: obj
     if "perms" in fields:
         fields["perms"] = np.asarray(fields["perms"]) - 1
     y = _responses(r.field(x, "y"))
-    if (
-        kind in ("johnson", "src", "pcc")
-        and y is not None
-        and set(np.unique(y)) == {0, 1}
-        and "logistic" not in settings
-    ):
+    binary = y is not None and set(np.unique(y)) == {0, 1}
+    if kind in ("johnson", "src", "pcc") and binary and "logistic" not in settings:
         raise ValueError(
             f"R's '{kind}' does not record whether its fit was logistic: give `logistic`."
         )
@@ -89,41 +89,39 @@ def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: obj
 
 
 def loaded(obj_or_path: Any) -> RObject:
+    """The R list itself, which is read from its file if a path is given."""
     r.require()
     if isinstance(obj_or_path, str | os.PathLike):
         path = Path(obj_or_path).expanduser()
         path.stat()  # a missing file is Python's own error
-        obj_or_path = r.function("function(f) tryCatch(readRDS(f), error = function(e) NULL)")(
-            str(path)
-        )
+        read = r.function("function(f) tryCatch(readRDS(f), error = function(e) NULL)")
+        obj_or_path = read(str(path))
     if not is_from_r(obj_or_path) or not r.function("is.list")(obj_or_path)[0]:
         raise TypeError("`x` must be a study of `sensitivity`'s, or an .rds file that holds one.")
     return obj_or_path
 
 
 def stored_results(x: RObject, study: Any, j: int, found: Findings) -> None:
-    """R's own numbers for output `j`, as its object holds them."""
+    """Record the numbers that R's object `x` holds for output `j`, without computing any."""
     rows, resampled = plan_of(study).rows, bool(getattr(study, "nboot", 0))
     found.why_not = "R's object does not hold it, nor the draws behind it"
     for name in (name for name in _TABLES if name in titles_of(study)):
         table = r.field(x, name)
         if "return_shap" in study:  # a row for each output
             table = r.function("t")(table)
-        values, tolerance = (
-            r.numbers(table),
-            ROUNDED if kind_of(study) == "sobolEff" or getattr(study, "logistic", False) else EXACT,
-        )
+        rounded = kind_of(study) == "sobolEff" or getattr(study, "logistic", False)
+        values, tolerance = r.numbers(table), ROUNDED if rounded else EXACT
         if study.outputs:  # inputs by outputs, or inputs by 5 columns by outputs
             values = values[:, 0] if resampled else values
             found.put(name, rows, "original", values.reshape(len(rows), -1, order="F")[:, j])
         elif resampled or values.shape[1:] in ((), (1,)):
             found.put(name, rows, "original", values.reshape(len(rows), -1)[:, 0], tolerance)
         else:
-            for column, own in r.frame(table).items():
+            for column, theirs in r.frame(table).items():
                 # An error of 0 is round-off, or comes from one permutation: we differ on purpose.
-                sound = ~(r.frame(table).get("std. error", np.ones(len(rows))) < 1e-7)
-                sound = (sound & ~np.isnan(own)) | (column == "original")
-                found.put(name, np.array(rows)[sound].tolist(), column, own[sound], tolerance)
+                kept = ~(r.frame(table).get("std. error", np.ones(len(rows))) < 1e-7)
+                kept = (kept & ~np.isnan(theirs)) | (column == "original")
+                found.put(name, np.array(rows)[kept].tolist(), column, theirs[kept], tolerance)
 
 
 def _responses(y: RObject) -> Any:
@@ -134,6 +132,7 @@ def _responses(y: RObject) -> Any:
 
 
 def _value(value: RObject) -> Any:
+    """A field of R's list in Python's terms. A vector of length 1 becomes a scalar."""
     kind = r.function("function(x) c(if (is.data.frame(x)) 'frame', typeof(x))[1]")(value)[0]
     if kind == "NULL":
         return None

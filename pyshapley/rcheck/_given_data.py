@@ -24,7 +24,7 @@ def subset_name(x: Any, subset: Any) -> str:
 
 
 def untied(values: Array, weights: Array, subset: Any, k: int) -> bool:
-    """Whether every row's k nearest are settled."""
+    """Whether no row has a tie, in the inputs of `subset`, between its k nearest and the next."""
     columns = [
         values[:, [i]]
         if np.isnan(weights[i])
@@ -38,7 +38,10 @@ def untied(values: Array, weights: Array, subset: Any, k: int) -> bool:
 
 
 def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float], Array | None]:
-    """R's closed indices of the settled subsets, and its table if all are settled."""
+    """R's closed indices on these rows, for the subsets in which no tie decides the neighbours.
+
+    If that is all of them, R's table of estimates comes second, and else None.
+    """
     design, d = design_of(x), len(x.colnames)
     values, weights = design.values, design.weights
     subsets, varying = design.subsets(), set(np.flatnonzero(np.ptp(values, axis=0)))
@@ -68,7 +71,7 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
         return closed, run(x.U, "Sobol") if x.U in (0, 1) else np.array(list(closed.values()))
     if x.perms is None:
         return closed, run(None, "Shap")
-    indices = (0, *(own + 1 for own in x.indices[1:]))
+    indices = (0, *(of_size + 1 for of_size in x.indices[1:]))
     result = r.sensitivity(
         "calc.shapknn", X=X, y=y[rows], perms=x.perms.T + 1, d=d, indices=indices, comb_weights=x.w,
         parl=None, clus=None, boot=False, **options, **{"n.perm": x.n_perm},
@@ -77,6 +80,7 @@ def _neighbour_indices(x: Any, y: Array, rows: Array) -> tuple[dict[Any, float],
 
 
 def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `shapleysobol_knn`: exactly where nothing is tied, and else in distribution."""
     r.require("gtools", *["RANN"] * (len(y) > x.n_limit), *["whitening"] * x.rescale)
     (table,), found.why_not = titles_of(x), TIES
     closed, estimates = _neighbour_indices(x, y, np.arange(len(y)))
@@ -98,6 +102,7 @@ def _has_no_tour(x: Any) -> bool:
 
 
 def subset_mc(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `shapleySubsetMc`: exactly if all rows are searched untied, else in distribution."""
     values, (n, d), found.why_not = codes(x.X)[0], x.X.shape, TIES
     held = subset_members(np.arange(1, 2**d - (not x.noise)), d)
     settled = all(untied(values, plan_of(x).weights, np.flatnonzero(u), x.Ni) for u in held)

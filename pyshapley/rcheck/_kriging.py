@@ -30,11 +30,12 @@ _Q2 = """function(model) {
 
 
 def _probes(model: km) -> Array:
+    """Up to ten points at which to compare predictions, each between two runs of the design."""
     return (0.6 * model.design + 0.4 * np.roll(model.design, 1, axis=0))[:10]
 
 
 def _predictions(model: km, mean: Array, cov: Array) -> dict[Key, float]:
-    """In units of the response's standard deviation, so that one tolerance suits all."""
+    """Key the predictions, in standard deviations of the response so that one tolerance serves."""
     unit, centre = model.response.std(), model.response.mean()
     columns = {
         "mean": (mean - centre) / unit,
@@ -49,13 +50,14 @@ def _predictions(model: km, mean: Array, cov: Array) -> dict[Key, float]:
 
 
 def model_quantities(model: km) -> dict[Key, float]:
+    """Our side of a kriging model: its predictions, its parameters and its Q2."""
     ranges = {("km", name, "range"): float(v) for name, v in zip(model.names, model.coef_cov)}
     fitted = {("km", "", "variance"): model.coef_var, ("km", "", "Q2"): float(model.Q2())}
     return _predictions(model, *model.predict(_probes(model), return_cov=True)) | ranges | fitted
 
 
 def kriging_model(model: km, found: Findings) -> None:
-    """DiceKriging is given the fitted ranges and variance, so those are not checked."""
+    """Check the predictions and Q2. DiceKriging is given our ranges and variance, unchecked."""
     if reason := why_no_dice_kriging(model):
         found.why_not = reason
         return
@@ -74,6 +76,7 @@ def checked_replicates(x: Any, resamples: int) -> list[int]:
 
 
 def over_paths(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check the paper's kriging studies: the model, some replicates, and the split of variance."""
     kriging_model(x.model, found)
     rows, paths = free_rows(x), mean_and_paths(x)[1] - reference_responses(x, y).mean()
     estimates = permutation_estimates if "Shapley" in x else rosenblatt_estimates
@@ -88,6 +91,8 @@ def over_paths(x: Any, y: Array, found: Findings, resamples: int) -> None:
         "function(t) c(mean(t[, 1]), mean(apply(t, 2, var)), mean(apply(t, 1, var)))"
     )
     for table in titles_of(x):
-        for row, own in zip(plan_of(x).rows, np.moveaxis(x.replicates[table], -1, 0)):
-            for column, value in zip(("original", "varPG", "varMC"), r.numbers(summarise(own))):
+        for row, replicates in zip(plan_of(x).rows, np.moveaxis(x.replicates[table], -1, 0)):
+            for column, value in zip(
+                ("original", "varPG", "varMC"), r.numbers(summarise(replicates))
+            ):
                 found.put(table, [row], column, value)

@@ -16,16 +16,30 @@ RObject: TypeAlias = Any  # rpy2 has no types, and is imported on first use
 
 
 def classed(fields: dict[str, Any], kind: str) -> Any:
+    """An R list of these fields, with the class `kind` and a `call` of that name."""
     build = "function(x, kind) structure(c(x, list(call = call(kind))), class = kind)"
     return r.function(build)(fields, kind)
 
 
 def to_r(x: Study | km, *, output: str | int | None = None, indices: str = "full") -> RObject:
-    """A study as an rpy2 object that `sensitivity`'s own print, plot and ggplot accept.
+    """Turn a study into an object that the print, plot and ggplot of R's `sensitivity` accept.
 
-    It holds the Python numbers, and costs no model run. `output` picks one of several outputs.
-    Methods that R lacks borrow the nearest class: for `sobolrt` that shows two tables, the "full"
-    or the "independent" `indices`. A `km` becomes a DiceKriging model.
+    The object holds the Python numbers, and costs no model run. A method that R lacks borrows the
+    nearest of R's classes.
+
+    Parameters
+    ----------
+    x : Study or `km`
+        A study that has its responses, or a kriging model.
+    output : str or int, optional
+        The name or the position of one output. It is needed if the study has several.
+    indices : {"full", "independent"}, default "full"
+        For `sobolrt` and `sobolrtGP`, which pair of tables R shows.
+
+    Returns
+    -------
+    rpy2 object
+        A list with a class of `sensitivity`'s, or a DiceKriging model for a `km`.
 
     Examples
     --------
@@ -43,7 +57,7 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
         raise ValueError("R's classes hold one output: choose it with `output`.")
     (j,) = check.members("output", output or 0, outputs)
 
-    def own(values: Any) -> Any:
+    def of_output(values: Any) -> Any:
         if x.outputs is None:
             return values
         return values.loc[outputs[j]] if isinstance(values, pd.DataFrame) else values[..., j]
@@ -53,13 +67,15 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
             "`to_r` does not take this kind of study. Use `save`, then R's load_study()."
         )
     r.require("sensitivity")
-    fields = {name: own(table) for name, table in tables.items()}
+    fields = {name: of_output(table) for name, table in tables.items()}
     X = pd.DataFrame(x.X).set_axis(x.colnames, axis=1)
-    fields |= {"X": X, "y": own(x.y), "E": own(x.E), "V": own(x.V)}
+    fields |= {"X": X, "y": of_output(x.y), "E": of_output(x.E), "V": of_output(x.V)}
     if kind_of(x) == "shapleySubsetMc":
-        return classed({"shapley": own(x.shapley), "cost": x.cost, "names": x.names}, kind_of(x))
+        return classed(
+            {"shapley": of_output(x.shapley), "cost": x.cost, "names": x.names}, kind_of(x)
+        )
     if kind_of(x) == "shapleysobol_knn":
-        return _neighbours(x, fields, own)
+        return _neighbours(x, fields, of_output)
     if kind_of(x) in ("regression", "pme_knn", "sobolrank", "decomposition", "sobolSalt"):
         return _of_the_family(x, fields)
     if "Shapley" in x:
@@ -82,10 +98,9 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
 
 
 def _of_the_family(x: Any, fields: dict[str, Any]) -> Any:
-    name, settings = (
-        next(iter(titles_of(x))),
-        ("rank", "logistic", "method", "scheme", "nboot", "conf"),
-    )
+    """R's object for a regression, `pme_knn`, `sobolrank`, `sobol` or `sobolSalt`."""
+    name = next(iter(titles_of(x)))
+    settings = ("rank", "logistic", "method", "scheme", "nboot", "conf")
     fields |= {key: x[key] for key in settings if key in x}
     if name in ("lmg", "pmvd", "PME"):
         fields |= {"boot": bool(x.nboot), "conf_int": fields[name] if x.nboot else None}
@@ -96,10 +111,12 @@ def _of_the_family(x: Any, fields: dict[str, Any]) -> Any:
 
 
 def r_name(estimator: str) -> str:
+    """The name of R's function for one of our pick-freeze formulas."""
     return estimator if estimator.startswith("sobol") else f"sobol{estimator}"
 
 
-def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
+def _neighbours(x: Any, fields: dict[str, Any], of_output: Any) -> Any:
+    """R's object for `shapleysobol_knn`. `of_output` takes the chosen output's part of a result."""
     (name,) = titles_of(x)
     table = fields[name]
     fields[name] = r.function("as.matrix")(
@@ -109,11 +126,12 @@ def _neighbours(x: Any, fields: dict[str, Any], own: Any) -> Any:
     if x.U is not None:
         U = x.U if x.U in (0, 1) else tuple(np.add(u, 1) for u in x.U)
         return classed(fields | {"U": U}, "sobol_knn")
-    closed = {"VE": (0, *map(own, x.VE[1:])), "indices": (0, *(u + 1 for u in x.indices[1:]))}
+    closed = {"VE": (0, *map(of_output, x.VE[1:])), "indices": (0, *(u + 1 for u in x.indices[1:]))}
     return classed(fields | closed, "shapleysobol_knn")
 
 
 def why_no_dice_kriging(model: km) -> str:
+    """The reason why DiceKriging cannot express this model, or "" if it can."""
     process = process_of(model)
     if process.warp is not None:
         return "DiceKriging takes the inputs as they are, with no fitted coordinates"
@@ -123,7 +141,7 @@ def why_no_dice_kriging(model: km) -> str:
 
 
 def dice_kriging(model: km) -> Any:
-    """The model with fixed parameters. Inputs are x1, x2, ..., to keep names out of formulas."""
+    """The model in DiceKriging, with our parameters. Inputs are x1, x2, ..., to suit formulas."""
     if reason := why_no_dice_kriging(model):
         raise ValueError(f"`x` has no twin in R: {reason}.")
     r.require("DiceKriging")

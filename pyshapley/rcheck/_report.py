@@ -36,10 +36,11 @@ RESAMPLES = 3
 
 @dataclass(repr=False)
 class Report:
-    """`table` has a row per quantity: `Python`, `R`, `difference`, `tolerance` and `status`.
+    """What `compare` returns. It is true if R checked every index and disagreed with nothing.
 
-    The status is "agrees", "differs" or "not checked", with the reason in `note`. `versions` names
-    the software used.
+    `table` has a row for each quantity, and the columns `Python`, `R`, `difference`, `tolerance`,
+    `status` and `note`. The status is "agrees", "differs" or "not checked", and the note gives the
+    reason. `versions` names the software that was used.
 
     Examples
     --------
@@ -93,13 +94,29 @@ def compare(
     Sigma: Numbers | None = None,
     arguments: Mapping[str, object] | None = None,
 ) -> Report:
-    """Give R the design and responses of a study, or a `km`, and compare what it computes.
+    """Give R the design and the responses of a study, and compare what it computes with ours.
 
-    It costs no model run. R recomputes the first `resamples` bootstrap replicates from their rows,
-    and the intervals from all replicates. For the vector that `shapleyLinearGaussian` returns,
-    also give its `Beta` and `Sigma`; for that of `weightTSA`, its `arguments` by name.
-    Given an object of `sensitivity`'s, or its .rds file, it
-    compares the numbers that the object holds with ours.
+    It costs no model run. R recomputes the estimates, a few bootstrap replicates from their rows,
+    and the intervals from all of our replicates.
+
+    Parameters
+    ----------
+    x : Study, `km`, array, rpy2 object or path
+        A study or a kriging model, or the array that `shapleyLinearGaussian` or `weightTSA`
+        returned. For an object of `sensitivity`'s, or its .rds file, the numbers that it holds are
+        compared with ours from the same runs.
+    resamples : int, default 3
+        The number of bootstrap replicates that R recomputes.
+    Beta, Sigma : arrays, optional
+        The arguments of `shapleyLinearGaussian`, if `x` is its result.
+    arguments : dict, optional
+        The arguments of `weightTSA` by name, if `x` is its result.
+
+    Returns
+    -------
+    Report
+        Its `table` sets each quantity beside R's value, and `ok` says whether R checked every index
+        and disagreed with nothing.
 
     Examples
     --------
@@ -152,12 +169,13 @@ def compare(
 
 
 def label(key: Key, output: str = "") -> str:
+    """A quantity's row in the report, such as "Shapley[X1] min. c.i."."""
     table, row, column = key
     return f"{output and output + ': '}{table}{row and f'[{row}]'} {column}".rstrip()
 
 
 def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, float]:
-    """The Python side, for output `j`. It needs no R."""
+    """Our value of every quantity of output `j` that R might check. It needs no R."""
     if isinstance(x, km):
         return _kriging.model_quantities(x)
     has_paths = "nsim" in x and kind_of(x) not in _family.TWINS
@@ -195,25 +213,23 @@ def _table(x: Any, name: str, j: int) -> pd.DataFrame:
 
 
 def _replicates(x: Any, name: str, j: int) -> np.ndarray:
-    return x.replicates.get(name, np.empty(0)).reshape(
-        -1, len(_table(x, name, j)), len(x.outputs or [0])
-    )[..., j]
+    """The `(draws, rows)` replicates of one table for output `j`; there may be none."""
+    rows, outputs = len(_table(x, name, j)), len(x.outputs or [0])
+    return x.replicates.get(name, np.empty(0)).reshape(-1, rows, outputs)[..., j]
 
 
 def _indices(x: Any, j: int) -> list[Key]:
-    """Fixed inputs have theirs by definition, and a constant output has none."""
-    estimates = {
-        name: _table(x, name, j)["original"].iloc[
-            slice(None) if name in PAIR_TABLES else plan_of(x).free
-        ]
-        for name in titles_of(x)
-    }
-    return [
-        (name, row, "original") for name, own in estimates.items() for row in own.dropna().index
-    ]
+    """The indices that R must check. Those of fixed inputs and constant outputs are not."""
+    keys: list[Key] = []
+    for name in titles_of(x):
+        estimated = slice(None) if name in PAIR_TABLES else plan_of(x).free
+        estimates = _table(x, name, j)["original"].iloc[estimated]
+        keys += [(name, row, "original") for row in estimates.dropna().index]
+    return keys
 
 
 def _stored(theirs: Any, x: Any, j: int) -> Findings:
+    """What R's object `theirs` holds for output `j`, where `x` is our study from its runs."""
     found = Findings()
     stored_results(theirs, x, j, found)
     if kind_of(x) == "shapleysobol_knn":
@@ -224,12 +240,13 @@ def _stored(theirs: Any, x: Any, j: int) -> Findings:
 
 
 def _ask_r(x: Any, j: int, resamples: int) -> Findings:
+    """What R computes for output `j` of the study. An error in R becomes the report's note."""
     found, (twin, interval) = Findings(), _TWINS.get(kind_of(x), (None, ""))
-    if (
-        twin is None
-        or _table(x, next(iter(titles_of(x))), j)["original"].iloc[plan_of(x).free].isna().all()
-    ):
-        found.why_not = "R has no such estimator" if twin is None else "the output is constant"
+    if twin is None:
+        found.why_not = "R has no such estimator"
+        return found
+    if _table(x, next(iter(titles_of(x))), j)["original"].iloc[plan_of(x).free].isna().all():
+        found.why_not = "the output is constant"
         return found
     try:
         twin(x, None if x.y is None else x.y.reshape(len(x.y), -1)[:, j], found, resamples)
@@ -244,21 +261,20 @@ def _ask_r(x: Any, j: int, resamples: int) -> Findings:
 
 
 def _rows(ours: dict[Key, float], found: Findings, output: str = "") -> dict[str, list[Any]]:
+    """The report's rows for one output, by their labels."""
     rows = {}
     for key, value in ours.items():
         theirs, tolerance = found.values.get(key, (np.nan, np.nan))
         verdict = ["not checked", found.why_not]
         if key in found.values:
-            verdict = [
-                "agrees" if agree(value, theirs, tolerance) else "differs",
-                found.notes.get(key, ""),
-            ]
+            status = "agrees" if agree(value, theirs, tolerance) else "differs"
+            verdict = [status, found.notes.get(key, "")]
         rows[label(key, output)] = [value, theirs, value - theirs, tolerance, *verdict]
     return rows
 
 
 def agree(ours: float, theirs: float, tolerance: float) -> bool:
-    """Where the estimate is undefined, we say NaN, and R says NaN or an infinity."""
+    """Whether two values agree. An undefined one is NaN for us, and NaN or infinite for R."""
     if not np.isfinite(theirs):
         return bool(np.isnan(ours))
     # One unit of R's last rounded digit is not a float, so it gets the room that it needs.

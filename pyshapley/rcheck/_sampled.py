@@ -25,21 +25,25 @@ def picks(estimator: Statistic, nboot: int, seed: int) -> Iterator[list[Array]]:
 
 
 def row_picks(x: Any, n: int, nboot: int) -> Iterator[list[Array]]:
+    """The rows of each bootstrap draw of a study that resamples `n` rows, one draw at a time."""
     plan = ResampledPlan([], np.arange(0), plan_of(x).seed, getattr(plan_of(x), "resamples", None))
     return ([rows] for (part,) in plan.picks(n, nboot) for rows in part)
 
 
 def free_rows(x: Any) -> list[str]:
+    """The names of the inputs that are not fixed."""
     return [plan_of(x).rows[i] for i in plan_of(x).free]
 
 
 def r_permutations(x: Any, y: Array, perms: Array) -> Any:
+    """R's permutation study, with the sizes of `x` and these permutations, after it is told `y`."""
     sizes = {"d": perms.shape[1], "Nv": x.Nv, "m": x.m, "No": x.No, "Ni": x.Ni}
     fields = {**sizes, "perms": perms + 1, "colnames": free_rows(x)}
     return r.told(classed(fields, "shapleyPermEx" if plan_of(x).exact else "shapleyPermRand"), y)
 
 
 def permutation_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
+    """R's three tables of estimates, on the resample `picked` or else on all the runs."""
     perms, shift = design_of(x).perms, np.zeros((3, len(plan_of(x).free)))
     if picked is not None:
         shift = pooling_shift(design_of(x).statistic((y - y.mean())[:, None]))[..., 0]
@@ -47,10 +51,14 @@ def permutation_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[
         y = np.concatenate([y[picked[0]], blocks[picked[1]].ravel()])
         perms = perms if plan_of(x).exact else perms[picked[1]]
     result = r_permutations(x, y, perms)
-    return {t: r.numbers(r.field(result, t))[:, 0] + own for t, own in zip(titles_of(x), shift)}
+    return {
+        table: r.numbers(r.field(result, table))[:, 0] + offset
+        for table, offset in zip(titles_of(x), shift)
+    }
 
 
 def permutations(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `shapleyPermEx` or `shapleyPermRand`."""
     rows = free_rows(x)
     if len(rows) < 2:
         found.why_not = "R needs two inputs"
@@ -70,6 +78,7 @@ def permutations(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 
 def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings) -> None:
+    """Record R's standard errors and bounds for one table, except where we differ on purpose."""
     estimate, error = columns["original"], columns["std. error"]
     if x.conf != 0.95:  # R has no other level, so its normal quantile serves
         half = r.numbers(r.function("qnorm")((1 + x.conf) / 2)) * error
@@ -78,9 +87,8 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
     cost = np.abs({"SobolS": 1 - estimate, "SobolT": estimate}.get(table, 1 + np.abs(estimate)))
     tolerance = np.where(error < 1e-5 * cost, EXACT + 1e-7 * cost, EXACT)
     kept = ~np.isnan(error) | np.isnan(estimate)
-    if not plan_of(
-        x
-    ).exact:  # where one permutation informs an index, R gives it an error of 0, and we NaN
+    if not plan_of(x).exact:
+        # Where one permutation informs an index, R gives it an error of 0, and we give NaN.
         kept &= informing(design_of(x).perms)[list(titles_of(x)).index(table)] != 1
     rows = [row for row, keep in zip(free_rows(x), kept) if keep]
     for column in ("std. error", "min. c.i.", "max. c.i."):
@@ -88,6 +96,7 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
 
 
 def as_numbers(X: Any) -> Array:
+    """A sample as floats, with each category replaced by its code."""
     if not isinstance(X, pd.DataFrame):
         return X
     columns = [c.cat.codes if c.dtype == "category" else pd.to_numeric(c) for _, c in X.items()]
@@ -95,6 +104,7 @@ def as_numbers(X: Any) -> Array:
 
 
 def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check a classical pick-freeze study or `sobolEff`, and that R builds the same design."""
     efficient, (n, d) = kind_of(x) == "sobolEff", x.X1.shape
     if d < 2:
         found.why_not = "R needs two inputs"
@@ -125,7 +135,10 @@ def two_samples(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 
 def rosenblatt_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[str, Array]:
-    """To R, each ordering is a study of two inputs: its first and its last."""
+    """R's four tables of estimates, on the resample `picked` or else on all the runs.
+
+    R has no such method. To it, each ordering is a study of two inputs: the first and the last.
+    """
     N, blank = x.N, pd.DataFrame(np.zeros((x.N, 2)), columns=["first", "last"])
 
     def run(name: str, table: str, responses: list[Array], **options: Any) -> Array:
@@ -150,10 +163,12 @@ def rosenblatt_estimates(x: Any, y: Array, picked: list[Array] | None) -> dict[s
 
 
 def rosenblatt_tolerance(x: Any) -> float:
+    """R has Janon's formula only in `sobolEff`, which rounds."""
     return ROUNDED if getattr(x, "estimator", None) == "janon" else EXACT
 
 
 def rosenblatt(x: Any, y: Array, found: Findings, resamples: int) -> None:
+    """Check `sobolrt`."""
     found.put_scalar("E", r.numbers(r.function("mean")(y)), float(y.std()))
     found.put_scalar("V", r.numbers(r.function("var")(y)), 0)
     draws = islice(row_picks(x, x.N, x.nboot), resamples)

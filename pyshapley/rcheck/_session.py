@@ -24,6 +24,7 @@ class RUnavailable(ImportError, RuntimeError):
 
 @cache
 def robjects() -> Any:
+    """Start R once and return `rpy2.robjects`, or raise `RUnavailable` with the remedy."""
     pip = f'{sys.executable} -m pip install "rpy2>=3.5.17,<3.6"'
     if "rpytools" in sys.modules:
         raise RUnavailable(
@@ -58,7 +59,7 @@ def function(source: str) -> Any:
 
 
 def require(*packages: str) -> dict[str, str]:
-    """The versions of R and of these packages, which are loaded."""
+    """Load these R packages, and return their versions with that of R."""
     versions = {"R": function("function() as.character(getRversion())")()[0]}
     load = function(
         "function(name) if (suppressMessages(requireNamespace(name, quietly = TRUE))) "
@@ -74,6 +75,7 @@ def require(*packages: str) -> dict[str, str]:
 
 
 def to_r(value: Any) -> Any:
+    """A Python value in R. A dict is a named list, a tuple an unnamed one, and a list a vector."""
     r = robjects()
     if value is None:
         return r.NULL

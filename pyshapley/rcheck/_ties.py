@@ -18,27 +18,28 @@ from ..study._access import design_of, plan_of, tables_of, tell_runs
 from . import _session as r
 from ._findings import EXACT, Findings
 
-_R_SAMPLES, _OWN_SAMPLES = 4, 30
-_ERRORS = 5.0
+_R_SAMPLES = 4  # estimates that R makes
+_OTHER_SEEDS = 30  # estimates of ours, which measure the spread
+_ERRORS = 5.0  # standard errors by which the two sides may differ
 _WIDEST = 0.25  # a wider tolerance would check nothing
 
 
 def in_distribution(x: Any, y: Array, table: str, found: Findings) -> None:
-    own = _other_estimates(x, y)
+    """Record the mean of a few estimates by R, with a tolerance from the spread of ours."""
+    spread = _other_estimates(x, y).std(axis=0, ddof=1)
     rng = np.random.default_rng(0)
     theirs = np.mean([_from_r(x, y, rng) for _ in range(_R_SAMPLES)], axis=0)
-    put_within_spread(
-        x, table, theirs, own.std(axis=0, ddof=1) * np.sqrt(1 + 1 / _R_SAMPLES), found
-    )
+    put_within_spread(x, table, theirs, spread * np.sqrt(1 + 1 / _R_SAMPLES), found)
 
 
 def against_stored(x: Any, y: Array, table: str, theirs: Array, found: Findings) -> None:
-    """For an object of R's, whose ties and permutations were its own."""
+    """Record the estimates that an object of R's holds, with its own ties and permutations."""
     spread = _other_estimates(x, y, same_perms=False).std(axis=0, ddof=1)
     put_within_spread(x, table, theirs, spread * np.sqrt(2), found)
 
 
 def put_within_spread(x: Any, table: str, theirs: Array, error: Array, found: Findings) -> None:
+    """Record `theirs`, given the standard `error` of its gap to ours, unless that is too wide."""
     for row, value, tolerance in zip(plan_of(x).rows, theirs, _ERRORS * error + EXACT):
         found.values.pop((table, row, "original"), None)
         if tolerance <= _WIDEST:
@@ -47,9 +48,9 @@ def put_within_spread(x: Any, table: str, theirs: Array, error: Array, found: Fi
 
 
 def _other_estimates(x: Any, y: Array, same_perms: bool = True) -> Array:
-    """What other seeds give."""
+    """The `(seeds, rows)` estimates that the study gives under other seeds."""
     estimates = []
-    for seed in range(_OWN_SAMPLES):
+    for seed in range(_OTHER_SEEDS):
         other = copy.deepcopy(_without_model(x))
         plan = plan_of(other)
         plan.seed, plan.resamples = seed, None
@@ -57,8 +58,8 @@ def _other_estimates(x: Any, y: Array, same_perms: bool = True) -> Array:
             other.nboot, plan.perms = None, x.perms if same_perms else None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            (own,) = tables_of(tell_runs(other, y, "y")).values()
-        estimates.append(own["original"].to_numpy())
+            (table,) = tables_of(tell_runs(other, y, "y")).values()
+        estimates.append(table["original"].to_numpy())
     return np.array(estimates)
 
 
@@ -69,6 +70,7 @@ def _without_model(x: Any) -> Any:
 
 
 def _from_r(x: Any, y: Array, rng: np.random.Generator) -> Array:
+    """One estimate from R's closed indices, on a sample whose ties `rng` has broken."""
     if "shapley" in x:
         space, d = Space(codes(x.X)[0], plan_of(x).weights, rng), len(x.colnames)
         subsets = [tuple(i for i in range(d) if code >> i & 1) for code in range(1, 2**d)]
