@@ -19,11 +19,11 @@ def public():
             member, label = getattr(module, name), f"{module.__name__}.{name}"
             yield label, member
             if inspect.isclass(member):
-                own = [
+                public = [
                     name for name in dir(member) if name[0] != "_" and not hasattr(ValueError, name)
                 ]
                 called = ["__call__"] if "__call__" in vars(member) else []
-                yield from ((f"{label}.{name}", getattr(member, name)) for name in own + called)
+                yield from ((f"{label}.{name}", getattr(member, name)) for name in public + called)
 
 
 def describe(member):

@@ -254,15 +254,15 @@ def run(record: bool = False) -> bool:
     summary = [
         {
             "Method": f"`{method}`",
-            "Studies": own["setting"].nunique(),
+            "Studies": rows["setting"].nunique(),
             **{
-                s.capitalize(): (own["status"] == s).sum()
+                s.capitalize(): (rows["status"] == s).sum()
                 for s in ("agrees", "differs", "not checked")
             },
-            "Largest gap at tolerance 1e-10": _largest(own["gap"][~own["rounded"]]),
-            "At a wider one": _largest(own["gap"][own["rounded"]]),
+            "Largest gap at tolerance 1e-10": _largest(rows["gap"][~rows["rounded"]]),
+            "At a wider one": _largest(rows["gap"][rows["rounded"]]),
         }
-        for method, own in table.groupby("method")
+        for method, rows in table.groupby("method")
     ]
     text = f"{markdown(summary)}\n\nVersions: {', '.join(map(' '.join, versions.items()))}."
     OUTPUT.mkdir(exist_ok=True)

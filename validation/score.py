@@ -56,16 +56,16 @@ def generated_rows(budget: int, trials: Trials, references: Trials) -> list[Row]
     kinds = {
         kind: [of_kind(t, rough) for t in (trials, references)] for kind, rough in KINDS.items()
     }
-    for kind, (own, base) in (kinds | {"all": [trials, references]}).items():
-        if own:
+    for kind, (ours, base) in (kinds | {"all": [trials, references]}).items():
+        if ours:
             rows.append(
                 {
                     "Budget": f"{budget:,}",
-                    "Cases": f"{len(own)} {kind}" if kind in KINDS else f"all {len(own)}",
-                    "Gain": short(mean_gain(own, base)),
-                    "Least gain": short(gains(own, base).min()),
-                    "Median RMSE": f"{np.sqrt(np.median([t.squared_error for t in own])):.4f}",
-                    **reliability(own),
+                    "Cases": f"{len(ours)} {kind}" if kind in KINDS else f"all {len(ours)}",
+                    "Gain": short(mean_gain(ours, base)),
+                    "Least gain": short(gains(ours, base).min()),
+                    "Median RMSE": f"{np.sqrt(np.median([t.squared_error for t in ours])):.4f}",
+                    **reliability(ours),
                 }
             )
     return rows
@@ -74,14 +74,14 @@ def generated_rows(budget: int, trials: Trials, references: Trials) -> list[Row]
 def against_rival(budget: int, trials: Trials, rivals: Trials, references: Trials) -> Row:
     """A kind of case is smooth or rough, with one number of inputs."""
     ratios = {
-        f"{kind}, d = {d}": mean_squared_error(own) / mean_squared_error(of_kind(rivals, rough, d))
+        f"{kind}, d = {d}": mean_squared_error(ours) / mean_squared_error(of_kind(rivals, rough, d))
         for kind, rough in KINDS.items()
         for d in generated.SIZES
-        if (own := of_kind(trials, rough, d))
+        if (ours := of_kind(trials, rough, d))
     }
     worst = max(ratios, key=ratios.__getitem__)
     by_case = np.array(
-        [own.squared_error / other.squared_error for own, other in zip(trials, rivals)]
+        [ours.squared_error / other.squared_error for ours, other in zip(trials, rivals)]
     )
     return generated_rows(budget, rivals, references)[-1] | {
         "The default's MSE over this, on its worst kind": f"{ratios[worst]:.2g} ({worst})",
@@ -91,11 +91,11 @@ def against_rival(budget: int, trials: Trials, rivals: Trials, references: Trial
 
 def engineering_row(trials: Trials, references: Trials) -> Row:
     """Repeats of one case: its errors are averaged before their ratio is taken."""
-    first, (own, base) = trials[0], (np.mean([t.cost for t in ts]) for ts in (trials, references))
+    first, (ours, base) = trials[0], (np.mean([t.cost for t in ts]) for ts in (trials, references))
     return {
         "Function": first.label + " (rough)" * first.rough,
         "Inputs": first.d,
-        "Gain": short(base / own),
+        "Gain": short(base / ours),
         "RMSE": f"{np.sqrt(mean_squared_error(trials)):.4f}",
         **reliability(trials),
     }

@@ -66,7 +66,7 @@ def reference(model: Callable, law: ps.Inputs, budget: int, rng: int) -> ps.Stud
 
 
 def gains(trials: list[Trial], references: list[Trial]) -> np.ndarray:
-    return np.array([base.cost / own.cost for own, base in zip(trials, references, strict=True)])
+    return np.array([base.cost / ours.cost for ours, base in zip(trials, references, strict=True)])
 
 
 def mean_gain(trials: list[Trial], references: list[Trial]) -> float:

@@ -18,14 +18,14 @@ def trials(estimator, budget=2000):
 
 
 def test_the_default_estimator_on_generated_cases():
-    own, references = trials(ps.shapleyEffects), trials(scoring.reference)
+    ours, references = trials(ps.shapleyEffects), trials(scoring.reference)
     plain = trials(partial(ps.shapleyEffects, control=False))
-    assert not [one.label for one in own if one.gross]
+    assert not [one.label for one in ours if one.gross]
     for rough, least in ((False, 1000), (True, 30)):
-        assert scoring.mean_gain(*(score.of_kind(t, rough) for t in (own, references))) > least
-    assert score.mean_squared_error(own) < score.mean_squared_error(plain) / 5
+        assert scoring.mean_gain(*(score.of_kind(t, rough) for t in (ours, references))) > least
+    assert score.mean_squared_error(ours) < score.mean_squared_error(plain) / 5
     # Over a hundred intervals for each table, whose errors go together within a study.
-    assert (scoring.coverage(own) > 0.88).all()
+    assert (scoring.coverage(ours) > 0.88).all()
 
 
 @pytest.mark.parametrize("name", ["short_column", "portal_frame"])

@@ -38,7 +38,7 @@ def long_series() -> ps.Study:
     return ps.shapleyEffects(lambda X: X @ slopes, ps.testmodels.lognormal().inputs, 30_000, rng=0)
 
 
-def own_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> float:
+def library_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> float:
     """A whole study of ten inputs, without the model's time."""
     law = ps.testmodels.lognormal().inputs
     y = model(ps.shapleyEffects(None, law, budget, rng=0).X)
@@ -53,12 +53,12 @@ def run() -> str:
     rows = []
     for budget in (2000, 20_000):
         size = f"d = 10, budget {budget:,}"
-        one, many = (own_seconds(partial(series, outputs=k), budget) for k in (1, 1000))
+        one, many = (library_seconds(partial(series, outputs=k), budget) for k in (1, 1000))
         for name, model in {
             "smooth": ps.testmodels.lognormal().model,
             "a maximum": largest,
         }.items():
-            rows.append(measure(f"{size}, {name}", own_seconds(model, budget), "s", most=5))
+            rows.append(measure(f"{size}, {name}", library_seconds(model, budget), "s", most=5))
         rows.append(ratio(f"{size}, 1,000 outputs to one", many, one, "s", most=10))
     runs, floor = len(wide_study().X), partial(floor_seconds, total, COV)
     rows += [

@@ -89,10 +89,10 @@ def further_row(estimator: Callable[..., ps.Study], budget: int, cases: int) -> 
         ]
 
     row = {"Estimator": f"`{estimator.__name__}`", "Budget": f"{budget:,}", "Cases": cases}
-    for name, own in zip(("Owen", "PME"), zip(*repeat(work, cases))):
+    for name, scores in zip(("Owen", "PME"), zip(*repeat(work, cases))):
         errors, covered = (
-            np.sqrt([one[0] for one in own]),
-            np.mean(np.hstack([one[1] for one in own])),
+            np.sqrt([one[0] for one in scores]),
+            np.mean(np.hstack([one[1] for one in scores])),
         )
         expect(covered >= 0.9, f"{name} by {estimator.__name__}")
         row[f"`{name}`: median and worst RMSE"] = f"{np.median(errors):.4f}, {errors.max():.4f}"
@@ -107,4 +107,4 @@ def further() -> str:
 
 
 def run() -> str:
-    return f"{markdown([target_row(*own) for own in EVENTS])}\n\n{further()}"
+    return f"{markdown([target_row(*event) for event in EVENTS])}\n\n{further()}"

@@ -12,7 +12,9 @@ def rank_coverage() -> str:
 
     def work(seed: int) -> list[np.ndarray]:
         X = case.inputs.sample(500, seed)
-        tables = (ps.sobolrank(case.model, X, 60, sound=own, rng=seed).S for own in (False, True))
+        tables = (
+            ps.sobolrank(case.model, X, 60, sound=sound, rng=seed).S for sound in (False, True)
+        )
         return [case.truth["SobolS"].between(t["min. c.i."], t["max. c.i."]) for t in tables]
 
     as_in_r, sound = np.mean(repeat(work, 400), axis=(0, 2))

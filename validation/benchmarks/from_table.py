@@ -130,9 +130,12 @@ def accuracy() -> str:
     rows = []
     for how, trials in {"": exact, ", noisy": noisy}.items():
         expect(sum(one.gross for one in trials) <= 2, f"shapleyData is grossly wrong{how}")
-        for source, own in {"generated": trials[:CASES], "engineering": trials[CASES:]}.items():
-            rows.append(row(f"{source}, smooth{how}", of_kind(own, False), 0.92))
-            rows.append(row(f"{source}, rough{how}", of_kind(own, True), 0.88))
+        for source, of_source in {
+            "generated": trials[:CASES],
+            "engineering": trials[CASES:],
+        }.items():
+            rows.append(row(f"{source}, smooth{how}", of_kind(of_source, False), 0.92))
+            rows.append(row(f"{source}, rough{how}", of_kind(of_source, True), 0.88))
     shapes = repeat(lambda i: shape_trial(list(laws.SHAPES)[i % 5], FIRST_SEED + i), 50)
     rows.append(row("of five non-Gaussian shapes", shapes, 0.88))
     errors = np.c_[
@@ -140,8 +143,8 @@ def accuracy() -> str:
         repeat(lambda i: peers_errors(drawn(i), FIRST_SEED + i), count),
     ]
     sizes, against = np.array([one.d for one in exact]), []
-    for label, own, most in (("2 to 7", sizes < 8, 1), ("8 to 50", sizes >= 8, 0.7)):
-        rmse = np.sqrt(errors[own].mean(axis=0))
+    for label, in_range, most in (("2 to 7", sizes < 8, 1), ("8 to 50", sizes >= 8, 0.7)):
+        rmse = np.sqrt(errors[in_range].mean(axis=0))
         expect(rmse[0] <= most * rmse[1], f"shapleyData beside neighbours, {label} inputs")
         against.append(
             {"Inputs": label, **{k: f"{v:.4f}" for k, v in zip(["`shapleyData`", *PEERS], rmse)}}

@@ -67,33 +67,35 @@ def accuracy() -> str:
     gross = [one for one in trials if one.gross]
     expect(len(gross) <= 2 and all(one.warned for one in gross), "kriging is grossly wrong")
     for kind, most in {"smooth": 0.005, "rough": 0.025}.items():
-        own = of_kind(trials, kind == "rough")
-        rows.append(row(f"{len(own)} generated, {kind}", RUNS, own))
-        expect(median_error(own) <= most, f"kriging's error on {kind} cases")
-        expect(coverage(own).min() >= 0.9, f"kriging's coverage on {kind} cases")
-        width = np.median([one.half_width for one in own])
-        expect(width <= 4 * median_error(own), f"kriging's intervals on {kind} cases")
+        of_this_kind = of_kind(trials, kind == "rough")
+        rows.append(row(f"{len(of_this_kind)} generated, {kind}", RUNS, of_this_kind))
+        expect(median_error(of_this_kind) <= most, f"kriging's error on {kind} cases")
+        expect(coverage(of_this_kind).min() >= 0.9, f"kriging's coverage on {kind} cases")
+        width = np.median([one.half_width for one in of_this_kind])
+        expect(width <= 4 * median_error(of_this_kind), f"kriging's intervals on {kind} cases")
     for problem in engineering.SMOOTH:
         d = problem()[1].d
-        own = repeated(problem.__name__, 15 * d, 4 if d < 20 else 2)
-        rows.append(row(f"{own[0].label}, {len(own)} designs", 15 * d, own))
-        expect(mean_squared_error(own) <= 0.005**2, f"kriging's error on the {own[0].label}")
-    own = repeated("ishigami", 100, 50)
-    each = np.mean([one.outside <= 0 for one in own], axis=0)
+        repeats = repeated(problem.__name__, 15 * d, 4 if d < 20 else 2)
+        rows.append(row(f"{repeats[0].label}, {len(repeats)} designs", 15 * d, repeats))
+        expect(
+            mean_squared_error(repeats) <= 0.005**2, f"kriging's error on the {repeats[0].label}"
+        )
+    repeats = repeated("ishigami", 100, 50)
+    each = np.mean([one.outside <= 0 for one in repeats], axis=0)
     expect(each.min() >= 0.85, "kriging's coverage on Ishigami's function")
-    rows.append(row(f"Ishigami, {len(own)} designs", 100, own))
+    rows.append(row(f"Ishigami, {len(repeats)} designs", 100, repeats))
     return f"{markdown(rows)}\n\nIshigami's nine indices each cover {span(each)}."
 
 
 def cost() -> str:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    def own_seconds(seed: int) -> float:
+    def library_seconds(seed: int) -> float:
         case = generated.draw(seed, d=8)
         y = case.model(ps.shapleyGP(None, case.inputs, budget=RUNS, rng=0).X)
         return seconds(lambda: ps.shapleyGP(lambda X: y, case.inputs, budget=RUNS, rng=0), 1)
 
-    times, case = [own_seconds(FIRST_SEED + i) for i in range(5)], engineering.case("borehole")
+    times, case = [library_seconds(FIRST_SEED + i) for i in range(5)], engineering.case("borehole")
     X = case.inputs.sample(2000, 0)
     y, standard = case.model(X), (X - X.mean(axis=0)) / X.std(axis=0)
     kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(8), nu=2.5)
@@ -107,9 +109,9 @@ def cost() -> str:
     }
     expect(max(fits.values()) < 60, "the fit of 2,000 runs")
     rows = [measure("A study of 200 runs and 8 inputs, the longest of five", max(times), "s", 10)]
-    for how, own in fits.items():
+    for how, ours in fits.items():
         rows.append(
-            ratio(f"`km`{how} on 2,000 runs of 8 inputs, to scikit-learn", own, peer, "s", most=1)
+            ratio(f"`km`{how} on 2,000 runs of 8 inputs, to scikit-learn", ours, peer, "s", most=1)
         )
     return markdown(rows)
 

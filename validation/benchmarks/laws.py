@@ -93,8 +93,10 @@ def cost() -> str:
         "Truncated": stats.truncnorm(-1, 2),
     }
     for name, margin in margins.items():
-        own = timed(margin, 6, corr=0.5 + np.eye(6) / 2)
-        rows.append(ratio(f"{name} margins to normal ones, d = 6", own, gaussian[6], "s", most=2))
+        elapsed = timed(margin, 6, corr=0.5 + np.eye(6) / 2)
+        rows.append(
+            ratio(f"{name} margins to normal ones, d = 6", elapsed, gaussian[6], "s", most=2)
+        )
     for d in gaussian:
         for family in ("clayton", "gumbel", "frank", "joe"):
             what = f"{family.capitalize()}'s copula to the Gaussian, d = {d}"
@@ -109,8 +111,8 @@ def cost() -> str:
         ),
     }
     for name, law in others.items():
-        own = seconds(lambda law=law: ps.shapleyEffects(_total, law, 2000), 1)
-        rows.append(measure(f"{name} from OpenTURNS, budget 2,000", own, "s", np.inf))
+        elapsed = seconds(lambda law=law: ps.shapleyEffects(_total, law, 2000), 1)
+        rows.append(measure(f"{name} from OpenTURNS, budget 2,000", elapsed, "s", np.inf))
     return markdown(rows)
 
 

@@ -46,18 +46,18 @@ def trials(estimator: Estimator, budget: int) -> list[Trial]:
     )
 
 
-def error(own: list[Trial]) -> float:
-    return float(np.sqrt(np.median([one.squared_error for one in own])))
+def error(results: list[Trial]) -> float:
+    return float(np.sqrt(np.median([one.squared_error for one in results])))
 
 
-def row(label: str, own: list[Trial]) -> Row:
-    expect(coverage(own).min() >= 0.92, f"coverage: {label}")
-    runs = f"{np.mean([one.runs for one in own]):,.0f}"
+def row(label: str, results: list[Trial]) -> Row:
+    expect(coverage(results).min() >= 0.92, f"coverage: {label}")
+    runs = f"{np.mean([one.runs for one in results]):,.0f}"
     return {
         "Study": label,
         "Mean runs": runs,
-        "Median RMSE": f"{error(own):.4f}",
-        **reliability(own),
+        "Median RMSE": f"{error(results):.4f}",
+        **reliability(results),
     }
 
 
@@ -72,7 +72,7 @@ def accuracy() -> str:
     named = sum(repeat(names_the_input, 30))
     expect(imputed <= 2 * whole and grown <= 1.25 * fresh and named == 30, "failed and added runs")
     return (
-        f"{markdown([row(*own) for own in studies.items()])}\n\nWith the top 2% of the strongest "
+        f"{markdown([row(*one) for one in studies.items()])}\n\nWith the top 2% of the strongest "
         f"input lost instead, the warning named it in {named} of 30 cases."
     )
 

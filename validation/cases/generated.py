@@ -62,13 +62,13 @@ def draw(
     corr, parts, ridges, variance = np.eye(d), np.zeros((3, d)), [], 0.0
     blocks = np.array_split(rng.permutation(d), math.ceil(d / _LARGEST_BLOCK))
     for rank, block in enumerate(blocks):
-        own = corr[np.ix_(block, block)] = _correlation(rng, len(block))
+        within = corr[np.ix_(block, block)] = _correlation(rng, len(block))
         slopes = rng.standard_normal((rng.integers(1, 4), len(block)))
         slopes *= 0.7 ** np.arange(len(block))
-        slopes /= np.sqrt(np.einsum("ki,ij,kj->k", slopes, own, slopes))[:, None]
+        slopes /= np.sqrt(np.einsum("ki,ij,kj->k", slopes, within, slopes))[:, None]
         names = rng.choice(list(shapes), len(slopes), replace=False)
         sizes = rng.uniform(0.5, 1.5, len(slopes)) * 0.6**rank
-        explained = _explained([shapes[name] for name in names], sizes, slopes, own)
+        explained = _explained([shapes[name] for name in names], sizes, slopes, within)
         parts[:, block], variance = indices_of(explained), variance + explained[-1]
         ridges += [(str(name), a, block, b) for name, a, b in zip(names, sizes, slopes)]
     laws = [margins[name] for name in rng.choice(list(margins), d)]

@@ -176,7 +176,7 @@ def truth(draw: Draw, model: Callable[[Any], np.ndarray]) -> np.ndarray:
         np.union1d(np.quantile(x, np.linspace(0, 1, _CELLS)), np.linspace(x.min(), x.max(), _CELLS))
         for x in X.T
     ]
-    cells = np.array([np.searchsorted(own, x) for own, x in zip(edges, X.T)])
+    cells = np.array([np.searchsorted(cuts, x) for cuts, x in zip(edges, X.T)])
     explained = np.r_[np.zeros(7), y.var()]
     for subset in [*combinations(range(3), 1), *combinations(range(3), 2)]:
         cell = np.ravel_multi_index(cells[list(subset)], [2 * _CELLS + 1] * len(subset))
