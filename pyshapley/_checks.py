@@ -128,7 +128,7 @@ def labels(name: str, given: Any, d: int, prefix: str = "X") -> list[str]:
     return names
 
 
-def own_labels(table: Any) -> list[str] | None:
+def column_names(table: Any) -> list[str] | None:
     """Return the column names of a table, or None if it has none but pandas' default 0, 1, ..."""
     table = as_pandas(table)
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
@@ -186,7 +186,7 @@ def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
             f"`{name}` must have one column per input and at least {rows} rows; "
             f"its shape is {array.shape}."
         )
-    names = labels(name, own_labels(value), array.shape[1])
+    names = labels(name, column_names(value), array.shape[1])
     complete(name, ~np.isfinite(array), names)
     return array, names
 
@@ -194,7 +194,7 @@ def sample(name: str, value: Any, rows: int = 1) -> tuple[Array, list[str]]:
 def points(name: str, value: Any, names: list[str]) -> Array:
     """Return `(n, d)` points for the inputs `names`. Named columns are put in that order."""
     value = as_pandas(value)
-    headers = own_labels(value)
+    headers = column_names(value)
     if headers is None and np.ndim(value) == 1 and len(names) > 1:
         value = np.asarray(value)[None]
     array, _ = sample(name, value, rows=0)

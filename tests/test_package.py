@@ -14,11 +14,11 @@ PACKAGE = ROOT / "pyshapley"
 LAYERS = [
     "",
     "display",
+    "allocations",
+    "uncertainty",
     "inputs",
     "files",
     "models",
-    "allocations",
-    "uncertainty",
     "designs",
     "surrogates",
     "surrogates/kriging",

@@ -43,7 +43,7 @@ def up_to_date(stored: Any, fields: Fields) -> Any:
 
 def _names(stored: Any, fields: Fields) -> list[str] | None:
     """The inputs' names, if they were edited in any of the places where they stand."""
-    found = {key: check.own_labels(fields.get(key)) for key in ("X1", "X")}
+    found = {key: check.column_names(fields.get(key)) for key in ("X1", "X")}
     for key in ("colnames", "names"):
         given = fields.get(key)
         found[key] = [given] if isinstance(given, str) else given

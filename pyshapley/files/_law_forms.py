@@ -4,7 +4,7 @@ from ..inputs._archimedean import FAMILIES
 from ..inputs._elliptical import Gaussian, Student
 from ..inputs._empirical import Empirical
 from ..inputs._labels import Labelled
-from ..inputs._margins import CarriedMargin, Margin, Steps
+from ..inputs._margins import Margin, PassThroughMargin, Steps
 from ..inputs._mixture import Mixture
 from ..inputs._sampler import Sampler
 from ..inputs._tabulated import Interpolated
@@ -41,9 +41,9 @@ register(*FORMS)
 def can_be_saved(sampler: Sampler) -> bool:
     """Return whether a law can be saved, once its margins are tabulated."""
     known = {form.cls for form in FORMS}
-    carried = any(isinstance(margin, CarriedMargin) for margin in sampler.margins)
+    passed_through = any(isinstance(margin, PassThroughMargin) for margin in sampler.margins)
     return (
-        not carried
+        not passed_through
         and sampler.constraint is None
         and all(type(block) in known for block in sampler.blocks)
     )

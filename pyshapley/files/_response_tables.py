@@ -77,7 +77,7 @@ def _matched_frame(table: pd.DataFrame, design: Design, outputs: Any) -> Any:
         columns = [_FrameColumn(table.index.to_series().astype(str), "", labels_rows=True)]
     if are_defaults(labels) and outputs is None and not columns:
         return table
-    names = [""] * len(labels) if check.own_labels(table) is None else labels
+    names = [""] * len(labels) if check.column_names(table) is None else labels
     data_columns = [
         _FrameColumn(series, name or f"Y{j + 1}")
         for j, ((_, series), name) in enumerate(zip(table.items(), names))

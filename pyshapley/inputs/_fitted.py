@@ -9,6 +9,7 @@ from scipy.special import logsumexp, ndtri
 
 from .._arrays import Array
 from .._threads import serial_blas
+from ..uncertainty._effective import effective_number
 from ._block import Block
 from ._classes import Chances, Classes, normal_between
 from ._elliptical import Gaussian
@@ -72,7 +73,7 @@ class Table:
         It is Bonferroni's bound over d^2 pairs, with the standard error 1 / sqrt(n). Here n is
         Kish's effective number of draws, each weighted by its copies.
         """
-        effective_draws = len(self.draw) ** 2 / np.sum(np.bincount(self.draw) ** 2.0)
+        effective_draws = effective_number(np.bincount(self.draw).astype(float))
         return float(-ndtri(_FALSE_ALARM / len(self.margins) ** 2) / np.sqrt(effective_draws))
 
     @cached_property

@@ -10,7 +10,7 @@ from .._messages import listing
 from ._block import Block
 from ._dirichlet import Dirichlet
 from ._elliptical import Gaussian, Student
-from ._margins import CarriedMargin, Margin, as_margin
+from ._margins import Margin, PassThroughMargin, as_margin
 from ._matrices import covariance
 
 Parts = tuple[list[Any], list[Block], list[str]]  # margins, blocks, names
@@ -85,7 +85,7 @@ def scipy_parts(law: Any) -> Parts | None:
         alpha = check.finite("distribution", law.alpha)
         names = check.labels("distribution", None, len(alpha))
         shares = (as_margin(stats.beta(a, alpha.sum() - a), name) for a, name in zip(alpha, names))
-        return [*map(CarriedMargin, shares)], [Dirichlet(np.arange(len(alpha)), alpha)], names
+        return [*map(PassThroughMargin, shares)], [Dirichlet(np.arange(len(alpha)), alpha)], names
     names, everyone = check.labels("distribution", None, law.dim), np.arange(law.dim)
     scales, matrix = covariance("distribution", law.shape, names)
     pairs = zip(np.ravel(law.loc).tolist(), scales.tolist())

@@ -74,7 +74,7 @@ def numbered(name: str, X: Any, names: list[str], margins: list[Margin]) -> Arra
     if not has_labels(margins):
         return check.points(name, X, names)
     table = as_pandas(X)
-    headers = check.own_labels(table)
+    headers = check.column_names(table)
     table = pd.DataFrame(
         table if isinstance(table, pd.DataFrame) else np.atleast_2d(np.array(X, object))
     )

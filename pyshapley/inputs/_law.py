@@ -419,7 +419,7 @@ def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Ar
     Series is aligned with them.
     """
     values = np.ravel(check.finite(name, vector))
-    index = check.own_labels(vector.to_frame().T) if isinstance(vector, pd.Series) else None
+    index = check.column_names(vector.to_frame().T) if isinstance(vector, pd.Series) else None
     if names is None:
         names = index or _matrix_labels(matrix, len(values))
     labels = check.labels("names", names, len(values))
@@ -427,7 +427,7 @@ def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Ar
 
 
 def _matrix_labels(matrix: Any, d: int) -> list[str] | None:
-    labels = None if matrices.are_pairs(matrix) else check.own_labels(matrix)
+    labels = None if matrices.are_pairs(matrix) else check.column_names(matrix)
     return labels if labels and len(labels) == d else None
 
 

@@ -140,7 +140,7 @@ class Steps(Margin):
         return np.array([ends[place], ends[place + 1]])
 
 
-class CarriedMargin(Margin):
+class PassThroughMargin(Margin):
     """A component of a joint law that draws its own values, which pass through unchanged.
 
     Its "scores" are thus its values. `marginal` is its true law, for those who need quantiles.

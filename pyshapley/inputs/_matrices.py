@@ -97,9 +97,9 @@ def _square(name: str, given: Any, names: list[str]) -> Array:
             f"`{name}` has the wrong size: its shape is {matrix.shape}, and {d} inputs "
             f"need ({d}, {d})."
         )
-    columns = check.own_labels(given)
+    columns = check.column_names(given)
     if columns is not None:
-        rows = check.own_labels(given.T) or columns
+        rows = check.column_names(given.T) or columns
         matrix = matrix[np.ix_(*(check.alignment(name, side, names) for side in (rows, columns)))]
     return matrix
 

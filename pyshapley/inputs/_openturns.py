@@ -10,7 +10,7 @@ from .._arrays import Array
 from ._archimedean import archimedean_blocks
 from ._block import Block, distinct_orders
 from ._elliptical import Gaussian, Student
-from ._margins import CarriedMargin, as_margin, is_openturns
+from ._margins import PassThroughMargin, as_margin, is_openturns
 from ._pairs import NegativeLogistic
 
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
@@ -172,7 +172,7 @@ def joint_parts(law: Any, members: Array) -> tuple[list[Any], list[Block]]:
         return margins, copula_blocks(law.getCopula(), members)
     block = Sequential(members, law, is_copula=False)
     names = law.getDescription()
-    return [CarriedMargin(as_margin(*pair)) for pair in zip(margins, names)], [block]
+    return [PassThroughMargin(as_margin(*pair)) for pair in zip(margins, names)], [block]
 
 
 def joint_names(law: Any) -> list[str] | None:

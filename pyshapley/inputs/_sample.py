@@ -27,7 +27,7 @@ def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
     X = as_pandas(X)
     if not isinstance(X, pd.DataFrame) or all(map(_is_numeric, X.dtypes)):
         return check.sample("X", X, rows)
-    names = check.labels("X", check.own_labels(X), X.shape[1])
+    names = check.labels("X", check.column_names(X), X.shape[1])
     if len(X) < rows:
         raise ValueError(f"`X` must have at least {rows} rows; it has {len(X)}.")
     columns = {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from ._margins import CarriedMargin, Margin, Steps
+from ._margins import Margin, PassThroughMargin, Steps
 from ._quantiles import GRID, LARGEST_SCORE, STEP
 from ._sampler import Sampler
 
@@ -40,7 +40,7 @@ def tabulated(margin: Margin) -> Margin:
     A continuous law is interpolated on `GRID`. A discrete one becomes `Steps`, whose jumps are
     found by bisection within the cells of the grid.
     """
-    margin = margin.marginal if isinstance(margin, CarriedMargin) else margin
+    margin = margin.marginal if isinstance(margin, PassThroughMargin) else margin
     if type(margin) is Margin or isinstance(margin, Interpolated | Steps):
         return margin
     values = np.maximum.accumulate(margin.from_score(GRID))

@@ -23,7 +23,7 @@ def two_samples(X1: Any, X2: Any, keep_types: bool = False) -> tuple[Any, Any, l
         raise ValueError(
             f"`X1` and `X2` must have the same shape, not {first.shape} and {second.shape}."
         )
-    if (labels := check.own_labels(X2)) and check.own_labels(X1):
+    if (labels := check.column_names(X2)) and check.column_names(X1):
         second = second.take(check.alignment("X2", labels, names), axis=1)
     if typed:
         first, second = _of_the_same_types(first, pd.DataFrame(second).set_axis(names, axis=1))
@@ -46,7 +46,7 @@ def typed_table(name: str, value: Any, rows: int) -> tuple[Any, list[str]]:
     Text becomes categories. Numbers, booleans and dates stay as they are.
     """
     table = pd.DataFrame(value).infer_objects().reset_index(drop=True)
-    names = check.labels(name, check.own_labels(value), table.shape[1])
+    names = check.labels(name, check.column_names(value), table.shape[1])
     if len(table) < rows:
         raise ValueError(f"`{name}` must have at least {rows} rows; it has {len(table)}.")
     check.complete(name, (table.isna() | table.isin([np.inf, -np.inf])).to_numpy(), names)

@@ -77,7 +77,7 @@ def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
         if y.ndim == 0 and n == 1:
             y = y.reshape(1)
         if y.ndim in (1, 2) and len(y) == n and y.size:
-            return y.reshape(n, -1), check.own_labels(table)
+            return y.reshape(n, -1), check.column_names(table)
         found = f"{len(y)} values" if y.ndim == 1 else f"shape {y.shape}"
         problem = (
             f"`{name}` gave {found if y.ndim else 'one number'} for a design of {n} rows; it must "

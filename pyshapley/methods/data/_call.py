@@ -89,7 +89,7 @@ def shapleyData(
         raise ValueError(f"`X` must have at least {_FEWEST_ROWS} different rows.")
     rows, active, player_of, members = players_among(groups, names, varying)
     seed = check.new_seed(check.generator(rng))
-    named = check.own_labels(X) is not None
+    named = check.column_names(X) is not None
     plan = DataPlan(rows, active, seed, varying=varying, player_of=player_of, named=named)
     study = DataStudy(
         plan,
@@ -136,7 +136,7 @@ def _complete_rows(X: Any, y: Any) -> tuple[Any, pd.DataFrame, int]:
     """The inputs and responses of the rows with no missing value, and how many were left out."""
     table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(check.floats("X", X))
     values, outputs = as_responses(y, len(table), "y")
-    names = check.labels("X", check.own_labels(table), table.shape[1])
+    names = check.labels("X", check.column_names(table), table.shape[1])
     gaps = np.column_stack(
         [
             *(column.isna() | column.isin([np.inf, -np.inf]) for _, column in table.items()),

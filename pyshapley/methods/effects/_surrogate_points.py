@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Array
 from ...designs._shared import SharedDesign
 from ...inputs._labels import Labelled
-from ...inputs._margins import CarriedMargin, Margin
+from ...inputs._margins import Margin, PassThroughMargin
 from ...inputs._points import power_of_two
 from ...inputs._quantiles import GRID, sample_quantiles, scores_of
 from ...inputs._sampler import Sampler
@@ -50,7 +50,7 @@ def surrogate_points(
     )
     quantiles = np.empty((sampler.p, len(GRID)))
     for i, margin in enumerate(margins):
-        if isinstance(margin, CarriedMargin):  # its "scores" are values already
+        if isinstance(margin, PassThroughMargin):  # its "scores" are values already
             quantiles[i] = sample_quantiles(scores[:, :, 0, i])
         elif isinstance(margin, Labelled):  # whose codes can follow the score in any order
             quantiles[i] = np.sort(margin.from_score(GRID))
@@ -66,12 +66,12 @@ def surrogate_points(
 
 def _precision(margins: list[Margin]) -> type:
     """Scores fit in single precision, but a margin that carries its values needs double for now."""
-    return float if any(isinstance(margin, CarriedMargin) for margin in margins) else np.float32
+    return float if any(isinstance(margin, PassThroughMargin) for margin in margins) else np.float32
 
 
 def _is_invertible(margin: Margin, table: Array) -> bool:
     """Whether the table takes a value back to its score: the law has no atom and no gap."""
     steps = np.diff(table[np.abs(GRID) < _CHECKED_SCORES])
-    if isinstance(margin, CarriedMargin) or steps.min() <= 0:
+    if isinstance(margin, PassThroughMargin) or steps.min() <= 0:
         return False
     return bool(np.abs(np.diff(np.log(steps))).max() < np.log(_LARGEST_JUMP))

@@ -74,7 +74,7 @@ def sobolGP(
     first, second, names = two_samples(X1, X2)
     check.finite("X1", first)
     check.alignment("X1", names, surrogate.names)
-    names = names if check.own_labels(X1) else surrogate.names
+    names = names if check.column_names(X1) else surrogate.names
     nsim = check.count("nsim", nsim, 2, "a variance needs two paths")
     nboot = max(check.count("nboot", nboot, 0), 1)
     sequential = check.flag("sequential", sequential)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Array, chunks, places
 from ...designs._shared import AlongPermutations
-from ...inputs._margins import CarriedMargin
+from ...inputs._margins import PassThroughMargin
 from ...inputs._quantiles import LARGEST_SCORE
 from ...inputs._sampler import Sampler
 from ...inputs._tilted import Space
@@ -60,8 +60,8 @@ class Walker:
         No input goes past six standard deviations, where margins are no longer tabulated.
         """
         sampler = self.sampler
-        carried = [isinstance(sampler.margins[i], CarriedMargin) for i in sampler.free]
-        reach = np.where(carried, np.inf, LARGEST_SCORE)
+        passed_through = [isinstance(sampler.margins[i], PassThroughMargin) for i in sampler.free]
+        reach = np.where(passed_through, np.inf, LARGEST_SCORE)
         return sampler.with_fixed(sampler.values(scores.reshape(-1, sampler.p).clip(-reach, reach)))
 
     def starts(self, proposal: Proposal, n: int) -> Starts:
