@@ -84,6 +84,7 @@ def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
 
 
 def _design(fields: Fields, names: list[str]) -> Any:
+    """The list's design `X`, with these names if it is a table."""
     X = as_given("X", fields.get("X"))[0]
     return X.set_axis(names, axis=1) if isinstance(X, pd.DataFrame) else X
 

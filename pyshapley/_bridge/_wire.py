@@ -64,6 +64,7 @@ def encode(value: Any) -> Any:
 
 
 def _encoded_column(column: pd.Series) -> Any:
+    """A table's column for R. Categories become a factor, whose codes count from 1."""
     if column.dtype != "category":
         return encode(_column(column.to_numpy(), column.dtype))
     levels = [str(label) for label in column.cat.categories]
@@ -71,4 +72,5 @@ def _encoded_column(column: pd.Series) -> Any:
 
 
 def _column(cells: np.ndarray, dtype: Any) -> Any:
+    """A column's cells as floats if they are numbers, and else as text."""
     return cells.astype(float) if pd.api.types.is_numeric_dtype(dtype) else list(map(str, cells))

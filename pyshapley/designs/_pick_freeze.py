@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._memory import require_design
-from ..uncertainty._statistic import Rows, Statistic, spread
+from ..uncertainty._statistic import Rows, Statistic, variance_from
 
 
 class Moments(NamedTuple):
@@ -53,7 +53,7 @@ def moments(means: Array, pairs: int) -> Moments:
 
 def variance(m: Moments, n: int) -> Array:
     """V, the unbiased variance of the sample `a`."""
-    return spread(m.a, m.aa) * n / (n - 1)
+    return variance_from(m.a, m.aa) * n / (n - 1)
 
 
 def janon_index(x: Array, xx: Array, c: Array, cc: Array, xc: Array) -> Array:
@@ -62,7 +62,7 @@ def janon_index(x: Array, xx: Array, c: Array, cc: Array, xc: Array) -> Array:
     It is (mean(x c) - m^2) / (mean(x^2 + c^2) / 2 - m^2), with m = mean(x + c) / 2: the mean and
     the variance come from both samples. The arguments are the means of x, x^2, c, c^2 and x c.
     """
-    return (xc - ((x + c) / 2) ** 2) / spread((x + c) / 2, (xx + cc) / 2)
+    return (xc - ((x + c) / 2) ** 2) / variance_from((x + c) / 2, (xx + cc) / 2)
 
 
 # Each gives (first-order, total) for samples of n rows. `offset` is what was subtracted from the
@@ -74,7 +74,7 @@ def _janon(m: Moments, n: int, offset: Array | float) -> tuple[Array, Array]:
 
 def _mara(m: Moments, n: int, offset: Array | float) -> tuple[Array, Array]:
     """S = sum b (c - a) / ((n - 1) V), and T = sum (a - c)^2 / (2 (n - 1) V)."""
-    V = spread(m.a, m.aa)
+    V = variance_from(m.a, m.aa)
     return (m.bc - m.ab) / V, (m.aa + m.cc - 2 * m.ac) / (2 * V)
 
 
@@ -88,7 +88,7 @@ def _martinez(m: Moments, n: int, offset: Array | float) -> tuple[Array, Array]:
     """S = cor(b, c), and T = 1 - cor(a, c)."""
 
     def correlation(x: Array, xx: Array, xc: Array) -> Array:
-        return (xc - x * m.c) / np.sqrt(spread(x, xx) * spread(m.c, m.cc))
+        return (xc - x * m.c) / np.sqrt(variance_from(x, xx) * variance_from(m.c, m.cc))
 
     return correlation(m.b, m.bb, m.bc), 1 - correlation(m.a, m.aa, m.ac)
 
@@ -111,7 +111,7 @@ def _sobol2002(m: Moments, n: int, offset: Array | float) -> tuple[Array, Array]
 
 def _sobol2007(m: Moments, n: int, offset: Array | float) -> tuple[Array, Array]:
     """S = sum b (c - a) / ((n - 1) V), and T = sum a (a - c) / ((n - 1) V), without centring."""
-    V, from_offset = spread(m.a, m.aa), offset * (m.c - m.a)
+    V, from_offset = variance_from(m.a, m.aa), offset * (m.c - m.a)
     return (m.bc - m.ab + from_offset) / V, (m.aa - m.ac - from_offset) / V
 
 
@@ -196,12 +196,12 @@ def complete_pairs_statistic(y: Array, known: Array) -> Statistic:
     def correlation(means: Array) -> Array:
         share, *over_all_rows = np.split(means, 6, axis=-2)
         x, xx, c, cc, xc = (mean / share for mean in over_all_rows)
-        return (xc - x * c) / np.sqrt(spread(x, xx) * spread(c, cc))
+        return (xc - x * c) / np.sqrt(variance_from(x, xx) * variance_from(c, cc))
 
     def formula(means: Array) -> Array:
         share, a, aa = (means[..., [j], :] for j in range(3))
         S, of_others = map(correlation, np.split(means[..., 3:, :], 2, axis=-2))
-        V = spread(a / share, aa / share) * n * share / (n * share - 1) * np.ones_like(S)
+        V = variance_from(a / share, aa / share) * n * share / (n * share - 1) * np.ones_like(S)
         return np.stack([S, 1 - of_others, V, S, of_others], axis=-3)
 
     of_a = [known[:, :1], y[:, :1], y[:, :1] ** 2]

@@ -38,6 +38,7 @@ def _originals(result: Any, name: str) -> Array:
 
 
 def _rows(x: Any, name: str) -> list[str]:
+    """The row labels of the table `name`, for one output."""
     return list(tables_of(x)[name].index.unique(-1))
 
 

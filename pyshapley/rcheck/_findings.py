@@ -67,4 +67,5 @@ def bootstrap_row(estimate: float, draws: Array, conf: float, kind: str) -> Arra
 
 
 def replicate_column(index: int) -> str:
+    """The column under which the report lists one bootstrap replicate."""
     return f"replicate {index}"

@@ -27,6 +27,7 @@ _TABLES: tuple[str, ...] = (
 
 
 def is_from_r(x: object) -> bool:
+    """Whether `x` is an R object or the path of one, without importing rpy2."""
     return isinstance(x, str | os.PathLike) or type(x).__module__.startswith("rpy2")
 
 
@@ -125,6 +126,7 @@ def stored_results(x: RObject, study: Any, j: int, found: Findings) -> None:
 
 
 def _responses(y: RObject) -> Any:
+    """R's responses as `(runs, k)`, or None if its study is still waiting."""
     if r.function("is.null")(y)[0]:
         return None
     values = r.numbers(y)
@@ -151,6 +153,7 @@ def _value(value: RObject) -> Any:
 
 
 def _column(column: RObject) -> Any:
+    """A column of an R data frame, as floats or as categories in the order of R's levels."""
     if r.function("function(x) is.numeric(x) || is.logical(x)")(column)[0]:
         return r.numbers(column)
     levels = list(r.function("function(x) levels(as.factor(x))")(column))

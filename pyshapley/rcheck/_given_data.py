@@ -20,6 +20,7 @@ TIES = "ties among neighbours, repeated rows, or R's own random draws, decide it
 
 
 def subset_name(x: Any, subset: Any) -> str:
+    """A subset's row in the report, such as "X1-X3"."""
     return "-".join(x.colnames[i] for i in subset)
 
 

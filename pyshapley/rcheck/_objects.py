@@ -52,6 +52,7 @@ def to_r(x: Study | km, *, output: str | int | None = None, indices: str = "full
 
 
 def _study(x: Any, output: str | int | None, indices: str) -> RObject:
+    """R's object for one output of a study, with the fields that its class's methods read."""
     tables, outputs = tables_of(x), x.outputs or ["Y1"]
     if output is None and x.outputs:
         raise ValueError("R's classes hold one output: choose it with `output`.")

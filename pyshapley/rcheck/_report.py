@@ -208,6 +208,7 @@ def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, floa
 
 
 def _table(x: Any, name: str, j: int) -> pd.DataFrame:
+    """The rows of the table `name` that belong to output `j`."""
     table = tables_of(x)[name]
     return table.loc[x.outputs[j]] if x.outputs else table
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from ..methods.permutations._design import informing
+from ..methods.permutations._design import permutations_per_index
 from ..study._access import design_of, kind_of, plan_of, titles_of
 from ..study._plan import ResampledPlan
 from ..uncertainty._bootstrap import draw_picks, pooling_shift
@@ -89,7 +89,7 @@ def _put_r_errors(x: Any, table: str, columns: dict[str, Array], found: Findings
     kept = ~np.isnan(error) | np.isnan(estimate)
     if not plan_of(x).exact:
         # Where one permutation informs an index, R gives it an error of 0, and we give NaN.
-        kept &= informing(design_of(x).perms)[list(titles_of(x)).index(table)] != 1
+        kept &= permutations_per_index(design_of(x).perms)[list(titles_of(x)).index(table)] != 1
     rows = [row for row, keep in zip(free_rows(x), kept) if keep]
     for column in ("std. error", "min. c.i.", "max. c.i."):
         found.put(table, rows, column, columns[column][kept], tolerance[kept])

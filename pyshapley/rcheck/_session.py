@@ -114,6 +114,7 @@ def numbers(value: Any) -> Array:
 
 
 def field(value: Any, name: str) -> Any:
+    """The element `name` of an R list, matched exactly, or R's NULL."""
     return function("function(x, name) x[[name]]")(value, name)
 
 

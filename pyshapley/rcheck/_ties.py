@@ -64,6 +64,7 @@ def _other_estimates(x: Any, y: Array, same_perms: bool = True) -> Array:
 
 
 def _without_model(x: Any) -> Any:
+    """A shallow copy of the study without its model, which `deepcopy` might fail on."""
     bare = copy.copy(x)
     vars(bare).pop("model", None)
     return bare

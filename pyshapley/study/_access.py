@@ -61,6 +61,7 @@ def draws_nothing(study: Study) -> bool:
 
 
 def require_study(x: object) -> Study:
+    """Return the argument `x` of a public function, if it is a study."""
     if not isinstance(x, Study):
         raise TypeError(f"`x` must be a study that an estimator returned, not {type(x).__name__}.")
     return x
@@ -74,7 +75,7 @@ def kind_of(x: object) -> str:
 
 
 def plan_of(study: Study) -> Any:
-    """The study's `Plan`, of its kind's own class."""
+    """The study's plan, which is of the subclass of `Plan` that its method declares."""
     return study._plan
 
 

@@ -16,7 +16,7 @@ from ._shapley import MainStudy
 
 Kind = TypeVar("Kind", bound=MainStudy)
 
-_PATIENCE = 10_000  # runs for which an output that has not varied yet is waited for
+_MOST_CONSTANT_RUNS = 10_000  # until this many runs, a constant output may be a rare event
 
 
 def run_to_tolerance(
@@ -32,11 +32,11 @@ def run_to_tolerance(
         for step in steps:
             # It is too soon to estimate if a rare event may not have shown yet, or if so many runs
             # have failed, perhaps by chance, that imputation would be refused.
-            flat = len(y) < _PATIENCE and np.isfinite(y).all() and not np.ptp(y, axis=0).all()
-            too_many_failed = model.missing == "impute" and len(
-                failed_rows(y)
-            ) > MOST_MISSING * len(y)
-            if not (flat or too_many_failed):
+            is_constant = np.isfinite(y).all() and not np.ptp(y, axis=0).all()
+            may_yet_vary = is_constant and len(y) < _MOST_CONSTANT_RUNS
+            imputes = model.missing == "impute"
+            too_many_failed = imputes and len(failed_rows(y)) > MOST_MISSING * len(y)
+            if not (may_yet_vary or too_many_failed):
                 draft, doubts = study._draft(y, outputs, model.missing)
                 if draft.converged:
                     study._adopt(draft, doubts)

@@ -24,7 +24,11 @@ def draw_picks(statistic: Statistic, nboot: int, seed: int) -> Iterator[list[Arr
 
 
 def pooling_shift(statistic: Statistic) -> Array:
-    """Pooled resamples centre on a pooled estimate; this moves them to the one reported."""
+    """The `(tables, inputs, k)` shift that centres the replicates on the estimate.
+
+    Resamples from pooled cells centre on the statistic of the pools' means, which is not quite the
+    estimate that is reported. Without pools the shift is 0.
+    """
     return statistic.estimate() - statistic.at([sample.expected() for sample in statistic.samples])
 
 
@@ -44,13 +48,13 @@ def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str
 
     - "percentile": from Q(a) to Q(1 - a);
     - "basic": from 2 estimate - Q(1 - a) to 2 estimate - Q(a);
-    - "bias-corrected percentile": between Q(Phi(2 z0 - z)) and Q(Phi(2 z0 + z)), where Phi(z) is 1
-      - a and Phi(z0) is the share of the replicates that do not pass the estimate.
+    - "bias-corrected percentile": between Q(Phi(2 z0 - z)) and Q(Phi(2 z0 + z)), where
+      Phi(z) = 1 - a, and Phi(z0) is the share of the replicates that do not pass the estimate.
 
     Replicates that are NaN are left out, with a doubt.
     """
     valid = np.sum(~np.isnan(replicates), axis=0)
-    _doubt_losses(replicates, estimate)
+    _doubt_lost_replicates(replicates, estimate)
     ordered, tails = np.sort(replicates, axis=0), ((1 - conf) / 2, (1 + conf) / 2)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.nansum(replicates, axis=0) / valid
@@ -68,7 +72,8 @@ def bootstrap_summary(estimate: Array, replicates: Array, conf: float, kind: str
     return Summary({"original": estimate, **columns}, interval, replicates)
 
 
-def _doubt_losses(replicates: Array, estimate: Array) -> None:
+def _doubt_lost_replicates(replicates: Array, estimate: Array) -> None:
+    """Doubt the intervals if some replicates are NaN although the estimate is not."""
     lost = np.isnan(replicates) & ~np.isnan(estimate)
     count = lost.reshape(len(lost), -1).any(axis=1).sum()
     if count:
@@ -86,7 +91,7 @@ def _order_statistic(ordered: Array, valid: Array, place: Array) -> Array:
 
 
 def _quantile(ordered: Array, valid: Array, p: Array | float) -> Array:
-    """The default quantile of R and NumPy, at a level of its own for each index."""
+    """The default quantile of R and NumPy, at a level `p` that may differ between the indices."""
     place = (valid - 1) * p
     below, above = (_order_statistic(ordered, valid, np.floor(place) + up) for up in (0, 1))
     return below + (place - np.floor(place)) * (above - below)

@@ -34,7 +34,7 @@ class Sample(Protocol):
         """The `(q, k)` variances of q linear forms of the mean, given as `(q, p, k)` weights."""
 
     def expected(self) -> Array:
-        """The average of `resampled` over all picks."""
+        """The `(p, k)` average of `resampled` over all possible picks."""
 
 
 class Rows:
@@ -49,9 +49,11 @@ class Rows:
         return self.values[rows]
 
     def pick(self, rng: np.random.Generator, draws: int) -> Array:
+        """Draw `(draws, n)` rows uniformly, with replacement."""
         return rng.integers(self.size, size=(draws, self.size), dtype=np.int32)
 
     def resampled(self, picks: Array) -> Array:
+        """The `(draws, p, k)` means over the picked rows, as one matrix product."""
         weights, flat = _averaging(picks, self.size), self.values.reshape(self.size, -1)
         if flat.shape[1] > _WIDE:
             weights = weights.toarray()
@@ -87,6 +89,7 @@ class Cells:
         self.by_pool = np.argsort(self.pool, kind="stable")
 
     def pick(self, rng: np.random.Generator, draws: int) -> Array:
+        """Draw `(draws, g n)` positions: n for each cell, from that cell or from its pool."""
         g, n, _ = self.values.shape
         picks = rng.integers(n, size=(draws, g, n), dtype=np.int32)
         cells: Array = np.arange(g, dtype=np.int32)[:, None]
@@ -97,6 +100,7 @@ class Cells:
         return (picks + n * cells).reshape(draws, -1)
 
     def resampled(self, picks: Array) -> Array:
+        """The `(draws, p, k)` means: `loading` times the means of each cell's picks."""
         g, n, k = self.values.shape
         by_cell = picks.reshape(-1, g, n).swapaxes(0, 1).reshape(-1, n)
         if k > _WIDE and not self.pooled:
@@ -117,6 +121,7 @@ class Cells:
         return np.array([np.sum((self.loading.T @ form) ** 2 * of_means, 0) for form in gradient])
 
     def expected(self) -> Array:
+        """The mean of a resample on average, where each cell has the mean of its pool."""
         return self.loading @ self._over_pools(self.cell_means)
 
     def _over_pools(self, per_cell: Array) -> Array:
@@ -144,11 +149,16 @@ class Statistic:
         return np.where(np.isfinite(values), values, np.nan)
 
     def estimate(self) -> Array:
+        """The `(tables, inputs, k)` indices at the means of the samples themselves."""
         return self.at([sample.mean for sample in self.samples])
 
 
-def spread(mean: Array, mean_square: Array) -> Array:
-    """A variance from two moments; NaN where it is only round-off, as in a constant resample."""
+def variance_from(mean: Array, mean_square: Array) -> Array:
+    """The variance mean_square - mean^2, or NaN where that is only round-off.
+
+    A constant resample thus gets no index, where a ratio of two round-off errors would pass for
+    one.
+    """
     variance = mean_square - mean**2
     return np.where(variance.real > 1e-11 * mean_square.real, variance, np.nan)
 

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from pyshapley.uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
 from pyshapley.uncertainty._delta import clt_summary, standard_errors
 from pyshapley.uncertainty._fisher import fisher_summary
-from pyshapley.uncertainty._statistic import Cells, Rows, Statistic, spread
+from pyshapley.uncertainty._statistic import Cells, Rows, Statistic, variance_from
 
 SEEDS = st.integers(0, 999)
 
@@ -89,7 +89,7 @@ def test_the_central_limit_interval_of_a_difference_of_two_samples():
 
 def test_a_variance_that_is_only_round_off_is_unknown():
     means = np.array([3, 3, 3.0])
-    found = spread(means, means**2 + [2, 1e-8, 1e-13])
+    found = variance_from(means, means**2 + [2, 1e-8, 1e-13])
     np.testing.assert_allclose(found, [2, 1e-8, np.nan], rtol=1e-6)
 
 

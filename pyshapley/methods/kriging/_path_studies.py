@@ -69,6 +69,7 @@ class PathStudy(Study):
         self.E, self.V = responses.moments(V)
 
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
+        """Refuse `tell`, since the surrogate has answered the design already."""
         raise TypeError(
             "A kriging study takes no responses: its design was run on the surrogate. To use new "
             "model runs, fit a new `km` to them."
@@ -81,6 +82,7 @@ class PathStudy(Study):
         ]
 
     def _notes(self) -> list[str]:
+        """The usual notes, after one that says which of the two errors to reduce."""
         tables = [self["Shapley"]] if "Shapley" in self else list(self._tables().values())
         remedy = f"raise {self._sizes}, which costs no model run"
         return [dominant_error(tables, remedy), *super()._notes()]

@@ -47,16 +47,21 @@ class RankStudy(SampleStudy):
     _TITLES: ClassVar[Titles] = {"S": ("First order indices: ", "Full first-order")}
 
     def _estimate(self, responses: Responses) -> None:
+        """Set the first-order indices, with the asymptotic intervals if `sound`, and else R's.
+
+        R's are basic intervals over `nboot` subsamples of `nsample` rows. They are not scaled to
+        the size of the whole sample, and so are not calibrated.
+        """
         rng, labels = np.random.default_rng(self._plan.seed), copies(self.X)
         values, y = codes(self.X)[0][:, self._plan.free], responses.scaled
         order = fair_order(y, rng)
 
-        def on(rows: np.ndarray) -> np.ndarray:
+        def indices_on(rows: np.ndarray) -> np.ndarray:
             """The `(1, d, k)` table of indices on these rows."""
             copies_among = None if labels is None else labels[rows]
             return rank_indices(values[rows], y[rows], copies_among)[None]
 
-        estimate = on(order)
+        estimate = indices_on(order)
         summary = Summary({"original": estimate})
         if self.sound:
             rows = order if labels is None else np.unique(labels, return_index=True)[1]
@@ -65,7 +70,7 @@ class RankStudy(SampleStudy):
             summary = symmetric(estimate, errors, normal_quantile(self.conf), interval)
         elif self.nboot:
             subsamples = (rng.permutation(len(y))[: self.nsample] for _ in range(self.nboot))
-            draws = np.array([on(rows) for rows in self._plan.resamples or subsamples])
+            draws = np.array([indices_on(rows) for rows in self._plan.resamples or subsamples])
             summary = bootstrap_summary(estimate, draws, self.conf, "basic")
             summary.interval = (
                 f"{percent(self.conf)}, R's, over {self.nboot} subsamples (not calibrated)"

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ..._arrays import Array, chunks
 
-_AROUND = 20  # nearest draws, whose mean number of copies stands for that of their region
+_REGION_DRAWS = 20  # nearest draws, whose mean number of copies stands for that of their region
 _MOST_SCANNED = 8  # neighbours; a scan passes over all rows for each
 
 
@@ -19,7 +19,7 @@ class Draws(NamedTuple):
     first: Array  # each draw's first row
     copies: Array  # each draw's number of rows
     mean: Array  # (draws, k) responses
-    spread: Array  # their variance among the copies, as replicates of a noisy model have it
+    within: Array  # their variance among the copies, as replicates of a noisy model have it
 
     @classmethod
     def merged(cls, labels: Array, y: Array) -> "Draws":
@@ -39,7 +39,7 @@ class Draws(NamedTuple):
         `around` it, that weighs each place by its rows, and each partner by its law there.
         """
         weights = self.copies[one] * self.copies[other] / self.copies[around].mean(axis=1)[:, None]
-        squares = (self.mean[one] - self.mean[other]) ** 2 + self.spread[one] + self.spread[other]
+        squares = (self.mean[one] - self.mean[other]) ** 2 + self.within[one] + self.within[other]
         return np.tensordot(weights, squares, axes=2) / weights.sum() / 2
 
 
@@ -54,11 +54,11 @@ def neighbour_variance(
     if draws is not None:
         points = points[draws.first]
         centres = points if at is None else points[np.unique(draws.of_row[at])]
-        near = KDTree(points).query(centres, min(max(k, _AROUND), len(points)))[1]
+        near = KDTree(points).query(centres, min(max(k, _REGION_DRAWS), len(points)))[1]
         one, other = np.triu_indices(min(k, len(points)), 1)
         return draws.variance(near[:, one], near[:, other], near)
     if k <= _MOST_SCANNED and is_beyond_a_tree(*points.shape):
-        near = _scanned(points, np.arange(len(points)) if at is None else at, k)
+        near = _nearest_by_scan(points, np.arange(len(points)) if at is None else at, k)
         return y[near.T].var(axis=0, ddof=1).mean(axis=0)
     tree = KDTree(points, balanced_tree=False)
     # In the tree's own order, consecutive queries touch the same memory.
@@ -67,11 +67,11 @@ def neighbour_variance(
 
 
 def is_beyond_a_tree(n: int, dimension: int) -> bool:
-    """A k-d tree prunes little unless the rows far outnumber the corners of their space."""
+    """Whether a scan of n rows beats a k-d tree, which needs far more than 2^dimension of them."""
     return dimension >= 6 and n < 50 * 2.0**dimension
 
 
-def _scanned(points: Array, at: Array, k: int) -> Array:
+def _nearest_by_scan(points: Array, at: Array, k: int) -> Array:
     """The `(len(at), k)` positions of each row `at` and of its nearest, by a scan of all rows.
 
     For a row a, the distance to b grows with |b|^2 / 2 - a . b, which is one matrix product.
@@ -99,7 +99,7 @@ def tour_variance(points: Array, y: Array, draws: Draws | None = None) -> Array:
     else:
         starts, stops = short_tour(points).T
     if draws is not None:
-        around = KDTree(points).query(points[starts], min(_AROUND, len(points)))[1]
+        around = KDTree(points).query(points[starts], min(_REGION_DRAWS, len(points)))[1]
         return draws.variance(starts[:, None], stops[:, None], around)
     return np.mean((y[starts] - y[stops]) ** 2, axis=0) / 2
 

@@ -33,8 +33,10 @@ KINDS = {  # the start of R's heading, its column name, and our legend
 
 @dataclass
 class NeighbourPlan(SeededPlan):
+    """What a study by nearest neighbours estimates, and the draws that R made for it."""
+
     wanted: str  # a key of KINDS
-    subsets: list[list[int]]
+    subsets: list[list[int]]  # those whose closed indices are needed, unless "shapley" is wanted
     perms: Array | None = None  # if R drew them
     resamples: list[Array] | None = None  # likewise, the rows of each subsample
 
@@ -119,6 +121,11 @@ class NeighbourStudy(SampleStudy):
         )
 
     def _estimate(self, responses: Responses) -> None:
+        """Estimate the closed indices of the subsets, and set the table that follows from them.
+
+        As in R, the replicates come from subsamples drawn without replacement: in a bootstrap
+        resample, a repeated row would be its own nearest neighbour.
+        """
         rng, design, y = np.random.default_rng(self._plan.seed), self._design(), responses.scaled
         space, subsets = Space(design.values, design.weights, rng), design.subsets()
 
@@ -193,6 +200,7 @@ class NeighbourStudy(SampleStudy):
         return []
 
     def _shown(self) -> dict[str, pd.DataFrame]:
+        """The printed table. Without intervals, its one column has R's name for it."""
         column = "original" if self.nboot else KINDS[self._plan.wanted][1]
         return {
             k: table.rename(columns={"original": column}) for k, table in super()._shown().items()
@@ -212,6 +220,8 @@ def neighbour_draws(study: NeighbourStudy) -> tuple[Array | None, Iterable[Array
 
 @dataclass
 class SubsetPlan(SeededPlan):
+    """The distances of `shapleySubsetMc`, and how its searches are spread over the subsets."""
+
     weights: Array  # the squared distance between two categories; NaN for a column of numbers
     sizes: list[int]  # the rows whose neighbours are sought, by the number of inputs that vary
     resamples: list[Array] | None = None  # those rows for each subset, if R drew them
@@ -220,7 +230,7 @@ class SubsetPlan(SeededPlan):
 @stored_as("shapleySubsetMc")
 @dataclass(eq=False, repr=False)
 class SubsetStudy(SampleStudy):
-    """What `shapleySubsetMc` returns.
+    """What `shapleySubsetMc` returns: Shapley effects from a sample, without intervals.
 
     Examples
     --------
@@ -254,6 +264,11 @@ class SubsetStudy(SampleStudy):
     _ADVICE_ON_GAPS = Advice.SAMPLE
 
     def _estimate(self, responses: Responses) -> None:
+        """Set the Shapley values of the costs c(u) = E Var(Y | the inputs outside u).
+
+        They are divided by their sum c(all) - c(none). That is Var(Y), less the variance of the
+        noise if there is any.
+        """
         rng = np.random.default_rng(self._plan.seed)
         space, rows = Space(codes(self.X)[0], self._plan.weights, rng), rng.permutation(len(self.X))
         y = responses.scaled[rows]

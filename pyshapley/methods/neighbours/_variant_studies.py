@@ -51,11 +51,13 @@ class ProportionalStudy(NeighbourStudy):
         return explained[-1] - explained[::-1] if self.marg else explained
 
     def _allocated(self, design: NeighbourDesign, subsets: list[Subset], closed: Array) -> Array:
+        """The `(d, k)` proportional values of the game, with `tol` deciding which sets are null."""
         worth = self._worth(subsets, closed)
         worth = np.maximum(worth, 0) if self.sound else worth
         return np.column_stack([beyond_null_sets(game, self.tol or 0) for game in worth.T])
 
     def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
+        """List the game's worths in `VE`, and doubt any that is negative."""
         worth = self._worth(subsets, closed)
         super()._list_by_size(subsets, worth[[sum(1 << i for i in subset) for subset in subsets]])
         if (worth < -(self.tol or 0)).any():
@@ -101,6 +103,7 @@ class SubsetIndexStudy(NeighbourStudy):
         return {"S": ("Closed indices: ", "Closed index")}
 
     def _design(self) -> NeighbourDesign:
+        """The design, in which the inputs of `id_cat` are categories at a distance of 1."""
         design = super()._design()
         weights = design.weights.copy()
         weights[self.id_cat] = 1
@@ -109,6 +112,11 @@ class SubsetIndexStudy(NeighbourStudy):
         return replace(design, values=values, weights=weights)
 
     def _estimate(self, responses: Responses) -> None:
+        """Set `S` to the indices that were asked for.
+
+        If those are Shapley effects they go in `Shap`, and `S` holds the closed indices behind
+        them, with a column for each subset of `U`.
+        """
         rng, design, y = np.random.default_rng(self._plan.seed), self._design(), responses.scaled
         space, subsets = Space(design.values, design.weights, rng), design.subsets()
         if self.return_shap and design.perms is None:
@@ -131,6 +139,7 @@ class SubsetIndexStudy(NeighbourStudy):
         return {}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
+        """R's wide table, turned to have a row for each input like those of other studies."""
         outputs = self.outputs or ["Y1"]
         wide = super()._tables().items()
         return {

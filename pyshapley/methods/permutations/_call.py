@@ -241,7 +241,7 @@ def permutation_study(
         perms = design.random_permutations(m, d, rng)
     else:
         perms = design.given_permutations(perms, m, d)
-    active, m = design.among(perms, free), len(perms)
+    active, m = design.without_fixed(perms, free), len(perms)
     require_design(_SIZES, Nv + m * (len(free) - 1) * No * Ni, d)
     _require_repeats(active, No, exact, ci)
     if law is None:
@@ -298,7 +298,7 @@ def _require_repeats(perms: Array, No: int, exact: bool, ci: str) -> None:
 
 def _doubt_scarce_places(perms: Array, exact: bool, names: list[str]) -> None:
     """Say, before any run, which estimates or intervals the design cannot give."""
-    (m, p), (_, last, first) = perms.shape, design.informing(perms)
+    (m, p), (_, last, first) = perms.shape, design.permutations_per_index(perms)
     for counts, where, table in ((first, "first", "SobolT"), (last, "last", "SobolS")):
         never, once = ([names[i] for i in np.flatnonzero(counts == times)] for times in (0, 1))
         problems = []

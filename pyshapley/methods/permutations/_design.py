@@ -57,15 +57,19 @@ def given_permutations(perms: Any, m: Any, d: int) -> Array:
     return array.astype(int)
 
 
-def among(perms: Array, free: Array) -> Array:
+def without_fixed(perms: Array, free: Array) -> Array:
     """The permutations of the inputs that are not fixed, renumbered from 0."""
     if len(free) == perms.shape[1]:
         return perms
     return np.searchsorted(free, perms[np.isin(perms, free)]).reshape(len(perms), -1)
 
 
-def informing(perms: Array) -> Array:
-    """The `(3, p)` counts of permutations behind each Shapley, first-order and total index."""
+def permutations_per_index(perms: Array) -> Array:
+    """The `(3, p)` counts of permutations behind each Shapley, first-order and total index.
+
+    All m count for a Shapley effect. Only those in which the input comes last count for its
+    first-order index, and only those in which it comes first for its total index.
+    """
     m, p = perms.shape
     return np.stack([np.full(p, m), *(np.bincount(perms[:, end], minlength=p) for end in (-1, 0))])
 
@@ -158,6 +162,7 @@ def design_from_callbacks(
 
 
 def require_finite_design(X: Array, Nv: int) -> None:
+    """Refuse a design with a NaN or an infinity, and name the callback that drew it."""
     for name, part in (("Xall", X[:Nv]), ("Xset", X[Nv:])):
         if not np.isfinite(part).all():
             raise ValueError(f"`{name}` returned missing or infinite values; it must give numbers.")

@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import Array, chunks
-from ...uncertainty._statistic import Cells, Rows, Sample, Statistic, spread
+from ...uncertainty._statistic import Cells, Rows, Sample, Statistic, variance_from
 
-POOL_BELOW = 10  # with fewer outer draws, a cell says too little about its own spread
+POOL_BELOW = 10  # with fewer outer draws, a cell's variance is too noisy to use alone
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,11 @@ class NestedDesign:
         return self.statistic_of(y[: self.Nv], self.variances(y))
 
     def variances(self, y: Array) -> Array:
+        """The `(m, p - 1, No, k)` variances of the inner blocks, from `(runs, k)` responses."""
         return inner_variances(y[self.Nv :], len(self.perms), self.No, self.Ni)
 
     def statistic_of(self, joint: Array, variances: Array) -> Statistic:
+        """The estimator on the `(Nv, k)` joint responses and those variances."""
         return statistic(joint, variances, self.perms, self.exact)
 
 
@@ -69,7 +71,7 @@ def statistic(joint: Array, variances: Array, perms: Array, exact: bool) -> Stat
         samples.append(_blocks(variances, perms) if exact else _Permutations(variances, perms))
 
     def formula(moments: Array, costs: Array | None = None) -> Array:
-        V = spread(moments[..., :1, :], moments[..., 1:, :]) * Nv / (Nv - 1)
+        V = variance_from(moments[..., :1, :], moments[..., 1:, :]) * Nv / (Nv - 1)
         if costs is None:
             return np.stack([V / V] * 3, axis=-3)
         gained, before_last, at_first, *shares = np.split(costs, costs.shape[-2] // p, axis=-2)
@@ -124,10 +126,12 @@ class _Permutations(Rows):
             yield perms[:, end] + part * p, values
 
     def _weighted_mean(self, weights: Array | int) -> Array:
+        """The `(5 p, k)` mean features, if the permutations count `weights` times each."""
         count, terms = 5 * self.perms.shape[1], self._terms(slice(None))
         return np.sum([_sums_by(f, values * weights, count) for f, values in terms], 0) / self.size
 
     def part(self, rows: slice) -> Array:
+        """The `(rows, 5 p, k)` features of some permutations, with their zeros written out."""
         features = np.zeros((len(self.perms[rows]), *self.mean.shape))
         for feature, values in self._terms(rows):
             features[np.arange(len(features)), feature] = values
@@ -138,6 +142,7 @@ class _Permutations(Rows):
         return self.part(slice(None))
 
     def resampled(self, picks: Array) -> Array:
+        """The `(draws, 5 p, k)` means. A single resample needs no array of all features."""
         if len(picks) > 1:
             return super().resampled(picks)
         return self._weighted_mean(np.bincount(picks[0], minlength=self.size)[:, None])[None]

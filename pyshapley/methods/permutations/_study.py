@@ -15,7 +15,7 @@ from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
 from ...uncertainty._delta import clt_summary
 from ...uncertainty._summary import Summary, normal_quantile, percent, symmetric
 from ...uncertainty._unseen import doubt_no_width, trials_of_runs
-from ._design import among, informing
+from ._design import permutations_per_index, without_fixed
 from ._estimate import NestedDesign, r_errors
 
 
@@ -65,10 +65,15 @@ class PermutationStudy(ShapleyStudy):
         return slice(self.Nv)
 
     def _design(self) -> NestedDesign:
-        perms = among(self.perms, self._plan.free)
+        perms = without_fixed(self.perms, self._plan.free)
         return NestedDesign(perms, self.Nv, self.No, self.Ni, self._plan.exact)
 
     def _estimate(self, responses: Responses) -> None:
+        """Set the three tables, with the kind of interval that `ci` names.
+
+        Bootstrap replicates are kept whenever `nboot` asks for them, even if the intervals come
+        from the delta method or from R's standard errors.
+        """
         design, joint = self._design(), responses.scaled[: self.Nv]
         variances, V = design.variances(responses.scaled), joint.var(axis=0, ddof=1)
         estimator, draws = design.statistic_of(joint, variances), None
@@ -82,7 +87,7 @@ class PermutationStudy(ShapleyStudy):
         else:
             errors = r_errors(variances, V, design.perms, design.exact)
             summary = self._as_in_r(estimator.estimate(), errors)
-        runs = informing(design.perms)[..., None] * self.No * self.Ni
+        runs = permutations_per_index(design.perms)[..., None] * self.No * self.Ni
         doubt_no_width(summary.columns, trials_of_runs(responses.scaled, runs), self.conf)
         summary.replicates = draws
         self._tabulate(summary, responses)
@@ -97,12 +102,13 @@ class PermutationStudy(ShapleyStudy):
         return symmetric(estimate, errors, factors[:, None, None], interval)
 
     def _uninformed(self) -> Array:
-        return informing(self._design().perms) == 0
+        """The `(3, p)` mask of the indices for which the input never came last, or first."""
+        return permutations_per_index(self._design().perms) == 0
 
     def _tabulate(self, summary: Summary, responses: Responses) -> None:
+        """Set the tables. An index from one random permutation has no error, nor interval."""
         if not self._plan.exact and len(self._plan.free) > 1:
-            # One permutation says nothing of its own error.
-            alone = informing(self._design().perms) == 1
+            alone = permutations_per_index(self._design().perms) == 1
             for name in ("std. error", "min. c.i.", "max. c.i."):
                 summary.columns[name] = np.where(alone[..., None], np.nan, summary.columns[name])
         super()._tabulate(summary, responses)

@@ -15,6 +15,8 @@ from ._studies import ClassicalPlan, ClassicalStudy
 
 
 class _Estimator(Protocol):
+    """The signature that the four classical estimators share."""
+
     def __call__(
         self,
         model: ModelLike | None = None,

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._arrays import Array
 from ...designs._pick_freeze import janon_index
-from ...uncertainty._statistic import Rows, Statistic, spread
+from ...uncertainty._statistic import Rows, Statistic, variance_from
 
 
 def subset_swaps(subsets: list[list[int]], d: int) -> Array:
     """Which columns of each block of `sobol` come from the second sample.
 
-    The first block takes none. Each subset then has a block, which takes all but its own.
+    The first block takes none. Each subset then has a block, which takes the columns outside it.
     """
     return np.array([np.zeros(d, dtype=bool), *(~np.isin(range(d), subset) for subset in subsets)])
 
@@ -35,7 +35,7 @@ def subsets_statistic(y: Array, subsets: list[list[int]], offset: Array) -> Stat
 
     def formula(means: Array) -> Array:
         mean, square, others, products = np.split(means, [1, 2, 2 + len(subsets)], axis=-2)
-        variance = spread(mean, square) * n / (n - 1)
+        variance = variance_from(mean, square) * n / (n - 1)
         closed = (products + offset * (mean + others + offset)) * n / (n - 1) - (mean + offset) ** 2
         V, D = (np.concatenate([variance, rows], axis=-2) for rows in (closed, signs @ closed))
         return np.stack([V, D, D / variance], axis=-3)

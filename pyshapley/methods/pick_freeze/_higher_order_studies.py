@@ -17,12 +17,12 @@ from ...study._tables import make_table
 from ...uncertainty._statistic import Statistic
 from ...uncertainty._summary import Summary
 from ._higher_order_designs import saltelli_statistic, subsets_statistic
-from ._studies import LARGE_MEAN, TwoSampleStudy
-
-_RUINOUS_MEAN = 10  # standard deviations, past which R's uncentred formula is not followed
+from ._studies import LARGE_MEAN, RUINOUS_MEAN, TwoSampleStudy
 
 
 class _HigherOrders(TwoSampleStudy):
+    """What the studies of `sobol` and `sobolSalt` share."""
+
     def _summary(self, estimator: Statistic) -> Summary:
         """The estimates, with intervals only if there are bootstrap draws."""
         if self.nboot:
@@ -56,7 +56,7 @@ class DecompositionStudy(_HigherOrders):
     V: pd.DataFrame = result()
     """The output's variance, then that of its conditional mean given each subset."""
     D: pd.DataFrame = result()
-    """The part of the variance that is each subset's own."""
+    """The variance of each subset's term in the ANOVA decomposition."""
 
     @property
     def _titles(self) -> Titles:
@@ -65,10 +65,14 @@ class DecompositionStudy(_HigherOrders):
         return {"S": ("Sobol indices", "Sobol' index")}
 
     def _estimate(self, responses: Responses) -> None:
+        """Set `V`, `D` and `S`, which are the three tables of `subsets_statistic`.
+
+        If the subsets were listed, some of their parts may be missing. The decomposition cannot be
+        formed then, and only `V` is set.
+        """
         n, listed = len(self.X1), isinstance(self.order, list)
-        offset = self._offset(
-            responses.centre / responses.unit, responses.scaled[:n].std(axis=0, ddof=1)
-        )
+        sd = responses.scaled[:n].std(axis=0, ddof=1)
+        offset = self._offset(responses.centre / responses.unit, sd)
         subsets = subsets_of(self.order, len(self.colnames))
         summary = self._summary(subsets_statistic(by_row(responses.scaled, n), subsets, offset))
         if not listed:
@@ -88,7 +92,7 @@ class DecompositionStudy(_HigherOrders):
     def _offset(self, mean: Array, sd: Array) -> Array:
         """The mean that the formula puts back into each output: all of it as in R, or else 0."""
         size = np.abs(mean) / sd
-        ruinous = (size > _RUINOUS_MEAN) & (self.sound is None)
+        ruinous = (size > RUINOUS_MEAN) & (self.sound is None)
         fact = f"the mean of `y` is {size.max():.3g} times its standard deviation"
         if ruinous.any():
             doubt(
@@ -134,6 +138,7 @@ class SaltelliStudy(_HigherOrders):
         return titles | (pairs if self.scheme == "B" and len(self.colnames) > 1 else {})
 
     def _estimate(self, responses: Responses) -> None:
+        """Cut the one table of `saltelli_statistic` into `S`, `T` and, in scheme "B", `S2`."""
         y, d = by_row(responses.scaled, len(self.X1)), len(self.colnames)
         summary = self._summary(saltelli_statistic(y, d))
         self.interval, self.replicates = summary.interval, {}

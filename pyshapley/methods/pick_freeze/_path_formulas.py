@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...designs._pick_freeze import janon_index
-from ...uncertainty._statistic import Rows, Statistic, spread
+from ...uncertainty._statistic import Rows, Statistic, variance_from
 
 # The blocks that each method needs after the first sample.
 METHODS = {"sobol": "c", "sobolEff": "c", "sobol2002": "ce", "soboljansen": "ce", "sobol2007": "eb"}
@@ -43,7 +43,7 @@ def path_statistic(y: Array, method: str, offset: float) -> Statistic:
     def tables(means: Array) -> list[Array]:
         mean, square, with_a, *with_b = np.split(means, len(features), axis=-2)
         a, aa = mean[..., :1, :], square[..., :1, :]
-        V = spread(a, aa) * n / (n - 1)
+        V = variance_from(a, aa) * n / (n - 1)
         if method == "sobol2007":
             e, ae = mean[..., 1 : blocks - 1, :], with_a[..., 1 : blocks - 1, :]
             ab, be = with_b[0][..., :1, :], with_b[0][..., 1 : blocks - 1, :]
@@ -57,7 +57,7 @@ def path_statistic(y: Array, method: str, offset: float) -> Statistic:
         (c, e), (cc, ee), (ac, ae) = (np.split(moment, 2, axis=-2) for moment in (c, cc, ac))
         if method == "sobol2002":
             return [(ac - a * c) / V, 1 - (ae - a * a + offset * (e - a)) / V]
-        pooled = spread((a + c) / 2, (aa + cc) / 2)
+        pooled = variance_from((a + c) / 2, (aa + cc) / 2)
         return [1 - (aa + cc - 2 * ac) / 2 / pooled, (aa + ee - 2 * ae) / 2 / V]
 
     def formula(means: Array) -> Array:

@@ -25,8 +25,7 @@ from ...surrogates.kriging._updates import with_known_trend, with_runs
 from ...uncertainty._bootstrap import replicate
 from ...uncertainty._summary import percent
 from ._path_formulas import METHODS, path_statistic
-
-_RUINOUS_MEAN = 10  # standard deviations, past which R's uncentred formulas are not followed
+from ._studies import RUINOUS_MEAN
 
 
 @stored_as("sobolGP")
@@ -91,7 +90,8 @@ class SobolPathStudy(Study):
         at_candidates = (paths - mean[:, None])[len(self.X) :] / responses.unit
         paths = (paths[: len(self.X)] - responses.centre) / responses.unit
         offset = float(responses.centre[0] / responses.unit[0])
-        offset *= abs(offset) < _RUINOUS_MEAN * responses.scaled[:n].std()
+        # R does not centre the responses. We follow it, unless the mean would ruin its formulas.
+        offset *= abs(offset) < RUINOUS_MEAN * responses.scaled[:n].std()
 
         estimator = path_statistic(by_row(paths, n), self.method, offset)
         draws = estimator.estimate()[None]
@@ -100,7 +100,7 @@ class SobolPathStudy(Study):
         left = self._variances_left(process, points, paths, at_candidates, offset)
         wants_point = (self.sequential, self.sequential_tot)
         for t, name in enumerate(self._titles):
-            listed = self._listed(name, draws[:, t])
+            listed = self._r_list(name, draws[:, t])
             if wants_point[t]:
                 best = int(np.nanargmin(left[:, t]))
                 listed["xnew"] = pd.DataFrame(candidates[[best]], columns=self.colnames)
@@ -115,7 +115,7 @@ class SobolPathStudy(Study):
         self.y, self._told = mean[: len(self.X)], True
         self.E, self.V = responses.moments(np.mean(paths[:n].var(axis=0, ddof=1), keepdims=True))
 
-    def _listed(self, name: str, draws: Array) -> dict[str, Any]:
+    def _r_list(self, name: str, draws: Array) -> dict[str, Any]:
         """R's list for the table `name`, from its `(samples, d, nsim)` replicates."""
         flat = draws.swapaxes(0, 1).reshape(draws.shape[1], -1)
         resampled = np.full(len(flat), np.nan)
@@ -210,6 +210,8 @@ class SobolPathStudy(Study):
         return self
 
     def _tables(self) -> dict[str, pd.DataFrame]:
+        """R's lists `S` and `T` as tables like those of other studies."""
+
         def table(listed: dict[str, Any]) -> pd.DataFrame:
             columns = {
                 "original": listed["mean"], "std. error": np.sqrt(listed["var"]),
@@ -227,6 +229,7 @@ class SobolPathStudy(Study):
         ]  # fmt: skip
 
     def _shown(self) -> dict[str, pd.DataFrame]:
+        """The printed tables, which as in R leave out `varPG` and `varMC`."""
         return {
             k: v.iloc[:, :4].rename(columns={"original": "estimate"})
             for k, v in super()._shown().items()

@@ -29,13 +29,14 @@ from ...uncertainty._statistic import Statistic
 from ...uncertainty._summary import Summary, normal_quantile, percent
 
 LARGE_MEAN = 3  # standard deviations, past which an uncentred formula is doubted
+RUINOUS_MEAN = 10  # standard deviations, past which we centre where R does not
 _FEWEST_PAIRS = 3  # Fisher's z needs more pairs than this
 _R_DECIMALS = 6  # to which `sobolEff` rounds
 
 
 @dataclass
 class ClassicalPlan(ResampledPlan):
-    estimator: str
+    estimator: str  # the formula: "sobol2002", "sobol2007", "jansen" or "martinez"
 
 
 @dataclass(eq=False, repr=False)
@@ -94,6 +95,11 @@ class ClassicalStudy(TwoSampleStudy):
     }
 
     def _estimate(self, responses: Responses) -> None:
+        """Set `S`, `T` and `V` from the responses to the d + 2 blocks of n rows.
+
+        As in R, the intervals are the bootstrap's if there are draws. Without draws, Martinez's
+        estimator has Fisher's, and the others have none.
+        """
         n, name, offset = len(self.X1), self._plan.estimator, responses.centre / responses.unit
         y, known = by_row(responses.scaled, n), by_row(responses.known, n)
         if known.all():
@@ -163,6 +169,11 @@ class EfficientStudy(TwoSampleStudy):
         return {"S": ("Sobol indices", ("Total", "First-order", "Closed second-order")[self.order])}
 
     def _estimate(self, responses: Responses) -> None:
+        """Set `S` by Janon's estimator, from the first block a and the hybrids c.
+
+        Without bootstrap draws the interval is the asymptotic one of Janon et al. (2014). R then
+        rounds the index, the error and the half-width before it forms the bounds, and so do we.
+        """
         a, c = np.split(by_row(responses.scaled, len(self.X1)), [1], axis=1)
         estimator = janon_statistic(a, c, totals=not self.order)
         if self.nboot:

@@ -56,11 +56,12 @@ class BlockStudy(SampleStudy):
     _ADVICE_ON_GAPS = Advice.SAMPLE
 
     def _estimate(self, responses: Responses) -> None:
+        """Estimate `Beta` by least squares and `S` as the sample covariance, then share out."""
         if len(responses.live) > 1:
             raise ResponseError(f"`Y` has {len(responses.live)} outputs; give one.")
         centred = (self.X - self.X.mean(axis=0)) * (np.ptp(self.X, axis=0) > 0)
-        spread = np.where(centred.any(axis=0), centred.std(axis=0), 1)
-        slopes = np.linalg.lstsq(centred / spread, responses.scaled[:, 0])[0] / spread
+        sd = np.where(centred.any(axis=0), centred.std(axis=0), 1)
+        slopes = np.linalg.lstsq(centred / sd, responses.scaled[:, 0])[0] / sd
         self.Beta, self.S = slopes * responses.unit, centred.T @ centred / (len(centred) - 1)
         self._share_out()
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))

@@ -120,6 +120,7 @@ def shapleyBlockEstimationX(
 def _waiting(
     call: str, X: Any, names: list[str], kappa: Any, M: Any, tol: Any, sound: Any
 ) -> BlockStudy:
+    """Check the settings that both estimators share, and make a study with no results yet."""
     M = check.count("M", M)
     require_room(f"A block of {M} inputs", 4 * 2 ** min(M, len(names)), "Lower `M`.")
     return BlockStudy(

@@ -47,6 +47,8 @@ def residuals(covariances: Array, widths: Sequence[int], tol: float = 1e-12) -> 
 
 
 class Logistic(NamedTuple):
+    """A fitted logistic regression."""
+
     predictor: Array  # linear, at each row
     r_squared: float  # 1 - deviance / null deviance
 

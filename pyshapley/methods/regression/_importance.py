@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from ..._arrays import Array, subset_members
 from ...allocations._proportional import among, proportional_values
@@ -36,6 +37,7 @@ class Fits:
         return [self._logistic(rows, slice(None)) for rows in self.picks]
 
     def _logistic(self, rows: Array, columns: Array | slice) -> Logistic:
+        """The logistic fit on some rows and columns. A constant output has a NaN for R squared."""
         assert self.most_steps is not None
         if not np.ptp(self.y[rows]):
             return Logistic(np.zeros(len(rows)), np.nan)
@@ -53,9 +55,9 @@ class Fits:
         found = np.array(
             [np.cov(self.X[rows], y, rowvar=False) for rows, y in zip(self.picks, responses)]
         )
-        spread = np.sqrt(found[:, -1, -1:]) + 1e-300
-        found[:, -1] /= spread
-        found[:, :, -1] /= spread
+        sd = np.sqrt(found[:, -1, -1:]) + 1e-300
+        found[:, -1] /= sd
+        found[:, :, -1] /= sd
         return found
 
     @property
@@ -83,9 +85,9 @@ class Fits:
     @cached_property
     def _standardised(self) -> tuple[Array, Array]:
         """The inputs' `(resamples, p, p)` correlations, and a column of theirs with y."""
-        spread = np.sqrt(np.einsum("bii->bi", self.covariances))
-        spread[spread < 1e-9] = np.inf
-        corr = self.covariances / spread[:, None] / spread[..., None]
+        sd = np.sqrt(np.einsum("bii->bi", self.covariances))
+        sd[sd < 1e-9] = np.inf
+        corr = self.covariances / sd[:, None] / sd[..., None]
         return corr[:, :-1, :-1], corr[:, :-1, -1:]
 
     def johnson(self) -> Array:
@@ -135,8 +137,11 @@ class Fits:
         return (semi_partial / np.sqrt(semi_partial**2 + unexplained)).T * self.varies
 
     def _logistic_partial(self, rows: Array, i: int, semi: bool) -> float:
-        from scipy.special import expit
+        """The correlation of two residuals, given the inputs other than i.
 
+        One is that of input i from a line. The other is that of y from a logistic fit, or with
+        `semi` it is y itself.
+        """
         others, x, y = np.arange(self.X.shape[1]) != i, self.X[rows, i], self.y[rows]
         if not (np.ptp(x) and np.ptp(y)):
             return 0.0 if np.ptp(y) else np.nan

@@ -118,6 +118,7 @@ class RegressionStudy(SampleStudy):
         return "Coefficient" if self._plan.measure in ("src", "pcc") else "Part of R²"
 
     def _estimate(self, responses: Responses) -> None:
+        """Set the measure's table from a fit on all rows, with basic bootstrap intervals."""
         (X, widths), n = regressors(self.X, self.rank), len(self.X)
         ys, steps = self._regressands(responses).T, self.max_iter if self.logistic else None
         by_subset = self._plan.measure in ("lmg", "pmvd")
@@ -158,6 +159,7 @@ class RegressionStudy(SampleStudy):
         return pd.DataFrame(given).rank().to_numpy() if self.rank and not as_in_r else y
 
     def _measure(self, fits: Fits) -> Array:
+        """The `(d, resamples)` values of the study's measure, for one output."""
         return {
             "lmg": lambda: shapley_values(fits.of_subsets),
             "pmvd": lambda: proportional_shares(fits.of_subsets, self.tol),

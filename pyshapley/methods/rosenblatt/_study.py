@@ -71,6 +71,11 @@ class RosenblattStudy(Study):
         return RosenblattDesign(len(self._plan.free), self.N, self.estimator, self.sampling)
 
     def _estimate(self, responses: Responses) -> None:
+        """Set the four tables, with basic bootstrap intervals or those of the delta method.
+
+        A rare event can leave an interval without width. Those of the delta method are then widened
+        by what the 2 N runs of an index may have missed, and those of the bootstrap are doubted.
+        """
         estimator, draws = self._design().statistic(responses.scaled), None
         if self.nboot:
             draws = replicate(estimator, draw_picks(estimator, self.nboot, self._plan.seed))
