@@ -171,8 +171,8 @@ class EfficientStudy(TwoSampleStudy):
     def _estimate(self, responses: Responses) -> None:
         """Set `S` by Janon's estimator, from the first block a and the hybrids c.
 
-        Without bootstrap draws the interval is the asymptotic one of Janon et al. (2014). R then
-        rounds the index, the error and the half-width before it forms the bounds, and so do we.
+        Without bootstrap draws the interval is the asymptotic one of Janon et al. (2014). Its
+        numbers are rounded to six decimals, to agree with R's.
         """
         a, c = np.split(by_row(responses.scaled, len(self.X1)), [1], axis=1)
         estimator = janon_statistic(a, c, totals=not self.order)
