@@ -1,0 +1,72 @@
+"""Calls whose checkpoints were made by earlier releases, and are kept in tests/data/checkpoints.
+
+To add a release's samples, run this file with that release first on the path:
+
+    python tests/models/released_calls.py FOLDER CALL...
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import openturns as ot
+from scipy import stats
+
+import pyshapley as ps
+
+RUNS = []  # the size of each batch that `response` was given
+
+
+def response(X):
+    RUNS.append(len(X))
+    return X[:, 0] + 2 * X[:, 1] + X[:, 0] * X[:, -1] / 4
+
+
+def tied():
+    corr = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]
+    return ps.Inputs({"a": stats.norm(), "b": stats.uniform(), "c": stats.gamma(3)}, corr)
+
+
+def gammas():
+    return ps.Inputs({"a": stats.gamma(2), "b": stats.gamma(0.7), "c": stats.gamma(5)})
+
+
+def galambos():
+    return ps.Inputs({"a": stats.norm(), "b": stats.norm()}, copula=ot.GalambosCopula(1.5))
+
+
+def skewed(**options):
+    sums = np.random.default_rng(0).gamma(0.5, size=(1000, 3)).cumsum(axis=1)
+    return ps.Inputs.from_data(sums, **options)
+
+
+def small_study(model, law):
+    return ps.shapleyEffects(model, law, 256, control=False, rng=0)
+
+
+def table(model):
+    X = tied().sample(200, rng=0)
+    return ps.shapleyData(X, model(X), rng=0)
+
+
+CALLS = {
+    "gamma": lambda model: model(ps.lhs(gammas(), 40, rng=0)),
+    "galambos": lambda model: small_study(model, galambos()),
+    "skewed": lambda model: small_study(model, skewed()),
+    "effects": lambda model: ps.shapleyEffects(model, tied(), 400, rng=0),
+    "effects-tol": lambda model: ps.shapleyEffects(model, tied(), 2000, tol=0.01, rng=0),
+    "kriging": lambda model: ps.shapleyGP(model, distribution=tied(), budget=30, nsim=10, rng=0),
+    "kriging-tol": lambda model: ps.shapleyGP(
+        model, distribution=tied(), budget=60, tol=0.005, nsim=10, rng=0
+    ),
+    "data": table,
+    "target": lambda model: ps.shapleyTarget(model, tied(), 7, 1200, rng=0),
+    "target-kriging": lambda model: ps.shapleyTarget(model, tied(), 7, 60, rng=0),
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[2:]:
+        folder = Path(sys.argv[1], name)
+        result = CALLS[name](ps.Model(response, batch_size=10_000, checkpoint=folder))
+        if name in ("galambos", "skewed"):
+            result.save(folder.with_suffix(".psz"))
