@@ -22,13 +22,13 @@ _EFFECTS, _KRIGING = ["effects-2000", "effects-500"], ["kriging-200", "kriging-6
 # Each fitted constant, and the suites on which it is fitted.
 FITTED = {
     "SIMULATED_STUDIES": _EFFECTS,
-    "EXTRAPOLATION": _EFFECTS + _KRIGING,
+    "BEYOND_THE_RUNS": _EFFECTS,
     "SQUARED_STEP_SHAPE": ["effects-plain"],
     "PATHS": _KRIGING,
     "JACKKNIFE": _KRIGING,
     "RIVALS": _KRIGING,
+    "BEYOND_THE_KRIGING_RUNS": _KRIGING,
     "UNEXPLAINED_IN_TOTALS": _KRIGING,
-    "FITTED_COLUMN": ["data", "data-noisy"],
     "LEARNER_ERROR": ["data", "data-noisy"],
     "MISSED_IN_TOTALS": ["data", "data-noisy"],
     "ERROR_OVER_FOLDS": ["data-noisy"],
@@ -72,7 +72,11 @@ def fitted(records: Records) -> list[Row]:
 
 
 def worth(name: str, records: list[Record]) -> list[Row]:
-    """The suite's intervals as they are, and with each widening taken out in turn."""
+    """The suite's intervals as they are, and with each widening taken out in turn.
+
+    A family's cell has the percentage that each table covers, and in brackets the median
+    half-width of the Shapley effects over their median root mean squared error.
+    """
     changes = {"nothing": lambda budget: budget}
     for record in records:
         changes |= scores.removals(scores.budget_of(name, record))
@@ -83,9 +87,9 @@ def worth(name: str, records: list[Record]) -> list[Row]:
         for family in SUITES[name].families:
             of_family = [s for s, record in zip(studies, records) if record.family == family]
             shares = " / ".join(f"{100 * share:.1f}" for share in scores.coverage(of_family))
-            row[f"{len(of_family)} {family}: tables cover, %"] = shares
+            width = scores.width_over_error(of_family)
+            row[f"{len(of_family)} {family}"] = f"{shares} ({width:.2f})"
         row["Worst silent miss"] = f"{scores.worst_miss(studies, records):.4f}"
-        row["Half-width / RMSE"] = f"{scores.width_over_error(studies):.2f}"
         rows.append(row | {"Loss": f"{scores.loss(studies):.4f}"})
     return rows
 

@@ -28,6 +28,8 @@ class Judged(NamedTuple):
     reach: list[np.ndarray]
     """How far the interval reaches on that side."""
     half_width: list[np.ndarray]
+    squared_error: list[np.ndarray]
+    """With no allowance for the truth's own error."""
 
 
 def budget_of(suite: str, record: Record) -> ErrorBudget:
@@ -49,13 +51,14 @@ def judged(suite: str, record: Record, change: Change = lambda budget: budget) -
             }
             for t in range(3)
         ]
-    result = Judged([], [], [])
+    result = Judged([], [], [], [])
     for table, truth in zip(columns, record.truth):
         estimate, low, high = table["original"], table["min. c.i."], table["max. c.i."]
         unit = truth if len(truth) == 1 else 1  # a probability's error is a relative one
         result.error.append((np.abs(truth - estimate) - 2 * record.truth_error) / unit)
         result.reach.append(np.where(truth > estimate, high - estimate, estimate - low) / unit)
         result.half_width.append((high - low) / 2 / unit)
+        result.squared_error.append(((truth - estimate) / unit) ** 2)
     return result
 
 
@@ -76,8 +79,8 @@ def worst_miss(studies: list[Judged], records: list[Record]) -> float:
 def width_over_error(studies: list[Judged]) -> float:
     """The median half-width of the Shapley effects, over their median root mean squared error."""
     widths = [np.mean(study.half_width[0]) for study in studies]
-    errors = [np.sqrt(np.mean(np.maximum(study.error[0], 0) ** 2)) for study in studies]
-    return float(np.median(widths) / np.median(errors))
+    errors = [np.sqrt(np.mean(study.squared_error[0])) for study in studies]
+    return float(np.nanmedian(widths) / np.nanmedian(errors))
 
 
 def loss(studies: list[Judged]) -> float:

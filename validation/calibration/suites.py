@@ -31,6 +31,8 @@ FAMILIES: dict[str, Callable[[int], Any]] = {
     "event": lambda seed: events.drawn(
         seed, 10.0 ** -(2 + seed % 4), 2 + seed % 5, 1 + seed % 3 // 2
     ),
+    "curved event": lambda seed: events.cantilever() if seed % 2 else events.either(),
+    "indicator": lambda seed: events.drawn(seed, 0.01, 2 + seed % 5, 1),
 }
 _MODELS = ("ridge", "formula")
 
@@ -78,6 +80,15 @@ def _on_event(budget: int, event: events.Event, seed: int) -> ps.Study:
     return ps.shapleyTarget(event.model, event.inputs, event.threshold, budget, rng=seed)
 
 
+def _on_indicator(event: events.Event, seed: int) -> ps.Study:
+    """The event as an output like any other, which is 0 in nearly all runs."""
+
+    def indicator(X: np.ndarray) -> np.ndarray:
+        return 1.0 * (event.model(X) > event.threshold)
+
+    return ps.shapleyEffects(indicator, event.inputs, 2000, control=False, rng=seed)
+
+
 _effects, _kriging = partial(_on_model, ps.shapleyEffects), partial(_on_model, ps.shapleyGP)
 _OF_EFFECTS = "pyshapley.methods.effects._errors.error_budget"
 _OF_KRIGING = "pyshapley.methods.kriging._estimate.error_budget"
@@ -86,17 +97,18 @@ SUITES = {
     "effects-2000": Suite(partial(_effects, budget=2000), _OF_EFFECTS, (*_MODELS, "two inputs")),
     "effects-500": Suite(partial(_effects, budget=500), _OF_EFFECTS, _MODELS, 0.5),
     "effects-plain": Suite(partial(_effects, budget=2000, control=False), _OF_EFFECTS, _MODELS),
+    "effects-rare": Suite(_on_indicator, _OF_EFFECTS, ("indicator",)),
     "kriging-200": Suite(partial(_kriging, budget=200), _OF_KRIGING, (*_MODELS, "two inputs")),
     "kriging-60": Suite(partial(_kriging, budget=60), _OF_KRIGING, _MODELS, 0.4),
     "data": Suite(partial(_on_table, False), _OF_DATA, _MODELS, 0.5),
     "data-noisy": Suite(partial(_on_table, True), _OF_DATA, _MODELS, 0.4, truth_scale=2 / 3),
     "target-sampling": Suite(
         partial(_on_event, 5000), "pyshapley.methods.target._by_sampling.sampling_budget",
-        ("event",), 0.6,
+        ("event", "curved event"), 0.6,
     ),
     "target-kriging": Suite(
         partial(_on_event, 200), "pyshapley.methods.target._by_kriging.kriging_budget",
-        ("event",), 0.4,
+        ("event", "curved event"), 0.4,
     ),
 }  # fmt: skip
 
@@ -143,7 +155,7 @@ def _record(seed: int, family: str, name: str) -> None:
                 raise
     if calls.called:
         if isinstance(case, events.Event):
-            truth = [case.shapley, np.array([case.probability])]
+            truth = [case.shapley, np.array([case.probability])][: 1 + (family != "indicator")]
         else:
             truth = list(case.truth * suite.truth_scale)
         record = Record(family, calls.call_args.args, truth, case.truth_error, bool(study.doubts))

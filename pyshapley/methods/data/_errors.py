@@ -48,8 +48,9 @@ def error_budget(totals: Totals, noise: bool) -> ErrorBudget:
 
     variance = np.sum(influences**2, axis=0)
     of_rows = sampling_term("rows", influences, variance, degrees=len(influences) - 1.0)
-    # Fitting one more column moves a share by about one over the rows, even if that share is 0.
-    of_fitting = Term(SURROGATE, "fitted column", (constants.FITTED_COLUMN / totals.rows) ** 2)
+    # Even a useless column changes a fit to n rows, by the share X / n, where X is chi-squared
+    # with one degree of freedom and so has the variance 2.
+    of_fitting = Term(SURROGATE, "fitted column", 2 / totals.rows**2)
     missed = _missed_share(totals, explained, noise)
     return ErrorBudget(estimate, [of_rows, of_fitting, *_learners_terms(estimate, missed, noise)])
 

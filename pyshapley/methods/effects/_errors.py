@@ -55,7 +55,7 @@ def _terms(sums: Sums, first_order: slice = slice(0)) -> list[Term]:
     """The terms that every index has. The last two are 0 without a control variate."""
     simulated = constants.SIMULATED_STUDIES * sums.simulated_variance
     # No run can confirm what the surrogate does beyond the responses seen.
-    extrapolated = constants.EXTRAPOLATION * sums.extrapolated**2
+    extrapolated = constants.BEYOND_THE_RUNS * sums.extrapolated**2
     return [
         _between_scramblings(sums, first_order),
         Term(SAMPLING, "simulated studies", simulated),

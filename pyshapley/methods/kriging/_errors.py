@@ -15,7 +15,7 @@ def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     """The budget of all the design's indices, of shape `(indices, outputs)`."""
     sampled = sampling_errors(sums)
     # No run can confirm what the kriging mean does beyond the responses seen.
-    extrapolated = constants.EXTRAPOLATION * sums.extrapolated**2
+    extrapolated = constants.BEYOND_THE_KRIGING_RUNS * sums.extrapolated**2
     terms = [
         Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0),
         *measured_terms(error),

@@ -131,16 +131,30 @@ def surrogate_error(
     jackknife = (len(by_refit) - 1) * by_refit.var(axis=0)
     if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
         jackknife += by_refit.mean(axis=0) ** 2
+    jackknife *= parts[0].runs_used  # a variance falls as one over the runs
+    by_rival = changes_under([part.rivals for part in parts])
+    kept = _without_extra_noise(counts[:-1], len(orders), len(emulator.processes[0].design))
     return SurrogateError(
-        of_paths=np.mean(by_path**2, axis=0),
-        of_jackknife=jackknife * parts[0].runs_used,  # a variance falls as one over the runs
-        of_rivals=np.mean(changes_under([part.rivals for part in parts]) ** 2, axis=0),
+        of_paths=kept * np.mean(by_path**2, axis=0),
+        of_jackknife=kept * jackknife,
+        of_rivals=kept * np.mean(by_rival**2, axis=0),
         folds=len(by_refit),
         standard_draws=(by_path - by_path.mean(axis=0)) / (by_path.std(axis=0, ddof=1) + 1e-300),
         unexplained=by_output([part.unexplained for part in parts]),
         unresolved=by_output([part.unresolved for part in parts]),
         kriging_variance=by_output([float(np.mean(part.paths**2)) for part in parts]),
     )
+
+
+def _without_extra_noise(informing: Array, pairs: int, runs: int) -> Array:
+    """The share of a mean squared change that remains, once its few pairs are allowed for.
+
+    A surrogate's errors near each of n runs are about independent, and move an index by a variance
+    s^2 / n. Measured on m pairs, that comes out as s^2 (1 / n + 1 / m). Along permutations, far
+    fewer pairs are `informing` a Sobol' index than a Shapley effect, so most of its change would be
+    that noise. The ratio of the two brackets puts it on the footing of the Shapley effects.
+    """
+    return (1 / runs + 1 / pairs) / (1 / runs + 1 / informing)
 
 
 def _at_runs_alone(process: Process, variants: _Variants) -> _Variants:

@@ -13,7 +13,7 @@ from ...surrogates.kriging._search import Search
 from ...uncertainty import _constants as constants
 from ._errors import Outcome, kriging_budget
 from ._event import Event, LimitState, on_surrogate
-from ._kriging_error import kriging_variances, mean_and_spread, misclassified
+from ._kriging_error import mean_and_spread, misclassified, variance_under_paths
 from ._proposal import Proposal
 from ._search import exploring
 from ._walks import Walker, ratios
@@ -53,8 +53,8 @@ def _outcome(event: Event) -> Outcome | None:
             return None
         estimate, variance = ratios([on_surrogate(walker, proposal, process.mean)])
         plausible = event.proposal_for(_optimistic(process))
-        of_paths, of_rivals = kriging_variances(walker, process, plausible or proposal)
-    budget = kriging_budget(estimate, variance, of_paths, of_rivals, len(event.y))
+        of_paths = variance_under_paths(walker, process, plausible or proposal)
+    budget = kriging_budget(estimate, variance, of_paths, len(event.y))
     doubts = []
     if failures < constants.FEWEST_FAILED_RUNS:
         doubts.append(f"Only {failures} runs have failed.")

@@ -41,9 +41,7 @@ def sampling_budget(
     return ErrorBudget(estimate, terms)
 
 
-def kriging_budget(
-    estimate: Array, variance: Array, of_paths: Array, of_rivals: Array, runs: int
-) -> ErrorBudget:
+def kriging_budget(estimate: Array, variance: Array, of_paths: Array, runs: int) -> ErrorBudget:
     """The budget of walks on a kriging mean, given the `variance` between those walks.
 
     Paths trust the kernel. A stretch of the threshold between two runs may hold a surprise that
@@ -54,7 +52,6 @@ def kriging_budget(
     terms = [
         Term(SAMPLING, "walks", variance),
         Term(SURROGATE, "paths", of_paths),
-        Term(SURROGATE, "rivals", of_rivals),
         Term(SURROGATE, "between runs", between_runs),
     ]
     return ErrorBudget(estimate, terms)

@@ -43,8 +43,8 @@ def misclassified(process: Process, X: Array, weights: Array) -> float:
     return float(weights @ ndtr(-np.abs(mean) / (calibration(process) * spread + 1e-300)))
 
 
-def kriging_variances(walker: Walker, process: Process, proposal: Proposal) -> tuple[Array, Array]:
-    """The variance of each estimate under paths, and under rival fits, on common walks.
+def variance_under_paths(walker: Walker, process: Process, proposal: Proposal) -> Array:
+    """The variance of each estimate under the process's paths, on common walks.
 
     Now and then a path crosses the threshold where the inputs mostly lie, and multiplies a small
     probability by a hundred. So the paths count by a quantile of their changes and not by a mean
@@ -74,6 +74,4 @@ def kriging_variances(walker: Walker, process: Process, proposal: Proposal) -> t
     nugget = np.sqrt(process.variance * process.noise.mean())
     errors += nugget * walker.rng.standard_normal(errors.shape)
     by_paths = [change(mean + error) for error in calibration(process) * errors.T]
-    by_rivals = [change(rival.mean(X)) for rival in process.rivals or [process]]
-    of_paths = np.quantile(by_paths, _LEVEL, axis=0) / ndtri((1 + _LEVEL) / 2)
-    return of_paths**2, np.mean(np.square(by_rivals), axis=0)
+    return (np.quantile(by_paths, _LEVEL, axis=0) / ndtri((1 + _LEVEL) / 2)) ** 2
