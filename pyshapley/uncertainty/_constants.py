@@ -17,8 +17,8 @@ what lies where no run went.
 BEYOND_THE_RUNS = 0.25
 """`shapleyEffects`: the variance of an index, over the square of what it owes to extrapolation.
 
-So half of that part is a standard error. The fit asks for less, but models of two inputs, whose
-other errors are tiny, then cover only nine times in ten.
+So half of that part is a standard error. It matters most with two inputs, where the other errors
+are tiny.
 """
 
 SQUARED_STEP_SHAPE = 0.25
@@ -29,7 +29,7 @@ A normal step has the shape 1/2, and the steps of real models have heavier tails
 on, the correction for skewness does the same work.
 """
 
-PATHS = 0.5
+PATHS = 0.6
 JACKKNIFE = 0.15
 RIVALS = 0.5
 """`shapleyGP`: the parts that count of three measures of the surrogate's variance.
@@ -51,7 +51,10 @@ Here m is the share of the variance that the learner misses, which falls to the 
 """
 
 MISSED_IN_TOTALS = 0.5
-"""`shapleyData`: the part of m that a total index may lack, since m is mostly interaction."""
+"""`shapleyData`: the part of m that a total index may lack, since m is mostly interaction.
+
+The fit would take half as much. This is on the safe side, and lengthens one side of one table.
+"""
 
 ERROR_OVER_FOLDS = 2.0
 HIDDEN_BY_NOISE = 0.5

@@ -44,6 +44,8 @@ and \code{PME}, of the proportional marginal effects. They take all \code{2^d} s
 \value{
 A list like that of \code{\link[=shapleyPermEx]{shapleyPermEx()}}, with the \code{design} chosen, \code{control.weight},
 \code{converged} when there is a \code{tol}, and \code{aggregated} tables when there are several outputs.
+Its \code{errors} has a row for each row of each table, such as \code{"Shapley: X1"}, and a column of
+standard errors for each source: \code{sampling}, \code{surrogate}, \code{law} and \verb{failed runs}.
 }
 \description{
 The estimator to start with. All subsets of inputs share scrambled Sobol' points, and a

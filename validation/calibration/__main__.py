@@ -6,10 +6,10 @@ It prints the fitted values beside those in pyshapley/uncertainty/_constants.py,
 """
 
 import argparse
+from collections import defaultdict
 from unittest import mock
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from pyshapley.uncertainty import _constants as constants
 
@@ -34,17 +34,27 @@ FITTED = {
     "ERROR_OVER_FOLDS": ["data-noisy"],
     "HIDDEN_BY_NOISE": ["data-noisy"],
 }
-_ROUNDS, _LARGEST_STEP = 3, 10  # of the fit; a factor, in one round
+_ROUNDS, _FACTORS = 3, (1, 1 / 1.25, 1.25, 1 / 2, 2)  # of the fit; its steps, in one round
+_LEAST_GAIN = 5e-4  # of the loss, below which a step would only follow the noise of these cases
 
 
 def loss(records: Records, values: dict[str, float]) -> float:
-    """The loss over all those records, with some constants set to other `values`."""
+    """The loss over all those records, with some constants set to other `values`.
+
+    To the quantile loss it adds how far the studies of each family fail as a whole.
+    """
+    families = defaultdict(list)
     with mock.patch.multiple(constants, **values):
-        return scores.loss([scores.judged(name, r) for name in records for r in records[name]])
+        for name, of_suite in records.items():
+            for record in of_suite:
+                families[name, record.family].append(scores.judged(name, record))
+    studies = [study for of_family in families.values() for study in of_family]
+    failings = [len(of_family) * scores.failing(of_family) for of_family in families.values()]
+    return scores.loss(studies) + sum(failings) / len(studies)
 
 
 def fitted(records: Records) -> list[Row]:
-    """Minimise the loss in one constant after another, each on a logarithmic scale."""
+    """Move one constant after another, from its value in use, for as long as the loss gains."""
     suites_of = {
         constant: {name: records[name] for name in names}
         for constant, names in FITTED.items()
@@ -52,12 +62,10 @@ def fitted(records: Records) -> list[Row]:
     }
     values = {constant: getattr(constants, constant) for constant in suites_of}
     for constant in [*suites_of] * _ROUNDS:
-
-        def at(logarithm: float, constant: str = constant) -> float:
-            return loss(suites_of[constant], values | {constant: np.exp(logarithm)})
-
-        bounds = np.log(values[constant]) + np.log(_LARGEST_STEP) * np.array([-1, 1])
-        values[constant] = np.exp(minimize_scalar(at, bounds=bounds, options={"xatol": 0.1}).x)
+        tried = values[constant] * np.array(_FACTORS)
+        losses = [loss(suites_of[constant], values | {constant: value}) for value in tried]
+        if min(losses) < losses[0] - _LEAST_GAIN:
+            values[constant] = tried[np.argmin(losses)]
     in_use = {constant: getattr(constants, constant) for constant in values}
     return [
         {

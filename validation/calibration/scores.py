@@ -17,6 +17,8 @@ CONF = 0.95
 # The share of the intervals that the fit makes cover. It is above CONF, since new models are
 # a little harder than those of any fit.
 _FITTED_COVERAGE = 0.96
+_BAND = (0.94, 0.975)  # within which each table of each family should cover
+_WIDEST = 3  # the median half-width, in median errors
 _UNSEEN = 1e-6  # an error or a width that no report shows
 
 
@@ -95,6 +97,18 @@ def loss(studies: list[Judged]) -> float:
         return np.nansum(gap * (_FITTED_COVERAGE - (gap < 0))) / len(gap)
 
     return float(np.mean([of_table(*table) for study in studies for table in zip(*study[:2])]))
+
+
+def failing(studies: list[Judged]) -> float:
+    """How far the tables' coverages lie outside their band, and the widths above their limit.
+
+    A tenth of an error too wide counts as much as a point of coverage. With two inputs a study has
+    one error only, whose median is too small a yardstick for the width.
+    """
+    covered = np.array(coverage(studies))
+    outside = np.abs(covered - np.clip(covered, *_BAND)).mean()
+    has_yardstick = any(len(study.error[0]) > 2 for study in studies)
+    return outside + has_yardstick * max(width_over_error(studies) - _WIDEST, 0) / 10
 
 
 def removals(budget: ErrorBudget) -> dict[str, Change]:

@@ -66,6 +66,18 @@ test_that("objects stored in format version 4 still work", {
   expect_equal(x[c("doubts", "S_full")], stored$doubted[c("doubts", "S_full")])
 })
 
+test_that("objects stored in format version 5 still work, with their errors by source", {
+  stored <- readRDS(test_path("fixtures", "objects-v5.rds"))$effects
+  expect_named(stored$errors, c("sampling", "surrogate", "law", "failed runs"))
+  expect_equal(stored$errors[c("SobolT: X1", "SobolT: X2"), "sampling"], stored$SobolT$`std. error`)
+  save_study(stored, file <- tempfile())
+  expect_equal(load_study(file)$errors, stored$errors)
+  x <- stored
+  tell(x, replace(x$y, 1:5, NA), missing = "impute")
+  expect_true(all(x$errors$`failed runs` > 0))
+  expect_equal(sqrt(rowSums(x$errors^2))[1:2], x$Shapley$`std. error`, ignore_attr = TRUE)
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",
