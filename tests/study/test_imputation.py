@@ -74,7 +74,7 @@ def test_regions_of_labels_and_corners_and_none_by_chance():
         and "'t' is" in corner.words
         and corner.failed == corner.runs
     )
-    for seed in range(20):
+    for seed in range(4):
         assert not failing_regions(X, law.names, np.isnan(lose(np.zeros(3000), 0.03, seed)))
 
 

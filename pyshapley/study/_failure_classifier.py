@@ -1,0 +1,154 @@
+"""Whether the inputs predict which runs fail, in a region of any shape.
+
+A forest of extremely randomised trees (Geurts, Ernst and Wehenkel 2006) scores each run without
+having seen it. A rank test then asks whether the failed runs got the higher scores. Trees follow a
+slanted or thin region poorly, so they also get a few directions that are fitted to the failures.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, stats
+
+from .._arrays import Array
+from .._threads import serial_blas
+from ..inputs._sample import codes
+from ._families import design_effect
+
+_FOLDS, _TREES = 4, 16
+_MOST_ROWS = 6000  # more would cost time and add little power
+_THIN_DIRECTIONS = 2
+_FALSE_ALARM = 1e-4  # nominal; the folds learn from each other, which makes alarms likelier
+_SHORTLIST = 3  # features, on which a second forest is grown
+_TELLING = 0.2  # of the largest importance, from which an input is named
+FEWEST_FAILURES = 8
+
+
+class Prediction(NamedTuple):
+    """For the runs that were judged: their held-out scores, and whether they failed."""
+
+    scores: Array
+    failed: Array
+    inputs: list[int]  # on which the scores rest, the most telling first
+
+
+def predicted_failures(X: Any, failed: Array, families: Array) -> Prediction | None:
+    """Classify the runs of the design `X`, which `failed` marks; None if chance does as well."""
+    values, is_label = codes(X)
+    rows = _judged_rows(families, failed)
+    values, failed, families = values[rows], failed[rows], families[rows]
+    features, input_of = _features(values, is_label)
+    if not features.size or len(np.unique(families[failed])) < _FOLDS:
+        return None
+    folds, scores, fits = _folds(families, failed), np.zeros(len(failed)), []
+    with serial_blas():
+        for fold in range(_FOLDS):
+            is_held_out = folds == fold
+            fits.append(_Classifier(features[~is_held_out], failed[~is_held_out]))
+            scores[is_held_out] = fits[-1].scores(features[is_held_out])
+        if _p_value(scores, failed, families) > _FALSE_ALARM:
+            return None
+        losses = sum(
+            fit.importances(features[folds == fold], failed[folds == fold], input_of)
+            for fold, fit in enumerate(fits)
+        )
+    telling = np.flatnonzero(losses >= _TELLING * np.max(losses))
+    return Prediction(scores, failed, telling[np.argsort(-np.take(losses, telling))].tolist())
+
+
+class _Classifier:
+    """Trees on the `(n, p)` features, and on projections that set the failed runs apart."""
+
+    def __init__(self, features: Array, failed: Array) -> None:
+        from sklearn.ensemble import ExtraTreesClassifier
+        from sklearn.linear_model import LogisticRegression
+
+        p = features.shape[1]
+        slope = LogisticRegression(C=10, max_iter=500).fit(features, failed).coef_[0]
+        # The covariance of the failures is shrunk towards that of all runs, as they may be few.
+        overall = np.cov(features, rowvar=False).reshape(p, p) + 1e-6 * np.eye(p)
+        weight = p / (p + 10 * failed.sum())
+        of_failed = np.cov(features[failed], rowvar=False, ddof=0).reshape(p, p)
+        variances, axes = linalg.eigh((1 - weight) * of_failed + weight * overall, overall)
+        self.centre, self.whitening = features[failed].mean(axis=0), axes / np.sqrt(variances)
+        self.mean, self.axes, self.slope = features.mean(axis=0), axes, slope
+        extended = self._with_projections(features)
+        forest = partial(ExtraTreesClassifier, _TREES, max_features=0.5, random_state=0)
+        self.forest = forest(min_samples_leaf=2).fit(extended, failed)
+        # Idle inputs blur a fine pattern, which a forest on the few that matter can follow.
+        self.shortlist = np.argsort(-self.forest.feature_importances_[:p])[:_SHORTLIST]
+        self.narrow_forest = forest().fit(features[:, self.shortlist], failed)
+
+    def scores(self, features: Array) -> Array:
+        """Return each run's estimated probability of failure."""
+        wide = self.forest.predict_proba(self._with_projections(features))[:, 1]
+        return (wide + self.narrow_forest.predict_proba(features[:, self.shortlist])[:, 1]) / 2
+
+    def importances(self, features: Array, failed: Array, input_of: Array) -> Array:
+        """Return, for each input, how much the failed runs' scores fall when it is shuffled."""
+        rng, points = np.random.default_rng(0), features[failed]
+        copies = np.repeat(points[None], input_of.max() + 1, axis=0)
+        for column, shuffled in enumerate(copies):
+            donors = features[rng.integers(len(features), size=len(points))]
+            shuffled[:, input_of == column] = donors[:, input_of == column]
+        scores = self.scores(np.concatenate(copies)).reshape(len(copies), -1)
+        return self.scores(points).sum() - scores.sum(axis=1)
+
+    def _with_projections(self, features: Array) -> Array:
+        """Add the projections, each of which suits one shape of region.
+
+        A logistic regression finds a half-space, the log-likelihood ratio of two normal laws a ball
+        or its outside, and the directions in which the failures vary least a band.
+        """
+        from_failures = (features - self.centre) @ self.whitening
+        from_all = (features - self.mean) @ self.axes
+        ratio = np.sum(from_all**2 - from_failures**2, axis=1)
+        thinnest = np.abs(from_failures[:, :_THIN_DIRECTIONS])
+        return np.column_stack(
+            [features, features @ self.slope, np.arcsinh(ratio), np.sqrt(thinnest)]
+        )
+
+
+def _judged_rows(families: Array, failed: Array) -> Array:
+    """Return all rows, or those of enough whole families."""
+    order = np.random.default_rng(0).permutation(families.max() + 1)
+    return np.flatnonzero(order[families] < len(order) * _MOST_ROWS / len(failed))
+
+
+def _features(values: Array, is_label: Array) -> tuple[Array, Array]:
+    """Return standardised columns, with an indicator for each label, and the input of each."""
+    blocks = []
+    for column, labelled in zip(values.T, is_label):
+        if labelled:
+            labels, counts = np.unique(column, return_counts=True)
+            blocks.append(1.0 * (column[:, None] == labels[np.argsort(-counts)[1:30]]))
+            continue
+        # A long tail would leave the trees few cuts where most runs lie.
+        spread = np.subtract(*np.quantile(column, [0.75, 0.25]))
+        is_skewed = spread > 0 and np.ptp(column) > 10 * spread
+        blocks.append((stats.rankdata(column) if is_skewed else column)[:, None])
+    features = np.hstack(blocks)
+    input_of = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    varies = np.ptp(features, axis=0) > 0
+    features = features[:, varies]
+    return (features - features.mean(axis=0)) / features.std(axis=0), input_of[varies]
+
+
+def _folds(families: Array, failed: Array) -> Array:
+    """Deal whole families to the folds in turn, first those with failures."""
+    failures = np.bincount(families, failed)
+    shuffle = np.random.default_rng(0).random(len(failures))
+    turns = np.empty(len(failures), dtype=int)
+    turns[np.lexsort((shuffle, -failures))] = np.arange(len(failures))
+    return turns[families] % _FOLDS
+
+
+def _p_value(scores: Array, failed: Array, families: Array) -> float:
+    """Test whether the failed runs have the higher scores, with each family as one draw.
+
+    Savage's exponential ranks weigh the highest scores most. By chance their sum has a gamma law.
+    """
+    savage = -np.log(stats.rankdata(-scores) / (len(scores) + 1))
+    draws = failed.sum() / design_effect(failed, families)
+    return float(stats.gamma.sf(draws * savage[failed].mean() / savage.mean(), draws))
