@@ -1,6 +1,5 @@
 """Refusing at once what cannot fit in memory, before a run is paid for or an array is made."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,13 +10,13 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 def available() -> float:
     """The bytes of the machine, of its container, or left under `ulimit -v`: the least of them."""
-    limits = [2.0**40]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
-    with suppress(ImportError, OSError):
+    with suppress(ImportError, OSError):  # Windows has no such limit, and macOS no /proc
         import resource
 
         cap = resource.getrlimit(resource.RLIMIT_AS)[0]
@@ -29,11 +28,12 @@ def available() -> float:
 
 
 def fits(numbers: float) -> bool:
+    """Return whether that many floats fit in memory."""
     return _NUMBER * numbers < _SMALL or _NUMBER * numbers <= available()
 
 
 def require_room(what: str, numbers: float, advice: str) -> None:
-    """`numbers` is how many floats the work holds at once."""
+    """Refuse work that holds more `numbers` at once than fit in memory."""
     if not fits(numbers):
         raise ValueError(
             f"{what} needs about {_NUMBER * min(numbers, 1e300) / 1e9:.3g} GB, past the limit of "
@@ -47,5 +47,6 @@ def design_numbers(runs: float, d: int) -> float:
 
 
 def require_design(arguments: str, runs: int, d: int) -> None:
+    """Refuse a design that cannot fit, and name the `arguments` that set its size."""
     what = f"A design of {float(min(runs, 10**300)):.3g} runs of {d} inputs"
     require_room(what, design_numbers(runs, d), f"Lower {arguments}.")

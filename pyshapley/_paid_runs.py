@@ -12,12 +12,14 @@ Error = TypeVar("Error", bound=BaseException)
 
 
 def with_runs(error: Error, y: Any) -> Error:
+    """Return the error, with these responses as its `y`."""
     with suppress(AttributeError):  # an exception can forbid new attributes
         error.y = y  # type: ignore[attr-defined]
     return error
 
 
 def runs_of(error: BaseException) -> Any:
+    """Return the responses that an error carries, or None."""
     return getattr(error, "y", None)
 
 

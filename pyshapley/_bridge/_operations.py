@@ -26,12 +26,13 @@ from ..methods.pick_freeze._higher_order_designs import saltelli_swaps, subset_s
 from ..methods.pick_freeze._higher_order_studies import subsets_of
 from ..models._checkpoint import Checkpoint
 from ..models._guardian import end_tree
-from ..models._model import evaluate
+from ..models._model import doubts_of, evaluate
 from ..models._responses import as_responses, squeezed
 from ..study._access import is_told, kind_of, plan_of, report_of, tell_runs, titles_of, unit_of
 from ..study._declaration import roles, settings_of
 from ..study._shapley import MainStudy
 from ..study._study import Study
+from ..study._telling import keep_doubts
 from ..study._twins import adopted
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
@@ -99,6 +100,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
 
 
 def _swaps(x: Any) -> Any:
+    """For each block of a pick-freeze design, the columns that come from the second sample."""
     d, kind = len(x.colnames), kind_of(x)
     if kind == "sobolSalt":
         return saltelli_swaps(d, x.scheme)
@@ -112,6 +114,7 @@ def _fit(model: Any) -> dict[str, Any]:
 
 
 def _from_one(value: Any) -> Any:
+    """Positions as R counts them."""
     nested = isinstance(value, list) and value and isinstance(value[0], np.ndarray)
     return [part + 1 for part in value] if nested else np.asarray(value, dtype=int) + 1
 
@@ -132,7 +135,7 @@ def call(
     if arguments.get("distribution") is not None:
         arguments["distribution"] = law_from_r(arguments["distribution"])
     if checkpoint is not None:
-        arguments["rng"] = Checkpoint(checkpoint, "").seed()
+        arguments["rng"] = Checkpoint(checkpoint).seed()
     if name in ("shapleyGP", "sobolrtGP", "sobolGP") and arguments.get("model") is not None:
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
@@ -159,6 +162,7 @@ def plan(exact: bool, arguments: dict[str, Any]) -> Any:
 
 
 def fill(state: bytes, X: Any) -> Any:
+    """Give a study from `plan` the design that R has built."""
     study = _restore(state)
     study.X = check.floats("X", X)
     require_finite_design(study.X, study.Nv)
@@ -175,10 +179,16 @@ def update(state: bytes, fields: dict[str, Any]) -> Any:
 
 
 def tell(
-    state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str, missing: str
-) -> Any:
-    """`draws` holds what R drew from its own stream, with positions from 1."""
+    state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str, missing: str,
+    failed: Any = None, doubts: Any = None,
+) -> Any:  # fmt: skip
+    """Give a study its responses, which come from the argument `source`.
+
+    `draws` holds what R drew from its own stream, with positions from 1. `doubts` are those that
+    `run` returned with the responses.
+    """
     study = _restore(state)
+    keep_doubts(study, [doubts] if isinstance(doubts, str) else doubts or [])
     for name, value in (draws or {}).items():
         if name != "seed" and value is not None:
             rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
@@ -189,7 +199,7 @@ def tell(
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
     try:
-        study.tell(y, outputs=outputs, decimal=decimal, missing=missing)
+        study.tell(y, outputs=outputs, decimal=decimal, missing=missing, failed=failed)
     except ps.ResponseError as error:
         if not (r_class(study) == "sobolmartinez" and isinstance(runs_of(error), np.ndarray)):
             raise
@@ -201,10 +211,12 @@ def tell(
 
 
 def run(X: Any, model: dict[str, Any], callback: Any = None) -> Any:
+    """Run a model on a design. Return its responses, and the doubts that came before them."""
     points, names = as_given("X", X)
     runner = r_model(callback, model)
     y, outputs = evaluate(runner, points, names, r_arguments(model))
-    return pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
+    table = pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
+    return {"y": table, "doubts": doubts_of(runner)}
 
 
 def method(
@@ -218,7 +230,7 @@ def method(
 
 
 def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any) -> Any:
-    """It only adds the rows; R runs them."""
+    """Add the rows of a larger budget to a study. R runs them."""
     study = up_to_date(_restore(state), fields)
     return describe(study.extend(budget, distribution=law_from_r(distribution)))
 
@@ -229,10 +241,12 @@ def integer_inputs(distribution: Any) -> Any:
 
 
 def check_command(command: dict[str, Any]) -> None:
+    """Refuse a bad `Command` when R makes it, and not at its first run."""
     r_command(command, None)
 
 
 def end_process(pid: float) -> None:
+    """End a fork of R, which is marked with its own number, and all that it started."""
     end_tree(str(int(pid)), int(pid))
 
 

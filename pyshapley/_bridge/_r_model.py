@@ -16,9 +16,13 @@ from ._wire import decode, encode
 
 
 class _RFunction:
+    """A function of points that calls back into R. `spec` is what R's `model_spec` made."""
+
     def __init__(self, callback: Any, spec: dict[str, Any]) -> None:
         self.callback, self.__name__ = callback, spec["label"]
         self.described_parts = spec["parts"] or {}
+        # Even R's matrices have the names of their columns.
+        self.finds_inputs_by = "name" if spec["takes"] == "keywords" else "either"
         self.answers: deque[tuple[Any, dict[str, Any]]] = deque()
 
     def __call__(self, x: Any, key: Any = None) -> Any:
@@ -27,16 +31,25 @@ class _RFunction:
         reply = self.answers.popleft()[1] if prepared else self._ask([[x]])[0][0]
         if reply.get("with_others"):  # its worker died, perhaps of another run
             reply = self._ask([[x]])[0][0]
+        if reply.get("interrupted"):
+            raise KeyboardInterrupt
         if "lost" in reply:
             raise RunFailed(reply["lost"])
         if "error" in reply:
             raise RuntimeError(reply["error"])
         return reply.get("value")
 
-    def prepare(self, batches: list[list[Any]]) -> None:
-        """Have R make these calls side by side, a list of them on each worker."""
+    def prepare(self, batches: list[list[Any]]) -> list[bool]:
+        """Have R make these calls side by side, and return which batches escaped an interrupt."""
         replies = self._ask(batches)
-        self.answers = deque(pair for own in zip(batches, replies) for pair in zip(*own))
+        answered = [not of_batch[0].get("interrupted") for of_batch in replies]
+        self.answers = deque(
+            answer
+            for calls, of_batch, is_answered in zip(batches, replies, answered)
+            for answer in zip(calls, of_batch)
+            if is_answered
+        )
+        return answered
 
     def _ask(self, batches: list[list[Any]]) -> Any:
         reply = decode(self.callback(encode([[_for_r(x) for x in calls] for calls in batches])))
@@ -50,6 +63,7 @@ class _RFunction:
 
 
 def _for_r(x: Any) -> Any:
+    """One point with labels goes to R as a table of one row."""
     return x.to_frame().T.infer_objects().reset_index(drop=True) if isinstance(x, pd.Series) else x
 
 
@@ -59,28 +73,38 @@ def _same(a: Any, b: Any) -> bool:
     )
 
 
-def r_command(spec: dict[str, Any], callback: Any) -> Command:
-    def read(folder: Path) -> Any:
-        reply = decode(callback(encode(str(folder))))
+class _RReader:
+    """An R function that reads the folder of a run."""
+
+    def __init__(self, callback: Any, parts: dict[str, str] | None) -> None:
+        self.callback, self.described_parts = callback, parts or {}
+
+    def __call__(self, folder: Path) -> Any:
+        reply = decode(self.callback(encode(str(folder))))
         if reply.get("interrupted"):
             raise KeyboardInterrupt
         if "error" in reply:
             raise ValueError(reply["error"])
         return reply.get("value")
 
+
+def r_command(spec: dict[str, Any], callback: Any) -> Command:
+    """Build a `Command` from R's list. One that an earlier release stored has fewer fields."""
+    read = _RReader(callback, spec.get("parts")) if spec["read"] is True else spec["read"]
     return Command(
-        spec["args"], templates=spec["templates"] or None, files=spec["files"] or (),
-        read=read if spec["read"] is True else spec["read"],
-        workdir=spec["workdir"], keep=spec["keep"],
+        spec["args"], templates=spec["templates"] or None, files=spec["files"] or (), read=read,
+        workdir=spec["workdir"], keep=spec["keep"], outputs=spec.get("outputs"),
+        failed=spec.get("failed"),
     )  # fmt: skip
 
 
 def r_arguments(spec: dict[str, Any]) -> dict[str, Any]:
-    """A program's are placeholders. A function's stay in R, and a key stands for them."""
+    """Return a model's further arguments. Those of a function stay in R, behind a key."""
     return (spec["dots"] or {}) if spec["command"] else {"key": spec["key"]}
 
 
 def r_model(callback: Any, spec: dict[str, Any]) -> Model:
+    """Build the `Model` that R has described."""
     if spec["command"]:
         program = r_command(spec["command"], callback)
         # Threads do, as they only wait; and R never lets joblib's processes shut down in order.

@@ -51,4 +51,5 @@ def in_r_words(message: str) -> str:
     The user's own names stand in quotes, and so stay as they are.
     """
     words = _R_WORDS | _dotted_arguments()
+    message = re.sub(r"`failed=\[([^`]+)\]`", r"`failed=c(\1)`", message)
     return re.sub("`([^`]+)`", lambda match: f"`{words.get(match[1], match[1])}`", message)

@@ -13,12 +13,13 @@ from .._names import are_defaults, inputs_of_model, places_by_name
 from .._tables import as_pandas
 from ..inputs._margins import is_openturns
 from ..inputs._value_types import ValueTypes
-from ._command import Command, bound
+from ._command import BoundCommand, Command
 
 TAKES = ("array", "frame", "keywords")
 
 
 def require_model(name: str, model: Any) -> None:
+    """Refuse an argument that is no kind of model."""
     if not (callable(model) or hasattr(model, "predict") or hasattr(model, "getMetaModel")):
         raise TypeError(
             f"`{name}` must be a function, an object with `predict` or an OpenTURNS Function, "
@@ -27,7 +28,7 @@ def require_model(name: str, model: Any) -> None:
 
 
 def require_arguments(model: Any, given: set[str]) -> None:
-    """An option that the estimator lacks goes to the model, which may lack it too."""
+    """Refuse a keyword that neither the estimator nor the model takes."""
     function = getattr(model, "inplace_predict", getattr(model, "predict", model))
     try:
         signature = inspect.signature(function, follow_wrapped=False)
@@ -44,12 +45,13 @@ def require_arguments(model: Any, given: set[str]) -> None:
 def adapt(
     model: Any, names: list[str], takes: str, given: set[str], types: ValueTypes | None = None
 ) -> Any:
-    """A function of points whose columns are the inputs `names`; `given` are its other keywords.
+    """Return the model as a function of points whose columns are the inputs `names`.
 
-    `types` is None for a model that takes many points at once.
+    `given` holds the names of its other keywords. `types` has the conversion of each input for a
+    model of one point, and is None for a model that takes many points at once.
     """
     if isinstance(model, Command):
-        return bound(model, names, given)
+        return BoundCommand.of(model, names, given)
     if hasattr(model, "predict"):
         return _fitted(model, names, takes)
     if is_openturns(model):
@@ -78,6 +80,19 @@ def one_point(function: Any, row: Any) -> Any:
     return row[0]
 
 
+def input_matching(model: Any, takes: str, X: Any) -> str:
+    """Return how the model finds its inputs: by "name", by "position", or perhaps by "either"."""
+    if hasattr(model, "finds_inputs_by"):  # an R function, which R has described
+        return model.finds_inputs_by
+    if isinstance(model, Command):
+        return "name"
+    if hasattr(model, "predict") or is_openturns(model):
+        return "either"
+    if takes == "keywords":
+        return "name"
+    return "either" if takes == "frame" or isinstance(X, pd.DataFrame) else "position"
+
+
 def belongs_to_r(model: Any) -> bool:
     """Whether a callable is an R function, as rpy2 or reticulate hand them over."""
     owners = (type(model).__module__, getattr(model, "__module__", None) or "")
@@ -85,7 +100,7 @@ def belongs_to_r(model: Any) -> bool:
 
 
 def _fitted(model: Any, names: list[str], takes: str) -> Callable[..., Any]:
-    """Each library keeps the names that it was fitted on in a place of its own."""
+    """Adapt an object with `predict`. Each library keeps its inputs' names in another place."""
     predict = getattr(model, "inplace_predict", model.predict)  # XGBoost's needs no DMatrix
     classes = getattr(model, "classes_", None)
     if isinstance(classes, np.ndarray) and classes.ndim == 1:
@@ -108,7 +123,7 @@ def _fitted(model: Any, names: list[str], takes: str) -> Callable[..., Any]:
 
 
 def _booster_names(model: Any) -> list[str]:
-    """LightGBM's, XGBoost's or CatBoost's."""
+    """Return the inputs' names in a model of LightGBM, XGBoost or CatBoost."""
     for attribute in ("feature_name", "feature_names", "feature_names_"):
         found = getattr(model, attribute, None)
         if found is not None:
@@ -118,6 +133,8 @@ def _booster_names(model: Any) -> list[str]:
 
 @dataclass
 class _OnColumns:
+    """A fitted model, which gets the columns that it was fitted on, in their order."""
+
     predict: Callable[..., Any]
     where: list[int]  # one past the last input stands for a column of ones
     labels: list[str] | None  # for a model that wants a DataFrame
@@ -145,7 +162,7 @@ class _OnPlainLabels:
 
 @dataclass
 class _ByClass:
-    """A class's code is no quantity, so the indices must not depend on it."""
+    """A classifier, with an output for each class, since a class's code is no quantity."""
 
     model: Any
     classes: np.ndarray
@@ -165,6 +182,8 @@ class _ByClass:
 
 @dataclass
 class _OnSample:
+    """A function of OpenTURNS."""
+
     function: Any
     where: list[int]
 
@@ -175,6 +194,8 @@ class _OnSample:
 
 @dataclass
 class _OnFrame:
+    """A model that takes a DataFrame, or a Series for one point."""
+
     function: Callable[..., Any]
     names: list[str]
 
@@ -195,6 +216,8 @@ class _OnFrame:
 
 @dataclass
 class _OnKeywords:
+    """A vectorised model that takes a keyword for each input."""
+
     function: Callable[..., Any]
     names: list[str]
 
@@ -243,7 +266,7 @@ def _require_keywords(function: Any, names: list[str], given: set[str]) -> None:
 
 
 def _refuse_inputs_as_parameters(function: Any, names: list[str], given: set[str]) -> None:
-    """Such a function would get the whole design for its first input, and may not complain."""
+    """Refuse a function of the inputs, which would get the whole design for the first of them."""
     signature, taken = _signature(function), {*given, *getattr(function, "keywords", ())}
     parameters = [name for name in signature.parameters if name not in taken] if signature else []
     inputs = [name for name in parameters if name in names]

@@ -1,58 +1,39 @@
 """Running the model on one batch of rows. This is the code that travels to workers."""
 
 import os
+import socket
 import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array
 from .._messages import ResponseError
-from .._tables import as_pandas
 from ._adapters import one_point
+from ._choice import Choice
 from ._command import BoundCommand
+from ._environment import Changes, apply_changes
+from ._outcomes import Outcome, Piece
 from ._processes import RunFailed, end_with
-from ._responses import as_responses
 from ._sandbox import Sandboxed, Unstartable
+from ._stopping import Stopped, StopSignal, Watch
 
 # A model that fails this often before any run succeeds is broken, not unlucky.
 HOPELESS = 20
 
 
-class Piece(NamedTuple):
-    """Some runs, and what they gave."""
-
-    rows: Array
-    y: Array
-    outputs: list[str] | None
-
-    @property
-    def kind(self) -> tuple[int, frozenset[str] | None]:
-        return self.y.shape[1], None if self.outputs is None else frozenset(self.outputs)
-
-    def in_order(self, outputs: list[str] | None) -> Array:
-        if outputs is None or self.outputs in (None, outputs):
-            return self.y
-        return self.y[:, pd.Index(self.outputs).get_indexer(outputs)]
-
-
-@dataclass
-class Outcome:
-    """The runs of a batch that finished, and those that did not."""
-
-    pieces: list[Piece] = field(default_factory=list)
-    failures: dict[int, str] = field(default_factory=dict)
-    seconds_per_run: float = 0.0
-    stopped_by: BaseException | None = None
-    first_row: int = -1  # of its batch
+def _this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
 
 
 @dataclass
 class BatchRunner:
+    """A model, with all that a worker must know to run it."""
+
     function: Any
     model_args: dict[str, Any]
     vectorized: bool
@@ -60,91 +41,132 @@ class BatchRunner:
     timeout: float | None = None
     timed_by_row: bool = False  # whether a batch has that long for each row, or for them all
     retries: int = 0
+    choice: Choice = field(default_factory=Choice)
     sandbox: Sandboxed | None = None
-    has_worked: bool = False
-    caller: int = field(default_factory=os.getpid)
+    has_worked: bool = False  # whether any run of the study has succeeded
+    environment: Changes = field(default_factory=dict)
+    stop_signal: StopSignal = field(default_factory=StopSignal)
+    caller: tuple[str, int] = field(default_factory=_this_process)
 
     def __call__(self, rows: Array, X: Any) -> Outcome:
-        end_with(self.caller)
-        outcome, start = Outcome(first_row=int(rows[0])), time.perf_counter()
+        """Run the points `X`, which are these `rows` of the design. It raises nothing."""
+        outcome, start = Outcome(), time.perf_counter()
         try:
-            if self.vectorized:
-                self._run(rows, X, outcome)
-            else:
-                for i in range(len(rows)):
-                    self._run(rows[i : i + 1], take(X, slice(i, i + 1)), outcome)
-            for _ in range(self.retries):
-                self._try_again(rows, X, outcome)
-        except BaseException as error:  # handed back with the runs that came before it
+            with self.stop_signal.watching(self._enter_worker(), marks=self.isolate) as watch:
+                batch = _Batch(self, watch, outcome)
+                batch.run(rows, X)
+                for _ in range(self.retries):
+                    batch.try_again(rows, X)
+        except Stopped:
+            pass
+        except BaseException as error:  # it is handed back with the runs that came before it
             outcome.stopped_by = error
         outcome.seconds_per_run = (time.perf_counter() - start) / len(rows)
         return outcome
 
     def protect(self, prepare: Callable[[], Any] | None = None) -> None:
-        """From now on, a run that crashes takes no other with it."""
+        """From now on, run a function in a process of its own, so that a crash costs one run."""
         if self.sandbox is None and not isinstance(self.function, BoundCommand):
             self.sandbox = Sandboxed(self.function, self.model_args, prepare)
 
-    def _try_again(self, rows: Array, X: Any, outcome: Outcome) -> None:
-        failed, pieces = list(outcome.failures), []
-        for piece in outcome.pieces:
-            finite = np.isfinite(piece.y).all(axis=1)
-            failed += piece.rows[~finite].tolist()
-            pieces += [Piece(piece.rows[finite], piece.y[finite], piece.outputs)] * int(
-                finite.any()
-            )
-        outcome.pieces = pieces
-        for i in np.searchsorted(rows, failed):
-            outcome.failures.pop(int(rows[i]), None)
-            self._run(rows[i : i + 1], take(X, slice(i, i + 1)), outcome)
+    def _enter_worker(self) -> bool:
+        """Return whether this is another process than the caller's, and if so prepare it."""
+        host, pid = _this_process()
+        if (host, pid) == self.caller:
+            return False
+        if host == self.caller[0]:
+            end_with(self.caller[1])
+        apply_changes(self.environment)
+        return True
 
-    def _called(self, given: Any, runs: int) -> Any:
-        if isinstance(self.function, BoundCommand):
-            return self.function.run(given, self.model_args, self.timeout)
-        if self.sandbox is not None:
-            return self.sandbox(given, self.timeout and self.timeout * runs**self.timed_by_row)
-        return self.function(given, **self.model_args)
 
-    def _run(self, rows: Array, X: Any, outcome: Outcome) -> None:
-        given = X.copy()  # the model may write into its argument
-        try:
-            given = given if self.vectorized else one_point(self.function, given)
-            raw = self._called(given, len(rows))
-        except Exception as error:
-            if not self.isolate or isinstance(error, Unstartable):
-                raise
-            if len(rows) == 1:
-                said = isinstance(error, RunFailed)
-                outcome.failures[int(rows[0])] = str(error) if said else traceback.format_exc()
-                return
+@dataclass
+class _Batch:
+    """The work on one batch, which gathers in `outcome` as it goes."""
+
+    runner: BatchRunner
+    watch: Watch
+    outcome: Outcome
+
+    def run(self, rows: Array, X: Any) -> None:
+        if self.runner.vectorized:
+            self._run_together(rows, X)
         else:
-            try:
-                y, outputs = as_responses(
-                    raw if self.vectorized else _one_row(raw), len(rows), "model"
-                )
-            except ResponseError:
-                if self.vectorized or not isinstance(raw, Mapping):
-                    raise
-                outcome.failures[int(rows[0])] = f"it returned {raw!r}."  # such as an error's text
-            else:
-                outcome.pieces.append(Piece(rows, y, outputs))
-            return
+            for place in range(len(rows)):
+                self._run_alone(rows, X, place)
+
+    def try_again(self, rows: Array, X: Any) -> None:
+        """Repeat each run that raised an error, or gave NaN or a marker."""
+        failed, sound = set(self.outcome.failures), []
+        for piece in self.outcome.pieces:
+            has_failed = self.runner.choice.has_failed(piece)
+            failed.update(piece.rows[has_failed].tolist())
+            if not has_failed.all():
+                sound.append(piece.of_rows(~has_failed))
+        self.outcome.pieces, self.outcome.failures, self.outcome.terminated = sound, {}, []
+        for place in np.searchsorted(rows, sorted(failed)):
+            self._run_alone(rows, X, place)
+
+    def _run_alone(self, rows: Array, X: Any, place: int) -> None:
+        self._run_together(rows[place : place + 1], take(X, slice(place, place + 1)))
+
+    def _run_together(self, rows: Array, X: Any) -> None:
+        """Call the model once. If it raises an error, halve the rows to find those at fault."""
+        if self.watch.is_stopped:
+            raise Stopped
+        try:
+            returned = self._call(rows, X.copy())  # the model may write into its argument
+        except Exception as error:
+            if not self.runner.isolate or isinstance(error, Unstartable):
+                raise
+            if self.watch.is_stopped:
+                raise Stopped from None
+            if len(rows) == 1:
+                return self._note_failure(int(rows[0]), error)
+        else:
+            if self.watch.has_killed:
+                raise Stopped
+            return self._note_responses(rows, returned)
         for half in (slice(len(rows) // 2), slice(len(rows) // 2, None)):
-            if self.has_worked or outcome.pieces or len(outcome.failures) < HOPELESS:
-                self._run(rows[half], take(X, half), outcome)
+            has_worked = self.runner.has_worked or self.outcome.pieces
+            if has_worked or len(self.outcome.failures) < HOPELESS:
+                self._run_together(rows[half], take(X, half))
+
+    def _call(self, rows: Array, X: Any) -> Any:
+        runner = self.runner
+        points = X if runner.vectorized else one_point(runner.function, X)
+        if isinstance(runner.function, BoundCommand):
+            return runner.function.run(points, runner.model_args, runner.timeout, runner.choice)
+        if runner.sandbox is not None:
+            allowed_runs = len(rows) if runner.timed_by_row else 1
+            return runner.sandbox(points, runner.timeout and runner.timeout * allowed_runs)
+        return runner.function(points, **runner.model_args)
+
+    def _note_failure(self, row: int, error: Exception) -> None:
+        if not isinstance(error, RunFailed):
+            self.outcome.failures[row] = traceback.format_exc()
+            return
+        self.outcome.failures[row] = str(error)
+        if error.was_terminated:
+            self.outcome.terminated.append(row)
+        if error.piece is not None:
+            self.outcome.pieces.append(error.piece._replace(rows=np.array([row])))
+
+    def _note_responses(self, rows: Array, returned: Any) -> None:
+        if isinstance(returned, Piece):
+            self.outcome.pieces.append(returned._replace(rows=rows))
+            return
+        try:
+            piece = self.runner.choice.piece(returned, rows, self.runner.vectorized)
+        except ResponseError:
+            if self.runner.vectorized or not isinstance(returned, Mapping):
+                raise
+            # A dict that holds text is a run's way to report an error.
+            self.outcome.failures[int(rows[0])] = f"it returned {returned!r}."
+        else:
+            self.outcome.pieces.append(piece)
 
 
 def take(X: Any, rows: Any) -> Any:
+    """Return some rows of an array or a DataFrame, by position."""
     return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
-
-
-def _one_row(raw: Any) -> Any:
-    if isinstance(raw, Mapping | pd.Series):
-        return {
-            name: np.reshape(value, (1, -1)) if np.ndim(value) else value
-            for name, value in raw.items()
-        }
-    if raw is None:
-        raise ResponseError("`model` returned `None`; it must return a number for each output.")
-    table = as_pandas(raw)
-    return table if np.ndim(table) == 2 else [table]

@@ -1,12 +1,11 @@
 """`Command`: a program as a model, with a folder for each run."""
 
-import hashlib
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,22 +14,28 @@ import numpy as np
 
 from .. import _checks as check
 from .._messages import listing, warn
-from .._tables import as_pandas
-from .._types import FilePath
+from .._types import FilePath, Members
 from ..files._run_output import read_run
-from ._processes import GUARDIAN, Child, RunFailed
-from ._templates import filled, placeholders
+from ._choice import Choice
+from ._outcomes import Piece
+from ._processes import GUARDIAN, Child, RunFailed, on_windows
+from ._run_folder import STDERR, STDOUT, RunFolder
+from ._templates import Placeholder, filled, placeholders
 
-_STDOUT, _STDERR = "_stdout.txt", "_stderr.txt"
-_LAST_BYTES, _LAST_LINES = 2000, 8  # of standard error, in a message
-_AS_IS = ("utf-8", "surrogateescape")  # a deck in any code page keeps its bytes
+AS_IS = ("utf-8", "surrogateescape")  # a deck in any code page keeps its bytes
+_ONE_ROW = np.zeros(1, dtype=int)
+_WINDOWS_ENDINGS = (".exe", ".com", ".bat", ".cmd")
+_SPECIAL_TO_CMD = re.compile(r'[&|<>^%!"\r\n]')
+_BOOKKEEPING = re.compile(r"\b(elapsed|wall ?(time|clock)|cpu ?time|d?ram|memory)\b", re.IGNORECASE)
 
 
 class Command:
     """A program that makes one run. Give it to an estimator, or to `Model` for workers.
 
     In `args` and `templates`, `{{name}}` is an input with all its digits, and `{{name:12.5E}}` has
-    one of Python's formats. A run fails if its exit status is not 0, or its outputs cannot be read.
+    one of Python's formats. Before a study's first run, a warning names any input that has no
+    placeholder, or too few digits. A run fails if its exit status is not 0, or if its outputs
+    cannot be read.
 
     Parameters
     ----------
@@ -41,12 +46,19 @@ class Command:
     files : list of files and folders
         They are copied into each folder.
     read : None, a file name, or a function of the folder
-        Where the outputs are; None for standard output. Text holds numbers, a table of one row,
-        or lines of `name = value`. A function returns text, or what a one-point model would.
+        Where the outputs are; None for standard output. Text holds lines of `name = value`,
+        numbers, a table of one row, or numbers after short labels. A number inside a sentence is
+        never read, nor is a file that the run did not write. A function returns text, the `Path`
+        of a file, or what a one-point model would.
     workdir : folder
         Where the runs' folders are made; by default among the temporary files.
     keep : "failed", "all" or "none"
         The folders that are not deleted.
+    outputs : str or list of str
+        The names of the outputs to keep, where the program also writes other numbers, such as its
+        time. Outputs without names are chosen by position.
+    failed : float or list of floats
+        The values by which the program marks a failed run, such as -9999.
 
     Examples
     --------
@@ -65,6 +77,8 @@ class Command:
         read: FilePath | Callable[[Path], object] | None = None,
         workdir: FilePath | None = None,
         keep: str = "failed",
+        outputs: Members | None = None,
+        failed: float | Iterable[float] | None = None,
     ) -> None:
         self.args = [] if isinstance(args, str | os.PathLike) else [str(word) for word in args]
         if not self.args:
@@ -74,96 +88,132 @@ class Command:
             )
         if not isinstance(templates, Mapping | None):
             raise TypeError(f"`templates` must map file names to text, not be {templates!r}.")
-        self.templates = {_inside("templates", k): _text(v) for k, v in (templates or {}).items()}
+        self.templates = {
+            _within_folder("templates", name): _text_of(template)
+            for name, template in (templates or {}).items()
+        }
         self.files = [*map(_existing, [files] if isinstance(files, str | os.PathLike) else files)]
-        written = [*self.templates, *(path.name for path in self.files), _STDOUT, _STDERR]
+        written = [*self.templates, *(path.name for path in self.files), STDOUT, STDERR]
         check.labels("files", written, len(written))
-        self.read = read if read is None or callable(read) else _inside("read", read)
+        self.read = read if read is None or callable(read) else _within_folder("read", read)
         self.workdir = None if workdir is None else Path(workdir).expanduser().absolute()
         self.keep = check.choice("keep", keep, ["failed", "all", "none"])
+        self._choice = Choice.of(outputs, failed)
         self._program, self.__name__ = self._located(self.args[0]), Path(self.args[0]).name
 
     def __repr__(self) -> str:
         return f"<Command: {subprocess.list2cmdline(self.args)}>"
 
     def __call__(self, point: Mapping[str, object] | None = None, /, **values: object) -> object:
-        """One run at these inputs, to try the coupling."""
+        """Make one run at these inputs, to try the coupling, and return its outputs."""
         values = {**(dict(point) if point is not None else {}), **values}
-        self._used(values)
+        self._placeholders(values)
         try:
-            return self._run(values, None)
+            returned, piece = self._run(values, None, self._choice)
         finally:
             GUARDIAN.dismiss()
+        if returned is not None and not self._choice.outputs:
+            return returned
+        kept = self._choice.kept(piece) or piece
+        return dict(zip(kept.outputs, kept.y[0].tolist())) if kept.outputs else kept.y[0].tolist()
 
     def _located(self, program: str) -> str:
         """A relative path means the run's own copy if there is one, and else the caller's file."""
-        path = Path(program).expanduser()
-        if path.parts[:1] and path.parts[0] in {*self.templates, *(own.name for own in self.files)}:
-            return os.path.join(os.curdir, path)
-        is_here = path.is_file() and (os.path.dirname(program) or not shutil.which(program))
-        return str(path.absolute()) if is_here else program
+        copied = {*self.templates, *(path.name for path in self.files)}
+        endings = _WINDOWS_ENDINGS if on_windows() else ()
+        spellings = [Path(program + ending).expanduser() for ending in ("", *endings)]
+        for path in spellings:
+            if str(path) in copied or (path.parts[:1] and path.parts[0] in copied):
+                return os.path.join(os.curdir, path)
+        if os.path.dirname(program) or not shutil.which(program):
+            return next((str(path.absolute()) for path in spellings if path.is_file()), program)
+        return program
 
-    def _used(self, names: Iterable[str]) -> set[str]:
+    def _placeholders(self, names: Iterable[str]) -> set[Placeholder]:
         texts = [(word, "`args`") for word in self.args]
         texts += [(text, f"the template '{name}'") for name, text in self.templates.items()]
         return set().union(*(placeholders(text, list(names), where) for text, where in texts))
 
-    def _run(self, values: Mapping[str, Any], timeout: float | None) -> Any:
+    def _run(
+        self, values: Mapping[str, Any], timeout: float | None, choice: Choice
+    ) -> tuple[Any, Piece]:
+        """Return what a `read` function gave, unless that was text, and the run's outputs."""
         if self.workdir is not None:
             self.workdir.mkdir(parents=True, exist_ok=True)
-        folder, kept = Path(tempfile.mkdtemp(prefix="run-", dir=self.workdir)), self.keep == "all"
+        folder = RunFolder(Path(tempfile.mkdtemp(prefix="run-", dir=self.workdir)))
+        is_kept = self.keep == "all"
         try:
-            self._prepare(folder, values)
-            return self._outputs(folder, self._execute(folder, values, timeout), values)
+            self._fill(folder, values)
+            self._execute(folder.path, values, timeout)
+            return self._outputs(folder, values, choice)
         except RunFailed as failure:
-            kept = self.keep != "none"
-            where = f" Its folder is '{folder}'." * kept
-            raise RunFailed(f"'{self.__name__}' {failure}{where}{_last_words(folder)}") from None
+            is_kept = self.keep != "none"
+            where = f" Its folder is '{folder.path}'." * is_kept
+            failure.args = (f"'{self.__name__}' {failure}{where}{folder.last_words()}",)
+            raise
         finally:
-            if not kept:
-                shutil.rmtree(folder, ignore_errors=True)
+            if not is_kept:
+                folder.remove()
 
-    def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
-        for path in self.files:
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
-        for name, text in self.templates.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(filled(text, values).encode(*_AS_IS))
+    def _fill(self, folder: RunFolder, values: Mapping[str, Any]) -> None:
+        decks = {name: filled(text, values).encode(*AS_IS) for name, text in self.templates.items()}
+        folder.fill(self.files, decks, self.read if isinstance(self.read, str) else None)
+        for name in self.templates:
             if os.path.join(os.curdir, name) == self._program:
-                (folder / name).chmod(0o755)
+                (folder.path / name).chmod(0o755)
 
-    def _execute(self, folder: Path, values: Mapping[str, Any], timeout: float | None) -> str:
-        """How the program ended, if well."""
+    def _execute(self, folder: Path, values: Mapping[str, Any], timeout: float | None) -> None:
         args = [filled(word, values) for word in (self._program, *self.args[1:])]
-        with (folder / _STDOUT).open("wb") as out, (folder / _STDERR).open("wb") as err:
+        if on_windows():
+            args[0] = _program_on_windows(args[0], folder)
+            _refuse_batch_syntax(args, self.args)
+        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
             try:
                 child = Child(args, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
             except OSError as error:
                 raise RunFailed(f"cannot be started: {error.strerror}.") from None
         try:
             with child.limited(timeout):
-                status = child.process.wait()
+                status = child.wait()
         finally:
             child.close()
-        if status:
-            raise RunFailed(f"{child.ending(timeout)}.")
-        return "ended with exit status 0"
+        if status or child.timed_out:
+            raise child.failure(timeout)
 
-    def _outputs(self, folder: Path, ending: str, values: Mapping[str, Any]) -> Any:
+    def _outputs(
+        self, folder: RunFolder, values: Mapping[str, Any], choice: Choice
+    ) -> tuple[Any, Piece]:
+        ending = "ended with exit status 0, but"
         try:
-            y: Any = self.read(folder) if callable(self.read) else folder / (self.read or _STDOUT)
-            if isinstance(y, str | Path):
-                y = _without_echoes(read_run(y), values)
-            finite = np.isfinite(check.floats("read", as_pandas(y))).all()
+            returned, piece = self._read(folder, values, choice)
         except Exception as error:
             what = f"'{self.read}'" if isinstance(self.read, str) else "its output"
-            cause = error if isinstance(error, ValueError | OSError) else repr(error)
-            raise RunFailed(
-                f"{ending}, but {what} cannot be read: {str(cause).rstrip('.')}."
-            ) from None
-        if not finite:
-            raise RunFailed(f"{ending}, but gave {y}.")
-        return y
+            cause = str(error) if isinstance(error, ValueError | OSError) else repr(error)
+            raise RunFailed(f"{ending} {what} cannot be read: {cause.rstrip('.')}.") from None
+        if choice.kept(piece) is None:
+            failure = RunFailed(f"{ending} {choice.lack(piece)}.")
+            failure.piece = piece
+            raise failure
+        if choice.has_failed(piece).any():
+            given = Choice(choice.outputs).kept(piece) or piece
+            shown = given.described() if given.wording else listing(given.y[0].tolist())
+            raise RunFailed(f"{ending} gave {shown}, which marks a failure.")
+        return returned, piece
+
+    def _read(
+        self, folder: RunFolder, values: Mapping[str, Any], choice: Choice
+    ) -> tuple[Any, Piece]:
+        if not callable(self.read):
+            source: Any = folder.path / (self.read or STDOUT)
+        elif self.files and not folder.has_written_anything():
+            raise ValueError("the run wrote nothing, so `read` could only find an old file.")
+        else:
+            source = self.read(folder.path)
+        if not isinstance(source, str | Path):
+            return source, choice.piece(source, _ONE_ROW, vectorized=False)
+        text = source if isinstance(source, str) else folder.written_text(source)
+        names, numbers, wording = zip(*read_run(text, choice.names, values))
+        return None, Piece(_ONE_ROW, np.array([numbers]), names[0] and [*names], [*wording])
 
 
 @dataclass
@@ -172,56 +222,69 @@ class BoundCommand:
 
     command: Command
     names: list[str]
+    placeholders: set[Placeholder]
 
-    def run(self, x: Any, model_args: dict[str, Any], timeout: float | None) -> Any:
-        return self.command._run(dict(zip(self.names, x.tolist())) | model_args, timeout)
+    @classmethod
+    def of(cls, command: Command, names: list[str], arguments: set[str]) -> "BoundCommand":
+        """Check the placeholders against the inputs and the model's further `arguments`."""
+        known = check.labels("model", [*names, *sorted(arguments)], len(names) + len(arguments))
+        found = command._placeholders(known)
+        used = {placeholder.name for placeholder in found}
+        if not used & set(names):
+            raise ValueError(
+                f"No input reaches `model`: write one, as {Placeholder(names[0], '')}, in `args` "
+                "or a template."
+            )
+        if unused := sorted(arguments - used):
+            warn(f"No placeholder of `model` takes its argument {listing(unused)}.")
+        return cls(command, names, found)
+
+    def run(
+        self, x: Any, model_args: dict[str, Any], timeout: float | None, choice: Choice
+    ) -> Piece:
+        """Run the program at the point `x`."""
+        values = dict(zip(self.names, x.tolist())) | model_args
+        return self.command._run(values, timeout, choice)[1]
 
 
-def bound(command: Command, names: list[str], given: set[str]) -> BoundCommand:
-    known = check.labels("model", [*names, *sorted(given)], len(names) + len(given))
-    used = command._used(known)
-    if not used & set(names):
-        raise ValueError(
-            f"No input reaches `model`: write one, as {{{{{names[0]}}}}}, in `args` or a template."
+def warn_of_bookkeeping(outputs: list[str]) -> None:
+    """Warn if a program's lines on its own time and memory are about to be taken for outputs."""
+    if len(outputs) > 1 and (suspects := list(filter(_BOOKKEEPING.search, outputs))):
+        warn(
+            f"The program gives {len(outputs)} outputs, and {listing(suspects, 2)} may only tell "
+            "of its time or memory. Name those to keep with `outputs=`, on `Command` or `Model`, "
+            f"among {listing(outputs, 20)}."
         )
-    if given - used:
-        warn(f"No placeholder of `model` takes its argument {listing(sorted(given - used))}.")
-    return BoundCommand(command, names)
 
 
-def defining(command: Command) -> dict[str, Any]:
-    """What makes its runs those of another model, if it changes."""
-    read = "a function" if callable(command.read) else command.read
-    templates = {name: text.encode(*_AS_IS) for name, text in command.templates.items()}
-    return {"args": command.args, "templates": templates, "read": read}
+def _program_on_windows(program: str, folder: Path) -> str:
+    """Windows looks for a relative path from the caller's folder, and on PATH only for .exe."""
+    if os.path.dirname(program):
+        return str(folder / program)
+    return shutil.which(program) or program
 
 
-def file_digests(command: Command) -> dict[str, str]:
-    """Of the program, its files, and those that its arguments name."""
-    named = [Path(word) for word in (command._program, *command.args[1:]) if os.path.isabs(word)]
-    paths = [own for path in command.files for own in [path, *sorted(path.rglob("*"))]]
-    digests = {}
-    for path in filter(os.path.isfile, [*named, *paths]):
-        with suppress(OSError), path.open("rb") as file:
-            digests[f"the file {path}"] = hashlib.file_digest(file, "sha256").hexdigest()
-    return digests
+def _refuse_batch_syntax(args: list[str], as_typed: list[str]) -> None:
+    """Windows hands the arguments of a batch file to cmd.exe, which would run part of a label."""
+    if args[0].lower().endswith((".bat", ".cmd")):
+        for word, typed in zip(args[1:], as_typed[1:]):
+            if set(_SPECIAL_TO_CMD.findall(word)) - set(typed):
+                raise RunFailed(
+                    f"is a batch file, which would take {word!r} for commands. Pass that value in "
+                    "a template."
+                )
 
 
-def _without_echoes(y: Any, values: Mapping[str, Any]) -> Any:
-    """A program that repeats its inputs has not made them outputs."""
-    return (isinstance(y, dict) and {k: v for k, v in y.items() if k not in values}) or y
-
-
-def _inside(argument: str, name: Any) -> str:
+def _within_folder(argument: str, name: Any) -> str:
     path = Path(name) if isinstance(name, str | os.PathLike) else Path()
     if not path.parts or path.anchor or ".." in path.parts:
         raise ValueError(f"`{argument}` must name a file within the run's folder, not {name!r}.")
     return str(path)
 
 
-def _text(template: Any) -> str:
+def _text_of(template: Any) -> str:
     if isinstance(template, os.PathLike):
-        return _existing(template).read_bytes().decode(*_AS_IS)
+        return _existing(template).read_bytes().decode(*AS_IS)
     if not isinstance(template, str):
         raise TypeError(f"A template must be text or a Path, not {type(template).__name__}.")
     if "\n" not in template and "{{" not in template and os.path.isfile(template):
@@ -234,11 +297,3 @@ def _existing(name: FilePath) -> Path:
     if not path.exists():
         raise FileNotFoundError(f"The file '{name}' of the `Command` does not exist.")
     return path
-
-
-def _last_words(folder: Path) -> str:
-    text = ""
-    with suppress(OSError), (folder / _STDERR).open("rb") as file:
-        file.seek(max(file.seek(0, os.SEEK_END) - _LAST_BYTES, 0))
-        text = "\n  ".join(file.read().decode(errors="replace").strip().splitlines()[-_LAST_LINES:])
-    return text and f" Its standard error ends:\n  {text}"

@@ -7,35 +7,61 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from typing import Any
 
-MARK = "PYSHAPLEY_RUN_"  # with a run's token, a variable that all its processes inherit
+MARK = "PYSHAPLEY_RUN_"
+
+
+def mark_of(token: str) -> str:
+    """The environment variable that all processes of a run inherit. Windows has only capitals."""
+    return MARK + token.upper()
 
 
 def end_group(pid: int) -> None:
+    """End the process group that `pid` leads, on the systems that have groups."""
     if pid and hasattr(os, "killpg"):
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)
 
 
-def end_tree(token: str, pid: int) -> None:
-    """A process, its descendants and its group; and those that left all three, by their mark."""
+def suspended_tree(token: str, pid: int = 0) -> set[Any]:
+    """Suspend and return the process `pid`, those that carry the mark, and their descendants.
+
+    A suspended process starts no other, and cannot report the death of its child as a result. The
+    mark finds those that have left their parent, except where macOS hides their environment.
+    """
     import psutil
 
     found = set()
     for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if (pid and process.pid == pid) or MARK + token in process.environ():
-                process.suspend()  # so that it starts no other meanwhile
+        with suppress(psutil.Error, OSError):
+            is_root = pid and process.pid == pid
+            if process.pid != os.getpid() and (is_root or mark_of(token) in process.environ()):
                 found.add(process)
+                with suppress(psutil.AccessDenied):
+                    process.suspend()
                 found.update(process.children(recursive=True))
-    end_group(pid)
-    for process in found:
+    return found
+
+
+def kill_all(processes: set[Any]) -> None:
+    """Kill psutil's processes, some of which may have ended already."""
+    import psutil
+
+    for process in processes:
         with suppress(psutil.Error):
             process.kill()
 
 
+def end_tree(token: str, pid: int) -> None:
+    """End a process, its descendants and its group, and those that left all three."""
+    found = suspended_tree(token, pid)
+    end_group(pid)
+    kill_all(found)
+
+
 def _watch() -> None:
-    """Each line is a run's token and its process, or the token alone once it has ended."""
+    """Each line has a run's token and its process, or the token alone once the run has ended."""
     running: dict[str, int] = {}
     for token, *pid in map(str.split, sys.stdin):
         if pid:

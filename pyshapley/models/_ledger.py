@@ -1,148 +1,171 @@
 """What is known of one design's runs, with their outputs matched by name from run to run."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, as_slice
-from .._messages import ModelError, ResponseError, describe_row, listing, positions
-from ._batch import HOPELESS, Outcome, Piece
+from .._messages import ModelError, ResponseError, describe_row, positions
+from ._batch import HOPELESS
+from ._choice import Choice
+from ._outcomes import Group, Outcome, Piece, add_to_groups, joined, usual_group
 from ._responses import Advice, advice_on_gaps, squeezed
 
 _RUNS_TO_SETTLE = 5  # how many outputs a model has
 
 
-@dataclass
-class _Kind:
-    """The runs that gave one set of outputs."""
-
-    outputs: list[str] | None
-    width: int
-    pieces: list[Piece]
-    runs: int = 0
-
-    def takes(self, piece: Piece) -> bool:
-        if self.outputs is None or piece.outputs is None:
-            return piece.y.shape[1] == self.width
-        return sorted(piece.outputs) == sorted(self.outputs)
-
-
 class Ledger:
-    """Runs that give other outputs than most do, such as {"error": -1}, count as failed."""
+    """The responses and the failures of a design of `n` rows, as they come in.
 
-    def __init__(self, n: int, expected: list[str] | None = None, one_output: str = "") -> None:
-        """`one_output` is the reason why the model must have a single output, if it must."""
-        self.one_output = one_output
-        self.done, self.expected = np.zeros(n, dtype=bool), expected
-        self.kinds = [] if expected is None else [_Kind(expected, len(expected), [])]
+    Runs are grouped by their outputs. Those outside the usual group, such as a run that returns
+    {"error": -1}, count as failed. For a design that is run in parts, `usual` is a piece with the
+    outputs of the earlier parts. `one_output` is the reason why the model must have a single
+    output, if it must.
+    """
+
+    def __init__(
+        self, n: int, choice: Choice, usual: Piece | None = None, one_output: str = ""
+    ) -> None:
+        self.choice, self.usual, self.one_output = choice, usual, one_output
+        self.done = np.zeros(n, dtype=bool)
+        self.groups = [] if usual is None else [Group(usual)]
+        self.unchosen: list[Piece] = []  # the runs that lack one of `outputs`
         self.failures: dict[int, str] = {}
         self.stopped_by: BaseException | None = None
         self.runs, self.seconds_per_run = 0, math.inf
 
     @property
     def stopped(self) -> bool:
-        hopeless = not self.runs and len(self.failures) >= HOPELESS
-        return self.stopped_by is not None or hopeless
+        """Whether no further run should start."""
+        is_hopeless = not self.runs and len(self.failures) >= HOPELESS
+        return self.stopped_by is not None or is_hopeless
 
-    def add(self, outcome: Outcome) -> None:
-        for piece in outcome.pieces:
-            kind = self._kind_of(piece)
-            kind.outputs = kind.outputs or piece.outputs
-            kind.pieces.append(piece)
-            kind.runs += len(piece.rows)
-            self.done[as_slice(piece.rows)] = True
-            self.runs += len(piece.rows)
+    def add(self, outcome: Outcome, is_chosen: bool = False) -> None:
+        """Enter a batch's outcome, whose outputs are chosen here unless they are already.
+
+        To enter it again changes nothing.
+        """
         self.failures.update(outcome.failures)
+        for piece in outcome.pieces:
+            kept = piece if is_chosen else self.choice.kept(piece)
+            if kept is None:
+                self.unchosen.append(piece)
+                cause = f"it {self.choice.lack(piece)}."
+                self.failures |= {row: cause for row in piece.rows.tolist()} | outcome.failures
+            elif not self.done[piece.rows[0]]:
+                self._place(kept)
+                self.done[as_slice(piece.rows)] = True
+                self.runs += len(piece.rows)
         self.stopped_by = self.stopped_by or outcome.stopped_by
         self.seconds_per_run = outcome.seconds_per_run or self.seconds_per_run
-        # One odd run proves nothing, but it would be a waste to wait for all of them.
-        settled = self.runs >= min(_RUNS_TO_SETTLE, len(self.done) - len(self.failures))
-        if self.one_output and self.runs and settled and self._main().width > 1:
-            problem = f"`model` has {self._main().width} outputs, but {self.one_output}."
-            self.stopped_by = self.stopped_by or ResponseError(problem)
+        if self.one_output:
+            self._require_one_output()
+
+    def usual_piece(self) -> Piece | None:
+        """Return a piece that has the model's true outputs, or None if no run has finished."""
+        return self._usual_group().sample if self.groups else None
 
     def responses(self) -> tuple[Array, list[str] | None]:
-        """`(n, k)` responses, with NaN where a run is missing, and their names."""
-        if not self.kinds:
+        """Return the `(n, k)` responses, with NaN where a run is missing, and their names."""
+        if not self.groups:
             return np.full((len(self.done), 1), np.nan), None
-        kind = self._main()
-        named = [piece for piece in kind.pieces if piece.outputs]
-        # The first row sets the order, so that it does not depend on which worker ends first.
-        first = min(named, key=lambda piece: piece.rows[0]).outputs if named else None
-        outputs = self.expected or first
-        if len(kind.pieces) == 1 and kind.runs == len(self.done):
-            return kind.pieces[0].in_order(outputs), outputs
-        y = np.full((len(self.done), kind.width), np.nan)
-        for piece in kind.pieces:
+        group = self._usual_group()
+        named = [piece for piece in group.pieces if piece.outputs]
+        # The first row sets their order, so that it does not depend on which worker ends first.
+        first = min(named, key=lambda piece: piece.rows[0], default=group.sample)
+        outputs = (self.usual and self.usual.outputs) or first.outputs
+        if len(group.pieces) == 1 and group.runs == len(self.done):
+            return group.pieces[0].in_order(outputs), outputs
+        y = np.full((len(self.done), group.sample.y.shape[1]), np.nan)
+        for piece in group.pieces:
             y[as_slice(piece.rows)] = piece.in_order(outputs)
         return y, outputs
 
+    def all_failures(self) -> dict[int, str]:
+        """Return the cause of each run that failed, or that gave other outputs than usual."""
+        failures = dict(self.failures)
+        if len(self.groups) > 1:
+            usual = self._usual_group()
+            for piece in (p for group in self.groups if group is not usual for p in group.pieces):
+                cause = (
+                    f"it gave the outputs {piece.described()}, where others give "
+                    f"{usual.sample.described()}."
+                )
+                failures |= dict.fromkeys(piece.rows.tolist(), cause)
+        return dict(sorted(failures.items()))
+
     def worth_keeping(self, error: BaseException) -> Array | None:
+        """Return the responses that an error should carry, if there are any."""
+        if not self.groups and self.unchosen:  # `outputs` may be misspelt
+            unchosen = Ledger(len(self.done), Choice())
+            unchosen.add(Outcome([max(joined(self.unchosen), key=lambda piece: len(piece.rows))]))
+            return squeezed(unchosen.responses()[0])
         return squeezed(self.responses()[0]) if self.runs or isinstance(error, ModelError) else None
 
     def require_complete(self, X: Any, names: list[str], first_row: int, allowed: float) -> None:
-        """But for `allowed` runs. `first_row` is the place of `X` in a design run in parts."""
+        """Raise what stopped the runs, or a `ModelError` if more than `allowed` have failed.
+
+        `first_row` is the place of `X` in a design that is run in parts.
+        """
         if self.stopped_by is not None:
             raise self.stopped_by
-        failed = self.failures | self._strays()
-        if len(failed) > allowed or (failed and not self.runs):
+        failed = self.all_failures()
+        if len(failed) > allowed or (failed and not self.runs and (self.stopped or not first_row)):
             first = min(failed)
-            failures = {row + first_row: text for row, text in sorted(failed.items())}
+            failures = {row + first_row: cause for row, cause in failed.items()}
             error = ModelError(
                 f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
                 f"{positions(failures)}. Row {positions([first + first_row])} has "
-                f"{describe_row(X, first, names)} and {_cause(failed[first])}\n"
+                f"{describe_row(X, first, names)} and {_in_one_line(failed[first])}\n"
                 f"{self._way_on(len(failed), first_row + len(X), first_row)}"
             )
             error.failures = failures
             raise error
 
     def _way_on(self, failed: int, runs: int, earlier: int) -> str:
-        """What the user can do next, when `earlier` of the `runs` belong to a previous part."""
+        """Say what the user can do next, when `earlier` of the `runs` belong to previous parts."""
+        if not self.groups and self.unchosen:
+            return (
+                "Check `outputs`. All that the runs gave is in this error's `y`, and in the "
+                "`checkpoint` if there is one."
+            )
         if not self.runs and not earlier:
             return (
                 "No run has worked, so the fault lies in the model or in the way it is called. "
                 "Mend that: there is nothing to impute from."
             )
+        finished = self._usual_group().runs if self.groups else 0
         return (
-            f"The {self._main().runs if self.kinds else 0} finished runs are in this error's `y`, "
-            "and in the `checkpoint` if there is one. "
-            f"{advice_on_gaps(failed, runs, Advice.MODEL)}"
+            f"The {finished} finished runs are in this error's `y`, and in the `checkpoint` if "
+            f"there is one. {advice_on_gaps(failed, runs, Advice.MODEL)}"
         )
 
-    def _main(self) -> _Kind:
-        return self.kinds[0] if self.expected else max(self.kinds, key=lambda kind: kind.runs)
+    def _require_one_output(self) -> None:
+        # One odd run proves nothing, but it would be a waste to wait for all of them.
+        is_settled = self.runs >= min(_RUNS_TO_SETTLE, len(self.done) - len(self.failures))
+        if self.runs and is_settled and (width := self._usual_group().sample.y.shape[1]) > 1:
+            problem = f"`model` has {width} outputs, but {self.one_output}"
+            error = ResponseError(f"{problem}, or choose it with `outputs`.")
+            self.stopped_by = self.stopped_by or error
 
-    def _kind_of(self, piece: Piece) -> _Kind:
-        for kind in self.kinds:
-            if kind.takes(piece):
-                return kind
-        if piece.outputs is None and self.kinds and not any(kind.outputs for kind in self.kinds):
+    def _usual_group(self) -> Group:
+        return usual_group(self.groups) if self.usual is None else self.groups[0]
+
+    def _place(self, piece: Piece) -> None:
+        """Put a piece in its group. Plain arrays of two widths are a fault of the model itself."""
+        samples = [group.sample for group in self.groups]
+        are_plain = not any(sample.detail for sample in [piece, *samples])
+        if are_plain and samples and not piece.is_like(samples[0]):
             raise ResponseError(
                 f"`model` gave {piece.y.shape[1]} outputs for row {positions(piece.rows[:1])} but "
-                f"{self.kinds[0].width} before. Return the same outputs for every row, and use a "
-                "new `checkpoint` folder if the model has changed."
+                f"{samples[0].y.shape[1]} before. Return the same outputs for every row, and use "
+                "a new `checkpoint` folder if the model has changed."
             )
-        self.kinds.append(_Kind(piece.outputs, piece.y.shape[1], []))
-        return self.kinds[-1]
-
-    def _strays(self) -> dict[int, str]:
-        def described(kind: _Kind) -> str:
-            return listing(kind.outputs) if kind.outputs else f"{kind.width} without names"
-
-        main = self._main() if self.kinds else None
-        return {
-            int(row): f"it gave the outputs {described(kind)}, where others give {described(main)}."
-            for kind in self.kinds
-            if main is not None and kind is not main
-            for piece in kind.pieces
-            for row in piece.rows
-        }
+        add_to_groups(self.groups, piece)
 
 
-def _cause(failure: str) -> str:
-    if "Traceback (most recent call last)" in failure.partition("\n")[0]:
-        return f"raised: {failure.strip().splitlines()[-1]}"
-    return f"failed: {failure}"
+def _in_one_line(cause: str) -> str:
+    if "Traceback (most recent call last)" in cause.partition("\n")[0]:
+        return f"raised: {cause.strip().splitlines()[-1]}"
+    return f"failed: {cause}"

@@ -1,32 +1,31 @@
 """`Model`: how a function is run on a design, so that no finished run is lost or repeated."""
 
-import math
-import sys
-from collections.abc import Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
-from .._arrays import Array, as_slice
+from .._arrays import Array
+from .._messages import warn
 from .._paid_runs import keeping_runs
-from .._progress import progress_bar, wanted
-from .._types import Count, DaskClient, FilePath, ModelLike, Numbers
+from .._types import Count, DaskClient, FilePath, Members, ModelLike, Numbers
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import ValueTypes, types_in
-from ._adapters import TAKES, adapt, belongs_to_r, require_arguments, require_model
-from ._batch import HOPELESS, BatchRunner, Outcome, take
+from ._adapters import TAKES, adapt, belongs_to_r, input_matching, require_arguments, require_model
+from ._batch import BatchRunner
 from ._checkpoint import Checkpoint
-from ._command import Command
+from ._choice import Choice
+from ._command import BoundCommand, Command
+from ._deck_checks import deck_faults
+from ._evaluation import Evaluation, History
 from ._ledger import Ledger
-from ._processes import GUARDIAN
-from ._responses import MISSING, MOST_MISSING, squeezed
-from ._workers import Batches, InRounds, is_executor, outcomes, worker_count
-
-_LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
-_BATCH_SECONDS = 0.5  # long enough to hide the cost of storing or shipping a batch
+from ._outcomes import Piece
+from ._responses import MISSING, squeezed
+from ._row_matching import DesignKeys
+from ._stored_runs import StoredRuns
+from ._workers import InRounds, is_executor
 
 
 class Model:
@@ -49,8 +48,9 @@ class Model:
         Runs the batches instead of joblib. It is left open.
     checkpoint : folder
         Stores each finished batch, and a seed for calls that have no `rng`. Runs are found by
-        their input values and the model's arguments, bound ones included. If `f` has changed
-        otherwise, they are reused with a warning. `reused` counts those of the last call.
+        their inputs' names and values and by the model's arguments, bound ones included. If the
+        code, data or files of `f` have changed, or cannot be compared, the runs are reused with a
+        warning. `reused` counts those of the last call.
     progress : bool
         By default, a bar appears on long work at a terminal or in a notebook.
     takes : "array", "frame" or "keywords"
@@ -64,7 +64,14 @@ class Model:
         Further tries of a run that raises, crashes, times out or gives NaN.
     missing : "raise" or "impute"
         Whether runs that still fail end the study, or are filled in; see `Study.tell`. `failures`
-        has their causes, by row. With "impute", a checkpoint remembers them too.
+        has their causes, by row. With "impute", a checkpoint remembers them too, unless they were
+        so many that they ended the study.
+    outputs : str or list of str
+        The names of the outputs to keep, in this order; the others may hold anything. Outputs
+        without names are chosen by position. A run that lacks one has failed.
+    failed : float or list of floats
+        The values by which `f` marks a failed run, such as -9999. They count as NaN does. Like
+        `outputs`, it applies to the runs that a checkpoint holds already.
 
     Examples
     --------
@@ -87,12 +94,12 @@ class Model:
         timeout: float | None = None,
         retries: Count = 0,
         missing: str = "raise",
+        outputs: Members | None = None,
+        failed: float | Iterable[float] | None = None,
     ) -> None:
         require_model("f", f)
-        self.f, self.vectorized = (
-            f,
-            check.flag("vectorized", vectorized) and not isinstance(f, Command),
-        )
+        self.f = f
+        self.vectorized = check.flag("vectorized", vectorized) and not isinstance(f, Command)
         self.timeout = None if timeout is None else check.positive("timeout", timeout)
         self.retries = check.count("retries", retries, 0)
         self.missing, self.failures = check.choice("missing", missing, MISSING), dict[int, str]()
@@ -114,35 +121,17 @@ class Model:
                 "`f` is an R function, and R runs on the main thread only: "
                 "leave out `n_jobs`, `executor` and `timeout`."
             )
-        self._store = None if checkpoint is None else Checkpoint(checkpoint, model_name(f))
-        self._isolate = True
+        self._choice = Choice.of(outputs, failed)
+        if isinstance(f, Command):  # whose own choice holds where this one says nothing
+            markers = tuple(sorted({*self._choice.markers, *f._choice.markers}))
+            self._choice = Choice(self._choice.outputs or f._choice.outputs, markers)
+        self._store = None if checkpoint is None else Checkpoint(checkpoint)
+        self._history, self._isolate = History(), True
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = as_given("X", X)
         responses = evaluate(self, points, names, model_args, drawn=False, types=types_in(X))[0]
         return squeezed(responses)
-
-    def _batches(self, X: Any, missing: Any, ledger: Ledger) -> Batches:
-        workers, start = worker_count(self.n_jobs, self.executor), 0
-        watched = workers > 1 or self._store is not None or wanted(self.progress)
-        while start < len(missing) and not ledger.stopped:
-            if self.batch_size:
-                size = self.batch_size
-            elif isinstance(self.f, Command) or (self.timeout and not self.vectorized and watched):
-                size = 1  # so that no finished run waits, unstored, for one that hangs
-            elif self.vectorized and not self.timeout:
-                parts = max(100, 4 * workers) if watched else 1
-                size = min(math.ceil(len(X) / parts), _LARGEST_BATCH // X.shape[1])
-            else:  # grow by steps, since early runs may be quick, and end with shorter batches
-                timely = min(_BATCH_SECONDS, (self.timeout or math.inf) / 4) / max(
-                    ledger.seconds_per_run, 1e-6
-                )
-                closing_share = max((len(missing) - start) / (2 * workers), timely / 4)
-                size = int(min(timely, 1 + 4 * ledger.runs, closing_share))
-            rows = missing[start : start + max(size, 1)]
-            start += len(rows)
-            rows = np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
-            yield rows, take(X, as_slice(rows))
 
 
 def evaluate(
@@ -150,79 +139,88 @@ def evaluate(
     outputs: list[str] | None = None, drawn: bool = True, types: ValueTypes | None = None,
     one_output: str = "",
 ) -> tuple[Array, list[str] | None]:  # fmt: skip
-    """`(n, k)` responses and their names. Whatever is raised has the finished runs as `y`.
+    """Return the `(n, k)` responses to `X`, and their names.
 
-    For a design that is run in parts, `first_row` and `outputs` say what came before.
-    `types` are those in which a one-point model that takes keywords gets its inputs.
-    `one_output` is the reason, if any, to stop as soon as the model shows several outputs.
+    Whatever is raised has the finished runs as its `y`. For a design that is run in parts,
+    `first_row` and `outputs` say what came before. `drawn` says that a study drew `X`. `types` are
+    those in which a one-point model that takes keywords gets its inputs. `one_output` is the
+    reason, if any, to stop as soon as the model shows several outputs.
     """
+    runner = _runner(model, names, model_args, types)
+    history = _history(model, first_row, outputs)
+    if isinstance(runner.function, BoundCommand) and not first_row:
+        history.doubts = deck_faults(runner.function.placeholders, X, names, model_args)
+        for sentence in history.doubts:
+            warn(sentence)
+    ledger = Ledger(len(X), model._choice, history.usual, one_output)
+    stored = _stored_runs(model, X, names, model_args)
+    evaluation = Evaluation(model, X, runner, ledger, stored, history, drawn)
+    model.reused = evaluation.recall() + (model.reused if first_row else 0)
+    with keeping_runs(ledger.worth_keeping):
+        if not evaluation.is_recalled.all():
+            if model_args:
+                require_arguments(model.f, set(model_args))
+            evaluation.run_the_rest()
+        failures = {row + first_row: cause for row, cause in ledger.all_failures().items()}
+        model.failures = (model.failures if first_row else {}) | failures
+        y, outputs = ledger.responses()
+        allowed = evaluation.allowed_failures()
+        evaluation.conclude(y)
+        ledger.require_complete(X, names, first_row, allowed)
+    return y, outputs
+
+
+def _runner(
+    model: Model, names: list[str], model_args: dict[str, Any], types: ValueTypes | None
+) -> BatchRunner:
     types = None if model.vectorized else types or [None] * len(names)
-    function = adapt(model.f, names, model.takes, set(model_args), types)
     runner = BatchRunner(
-        function, model_args, model.vectorized, model._isolate, model.timeout,
-        bool(model.batch_size), model.retries,
+        adapt(model.f, names, model.takes, set(model_args), types), model_args, model.vectorized,
+        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
     )  # fmt: skip
     if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
         runner.protect()
-    ledger, stored = Ledger(len(X), outputs, one_output), None
-    imputes, effort = model.missing == "impute", [model.timeout, model.retries]
-    if model._store is not None:
-        stored = model._store.open(model.f, model_args)
-        ledger.add(stored.recall(X, drawn))
-        if imputes:
-            known = stored.recall_failures(X, effort)
-            ledger.add(
-                Outcome(failures={row: own for row, own in known.items() if not ledger.done[row]})
-            )
-        if ledger.runs + len(ledger.failures) < len(X):
-            model._store.require_writable()
-        if ledger.runs and wanted(model.progress):
-            print(f"Reused {ledger.runs} of {len(X)} runs from {stored.folder}", file=sys.stderr)
-    model.reused = ledger.runs + (model.reused if first_row else 0)
-    missing: Any = range(len(X))
-    if ledger.runs or ledger.failures:
-        missing = np.setdiff1d(np.flatnonzero(~ledger.done), list(ledger.failures))
-    if model_args and len(missing):
-        require_arguments(model.f, set(model_args))
-    results = outcomes(runner, model._batches(X, missing, ledger), model.n_jobs, model.executor)
-    bar = progress_bar(model.progress, len(X), "run", len(X) - len(missing))
-    unstored: list[Outcome] = []
-    with keeping_runs(ledger.worth_keeping):
-        with _tidying(runner), closing(results), bar:
-            for outcome in results:
-                ledger.add(outcome)
-                runner.has_worked = bool(ledger.runs)
-                if stored is not None:
-                    stored.store(X, outcome)
-                    # Until a run has worked, the fault may be the machine's.
-                    unstored += [outcome] * imputes
-                    while unstored and ledger.runs:
-                        stored.store_failures(X, unstored.pop(), effort)
-                bar.update(len(outcome.failures) + sum(len(own.rows) for own in outcome.pieces))
-        failures = {row + first_row: cause for row, cause in sorted(ledger.failures.items())}
-        model.failures = (model.failures if first_row else {}) | failures
-        allowed = max(MOST_MISSING * (first_row + len(X)), HOPELESS) if imputes else 0
-        ledger.require_complete(X, names, first_row, allowed)
-    return ledger.responses()
+    return runner
 
 
-@contextmanager
-def _tidying(runner: BatchRunner) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        if runner.sandbox is not None:
-            runner.sandbox.release()
-        GUARDIAN.dismiss()
+def _history(model: Model, first_row: int, outputs: list[str] | None) -> History:
+    """Return what the model knows of the rows before `first_row`, which another may have run."""
+    if not first_row or model._history.rows != first_row:
+        model._history = History(rows=first_row)
+        if first_row and model._store is not None:  # the folder's other runs are the earlier ones
+            model._store.unused = {}
+    history, usual = model._history, model._history.usual
+    if outputs is not None and usual is not None and set(usual.outputs or ()) == set(outputs):
+        history.usual = usual.reordered(outputs)
+    elif outputs is not None:
+        history.usual = Piece(np.arange(1), np.full((1, len(outputs)), np.nan), outputs)
+    return history
+
+
+def _stored_runs(
+    model: Model, X: Any, names: list[str], model_args: dict[str, Any]
+) -> StoredRuns | None:
+    if model._store is None:
+        return None
+    design = DesignKeys(X, names, input_matching(model.f, model.takes, X))
+    effort = [model.timeout, model.retries]
+    name = model_name(model.f)
+    return StoredRuns(model._store, model.f, name, model_args, design, model._choice, effort)
+
+
+def doubts_of(model: Model) -> list[str]:
+    """Return the doubts of which the model's last design was warned before its first run."""
+    return model._history.doubts
 
 
 def model_name(model: Any) -> str:
+    """Return the name of a model's function or program, or else of its class."""
     inner = model.f if isinstance(model, Model) else getattr(model, "func", model)
     return getattr(inner, "__name__", type(inner).__name__)
 
 
 def as_model(model: Any, model_args: dict[str, Any]) -> Model | None:
-    """The checked `model` argument of an estimator."""
+    """Check the `model` argument of an estimator, and return it as a `Model`, or None."""
     if model is None and model_args:
         raise TypeError(
             f"Unknown argument `{next(iter(model_args))}`: extra keywords go to the model, "

@@ -14,14 +14,15 @@ from .._tables import as_pandas
 
 MISSING = ("raise", "impute")
 MOST_MISSING = 0.2  # of the runs, past which none is imputed
+FEWEST_FINISHED = 20  # runs, from which the others can be imputed
 _ROUND_OFF = 32 * np.finfo(float).eps
 
 
 class Responses:
-    """`scaled` is `(y - centre) / unit` for the outputs marked `live`, those that vary.
+    """Responses on a common scale: `scaled` is `(y - centre) / unit`.
 
-    Centre and unit come from the `reference` rows, on which Var(Y) is estimated. Working on this
-    scale keeps the indices the same under any offset or unit.
+    It holds the outputs that vary, which `live` marks. Centre and unit come from the `reference`
+    rows, on which Var(Y) is estimated. This scale keeps the indices the same in any unit.
     """
 
     def __init__(self, y: Array, outputs: list[str], reference: slice, gaps: bool = False) -> None:
@@ -40,6 +41,8 @@ class Responses:
                 "estimate its variance, so it has no indices. Check the model, or use more runs "
                 "if it is a rare event."
             )
+            if len(outputs) > 1:
+                problem += " `outputs` chooses the outputs to keep."
             if not self.live.any():
                 raise ResponseError(problem)
             doubt(problem)
@@ -89,6 +92,7 @@ def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
 
 
 def squeezed(y: Array) -> Array:
+    """Return `(n, k)` responses as users get them: `(n,)` if there is one output."""
     return y[:, 0] if y.shape[1] == 1 else y
 
 
@@ -99,6 +103,7 @@ def varies(y: Array) -> Array:
 
 
 def failed_rows(y: Array) -> Array:
+    """Return the rows of `(n, k)` responses that hold NaN or an infinity."""
     return np.flatnonzero(~np.isfinite(y).all(axis=1))
 
 
@@ -124,6 +129,7 @@ def advice_on_gaps(failed: int, runs: int, advice: Advice) -> str:
 def require_finite(
     y: Array, X: Any, names: list[str], name: str = "y", advice: Advice | None = None
 ) -> None:
+    """Refuse `(n, k)` responses with gaps, and name the inputs of the first."""
     if np.isfinite(y).all():
         return
     rows = failed_rows(y)

@@ -14,9 +14,7 @@ from typing import Any
 
 from ._processes import Child, RunFailed
 
-_IDLE_SECONDS = (
-    10.0  # after which a process is let go, since no one tells a worker that work is done
-)
+_IDLE_SECONDS = 10.0  # after which a process is let go, since no one tells a worker of the end
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve()"
@@ -28,7 +26,10 @@ if hasattr(os, "register_at_fork"):
 
 
 class Sandboxed:
-    """Calls share a few processes, whose start does not count against `timeout`."""
+    """A function that is called in other processes, which are reused from call to call.
+
+    Their start does not count against `timeout`. `prepare` runs once in each of them.
+    """
 
     def __init__(
         self, function: Callable[..., Any], model_args: dict[str, Any],
@@ -41,9 +42,8 @@ class Sandboxed:
             self.work = cloudpickle.dumps((function, model_args, prepare))
         except Exception as error:
             raise TypeError(
-                f"With `timeout`, `model` runs in a process of its own, but it cannot be sent "
-                f"there "
-                f"({error}). Open files, locks and connections inside the function."
+                "With `timeout`, `model` runs in a process of its own, but it cannot be sent "
+                f"there ({error}). Open files, locks and connections inside the function."
             ) from error
 
     def __call__(self, X: Any, timeout: float | None) -> Any:
@@ -56,7 +56,7 @@ class Sandboxed:
                 with suppress(subprocess.TimeoutExpired):
                     child.process.wait(1)
                 _close(child)
-                raise RunFailed(f"its process {child.ending(timeout)}.") from None
+                raise child.failure(timeout, "its process ") from None
             _close(child)
             raise
         if child.timed_out:
@@ -68,6 +68,7 @@ class Sandboxed:
         return result
 
     def release(self) -> None:
+        """End the processes that are waiting for a call."""
         while child := self._idle_child():
             _close(child)
 
@@ -80,6 +81,9 @@ class Sandboxed:
             failure = _ask(child, self.work)[0]
         except (EOFError, OSError):
             failure = "its process ended as it started."
+        except BaseException:
+            _close(child)
+            raise
         if failure:
             _close(child)
             raise Unstartable(f"`model` cannot be loaded in a process of its own: {failure}")
@@ -93,6 +97,8 @@ class Sandboxed:
         return child
 
     def _rest(self, child: Child) -> None:
+        """Keep a process for the next call, for a while."""
+
         def let_go() -> None:
             with _lock:
                 still_idle = _idle.get(child, (None, None))[1] is timer and _idle.pop(child)
@@ -107,10 +113,11 @@ class Sandboxed:
 
 
 class Unstartable(TypeError):
-    """No run's failure: every other would meet it too."""
+    """A function that cannot be loaded. That is no run's failure, since all would meet it."""
 
 
 def _ask(child: Child, request: Any) -> tuple[str | None, Any]:
+    """Send a request, and return a traceback or None, and the result."""
     pickle.dump(request, child.process.stdin)
     child.process.stdin.flush()
     return pickle.load(child.process.stdout)
@@ -124,7 +131,7 @@ def _close(child: Child) -> None:
 
 
 def serve() -> None:
-    """The other end. The model gets no standard input, and prints to standard error."""
+    """Answer calls, in the child. The model has no standard input, and prints to standard error."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     work = pickle.load(sys.stdin.buffer)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

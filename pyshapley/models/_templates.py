@@ -4,7 +4,7 @@ import numbers
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._messages import listing
 
@@ -12,52 +12,62 @@ _PLACEHOLDER = re.compile(r"\{\{([^{}\n]*)\}\}")
 _LARGEST_WHOLE = 1e15
 
 
+class Placeholder(NamedTuple):
+    """The name of an input or an argument, and its format, which is empty for all its digits."""
+
+    name: str
+    style: str
+
+    def __str__(self) -> str:
+        return f"{{{{{self.name}{':' * bool(self.style)}{self.style}}}}}"
+
+    def written(self, value: Any) -> str:
+        """Format a value. A whole number has no point, so that it can be read as an integer."""
+        if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+            is_whole = float(value).is_integer() and abs(float(value)) < _LARGEST_WHOLE
+            value = int(float(value)) if is_whole and self.style[-1:] in ("", "d") else float(value)
+        return format(value, self.style)
+
+
 def filled(text: str, values: Mapping[str, Any]) -> str:
-    """In one pass, so that a label is never read as a placeholder."""
+    """Return the text with its values, in one pass, so that no label is read as a placeholder."""
 
     def value_of(match: re.Match[str]) -> str:
-        name, style = _parts(match[1], values)
-        return _written(values[name], style)
+        placeholder = _parsed(match[1], values)
+        return placeholder.written(values[placeholder.name])
 
     return _PLACEHOLDER.sub(value_of, text)
 
 
-def placeholders(text: str, names: Collection[str], where: str) -> set[str]:
-    """The names that `text` uses; an error if one is unknown, or its format invalid."""
-    used = set()
+def placeholders(text: str, names: Collection[str], where: str) -> set[Placeholder]:
+    """Return the placeholders of a text, and refuse one with an unknown name or a bad format."""
+    found = set()
     for content in _PLACEHOLDER.findall(text):
-        name, style = _parts(content, names)
-        if name not in names:
+        placeholder = _parsed(content, names)
+        if placeholder.name not in names:
             raise ValueError(
                 f"The placeholder {{{{{content}}}}} in {where} names no input; there are "
                 f"{listing(names, 20)}."
             )
-        if not _is_a_format(style):
+        if not _has_valid_format(placeholder):
             raise ValueError(
                 f"The placeholder {{{{{content}}}}} in {where} has no valid format. Write it as "
-                f"Python does, for example {{{{{name}:12.5E}}}}."
+                f"Python does, for example {placeholder._replace(style='12.5E')}."
             )
-        used.add(name)
-    return used
+        found.add(placeholder)
+    return found
 
 
-def _parts(content: str, names: Collection[str]) -> tuple[str, str]:
-    name, style = (
-        (content, "") if content.strip() in names or ":" not in content else content.rsplit(":", 1)
-    )
-    return name if name in names else name.strip(), style.rstrip()
+def _parsed(content: str, names: Collection[str]) -> Placeholder:
+    """A name may itself hold a colon."""
+    has_format = ":" in content and content.strip() not in names
+    name, style = content.rsplit(":", 1) if has_format else (content, "")
+    return Placeholder(name if name in names else name.strip(), style.rstrip())
 
 
-def _is_a_format(style: str) -> bool:
+def _has_valid_format(placeholder: Placeholder) -> bool:
     for example in (1.0, "a"):
         with suppress(ValueError):
-            return _written(example, style) is not None
+            placeholder.written(example)
+            return True
     return False
-
-
-def _written(value: Any, style: str) -> str:
-    """A whole number has no point, so that a program can read a count as an integer."""
-    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        whole = float(value).is_integer() and abs(float(value)) < _LARGEST_WHOLE
-        value = int(float(value)) if whole and style[-1:] in ("", "d") else float(value)
-    return format(value, style)

@@ -1,30 +1,38 @@
-"""Where batches run: here, in joblib's processes, or on an executor or a Dask cluster."""
+"""The kinds of workers: how many each has, and the pool of processes behind `n_jobs`."""
 
-import math
-import time
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
-from dataclasses import replace
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from .._arrays import Array
-from ._batch import BatchRunner, Outcome, take
+from ._environment import unmarked_environment
+from ._processes import end_with, on_windows
+from ._stopping import interrupt_only_batches
 
-Batches = Iterator[tuple[Array, Any]]
-_MOST_LOSSES = 5  # of workers that a run cannot have killed, as it no longer runs in them
+_UNTOLD_WORKERS = 64  # assumed of an executor that does not say how many it has
+_MOST_ON_WINDOWS = 60  # processes for which one pool can wait
+_IDLE_SECONDS = 300  # after which a worker of `n_jobs` ends
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS",
+)  # fmt: skip
+_idle_pools: list[tuple[Any, Any]] = []  # each with the settings under which it started
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle_pools.clear)
 
 
 class InRounds(NamedTuple):
     """Workers of another language, which take a batch each and answer all together.
 
-    `prepare` gets the arguments of the calls that the model is about to have, a list a batch.
+    `prepare` gets, for each batch, the arguments of the calls that the model is about to have. It
+    returns whether each batch was answered, which only an interrupt prevents.
     """
 
     workers: int
-    prepare: Callable[[list[list[Any]]], None]
+    prepare: Callable[[list[list[Any]]], list[bool]]
 
 
 def is_executor(executor: Any) -> bool:
@@ -36,12 +44,14 @@ def is_dask(executor: Any) -> bool:
 
 
 def worker_count(n_jobs: int, executor: Any) -> int:
+    """Return how many batches can run at once now; on a cluster that changes."""
     if isinstance(executor, InRounds):
         return executor.workers
     if is_dask(executor):
         return max(1, sum(executor.nthreads().values()))
-    if executor is not None:  # the Executor interface does not promise to tell
-        return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", 64)
+    if executor is not None:
+        told = getattr(executor, "_max_workers", None)
+        return told or getattr(executor, "num_workers", _UNTOLD_WORKERS)
     if n_jobs == 1:
         return 1
     import joblib
@@ -49,102 +59,70 @@ def worker_count(n_jobs: int, executor: Any) -> int:
     return joblib.effective_n_jobs(n_jobs)
 
 
-def outcomes(
-    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
-) -> Generator[Outcome]:
-    """Each batch's outcome as soon as it is known. Batches are taken only as workers free up.
-
-    Once a worker has died, runs go on in processes of their own, where the one to blame fails
-    alone.
-    """
-    unfinished: dict[int, tuple[Array, Any]] = {}
-
-    def noted(source: Batches) -> Batches:
-        for batch in source:
-            unfinished[int(batch[0][0])] = batch
-            yield batch
-
-    with ExitStack() as stack:
-        for losses in range(_MOST_LOSSES + 1):
-            try:
-                given = noted(chain(list(unfinished.values()), batches))
-                for outcome in stack.enter_context(
-                    closing(_started(runner, given, n_jobs, executor))
-                ):
-                    del unfinished[outcome.first_row]
-                    yield outcome
-                return
-            except Exception as error:
-                died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
-                if not died or losses == _MOST_LOSSES or isinstance(executor, ThreadPoolExecutor):
-                    raise
-            runner.protect(_initializer(executor))
-            if executor is not None and not is_dask(executor):  # a broken pool stays broken
-                executor = stack.enter_context(ThreadPoolExecutor(worker_count(1, executor)))
-
-
-def _initializer(executor: Any) -> Callable[[], Any] | None:
+def initializer_of(executor: Any) -> Callable[[], Any] | None:
+    """Return what a user's pool runs in each new worker, if anything."""
     function = getattr(executor, "_initializer", None)
-    return function and partial(function, *getattr(executor, "_initargs", ()))
+    if function in (None, _start_worker):
+        return None
+    return partial(function, *getattr(executor, "_initargs", ()))
 
 
-def _started(
-    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any
-) -> Generator[Outcome]:
-    if isinstance(executor, InRounds):
-        yield from _in_rounds(runner, batches, executor)
-    elif executor is not None:
-        yield from _on_executor(runner, batches, executor)
-    elif n_jobs == 1:
-        yield from (runner(*batch) for batch in batches)
-    else:
-        import joblib
+def has_other_backend() -> bool:
+    """Return whether `joblib.parallel_config` has replaced joblib's own processes."""
+    from joblib.parallel import LokyBackend, get_active_backend
 
-        # Without max_nbytes=None, large model arguments would arrive as read-only memory maps.
-        parallel = joblib.Parallel(
-            n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
-        )
-        yield from parallel(joblib.delayed(runner)(*batch) for batch in batches)
+    return not isinstance(get_active_backend()[0], LokyBackend)
 
 
-def _in_rounds(runner: BatchRunner, batches: Batches, executor: InRounds) -> Iterator[Outcome]:
-    while together := list(islice(batches, executor.workers)):
-        start = time.perf_counter()
-        executor.prepare(
-            [[X] if runner.vectorized else [take(X, i) for i in range(len(X))] for _, X in together]
-        )
-        seconds_per_run = (time.perf_counter() - start) / max(len(X) for _, X in together)
-        for batch in together:
-            yield replace(runner(*batch), seconds_per_run=seconds_per_run)
+def _thread_limits(workers: int) -> dict[str, str]:
+    """Return the variables that share the cores among workers, unless the user has set them."""
+    import joblib
+
+    share = str(max(joblib.cpu_count() // workers, 1))
+    return {name: share for name in _THREAD_LIMITS if name not in os.environ}
 
 
-def _on_executor(runner: BatchRunner, batches: Batches, executor: Any) -> Iterator[Outcome]:
-    # Not pure: Dask would otherwise hash each batch and could answer from an earlier call.
-    pool = executor.get_executor(pure=False) if is_dask(executor) else executor
-    running: set[Future[Outcome]] = set()
-    lost: BaseException | None = None
-    workers, asked = 1, -math.inf
+@contextmanager
+def process_pool(workers: int) -> Iterator[Any]:
+    """Lend a pool of joblib's processes, which have this one's environment and working folder.
+
+    It is kept for the next study, unless this one ends in an error or an interrupt.
+    """
+    workers = min(workers, _MOST_ON_WINDOWS) if on_windows() else workers
+    settings = (workers, unmarked_environment(), os.getcwd(), list(sys.path))
+    pool = _idle_pool(settings) or _new_pool(workers)
     try:
-        while True:
-            if time.monotonic() > asked + 5:  # a cluster can grow
-                workers, asked = worker_count(1, executor), time.monotonic()
-            if lost is None:
-                room = max(2 * workers + 2 - len(running), 0)
-                try:
-                    for batch in islice(batches, room):
-                        running.add(pool.submit(runner, *batch))
-                except BrokenExecutor as error:
-                    lost = error
-            if not running:
-                break
-            finished, running = wait(running, return_when=FIRST_COMPLETED)
-            for future in finished:
-                if future.exception() is None:
-                    yield future.result()
-                else:  # a worker died: still collect the batches that others are running
-                    lost = future.exception()
-    finally:
-        for future in running:
-            future.cancel()
-    if lost is not None:
-        raise lost
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    _idle_pools.append((settings, pool))
+
+
+def _idle_pool(settings: Any) -> Any:
+    with suppress(IndexError):
+        old_settings, pool = _idle_pools.pop()
+        with suppress(BrokenExecutor, RuntimeError):
+            if old_settings == settings and pool.submit(os.getpid).result():
+                return pool
+        pool.shutdown(kill_workers=True)
+    return None
+
+
+def _new_pool(workers: int) -> Any:
+    # joblib's shared pool would keep the environment of its first use, and on Ctrl-C it drops the
+    # results that have not been collected.
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        workers,
+        timeout=_IDLE_SECONDS,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env=_thread_limits(workers),
+    )
+
+
+def _start_worker(caller: int) -> None:
+    interrupt_only_batches()
+    end_with(caller)

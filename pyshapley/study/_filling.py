@@ -10,7 +10,6 @@ from ..surrogates._of_table import TableFit
 
 _FOLDS = 4
 _MOST_ROWS = 20_000  # that the surrogate is fitted on
-FEWEST_FINISHED = 20
 
 
 class Filling:

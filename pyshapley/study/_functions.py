@@ -1,5 +1,6 @@
 """The public functions that take studies."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._types import FilePath, Members, Numbers
@@ -21,12 +22,30 @@ def tell(
     outputs: Members | None = None,
     decimal: str | None = None,
     missing: str = "raise",
+    failed: float | Iterable[float] | None = None,
     xpoint: Numbers | None = None,
     newcandidate: Numbers | None = None,
 ) -> Kind:
     """R's spelling of `x.tell(y)`: estimate from `(n,)` or `(n, k)` responses, or from a file.
 
-    `xpoint` and `newcandidate` are for a study of `sobolGP`.
+    It costs no model run, changes the study `x` in place, and returns it.
+
+    Parameters
+    ----------
+    x : Study
+        A study, usually one that was made with no model.
+    y : array-like, table or path
+        One response for each row of `x.X`; by default the study's own `y`.
+    outputs : list of str
+        For a table, the columns that hold responses.
+    decimal : "." or ","
+        For a file, its decimal mark, where the numbers leave a doubt.
+    missing : "raise" or "impute"
+        Whether a failed run is an error, or is filled from a surrogate of the others.
+    failed : float or list of floats
+        The values that mark a failed run, as NaN does.
+    xpoint, newcandidate : array-like
+        For a study of `sobolGP`, the points of the new runs `y`, and the next candidates.
 
     Examples
     --------
@@ -35,8 +54,10 @@ def tell(
     (3, 4)
     """
     if "candidate" in require_study(x) or xpoint is not None or newcandidate is not None:
+        if failed is not None:
+            raise TypeError("A study of `sobolGP` takes no `failed`: leave those runs out of `y`.")
         return x.tell(y, xpoint=xpoint, newcandidate=newcandidate)  # type: ignore[call-arg]
-    return x.tell(y, outputs=outputs, decimal=decimal, missing=missing)
+    return x.tell(y, outputs=outputs, decimal=decimal, missing=missing, failed=failed)
 
 
 def plot_indices(

@@ -13,7 +13,8 @@ from .._arrays import Array
 from .._doubts import collected_doubts
 from .._messages import ResponseError
 from ..inputs._sample import codes
-from ._filling import FEWEST_FINISHED, Filling
+from ..models._responses import FEWEST_FINISHED
+from ._filling import Filling
 
 
 def filling_of(X: Any, y: Array) -> Filling:

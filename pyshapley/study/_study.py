@@ -1,5 +1,6 @@
 """The base of every study: its common fields, its tables, and what users do with it."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -15,6 +16,7 @@ from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, doubt_lines, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
+from ..models._markers import as_markers, without_markers
 from ..models._responses import MISSING, Responses, failed_rows, varies
 from ..uncertainty._summary import Summary
 from ._declaration import result
@@ -106,6 +108,7 @@ class Study(Telling):
         outputs: Members | None = None,
         decimal: str | None = None,
         missing: str = "raise",
+        failed: float | Iterable[float] | None = None,
     ) -> Self:
         """Estimate the indices from responses, in place, and return the study.
 
@@ -123,6 +126,9 @@ class Study(Telling):
             Whether a NaN, or a run that a table lacks, is an error, or is filled from a surrogate
             of the other runs, with wider intervals. Up to a fifth can be. Kriging leaves them out
             instead.
+        failed : float or list of floats
+            The values that mark a failed run, such as -9999. They count as NaN does, and become
+            NaN in the study's `y`.
 
         Examples
         --------
@@ -131,10 +137,12 @@ class Study(Telling):
         True
         """
         check.choice("missing", missing, MISSING)
+        markers = as_markers(failed)
         with self._keeping_runs():
             with collected_doubts() as of_reading:
                 values, names = self._received(y, outputs, decimal, missing == "impute")
             of_reading.warn()
+            values = without_markers(values, markers)
             if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
                 missing = "impute"  # as was asked for these rows before
             self._finish(values, names, missing)

@@ -17,7 +17,8 @@ from .._paid_runs import keeping_runs, keeping_study
 from ..files._matching import Design
 from ..files._response_tables import given_responses
 from ..inputs._law import value_types
-from ..models._model import Model, evaluate
+from ..models._markers import doubt_markers
+from ..models._model import Model, doubts_of, evaluate
 from ..models._responses import (
     MOST_MISSING,
     Advice,
@@ -105,9 +106,13 @@ class Telling:
         law = getattr(self, "distribution", None)
         types = None if law is None else value_types(law)
         options: dict[str, Any] = {"types": types, "one_output": self._WHY_ONE_OUTPUT}
-        return evaluate(model, X, self.colnames, model_args, first_row, outputs, **options)
+        try:
+            return evaluate(model, X, self.colnames, model_args, first_row, outputs, **options)
+        finally:
+            keep_doubts(self, doubts_of(model))
 
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
+        """Estimate from `(n, k)` responses, and warn of the doubts."""
         self._adopt(*self._draft(y, outputs, missing))
 
     def _draft(
@@ -129,11 +134,13 @@ class Telling:
                 raise
             draft.y, draft.outputs = squeezed(y), names if len(names) > 1 else None
             draft._told = True
+            doubt_markers(y, names)
             failures.doubt_regions(draft._failure_notes)
             draft._doubt_results()
         return draft, doubts
 
     def _take_responses(self, y: Array, names: list[str], missing: str) -> None:
+        """Refuse the failed runs, or fill them, and estimate."""
         self.failed = failed_rows(y) if missing == "impute" else np.arange(0)
         self._failure_notes = []
         if missing == "raise" or len(self.failed) > MOST_MISSING * len(y):
@@ -178,6 +185,7 @@ class Telling:
         return light
 
     def _adopt(self, draft: Self, doubts: Doubts) -> None:
+        """Become the told copy that `_draft` made."""
         self.__dict__ = draft.__dict__
         doubts.warn()
 
@@ -189,6 +197,11 @@ class Telling:
                 self.y = y
 
         return keeping_study(self, receive, self._ADVICE_ON_RUNS)
+
+
+def keep_doubts(study: Telling, sentences: list[str]) -> None:
+    """Add doubts that were warned of before the runs, and that no response can lift."""
+    study._design_doubts = list(dict.fromkeys([*study._design_doubts, *sentences]))
 
 
 def warn_of_design(study: Telling) -> None:

@@ -165,7 +165,7 @@ surrogate_spec <- function(model) {
 #' @param n The number of points.
 #' @param tot For a study of [sobolGP()], whether to take the point chosen for the totals.
 #' @param X,y Points, with a column per input, and the simulator's responses there.
-#' @param outputs,decimal,missing As in [tell()].
+#' @param outputs,decimal,missing,failed As in [tell()].
 #' @param ... Not used.
 #' @return `ask()`: a matrix with a row per point. `update()`: the study, invisibly.
 #' @examplesIf pyshapley_status()$ok
@@ -192,10 +192,11 @@ ask.default <- function(x, ...) sensitivity_function("ask", x)(x, ...)
 #' @importFrom stats update
 #' @export
 update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL,
-                                   missing = "raise") {
+                                   missing = "raise", failed = NULL) {
   if (is.character(y)) y <- path.expand(y)
   view <- python_method(growing(object), "update", X = X, y = flat_responses(y), outputs = outputs,
-                        decimal = decimal, missing = missing, .results = TRUE)
+                        decimal = decimal, missing = missing, failed = unname(failed),
+                        .results = TRUE)
   kept <- unclass(object)[intersect(c("model", "call"), names(object))]
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }

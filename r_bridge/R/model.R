@@ -19,6 +19,10 @@
 #'   a fork of R, so not on Windows nor on a cluster.
 #' @param retries Further tries of a run that fails, times out or gives `NA`.
 #' @param missing `"raise"`, or `"impute"` to fill in runs that still fail, as in [tell()].
+#' @param outputs The names of the outputs to keep, in this order; the others may hold anything.
+#'   Outputs without names are chosen by position. A run that lacks one has failed.
+#' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.
+#'   Like `outputs`, it applies to the runs that a checkpoint holds already.
 #' @return A list of class `pyshapley_model`.
 #' @examplesIf pyshapley_status()$ok
 #' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
@@ -26,7 +30,8 @@
 #' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
-                  takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise") {
+                  takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise",
+                  outputs = NULL, failed = NULL) {
   check_workers(f, n.jobs, timeout)
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
     fail("`takes` must be one of 'array', 'frame', 'keywords', not ", deparse(takes), ".")
@@ -34,7 +39,8 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
   options <- list(
     vectorized = vectorized, batch_size = batch.size, progress = progress,
     checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint),
-    timeout = timeout, retries = retries, missing = missing
+    timeout = timeout, retries = retries, missing = missing, outputs = outputs,
+    failed = unname(failed)
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
   model <- list(f = f, options = options, label = label, takes = takes, n.jobs = n.jobs)
@@ -85,7 +91,8 @@ evaluator <- function(runner, design) {
     } else {
       do.call(function(...) model(X, ...), runner$dots, quote = TRUE)
     }
-    if (one_point) one_run(y) else if (is.null(dim(y)) && !is.list(y)) unname(y) else y
+    if (one_point) return(one_run(y, runner$options$outputs))
+    if (is.null(dim(y)) && !is.list(y)) unname(y) else y
   }
   if (isTRUE(runner$loop)) row_by_row(run) else run
 }
@@ -123,13 +130,16 @@ row_by_row <- function(run) {
 
 # What Python calls: with a list of batches, each a list of the arguments of its calls.
 serving <- function(runner, design) {
-  if (is_command(runner$f)) return(reader_of(runner$f))
+  if (is_command(runner$f)) return(reader_of(runner$f, runner$options$outputs))
   run <- evaluator(runner, design)
-  timeout <- runner$options$timeout
   function(batches) {
     batches <- lapply(batches, lapply, shaped_like, design)
-    if (!is.null(timeout)) return(in_time(batches, run, runner))
-    if (workers_of(runner) > 1) return(in_parallel(batches, run, runner$n.jobs))
+    if (inherits(runner$n.jobs, "cluster") && workers_of(runner) > 1) {
+      return(on_cluster(batches, run, runner$n.jobs))
+    }
+    if (!is.null(runner$options$timeout) || workers_of(runner) > 1) {
+      return(in_forks(batches, run, runner$options))
+    }
     list(list(list(value = run(batches[[1]][[1]]))))
   }
 }
@@ -137,8 +147,9 @@ serving <- function(runner, design) {
 workers_of <- function(runner) if (is.null(runner$n.jobs)) 1 else worker_count(runner$n.jobs)
 
 # A lone number's name is mostly that of an input, which R's arithmetic has carried along.
-one_run <- function(y) {
-  if (is.list(y) || !is.null(dim(y))) y else if (length(y) > 1) t(y) else unname(y)
+one_run <- function(y, outputs = NULL) {
+  if (is.list(y) || !is.null(dim(y))) return(y)
+  if (length(y) > 1 || any(names(y) %in% outputs)) t(y) else unname(y)
 }
 
 check_parameters <- function(model, inputs, given, takes) {
@@ -203,20 +214,22 @@ by_class <- function(y) {
 
 # What Python needs to run the model itself. The key tells apart runs made with other arguments.
 model_spec <- function(runner) {
-  if (is_command(runner$f)) {
-    return(list(command = command_spec(runner$f), dots = runner$dots, options = runner$options,
-                workers = workers_of(runner)))
-  }
   stored <- !is.null(runner$options$checkpoint)
+  if (is_command(runner$f)) {
+    return(list(command = command_spec(runner$f, stored), dots = runner$dots,
+                options = runner$options, workers = workers_of(runner)))
+  }
   key <- if (stored) serialize(runner$dots, NULL, version = 2)[-(1:14)]
   parts <- if (stored) model_parts(runner$f)
   list(label = runner$label, options = runner$options, key = key, parts = parts,
-       workers = workers_of(runner), command = NULL)
+       takes = runner$takes, workers = workers_of(runner), command = NULL)
 }
 
 responses <- function(x, runner, X = x$X) {
   if (is.null(runner$options)) return(evaluator(runner, X)(X))
-  python("run", list(X = X, model = model_spec(runner)), serving(runner, X), x)
+  made <- python("run", list(X = X, model = model_spec(runner)), serving(runner, X), x)
+  if (length(made$doubts)) attr(made$y, "doubts") <- made$doubts # for told() to keep
+  made$y
 }
 
 missing_of <- function(runner) c(runner$options$missing, "raise")[1]

@@ -73,13 +73,14 @@ finished <- function(x, runner) {
   told(x, responses(x, runner), source = "model", missing = missing_of(runner))
 }
 
-told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "raise") {
+told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "raise",
+                 failed = NULL) {
   force(y) # a model that draws random numbers has its turn first
   view <- attr(x, "view")
   if (is.character(y)) y <- path.expand(y)
   arguments <- list(
     state = view$state, y = flat_responses(y), outputs = outputs, decimal = decimal,
-    source = source, missing = missing,
+    source = source, missing = missing, failed = unname(failed), doubts = attr(y, "doubts"),
     draws = if (isTRUE(view$late_draws)) late_draws(x, view)
   )
   with_response_shapes(as_study(python("tell", arguments, study = x), x), y)
@@ -147,6 +148,7 @@ late_draws <- function(x, view) {
 #' @param outputs,decimal For a file: the columns that hold responses, and the decimal mark.
 #' @param missing `"raise"`, or `"impute"` to fill up to a fifth of the responses from a surrogate
 #'   of the others, with wider intervals. `x$failed` then holds their rows.
+#' @param failed The values that mark a failed run, such as -9999. They count as `NA` does.
 #' @param ... Settings to change first, such as `nboot = 100`. For [sobolGP()], `xpoint` and
 #'   `newcandidate`.
 #' @param path A file.
@@ -167,8 +169,9 @@ tell <- function(x, y = NULL, ...) UseMethod("tell")
 #' @export
 #' @rawNamespace S3method(sensitivity::tell, pyshapley_study)
 tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = NULL,
-                                 decimal = NULL, missing = "raise") {
+                                 decimal = NULL, missing = "raise", failed = NULL) {
   if (inherits(x, "sobolGP")) {
+    if (!is.null(failed)) fail("A study of sobolGP() takes no `failed`: leave those runs out.")
     return(update_caller(substitute(x), with_run(x, y, return.var, ...), parent.frame()))
   }
   if (is.null(y)) {
@@ -176,7 +179,8 @@ tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = 
     # What was imputed before is imputed again.
     if (length(x[["failed"]]) && anyNA(y) && !anyNA(as.matrix(y)[-x$failed, ])) missing <- "impute"
   }
-  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal, missing = missing)
+  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal, missing = missing,
+                 failed = failed)
   update_caller(substitute(x), with_variables(result, return.var), parent.frame())
 }
 

@@ -10,21 +10,28 @@ worker_count <- function(n.jobs) {
 
 check_workers <- function(f, n.jobs, timeout) {
   many <- worker_count(n.jobs) > 1
-  on_cluster <- inherits(n.jobs, "cluster")
+  is_cluster <- inherits(n.jobs, "cluster")
   if (is_command(f)) {
-    if (on_cluster || (many && is.function(f$read))) {
+    if (is_cluster || (many && is.function(f$read))) {
       fail("A Command() takes a number for `n.jobs`, and only 1 if `read` is a function.")
     }
-  } else if (on_cluster || .Platform$OS.type != "unix") {
+  } else if (is_cluster || .Platform$OS.type != "unix") {
     if (!is.null(timeout)) fail("`timeout` needs forked workers, or a Command().")
-    if (many && !on_cluster) {
+    if (many && !is_cluster) {
       fail("This system cannot fork: give `n.jobs` a cluster from parallel::makeCluster().")
     }
   }
 }
 
-# Each batch in a fork of its own, which is ended, with all that it started, once its time is up.
-in_time <- function(batches, run, runner) {
+# `batches` holds, for each worker, the arguments of its calls. Each call gets a reply, also if it
+# fails or if its worker dies.
+on_cluster <- function(batches, run, cluster) {
+  unname(Map(received, batches, parallel::clusterApply(cluster, batches, batch_runner(run))))
+}
+
+# The same with each batch in a fork of its own. A fork is ended, with all that it started, once its
+# time is up or the user interrupts. The batches that had finished by then keep their replies.
+in_forks <- function(batches, run, options) {
   work <- batch_runner(run)
   marked <- function(calls) {
     do.call(Sys.setenv, stats::setNames(list("1"), paste0("PYSHAPLEY_RUN_", Sys.getpid())))
@@ -32,36 +39,51 @@ in_time <- function(batches, run, runner) {
   }
   start <- Sys.time()
   jobs <- lapply(batches, function(calls) parallel::mcparallel(marked(calls)))
-  on.exit(for (job in jobs) end_job(job))
-  lapply(batches, function(calls) {
-    by_row <- !is.null(runner$options$batch_size) && !is.null(dim(calls[[1]]))
-    runs <- if (by_row) nrow(calls[[1]]) else 1
-    left <- runner$options$timeout * runs - as.numeric(Sys.time() - start, units = "secs")
-    done <- suppressWarnings(parallel::mccollect(jobs[[1]], FALSE, max(left, 0)))
-    if (is.null(done)) end_job(jobs[[1]])
-    jobs <<- jobs[-1]
-    cause <- if (is.null(done)) "it passed the `timeout`, and was ended." else "its worker died."
-    received(calls, done[[1]], cause)
-  })
+  replies <- vector("list", length(batches))
+  waiting <- function() which(vapply(replies, is.null, NA))
+  on.exit(for (job in jobs[waiting()]) end_job(job))
+  collect <- function(i, seconds) {
+    done <- suppressWarnings(parallel::mccollect(jobs[[i]], FALSE, seconds))
+    if (!is.null(done)) replies[[i]] <<- received(batches[[i]], done[[1]])
+    !is.null(done)
+  }
+  left <- function(i) {
+    seconds_for(batches[[i]], options) - as.numeric(Sys.time() - start, units = "secs")
+  }
+  tryCatch(
+    for (i in seq_along(jobs)) {
+      while (!collect(i, min(max(left(i), 0), 0.5))) {
+        if (left(i) > 0) next
+        end_job(jobs[[i]])
+        replies[[i]] <- received(batches[[i]], NULL, "it passed the `timeout`, and was ended.")
+        break
+      }
+    },
+    interrupt = function(condition) {
+      for (i in waiting()) {
+        done <- suppressWarnings(parallel::mccollect(jobs[[i]], FALSE, 0))
+        if (is.list(done[[1]])) {
+          replies[[i]] <<- received(batches[[i]], done[[1]])
+        } else {
+          end_job(jobs[[i]])
+          replies[[i]] <<- list(list(interrupted = TRUE))
+        }
+      }
+    }
+  )
+  replies
+}
+
+# With `batch.size`, a vectorised function has the time-out for each of its rows.
+seconds_for <- function(calls, options) {
+  if (is.null(options$timeout)) return(Inf)
+  by_row <- !is.null(options$batch_size) && !is.null(dim(calls[[1]]))
+  options$timeout * if (by_row) nrow(calls[[1]]) else 1
 }
 
 end_job <- function(job) {
   python("end_process", list(pid = job$pid))
   suppressWarnings(parallel::mccollect(job))
-}
-
-# `batches` holds, for each worker, the arguments of its calls. Each call gets a reply, also if it
-# fails or if its worker dies.
-in_parallel <- function(batches, run, n.jobs) {
-  work <- batch_runner(run)
-  replies <- if (inherits(n.jobs, "cluster")) {
-    parallel::clusterApply(n.jobs, batches, work)
-  } else if (length(batches) == 1) { # mclapply() would run it in this process, unprotected
-    suppressWarnings(parallel::mccollect(parallel::mcparallel(work(batches[[1]]))))
-  } else {
-    suppressWarnings(parallel::mclapply(batches, work, mc.cores = length(batches)))
-  }
-  unname(Map(received, batches, replies))
 }
 
 batch_runner <- function(run) {

@@ -10,7 +10,9 @@ Command(
   files = NULL,
   read = NULL,
   workdir = NULL,
-  keep = "failed"
+  keep = "failed",
+  outputs = NULL,
+  failed = NULL
 )
 }
 \arguments{
@@ -22,19 +24,26 @@ lines, for instance from \code{\link[=readLines]{readLines()}}.}
 \item{files}{Files and folders to copy.}
 
 \item{read}{\code{NULL} for standard output, a file name, or a function of the folder. Text holds
-numbers, a table of one row, or lines of \code{name = value}.}
+lines of \code{name = value}, numbers, a table of one row, or numbers after short labels. A number
+inside a sentence is never read, nor is a file that the run did not write.}
 
 \item{workdir}{Where the runs' folders are made; by default among the temporary files.}
 
 \item{keep}{The folders that are not deleted: \code{"failed"}, \code{"all"} or \code{"none"}.}
+
+\item{outputs}{The names of the outputs to keep, where the program also writes other numbers,
+such as its time. Outputs without names are chosen by position.}
+
+\item{failed}{The values by which the program marks a failed run, such as -9999.}
 }
 \value{
 A list of class \code{pyshapley_command}, for an estimator or for \code{\link[=Model]{Model()}}.
 }
 \description{
 Each run has a folder of its own, with copies of \code{files} and the filled \code{templates}. In \code{args}
-and templates, \code{{{name}}} is an input with all its digits, and \verb{\{\{name:12.5E\}\}} has a format. A
-run fails if its exit status is not 0, or if its outputs cannot be read.
+and templates, \code{{{name}}} is an input with all its digits, and \verb{\{\{name:12.5E\}\}} has a format.
+Before a study's first run, a warning names any input that has no placeholder, or too few digits.
+A run fails if its exit status is not 0, or if its outputs cannot be read.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok && nzchar(Sys.which("awk"))) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

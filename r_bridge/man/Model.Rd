@@ -14,7 +14,9 @@ Model(
   n.jobs = 1,
   timeout = NULL,
   retries = 0,
-  missing = "raise"
+  missing = "raise",
+  outputs = NULL,
+  failed = NULL
 )
 }
 \arguments{
@@ -43,6 +45,12 @@ a fork of R, so not on Windows nor on a cluster.}
 \item{retries}{Further tries of a run that fails, times out or gives \code{NA}.}
 
 \item{missing}{\code{"raise"}, or \code{"impute"} to fill in runs that still fail, as in \code{\link[=tell]{tell()}}.}
+
+\item{outputs}{The names of the outputs to keep, in this order; the others may hold anything.
+Outputs without names are chosen by position. A run that lacks one has failed.}
+
+\item{failed}{The values by which \code{f} marks a failed run, such as -9999. They count as \code{NA} does.
+Like \code{outputs}, it applies to the runs that a checkpoint holds already.}
 }
 \value{
 A list of class \code{pyshapley_model}.

@@ -10,7 +10,16 @@ ask(x, ...)
 
 \method{ask}{pyshapley_study}(x, n = 1, ..., tot = FALSE)
 
-\method{update}{pyshapley_study}(object, X, y, ..., outputs = NULL, decimal = NULL, missing = "raise")
+\method{update}{pyshapley_study}(
+  object,
+  X,
+  y,
+  ...,
+  outputs = NULL,
+  decimal = NULL,
+  missing = "raise",
+  failed = NULL
+)
 }
 \arguments{
 \item{x, object}{A study from \code{\link[=shapleyGP]{shapleyGP()}} without \code{Nv} and \code{No}.}
@@ -23,7 +32,7 @@ ask(x, ...)
 
 \item{X, y}{Points, with a column per input, and the simulator's responses there.}
 
-\item{outputs, decimal, missing}{As in \code{\link[=tell]{tell()}}.}
+\item{outputs, decimal, missing, failed}{As in \code{\link[=tell]{tell()}}.}
 }
 \value{
 \code{ask()}: a matrix with a row per point. \code{update()}: the study, invisibly.

@@ -17,7 +17,8 @@ tell(x, y = NULL, ...)
   ...,
   outputs = NULL,
   decimal = NULL,
-  missing = "raise"
+  missing = "raise",
+  failed = NULL
 )
 
 write_design(x, path)
@@ -42,6 +43,8 @@ objects of class \code{boot}, or \code{"n"}, \code{"p"} and \code{"data"}.}
 
 \item{missing}{\code{"raise"}, or \code{"impute"} to fill up to a fifth of the responses from a surrogate
 of the others, with wider intervals. \code{x$failed} then holds their rows.}
+
+\item{failed}{The values that mark a failed run, such as -9999. They count as \code{NA} does.}
 
 \item{path}{A file.}
 }

@@ -60,9 +60,9 @@ def test_there_is_a_sample_of_every_version_and_of_every_stored_kind():
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
     shutil.copytree(VERSION_1 / "checkpoint", tmp_path / "runs")
     model, X = Counted(None), np.arange(12.0).reshape(6, 2)
-    np.testing.assert_array_equal(
-        ps.Model(model, checkpoint=tmp_path / "runs")(X, k=2), 2 * X.sum(1)
-    )
+    with pytest.warns(UserWarning, match="its code, which was not recorded"):
+        y = ps.Model(model, checkpoint=tmp_path / "runs")(X, k=2)
+    np.testing.assert_array_equal(y, 2 * X.sum(1))
     assert model.runs == 0
 
 

@@ -9,13 +9,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import pyshapley as ps
-from pyshapley.files._run_output import read_run
-from pyshapley.models._templates import filled
 from tests.support import ROOT, assert_agrees
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are POSIX")
@@ -142,7 +138,8 @@ def test_labels_stay_text(tmp_path):
         ["printf", "%s", "{{the soil: top}}"], templates={"deck": "{{ the soil: top }}"}, read=read
     )
     X = law.sample(8, rng=0)
-    np.testing.assert_array_equal(ps.Model(command)(X), X.iloc[:, 0].cat.codes)
+    with pytest.warns(UserWarning, match="No placeholder .* 'b'"):
+        np.testing.assert_array_equal(ps.Model(command)(X), X.iloc[:, 0].cat.codes)
 
 
 def test_files_are_copied_and_a_template_keeps_its_bytes(tmp_path, monkeypatch):
@@ -198,37 +195,3 @@ def test_another_template_is_another_model_and_another_file_a_warning(tmp_path):
     (tmp_path / "mesh").write_text("fine")
     with pytest.warns(UserWarning, match="the file .*mesh"):
         assert run("{{X1}}") == ([4], 1)
-
-
-@pytest.mark.parametrize(
-    "text, outputs",
-    [
-        ("1.5", [1.5]),
-        ("  0.15D+01 -2.5-101\n", [1.5, -2.5e-101]),
-        ("1\n2\n", [1, 2]),
-        ("1.5,2.5\n", [1.5, 2.5]),
-        ("# t\nlevel,cost\n1.5,2\n", {"level": 1.5, "cost": 2}),
-        ("level;cost\n1,5;2\n", {"level": 1.5, "cost": 2}),
-        ("Solver 3\nmax level = 1.5 m\nstatus = ok\ncost=2\n", {"max level": 1.5, "cost": 2}),
-        ("a=1.5, b=2;c = 3 d = 4,e=5", {"a": 1.5, "b": 2, "c": 3, "d": 4, "e": 5}),
-        ("level = 1,5\r\n", {"level": 1.5}),
-        ("step 1\nstep 2\n3.5\n", None),
-        ("", None),
-        ("x = 1\nx = 2", None),
-        ("a b\n1 2\n3 4\n", None),
-        ("x = ******\ny = 2", None),
-        ("1.0 ******", None),
-        ("x = 1,234", None),
-    ],
-)
-def test_outputs_are_read_or_refused(text, outputs):
-    if outputs is None:
-        with pytest.raises(ValueError):
-            read_run(text)
-    else:
-        assert read_run(text) == outputs
-
-
-@given(st.floats(allow_nan=False, allow_infinity=False))
-def test_a_value_comes_back_with_all_its_digits(x):
-    assert read_run(filled("y = {{x}}", {"x": x})) == {"y": x}

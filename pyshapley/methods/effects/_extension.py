@@ -13,6 +13,7 @@ from ...designs._shared import FEW_SCRAMBLINGS, SharedDesign
 from ...inputs._law import Inputs, sampler_of
 from ...inputs._margins import Margin
 from ...inputs._sample import codes
+from ...models._row_matching import DesignKeys, roughly_same_draws
 from ...study._declaration import stored_under
 from ...study._plan import Plan
 from ._surrogate_points import SurrogatePoints
@@ -105,6 +106,9 @@ def require_same_law(
     rows = drawn_rows(plan, design, law, 0, min(len(plan.orders), _CHECKED_POINTS))[0]
     stored = codes(listed_like(X, sampler.margins))[0]
     same: Any = np.isclose(rows, stored[: len(rows)], 1e-6, 1e-6 * stored.std(axis=0)).all(axis=1)
+    if not same.all():
+        distances = DesignKeys(stored, names, "position").distances(rows, np.arange(len(rows)))
+        same |= roughly_same_draws(distances)
     agrees = same.all()
     if not sampler.direct:  # only the first draws that were allowed at once come again
         first = same[:: design.runs]
@@ -112,5 +116,6 @@ def require_same_law(
         agrees &= sampler.constraint is None or sampler.constraint(stored.copy()).all()
     if not agrees:
         raise ValueError(
-            "`distribution` is not the law from which the study was drawn. Give that one."
+            "`distribution` is not the law from which the study was drawn. Give that one. Up to "
+            'format version 2, `from_data` always had `copula="gaussian"`.'
         )

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Self
 
@@ -19,6 +20,7 @@ from ...inputs._labels import labelled, numbered
 from ...inputs._law import Inputs
 from ...inputs._margins import Steps
 from ...inputs._rare_values import doubt_values_to_come
+from ...models._markers import as_markers, without_markers
 from ...models._responses import MISSING, Responses, as_responses, require_finite
 from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
@@ -190,6 +192,7 @@ class KrigingStudy(SharedDesignStudy):
         outputs: Members | None = None,
         decimal: str | None = None,
         missing: str = "raise",
+        failed: float | Iterable[float] | None = None,
     ) -> Self:
         """Add runs at any `(n, d)` points, fit and estimate again in place, and return the study.
 
@@ -211,6 +214,7 @@ class KrigingStudy(SharedDesignStudy):
         if len(points) == 1 and np.ndim(given) == 1 and self.outputs:
             given = [given]
         values, names = as_responses(given, len(points), "y")
+        values = without_markers(values, as_markers(failed))
         if values.shape[1] != earlier.shape[1]:
             raise ValueError(
                 f"`y` has {values.shape[1]} outputs, but the study has {earlier.shape[1]}."

@@ -15,6 +15,7 @@ from ..._types import ModelLike
 from ...inputs._labels import labelled
 from ...inputs._law import Inputs
 from ...inputs._rare_values import doubt_rare_values
+from ...models._markers import doubt_markers
 from ...models._model import Model
 from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
 from ...study import _failures as failures
@@ -145,6 +146,7 @@ def run_event(
         # A label that no run has may always fail, which matters unless it is rarer than the event.
         finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
         doubt_rare_values(walker.sampler, finished, study.colnames, "Raise `budget`.", least)
+        doubt_markers(study.y[:, None], ["Y1"])
         if len(study.failed):
             filled = study.method == "sampling"
             study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)

@@ -17,7 +17,9 @@ test_that("a program makes a study, on workers and with its failures imputed", {
 
 test_that("an R function reads a run's folder", {
   read <- function(folder) as.numeric(readLines(file.path(folder, "deck")))
-  x <- sobolrt(Command("true", list(deck = "{{b}}"), read = read), normals(), N = 4)
+  program <- Command("true", list(deck = "{{b}}"), read = read)
+  expect_warning(x <- sobolrt(program, normals(), N = 4), "No placeholder .* the input 'a'")
+  expect_match(x$doubts, "No placeholder", all = FALSE)
   expect_equal(x$y, unname(x$X[, "b"]))
 })
 

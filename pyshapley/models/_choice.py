@@ -1,0 +1,133 @@
+"""From what a model returned to its responses: the `outputs` to keep, and what marks a failure."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._messages import ORIGIN, ResponseError, listing
+from .._names import name_key, places_by_name
+from .._tables import as_pandas
+from ._markers import as_markers, without_markers
+from ._outcomes import Piece
+from ._responses import as_responses
+
+_MOST_SPARE_OUTPUTS = 1000  # that are not chosen, but stored in case they are later
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`outputs` holds names, or positions from 0; it is empty if all outputs are kept."""
+
+    outputs: tuple[str | int, ...] = ()
+    markers: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, outputs: Any, failed: Any) -> "Choice":
+        """Check the arguments `outputs` and `failed`."""
+        if outputs is None:
+            return cls((), as_markers(failed))
+        is_one = isinstance(outputs, str) or not isinstance(outputs, Iterable)
+        origin = ORIGIN.get()
+        chosen = [
+            item if isinstance(item, str) else check.count("outputs", item, origin) - origin
+            for item in ([outputs] if is_one else outputs)
+        ]
+        if not chosen:
+            raise ValueError("`outputs` is empty: name the outputs to keep, or leave it out.")
+        if repeated := [item for item, times in Counter(chosen).items() if times > 1]:
+            raise ValueError(f"`outputs` holds {listing(repeated)} twice. List each output once.")
+        return cls(tuple(chosen), as_markers(failed))
+
+    @property
+    def names(self) -> list[str]:
+        return [item for item in self.outputs if isinstance(item, str)]
+
+    def piece(self, returned: Any, rows: Array, vectorized: bool) -> Piece:
+        """Return all the numbers that a model gave for these rows, chosen or not."""
+        returned = self._without_spare_text(returned, vectorized) if self.names else returned
+        table = returned if vectorized else _as_one_row(returned)
+        piece = Piece(rows, *as_responses(table, len(rows), "model"))
+        if self.outputs and piece.y.shape[1] > _MOST_SPARE_OUTPUTS and piece.outputs:
+            by_name = len(self.names) == len(self.outputs)
+            return (by_name and Choice(self.outputs).kept(piece)) or piece
+        return piece
+
+    def kept(self, piece: Piece) -> Piece | None:
+        """Return the chosen outputs, with NaN for markers, or None if the runs lack one of them."""
+        if self.outputs:
+            given = check.labels("model", piece.outputs, piece.y.shape[1], "Y")
+            found = [_columns_of(item, given) for item in self.outputs]
+            if not all(found):
+                return None
+            columns = [column for of_item in found for column in of_item]
+            wording = piece.wording and [piece.wording[column] for column in columns]
+            piece = Piece(piece.rows, piece.y[:, columns], [given[j] for j in columns], wording)
+        return piece._replace(y=without_markers(piece.y, self.markers))
+
+    def has_failed(self, piece: Piece) -> Array:
+        """Mark the runs that lack a chosen output, or have NaN or a marker for one."""
+        kept = self.kept(piece)
+        if kept is None:
+            return np.full(len(piece.rows), True)
+        return np.any(~np.isfinite(kept.y), axis=1)
+
+    def lack(self, piece: Piece) -> str:
+        """Say what the runs lack, for a piece that `kept` refuses."""
+        given = check.labels("model", piece.outputs, piece.y.shape[1], "Y")
+        lacking = [
+            f"'{item}'" if isinstance(item, str) else f"position {item + ORIGIN.get()}"
+            for item in self.outputs
+            if not _columns_of(item, given)
+        ]
+        return f"gave no {' or '.join(lacking)} for `outputs`, only {listing(given, 20)}"
+
+    def _without_spare_text(self, returned: Any, vectorized: bool) -> Any:
+        """Drop what is neither chosen nor a plain number, such as a status or a mesh."""
+        is_row = isinstance(returned, pd.Series) and not vectorized
+        table = returned if is_row or isinstance(returned, Mapping) else as_pandas(returned)
+        if not (is_row or isinstance(table, Mapping | pd.DataFrame)):
+            return returned
+        keys = {name_key(part) for name in self.names for part in (name, name.partition("[")[0])}
+        dimensions = int(vectorized or isinstance(table, pd.DataFrame))
+
+        def is_kept(name: Any, value: Any) -> bool:
+            if name_key(str(name)) in keys:
+                return True
+            if dimensions and not isinstance(value, np.ndarray | pd.Series):
+                return False
+            is_plain = isinstance(value, int | float | np.generic | np.ndarray | pd.Series)
+            return (
+                is_plain and np.ndim(value) == dimensions and np.asarray(value).dtype.kind in "biuf"
+            )
+
+        kept = [name for name, value in table.items() if is_kept(name, value)]
+        if not kept or len(kept) == len(table.keys()):
+            return returned
+        return table[kept] if isinstance(table, pd.DataFrame) else {k: table[k] for k in kept}
+
+
+def _columns_of(item: str | int, given: list[str]) -> list[int]:
+    """The columns that a position or a name stands for. 'level' takes in 'level[0]' and so on."""
+    if not isinstance(item, str):
+        return [item] * (item < len(given))
+    of_series = [column for column, name in enumerate(given) if name.startswith(f"{item}[")]
+    return places_by_name([item], given) or of_series
+
+
+def _as_one_row(returned: Any) -> Any:
+    """Shape what a one-point model returned as a vectorised model's table of one row."""
+    if isinstance(returned, Mapping | pd.Series):
+        return {
+            name: np.reshape(value, (1, -1)) if np.ndim(value) else value
+            for name, value in returned.items()
+        }
+    if returned is None:
+        raise ResponseError("`model` returned `None`; it must return a number for each output.")
+    table = as_pandas(returned)
+    return table if np.ndim(table) == 2 else [table]

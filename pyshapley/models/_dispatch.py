@@ -1,0 +1,232 @@
+"""Handing batches to workers and collecting their outcomes, despite lost workers and Ctrl-C."""
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ._batch import BatchRunner, take
+from ._batch_sizes import Batch, Batches
+from ._environment import changes_for
+from ._outcomes import Outcome
+from ._workers import (
+    InRounds,
+    has_other_backend,
+    initializer_of,
+    is_dask,
+    process_pool,
+    worker_count,
+)
+
+# It takes each outcome as soon as it is known. It must bear being given one twice, since an
+# interrupt can cut it short.
+Receiver = Callable[[Outcome], None]
+
+_MOST_LOSSES = 5  # of one batch, with the workers that were running it
+_LOOK_UP_SECONDS = 0.5  # between two counts of a cluster's workers
+_GRACE_SECONDS = 3.0  # for stopped batches to hand back their finished runs
+
+
+def run_batches(
+    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any, receive: Receiver
+) -> None:
+    """Run every batch: in this thread, in `n_jobs` processes, or on an executor."""
+    if isinstance(executor, InRounds):
+        _in_rounds(runner, batches, executor, receive)
+    elif executor is not None:
+        runner.environment = changes_for(executor)
+        _Dispatcher(runner, batches, executor, receive).run()
+    elif (workers := worker_count(n_jobs, None)) == 1:
+        for batch in _in_turn(batches, 1):
+            _deliver(runner(*batch), receive)
+    elif has_other_backend():
+        _on_joblib(runner, batches, workers, receive)
+    else:
+        with process_pool(workers) as pool:
+            _Dispatcher(runner, batches, pool, receive).run()
+
+
+def _in_turn(batches: Batches, workers: int) -> Iterator[Batch]:
+    return iter(partial(batches.next, workers), None)
+
+
+def _deliver(outcome: Outcome, receive: Receiver) -> None:
+    try:
+        receive(outcome)
+    except KeyboardInterrupt:
+        receive(outcome)
+        raise
+
+
+def _in_rounds(
+    runner: BatchRunner, batches: Batches, executor: InRounds, receive: Receiver
+) -> None:
+    while together := list(islice(_in_turn(batches, executor.workers), executor.workers)):
+        start = time.perf_counter()
+        answered = executor.prepare(
+            [[X] if runner.vectorized else [take(X, i) for i in range(len(X))] for _, X in together]
+        )
+        seconds_per_run = (time.perf_counter() - start) / max(len(X) for _, X in together)
+        for batch, is_answered in zip(together, answered):
+            if is_answered:
+                _deliver(replace(runner(*batch), seconds_per_run=seconds_per_run), receive)
+        if not all(answered):
+            raise KeyboardInterrupt
+
+
+def _on_joblib(runner: BatchRunner, batches: Batches, workers: int, receive: Receiver) -> None:
+    """Use the backend that the user has given joblib."""
+    import joblib
+
+    # Without max_nbytes=None, large model arguments would arrive as read-only memory maps.
+    parallel = joblib.Parallel(
+        workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
+    )
+    try:
+        for outcome in parallel(joblib.delayed(runner)(*b) for b in _in_turn(batches, workers)):
+            _deliver(outcome, receive)
+    except BaseException:
+        runner.stop_signal.send()
+        raise
+
+
+class _Dispatcher:
+    """Keeps an executor's workers busy, with a few batches waiting behind those that run."""
+
+    def __init__(
+        self, runner: BatchRunner, batches: Batches, executor: Any, receive: Receiver
+    ) -> None:
+        self.runner, self.batches, self.executor, self.receive = runner, batches, executor, receive
+        # Unless told that it is not pure, Dask could answer a batch from an earlier call.
+        self.pool = executor.get_executor(pure=False) if is_dask(executor) else executor
+        self.running: dict[Future[Outcome], Batch] = {}
+        self.to_repeat: deque[Batch] = deque()
+        self.losses: Counter[int] = Counter()  # by a batch's first row
+        self.error: BaseException | None = None  # raised once the running batches are in
+        self.workers, self.counted_at = worker_count(1, executor), time.monotonic()
+        self.cleanup = ExitStack()
+
+    def run(self) -> None:
+        with self.cleanup, self._stopping_on_error():
+            while self._submit():
+                for future in wait(self.running, _LOOK_UP_SECONDS, FIRST_COMPLETED).done:
+                    self._collect(future)
+                    del self.running[future]
+        if self.error is not None:
+            raise self.error
+
+    def _submit(self) -> bool:
+        """Fill the queue, and return whether any batch is running."""
+        if time.monotonic() > self.counted_at + _LOOK_UP_SECONDS:
+            self.workers, self.counted_at = worker_count(1, self.executor), time.monotonic()
+        while self.error is None and len(self.running) < 2 * self.workers + 2:
+            batch = self.to_repeat.popleft() if self.to_repeat else self.batches.next(self.workers)
+            if batch is None:
+                break
+            try:
+                self.running[self.pool.submit(self.runner, *batch)] = batch
+            except BrokenExecutor as error:
+                self._lose(batch, error)
+        return bool(self.running)
+
+    def _collect(self, future: Future[Outcome]) -> None:
+        batch = self.running[future]
+        try:
+            outcome = future.result()
+        except Exception as error:
+            return self._lose(batch, error)
+        if is_dask(self.executor) and outcome.terminated:
+            # At its walltime, a job's programs are ended a moment before its worker is.
+            places = np.searchsorted(batch.rows, outcome.terminated)
+            if self._repeats(Batch(batch.rows[places], take(batch.X, places))):
+                for row in outcome.terminated:
+                    del outcome.failures[row]
+                outcome.terminated = []
+        self.receive(outcome)
+        if isinstance(outcome.stopped_by, KeyboardInterrupt):
+            raise outcome.stopped_by
+
+    def _lose(self, batch: Batch, error: Exception) -> None:
+        """Deal with a batch that gave no outcome.
+
+        Once a worker has died, runs go on in processes of their own, where the one to blame fails
+        alone.
+        """
+        has_died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+        if not has_died or isinstance(self.executor, ThreadPoolExecutor):
+            self.error = self.error or error
+            return
+        self.runner.protect(initializer_of(self.executor))
+        if self.pool is self.executor:  # a broken pool stays broken, but Dask replaces its workers
+            self.pool = ThreadPoolExecutor(self.workers)
+            self.cleanup.callback(self.pool.shutdown, wait=False)
+        if not self._repeats(batch):
+            cause = "its workers kept dying under it. Give them more memory, or a longer walltime."
+            self.receive(Outcome(failures=dict.fromkeys(batch.rows.tolist(), cause)))
+
+    def _repeats(self, batch: Batch) -> bool:
+        """Queue a lost batch again, unless it has been lost too often."""
+        self.losses[int(batch.rows[0])] += 1
+        is_repeated = self.losses[int(batch.rows[0])] <= _MOST_LOSSES
+        if is_repeated:
+            self.to_repeat.append(batch)
+        return is_repeated
+
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self._stop()
+            raise
+
+    def _stop(self) -> None:
+        """End the runs in progress, start no other, and keep all that have finished."""
+        signal = self.runner.stop_signal
+        if is_dask(self.executor):  # its futures would cancel even while they run
+            threading.Thread(target=self._stop_cluster, daemon=True).start()
+        else:
+            for future in self.running:
+                future.cancel()
+        signal.send()
+        waiting = {future for future in self.running if not future.cancelled()}
+        deadline = time.monotonic() + _GRACE_SECONDS
+        try:
+            while waiting and (left := deadline - time.monotonic()) > 0:
+                for future in wait(waiting, min(left, _LOOK_UP_SECONDS), FIRST_COMPLETED).done:
+                    self._keep(future)
+                    waiting.remove(future)
+        finally:
+            self._leave(waiting)
+
+    def _leave(self, waiting: set[Future[Outcome]]) -> None:
+        """A function in a thread cannot be interrupted, but its run is stored when it ends."""
+
+        def finish(future: Future[Outcome]) -> None:
+            self._keep(future)
+            waiting.discard(future)
+            if not waiting:
+                self.runner.stop_signal.withdraw()
+
+        if not waiting:
+            self.runner.stop_signal.withdraw()
+        for future in list(waiting):
+            future.add_done_callback(finish)
+            future.cancel()
+
+    def _keep(self, future: Future[Outcome]) -> None:
+        with suppress(Exception):  # the error that stopped the study is the one to report
+            if not future.cancelled() and future.exception() is None:
+                self.receive(future.result())
+
+    def _stop_cluster(self) -> None:
+        with suppress(Exception):  # Ctrl-C may have closed the cluster too
+            self.executor.run(self.runner.stop_signal.stop_here, on_error="ignore")

@@ -1,0 +1,135 @@
+"""What runs gave, in the form that travels from workers to the ledger and the checkpoint."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._messages import listing
+
+_PLAUSIBLE_SHARE = 0.1  # of the runs, from which responses that vary outweigh a constant message
+
+
+class Piece(NamedTuple):
+    """Some rows of a design, their `(rows, k)` responses, and the outputs' names if there are any.
+
+    For a program's text, `wording` has the words around each output, with {} for its value.
+    """
+
+    rows: Array
+    y: Array
+    outputs: list[str] | None
+    wording: list[str] | None = None
+
+    @property
+    def kind(self) -> Hashable:
+        """What runs have in common if they gave the same outputs, in any order."""
+        wording = self.wording or [""] * self.y.shape[1]
+        return tuple(wording) if self.outputs is None else frozenset(zip(self.outputs, wording))
+
+    @property
+    def detail(self) -> int:
+        """How much is recorded of its outputs: their names, their wording, both or neither."""
+        return (self.outputs is not None) + (self.wording is not None)
+
+    def is_like(self, other: "Piece") -> bool:
+        """Whether both have the same outputs. What only one of them records is not compared."""
+        if self.wording is not None and other.wording is not None:
+            return self.kind == other.kind
+        if self.outputs is None or other.outputs is None:
+            return self.y.shape[1] == other.y.shape[1]
+        return sorted(self.outputs) == sorted(other.outputs)
+
+    def in_order(self, outputs: list[str] | None) -> Array:
+        """The responses, with their columns in the order of these names."""
+        if outputs is None or self.outputs in (None, outputs):
+            return self.y
+        return self.y[:, pd.Index(self.outputs).get_indexer(outputs)]
+
+    def reordered(self, outputs: list[str]) -> "Piece":
+        """The same runs, with their named outputs in this order."""
+        columns = pd.Index(self.outputs).get_indexer(outputs)
+        wording = self.wording and [self.wording[column] for column in columns]
+        return Piece(self.rows, self.y[:, columns], outputs, wording)
+
+    def of_rows(self, kept: Array) -> "Piece":
+        """The runs that a mask or a list of positions keeps."""
+        return self._replace(rows=self.rows[kept], y=self.y[kept])
+
+    def described(self) -> str:
+        """The outputs of its first run, for a message."""
+        if self.wording is None:
+            return listing(self.outputs) if self.outputs else f"{self.y.shape[1]} without names"
+        names = self.outputs or [""] * len(self.wording)
+        return listing(
+            f"{name} {wording.replace('{}', f'{value:g}')}".strip()
+            for name, wording, value in zip(names, self.wording, self.y[0])
+        )
+
+
+@dataclass
+class Outcome:
+    """The runs of a batch that finished, and the causes of those that failed, by row."""
+
+    pieces: list[Piece] = field(default_factory=list)
+    failures: dict[int, str] = field(default_factory=dict)
+    terminated: list[int] = field(default_factory=list)  # failed rows, ended by another's SIGTERM
+    seconds_per_run: float = 0.0
+    stopped_by: BaseException | None = None
+    label: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+def joined(pieces: Iterable[Piece]) -> list[Piece]:
+    """Return one piece for each kind of outputs."""
+    by_kind: dict[Hashable, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        by_kind[piece.kind].append(piece)
+    return [
+        alike[0]._replace(
+            rows=np.concatenate([piece.rows for piece in alike]),
+            y=np.concatenate([piece.in_order(alike[0].outputs) for piece in alike]),
+        )
+        for alike in by_kind.values()
+    ]
+
+
+@dataclass
+class Group:
+    """Runs that gave the same outputs. `sample` stands for them all."""
+
+    sample: Piece
+    pieces: list[Piece] = field(default_factory=list)
+    runs: int = 0
+    varies: bool = False
+
+    def add(self, piece: Piece) -> None:
+        if not self.varies:
+            self.varies = bool((piece.in_order(self.sample.outputs) != self.sample.y[:1]).any())
+        if piece.detail > self.sample.detail:
+            self.sample = piece
+        self.pieces.append(piece)
+        self.runs += len(piece.rows)
+
+
+def add_to_groups(groups: list[Group], piece: Piece) -> Group:
+    """Put a piece in the group that has its outputs, which may be a new one, and return that."""
+    group = next((group for group in groups if piece.is_like(group.sample)), None)
+    if group is None:
+        groups.append(group := Group(piece))
+    group.add(piece)
+    return group
+
+
+def usual_group(groups: list[Group]) -> Group:
+    """Among groups of runs that gave different outputs, return the model's true responses.
+
+    Those are the commonest. But in an outage most runs give one and the same message, such as
+    {"error": -1}, so a group that varies comes before a constant one, unless it is small.
+    """
+    least = _PLAUSIBLE_SHARE * sum(group.runs for group in groups)
+    return max(groups, key=lambda group: (group.varies and group.runs >= least, group.runs))
