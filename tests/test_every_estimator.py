@@ -2,6 +2,7 @@
 
 import functools
 import html
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -219,8 +220,10 @@ def test_constant_resamples_of_a_rare_event_are_counted(name):
     study = run(name, None)
     y, block = np.zeros(len(study.X)), 1000 if name == "sobolrt" else 3000
     y[::block] = 1
-    with pytest.warns(UserWarning, match=r"\d+ of 50 bootstrap resamples have a constant output"):
+    with pytest.warns(UserWarning, match="constant output|as with a rare event") as caught:
         study.tell(y)
+    counted = r"\d+ of 50 bootstrap resamples have a constant output"
+    assert any(re.search(counted, str(warning.message)) for warning in caught)
     assert np.isfinite(study.to_frame().select_dtypes("number")).all(axis=None)
 
 

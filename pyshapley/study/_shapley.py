@@ -62,7 +62,7 @@ class MainStudy(ShapleyStudy):
     """The half-width at which sampling stops."""
     groups: dict[str, list[str]] | None = setting(fixed=True)
     """The inputs of each player, if groups were given."""
-    aggregated: dict[str, pd.DataFrame] | None = result()
+    aggregated: dict[str, pd.DataFrame] = result()
     """The three tables averaged over the outputs by their variances; None for one output."""
 
     errors: pd.DataFrame = result()
@@ -115,7 +115,7 @@ class MainStudy(ShapleyStudy):
         """Set the tables of indices, `errors`, `aggregated` and `interval`."""
         each = self._tables_from(assessment.each, outputs, widen)
         vars(self).update(each.indices)
-        self.errors, self.aggregated = errors_table(each.variances), None
+        vars(self).update(errors=errors_table(each.variances), aggregated=None)
         if len(outputs) > 1:  # of which all but one may be constant
             together = assessment.together or assessment.each
             self.aggregated = self._tables_from(together, ["all"], np.asarray).indices

@@ -289,7 +289,7 @@ class Study(Telling):
 
     def _series(self, output: Members | None, table: str | None = None) -> list[plots.Series]:
         legends = {name: legend for name, (_, legend) in self._titles.items()}
-        tables = {name: self[name] for name in self._tables() if name not in PAIR_TABLES}
+        tables = {name: rows for name, rows in self._tables().items() if name not in PAIR_TABLES}
         if table is not None:
             tables = {table: self._tables()[check.choice("table", table, self._titles)]}
         return series_of(tables, legends, self.replicates, self.outputs or ["Y1"], output)
