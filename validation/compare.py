@@ -22,7 +22,7 @@ import numpy as np
 import pyshapley as ps
 
 from .cases import TABLES, formulas, generated
-from .common import OUTPUT, ROOT, Row, markdown, publish
+from .common import ROOT, Row, markdown, publish
 from .scoring import Trial, coverage, trial
 
 FAMILIES = {"formula": formulas.draw, "ridge": generated.draw}
@@ -63,20 +63,29 @@ def _server(package_folder: Path) -> subprocess.Popen[bytes]:
     )  # fmt: skip
 
 
-def _answers(earlier: Path, jobs: list[Job], workers: int) -> list[list[dict[str, Timed]]]:
-    """For each job, the answer of this checkout and that of the `earlier` one."""
+def _answers(
+    earlier: Path, jobs: list[Job], workers: int, store: Path
+) -> list[list[dict[str, Timed]]]:
+    """For each job, the answer of this checkout and that of the `earlier` one.
+
+    Each pair of answers is kept in the folder `store`, and one that is found there is reused.
+    """
     pairs = [[_server(ROOT), _server(earlier)] for _ in range(workers)]
     idle: SimpleQueue[list[subprocess.Popen[bytes]]] = SimpleQueue()
     for pair in pairs:
         idle.put(pair)
 
     def work(job: Job) -> list[dict[str, Timed]]:
+        kept = store / f"{job[0]}-{job[1]}.pickle"
+        if kept.exists():
+            return pickle.loads(kept.read_bytes())
         pair, found, turn = idle.get(), [], (-1) ** job[1]
         for server in pair[::turn]:
             pickle.dump(job, server.stdin)
             server.stdin.flush()
             found.append(pickle.load(server.stdout))
         idle.put(pair)
+        kept.write_bytes(pickle.dumps(found[::turn]))
         print(*job, file=sys.stderr)
         return found[::turn]
 
@@ -129,6 +138,7 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=100, help="of each family")
     parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--resume", type=Path, help="a folder that keeps the finished cases")
     parser.add_argument("--publish", action="store_true", help="rewrite its table in benchmarks.md")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.cases)
@@ -136,9 +146,9 @@ def main() -> None:
     archive = subprocess.check_output(["git", "archive", options.commit, "pyshapley"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        answers = _answers(Path(folder), jobs, options.workers)
-    OUTPUT.mkdir(exist_ok=True)
-    (OUTPUT / "compare.pickle").write_bytes(pickle.dumps((jobs, answers)))
+        store = options.resume or Path(folder, "answers")
+        store.mkdir(parents=True, exist_ok=True)
+        answers = _answers(Path(folder), jobs, options.workers, store)
     tables = _tables(jobs, answers)
     for title, table in zip(("This checkout", options.commit, "The first over the second"), tables):
         print(f"\n## {title}\n\n{markdown(table)}")
