@@ -121,13 +121,14 @@ def improving_networks(coordinates: Coordinates, points: Array, y: Array) -> Ite
     unit = float(np.sqrt(np.mean(y**2))) or 1.0
     target = (y[:, 0] / unit).astype(np.float32)
     network, damping = _start(coordinates, len(points), unit), _FIRST_DAMPING
+    at = network.layers(points)
     for _ in range(_STAGES):
         for _ in range(_STEPS_PER_STAGE):
-            stepped = _step(network, points, target, damping)
+            stepped = _step(network, at, points, target, damping)
             if stepped is None:
                 yield network
                 return
-            network, damping = stepped
+            network, at, damping = stepped
         yield network
 
 
@@ -149,9 +150,11 @@ def _start(coordinates: Coordinates, runs: int, unit: float) -> Network:
 
 
 def _step(
-    network: Network, points: Array, target: Array, damping: float
-) -> tuple[Network, float] | None:
-    """Take one Levenberg-Marquardt step, and return the new network and the next damping.
+    network: Network, at: _Layers, points: Array, target: Array, damping: float
+) -> tuple[Network, _Layers, float] | None:
+    """Take one Levenberg-Marquardt step from a network whose layers at the points are `at`.
+
+    It returns the new network, its layers, and the next damping.
 
     With J the Jacobian, w the parameters and P the diagonal penalty, the change solves
 
@@ -160,21 +163,25 @@ def _step(
     where D is the diagonal of J J' plus a floor. The damping rises until the penalised sum of
     squares falls. If it never does, the result is None.
     """
-    at, n = network.layers(points), len(target)
+    n = len(target)
     residual, jacobian = target - at.output, network.jacobian(at)
     noise = float(residual @ residual) / n
     # A ridge that eases off as a parameter grows: large ones are left alone, small ones vanish.
     penalty = _SPARSITY * noise / (np.abs(network.vector) + _SMALL) ** 2
-    gram = (jacobian @ jacobian.T).astype(float)
+    gram = jacobian @ jacobian.T
     descent = jacobian @ residual - penalty * network.vector
     loss = n * noise + penalty @ network.vector**2
-    scale = np.diag(gram) + _LEAST_CURVATURE * n
+    scale = np.diag(gram).astype(float) + _LEAST_CURVATURE * n
     for _ in range(_TRIES):
-        _, change, failed = dposv(gram + np.diag(penalty + damping * scale), descent)
+        matrix = gram.astype(float)
+        matrix.flat[:: len(matrix) + 1] += penalty + damping * scale
+        # It is symmetric, and as its own transpose it is in the order that LAPACK need not copy.
+        _, change, failed = dposv(matrix.T, descent, overwrite_a=True)
         if not failed:
             moved = replace(network, vector=network.vector + change)
-            new_residual = target - moved.layers(points).output
+            moved_at = moved.layers(points)
+            new_residual = target - moved_at.output
             if new_residual @ new_residual + penalty @ moved.vector**2 < loss:
-                return moved, max(damping / _DAMPING_STEP, _LEAST_DAMPING)
+                return moved, moved_at, max(damping / _DAMPING_STEP, _LEAST_DAMPING)
         damping *= _DAMPING_STEP
     return None

@@ -165,7 +165,10 @@ def _products(values: Array, factors: list[tuple[Array, Array, Array]]) -> Array
     (_, degree, coordinate), *others = factors
     result = values[degree, coordinate]
     for rows, degree, coordinate in others:
-        result[rows] *= values[degree, coordinate]
+        # Term by term and in place, since gathering the rows would copy each of them three times.
+        for row, k, i in zip(rows.tolist(), degree.tolist(), coordinate.tolist()):
+            term = result[row]
+            term *= values[k, i]
     return result
 
 

@@ -85,7 +85,9 @@ class Kernel:
         centred first.
         """
         scale = np.sqrt(0.5 if np.isinf(self.nu) else 2 * self.nu) / self.ranges
-        a, b = ((points - B.mean(axis=0)) * scale for points in (A, B))
+        centre = B.mean(axis=0)
+        b = (B - centre) * scale
+        a = b if A is B else (A - centre) * scale
         left = np.column_stack([a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
         return left, np.vstack([-2 * b.T, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
 

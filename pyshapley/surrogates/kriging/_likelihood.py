@@ -83,7 +83,7 @@ class _Likelihood:
         # the restricted likelihood, the trend is projected out of K^-1.
         alpha = fit.alpha()
         by_matrix = fit.precision(restricted)
-        by_matrix -= np.outer(alpha, alpha / variance)
+        by_matrix -= alpha[:, None] * (alpha / variance)
         on_diagonal = np.diag(by_matrix).copy()
         # These are the derivatives in log(variance) and in log(nugget).
         by_noise = [freedom - squares / variance - on_diagonal @ noise, nugget * on_diagonal.sum()]
@@ -96,7 +96,7 @@ class _Likelihood:
         # The chain rule leads from K to the points, and from them to the parameters.
         by_matrix *= decay
         by_points = 2 * (by_matrix @ points - by_matrix.sum(axis=1)[:, None] * points)
-        by_axes, by_mixes = np.hsplit(by_points, [len(ranges)])
+        by_axes, by_mixes = by_points[:, : len(ranges)], by_points[:, len(ranges) :]
         gradient = [-np.sum(by_axes * u, axis=0) / ranges, by_noise]
         if self.gaps is not None:
             by_u = by_axes / ranges + by_mixes @ directions.T
@@ -106,14 +106,14 @@ class _Likelihood:
 
     def _solved(self, correlations: Array, noise: Array) -> Solution:
         """Solve the generalised least squares, with `noise` and a jitter added to the diagonal."""
-        matrix = correlations.copy()
+        matrix = correlations.copy(order="F")
         matrix.flat[:: len(matrix) + 1] += noise + JITTER
         return solve(matrix, self.basis, self.y)
 
     def split(self, vector: Array) -> tuple[Array, float, float, Array, Array]:
         """Return the ranges, the variance, the nugget's share, the blends and the directions."""
         c = self.design.shape[1]
-        logs, blend, directions = np.split(vector, [c + 2, 2 * c + 2])
+        logs, blend, directions = vector[: c + 2], vector[c + 2 : 2 * c + 2], vector[2 * c + 2 :]
         positive = np.exp(logs)
         ranges, variance, nugget = positive[:c], positive[c], positive[c + 1]
         return ranges, variance, nugget, blend, directions.reshape(c, len(directions) // c)

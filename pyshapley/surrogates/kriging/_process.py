@@ -16,7 +16,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import lapack
 
 from ..._arrays import Array, chunks
 from ..._memory import require_room
@@ -58,20 +58,23 @@ class Solution(NamedTuple):
         inverse = lower + lower.T
         inverse.flat[:: len(inverse) + 1] /= 2
         if projected:
-            trend_directions = solve_triangular(
-                self.L, self.Q, lower=True, trans="T", check_finite=False
-            )
+            trend_directions = _divided(self.L, self.Q, transposed=True)
             inverse -= np.dot(trend_directions, trend_directions.T.copy())
         return inverse
 
     def alpha(self) -> Array:
         """Return K^-1 (y - F beta), the `(n,)` weights of the correlations in the kriging mean."""
-        return solve_triangular(self.L, self.residual, lower=True, trans="T", check_finite=False)
+        return _divided(self.L, self.residual, transposed=True)
 
 
 def solve(correlations: Array, basis: Array, y: Array) -> Solution:
-    """Fit `(n, p)` trend terms to `(n,)` responses that have these `(n, n)` correlations."""
-    L = cholesky(correlations, lower=True, check_finite=False)
+    """Fit `(n, p)` trend terms to `(n,)` responses that have these `(n, n)` correlations.
+
+    A matrix in Fortran's order is overwritten by its factor.
+    """
+    L, failed_row = lapack.dpotrf(correlations, lower=True, overwrite_a=True)
+    if failed_row:
+        raise np.linalg.LinAlgError("The runs' correlation matrix is not positive definite.")
     Q, R = np.linalg.qr(whiten(L, basis))
     white = whiten(L, y)
     projection = Q.T @ white
@@ -80,7 +83,15 @@ def solve(correlations: Array, basis: Array, y: Array) -> Solution:
 
 def whiten(L: Array, values: Array) -> Array:
     """Return L^-1 values, for a lower triangular L."""
-    return solve_triangular(L, values, lower=True, check_finite=False) if values.size else values
+    return _divided(L, values, transposed=False)
+
+
+def _divided(L: Array, values: Array, transposed: bool) -> Array:
+    """Return L^-1 values, or L'^-1 values, for a Cholesky factor L.
+
+    A fit makes thousands of small solves, which SciPy's checks of their arguments would double.
+    """
+    return lapack.dtrtrs(L, values, lower=True, trans=transposed)[0] if values.size else values
 
 
 class Terms(NamedTuple):
