@@ -100,7 +100,10 @@ class Student(Block):
         return _to_normal(self.linear.couple(spherical, order), self.nu)
 
     def decouple(self, z: Array, order: Array) -> Array:
-        spherical = reordered(self.linear.decouple(_to_student(z, self.nu), order), order)
+        # A design often asks for the same scores in every order, and Student's quantile is slow.
+        distinct = z[:1] if np.all(z == z[:1]) else z
+        student = np.broadcast_to(_to_student(distinct, self.nu), z.shape).copy()
+        spherical = reordered(self.linear.decouple(student, order), order)
         squared_radius = np.full_like(spherical, self.nu)
         squared_radius[..., 1:] += np.cumsum(spherical[..., :-1] ** 2, axis=-1)
         e = _to_normal(spherical * np.sqrt(self.degrees / squared_radius), self.degrees)
