@@ -38,6 +38,13 @@ They overlap, so none counts whole. The jackknife counts least, since a refit la
 runs and leaves holes in a design that had none.
 """
 
+CLOSE_FIT, DISCOUNT_POWER = 0.1, 0.2
+"""`shapleyGP`: below this unexplained share, those three measures shrink as that power of it.
+
+The power is the slope of log(squared error / measured variance) on the log of that share, which is
+the same on ridge cases and on formulas.
+"""
+
 BEYOND_THE_KRIGING_RUNS = 0.1
 """`shapleyGP`: as `BEYOND_THE_RUNS`. It is less, since the paths spread out there too."""
 

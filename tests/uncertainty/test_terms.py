@@ -70,6 +70,18 @@ def test_the_terms_of_kriging():
     np.testing.assert_allclose(terms["unresolved"].above, 0.03 * 0.8)
 
 
+@pytest.mark.parametrize(
+    ("unexplained", "noise", "factor"),
+    [(0.1 / 32, 0, 1 / 2), (0.1 / 1024, 0, 1 / 4), (0.1 / 64, 0.1 / 64, 1 / 2), (0.001, 0.3, 1)],
+)
+def test_the_measures_of_a_close_surrogate_are_discounted(unexplained, noise, factor):
+    sums = extrapolating(exact_sums(), np.empty((0, 7, 1)))
+    terms = by_name(kriging.error_budget(sums, measured(unexplained=unexplained, noise=noise), 2))
+    for name, variance in {"paths": 0.6, "jackknife": 1.5, "rivals": 50}.items():
+        np.testing.assert_allclose(terms[name].variance, factor * variance)
+    np.testing.assert_allclose(terms["extrapolation"].variance, 0.2**2 / 10)
+
+
 def test_changes_measured_on_few_pairs_are_put_on_the_footing_of_all():
     """A mean over m draws from a sample of n normals has about the variance 1 / n + 1 / m."""
     rng, runs = np.random.default_rng(0), 200

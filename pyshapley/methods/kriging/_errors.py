@@ -18,7 +18,7 @@ def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     extrapolated = constants.BEYOND_THE_KRIGING_RUNS * sums.extrapolated**2
     terms = [
         Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0),
-        *measured_terms(error),
+        *measured_terms(error, discount(sums, error)),
         Term(SURROGATE, "extrapolation", extrapolated),
         _unexplained_in_totals(sums, error, q),
         _unresolved(sums, error),
@@ -27,13 +27,25 @@ def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     return ErrorBudget(sums.indices, terms)
 
 
-def measured_terms(error: SurrogateError) -> list[Term]:
+def measured_terms(error: SurrogateError, factor: Array | float = 1.0) -> list[Term]:
     """The three measures of the surrogate's variance. They overlap, so each counts in part."""
+    jackknife = factor * constants.JACKKNIFE * error.of_jackknife
     return [
-        Term(SURROGATE, "paths", constants.PATHS * error.of_paths),
-        Term(SURROGATE, "jackknife", constants.JACKKNIFE * error.of_jackknife, error.folds - 1.0),
-        Term(SURROGATE, "rivals", constants.RIVALS * error.of_rivals),
+        Term(SURROGATE, "paths", factor * constants.PATHS * error.of_paths),
+        Term(SURROGATE, "jackknife", jackknife, error.folds - 1.0),
+        Term(SURROGATE, "rivals", factor * constants.RIVALS * error.of_rivals),
     ]
+
+
+def discount(sums: Sums, error: SurrogateError) -> Array:
+    """For each output, the factor min(1, (u / u0)^p) on those three measures.
+
+    Here u is the share of the variance that is missed at held-out runs, noise included. The closer
+    a surrogate comes to the model, the faster its error falls with the runs, and the more a fit
+    that lacks some of them overstates it.
+    """
+    missed = (error.unexplained + error.noise) / sums.variance
+    return np.minimum((missed / constants.CLOSE_FIT) ** constants.DISCOUNT_POWER, 1)
 
 
 def sampling_errors(sums: Sums) -> Array:

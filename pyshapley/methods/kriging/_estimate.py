@@ -14,7 +14,7 @@ from ...inputs._points import power_of_two
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Costs, ErrorBudget, Indices
 from ._doubts import doubts
-from ._errors import ROUND_OFF, error_budget, measured_terms, sampling_errors
+from ._errors import ROUND_OFF, discount, error_budget, measured_terms, sampling_errors
 from ._integral import Integral, WithTotal
 from ._points import Points
 from ._surrogate_error import Emulator, surrogate_error
@@ -65,7 +65,7 @@ def estimate(
         bar.update(1)
 
     budget, sampled = error_budget(sums, error, q), sampling_errors(sums)
-    by_path = error.standard_draws * np.sqrt(surrogate_variance)
+    by_path = error.standard_draws * np.sqrt(surrogate_variance * discount(sums, error))
     deviations = np.concatenate([by_path / np.sqrt(nsim), sampled])
     each, together = (
         _indices(design, budget, deviations, outputs) for outputs in (slice(k), slice(k, None))

@@ -73,6 +73,8 @@ class SurrogateError(NamedTuple):
     """The part of that error which the kernel takes for a noise."""
     kriging_variance: Array
     """The variance of the scaled paths, on average over the law."""
+    noise: Array | float = 0.0
+    """The variance of a declared noise, which `unexplained` leaves out."""
 
 
 class _Variants(NamedTuple):
@@ -83,6 +85,7 @@ class _Variants(NamedTuple):
     rivals: Array  # (rows, rivals)
     unexplained: float
     unresolved: float
+    noise: float
     runs_used: float  # the share of the runs that were dealt into folds
 
 
@@ -143,6 +146,7 @@ def surrogate_error(
         unexplained=by_output([part.unexplained for part in parts]),
         unresolved=by_output([part.unresolved for part in parts]),
         kriging_variance=by_output([float(np.mean(part.paths**2)) for part in parts]),
+        noise=by_output([part.noise for part in parts]) - with_total(emulator.left),
     )
 
 
@@ -192,5 +196,6 @@ def _variants(
         rivals=less_the_mean(process.rivals or [process]),
         unexplained=max(error - noise * noisy, 0),
         unresolved=min(noise, error) * (not noisy),
+        noise=min(noise, error) * noisy,
         runs_used=len(part.design) / len(process.design),
     )
