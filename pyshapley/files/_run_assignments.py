@@ -19,6 +19,7 @@ _EQUALS = re.compile(r"(?<![<>!=])=(?![=>])")
 _VALUE = re.compile(r"\s*([^\s;]+?)(?=[,;]?(?:\s|$)|;|,[^\W\d])")
 _CLAUSE_END = re.compile(r"[,;](?![\d, ]*[)\]])")  # but not the comma of y(1,2)
 _LAST_WORD = re.compile(r"(?<!\S)\S+\s*$")  # which belongs to the next name
+_COUNT = re.compile(r"[,;]?\s+\d+ (iter|step|cycle|eval|sweep)", re.IGNORECASE)  # after a value
 _CUT_SHORT = re.compile(r"[+\-−]|[+\-−]?\d+[ed][+-]?", re.IGNORECASE)  # as in - 1.5 and 15E 03
 
 
@@ -64,8 +65,13 @@ def _output(name: str, word: str, rest: str, line: str) -> Output | None:
     if is_value(word):
         refuse_if_broken(following, line)
     is_started = is_number(word) or _CUT_SHORT.fullmatch(word)
-    if is_started and (_is_numeral(following) or continues_number(rest)):
-        raise Unreadable(line, f"gives '{name}' several numbers, or one in pieces")
+    has_second = _is_numeral(following) and not ("." in word and _COUNT.match(rest))
+    if is_started and (has_second or continues_number(rest)):
+        raise Unreadable(
+            line,
+            f"gives '{name}' several numbers, or one in pieces. Leave it out of `outputs`, or give "
+            "`read` a function for it",
+        )
     if not is_value(word):
         return None
     return Output(name, value_of(word, line), f"= {{}} {unit_in(rest)}".strip())

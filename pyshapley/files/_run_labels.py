@@ -7,7 +7,8 @@ from ._run_words import (
     Unreadable,
     announces_code,
     continues_number,
-    has_connective,
+    has_preposition,
+    has_word_of_sentence,
     is_complaint,
     is_whole,
     refuse_if_broken,
@@ -15,7 +16,7 @@ from ._run_words import (
 )
 from ._table_numbers import is_number, is_value
 
-_LONGEST_LABEL = 3  # words, unless a colon or the like ends it
+_LONGEST_LABEL, _LONGEST_PHRASE = 3, 5  # words, unless a colon or the like ends it
 _LONGEST_UNIT = 2  # words
 _LABEL_END = re.compile(r"(:|=>?|->|\bis)$")
 _SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2} \d{3}(?!\d)")
@@ -42,13 +43,25 @@ def is_sentence(line: str) -> bool:
     text = " ".join([*labels, ending])
     if is_complaint(text):
         return True
-    if announces_code(text) and all(map(is_whole, filter(is_number, words_of(line)))):
+    are_whole = all(map(is_whole, filter(is_number, words_of(line))))
+    if are_whole and announces_code(text.strip()):
         return True
-    unclosed = [label for label in labels if not _LABEL_END.search(label)]
-    if any(len(label.split()) > _LONGEST_LABEL or has_connective(label) for label in unclosed):
+    if not all(_is_label(label, are_whole) for label in labels):
         return True
     after = ending.split()  # one word is a unit, even if it is 'in'
-    return len(after) > _LONGEST_UNIT or (len(after) > 1 and has_connective(ending))
+    is_unit = not has_word_of_sentence(ending) and not has_preposition(ending)
+    return len(after) > _LONGEST_UNIT or (len(after) > 1 and not is_unit)
+
+
+def _is_label(text: str, is_before_whole_number: bool) -> bool:
+    """'Stress in beam 1.5' gives a value, but 'Overflow in cell 12' only says which cell."""
+    if _LABEL_END.search(text):
+        return True
+    if has_word_of_sentence(text):
+        return False
+    if has_preposition(text):
+        return not is_before_whole_number and len(text.split()) <= _LONGEST_PHRASE
+    return len(text.split()) <= _LONGEST_LABEL
 
 
 def labelled_outputs(line: str) -> list[Output]:

@@ -36,6 +36,7 @@ from ._table_text import is_comment, split_text
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\x1a\ufeff\u200b]")  # colours, and marks of files
 _REMARK = re.compile(r"\s+#\s.*")
+_ITERATIONS = re.compile(r"\biterations\b", re.IGNORECASE)
 _ECHO_TOLERANCE = 0.01  # a program may repeat an input with few digits
 _SHORTEST_RULE = 25  # stars; fewer may be the field of a number that overflowed
 _WAY_OUT = "Choose with `outputs`, or give `read` a function that finds them"
@@ -210,9 +211,19 @@ def _from_table(lines: list[str]) -> list[Output]:
     return [Output(name if are_named else None, value) for name, (value,) in zip(names, values)]
 
 
+def _is_title(line: str, below: list[str]) -> bool:
+    """Return whether a first line, such as 'My Solver 2.1', is unlike the labelled ones below."""
+    widths = {len(other.split()) for other in below}
+    if len(widths) != 1 or len(line.split()) in widths:
+        return False
+    lacks_colon = ":" not in line and all(":" in other for other in below)
+    return lacks_colon or bool(_ITERATIONS.search(line))
+
+
 def _from_labels(lines: list[str], inputs: Mapping[str, object]) -> list[Output]:
     """Read lines that all hold numbers. Sentences may only stand above the others."""
     first = next((place for place, line in enumerate(lines) if not is_sentence(line)), 0)
+    first += _is_title(lines[first], lines[first + 1 :])
     for line in lines[first:]:
         if is_sentence(line):
             raise Unreadable(line, "is a sentence, and a number inside one is no output")

@@ -23,16 +23,20 @@ _COMPLAINT = re.compile(
     r"\b(no convergence|not converge\w*|failed|diverged|aborted|fatal|cannot|unable|invalid)\b",
     re.IGNORECASE,
 )
-# Beside a whole number, these announce a code or a count. Beside 0.0013, 'error' is an output.
+# Beside a whole number, these announce a code or a count. Beside 0.0013, 'error' is an output, and
+# so are 'Cycles to failure' and 'Exit temperature' beside any number.
 _STATUS = re.compile(
-    r"\b(errors?|err|errno|exception|fault|failure|warnings?|exit|signal)\b", re.IGNORECASE
-)
-# A label is a name or a few nouns. These words make a sentence or a banner of it.
-_CONNECTIVE = re.compile(
-    r"\b(after|at|in|on|no|not|for|with|by|from|to|than|took|has|have|done|finished|completed"
-    r"|converged|stopped|using|version|release|copyright)\b",
+    r"\b(errors?|err|errno|exception|fault|warnings?)\b"
+    r"|\b(?<!to )(?<!at )(failure|exit|signal)( code| status| number)?\s*(:|$)",
     re.IGNORECASE,
 )
+# A label is a name or a few nouns. These words make a sentence or a banner of it.
+_OF_SENTENCES = re.compile(
+    r"\b(after|at|no|not|too|with|by|than|took|has|have|(is|are|was)(?= \w)|done|finished|completed"
+    r"|converged|stopped|\w+(?<!e)ed(?= (in|on|for|from|to)\b)|using|version|release|copyright)\b",
+    re.IGNORECASE,
+)
+_PREPOSITION = re.compile(r"\b(in|on|for|from|to)\b", re.IGNORECASE)
 
 
 class Output(NamedTuple):
@@ -97,6 +101,11 @@ def is_whole(word: str) -> bool:
     return word.lstrip("+-").isdigit()
 
 
-def has_connective(text: str) -> bool:
+def has_word_of_sentence(text: str) -> bool:
     """Return whether the text has a word that labels do not have, such as 'after'."""
-    return bool(_CONNECTIVE.search(text))
+    return bool(_OF_SENTENCES.search(text))
+
+
+def has_preposition(text: str) -> bool:
+    """Return whether the text has a word such as 'in', which may join the nouns of a label."""
+    return bool(_PREPOSITION.search(text))

@@ -72,7 +72,7 @@ def suspected_markers(y: Array) -> list[float]:
     values, counts = np.unique(y, return_counts=True)
     low = _apart_at_low_end(values, counts)
     high = _apart_at_low_end(-values[low:][::-1], counts[low:][::-1])
-    if high and not low:  # a huge marker above can hide one below
+    if high:  # a huge marker above can hide one below
         low = _apart_at_low_end(values[:-high], counts[:-high])
     return [*values[:low].tolist(), *values[len(values) - high :].tolist()]
 

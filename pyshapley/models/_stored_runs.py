@@ -211,6 +211,7 @@ class StoredRuns:
             markers = set(self.choice.markers)
             markers &= set(batch.get("markers", ())) if with_marked else markers
             is_sound = ~Choice(self.choice.outputs, tuple(markers)).has_failed(piece)
+            self._note_served(file, np.flatnonzero(~is_sound))
             if is_sound.any():
                 is_first = "parts" not in batch
                 places = batch["rows"][is_sound]
@@ -227,6 +228,9 @@ class StoredRuns:
                 "outputs, so from several models. Use one folder per model."
             )
         usual = usual_group(groups) if groups else None
+        for candidate, group in zip(candidates, group_of):
+            if group is not usual:
+                self._note_served(candidate.file, candidate.piece.rows)
         return [candidate for candidate, group in zip(candidates, group_of) if group is usual]
 
     def _is_program(self) -> bool:
@@ -255,9 +259,13 @@ class StoredRuns:
             sources[places[near]], is_rough[places[near]] = near, False
         return sources, is_rough
 
+    def _note_served(self, file: str, positions: Array) -> None:
+        """These runs are not of another design: they were reused, or found to have failed."""
+        if self.checkpoint.unused and file in self.checkpoint.unused:
+            self.checkpoint.unused[file][positions] = False
+
     def _note_use(self, candidate: _Candidate, positions: Array, is_rough: bool) -> None:
-        if self.checkpoint.unused and candidate.file in self.checkpoint.unused:
-            self.checkpoint.unused[candidate.file][positions] = False
+        self._note_served(candidate.file, positions)
         changes = ["the later digits of their inputs"] * is_rough + candidate.changes
         self.changes |= dict.fromkeys(changes)
         self.doubtful_runs += len(positions) * bool(changes)
