@@ -5,11 +5,14 @@ To add a release's samples, run this file with that release first on the path:
     python tests/models/released_calls.py FOLDER CALL...
 """
 
+import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import openturns as ot
+import pandas as pd
 from scipy import stats
 
 import pyshapley as ps
@@ -31,8 +34,8 @@ def gammas():
     return ps.Inputs({"a": stats.gamma(2), "b": stats.gamma(0.7), "c": stats.gamma(5)})
 
 
-def galambos():
-    return ps.Inputs({"a": stats.norm(), "b": stats.norm()}, copula=ot.GalambosCopula(1.5))
+def galambos(theta=1.5):
+    return ps.Inputs({"a": stats.norm(), "b": stats.norm()}, copula=ot.GalambosCopula(theta))
 
 
 def skewed(**options):
@@ -64,9 +67,32 @@ CALLS = {
     "target-kriging": lambda model: ps.shapleyTarget(model, tied(), 7, 60, rng=0),
 }
 
+POINTS = pd.DataFrame({"a": [1.0, 3.0], "b": [2.0, 4.0]})
+MODELS = {
+    "keywords": partial(ps.Model, lambda a, b: 10 * a + b, takes="keywords"),
+    "command": lambda **options: ps.Model(ps.Command(["echo", "{{a}}{{b}}"]), **options),
+}
+
+
+def licensed(folder):
+    """With NO_LICENCE set, all runs but the first ten fail."""
+
+    def simulator(x):
+        return x[0] if x[0] < 10 or "NO_LICENCE" not in os.environ else np.nan
+
+    options = {"vectorized": False, "batch_size": 40, "missing": "impute", "checkpoint": folder}
+    return ps.Model(simulator, **options)(np.arange(40.0)[:, None])
+
+
 if __name__ == "__main__":
     for name in sys.argv[2:]:
         folder = Path(sys.argv[1], name)
+        if name in MODELS:
+            MODELS[name](checkpoint=folder)(POINTS)
+            continue
+        if name == "outage":
+            licensed(folder)
+            continue
         result = CALLS[name](ps.Model(response, batch_size=10_000, checkpoint=folder))
         if name in ("galambos", "skewed"):
             result.save(folder.with_suffix(".psz"))

@@ -29,3 +29,57 @@ def test_each_main_call_resumes_from_822ad11(call, tmp_path):
     study = released.CALLS[call](model)
     assert released.RUNS == []
     assert model.reused == len(study.X)
+
+
+def test_given_points_that_the_first_release_drew_are_found(tmp_path):
+    with pytest.warns(UserWarning, match="40 runs .* its code, which was not recorded"):
+        released.CALLS["gamma"](model_on("755c599/gamma", tmp_path))
+    assert released.RUNS == []
+
+
+def test_a_copula_that_the_first_release_inverted_roughly_resumes_and_extends(tmp_path):
+    with pytest.warns(UserWarning, match="256 runs .*the later digits of their inputs"):
+        released.CALLS["galambos"](model_on("755c599/galambos", tmp_path))
+    assert released.RUNS == []
+    study = ps.load(SAMPLES / "755c599" / "galambos.psz")
+    with pytest.raises(ValueError, match="not the law"):
+        study.extend(300, distribution=released.galambos(1.51))
+    assert len(study.extend(320, distribution=released.galambos()).X) == 320
+
+
+@pytest.mark.filterwarnings("ignore:.*fitted law")
+def test_a_law_from_data_is_told_how_to_resume_and_extend(tmp_path):
+    model, study = model_on("755c599/skewed", tmp_path), ps.load(SAMPLES / "755c599" / "skewed.psz")
+    today, then = released.skewed(rng=0), released.skewed(copula="gaussian")
+    with pytest.raises(UserWarning, match='kept but not used.*`copula="gaussian"`'):
+        released.small_study(model, today)
+    with pytest.raises(ValueError, match='`copula="gaussian"`'):
+        study.extend(600, distribution=today)
+    with pytest.warns(UserWarning, match="are reused"):
+        released.small_study(model, then)
+    assert released.RUNS == []
+    assert len(study.extend(600, distribution=then).X) > 256
+
+
+@pytest.mark.parametrize("name", released.MODELS)
+def test_what_822ad11_did_not_record_is_told(name, tmp_path):
+    shutil.copytree(SAMPLES / "822ad11" / name, tmp_path / "runs")
+    model = released.MODELS[name](checkpoint=tmp_path / "runs")
+    with pytest.warns(UserWarning, match="the names or the order of its inputs"):
+        assert model(released.POINTS).tolist() == [12, 34]
+    assert model.reused == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*are reused")
+def test_an_outage_that_822ad11_remembered_is_tried_again(tmp_path):
+    shutil.copytree(SAMPLES / "822ad11" / "outage", tmp_path / "runs")
+    assert released.licensed(tmp_path / "runs").tolist() == list(range(40))
+
+
+@pytest.mark.filterwarnings("ignore:.*are reused.*(its code|the file)")
+@pytest.mark.parametrize("name", released.MODELS)
+def test_a_checkpoint_of_version_5_resumes_in_another_order(name, tmp_path):
+    shutil.copytree(SAMPLES / "version-5" / name, tmp_path / "runs")
+    model = released.MODELS[name](checkpoint=tmp_path / "runs")
+    assert model(released.POINTS[["b", "a"]]).tolist() == [12, 34]
+    assert model.reused == 2
