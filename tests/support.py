@@ -32,6 +32,13 @@ def skip_or_fail(reason, in_debian=True):
     pytest.skip(reason)
 
 
+def need_ngspice():
+    """PYSHAPLEY_REQUIRE_NGSPICE=1 turns the skip into a failure."""
+    if not shutil.which("ngspice"):
+        is_required = os.environ.get("PYSHAPLEY_REQUIRE_NGSPICE")
+        (pytest.fail if is_required else pytest.skip)("ngspice is not installed")
+
+
 def need_r(*packages):
     try:
         _session.require(*packages)

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
-from tests.support import ROOT, assert_agrees, need_r, run_r
+from tests.support import ROOT, assert_agrees, need_ngspice, need_r, run_r
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("*.md"))]
 
@@ -58,6 +58,8 @@ def test_the_interface_page_names_everything_public():
 def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
     if page.name == "checking-against-r.md":
         need_r("sensitivity")
+    if page.name == "outside-simulators.md":
+        need_ngspice()
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
     assert "Shapley" in capsys.readouterr().out
