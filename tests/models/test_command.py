@@ -1,9 +1,8 @@
 import shutil
 import subprocess
 import sys
-import time
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,10 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
+from tests.models.programs import LAW, POSIX_ONLY, alive, shell, wait_for, workers
 from tests.support import ROOT, assert_agrees
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are POSIX")
-LAW = {"a": stats.uniform(), "b": stats.uniform()}
+pytestmark = POSIX_ONLY
 SEED = 1  # its design has points of both faults, which the tests assert
 
 
@@ -26,18 +25,6 @@ def program(tmp_path_factory):
     path = tmp_path_factory.mktemp("program") / "simulator"
     subprocess.run([compiler, "-o", path, Path(__file__).with_name("simulator.c")], check=True)
     return path
-
-
-@contextmanager
-def workers(kind):
-    if kind == "joblib":
-        yield {"n_jobs": 2}
-        return
-    from distributed import Client, LocalCluster
-
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        yield {"executor": client}
 
 
 def run_study(program, folder, kind):
@@ -52,14 +39,6 @@ def run_study(program, folder, kind):
         return ps.shapleyEffects(model, LAW, 256, rng=SEED), model
 
 
-def alive(processes):
-    def is_alive(process):
-        with suppress(psutil.NoSuchProcess):
-            return process.status() != psutil.STATUS_ZOMBIE
-
-    return list(filter(is_alive, processes))
-
-
 def simulators(program):
     return alive(p for p in psutil.process_iter(["exe"]) if p.info["exe"] == str(program))
 
@@ -70,15 +49,8 @@ def is_hanging(program):
         return any(process.children() for process in simulators(program))
 
 
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
-@pytest.mark.parametrize("kind", ["joblib", "dask"])
+@pytest.mark.parametrize("kind", ["joblib", pytest.param("dask", marks=pytest.mark.thorough)])
 def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kind):
     code = "from tests.models.test_command import *; "
     code += f"run_study(Path({str(program)!r}), Path({str(tmp_path)!r}), {kind!r})"
@@ -103,10 +75,6 @@ def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kin
 
     run_study(program, tmp_path, "joblib")  # the failures are remembered too
     assert len((tmp_path / "log").read_text().splitlines()) == runs.total()
-
-
-def shell(script, *args, **options):
-    return ps.Command(["sh", "-c", script, "sh", *args], **options)
 
 
 @pytest.mark.parametrize("keep, folders", [("failed", 1), ("all", 2), ("none", 0)])

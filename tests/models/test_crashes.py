@@ -6,16 +6,13 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from multiprocessing import get_context
 
 import numpy as np
 import psutil
 import pytest
 
 import pyshapley as ps
-from tests.models.test_command import alive, workers
+from tests.models.programs import alive, workers
 
 X = np.arange(60.0)[:, None]
 WITHOUT_7 = np.where(X[:, 0] == 7, np.nan, X[:, 0])
@@ -27,16 +24,10 @@ def crashing(x):
     return x[..., 0]
 
 
-@contextmanager
-def pool():
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
-        yield {"executor": executor}
-
-
 @pytest.mark.parametrize("kind", ["joblib", "pool", "dask"])
 def test_the_run_that_kills_its_worker_fails_alone(kind):
     with (
-        pool() if kind == "pool" else workers(kind) as options,
+        workers(kind) as options,
         pytest.raises(ps.ModelError, match=r"1 of 60 runs, at rows 7\..*SIGKILL") as caught,
     ):
         ps.Model(crashing, vectorized=kind == "joblib", batch_size=4, **options)(X)

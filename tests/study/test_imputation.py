@@ -1,11 +1,15 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import pyshapley as ps
+from pyshapley.study._failures import described, doubt_regions
 from pyshapley.study._regions import failing_regions
 from tests.support import assert_agrees
+from validation.failed_runs import ACCIDENTS, design
 
 CASE = ps.testmodels.ishigami()
 
@@ -94,3 +98,27 @@ def test_kriging_leaves_them_out_and_goes_on():
     study.update(X, [X[0] @ [1, 2], np.nan], missing="impute")
     assert study.failed.tolist() == [0, 31]
     assert_agrees(study, {"Shapley": [0.2, 0.8]}, slack=1e-4)
+
+
+@pytest.mark.parametrize(
+    "fails, inputs",
+    [
+        (lambda X: abs(X[:, 0] - X[:, 1]) < 0.05, {"X1", "X2"}),
+        (lambda X: X[:, 1:].sum(axis=1) > 3.4, {"X2", "X3", "X4", "X5", "X6"}),
+        (lambda X: np.sum((X[:, 2:5] - 0.5) ** 2, axis=1) < 0.07, {"X3", "X4", "X5"}),
+    ],
+    ids=["band", "half-space", "ball"],
+)
+def test_a_region_of_any_shape_is_doubted(fails, inputs):
+    study = ps.shapleyEffects(None, [stats.uniform()] * 6, 3000, control=False, rng=0)
+    notes = described(study.X, study.colnames, np.flatnonzero(fails(study.X)), filled=True)
+    with pytest.warns(UserWarning, match="Failures fill a region") as caught:
+        doubt_regions(notes)
+    assert set(re.findall(r"'(X\d)'", str(caught[0].message))) == inputs
+
+
+@pytest.mark.parametrize("accident", ACCIDENTS)
+def test_runs_that_fail_together_by_accident_make_no_region(accident):
+    X = design(0, 1000)
+    failed = ACCIDENTS[accident](X, np.random.default_rng(0))
+    assert not failing_regions(X, [*"abcdef"], failed)

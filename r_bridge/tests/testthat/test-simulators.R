@@ -56,3 +56,43 @@ test_that("responses are imputed by tell, and a study is extended, also once loa
   tell(y, f(y$X[-seq_len(nrow(x$X)), ], 2))
   expect_equal(as.data.frame(y), as.data.frame(extend(x, 1200)))
 })
+
+test_that("outputs are chosen and markers are failures, for programs, functions and tell", {
+  script <- "{ print \"y =\", ($1 > 1.5 ? -9999 : $1 + $2); print \"Elapsed time = 3 s\" }"
+  program <- Command(c("awk", script, "deck"), list(deck = "{{a}} {{b}}"), keep = "none",
+                     outputs = "y", failed = -9999)
+  f <- function(a, b) list(status = "ok", y = if (a > 1.5) -9999 else a + b)
+  study <- function(model) sobolrt(model, normals(), N = 8, rng = 1)
+  x <- suppressWarnings(study(Model(program, missing = "impute")))
+  expect_gt(length(x$failed), 0)
+  expect_equal(x$failed, which(x$X[, "a"] > 1.5))
+  marked <- Model(f, takes = "keywords", vectorized = FALSE, outputs = "y")
+  expect_warning(y <- study(marked), "`failed=-9999`")
+  suppressWarnings(tell(y, failed = -9999, missing = "impute"))
+  expect_equal(y$S_full, x$S_full, tolerance = 1e-3)
+  second <- study(Model(function(X) cbind(NA, X[, "b"]), outputs = 2))
+  expect_equal(second$y, unname(x$X[, "b"]))
+})
+
+test_that("a checkpoint notices other names, an edited reader, and a list that f updates", {
+  folder <- tempfile()
+  study <- function(f, law = normals()) sobolrt(Model(f, checkpoint = folder), law, 2, rng = 1)
+  settings <- list(k = 10, calls = 0)
+  f <- function(X) {
+    settings$calls <<- settings$calls + 1
+    settings$k * X[, "a"] + X[, "b"]
+  }
+  study(f)
+  expect_no_warning(study(f))
+  expect_warning(x <- study(f, list(b = list("norm"), a = list("norm"))), "kept but not used")
+  expect_equal(x$y, unname(10 * x$X[, "a"] + x$X[, "b"]))
+  settings$k <- 2
+  expect_warning(study(f), "are reused.*settings\\$k")
+  folder <- tempfile()
+  reading <- function(i) {
+    Command("true", list(deck = "{{a}} {{b}}"),
+            read = function(run) scan(file.path(run, "deck"), quiet = TRUE)[i])
+  }
+  study(reading(1))
+  expect_warning(study(reading(2)), "are reused.*'i'")
+})

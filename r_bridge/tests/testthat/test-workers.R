@@ -54,3 +54,22 @@ test_that("each worker has its own random numbers, and its warnings are heard", 
 test_that("a bad n.jobs is refused", {
   for (n.jobs in list(0, 1.5, "two", NA, 1:2)) expect_error(Model(sum, n.jobs = n.jobs), "`n.jobs`")
 })
+
+test_that("an interrupt ends the forks, and keeps the batches that had finished", {
+  design <- study_of(NULL)$X
+  session <- Sys.getpid()
+  hanging <- tempfile()
+  f <- function(X) {
+    if (all(X[1, ] == design[1, ]) && !file.exists(hanging)) {
+      Sys.sleep(0.5)
+      system(sprintf("echo $$ > %s; kill -INT %d; exec sleep 600", hanging, session))
+    }
+    rowSums(X)
+  }
+  model <- Model(f, batch.size = 120, checkpoint = tempfile(), n.jobs = 2)
+  stopped <- tryCatch(study_of(model), interrupt = identity)
+  expect_equal(which(!is.na(stopped$y)), 121:240)
+  status <- file.path("/proc", readLines(hanging), "cmdline")
+  expect_length(if (file.exists(status)) readBin(status, "raw"), 0)
+  expect_equal(study_of(model)$y, rowSums(design))
+})
