@@ -1,5 +1,7 @@
 """The model of `laws.py`, with each kind of outputs, in each of the forms that users give."""
 
+from functools import wraps
+
 import numpy as np
 import pandas as pd
 from sklearn.compose import make_column_selector, make_column_transformer
@@ -13,6 +15,7 @@ from tests.crossings.laws import EFFECTS
 # The weight of the input c in each output.
 WEIGHTS = {"one": [1.0], "failing": [1.0], "named": [1.0, 2.0], "many": [1.0, 2.0] * 6}
 NAMES = ["depth", "speed"]
+MARKER = -9999
 
 
 def fails(b, c):
@@ -29,9 +32,17 @@ def responses(outputs, a, b, c, k=2):
 
 
 def with_failures(outputs, y, b, c):
-    return np.where(
-        (fails(np.asarray(b), np.asarray(c)) & (outputs == "failing"))[:, None], np.nan, y
-    )
+    """Half of the runs that fail give NaN, and the others the marker."""
+    b, c = np.asarray(b), np.asarray(c)
+    has_failed = fails(b, c) & (outputs == "failing")
+    return np.where(has_failed[:, None], np.where(b > 0, MARKER, np.nan)[:, None], y)
+
+
+def with_spare(y, one_point=False):
+    """The responses after a first output that no study could use."""
+    if isinstance(y, dict | pd.DataFrame):
+        return {"time": np.nan if one_point else np.full(len(y), np.nan), **y}
+    return np.r_[np.nan, y] if one_point else np.c_[np.full(len(y), np.nan), y]
 
 
 def as_returned(outputs, y):
@@ -69,7 +80,7 @@ def on_one_point(outputs, law):
     return model, {"takes": "keywords", "vectorized": False}
 
 
-def awk_program(outputs):
+def awk_program(outputs, kept="all"):
     """It takes a, b and c as text. An unknown label is an error, and not 0."""
     labels = "".join(f'g["{label}"] = {effect}; ' for label, effect in EFFECTS.items())
     names = [f"{name} = " for name in NAMES] if outputs == "named" else [""] * len(WEIGHTS[outputs])
@@ -78,22 +89,28 @@ def awk_program(outputs):
         f'printf "{name}%.17g{ending}", effect + b + {weight} * c; '
         for name, weight in zip(names, WEIGHTS[outputs])
     )
-    failure = "if (sin(1e4 * (b + 1.7 * c)) > 0.998) exit 3; " * (outputs == "failing")
+    if kept == "chosen":
+        prints = f'printf "{"time = " * (outputs == "named")}NaN{ending}"; {prints}'
+    failure = f"{{ if (b > 0) print {MARKER}{f', {MARKER}' * (kept == 'chosen')}; exit b <= 0 }} "
+    failure = f"if (sin(1e4 * (b + 1.7 * c)) > 0.998) {failure}" * (outputs == "failing")
     effect = "if (a in g) effect = g[a]; else if (a ~ /^-?[0-9]/) effect = a; else exit 4; "
     return f"BEGIN {{ {labels}{failure}{effect}{prints}}}"
 
 
-def as_command(outputs, law):
+def as_command(outputs, law, kept="all"):
     inputs = [word for name in "abc" for word in ("-v", f"{name}={{{{{name}}}}}")]
-    return ps.Command(["awk", *inputs, awk_program(outputs)], keep="none"), {}
+    return ps.Command(["awk", *inputs, awk_program(outputs, kept)], keep="none"), {}
 
 
 class Fitted(Pipeline):
     """A regression that returns its outputs as the other models do."""
 
+    has_spare = False
+
     def predict(self, X):
         y = super().predict(X)
-        return as_returned(self.outputs, with_failures(self.outputs, y, X["b"], X["c"]))
+        y = as_returned(self.outputs, with_failures(self.outputs, y, X["b"], X["c"]))
+        return with_spare(y) if self.has_spare else y
 
 
 def training_table(law):
@@ -126,8 +143,22 @@ BUILDERS = {
 }
 
 
+def with_a_spare_output(f, case, law):
+    if case.model == "command":
+        return as_command(case.outputs, law, "chosen")[0]
+    if case.model == "fitted":
+        f.has_spare = True
+        return f
+    return wraps(f)(lambda *X, **inputs: with_spare(f(*X, **inputs), case.model == "one_point"))
+
+
 def model_of(case, law, **options):
     """Bare if it can be, since users wrap a model in `Model` only when they must."""
     f, needed = BUILDERS[case.model](case.outputs, law)
-    options |= needed | ({"missing": "impute"} if case.outputs == "failing" else {})
+    options |= needed
+    if case.outputs == "failing":
+        options |= {"missing": "impute", "failed": MARKER}
+    if case.kept == "chosen":
+        f, positions = with_a_spare_output(f, case, law), range(1, len(WEIGHTS[case.outputs]) + 1)
+        options["outputs"] = NAMES if case.outputs == "named" else positions
     return ps.Model(f, **options) if options else f

@@ -23,7 +23,9 @@ law <- switch(case$law,
 
 weights <- switch(case$outputs, named = c(depth = 1, speed = 2), many = rep(1:2, 6), 1)
 with_failures <- function(y, b, c) {
-  y[case$outputs == "failing" & sin(1e4 * (b + 1.7 * c)) > 0.998, ] <- NA
+  fails <- case$outputs == "failing" & sin(1e4 * (b + 1.7 * c)) > 0.998
+  y[fails, ] <- ifelse(b[fails] > 0, -9999, NA)
+  if (case$kept == "chosen") y <- if (case$outputs == "named") cbind(time = NA, y) else cbind(NA, y)
   if (ncol(y) == 1) y[, 1] else y
 }
 exact <- function(a, b, c, k = 2) {
@@ -34,7 +36,7 @@ responses <- function(a, b, c, k = 2) with_failures(exact(a, b, c, k), b, c)
 fitted <- function() {
   table <- utils::read.csv("training.csv", stringsAsFactors = TRUE)
   fit <- stats::lm(exact(a, b, c) ~ c + a + b, table)
-  if (case$outputs == "failing") class(fit) <- c("fragile", class(fit))
+  if (case$outputs == "failing" || case$kept == "chosen") class(fit) <- c("fragile", class(fit))
   fit
 }
 predict.fragile <- function(object, newdata, ...) {
@@ -53,7 +55,10 @@ options <- switch(case$model,
   )),
   fitted = list(fitted())
 )
-if (case$outputs == "failing") options$missing <- "impute"
+if (case$outputs == "failing") options[c("missing", "failed")] <- list("impute", -9999)
+if (case$kept == "chosen") {
+  options$outputs <- if (case$outputs == "named") names(weights) else seq_along(weights) + 1
+}
 model <- if (length(options) > 1) do.call(Model, options) else options[[1]]
 
 x <- if (case$call == "data") {

@@ -8,7 +8,7 @@ import pandas as pd
 
 import pyshapley as ps
 from tests.crossings.laws import EFFECTS, LAWS, survey
-from tests.crossings.models import NAMES, awk_program, model_of, training_table
+from tests.crossings.models import MARKER, NAMES, awk_program, model_of, training_table
 from tests.support import run_r
 
 # Each call's function, and its arguments besides the model and the law. R gets the same ones.
@@ -60,7 +60,9 @@ def direct(case, law, folder):
 
 def told(case, law, study):
     y = run_on(model_of(case, law), study.X, law.names, case.outputs)
-    return study.tell(y, missing="impute" if case.outputs == "failing" else "raise")
+    if case.outputs != "failing":
+        return study.tell(y)
+    return study.tell(np.nan_to_num(y, nan=MARKER), missing="impute", failed=MARKER)
 
 
 def by_tell(case, law, folder):
@@ -78,10 +80,11 @@ def through_files(case, law, folder):
     table = pd.read_csv(folder / "design.csv", converters=dict.fromkeys(law.names, cell_of))
     y = pd.DataFrame(run_on(model_of(case, law), table[law.names], law.names, case.outputs))
     y = y if case.outputs == "named" else y.add_prefix("y")
+    y[table["b"] > 0] = y.fillna(MARKER)  # the other failed runs are absent
     finished = pd.concat([table, y], axis=1).dropna().sample(frac=1, random_state=0)
     finished.to_csv(folder / "responses.csv", sep=";", decimal=",", index=False)
     missing = "impute" if case.outputs == "failing" else "raise"
-    return study.tell(folder / "responses.csv", missing=missing)
+    return study.tell(folder / "responses.csv", missing=missing, failed=MARKER)
 
 
 def reloaded(study, folder):
@@ -111,7 +114,7 @@ def write_for_r(case, law, folder):
     """What `road.R` cannot make itself: the case, and the tables that both languages start from."""
     function = CALLS[case.call][0]
     settings = {"function": function, "arguments": arguments_of(case), "rows": ROWS, "seed": SEED}
-    settings |= case._asdict() | {"awk": awk_program(case.outputs)}
+    settings |= case._asdict() | {"awk": awk_program(case.outputs, case.kept)}
     (folder / "case.json").write_text(json.dumps(settings))
     np.asarray(survey()).T.tofile(folder / "survey.bin")  # R does not read decimals to the last bit
     training_table(law).to_csv(folder / "training.csv", index=False)

@@ -22,6 +22,7 @@ FEATURES = {
     "groups": ["apart", "grouped"],
     "road": ["direct", "tell", "files", "saved", "checkpoint", "r"],
 }  # fmt: skip
+KEPT = ["all", "chosen"]
 
 
 class Case(NamedTuple):
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     outputs: str = "one"
     groups: str = "apart"
     road: str = "direct"
+    kept: str = "all"  # or "chosen", where the model has a spare output that `outputs=` leaves out
 
     def __str__(self):
         return "-".join(self)
@@ -74,7 +76,7 @@ def answered_cases(seed):
     Each is in turn the one that adds most pairs, and a refusal never hides a pair. Ties are broken
     at random, so that many triples are held too, and another `seed` gives other triples.
     """
-    candidates = list(map(Case._make, product(*FEATURES.values())))
+    candidates = [Case(*values) for values in product(*FEATURES.values())]
     random.Random(seed).shuffle(candidates)
     lacking = {case: pairs_of(case) for case in candidates if not is_refused(case)}
     holding = {}
@@ -87,4 +89,18 @@ def answered_cases(seed):
         for pair in lacking[best]:
             for case in holding.pop(pair, []):
                 gains[case] -= 1
-    return chosen
+    return with_choices(chosen)
+
+
+def with_choices(cases):
+    """The cases, with `kept` set so that both its values meet every value of the other features.
+
+    It changes no number, so it needs no cases of its own.
+    """
+    met, result = set(), []
+    for case in cases:
+        options = {kept: {(kept, *pair) for pair in zip(FEATURES, case)} for kept in KEPT}
+        kept = max(KEPT, key=lambda kept: len(options[kept] - met))
+        met |= options[kept]
+        result.append(case._replace(kept=kept))
+    return result

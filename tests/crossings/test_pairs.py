@@ -12,8 +12,8 @@ import pytest
 import pyshapley as ps
 from tests.crossings import roads
 from tests.crossings.laws import LAWS, truth
-from tests.crossings.models import NAMES, WEIGHTS, on_one_point, responses
-from tests.crossings.table import FEATURES, REFUSALS, TARGETS, answered_cases, pairs_of
+from tests.crossings.models import MARKER, NAMES, WEIGHTS, on_one_point, responses
+from tests.crossings.table import FEATURES, KEPT, REFUSALS, TARGETS, answered_cases, pairs_of
 from tests.support import ROOT, Z_SCRAMBLED
 
 CASES = answered_cases(int(os.environ.get("PYSHAPLEY_CROSSING_SEED", 0)))
@@ -38,6 +38,7 @@ def assert_runs_are_the_models(study, case):
     """Whatever the road, each response is the model's at its own row."""
     table = pd.DataFrame(study.X, columns=study.colnames)
     expected = responses(case.outputs, **table)
+    expected[expected == MARKER] = np.nan
     np.testing.assert_allclose(study.y.reshape(expected.shape), expected, atol=1e-9)
     assert study.failed.tolist() == np.flatnonzero(np.isnan(expected[:, 0])).tolist()
     assert case.outputs != "named" or study.outputs == NAMES
@@ -130,6 +131,8 @@ def test_the_cases_hold_every_pair():
         for case in refusal.cases()
     }
     assert answered == pairs - refused
+    met = {(case.kept, pair) for case in CASES for pair in zip(FEATURES, case)}
+    assert met == {(kept, pair) for kept in KEPT for of_feature in values for pair in of_feature}
 
 
 @pytest.mark.parametrize("refusal", REFUSALS, ids=lambda refusal: refusal.message)
