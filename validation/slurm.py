@@ -3,7 +3,7 @@
     python -m validation.slurm
 
 It needs root, Debian's packages slurmctld, slurmd, slurm-client, munge and ngspice, and
-dask-jobqueue. The daemons have a folder of their own, listen on loopback only, and are ended
+the extra `slurm`. The daemons have a folder of their own, listen on loopback only, and are ended
 afterwards. It takes about five minutes, since Slurm's shortest walltime is one.
 """
 
