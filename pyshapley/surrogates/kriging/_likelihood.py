@@ -115,7 +115,7 @@ class _Likelihood:
         c = self.design.shape[1]
         logs, blend, directions = vector[: c + 2], vector[c + 2 : 2 * c + 2], vector[2 * c + 2 :]
         positive = np.exp(logs)
-        ranges, variance, nugget = positive[:c], positive[c], positive[c + 1]
+        ranges, variance, nugget = positive[:c], float(positive[c]), float(positive[c + 1])
         return ranges, variance, nugget, blend, directions.reshape(c, len(directions) // c)
 
     def best(
