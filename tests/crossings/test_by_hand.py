@@ -43,7 +43,8 @@ def test_categories_with_kriging(reloaded):
 @pytest.mark.skipif(not shutil.which("echo"), reason="there is no program `echo`")
 def test_a_program_with_an_event(reloaded):
     program = ps.Command(["echo", "{{X1}}"], keep="none")
-    study = reloaded(ps.shapleyTarget(program, [NORMAL] * 2, 3, 50, rng=0))
+    with pytest.warns(UserWarning, match="No placeholder of `model` takes the input 'X2'"):
+        study = reloaded(ps.shapleyTarget(program, [NORMAL] * 2, 3, 50, rng=0))
     assert study.probability["original"].iloc[0] == pytest.approx(NORMAL.sf(3), rel=0.05)
     assert effects(study) == pytest.approx([1, 0], abs=0.02)
 

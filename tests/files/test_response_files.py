@@ -170,7 +170,7 @@ def test_responses_that_look_like_something_else(header, tmp_path):
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), (" ", ",")]),
     st.booleans(),
 )
-@pytest.mark.filterwarnings("ignore:The index of")
+@pytest.mark.filterwarnings("ignore:The index of", "ignore:The output is exactly")
 def test_any_numbers_come_back_exactly(tmp_path_factory, values, marks, header):
     y, path = [0.5, *values], tmp_path_factory.mktemp("any") / "y"
     text = csv(FULL[["run"]].assign(y=y), sep=marks[0], decimal=marks[1], header=header)
