@@ -52,6 +52,7 @@ def test_the_interface_page_names_everything_public():
     assert {name.split(".")[-1] for name in PUBLIC} <= words
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
@@ -65,6 +66,7 @@ def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
     assert "Shapley" in capsys.readouterr().out
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "r")], ids=lambda p: p.name
 )

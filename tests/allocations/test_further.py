@@ -52,6 +52,7 @@ def test_an_unused_input_gets_exactly_nothing(estimator, budget):
     assert_agrees(study, {"PME": [2 / 7, 5 / 7, 0, 0]}, widest=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("slope", [1e-9, 1e-6, 1e-3, 0.03])
 def test_a_nearly_null_input_moves_no_other(slope):
     law = normals(4, {(0, 2): 0.9, (1, 3): 0.9})

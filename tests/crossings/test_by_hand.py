@@ -93,6 +93,7 @@ def by_code(X):
     return np.array([0.0, 1.0, 5.0])[X["soil"].cat.codes] + X["depth"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "run",
     [

@@ -243,6 +243,7 @@ def test_a_formula_with_no_stored_value_is_refused(tmp_path):
         told(tmp_path / "y.xlsx")
 
 
+@pytest.mark.thorough
 def test_a_formatted_cell_far_below_costs_nothing(tmp_path):
     with pd.ExcelWriter(tmp_path / "y.xlsx") as book:
         SHORT.to_excel(book, index=False)

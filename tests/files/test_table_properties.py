@@ -104,6 +104,7 @@ def read_back(writer, seed, path):
     return True
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("writer", WRITERS)
 @settings(max_examples=400)
 @given(st.integers(0, 2**32))
@@ -111,6 +112,7 @@ def test_a_table_is_read_as_written_or_refused(tmp_path_factory, writer, seed):
     event(f"read: {read_back(writer, seed, tmp_path_factory.getbasetemp() / 'table.txt')}")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("writer", "least"), [(by_pandas, 0.85), (by_r, 0.85), (by_numpy, 0.99)])
 def test_refusals_are_few(writer, least, tmp_path):
     assert np.mean([read_back(writer, seed, tmp_path / "y") for seed in range(200)]) >= least

@@ -17,6 +17,7 @@ def test_brute_force_knows_the_curved_sample():
     np.testing.assert_allclose(found, np.array([4, 5, 4]) / 13, atol=laws.TRUTH_ERROR)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", laws.SHAPES)
 def test_a_shape_that_is_not_gaussian_keeps_its_effects(shape):
     draw = laws.SHAPES[shape]

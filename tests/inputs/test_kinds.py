@@ -52,6 +52,7 @@ def test_rosenblatt_is_refused_before_any_run(name, reason):
     assert model.runs == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["tied categories", "a < b", "gumbel"])
 def test_kriging_takes_them_too(name, tmp_path):
     law, draw, model = laws.STATED[name]

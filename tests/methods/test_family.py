@@ -207,6 +207,7 @@ def test_too_many_subsets_are_refused_at_once():
     assert not model.runs
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["sobol", "sobolEff", "sobol2002", "sobol2007", "soboljansen"])
 def test_sobolgp_on_a_line_with_a_large_offset(method):
     model = ps.km(pd.DataFrame(X[:20, ::-1], columns=[*"cba"]), f(X[:20]) + 1e6, "linear")

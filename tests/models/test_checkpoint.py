@@ -40,6 +40,7 @@ def assert_resumed(study, folder, most_repeats):
     np.testing.assert_array_equal(study.y, study.X[:, 0] + study.X[:, 1] + study.X[:, 2])
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 @pytest.mark.parametrize("rng", [0, None])
 def test_a_killed_study_resumes(tmp_path, rng):
@@ -62,6 +63,7 @@ def test_a_killed_study_resumes(tmp_path, rng):
         np.testing.assert_array_equal(study.X, whole.X)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 def test_a_study_outlives_a_dask_worker(tmp_path):
     namespace = {"__name__": "simulator"}

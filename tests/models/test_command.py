@@ -49,6 +49,7 @@ def is_hanging(program):
         return any(process.children() for process in simulators(program))
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
 @pytest.mark.parametrize("kind", ["joblib", pytest.param("dask", marks=pytest.mark.thorough)])
 def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kind):

@@ -24,6 +24,7 @@ def crashing(x):
     return x[..., 0]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["joblib", "pool", "dask"])
 def test_the_run_that_kills_its_worker_fails_alone(kind):
     with (
@@ -34,6 +35,7 @@ def test_the_run_that_kills_its_worker_fails_alone(kind):
     np.testing.assert_array_equal(caught.value.y, WITHOUT_7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_time_out_ends_the_runs_processes_and_no_other(tmp_path, vectorized):
     sleeper = [sys.executable, "-c", "import time; time.sleep(60)"]

@@ -27,6 +27,7 @@ def test_filling_widens_the_intervals_by_what_it_cannot_know():
     assert moved.max() > 0.03 and (moved < 2 * filled["std. error"]).all()
 
 
+@pytest.mark.thorough
 def test_the_cells_that_an_output_has_are_kept(tmp_path):
     study = ps.shapleyEffects(None, CASE.inputs, 2000, rng=0)
     y = pd.DataFrame({"a": CASE.model(study.X), "b": study.X[:, 0] ** 2})
@@ -82,6 +83,7 @@ def test_regions_of_labels_and_corners_and_none_by_chance():
         assert not failing_regions(X, law.names, np.isnan(lose(np.zeros(3000), 0.03, seed)))
 
 
+@pytest.mark.thorough
 def test_with_a_tolerance():
     model = ps.Model(lambda X: lose(CASE.model(X), 0.03), missing="impute")
     study = ps.shapleyEffects(model, CASE.inputs, 20_000, tol=0.05, control=False, rng=0)

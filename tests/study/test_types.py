@@ -36,6 +36,7 @@ print(anything.X.shape, anything.Shapley)  # wrong
 """
 
 
+@pytest.mark.thorough
 def test_mypy_rejects_misspelt_fields_and_wrong_arguments_and_nothing_else(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "script.py"]

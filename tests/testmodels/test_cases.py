@@ -87,6 +87,7 @@ def test_published_values(name):
     np.testing.assert_allclose(truth.T[: len(PUBLISHED[name])], PUBLISHED[name], atol=5.1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["lognormal", "threshold", "g_function", "student", "ishigami"])
 def test_variances_and_indices_match_simulation(name):
     case, n = getattr(ps.testmodels, name)(), 100_000

@@ -17,6 +17,7 @@ def trials(estimator, budget=2000):
     return [scoring.trial(estimator, generated.draw(seed), budget, seed) for seed in SEEDS]
 
 
+@pytest.mark.thorough
 def test_the_default_estimator_on_generated_cases():
     ours, references = trials(ps.shapleyEffects), trials(scoring.reference)
     plain = trials(partial(ps.shapleyEffects, control=False))
@@ -66,6 +67,7 @@ def test_an_estimator_that_ignores_dependence_is_caught():
     assert not scoring.coverage([found]).any()
 
 
+@pytest.mark.thorough
 def test_the_command_scores_any_estimator(capsys):
     arguments = ["--cases", "2", "--repeats", "0", "--budgets", "500"]
     score.main(["validation.scoring:reference", *arguments])

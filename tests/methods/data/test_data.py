@@ -18,6 +18,7 @@ LINE = {"learner": LinearRegression(), "rng": 0}
 WIDEST = 0.08  # a thousand rows leave a standard error of up to 0.03
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("rough", [False, True])
 def test_a_generated_case_with_skewed_columns(rough):
     case = generated.draw(7, d=4, rough=rough)
@@ -27,6 +28,7 @@ def test_a_generated_case_with_skewed_columns(rough):
     assert study.Shapley["original"].sum() == pytest.approx(1) and study.explained > 0.9
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["tied categories", "two tied counts", "a < b"])
 def test_categories_counts_and_a_triangle(name):
     law, draw, model = laws.STATED[name]
@@ -46,6 +48,7 @@ def test_noise_is_left_out_or_warned_of():
         ps.shapleyData(X, noisy - Y, noise=True, **LINE)
 
 
+@pytest.mark.thorough
 def test_the_standard_error_is_that_of_the_rows():
     """A ratio of two sample variances has the standard error 1 / (2 sqrt n) at the least."""
     samples = np.random.default_rng(0).normal(size=(12, 300, 2))
@@ -97,6 +100,7 @@ def test_the_users_learner_gets_labels_or_indicators(pipeline):
     ).explained == pytest.approx(1)
 
 
+@pytest.mark.thorough
 def test_a_wide_table_drops_what_is_tied_to_nothing():
     X = ps.Inputs([stats.norm()] * 40, {(0, 30): 0.6}).sample(1000, rng=0)
     study = ps.shapleyData(X, X[:, 0] + X[:, 1], rng=0)
@@ -104,6 +108,7 @@ def test_a_wide_table_drops_what_is_tied_to_nothing():
     assert_agrees(study, {"Shapley": truth}, widest=WIDEST)
 
 
+@pytest.mark.thorough
 def test_chance_correlations_of_many_columns_take_no_share():
     X = np.random.default_rng(0).normal(size=(100, 40))
     X[:, 39] = 0.8 * X[:, 0] + 0.6 * X[:, 39]

@@ -21,6 +21,7 @@ def after(*transformers, remainder="drop"):
     return make_pipeline(make_column_transformer(*transformers, remainder=remainder), Ridge())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "learner",
     [

@@ -17,6 +17,7 @@ def shares(*variances):
     return np.divide(variances, np.sum(variances))
 
 
+@pytest.mark.thorough
 def test_the_control_variate_helps_and_adds_no_bias():
     # A budget this small makes the surrogate overfit, which would bias a careless scheme.
     errors = {
@@ -60,6 +61,7 @@ def test_one_input_simple_in_its_score_and_two_in_their_values(seed):
     assert_agrees(study, {"Shapley": shares(each, each, 0.3**2)}, widest=0.002)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(25))
 def test_a_bounded_output_of_inputs_with_power_tails(seed):
     corr = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]
@@ -70,6 +72,7 @@ def test_a_bounded_output_of_inputs_with_power_tails(seed):
     assert_agrees(study, {"Shapley": [0.431, 0.561, 0.008]}, slack=5e-4, widest=0.005)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("seed", "margins"),
     [*((seed, generated.MARGINS) for seed in (20, 36, 48, 50, 58)), (14, {"": stats.norm(10, 2)})],

@@ -101,6 +101,7 @@ def test_it_says_when_the_budget_ends_first():
     assert 2700 < len(study.X) <= 3000
 
 
+@pytest.mark.thorough
 def test_one_rare_event_is_not_taken_for_precision():
     study = ps.shapleyEffects(None, LINEAR.inputs, 2000, rng=0)
     with pytest.warns(UserWarning, match="About 1 of 240 pairs"):

@@ -52,6 +52,7 @@ def test_many_outputs_share_a_few_searches_and_bounded_memory(monkeypatch):
     assert peak < 400e6
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
 def test_two_thousand_outputs_of_a_large_design_fit_in_four_gigabytes():
     code = """

@@ -56,6 +56,7 @@ def test_monte_carlo_error_is_small_beside_the_surrogates(study):
     assert "The metamodel error dominates" in str(study)
 
 
+@pytest.mark.thorough
 def test_inert_inputs_among_many():
     truth = np.bincount([3, 3, 7, 20], minlength=22) / 4
     study = ps.shapleyGP(lambda X: X[:, 3] + X[:, 7] * X[:, 20], [NORMAL] * 22, budget=110, rng=0)

@@ -44,12 +44,14 @@ def test_an_exact_trend_gives_the_models_own_estimate_and_no_metamodel_error(m):
     assert study.Shapley["varPG"].max() < 1e-20  # so every path has the same bootstrap rows
 
 
+@pytest.mark.thorough
 def test_sobol_indices_of_a_surrogate():
     assert_agrees(
         ps.sobolrtGP(fitted(ISHIGAMI, 200), ISHIGAMI.inputs, 6000, nsim=20, rng=0), ISHIGAMI.truth
     )
 
 
+@pytest.mark.thorough
 def test_each_error_falls_with_its_own_cure():
     with pytest.warns(UserWarning, match="predicts poorly"):
         poor = ps.shapleyGP(fitted(ISHIGAMI, 30), ISHIGAMI.inputs, 5000, 400, rng=0)

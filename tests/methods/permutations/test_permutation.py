@@ -81,6 +81,7 @@ def test_callbacks_of_a_law_find_its_indices():
     assert_agrees(study, LINEAR.truth)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("method", "size"),
     [

@@ -24,6 +24,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[] if n == "RP25" else pytest.mark.thorough) for n in PROBLEMS]
 )

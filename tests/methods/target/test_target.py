@@ -46,6 +46,7 @@ def test_known_events_within_the_budget(event, budget):
     assert_probability(study, event.probability)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("level, upper", [(1, True), (-1, True), (-1, False)])
 def test_a_common_event_on_either_side_has_all_three_tables(level, upper):
     case = ps.testmodels.threshold(level, d=3)
@@ -61,6 +62,7 @@ def test_a_model_of_0_and_1_with_groups_and_a_fixed_input():
     assert_probability(study, ndtr(-3))
 
 
+@pytest.mark.thorough
 def test_a_constraint_and_a_category():
     law = ps.Inputs(
         {"a": stats.uniform(), "b": stats.uniform(), "c": ps.Categorical([*"xy"])},
@@ -94,6 +96,7 @@ def test_weights_that_rest_on_few_failures_are_doubted():
         ps.shapleyTarget(scattered, NORMALS, 0.9995, 1000, rng=0)
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_resumes_and_failed_runs_are_kept_or_imputed(tmp_path):
     def fragile(X):
         return np.where(np.sin(1e5 * X[:, 0] * X[:, 1]) > 0.999, np.nan, total(X))

@@ -13,6 +13,7 @@ POINTS = ps.shapleyPermEx(distribution=CASE.inputs, Nv=420, No=30, rng=0).X
 NEARLY_KNOWN = {"matern5_2": 4.0, "matern3_2": 7.0, "gauss": 2.0, "exp": 500.0}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("nearly_known", [False, True])
 @pytest.mark.parametrize("covtype", KERNELS)
 def test_paths_have_the_kriging_variance_and_covariance(covtype, nearly_known):
@@ -43,6 +44,7 @@ def test_far_paths_carry_the_trends_uncertainty(count, extra):
     assert (np.abs(np.cov(model.simulate(points, nsim, rng=0)[:20]) - cov) < Z * error).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("covtype", KERNELS)
 def test_varPG_agrees_with_exact_draws_on_three_thousand_points(covtype, monkeypatch):
     model, nsim = ps.km(DESIGN, CASE.model(DESIGN), covtype=covtype, rng=0), 2000

@@ -58,6 +58,7 @@ def test_cross_validation_tells_a_smooth_model_from_a_rough_one():
     assert (smooth.covtype, rough.covtype) == ("gauss", "matern3_2")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("noise", [{"noise_var": 0.01}, {"nugget": 0.01}, {"nugget": "estimate"}])
 def test_noise_in_a_searched_model(noise):
     points = LAW.sample(450, 2)
