@@ -1,6 +1,7 @@
 """Relations that hold whatever the answer is, for every call."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,12 @@ def foundation(call, seed, inputs=INPUTS, labels=tuple(CHANCES), units=(1, 1, 1)
     return study_of(call, model, law, threshold, seed, rows)
 
 
+@cache
+def reference(call):
+    """The study that the changed ones are compared with."""
+    return foundation(call, 0)
+
+
 def assert_alike(call, first, second):
     """Within the errors of two independent estimates, and within a cap whatever those are."""
     one, other = (study.to_frame().set_index(["index", "input"]) for study in (first, second))
@@ -86,14 +93,14 @@ def assert_alike(call, first, second):
     labels=st.permutations(list(CHANCES)).filter(lambda order: order != list(CHANCES)),
 )
 def test_the_order_of_inputs_and_labels_changes_nothing(call, seed, inputs, labels):
-    assert_alike(call, foundation(call, seed), foundation(call, seed, inputs, labels))
+    assert_alike(call, reference(call), foundation(call, seed, inputs, labels))
 
 
 @every_call
 @few(2)
 @given(seed=seeds, units=st.tuples(*[st.sampled_from([1e-9, 1e-3, 7.0, 1e12])] * 3))
 def test_units_change_nothing(call, seed, units):
-    assert_alike(call, foundation(call, seed), foundation(call, seed, units=units))
+    assert_alike(call, reference(call), foundation(call, seed, units=units))
 
 
 @pytest.mark.thorough

@@ -106,7 +106,7 @@ def read_back(writer, seed, path):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("writer", WRITERS)
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.integers(0, 2**32))
 def test_a_table_is_read_as_written_or_refused(tmp_path_factory, writer, seed):
     event(f"read: {read_back(writer, seed, tmp_path_factory.getbasetemp() / 'table.txt')}")

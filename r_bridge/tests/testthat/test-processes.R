@@ -40,7 +40,10 @@ test_that("objects stored in format version 2 still work", {
   stored <- readRDS(test_path("fixtures", "objects-v2.rds"))
   x <- stored$waiting
   tell(x, rowSums(x$X))
-  expect_equal(as.data.frame(x), as.data.frame(stored$told), tolerance = 1e-4)
+  # A study that is told now gets today's intervals, and one that was stored keeps its own.
+  expect_equal(as.data.frame(x)$original, as.data.frame(stored$told)$original, tolerance = 1e-4)
+  save_study(stored$told, file <- tempfile())
+  expect_equal(load_study(file)$Shapley, stored$told$Shapley)
   expect_output(print(stored$told), "Control variate: on")
 })
 
