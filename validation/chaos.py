@@ -162,7 +162,8 @@ def one_study(seed: int, root: Path) -> Counter[str]:
                 disturb(event, script.pid, folder, dice)
                 counts[event] += 1
         script.join(120)
-        assert script.exitcode in (0, -signal.SIGKILL), (setup, (folder / "stderr").read_text())
+        ending = (setup, event, script.exitcode, (folder / "stderr").read_text())
+        assert script.exitcode in (0, -signal.SIGKILL), ending
         psutil.wait_procs(leftovers(folder), 5)
         assert not leftovers(folder), (setup, event, leftovers(folder))
         for name in ("outage", "hang", "crash"):

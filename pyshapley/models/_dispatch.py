@@ -4,11 +4,12 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,27 @@ def _on_joblib(runner: BatchRunner, batches: Batches, workers: int, receive: Rec
         raise
 
 
+class _Arrivals:
+    """Futures, in the order in which they finish.
+
+    `concurrent.futures.wait` locks every future in turn. Ctrl-C in the midst of that leaves some
+    locked, and their pool then hangs.
+    """
+
+    def __init__(self) -> None:
+        self._finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+
+    def expect(self, future: Future[Outcome]) -> None:
+        future.add_done_callback(self._finished.put)
+
+    def within(self, seconds: float) -> Iterator[Future[Outcome]]:
+        """Wait that long for a future to finish, and yield all that have."""
+        with suppress(Empty):
+            yield self._finished.get(timeout=seconds)
+        while not self._finished.empty():
+            yield self._finished.get()
+
+
 class _Dispatcher:
     """Keeps an executor's workers busy, with a few batches waiting behind those that run."""
 
@@ -108,6 +130,7 @@ class _Dispatcher:
         # Unless told that it is not pure, Dask could answer a batch from an earlier call.
         self.pool = executor.get_executor(pure=False) if is_dask(executor) else executor
         self.running: dict[Future[Outcome], Batch] = {}
+        self.arrivals = _Arrivals()
         self.to_repeat: deque[Batch] = deque()
         self.losses: Counter[int] = Counter()  # by a batch's first row
         self.error: BaseException | None = None  # raised once the running batches are in
@@ -117,7 +140,7 @@ class _Dispatcher:
     def run(self) -> None:
         with self.cleanup, self._stopping_on_error():
             while self._submit():
-                for future in wait(self.running, _LOOK_UP_SECONDS, FIRST_COMPLETED).done:
+                for future in self.arrivals.within(_LOOK_UP_SECONDS):
                     self._collect(future)
                     del self.running[future]
         if self.error is not None:
@@ -132,9 +155,12 @@ class _Dispatcher:
             if batch is None:
                 break
             try:
-                self.running[self.pool.submit(self.runner, *batch)] = batch
+                future = self.pool.submit(self.runner, *batch)
             except BrokenExecutor as error:
                 self._lose(batch, error)
+            else:
+                self.running[future] = batch
+                self.arrivals.expect(future)
         return bool(self.running)
 
     def _collect(self, future: Future[Outcome]) -> None:
@@ -198,10 +224,12 @@ class _Dispatcher:
                 future.cancel()
         signal.send()
         waiting = {future for future in self.running if not future.cancelled()}
-        deadline = time.monotonic() + _GRACE_SECONDS
+        arrivals, deadline = _Arrivals(), time.monotonic() + _GRACE_SECONDS
         try:
+            for future in waiting:  # anew, since the interrupt may have dropped an arrival
+                arrivals.expect(future)
             while waiting and (left := deadline - time.monotonic()) > 0:
-                for future in wait(waiting, min(left, _LOOK_UP_SECONDS), FIRST_COMPLETED).done:
+                for future in arrivals.within(min(left, _LOOK_UP_SECONDS)):
                     self._keep(future)
                     waiting.remove(future)
         finally:

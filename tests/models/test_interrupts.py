@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +115,29 @@ def test_a_run_that_a_thread_finishes_after_the_interrupt_is_stored(tmp_path, in
     with workers("threads") as options, pytest.raises(KeyboardInterrupt) as caught:
         ps.Model(slow, vectorized=False, checkpoint=tmp_path, **options)([[5.0]])
     assert caught.value.y.tolist() == [5] and len(list(tmp_path.glob("batch-*"))) == 1
+
+
+def test_an_interrupt_leaves_no_future_locked(interruptible):
+    """A pool's own thread would wait on that lock for ever, and the caller on that thread."""
+    futures = sorted((Future() for _ in X), key=id)  # the order in which `wait` locks them
+    unused, is_held = futures.copy(), threading.Event()
+
+    class NeverStarting(Executor):
+        def submit(self, *call):
+            is_held.wait()
+            return unused.pop(0)
+
+    def interrupt():
+        with futures[-1]._condition:  # which a pool holds as it starts a batch
+            is_held.set()
+            wait_for(lambda: not unused)
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.1)
+
+    with ThreadPoolExecutor(1) as other_thread:
+        other_thread.submit(interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            ps.Model(sum, vectorized=False, batch_size=1, executor=NeverStarting())(X)
+        are_free = other_thread.map(lambda future: future._condition.acquire(False), futures)
+        assert all(are_free)
