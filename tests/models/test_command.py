@@ -51,7 +51,7 @@ def is_hanging(program):
 
 @pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
-@pytest.mark.parametrize("kind", ["joblib", pytest.param("dask", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("kind", ["joblib", "dask"])
 def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kind):
     code = "from tests.models.test_command import *; "
     code += f"run_study(Path({str(program)!r}), Path({str(tmp_path)!r}), {kind!r})"

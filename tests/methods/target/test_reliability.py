@@ -25,9 +25,7 @@ PROBLEMS = {
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if n == "RP25" else pytest.mark.thorough) for n in PROBLEMS]
-)
+@pytest.mark.parametrize("name", PROBLEMS)
 def test_a_tight_interval_and_no_doubt(name):
     function, p = PROBLEMS[name]
     model, law = ps.Model(function, takes="keywords"), dict.fromkeys("ab", stats.norm())
