@@ -102,8 +102,9 @@ def attempt(setup: Setup, folder: Path) -> None:
     with suppress(ps.ResponseError, KeyboardInterrupt):
         run_study(setup, folder, setup.workers)
     for child in psutil.Process().children():  # as Python ends its idle workers when it exits
-        if "loky" in " ".join(child.cmdline()):
-            child.kill()
+        with suppress(psutil.NoSuchProcess):  # a child that has ended has no command line
+            if "loky" in " ".join(child.cmdline()):
+                child.kill()
 
 
 def disturb(event: str, script: int, folder: Path, dice: random.Random) -> None:
