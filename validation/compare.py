@@ -136,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", help="the earlier version")
     parser.add_argument("--cases", type=int, default=100, help="of each family")
-    parser.add_argument("--first-seed", type=int, default=9000)
+    parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--resume", type=Path, help="a folder that keeps the finished cases")
     parser.add_argument("--publish", action="store_true", help="rewrite its table in benchmarks.md")
