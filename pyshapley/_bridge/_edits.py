@@ -13,6 +13,8 @@ import pandas as pd
 from .. import _checks as check
 from ..inputs._labels import labelled, numbered
 from ..inputs._two_samples import as_given
+from ..methods.data._edited import with_table
+from ..methods.data._study import DataStudy
 from ..methods.permutations._design import given_permutations
 from ..methods.permutations._twins import require_rows
 from ..models._responses import as_responses, squeezed
@@ -96,6 +98,8 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     if names:
         renamed = dict(zip(stored.colnames, check.labels("colnames", names, stored.d)))
         study.colnames, plan.rows = names, [renamed.get(row, row) for row in plan.rows]
+    if isinstance(study, DataStudy):  # any rows serve
+        return with_table(study, fields.get("X"))
     study.X = _design(fields, study.colnames)
     if "surrogate" in stored:  # any points serve, so rows can be dropped or moved
         margins = plan.points.sampler.margins
@@ -105,8 +109,6 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
         study.design = labelled(points[kept], study.colnames, margins)
         if names and is_told(stored):
             study.surrogate.names = [renamed[name] for name in study.surrogate.names]
-        return study
-    if "learner" in stored and study.X.shape[1] == stored.d:  # any rows serve
         return study
     if "nboot" in stored:
         _take_interval(study, fields)

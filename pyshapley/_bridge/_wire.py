@@ -24,7 +24,7 @@ def decode(value: Any) -> Any:
         return table.set_axis(value["rows"]) if value.get("rows") else table
     if kind == "factor":
         codes = np.nan_to_num(decode(value["codes"])).astype(int) - 1
-        return pd.Categorical.from_codes(codes, value["levels"])
+        return pd.Categorical.from_codes(codes, value["levels"], value.get("ordered", False))
     array = np.frombuffer(value["data"], "<f8").reshape([int(n) for n in value["dim"]], order="F")
     if names and array.ndim == 1:
         return pd.Series(array, names)

@@ -14,6 +14,8 @@ _R_WORDS = {
     "False": "FALSE",
     "Inputs": "inputs()",
     'missing="impute"': 'missing = "impute"',
+    'missing="keep"': 'missing = "keep"',
+    "serial=True": "serial = TRUE",
     'Model(f, missing="impute")': 'Model(f, missing = "impute")',
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }

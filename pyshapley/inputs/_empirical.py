@@ -72,7 +72,7 @@ def margins_of(table: Any) -> tuple[Array, list[Margin]]:
         counts = np.bincount(label_codes, minlength=len(column.categories))
         order = np.arange(len(counts))
         if not column.ordered and len(counts) > 2 and values.shape[1] > 1:
-            order = _best_order(label_codes, counts, rank_scores(np.delete(values, i, axis=1)))
+            order = best_order(label_codes, counts, rank_scores(np.delete(values, i, axis=1)))
         values[:, i] = np.argsort(order)[label_codes]
         labels = _plain_labels(column.categories[order])
         margins.append(with_labels(labels, counts[order] / len(label_codes)))
@@ -96,7 +96,7 @@ def _plain_labels(categories: pd.Index) -> list[Any]:
     return [x if isinstance(x, str | int | float) else str(x) for x in categories.tolist()]
 
 
-def _best_order(label_codes: Array, counts: Array, others: Array) -> Array:
+def best_order(label_codes: Array, counts: Array, others: Array) -> Array:
     """Order the labels along the first principal axis of their means in the other columns.
 
     `label_codes` is `(n,)`, `counts` has the rows of each label, and `others` holds the

@@ -133,7 +133,7 @@ def fitted_blocks(table: Table, copula: str, rng: np.random.Generator) -> list[B
         return []
     with serial_blas():
         corr = _gaussian_parameter(table, rng)
-        mixture = None if copula == "gaussian" else _best_mixture(table, corr, copula, rng)
+        mixture = None if copula == "gaussian" else best_mixture(table, corr, copula, rng)
     if mixture is None:
         return [Gaussian(everyone, corr)]
     rest = np.setdiff1d(everyone, mixture.members)
@@ -164,26 +164,42 @@ def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
     if len(hidden):
         rows = rng.permutation(len(table.values))[:_MOST_ROWS]
         z, (low, high) = table.scores[rows], table.bounds[:, rows]
-        iterates = []
-        for _ in range(_IMPUTATIONS):
-            precision = np.linalg.inv(corr + _LEAST_VARIANCE * np.eye(len(corr)))
-            for i in hidden:
-                # The normal law of score i given all the others, truncated to its class.
-                sd = precision[i, i] ** -0.5
-                mean = z[:, i] - z @ precision[i] / precision[i, i]
-                a, b = (low[:, i] - mean) / sd, (high[:, i] - mean) / sd
-                z[:, i] = mean + sd * normal_between(a, b, rng.random(len(z)))
-            corr = _correlation(z)
-            iterates.append(corr)
-        corr = np.mean(iterates[_IMPUTATIONS // 2 :], axis=0)
+        corr = imputed_correlation(z, low, high, hidden, _IMPUTATIONS, rng, corr)
     corr[independent] = corr[:, independent] = 0
     np.fill_diagonal(corr, 1)
     return corr
 
 
-def _best_mixture(
-    table: Table, corr: Array, copula: str, rng: np.random.Generator
-) -> Mixture | None:
+def imputed_correlation(
+    z: Array, low: Array, high: Array, hidden: Array, sweeps: int, rng: np.random.Generator,
+    start: Array | None = None,
+) -> Array:  # fmt: skip
+    """The correlation of `(n, d)` scores, of which the `hidden` columns are only known by class.
+
+    Each sweep draws those again, in place, between `low` and `high`. The result is the mean over
+    the second half of the sweeps.
+    """
+    corr = _correlation(z) if start is None else start
+    if not len(hidden):
+        return corr
+    iterates = []
+    for _ in range(sweeps):
+        precision = np.linalg.inv(corr + _LEAST_VARIANCE * np.eye(len(corr)))
+        for i in hidden:
+            # The normal law of score i given all the others, truncated to its class.
+            sd = precision[i, i] ** -0.5
+            mean = z[:, i] - z @ precision[i] / precision[i, i]
+            a, b = (low[:, i] - mean) / sd, (high[:, i] - mean) / sd
+            z[:, i] = mean + sd * normal_between(a, b, rng.random(len(z)))
+        corr = _correlation(z)
+        iterates.append(corr)
+    return np.mean(iterates[sweeps // 2 :], axis=0)
+
+
+def best_mixture(
+    table: Table, corr: Array, copula: str, rng: np.random.Generator,
+    sizes: tuple[int, ...] = _SIZES,
+) -> Mixture | None:  # fmt: skip
     """Return the mixture that held-out rows favour, or None if the Gaussian copula will do.
 
     For each choice of columns, the number of components grows while the held-out log-likelihood
@@ -207,7 +223,7 @@ def _best_mixture(
         gaussian = Mixture(members, np.ones(1), np.zeros((1, len(members))), matrix[None])
         baseline = _log_likelihoods(gaussian, table, testing, seed)
         gains_by_size = {}  # each held-out row's log-likelihood, less the Gaussian copula's
-        for size in (size for size in _SIZES if size * _ROWS_PER_COMPONENT <= len(training)):
+        for size in (size for size in sizes if size * _ROWS_PER_COMPONENT <= len(training)):
             fit = _mixture(table, training, mixed, following, size, seed)
             gains_by_size[size] = _log_likelihoods(fit, table, testing, seed) - baseline
             best_size = max(gains_by_size, key=lambda size: gains_by_size[size].mean())

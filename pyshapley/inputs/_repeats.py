@@ -54,21 +54,26 @@ def draws(values: Array, categorical: Array) -> Array | None:
     return np.where(copied, row, len(counts) + np.arange(len(row))) if copied.any() else None
 
 
-def doubt_shared_values(values: Array, categorical: Array, names: list[str]) -> None:
-    """Raise a doubt if different rows share finely spread values, as independent draws do not."""
+def shared_columns(values: Array, categorical: Array) -> list[int]:
+    """The finely spread columns whose values different rows share, as independent draws do not."""
     columns = [_column(column) for column in values.T]
     if all(len(column.counts) == len(values) for column in columns):
-        return
+        return []
     firsts = np.unique(_distinct_rows(columns)[0], return_index=True)[1]
     shared = []
-    for name, column, coded in zip(names, columns, categorical):
+    for place, (column, coded) in enumerate(zip(columns, categorical)):
         levels = column.level[firsts[column.off_atoms[firsts]]]
         continuous = (
             not coded and len(column.counts) > _FEWEST_LEVELS and column.spacing > _NO_LATTICE
         )
         is_repeated = _is_fine(column) and len(np.unique(levels)) < (1 - _MOST_SHARED) * len(levels)
         if continuous and is_repeated:
-            shared.append(name)
+            shared.append(place)
+    return shared
+
+
+def doubt_shared_values(values: Array, categorical: Array, names: list[str]) -> None:
+    shared = [names[i] for i in shared_columns(values, categorical)]
     if shared:
         doubt(
             f"Different rows of `X` share their values of {listing(shared)}, as in a pick-freeze "

@@ -44,12 +44,13 @@ class TableFit:
 
     @classmethod
     def of(
-        cls, values: Array, unordered: Array, y: Array, fold: Array, noisy: bool = False
-    ) -> Self:
+        cls, values: Array, unordered: Array, y: Array, fold: Array, noisy: bool = False,
+        trains: Array | None = None, negligible: float = 0.0,
+    ) -> Self:  # fmt: skip
         """Fit the `(n, k)` responses `y` to `(n, p)` values, leaving out each `fold` in turn.
 
         The responses are centred, and no column of them is constant. `unordered` marks the columns
-        of labels, and `noisy` says that much of the variance may be beyond any fit.
+        of labels. The other arguments are those of `CrossValidation`.
         """
         quantiles = np.array(
             [column_quantiles(column, stepped) for column, stepped in zip(values.T, unordered)]
@@ -60,7 +61,7 @@ class TableFit:
         with serial_blas():
             components = principal_components(y)
             scores = indicators(scores_of(values, quantiles))
-            validation = CrossValidation(coordinates, scores, fold, noisy)
+            validation = CrossValidation(coordinates, scores, fold, noisy, trains, negligible)
             fit = validation.fit(components.scores, components.apart)
         return cls(quantiles, indicators, coordinates, fit, components.loadings)
 

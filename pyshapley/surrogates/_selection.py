@@ -46,18 +46,24 @@ class CrossValidation:
     """The choice of a surrogate for runs at `(n, p)` scores, by cross-validation.
 
     `fold` numbers each run's fold from 0. With `noisy`, much of the variance may be beyond any fit,
-    so that small gains count as progress.
+    so that small gains count as progress. A fold's fit sees all the other runs, or those that its
+    column of the `(n, folds)` mask `trains` marks. A gain of a `negligible` share of the variance
+    is no progress.
     """
 
     def __init__(
-        self, coordinates: Coordinates, scores: Array, fold: Array, noisy: bool = False
-    ) -> None:
+        self, coordinates: Coordinates, scores: Array, fold: Array, noisy: bool = False,
+        trains: Array | None = None, negligible: float = 0.0,
+    ) -> None:  # fmt: skip
         self.progress = _PROGRESS_IN_NOISE if noisy else _PROGRESS
+        self.negligible, self.good_enough = negligible, max(_GOOD_ENOUGH, negligible)
         self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
         self.points = coordinates(scores)
         shuffled = np.random.default_rng(0).permutation(len(fold))  # so that any first part is fair
-        self.training = [shuffled[fold[shuffled] != f] for f in range(fold.max() + 1)]
-        self.testing = [np.flatnonzero(fold == f) for f in range(fold.max() + 1)]
+        if trains is None:
+            trains = fold[:, None] != np.arange(fold.max() + 1)
+        self.training = [shuffled[seen[shuffled]] for seen in trains.T]
+        self.testing = [np.flatnonzero(fold == f) for f in range(trains.shape[1])]
 
     def fit(self, y: Array, apart: int) -> CrossFit:
         """Fit `(n, k)` centred outputs.
@@ -78,11 +84,11 @@ class CrossValidation:
         plus a polynomial of its residuals.
         """
         fits = [self._polynomial(y)]
-        if fits[0].error > _GOOD_ENOUGH:
+        if fits[0].error > self.good_enough:
             network = self._network(y, to_beat=_CONTENDER * fits[0].error)
             if network.error < _CONTENDER * fits[0].error:
                 fits.append(network)
-            if _GOOD_ENOUGH < network.error < _CONTENDER * fits[0].error:
+            if self.good_enough < network.error < _CONTENDER * fits[0].error:
                 fits.append(self._polynomial(y, after=network))
             fits += [self._linked(fit, y) for fit in fits[:2]]
         return self._bounded(self._stacked(fits, y), y)
@@ -113,7 +119,9 @@ class CrossValidation:
             return improving_networks(self.coordinates, *self._training(fold, y, _NETWORK_RUNS))
 
         for stage, best in enumerate(self._best_so_far(search, y), start=1):
-            if best.error < _GOOD_ENOUGH or (stage >= _CATCH_UP_STAGES and best.error > to_beat):
+            if best.error < self.good_enough or (
+                stage >= _CATCH_UP_STAGES and best.error > to_beat
+            ):
                 break
         return best
 
@@ -137,7 +145,8 @@ class CrossValidation:
             if not any(advanced):
                 return
             latest = self._scored([new or old for new, old in zip(advanced, latest.surrogates)], y)
-            stalled = 0 if latest.error < self.progress * best.error else stalled + 1
+            to_reach = min(self.progress * best.error, best.error - self.negligible)
+            stalled = 0 if latest.error < to_reach else stalled + 1
             best = min(best, latest, key=lambda fit: fit.error)
             yield best
 
@@ -181,7 +190,8 @@ class CrossValidation:
         """Predict each run by its fold's surrogate, and measure the error against centred `y`."""
         held_out = np.empty_like(y)
         for surrogate, rows in zip(surrogates, self.testing):
-            held_out[rows] = surrogate(self.points[rows])
+            if len(rows):
+                held_out[rows] = surrogate(self.points[rows])
         missed, total = np.sum((y - held_out) ** 2, axis=0), np.sum(y**2, axis=0)
         return CrossFit(surrogates, held_out, missed.sum() / total.sum(), np.min(missed / total))
 

@@ -52,15 +52,31 @@ UNEXPLAINED_IN_TOTALS = 0.2
 """`shapleyGP`: the part of the unexplained variance that any one total index may lack."""
 
 LEARNER_ERROR = 0.35
-"""`shapleyData`: the standard error of an index S, over m sqrt(S (1 - S)).
+"""`shapleyData` with noise: the standard error of an index S, over m sqrt(S (1 - S)).
 
 Here m is the share of the variance that the learner misses, which falls to the players at random.
 """
 
-MISSED_IN_TOTALS = 0.5
-"""`shapleyData`: the part of m that a total index may lack, since m is mostly interaction.
+MISSED_IN_TOTALS = 0.25
+"""`shapleyData` with noise: the part of m that a total index may lack, as m is mostly interaction.
 
-The fit would take half as much. This is on the safe side, and lengthens one side of one table.
+It is on the safe side, and lengthens one side of one table.
+"""
+
+TOO_FAINT = 2.0
+"""`shapleyData` with noise: an effect that a learner passes over, in units of sqrt(f) / n.
+
+A test with f degrees of freedom on n rows tells an effect from noise from a few such units on.
+"""
+
+CORRECTION_ERRORS, REMAINDER_ERRORS = 2.0, 3.0
+"""`shapleyData`: the standard errors within which two measures of the law's error may be chance."""
+
+BEYOND_THE_CORRECTION, BEYOND_THE_NEIGHBOURS = 0.1, 1.0
+"""`shapleyData`: the standard error that the law leaves, over each of those two measures.
+
+The correction is nearly whole where it applies. A neighbour is never at the same point, and so sees
+only about half of the remainder.
 """
 
 ERROR_OVER_FOLDS = 2.0
@@ -120,11 +136,40 @@ LITTLE_EXPLAINED, NOTHING_EXPLAINED = 0.8, 0.02
 Below the second, the effects are shares of next to nothing.
 """
 
+EXPLAINED_BY_LUCK = 3.0
+"""Over the number of rows: what the best of several learners may seem to explain of pure noise."""
+
 FEWEST_EFFECTIVE_ROWS = 15
 """With fewer rows behind the variance, their skewness is no guide to the tail."""
 
-ROWS_PER_DEPENDENT_COLUMN = 10
-"""With fewer, the noise of the fitted correlations pulls the effects towards equal shares."""
+ROWS_PER_FITTED_COLUMN, ROWS_PER_DEPENDENT_COLUMN = 30, 2.5
+"""The noise of fitted correlations pulls the effects towards equal shares.
+
+With fewer rows than the first, only columns that show a link are tied. With fewer than the second,
+the pull is more than the intervals allow for.
+"""
+
+MISFIT, FEWEST_ROWS_FOR_MISFIT = 0.03, 100
+"""A remainder of this share, of which neighbours see half, could hide the gross error of 0.05.
+
+With fewer rows it is too often chance, and only widens the intervals.
+"""
+
+FALSE_ALARM = 0.001
+"""The probability with which a test finds a link or a change in a table that has none."""
+
+CHANGED_BY_DROPPING = 0.04
+"""The probability that dropping rows may move within a column before its effect changes much."""
+
+EFFECT_THAT_MATTERS = 0.02
+"""Dependence between the rows is only looked for in columns with a larger effect."""
+
+SERIAL_ERRORS, SERIAL_ROUGHNESS, SERIAL_SHARE = 4.0, 0.85, 0.01
+"""Rows are a series if second differences grow with the lag, by so many standard errors.
+
+Those at the lag 1 must also be under that share of the others, which an autocorrelation of about
+0.25 reaches. And the growth must stand for the last share of the variance.
+"""
 
 # When `shapleyTarget` has a doubt.
 

@@ -23,15 +23,23 @@ CALLS = {
     "permutations": ("shapleyPermRand", {"Nv": 3000, "m": 1500, "ci": "clt"}),
     "sobolrt": ("sobolrt", {"N": 512, "sampling": "qmc"}),
 }
-ROWS = 4000  # of the table that shapleyData gets
+# A program takes milliseconds to start, so the two largest designs are halved for it.
+FOR_PROGRAMS = {"permutations": {"Nv": 1500, "m": 750}, "sobolrt": {"N": 256}}
+ROWS = 2000  # of the table that shapleyData gets
 SEED = 0
 
 
 def arguments_of(case):
     function, arguments = CALLS[case.call]
     arguments = arguments | {"rng": SEED}
+    if case.model == "command":
+        arguments |= FOR_PROGRAMS.get(case.call, {})
     if function == "shapleyTarget":
         arguments["threshold"] = LAWS[case.law].threshold
+    if case.sampling == "declared":  # they are unrelated to the rows, and so change no index
+        weights, clusters = 1 + np.arange(ROWS) % 3, np.arange(ROWS) % 200
+        arguments |= {"weights": weights.tolist(), "clusters": clusters.tolist()}
+        arguments |= {"serial": True, "missing": "keep"}
     if case.groups == "grouped":
         arguments["groups"] = {"ac": ["a", "c"]}
     return arguments

@@ -33,6 +33,7 @@ class Case(NamedTuple):
     groups: str = "apart"
     road: str = "direct"
     kept: str = "all"  # or "chosen", where the model has a spare output that `outputs=` leaves out
+    sampling: str = "plain"  # or "declared", where a table has weights, clusters and a time order
 
     def __str__(self):
         return "-".join(self)
@@ -89,7 +90,18 @@ def answered_cases(seed):
         for pair in lacking[best]:
             for case in holding.pop(pair, []):
                 gains[case] -= 1
-    return with_choices(chosen)
+    chosen = with_choices(chosen)
+    return [*chosen, *map(with_declared_rows, [case for case in chosen if case.call == "data"])]
+
+
+def with_declared_rows(case):
+    """The same case of `shapleyData`, with all its arguments on how the rows were sampled.
+
+    A program only makes the table, and takes long to, so a function makes it here.
+    """
+    return case._replace(
+        sampling="declared", model="array" if case.model == "command" else case.model
+    )
 
 
 def with_choices(cases):

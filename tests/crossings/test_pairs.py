@@ -77,6 +77,7 @@ def assert_sources_are_named(study, case):
     np.testing.assert_allclose(np.sqrt((errors**2).sum(axis=1)), study.Shapley["std. error"])
     is_kriging = "surrogate" in study or getattr(study, "method", "") == "kriging"
     assert study.errors["surrogate"].any() == (is_kriging or case.call == "data")
+    assert study.errors["law"].any() == (case.call == "data")
     assert errors["failed runs"].any() == (len(study.failed) > 0 and not is_kriging)
 
 

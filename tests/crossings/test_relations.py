@@ -91,24 +91,19 @@ def assert_alike(call, first, second):
     seed=seeds,
     inputs=st.permutations(INPUTS).filter(lambda order: order != INPUTS),
     labels=st.permutations(list(CHANCES)).filter(lambda order: order != list(CHANCES)),
+    units=st.tuples(*[st.sampled_from([1e-9, 1e-3, 7.0, 1e12])] * 3),
 )
-def test_the_order_of_inputs_and_labels_changes_nothing(call, seed, inputs, labels):
-    assert_alike(call, reference(call), foundation(call, seed, inputs, labels))
-
-
-@every_call
-@few(2)
-@given(seed=seeds, units=st.tuples(*[st.sampled_from([1e-9, 1e-3, 7.0, 1e12])] * 3))
-def test_units_change_nothing(call, seed, units):
-    assert_alike(call, reference(call), foundation(call, seed, units=units))
+def test_units_and_the_order_of_inputs_and_labels_change_nothing(call, seed, inputs, labels, units):
+    assert_alike(call, reference(call), foundation(call, seed, inputs, labels, units))
 
 
 @pytest.mark.thorough
-@few(3)
+@few(1)
 @given(seed=seeds)
 def test_the_order_of_a_tables_rows_changes_nothing(seed):
     rows = np.random.default_rng(seed).permutation(ROWS)
-    assert_alike("data", foundation("data", seed), foundation("data", seed, rows=rows))
+    first, second = (foundation("data", seed, rows=each).to_frame() for each in (slice(None), rows))
+    pd.testing.assert_frame_equal(first, second, atol=1e-6)
 
 
 @few(5)

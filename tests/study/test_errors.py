@@ -36,7 +36,7 @@ CALLS = {
         lambda f, **o: ps.shapleyGP(f, LAW, budget=30, rng=0, **o),
         {"sampling", "surrogate"},
     ),
-    "data": (on_table, {"sampling", "surrogate"}),
+    "data": (on_table, {"sampling", "surrogate", "law"}),
     "target": (lambda f, **o: ps.shapleyTarget(f, LAW, 3, 1500, rng=0, **o), {"sampling"}),
 }
 
@@ -78,6 +78,9 @@ def test_an_interval_reaches_the_quantile_of_its_level(name, conf):
     """The shorter side has Student's quantile, here with at least four degrees of freedom."""
     table = study_of(name, conf).Shapley.drop("k")
     sides = table[["min. c.i.", "max. c.i."]].sub(table["original"], axis=0).abs()
+    if name == "data":  # each side also has a part of the share that the learner missed
+        missed = 1 - study_of(name, conf).explained
+        sides -= missed * np.c_[table["original"], 1 - table["original"]]
     factors, level = sides.min(axis=1) / table["std. error"], (1 + conf) / 2
     fewest = {"effects": 7, "kriging": 4, "data": 60, "target": np.inf}[name]
     assert factors.between(stats.norm.ppf(level) - 1e-9, stats.t(fewest).ppf(level) + 1e-9).all()

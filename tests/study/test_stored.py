@@ -33,6 +33,7 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     added |= {"failed", "_failure_notes", "_known", "_arguments", "_model_args"}
     added |= {"interactions", "pme", "Owen", "PME"}
     added |= {"doubts", "_design_doubts", "_trusted", "errors"}
+    added |= {"weights", "clusters", "serial", "missing", "left_out"}
     assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 

@@ -120,28 +120,35 @@ def test_kriging_has_a_doubt_from_its_limit_on(words, within, beyond):
     assert words in kriging_doubts(**beyond)
 
 
-def totals(explained, between_folds=0.0):
-    """100 rows alike, and 4 players with equal shares of what is explained."""
-    rows = np.ones((100, 1))
-    gains = np.full((100, 3, 4, 1), explained / 4)
-    return data.Totals(gains, rows, explained * rows, np.array([100 * between_folds]), 100)
+def terms_of_a_table(explained, noise, between_folds=0.0):
+    """100 rows alike, and 4 players with equal shares of what is explained; one has 11 labels."""
+    rows, one = np.ones((100, 1)), np.ones((3, 4, 1))
+    units = data.UnitTotals(np.full((100, 3, 4, 1), explained / 4), rows, explained * rows)
+    law = data.LawTotals(10 * one, 2 * one, one, 3 * one)
+    totals = data.Totals([units], np.array([100 * between_folds]), law)
+    sizes = data.Sizes(np.full(4, 100.0), np.array([1, 1, 1, 10.0]), 4)
+    return by_name(data.error_budget(totals, sizes, noise))
 
 
 def test_the_terms_of_a_table():
-    terms = by_name(data.error_budget(totals(0.9), noise=False))
-    assert terms["fitted column"].variance == pytest.approx(stats.chi2(1, scale=1 / 100).var())
-    np.testing.assert_allclose(terms["missed share"].variance, (0.35 * 0.1) ** 2 * 0.25 * 0.75)
-    np.testing.assert_allclose(terms["missed in totals"].above[:, 0, 0], [0, 0, 0.05])
-    np.testing.assert_allclose(terms["shares of less"].below[:, 0, 0], [0, 0.025, 0])
-    assert not terms["missed in all"].above.any()
+    terms = terms_of_a_table(0.9, noise=False)
+    np.testing.assert_allclose(terms["fitted column"].variance, stats.chi2(1, scale=0.01).var())
+    np.testing.assert_allclose(terms["unexplained"].below, 0.1 * 0.25)
+    np.testing.assert_allclose(terms["unexplained"].above, 0.1 * 0.75)
+    np.testing.assert_allclose(terms["fitted correlations"].variance, (0.25 * 3 / 200) ** 2)
+    np.testing.assert_allclose(terms["correction"].variance, (1 + 4 + 1) / 90**2)
+    np.testing.assert_allclose(terms["remainder"].variance, (3 / 90) ** 2)
 
 
 def test_the_terms_of_a_noisy_table():
-    terms = by_name(data.error_budget(totals(0.6, between_folds=0.01), noise=True))
+    terms = terms_of_a_table(0.6, noise=True, between_folds=0.01)
     missed = 2 * 0.01 + 0.4 / 2 * np.sqrt(4 / 100)
+    np.testing.assert_allclose(terms["missed share"].variance, (0.35 * missed) ** 2 * 0.15 * 0.85)
     np.testing.assert_allclose(terms["missed in totals"].above[2], missed / 4)
     np.testing.assert_allclose(terms["missed in all"].above, missed * 0.15)
-    assert not terms["shares of less"].below.any()
+    np.testing.assert_allclose(terms["shared noise"].variance, 4 * missed * 0.4 / 100 / 4)
+    np.testing.assert_allclose(terms["too faint"].above[:, 0], 0.008 * np.sqrt([1, 1, 1, 10]))
+    np.testing.assert_allclose(terms["fitted labels"].above[0, :, 0], [0, 0, 0, 0.045])
 
 
 def test_the_terms_of_an_event():

@@ -31,10 +31,11 @@ FITTED = {
     "DISCOUNT_POWER": _KRIGING,
     "BEYOND_THE_KRIGING_RUNS": _KRIGING,
     "UNEXPLAINED_IN_TOTALS": _KRIGING,
-    "LEARNER_ERROR": ["data", "data-noisy"],
-    "MISSED_IN_TOTALS": ["data", "data-noisy"],
+    "LEARNER_ERROR": ["data-noisy"],
+    "MISSED_IN_TOTALS": ["data-noisy"],
     "ERROR_OVER_FOLDS": ["data-noisy"],
     "HIDDEN_BY_NOISE": ["data-noisy"],
+    "TOO_FAINT": ["data-noisy"],
 }
 _ROUNDS, _FACTORS = 3, (1, 1 / 1.25, 1.25, 1 / 2, 2)  # of the fit; its steps, in one round
 _LEAST_GAIN = 5e-4  # of the loss, below which a step would only follow the noise of these cases

@@ -7,17 +7,20 @@ import pandas as pd
 
 from ... import _checks as check
 from ..._doubts import collected_doubts, doubt
-from ..._messages import warn
 from ..._tables import as_pandas, column_apart, in_order_of
-from ..._types import Groups, Numbers, Predictor, Seed
-from ...inputs._repeats import doubt_shared_values
-from ...inputs._sample import codes, copies, read_table
+from ..._types import Groups, Members, Numbers, Predictor, Seed
 from ...models._responses import as_responses
 from ...study._access import doubting_design, tell_runs
 from ...study._players import players_among
+from ._columns import as_frame, typed_columns
+from ._gaps import rows_to_keep
+from ._identifiers import doubt_counters, inputs_among
+from ._readings import with_times_as_days
+from ._sampling import clusters_apart, doubt_counts, require_enough_rows, weights_apart
 from ._study import DataPlan, DataStudy
 
-_FEWEST_ROWS, _MOST_CLASSES = 50, 15
+_MOST_CLASSES = 15
+_MISSING = ("drop", "keep")
 
 
 def shapleyData(
@@ -27,10 +30,14 @@ def shapleyData(
     groups: Groups | None = None,
     noise: bool = False,
     learner: Predictor | None = None,
+    weights: Numbers | str | None = None,
+    clusters: Numbers | Members | None = None,
+    serial: bool = False,
+    missing: str = "drop",
     conf: float = 0.95,
     rng: Seed = None,
 ) -> DataStudy:
-    """Shapley effects from a table of independent rows and their responses. It runs no model.
+    """Shapley effects from a table of inputs and their responses. It runs no model.
 
     It fits a law to the inputs and a regression to the responses, and corrects the regression's
     effects by its errors on rows that it has not seen. The intervals are for the effects in the
@@ -39,8 +46,8 @@ def shapleyData(
     Parameters
     ----------
     X : (n, d) array or table
-        The inputs, on any scales; text is taken as categories. It needs at least 50 different rows.
-        Rows with a missing value are left out, and a warning counts them.
+        The inputs, on any scales, in at least 20 rows. Text is taken as categories, and dates and
+        durations as numbers. A column that only labels the rows is left out, with a warning.
     y : (n,) or (n, k) responses, or str
         The responses, or the name of the column of `X` that holds them.
     groups : dict, optional
@@ -51,7 +58,19 @@ def shapleyData(
         Whether `y` has a part that no input explains. The effects then sum to `explained`, not 1.
     learner : scikit-learn regressor, optional
         The regression, of which copies are fitted. By default, cross-validation chooses among
-        polynomials, small networks and boosted trees.
+        an additive fit, polynomials, small networks and boosted trees.
+    weights : (n,) numbers or str, optional
+        How much of the population each row stands for, as in a survey; or the name of the column
+        that holds them, which is then no input. Only their ratios count.
+    clusters : (n,) labels, str or list of str, optional
+        The cluster of each row, or the name of the column that holds them, which is then no input.
+        Rows of one cluster, such as one subject's, may depend on each other. Several names, or a
+        table of several columns, mean crossed clusters, such as scenarios by policies.
+    serial : bool, default False
+        Whether the rows are in time order, and near ones depend on each other.
+    missing : "drop" or "keep", default "drop"
+        Whether rows that lack an input are left out, with a warning that counts them, or kept.
+        Being absent is then one more value of that input. Rows that lack `y` are always left out.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -80,26 +99,48 @@ def shapleyData(
     """
     noise, conf = check.flag("noise", noise), check.share("conf", conf)
     _require_regressor(learner)
-    with collected_doubts() as of_matching:
-        X, y, dropped = _complete_rows(*_apart(as_pandas(X), y))
-    table, names = read_table(X, rows=_FEWEST_ROWS)
-    values, unordered = codes(table)
-    varying, labels = np.flatnonzero(np.ptp(values, axis=0) > 0), copies(table)
-    if not len(varying) or (labels is not None and len(np.unique(labels)) < _FEWEST_ROWS):
-        raise ValueError(f"`X` must have at least {_FEWEST_ROWS} different rows.")
+    serial, missing = check.flag("serial", serial), check.choice("missing", missing, _MISSING)
+    with collected_doubts() as of_table:
+        X = as_pandas(X)
+        X, y = _apart(X if isinstance(y, str) else as_frame(X), y)
+        X, row_weights = weights_apart(X, weights)
+        X, row_clusters = clusters_apart(X, clusters)
+        inputs, groups, left_out = inputs_among(typed_columns(X), groups, learner)
+        values, outputs = as_responses(y, len(inputs), "y")
+        responses = pd.DataFrame(values, columns=outputs)
+        kept = rows_to_keep(inputs, responses, row_weights, row_clusters, missing)
+        inputs, responses = (table[kept].reset_index(drop=True) for table in (inputs, responses))
+        doubt_counters(inputs, responses)
+    row_weights = None if row_weights is None else row_weights[kept]
+    row_clusters = None if row_clusters is None else row_clusters[kept]
+    require_enough_rows(len(inputs), row_weights, row_clusters)
+    names = list(inputs)
+    varying = np.flatnonzero(inputs.nunique(dropna=False) > 1)
+    if not len(varying):
+        raise ValueError("`X` has no input that varies, so there is nothing to share the variance.")
     rows, active, player_of, members = players_among(groups, names, varying)
     seed = check.new_seed(check.generator(rng))
     named = check.column_names(X) is not None
     plan = DataPlan(rows, active, seed, varying=varying, player_of=player_of, named=named)
+    options = {
+        "noise=True": noise,
+        "weights": weights is not None,
+        "clusters": clusters is not None,
+        "serial=True": serial,
+        'missing="keep"': missing == "keep",
+    }
     study = DataStudy(
         plan,
-        X=table, colnames=names, call=f"shapleyData(X, y{', noise=True' * noise})", d=len(names),
-        conf=conf, tol=None, groups=members, noise=noise, learner=learner, dropped=dropped,
+        X=inputs if (inputs.dtypes == "category").any() else inputs.to_numpy(copy=True),
+        call=f"shapleyData({', '.join(['X', 'y', *filter(options.get, options)])})",
+        colnames=names, d=len(names), conf=conf, tol=None, groups=members, noise=noise,
+        learner=learner, weights=row_weights, clusters=row_clusters, serial=serial, missing=missing,
+        left_out=left_out or None, dropped=int(np.sum(~kept)),
     )  # fmt: skip
     with doubting_design(study):
-        doubt(*of_matching.sentences)
-        doubt_shared_values(values, unordered, names)
-    return tell_runs(study, y, "y")
+        doubt(*of_table.sentences)
+        doubt_counts(pd.concat([inputs, responses], axis=1, ignore_index=True), row_weights)
+    return tell_runs(study, responses, "y")
 
 
 def _require_regressor(learner: Any) -> None:
@@ -125,39 +166,9 @@ def _apart(X: Any, y: Any) -> tuple[Any, Any]:
         y = y.iloc[:, 0]
     if np.ndim(y) != 1:
         return X, y
-    classes = pd.Series(y).infer_objects()
+    given = pd.Series(y).infer_objects()
+    classes = with_times_as_days(given)
     if pd.api.types.is_numeric_dtype(classes) or classes.nunique() > _MOST_CLASSES:
-        return X, y
+        return X, y if classes is given else classes
     y = pd.get_dummies(classes.astype(object), dtype=float).mask(classes.isna(), axis=0)
     return X, y.iloc[:, 1] if y.shape[1] == 2 else y
-
-
-def _complete_rows(X: Any, y: Any) -> tuple[Any, pd.DataFrame, int]:
-    """The inputs and responses of the rows with no missing value, and how many were left out."""
-    table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(check.floats("X", X))
-    values, outputs = as_responses(y, len(table), "y")
-    names = check.labels("X", check.column_names(table), table.shape[1])
-    gaps = np.column_stack(
-        [
-            *(column.isna() | column.isin([np.inf, -np.inf]) for _, column in table.items()),
-            ~np.isfinite(values).all(axis=1),
-        ]
-    )
-    kept, responses = ~gaps.any(axis=1), pd.DataFrame(values, columns=outputs)
-    if kept.all():
-        return table, responses, 0
-    counts = gaps.sum(axis=0)
-    worst = ", ".join(
-        f"'{[*names, 'y'][i]}' lacks {counts[i]}" for i in np.argsort(-counts)[:5] if counts[i]
-    )
-    if kept.mean() < 0.5:
-        raise ValueError(
-            f"Leaving out the rows with missing values would lose {np.sum(~kept)} of {len(table)}: "
-            f"{worst}. Drop such columns, or fill them in."
-        )
-    warn(f"{np.sum(~kept)} of {len(table)} rows have missing values, and are left out: {worst}.")
-    return (
-        table[kept].reset_index(drop=True),
-        responses[kept].reset_index(drop=True),
-        int(np.sum(~kept)),
-    )

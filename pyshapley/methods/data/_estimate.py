@@ -1,34 +1,34 @@
-"""The estimate from a table: a learner and a law are fitted, and the rows' terms added up."""
+"""The estimate from a table: a law is fitted, and the rows' terms are added up within units."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import pandas as pd
 
 from ..._arrays import Array, chunks
 from ..._progress import progress_bar
 from ..._threads import on_threads
-from ...inputs._block import Block
-from ...inputs._fitted import Table, fitted_blocks
-from ...inputs._margins import Margin
-from ...inputs._matrices import components
-from ...inputs._misfit import misfitted
-from ...inputs._sampler import Sampler
-from ...inputs._tabulated import with_tables
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Indices
-from ._errors import Totals, error_budget
-from ._learners import FOLDS, Learner, Rows
+from ...uncertainty._effective import effective_number
+from ._errors import LawTotals, Sizes, Totals, UnitTotals, error_budget
+from ._law import fitted_law
+from ._law_error import law_error
+from ._learners import Learner
+from ._rows import Rows, totals_by
 from ._terms import Terms
 
-_LAW_ROWS = 50_000
-_WIDE = 24  # columns, past which those that show no link are taken as independent
 _PREDICTIONS_PER_PLAYER = 100_000  # for 1,000 rows; they grow as the root of the rows
 _MOST_PLAYERS = 16  # past which they grow no more
 _FEWEST_ROWS = 20_000  # below which no row is skipped
-_FEWEST_PLAYERS, _MOST_DRAWS, _MOST_PASSES = 10, 8, 16
-_PREDICTION_SECONDS = 3e-6
-_CLUSTERS, _MOST_CELLS, _CELLS_AT_ONCE = 4096, 2**24, 2**20
+_FEWEST_PLAYERS = 10
+# The most passes: one for every 40 rows, within bounds. A short table's intervals are too wide to
+# gain from more.
+_ROWS_PER_PASS, _PASSES_IF_SHORT, _MOST_PASSES = 40, 6, 25
+_MIRRORED_DRAWS = 4  # two antithetic pairs
+_ORDERS = 2000  # about so many different orders are drawn, however many rows there are
+_CHECKED_ROWS = 2000  # on which the law's error is measured
+_UNITS, _MOST_CELLS, _CELLS_AT_ONCE = 4096, 2**24, 2**21
 
 
 class Estimate(NamedTuple):
@@ -40,130 +40,120 @@ class Estimate(NamedTuple):
     explained: Array
     """For each output, the share of its variance that is predicted on held-out rows."""
     misfit: Array
-    """The columns whose dependence is badly fitted."""
+    """The players whose effects the law's error may have moved far."""
     crowded: int
     """The number of columns that depend on one another, if the rows are too few for them."""
     rows_used: int
 
 
 def estimate(
-    rows: Rows, distinct: Array, margins: list[Margin], player_of: Array, learner: Learner,
-    noise: bool, importance: Array, rng: np.random.Generator,
+    rows: Rows, player_of: Array, learner: Learner, noise: bool, importance: Array,
+    rng: np.random.Generator,
 ) -> Estimate:  # fmt: skip
     """Fit the law, add up the rows' terms, and turn their totals into error budgets.
 
-    `distinct` numbers the rows so that copies share a number, and count as one in the standard
-    errors. To bound memory, the terms are added within clusters of rows, which then stand for the
-    rows. `importance` is the square of each output's unit.
+    `importance` is the square of each output's unit.
     """
-    columns, sampler, misfit = _law(rows.first(_LAW_ROWS), margins, learner.columns, rng)
-    players, player_of_column = np.unique(player_of[columns], return_inverse=True)
-    largest_score = float(-ndtri(0.5 / len(rows.y)))
-    terms = Terms(sampler, columns, player_of_column, learner, largest_score)
+    law = fitted_law(rows, learner.columns, rng)
+    player_of_column, players = pd.factorize(player_of[law.columns])
+    terms = Terms(law, player_of_column, learner)
     used, passes, draws = _effort(len(rows.y), terms)
     rows, q, k = rows.first(used), player_of.max() + 1, rows.y.shape[1]
+    seeds = rng.integers(2**53, size=2).tolist()
 
-    clusters = int(np.clip(_MOST_CELLS // (3 * q * k), 256, _CLUSTERS))
-    cluster = np.unique(distinct[:used], return_inverse=True)[1] % clusters
-    gains = np.zeros((cluster.max() + 1, 3, q, k))
-    gains[:, :, players] = _gains(rows, terms, cluster, passes, draws, int(rng.integers(2**53)))
-    predicted, (squares, explained) = rows.predicted(learner), np.zeros((2, len(gains), k))
-    np.add.at(squares, cluster, rows.y**2)
-    np.add.at(explained, cluster, 2 * rows.y * predicted - predicted**2)  # y^2 - (y - g)^2
-    between_folds = _learners_variance(rows, learner) * used
-    totals = Totals(gains, squares, explained, between_folds, distinct[:used].max() + 1)
+    def widened(array: Array) -> Array:
+        """From the players that can matter to all, along the last axis but one."""
+        result = np.zeros((*array.shape[:-2], q, k))
+        result[..., players, :] = array
+        return result
 
-    dependent = max((len(block.members) for block in sampler.blocks), default=0)
-    is_crowded = dependent * constants.ROWS_PER_DEPENDENT_COLUMN > distinct.max() + 1
+    # To bound memory, units past so many are merged, and then stand for the rows.
+    most_units = int(np.clip(_MOST_CELLS // (3 * q * k), 256, _UNITS))
+    units = [np.unique(unit, return_inverse=True)[1] % most_units for unit in rows.units.T]
+    gains = _gains(rows, terms, units, passes, draws, seeds[0])
+    checked = rows.first(int(np.clip(_MOST_CELLS // (40 * terms.q * k), 200, _CHECKED_ROWS)))
+    added, of_law = law_error(checked, terms, rows.weight.sum(), seeds[1])
+
+    weight, predicted = rows.weight[:, None], rows.predicted(learner.predict)
+    squares, explained = weight * rows.y**2, weight * (2 * rows.y * predicted - predicted**2)
+    by_grouping = [
+        UnitTotals(
+            widened(of_units + totals_by(unit[: len(added)], added, len(of_units))),
+            totals_by(unit, squares),
+            totals_by(unit, explained),
+        )
+        for unit, of_units in zip(units, gains)
+    ]
+    between_folds = _learners_variance(rows, learner) * rows.weight.sum()
+    totals = Totals(by_grouping, between_folds, LawTotals(*map(widened, of_law)))
+    sizes = _sizes(rows, player_of, terms.q)
+
+    dependent = max((len(copula.members) for copula in law.copulas), default=0)
+    is_crowded = dependent * constants.ROWS_PER_DEPENDENT_COLUMN > effective_number(rows.weight)
+    variance = squares.sum(axis=0) if noise else np.maximum(explained.sum(0), squares.sum(0) / 2)
     return Estimate(
-        each=Indices(error_budget(totals, noise)),
-        together=Indices(error_budget(totals.mixed(importance), noise)) if k > 1 else None,
+        each=Indices(error_budget(totals, sizes, noise)),
+        together=Indices(error_budget(totals.mixed(importance), sizes, noise)) if k > 1 else None,
         explained=explained.sum(axis=0) / squares.sum(axis=0),
-        misfit=columns[misfit],
+        misfit=np.flatnonzero((totals.law.remainder[0] > constants.MISFIT * variance).any(axis=1)),
         crowded=dependent if is_crowded else 0,
         rows_used=used,
     )
 
 
-def _law(
-    rows: Rows, margins: list[Margin], read: Array, rng: np.random.Generator
-) -> tuple[Array, Sampler, Array]:
-    """The columns that can matter, their fitted law, and those of them that it misfits."""
-    families = [np.arange(len(margins))]
-    if len(margins) > _WIDE:
-        families = components(Table(rows.values, margins).linked)
-        families = [family for family in families if np.isin(family, read).any()]
-    columns = np.sort(np.concatenate(families))
-    table = Table(rows.values[:, columns], [margins[i] for i in columns])
-    blocks = [
-        block
-        for family in families
-        for block in _blocks(table, np.searchsorted(columns, family), rng)
-    ]
-    sampler = with_tables(Sampler(table.margins, blocks, [*map(str, columns)]))
-    drawn = sampler.values(sampler.joint(rng.standard_normal((min(len(rows.y), 2000), sampler.p))))
-    return columns, sampler, misfitted(table, drawn, rng)
-
-
-def _blocks(table: Table, family: Array, rng: np.random.Generator) -> list[Block]:
-    """The copulas of one family of the table's columns."""
-    blocks = fitted_blocks(
-        Table(table.values[:, family], [table.margins[i] for i in family]), "auto", rng
-    )
-    for block in blocks:
-        block.members = family[block.members]
-    return blocks
-
-
 def _effort(n: int, terms: Terms) -> tuple[int, int, int]:
     """The rows to use, the pairs of orders for each, and the conditional draws for each order."""
-    slowness = (
-        terms.learner.cost
-        + sum(b.row_seconds() for b in terms.sampler.blocks) / _PREDICTION_SECONDS
-    )
+    slowness = max(terms.learner.cost + terms.law.cost / 10, 1)
     affordable = _PREDICTIONS_PER_PLAYER * np.sqrt(max(n, 1000) / 1000) / np.sqrt(slowness)
     each = affordable * min(np.clip(1, _FEWEST_PLAYERS / terms.q, _MOST_PLAYERS / terms.q), 3) / n
-    # For each player, a pass takes two predictions a draw, and the Sobol' indices four.
-    draws = int(np.clip(each / 12, 2, _MOST_DRAWS))
-    passes = int(np.clip(each / draws / 3, 1, _MOST_PASSES))
-    return int(min(n, max(n * each / 12, _FEWEST_ROWS))), passes, draws
+    # For each player, a pass takes two predictions a draw, and the Sobol' indices one more.
+    draws = _MIRRORED_DRAWS if each >= 3 * _MIRRORED_DRAWS else 2
+    most = np.clip(n / _ROWS_PER_PASS, _PASSES_IF_SHORT, _MOST_PASSES)
+    passes = int(np.clip(each / draws / 3, 1, most))
+    return int(min(n, max(n * each / 18, _FEWEST_ROWS))), passes, draws
 
 
-def _gains(rows: Rows, terms: Terms, cluster: Array, passes: int, draws: int, seed: int) -> Array:
-    """The `(clusters, 3, q, k)` totals of the rows' terms, each under its fold's learner."""
-    q, (d, k) = terms.q, (rows.values.shape[1], rows.y.shape[1])
-    cells = 4 * q * draws * max(d, k)
-    if terms.sampler.tied_classes:
-        cells = max(cells, 2 * q * draws * terms.sampler.cells_per_row() // 4)
-    by_fold = [np.flatnonzero(rows.fold == fold) for fold in range(FOLDS)]
+def _gains(
+    rows: Rows, terms: Terms, units: list[Array], passes: int, draws: int, seed: int
+) -> list[Array]:
+    """For each grouping, the `(units, 3, q, k)` weighted totals of the rows' terms."""
+    q, (n, k) = terms.q, rows.y.shape
+    cells = 2 * passes * q * draws * max(rows.values.shape[1] * (terms.law.cost + 1) // 2, k)
+    by_fold = [np.flatnonzero(rows.fold == fold) for fold in rows.folds]
     parts = [
         (fold, in_fold[part])
         for fold, in_fold in enumerate(by_fold)
         for part in chunks(len(in_fold), cells, _CELLS_AT_ONCE)
     ]
+    shared = max(n * passes // _ORDERS, 1)
 
     def work(part: tuple[int, Array]) -> Array:
         fold, batch = part
-        given = (
-            rows.values[batch],
-            rows.y[batch],
-            fold,
-            draws,
-            np.random.default_rng([seed, batch[0]]),
-        )
-        shapley = np.mean([terms.shapley(*given) for _ in range(passes)], axis=0)
-        sobol = np.mean([terms.sobol(*given) for _ in range(max(passes // 4, 1))], axis=0)
-        return np.concatenate([shapley, sobol], axis=1).reshape(len(batch), 3, q, k)
+        X, y, rng = rows.values[batch], rows.y[batch], np.random.default_rng([seed, batch[0]])
+        shapley = terms.shapley(X, y, fold, passes, draws, min(shared, len(batch)), rng)
+        sobol = terms.sobol(X, y, fold, draws * max(passes // 3, 1), rng)
+        return np.hstack([shapley[:, None], sobol]) * rows.weight[batch, None, None, None]
 
-    totals = np.zeros((cluster.max() + 1, 3, q, k))
-    with progress_bar(None, len(cluster), "row") as bar:
+    totals = [np.zeros((unit.max() + 1, 3, q, k)) for unit in units]
+    with progress_bar(None, n, "row") as bar:
         for (_, batch), gains in zip(parts, on_threads(work, parts)):
-            np.add.at(totals, cluster[batch], gains)
+            for unit, total in zip(units, totals):
+                np.add.at(total, unit[batch], gains)
             bar.update(len(batch))
     return totals
 
 
+def _sizes(rows: Rows, player_of: Array, in_law: int) -> Sizes:
+    """How many rows each player has in effect, and how many numbers it takes to fit it."""
+    q, sample = player_of.max() + 1, rows.first(_FEWEST_ROWS)
+    effective, freedom = np.full(q, np.inf), np.zeros(q)
+    np.minimum.at(effective, player_of, sample.effective * len(rows.y) / len(sample.y))
+    levels = np.array([len(np.unique(column)) for column in sample.values.T])
+    np.add.at(freedom, player_of, np.where(rows.unordered, levels - 1, 1))
+    return Sizes(np.maximum(effective, 2), freedom, in_law)
+
+
 def _learners_variance(rows: Rows, learner: Learner) -> Array:
     """The variance between the folds' fits: the part of their error that noise cannot hide."""
-    fits = np.array([learner.predict(rows.values[:2000], fold) for fold in range(FOLDS)])
-    return fits.var(axis=0, ddof=1).mean(axis=0)
+    fits = np.array([learner.predict(rows.values[:2000], fold) for fold in rows.folds])
+    return np.average(fits.var(axis=0, ddof=1), axis=0, weights=rows.weight[:2000])

@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,20 @@ from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing
 from ..._types import Predictor
-from ...inputs._empirical import margins_of
-from ...inputs._labels import Labelled
-from ...inputs._margins import Margin
-from ...inputs._sample import copies
 from ...models._responses import Responses, squeezed
 from ...study._declaration import code, result, setting, stored_as, stored_under
+from ...study._failures import described
 from ...study._plan import SeededPlan
+from ...study._refills import filling_of
 from ...study._shapley import MainStudy
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from ...uncertainty._effective import effective_number
+from ._coded import CodedTable
+from ._dependent_rows import doubts_of_dependence
 from ._estimate import Estimate, estimate
-from ._learners import FOLDS, Rows, best_learner
+from ._learners import Learner, best_learner
+from ._rows import Rows, arranged
 from ._users_learner import users_learner
 
 
@@ -40,7 +40,7 @@ class DataPlan(SeededPlan):
 @stored_as("shapleyData")
 @dataclass(eq=False, repr=False)
 class DataStudy(MainStudy):
-    """What `shapleyData` returns. `X` and `y` are the rows that were complete.
+    """What `shapleyData` returns. `X` and `y` are the rows that were kept, with dates as days.
 
     Examples
     --------
@@ -55,6 +55,16 @@ class DataStudy(MainStudy):
     """Whether the output is taken as noisy."""
     learner: Predictor | None = code()
     """The user's regressor, if any; None after `load`."""
+    weights: Array | None = setting(fixed=True, before=None, default=None)
+    """The weight of each row, if any were given."""
+    clusters: Array | None = setting(fixed=True, before=None, default=None)
+    """The number of each row's cluster, with a column for each crossed grouping; or None."""
+    serial: bool = setting(check.flag, before=False, default=False)
+    """Whether the rows are taken as a series in time."""
+    missing: str = setting(fixed=True, before="drop", default="drop")
+    """Whether rows that lack an input were dropped or kept."""
+    left_out: list[str] | None = setting(before=None, default=None)
+    """The columns that only labelled the rows, if any."""
     dropped: int
     """The number of rows that were left out for their missing values."""
     explained: float | Array = result()
@@ -67,104 +77,135 @@ class DataStudy(MainStudy):
 
     def _assess(self, responses: Responses) -> Assessment:
         plan, rng = self._plan, np.random.default_rng(self._plan.seed)
-        rows, distinct, margins = self._shuffled_rows(responses, rng)
-        seed = int(rng.integers(2**31))
-        if self.learner is None:
-            learner = best_learner(rows, seed)
-        else:
-            as_table = partial(self._as_given, margins)
-            learner = users_learner(
-                self.learner, rows, as_table, responses.centre, responses.unit, seed
-            )
-        importance = (responses.unit / responses.unit.max()) ** 2
-        found = estimate(
-            rows, distinct, margins, plan.player_of, learner, self.noise, importance, rng
+        coded = self._coded()
+        rows = arranged(
+            coded.values, coded.unordered, responses.scaled, self.weights, self.clusters,
+            self.serial, rng,
+        )  # fmt: skip
+        mean = np.average(responses.scaled, axis=0, weights=self.weights)
+        learner = self._learner(
+            rows, coded, responses.centre + responses.unit * mean, responses.unit, rng
         )
-        self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
+        importance = (responses.unit / responses.unit.max()) ** 2
+        player_of = plan.player_of[np.searchsorted(plan.varying, coded.input_of)]
+        found = estimate(rows, player_of, learner, self.noise, importance, rng)
+
+        self._set_moments(responses, mean)
         self.explained = squeezed(responses.widened(found.explained)[None])[0]
         self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
-        self.chosen, self._rows_used = learner.name, found.rows_used
+        self.chosen = learner.name
+        self._rows_used = found.rows_used if found.rows_used < len(rows.y) else len(self.X)
         opening = "The table may not support these indices, nor their intervals."
-        doubt(*self._doubts(found, responses.scaled), opening=opening)
-        counted = "for the sampling of the rows and the learner's error"
+        effects = np.fmax.reduce(found.each.main.estimate[0], axis=1)[player_of]
+        of_rows = self._doubts_of_rows(rows, coded, learner, effects)
+        doubt(*self._doubts(found, rows), *of_rows, opening=opening)
+        counted = "for the sampling of the rows and the errors of the learner and the fitted law"
         return Assessment(found.each, found.together, counted)
 
-    def _shuffled_rows(
-        self, responses: Responses, rng: np.random.Generator
-    ) -> tuple[Rows, Array, list[Margin]]:
-        """The rows in a random order, a number for each that its copies share, and the margins.
+    def _coded(self) -> CodedTable:
+        return CodedTable(self.X, self.colnames, self._plan.named, self._plan.varying)
 
-        Copies of a row are neighbours in that order, and fall in one fold.
-        """
-        varying = self._plan.varying
-        table = self.X.iloc[:, varying] if isinstance(self.X, pd.DataFrame) else self.X[:, varying]
-        values, margins = margins_of(table)
-        original = copies(table)
-        ranks = rng.permutation(len(values))[slice(None) if original is None else original]
-        distinct = np.unique(ranks, return_inverse=True)[1]
-        order = np.argsort(distinct, kind="stable")
-        unordered = np.array([isinstance(margin, Labelled) for margin in margins])
-        rows = Rows(values[order], unordered, responses.scaled[order], distinct[order] % FOLDS)
-        return rows, distinct[order], margins
+    def _learner(
+        self, rows: Rows, coded: CodedTable, centre: Array, unit: Array, rng: np.random.Generator
+    ) -> Learner:
+        seed = int(rng.integers(2**31))
+        if self.learner is None:
+            return best_learner(rows, seed)
+        with_flags = partial(coded.as_given, flags=True) if coded.has_gaps else None
+        return users_learner(self.learner, rows, coded.as_given, with_flags, centre, unit, seed)
 
-    def _as_given(self, margins: list[Any], values: Array) -> Any:
-        """Rows of the varying columns, as rows of the user's table."""
-        table = (
-            pd.DataFrame(self.X[:1], columns=self.colnames)
-            .iloc[np.zeros(len(values), int)]
-            .reset_index(drop=True)
-        )
-        for i, margin, column in zip(self._plan.varying, margins, values.T):
-            if isinstance(margin, Labelled):
-                levels = table.dtypes.iloc[i]
-                place = pd.Index(map(str, levels.categories)).get_indexer(
-                    pd.Index(map(str, margin.labels))
-                )
-                column = pd.Categorical.from_codes(place[column.astype(int)], dtype=levels)
-            table.isetitem(i, column)
-        return table if self._plan.named or isinstance(self.X, pd.DataFrame) else table.to_numpy()
+    def _set_moments(self, responses: Responses, mean: Array) -> None:
+        """Set `E` and `V`, given the weighted `mean` of the scaled responses."""
+        n = len(self.X) if self.weights is None else effective_number(self.weights)
+        squares = np.average((responses.scaled - mean) ** 2, axis=0, weights=self.weights)
+        self.E, self.V = responses.moments(squares * n / (n - 1))
+        if self.weights is not None:
+            shift = responses.widened(mean * responses.unit, 0.0)
+            self.E = self.E + (shift if len(shift) > 1 else float(shift[0]))
 
-    def _doubts(self, result: Estimate, y: Array) -> list[str]:
-        found, explained, misfit = [], result.explained.min(), self._plan.varying[result.misfit]
-        if explained < constants.NOTHING_EXPLAINED:
-            found.append("The learner predicts next to nothing of held-out rows.")
+    def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
+        """Missing responses are filled from a table with no gap, in which absence is a value."""
+        coded = self._coded()
+        if not coded.has_gaps:
+            return super()._estimate_despite_failures(y, names)
+        whole = coded.as_given(coded.values, flags=True)
+        self._estimate_on_filling(filling_of(whole, y), names)
+        columns = [str(name) for name in pd.DataFrame(whole).columns]
+        self._failure_notes = described(whole, columns, self.failed, filled=True)
+
+    def _doubts(self, result: Estimate, rows: Rows) -> list[str]:
+        found, explained = [], result.explained.min()
+        if explained < constants.NOTHING_EXPLAINED + constants.EXPLAINED_BY_LUCK / len(rows.y):
+            found.append(
+                "The learner predicts next to nothing of held-out rows."
+                + " With `noise` set to `True`, the intervals bound each effect." * (not self.noise)
+            )
         elif explained < constants.LITTLE_EXPLAINED and not self.noise:
             found.append(
                 f"The inputs explain only {explained:.0%} of the variance, and the effects are "
                 "shares of that part. If the rest is noise, set `noise` to `True`."
             )
-        if len(misfit):
-            found.append(
-                f"The dependence of {listing(self.colnames[i] for i in misfit)} is badly fitted."
-            )
+        if len(result.misfit) and len(rows.y) >= constants.FEWEST_ROWS_FOR_MISFIT:
+            players = listing(self._plan.rows[i] for i in self._plan.free[result.misfit])
+            found.append(f"The dependence of {players} is badly fitted.")
         if result.crowded:
             found.append(
-                f"{len(y)} rows are few for the dependence of {result.crowded} columns, which "
+                f"{len(rows.y)} rows are few for the dependence of {result.crowded} columns, which "
                 "pulls the effects towards equal shares."
             )
-        effective_rows = effective_number(y**2).min()
-        if effective_rows < min(constants.FEWEST_EFFECTIVE_ROWS, len(y) / 10):
+        effective_rows = effective_number(rows.weight[:, None] * rows.y**2).min()
+        if effective_rows < min(constants.FEWEST_EFFECTIVE_ROWS, len(rows.y) / 10):
             found.append(
-                f"About {effective_rows:.0f} rows carry the variance, as with a heavy tail."
+                f"About {effective_rows:.0f} rows carry the variance, as with a heavy tail"
+                + " or a few large weights" * (self.weights is not None)
+                + "."
             )
         return found
+
+    def _doubts_of_rows(
+        self, rows: Rows, coded: CodedTable, learner: Learner, effects: Array
+    ) -> list[str]:
+        """The signs that the rows depend on each other, unless the user has said how they do."""
+        if self.serial or self.clusters is not None:
+            return []
+        # Copies of a row are allowed for already, so each counts once, at its first place.
+        in_order = rows.at(np.argsort(rows.place))
+        distinct = in_order.at(np.sort(np.unique(in_order.units[:, 0], return_index=True)[1]))
+        names = [self.colnames[i] for i in coded.input_of]
+        return doubts_of_dependence(distinct, learner, names, effects)
 
     def _doubt_results(self) -> None:
         """Its indices are NaN only where the learner predicts nothing, which has its own doubt."""
 
     def _preamble(self) -> list[str]:
-        rows = (
-            f"Rows: {len(self.X)}"
-            + f", after leaving out {self.dropped} with missing values" * bool(self.dropped)
-        )
+        rows = f"Rows: {len(self.X)}"
+        if self.dropped:
+            rows += f", after leaving out {self.dropped} with missing values"
+        if self.weights is not None:
+            rows += f"; weighted, and worth {effective_number(self.weights):.0f} of equal weight"
+        if self.clusters is not None:
+            counts = (str(len(np.unique(grouping))) for grouping in self.clusters.T)
+            rows += f"; in {' by '.join(counts)} clusters"
+        if self.serial:
+            rows += "; in time order"
+        if self._rows_used < len(self.X):
+            rows += f"; the indices rest on {self._rows_used} of them"
         least = "Least share" if self.outputs else "Share"
         return [
-            rows
-            + f"; the indices rest on {self._rows_used} of them" * (self._rows_used < len(self.X)),
+            rows,
+            *[f"Left out, as labels of the rows: {listing(self.left_out or [])}"]
+            * bool(self.left_out),
             f"{least} of the variance explained on held-out rows: {np.nanmin(self.explained):.3f}, "
             f"by {self.chosen}",
         ]
 
     def _notes(self) -> list[str]:
-        notes = ["The effects add up to the share explained; the rest is noise."] * self.noise
-        return notes + super()._notes()
+        if not self.noise:
+            return super()._notes()
+        rest = np.clip(1 - np.nanmin(self.explained), 0, 1)
+        return [
+            f"The effects add up to the share explained. The rest, {'up to ' * bool(self.outputs)}"
+            f"{rest:.0%}, counts as noise. That includes any signal that the learner could not "
+            "find, which may belong to any input.",
+            *super()._notes(),
+        ]

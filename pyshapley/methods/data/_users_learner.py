@@ -9,29 +9,36 @@ import pandas as pd
 
 from ..._arrays import Array
 from ..._messages import listing
-from ._learners import TREE_COST, Learner, Rows, fitted_by_fold
+from ._learners import TREE_COST, Learner
+from ._rows import Rows
 
 _TRIAL_ROWS = 500  # on which a regressor shows whether it takes labels
+_MOST_COPIES = 50_000  # rows, where weights are turned into copies
 Form = Callable[[Array], Any]  # from rows of numbers to what the regressor is given
 
 
 def users_learner(
-    regressor: Any, rows: Rows, as_table: Form, centre: Array, unit: Array, seed: int
-) -> Learner:
+    regressor: Any, rows: Rows, as_table: Form, with_flags: Form | None, centre: Array,
+    unit: Array, seed: int,
+) -> Learner:  # fmt: skip
     """Fit copies of the user's regressor, one for each output and fold.
 
-    `as_table` gives rows as the user's table has them, and the responses in the user's units are
-    `centre + unit * rows.y`. Any `random_state` that the user left unset gets the `seed`.
+    `as_table` gives rows as the user's table has them. If it has gaps that the regressor refuses,
+    `with_flags` serves instead. The responses in the user's units are `centre + unit * rows.y`.
+    Any `random_state` that the user left unset gets the `seed`.
     """
     from sklearn.base import clone
 
     parameters = regressor.get_params()
     unseeded = [k for k, v in parameters.items() if k.endswith("random_state") and v is None]
     regressor = clone(regressor).set_params(**dict.fromkeys(unseeded, seed))
+    rows = rows.unweighted(max(len(rows.y), _MOST_COPIES))
     responses = (centre + unit * rows.y).T
-    form = _form_for(regressor, rows, as_table, responses[0]) if rows.unordered.any() else as_table
+    if with_flags is not None and not _takes_gaps(regressor, rows, as_table, responses[0]):
+        as_table = with_flags
+    form = _form_for(regressor, rows, as_table, responses[0])
     X = form(rows.values)
-    fits = [fitted_by_fold(regressor, X, y, rows.fold) for y in responses]
+    fits = [[clone(regressor).fit(X[seen], y[seen]) for seen in rows.trains.T] for y in responses]
 
     def predict(values: Array, fold: int) -> Array:
         table = form(values)
@@ -41,6 +48,15 @@ def users_learner(
     return Learner(type(regressor).__name__, predict, columns, TREE_COST * len(fits))
 
 
+def _takes_gaps(regressor: Any, rows: Rows, as_table: Form, y: Array) -> bool:
+    """Whether the regressor can be fitted to all the rows, since any of them may hold the NaN."""
+    try:
+        form = _form_for(regressor, rows, as_table, y)
+    except ValueError:
+        return False
+    return _problem_of(regressor, form(rows.values), y) is None
+
+
 def _form_for(regressor: Any, rows: Rows, as_table: Form, y: Array) -> Form:
     """Choose the regressor's input: the table if it takes labels, else a column for each label.
 
@@ -48,7 +64,9 @@ def _form_for(regressor: Any, rows: Rows, as_table: Form, y: Array) -> Form:
     So it is tried on labels that no one could take for numbers.
     """
     table, y = as_table(rows.values[:_TRIAL_ROWS]), y[:_TRIAL_ROWS]
-    labelled = list(table.select_dtypes("category"))
+    labelled = list(pd.DataFrame(table).select_dtypes("category"))
+    if not labelled:
+        return as_table
     as_text = table.copy()
     for name in labelled:
         as_text[name] = table[name].cat.rename_categories(lambda label: f"label {label}")

@@ -119,21 +119,23 @@ def test_chance_correlations_of_many_columns_take_no_share():
 
 
 def test_few_rows_for_the_tied_columns_are_warned_of():
-    X = np.random.default_rng(0).normal(size=(60, 8))
-    with pytest.warns(UserWarning, match="60 rows are few for the dependence of 8 columns"):
+    X = np.random.default_rng(0).normal(size=(24, 13))
+    X = X[:, 1:] + 3 * X[:, :1]
+    with pytest.warns(UserWarning, match="24 rows are few for the dependence of 12 columns"):
         ps.shapleyData(X, X[:, 0] + X[:, 1], rng=0)
 
 
-def test_a_misfitted_dependence_is_named():
+def test_a_misfit_that_changes_no_index_is_no_doubt():
+    """No mixture of a few normal laws fits a circle, but the sine tells nothing of the cosine."""
     angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 1000)
-    with pytest.warns(UserWarning, match="dependence of 'X1', 'X2' is badly fitted"):
-        ps.shapleyData(np.c_[np.cos(angle), np.sin(angle)], np.cos(angle), **LINE)
+    study = ps.shapleyData(np.c_[np.cos(angle), np.sin(angle)], np.cos(angle), **LINE)
+    assert_agrees(study, {"Shapley": [1, 0]})
 
 
 @pytest.mark.parametrize(
     "change, message",
     [({"learner": LogisticRegression()}, "regressor"), ({"learner": LinearRegression}, "regressor"),
-     ({"X": X[:20], "y": Y[:20]}, "at least 50"), ({"y": Y[1:]}, "999 values"),
+     ({"X": X[:19], "y": Y[:19]}, "at least 20"), ({"y": Y[1:]}, "999 values"),
      ({"y": 0 * Y}, "constant"),
      ({"y": "level"}, "names no column"), ({"conf": 95}, "`conf`")],
 )  # fmt: skip

@@ -1,0 +1,153 @@
+"""What the fitted law misses, as the table's own rows show it.
+
+The worth of a subset u falls short by E[d^2], where d = E[g | X_u] - m is the error of the law's
+guess m of the learner g. Under a right law, the *surprise* e = g - m has the mean 0 given X_u. So
+whatever X_u predicts of the surprise is d. The mean of e times a prediction of it from other units'
+rows estimates E[d^2], without the bias of a fit (Robins, Li, Tchetgen and van der Vaart 2008).
+
+A regression on functions of single columns gives a *correction*, which is added to the indices. A
+nearest neighbour, on what is then left, gives a rough *remainder*, which only widens the intervals.
+"""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array, chunks, places
+from ..._threads import on_threads
+from ...uncertainty import _constants as constants
+from ._copula import Repeats
+from ._errors import LawTotals
+from ._rows import Rows, totals_by
+from ._surprises import Neighbours, Regression
+from ._terms import Terms
+
+_DRAWS = 2  # behind each guess
+_PAIRS = 6  # of an order and its reverse
+_ALL_ORDERS = 4  # players, up to which every order is taken
+_NEIGHBOUR_ROWS = 600
+_CELLS_AT_ONCE = 2**21
+
+
+class _Shortfalls(NamedTuple):
+    """The rows' terms, whose means estimate E[d^2]."""
+
+    correction: Array
+    influence: Array
+    """Each row's influence on the mean of `correction`, which is 2 d e - d^2."""
+    in_fold: Array
+    in_fold_influence: Array
+    """What the same two gain if only the rows of a row's own fold predict its surprise.
+
+    That is noisier. But where a wrong law draws points unlike any row, each fold's learner errs in
+    a different way, which the rows of the other folds cannot show.
+    """
+    remainder: Array
+    """It is 0 past the rows among which neighbours are sought."""
+
+
+def law_error(rows: Rows, terms: Terms, total_weight: float, seed: int) -> tuple[Array, LawTotals]:
+    """The `(n, 3, q, k)` amounts that the rows add to the indices' numerators, and what is unknown.
+
+    The `rows` stand for a table of that `total_weight`. A correction c with the standard error s is
+    multiplied by 1 - (2 s / c)^4, or by 0 if that is less, so that a right law gains no noise.
+    """
+    gains, between_orders = _gains(rows, terms, np.random.default_rng(seed))
+
+    def mean_and_variance(of_rows: Array) -> tuple[Array, Array]:
+        weight = rows.weight[: len(of_rows), None, None, None]
+        mean = np.sum(weight * of_rows, axis=0) / weight.sum()
+        shares = weight * (of_rows - mean) / weight.sum()
+        by_grouping = [totals_by(unit[: len(of_rows)], shares) for unit in rows.units.T]
+        # Each pair of rows is in the terms of both, which doubles the variance.
+        return mean, 2 * np.sum(np.concatenate(by_grouping) ** 2, axis=0)
+
+    def shrunk(of_rows: Array, influence: Array, errors: float) -> tuple[Array, Array, Array]:
+        """The rows' terms of a shrunk correction, and the parts that are made and not made."""
+        mean, variance = mean_and_variance(of_rows)
+        kept = np.clip(1 - (errors**2 * variance / (mean**2 + 1e-100)) ** 2, 0, 1)
+        centred = influence - np.average(influence, axis=0, weights=rows.weight)
+        return kept * (centred + mean), kept * mean, (1 - kept) * mean
+
+    added, made, unmade = shrunk(gains.correction, gains.influence, constants.CORRECTION_ERRORS)
+    in_fold = shrunk(gains.in_fold, gains.in_fold_influence, constants.REMAINDER_ERRORS)
+    added, made = added + in_fold[0], made + in_fold[1]
+    # What the folds alone show is mostly noise, unless the law is known to be that far off.
+    unmade = np.hypot(unmade, np.minimum(np.abs(in_fold[2]), np.abs(made)))
+    remainder, variance = mean_and_variance(gains.remainder[:_NEIGHBOUR_ROWS])
+    remainder = np.sqrt(np.maximum(remainder**2 - constants.REMAINDER_ERRORS**2 * variance, 0))
+    unknown = (np.abs(part) * total_weight for part in (made, unmade, between_orders, remainder))
+    weight = rows.weight[:, None, None, None] * total_weight / rows.weight.sum()
+    return weight * added, LawTotals(*unknown)
+
+
+def _gains(rows: Rows, terms: Terms, rng: np.random.Generator) -> tuple[_Shortfalls, Array]:
+    """The shortfalls as `(n, 3, q, k)` terms of the three tables.
+
+    They are measured along a few orders, and on the subsets of the Sobol' indices. The second
+    result is the standard error that the correction owes to the choice of those orders.
+    """
+    q, check = terms.q, _Check(rows, terms, rng)
+    if q <= _ALL_ORDERS:
+        forward = np.array([order for order in permutations(range(q)) if order <= order[::-1]])
+    else:
+        forward = places(np.argsort(rng.random((_PAIRS, q))))
+    place = np.r_[forward, q - 1 - forward]
+
+    along_orders = check.shortfalls(place[:, terms.player_of] + 1, np.arange(q))
+    shapley = np.diff(along_orders, axis=3, append=0)  # with all players held, nothing is guessed
+    shapley = np.take_along_axis(shapley, place[:, None, None, :, None], axis=3)
+    first = np.diff(check.shortfalls(terms.alone, np.arange(2)), axis=3)
+    last = -check.shortfalls(terms.all_but_one, np.arange(1))
+    sobol = [np.moveaxis(each[:, :, :, 0], 0, 2) for each in (first, last)]
+    gains = _Shortfalls(*np.stack([shapley.mean(axis=0), *sobol], axis=2).astype(float))
+
+    between_orders = np.zeros(gains.correction.shape[1:])
+    if q > _ALL_ORDERS:
+        by_order = np.average(shapley[:, 0], axis=1, weights=rows.weight)
+        by_pair = (by_order[:_PAIRS] + by_order[_PAIRS:]) / 2
+        between_orders[0] = by_pair.std(axis=0, ddof=1) / np.sqrt(_PAIRS)
+    return gains, between_orders
+
+
+class _Check:
+    """The surprises of one set of rows, and their predictions."""
+
+    def __init__(self, rows: Rows, terms: Terms, rng: np.random.Generator) -> None:
+        self.terms, self.rng, self.width = terms, rng, rows.values.shape[1]
+        self.learnt = rows.predicted(terms.learner.predict)
+        self.rows = rows.of_columns(terms.law.columns)
+        self.regression = Regression(self.rows, terms.law.linked)
+        self.neighbours = Neighbours(self.rows.first(_NEIGHBOUR_ROWS), rng)
+
+    def shortfalls(self, step: Array, steps: Array) -> Array:
+        """The fields of `_Shortfalls` in each order, as `(orders, fields, n, steps, k)`."""
+        (n, p), k, law = self.rows.values.shape, self.learnt.shape[1], self.terms.law
+        cells = n * _DRAWS * len(steps) * max(p * (law.cost + 1) // 2, k)
+        parts = [step[part] for part in chunks(len(step), cells, _CELLS_AT_ONCE)]
+
+        def work(job: tuple[Array, np.random.Generator]) -> list[Array]:
+            orders, rng = job
+            X = np.broadcast_to(self.rows.values, (len(orders), n, p))
+            points = law.draws(X, orders, steps, Repeats(_DRAWS, True, rng))
+            guesses = np.empty((len(orders), n, len(steps), k))
+            for fold in np.unique(self.rows.fold):
+                held_out = self.rows.fold == fold
+                predictions = self.terms.predictions(points[:, held_out], self.width, fold)
+                guesses[:, held_out] = predictions.mean(axis=2)
+            surprises = self.learnt[:, None] - guesses
+            closed = law.relations.closed(orders)
+            return [self._of_order(each, steps, e) for each, e in zip(closed, surprises)]
+
+        jobs = zip(parts, self.rng.spawn(len(parts)))
+        return np.array([each for part in on_threads(work, jobs) for each in part])
+
+    def _of_order(self, step: Array, steps: Array, surprise: Array) -> Array:
+        by_all, by_fold = self.regression(step, steps, surprise)
+        of_all, of_fold = (
+            np.array([d * surprise, 2 * d * surprise - d**2]) for d in (by_all, by_fold)
+        )
+        left, remainder = (surprise - by_all)[:_NEIGHBOUR_ROWS], np.zeros_like(surprise)
+        remainder[:_NEIGHBOUR_ROWS] = left * self.neighbours(step, steps, left)
+        return np.array([*of_all, *(of_fold - of_all), remainder], dtype=np.float32)
