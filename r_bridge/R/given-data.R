@@ -1,22 +1,61 @@
 #' Shapley effects from a table, with confidence intervals
 #'
 #' A learner and an input law are fitted to the table, and the estimate is corrected for their
-#' error. The rows must be independent draws; those with a missing value are left out.
+#' error. The rows are taken as independent draws, unless `clusters` or `serial` says otherwise.
 #'
 #' @inheritParams shapleyEffects
-#' @param X A data frame or a matrix, on any scales; factors and text are categories.
+#' @param X A data frame or a matrix of at least 20 rows, on any scales. Factors and text are
+#'   categories, and dates and durations are numbers. A column that only labels the rows is left
+#'   out, with a warning.
 #' @param y The responses, with a column per output, or the name of a column of `X`.
 #' @param noise Whether `y` has a part that no input explains. The effects then sum to `explained`.
+#' @param weights How much of the population each row stands for, as in a survey; or the name of
+#'   the column that holds them, which is then no input.
+#' @param clusters The cluster of each row, or the name of the column that holds them, which is then
+#'   no input. Rows of one cluster may depend on each other. Several names, or a data frame of
+#'   several columns, mean crossed clusters.
+#' @param serial Whether the rows are in time order, and near ones depend on each other.
+#' @param missing `"drop"` leaves out the rows that lack an input. `"keep"` takes being absent as
+#'   one more value of that input. Rows that lack `y` are always left out.
 #' @return A list with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated
 #'   share of the variance that all inputs explain; and any `doubts`.
 #' @examplesIf pyshapley_status()$ok
-#' shapleyData(na.omit(airquality)[1:4], "Ozone", noise = TRUE)
+#' shapleyData(ChickWeight, "weight", noise = TRUE, clusters = "Chick")
 #' @export
-shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL) {
+shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL,
+                        weights = NULL, clusters = NULL, serial = FALSE, missing = "drop") {
   rng <- seed(rng)
+  if (is.data.frame(X)) X <- with_ordered_columns(X)
+  y <- as_days(y)
   if (is.factor(y) || length(y) > 1 && is.character(y)) y <- data.frame(y = y)
   if (is.numeric(y) && is.null(dim(y))) y <- unname(y)
+  if (is.numeric(weights)) weights <- as.vector(weights)
+  names_columns <- is.character(unlist(clusters)) && length(unlist(clusters)) < NROW(X)
+  if (!is.null(clusters) && !names_columns) clusters <- cluster_numbers(clusters)
   as_study(python_function("shapleyData", mget(names(formals()))), list(call = match.call()))
+}
+
+# Dates and durations become numbers, and ordered factors are marked to keep their order in Python.
+with_ordered_columns <- function(table) {
+  table <- as.data.frame(table)
+  table[] <- lapply(table, function(x) {
+    if (is.ordered(x)) structure(x, keeps_order = TRUE) else as_days(x)
+  })
+  table
+}
+
+# Dates as days since 1970, and durations as days. Anything else stays as it is.
+as_days <- function(x) {
+  if (inherits(x, "difftime")) return(as.numeric(x, units = "days"))
+  if (inherits(x, "POSIXt")) return(as.numeric(as.POSIXct(x)) / 86400)
+  if (inherits(x, "Date")) as.numeric(x) else x
+}
+
+# A matrix with a column for each grouping, which numbers the clusters whatever their labels are.
+cluster_numbers <- function(clusters) {
+  groupings <- if (is.matrix(clusters)) as.data.frame(clusters) else clusters
+  if (!is.list(groupings) || inherits(groupings, "POSIXlt")) groupings <- list(groupings)
+  unname(sapply(groupings, function(x) as.integer(factor(x))))
 }
 
 #' Shapley effects from a sample, by nearest neighbours

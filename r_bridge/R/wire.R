@@ -35,7 +35,8 @@ encode_vector <- function(x) {
 encode_column <- function(x) {
   if (is.numeric(x) || is.logical(x)) return(encode_vector(unname(x)))
   x <- if (is.factor(x)) x else factor(as.character(x))
-  list(kind = "factor", codes = encode_vector(as.integer(x)), levels = texts(levels(x)))
+  list(kind = "factor", codes = encode_vector(as.integer(x)), levels = texts(levels(x)),
+       ordered = isTRUE(attr(x, "keeps_order")))
 }
 
 as_numbers <- function(x) {

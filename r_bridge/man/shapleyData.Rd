@@ -4,10 +4,23 @@
 \alias{shapleyData}
 \title{Shapley effects from a table, with confidence intervals}
 \usage{
-shapleyData(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL)
+shapleyData(
+  X,
+  y,
+  groups = NULL,
+  noise = FALSE,
+  conf = 0.95,
+  rng = NULL,
+  weights = NULL,
+  clusters = NULL,
+  serial = FALSE,
+  missing = "drop"
+)
 }
 \arguments{
-\item{X}{A data frame or a matrix, on any scales; factors and text are categories.}
+\item{X}{A data frame or a matrix of at least 20 rows, on any scales. Factors and text are
+categories, and dates and durations are numbers. A column that only labels the rows is left
+out, with a warning.}
 
 \item{y}{The responses, with a column per output, or the name of a column of \code{X}.}
 
@@ -18,6 +31,18 @@ shapleyData(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL)
 \item{conf}{The level of the intervals.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
+
+\item{weights}{How much of the population each row stands for, as in a survey; or the name of
+the column that holds them, which is then no input.}
+
+\item{clusters}{The cluster of each row, or the name of the column that holds them, which is then
+no input. Rows of one cluster may depend on each other. Several names, or a data frame of
+several columns, mean crossed clusters.}
+
+\item{serial}{Whether the rows are in time order, and near ones depend on each other.}
+
+\item{missing}{\code{"drop"} leaves out the rows that lack an input. \code{"keep"} takes being absent as
+one more value of that input. Rows that lack \code{y} are always left out.}
 }
 \value{
 A list with the tables \code{Shapley}, \code{SobolS} and \code{SobolT}; \code{explained}, the cross-validated
@@ -25,10 +50,10 @@ share of the variance that all inputs explain; and any \code{doubts}.
 }
 \description{
 A learner and an input law are fitted to the table, and the estimate is corrected for their
-error. The rows must be independent draws; those with a missing value are left out.
+error. The rows are taken as independent draws, unless \code{clusters} or \code{serial} says otherwise.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-shapleyData(na.omit(airquality)[1:4], "Ozone", noise = TRUE)
+shapleyData(ChickWeight, "weight", noise = TRUE, clusters = "Chick")
 \dontshow{\}) # examplesIf}
 }
