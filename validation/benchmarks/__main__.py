@@ -27,6 +27,8 @@ SECTIONS = [
     "workers",
     "simulators",
     "from_table",
+    "table_kinds",
+    "real_tables",
     "given_data",
     "family",
     "from_r",

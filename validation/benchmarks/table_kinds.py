@@ -1,0 +1,56 @@
+"""`shapleyData` on generated tables with the faults of real ones, whose indices are known."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+import pyshapley as ps
+
+from ..cases import TABLES
+from ..cases.tables import KINDS
+from ..common import Row, expect, markdown, repeat
+from ..scoring import GROSS
+
+FIRST_SEED, SEEDS, ORDINARY_SEEDS = 31_000, 20, 50
+_ROUND_OFF = 1e-9
+
+
+def judged(kind: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+    """The effects' errors and half-widths, how far each truth is outside, and whether it doubts."""
+    case = KINDS[kind](np.random.default_rng([FIRST_SEED + seed, 1]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        study = ps.shapleyData(case.X, case.y, rng=FIRST_SEED + seed, **case.arguments)
+    truth = case.indices.to_numpy().T
+    estimate, low, high = (
+        np.array([study[name].loc[case.indices.index, column] for name in TABLES])
+        for column in ("original", "min. c.i.", "max. c.i.")
+    )
+    outside = np.maximum(low - truth, truth - high) - _ROUND_OFF
+    return (estimate - truth)[0], (high - low)[0] / 2, outside, bool(study.doubts)
+
+
+def row(kind: str) -> Row:
+    is_ordinary = kind.startswith("Ordinary")
+    studies = repeat(partial(judged, kind), ORDINARY_SEEDS if is_ordinary else SEEDS)
+    errors, half_widths, outside, doubted = zip(*studies)
+    covered = np.mean(np.hstack(outside) <= 0, axis=1)
+    gross = np.array([not each[0].max() <= GROSS for each in outside])
+    silent = np.sum(gross & ~np.array(doubted))
+    expect(covered.min() >= 0.9, f"shapleyData's coverage: {kind}")
+    expect(not silent, f"shapleyData is silently grossly wrong: {kind}")
+    expect(not is_ordinary or np.mean(doubted) <= 0.1, f"shapleyData cries wolf: {kind}")
+    return {
+        "Tables": f"{kind} ({len(studies)})",
+        "RMSE": f"{np.sqrt(np.mean(np.hstack(errors) ** 2)):.3f}",
+        "Worst error": f"{np.abs(np.hstack(errors)).max():.3f}",
+        "Half-width": f"{np.mean(np.hstack(half_widths)):.3f}",
+        **{f"`{name}` covers": f"{share:.0%}" for name, share in zip(TABLES, covered)},
+        "Grossly wrong (unwarned)": f"{gross.sum()} ({silent})",
+        "With a doubt": sum(doubted),
+    }
+
+
+def run() -> str:
+    return markdown([row(kind) for kind in KINDS])
