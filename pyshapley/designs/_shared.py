@@ -48,6 +48,11 @@ class SharedDesign(ABC):
         self.alone = np.bincount(families)[families] == 1
         self.quantities = 3 * self.q + 1
 
+    @property
+    def stored_rows(self) -> int:
+        """The rows that a study keeps for each pair of draws."""
+        return self.runs
+
     def of_costs(self, costs: Array) -> Array:
         """The quantities, from the costs of all `2^q` subsets."""
         return from_costs(costs)
@@ -55,6 +60,7 @@ class SharedDesign(ABC):
     def build(
         self, sampler: Sampler, player_of: Array, seeds: list[int], start: int, stop: int,
         convert: Callable[[Array], Array], dtype: type = float, progress: bool | None = None,
+        redraws: int | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Build the runs for the Sobol' points `start` to `stop` of each of R scramblings.
 
@@ -62,6 +68,9 @@ class SharedDesign(ABC):
         inputs, and `convert` turns dependent scores into what is stored, such as the inputs'
         values. It returns the `(n, R, runs, p)` rows and the `(n, R, q)` orders of the players; a
         design that needs no orders leaves their last axis empty.
+
+        A law that is not direct needs further random numbers, which the draws themselves seed.
+        With the seed `redraws`, all laws get the same ones instead.
         """
         p, shape = sampler.p, (stop - start, len(seeds))
         scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
@@ -82,7 +91,8 @@ class SharedDesign(ABC):
                     first = allowed_draws(sampler, normals[part, 0])
                     second = sampler.joint(normals[part, 1])
                     moved, rank = self._moved(player_of, orders[part])
-                    mixed = redrawn(sampler, first, second, ~moved, rank)[0]
+                    rng = None if redraws is None else np.random.default_rng([redraws, part.start])
+                    mixed = redrawn(sampler, first, second, ~moved, rank, rng)[0]
                 rows[part] = convert(mixed)
                 bar.update(mixed[..., 0].size)
         return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])

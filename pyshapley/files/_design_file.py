@@ -18,11 +18,18 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _HARMLESS = re.compile(r"[+-][\w .,%°]*|[+-][+/-]*")
 
 
-def write_design(path: FilePath, X: Any, names: list[str], first_run: int) -> None:
-    """Write an `(n, d)` design as CSV, after a column `run` that counts from `first_run`."""
+def write_design(
+    path: FilePath, X: Any, names: list[str], first_run: int, seeds_last: bool
+) -> None:
+    """Write an `(n, d)` design as CSV, after a column `run` that counts from `first_run`.
+
+    With `seeds_last`, the last column is written as integers, which is how programs read seeds.
+    """
     if "run" in map(name_key, names):
         raise ValueError("An input is named 'run', like the design's own column. Rename it.")
     table = pd.DataFrame(X).set_axis([_escaped(name) for name in names], axis=1)
+    if seeds_last:
+        table = table.astype({table.columns[-1]: int})
     for name in table.select_dtypes("category"):
         labels = [_escaped(str(label)) for label in table[name].cat.categories]
         table[name] = np.array(labels, dtype=object)[table[name].cat.codes]

@@ -6,6 +6,7 @@ from ..inputs._empirical import Empirical
 from ..inputs._labels import Labelled
 from ..inputs._margins import Margin, PassThroughMargin, Steps
 from ..inputs._mixture import Mixture
+from ..inputs._refits import Refits
 from ..inputs._sampler import Sampler
 from ..inputs._tabulated import Interpolated
 from ._forms import Form, register, same
@@ -34,6 +35,7 @@ FORMS = (
     ),
     Form("gaussian copula", Gaussian, same("members", "matrix")),
     Form("student copula", Student, same("members", "nu", "linear", "degrees")),
+    Form("refits", Refits, same("margins", "levels", "blocks", "rows", "doubts")),
 )
 register(*FORMS)
 

@@ -3,12 +3,12 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from .._arrays import Array
-from .._threads import serial_blas
 from ..uncertainty._effective import effective_number
 from ._block import Block
 from ._classes import Chances, Classes, normal_between
@@ -18,9 +18,10 @@ from ._margins import Margin
 from ._matrices import components
 from ._mixture import Mixture
 from ._repeats import draws
+from ._weighted_mixture import Components
 
-_MOST_ROWS, _MOST_TESTED = 10_000, 1000  # the rows that a mixture is fitted on, and tested on
-_SIZES = (2, 3, 5, 8, 12, 20, 32)  # the numbers of components that are tried, in turn
+MOST_ROWS, _MOST_TESTED = 10_000, 1000  # the rows that a mixture is fitted on, and tested on
+SIZES = (2, 3, 5, 8, 12, 20, 32)  # the numbers of components that are tried, in turn
 _PATIENCE = 2  # the search ends once this many larger sizes have failed to beat the best
 _ROWS_PER_COMPONENT = 25  # the fewest training rows for each component
 _HELD_OUT = 0.25  # the share of the rows that judge the fits
@@ -122,18 +123,17 @@ class Table:
         return np.maximum(np.abs(self.correlation), self.bends) > self.chance
 
 
-def fitted_blocks(table: Table, copula: str, rng: np.random.Generator) -> list[Block]:
-    """Fit a copula to the table, and return its blocks, whose members index the table's columns.
+class Shape(NamedTuple):
+    """A mixture of `size` normal laws on the `mixed` columns, which others follow linearly."""
 
-    `copula` is "gaussian", "mixture" or "auto". Columns that a mixture leaves out keep a Gaussian
-    copula among themselves.
-    """
-    everyone = np.arange(len(table.margins))
-    if len(everyone) < 2:
-        return []
-    with serial_blas():
-        corr = _gaussian_parameter(table, rng)
-        mixture = None if copula == "gaussian" else best_mixture(table, corr, copula, rng)
+    mixed: tuple[int, ...]
+    following: tuple[int, ...]
+    size: int
+
+
+def with_the_rest(mixture: Mixture | None, corr: Array) -> list[Block]:
+    """Return the blocks of a copula. Columns that a mixture leaves out keep the Gaussian `corr`."""
+    everyone = np.arange(len(corr))
     if mixture is None:
         return [Gaussian(everyone, corr)]
     rest = np.setdiff1d(everyone, mixture.members)
@@ -142,16 +142,18 @@ def fitted_blocks(table: Table, copula: str, rng: np.random.Generator) -> list[B
     return [mixture]
 
 
-def _correlation(z: Array) -> Array:
+def _correlation(z: Array, weights: Array | None = None) -> Array:
     """Return the correlation matrix of `(n, d)` scores. A constant column is uncorrelated."""
-    centred = z - z.mean(axis=0)
+    centred = z - np.average(z, axis=0, weights=weights)
+    if weights is not None:
+        centred *= np.sqrt(weights)[:, None]
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
     corr = centred.T @ centred
     np.fill_diagonal(corr, 1)
     return corr
 
 
-def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
+def gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
     """Estimate the `(d, d)` correlation matrix of a Gaussian copula.
 
     For continuous columns it is the correlation of the normal scores. A discrete column shows only
@@ -162,7 +164,7 @@ def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
     independent = table.discrete & ((np.abs(table.correlation) > table.chance).sum(axis=1) <= 1)
     corr, hidden = table.correlation.copy(), np.flatnonzero(table.discrete & ~independent)
     if len(hidden):
-        rows = rng.permutation(len(table.values))[:_MOST_ROWS]
+        rows = rng.permutation(len(table.values))[:MOST_ROWS]
         z, (low, high) = table.scores[rows], table.bounds[:, rows]
         corr = imputed_correlation(z, low, high, hidden, _IMPUTATIONS, rng, corr)
     corr[independent] = corr[:, independent] = 0
@@ -172,14 +174,14 @@ def _gaussian_parameter(table: Table, rng: np.random.Generator) -> Array:
 
 def imputed_correlation(
     z: Array, low: Array, high: Array, hidden: Array, sweeps: int, rng: np.random.Generator,
-    start: Array | None = None,
+    start: Array | None = None, weights: Array | None = None,
 ) -> Array:  # fmt: skip
     """The correlation of `(n, d)` scores, of which the `hidden` columns are only known by class.
 
     Each sweep draws those again, in place, between `low` and `high`. The result is the mean over
-    the second half of the sweeps.
+    the second half of the sweeps. The rows may have `weights`.
     """
-    corr = _correlation(z) if start is None else start
+    corr = _correlation(z, weights) if start is None else start
     if not len(hidden):
         return corr
     iterates = []
@@ -191,54 +193,61 @@ def imputed_correlation(
             mean = z[:, i] - z @ precision[i] / precision[i, i]
             a, b = (low[:, i] - mean) / sd, (high[:, i] - mean) / sd
             z[:, i] = mean + sd * normal_between(a, b, rng.random(len(z)))
-        corr = _correlation(z)
+        corr = _correlation(z, weights)
         iterates.append(corr)
     return np.mean(iterates[sweeps // 2 :], axis=0)
 
 
-def best_mixture(
+def proposed_mixture(
     table: Table, corr: Array, copula: str, rng: np.random.Generator,
-    sizes: tuple[int, ...] = _SIZES,
-) -> Mixture | None:  # fmt: skip
-    """Return the mixture that held-out rows favour, or None if the Gaussian copula will do.
+    sizes: tuple[int, ...] = SIZES,
+) -> tuple[Shape, Mixture] | None:  # fmt: skip
+    """Return the mixture that one random split favours, or None if the Gaussian copula will do.
 
     For each choice of columns, the number of components grows while the held-out log-likelihood
     does. A choice replaces the best so far, at first the Gaussian copula `corr`, only if it wins
     clearly. With `copula="mixture"`, the first choice need not win. The winner is then fitted
     again, on training and held-out rows alike.
     """
-    options = _column_choices(table, copula)
+    options = column_choices(table, copula)
     # The copies of a row are held out together.
     unseen = (rng.random(table.draw.max() + 1) < _HELD_OUT)[table.draw]
     training, testing = (rng.permutation(np.flatnonzero(rows)) for rows in (~unseen, unseen))
     if not options or len(training) < 2 * _ROWS_PER_COMPONENT or len(testing) < 2:
         return None
-    training, testing = training[:_MOST_ROWS], testing[:_MOST_TESTED]
-    seed = int(rng.integers(2**31))
+    training, testing = training[:MOST_ROWS], testing[:_MOST_TESTED]
+    seed, distinct = int(rng.integers(2**31)), len(np.unique(table.draw[testing]))
     best, best_gains = None, np.zeros(len(testing))
     for mixed, following in options:
-        members = np.union1d(mixed, following)
-        matrix = corr if table.discrete.any() else _correlation(table.scores[training])
-        matrix = matrix[np.ix_(members, members)] + _LEAST_VARIANCE * np.eye(len(members))
-        gaussian = Mixture(members, np.ones(1), np.zeros((1, len(members))), matrix[None])
-        baseline = _log_likelihoods(gaussian, table, testing, seed)
-        gains_by_size = {}  # each held-out row's log-likelihood, less the Gaussian copula's
+        gaussian = gaussian_baseline(table, corr, training, np.union1d(mixed, following))
+        baseline = log_likelihoods(gaussian, table, testing, seed)
+        gains = {}  # for each shape, each held-out row's log-likelihood less the Gaussian copula's
         for size in (size for size in sizes if size * _ROWS_PER_COMPONENT <= len(training)):
-            fit = _mixture(table, training, mixed, following, size, seed)
-            gains_by_size[size] = _log_likelihoods(fit, table, testing, seed) - baseline
-            best_size = max(gains_by_size, key=lambda size: gains_by_size[size].mean())
-            if sum(other > best_size for other in gains_by_size) >= _PATIENCE:
+            shape = Shape(tuple(mixed), tuple(following), size)
+            fit = _mixture(table, training, shape, seed)
+            gains[shape] = log_likelihoods(fit, table, testing, seed) - baseline
+            leader = max(gains, key=lambda shape: gains[shape].mean())
+            if sum(other.size > leader.size for other in gains) >= _PATIENCE:
                 break
-        gains = gains_by_size[best_size] - best_gains
-        distinct = len(np.unique(table.draw[testing]))
-        wins_clearly = gains.mean() > _CLEAR_GAIN * gains.std() / np.sqrt(distinct)
-        if wins_clearly or (copula == "mixture" and not best):
-            best, best_gains = (mixed, following, best_size), gains_by_size[best_size]
-    rows = rng.permutation(len(table.values))[:_MOST_ROWS]
-    return None if best is None else _mixture(table, rows, *best, seed, starts=3)
+        if wins_clearly(gains[leader] - best_gains, distinct) or (copula == "mixture" and not best):
+            best, best_gains = leader, gains[leader]
+    rows = rng.permutation(len(table.values))[:MOST_ROWS]
+    return None if best is None else (best, _mixture(table, rows, best, seed, starts=3))
 
 
-def _column_choices(table: Table, copula: str) -> list[tuple[Array, Array]]:
+def wins_clearly(gains: Array, draws: int) -> bool:
+    """Whether the gains in log-likelihood of rows, which are that many `draws`, pass chance."""
+    return bool(gains.mean() > _CLEAR_GAIN * gains.std() / np.sqrt(draws))
+
+
+def gaussian_baseline(table: Table, corr: Array, training: Array, members: Array) -> Mixture:
+    """The Gaussian copula of some columns, as a mixture of one, for mixtures to be compared to."""
+    matrix = corr if table.discrete.any() else _correlation(table.scores[training])
+    matrix = matrix[np.ix_(members, members)] + _LEAST_VARIANCE * np.eye(len(members))
+    return Mixture(members, np.ones(1), np.zeros((1, len(members))), matrix[None])
+
+
+def column_choices(table: Table, copula: str) -> list[tuple[Array, Array]]:
     """List the choices of columns that are mixed, each with those that follow them linearly.
 
     The first mixes the columns that show a bend. The second, for a narrow table, mixes them all.
@@ -254,37 +263,46 @@ def _column_choices(table: Table, copula: str) -> list[tuple[Array, Array]]:
     return options
 
 
-def _mixture(
-    table: Table, rows: Array, mixed: Array, following: Array, size: int, seed: int, starts: int = 1
-) -> Mixture:
-    """Fit a mixture of `size` normal laws to the scores of the `mixed` columns, by EM.
+def spread_scores(table: Table, rows: Array, seed: int) -> Array:
+    """The scores of some rows. A class is a narrow cloud, so that a component can keep to one."""
+    noise = np.random.default_rng(seed).standard_normal((len(rows), len(table.margins)))
+    return table.scores[rows] + _CLASS_SPREAD * table.discrete * noise
 
-    The `following` columns are a linear regression on those, with the same slopes and the same
-    residual covariance in every component.
-    """
+
+def _mixture(table: Table, rows: Array, shape: Shape, seed: int, starts: int = 1) -> Mixture:
+    """Fit a mixture of that shape to the scores of some rows, by EM."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    # A class is a narrow cloud, so that a component can keep to one.
-    noise = np.random.default_rng(seed).standard_normal((len(rows), len(table.margins)))
-    z = table.scores[rows] + _CLASS_SPREAD * table.discrete * noise
+    z = spread_scores(table, rows, seed)
     options = {"reg_covar": _LEAST_VARIANCE, "n_init": starts, "random_state": seed}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # held-out rows judge the fit
-        fit = GaussianMixture(size, init_params="k-means++", tol=3e-4, **options).fit(z[:, mixed])
+        fit = GaussianMixture(shape.size, init_params="k-means++", tol=3e-4, **options)
+        fit.fit(z[:, shape.mixed])
+    return mixture_of(Components(fit.weights_, fit.means_, fit.covariances_), z, shape)
+
+
+def mixture_of(fit: Components, z: Array, shape: Shape) -> Mixture:
+    """Make a copula from the components that were fitted to the mixed columns of the scores `z`.
+
+    The following columns are a linear regression on those, with the same slopes and the same
+    residual covariance in every component. To weigh a row there, multiply it by its weight's root.
+    """
+    mixed, following = (np.array(columns, dtype=int) for columns in shape[:2])
     slopes = np.linalg.lstsq(z[:, mixed], z[:, following])[0]
     residuals = z[:, following] - z[:, mixed] @ slopes
     ridge = _LEAST_VARIANCE * np.eye(len(following))
     loadings = np.c_[np.eye(len(mixed)), slopes]  # from the mixed columns to all the members
-    covariances = loadings.T @ fit.covariances_ @ loadings
+    covariances = loadings.T @ fit.covariances @ loadings
     covariances[:, len(mixed) :, len(mixed) :] += residuals.T @ residuals / len(z) + ridge
     members = np.r_[mixed, following]
     order = np.argsort(members)
-    means = (fit.means_ @ loadings)[:, order]
-    return Mixture(members[order], fit.weights_, means, covariances[:, order][:, :, order])
+    means = (fit.means @ loadings)[:, order]
+    return Mixture(members[order], fit.weights, means, covariances[:, order][:, :, order])
 
 
-def _log_likelihoods(block: Mixture, table: Table, rows: Array, seed: int) -> Array:
+def log_likelihoods(block: Mixture, table: Table, rows: Array, seed: int) -> Array:
     """Return the log-likelihood of each of the `rows`, up to a constant.
 
     It is the density of the row's continuous scores, times the probability of its classes given

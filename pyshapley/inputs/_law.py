@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import doubt
 from .._memory import require_room
 from .._messages import listing, warn
 from .._types import (
@@ -32,14 +33,14 @@ from ._callbacks import law_callbacks
 from ._categorical import Categorical
 from ._constraint import constrain
 from ._elliptical import Gaussian
-from ._empirical import as_in_table, margins_of
-from ._fitted import Table, fitted_blocks
 from ._foreign import is_problem, problem_groups, problem_margins, scipy_parts
+from ._from_data import SampleFit
 from ._labels import labelled, numbered
 from ._margins import Margin, as_margin, is_openturns
 from ._misfit import misfitted
 from ._openturns import copula_blocks, joint_names, joint_parts
 from ._redraw import allowed_draws
+from ._refits import Refits
 from ._sample import read_table
 from ._sampler import Sampler
 from ._value_types import ValueTypes, as_integer, type_of
@@ -87,6 +88,7 @@ class Inputs:
 
     _groups: dict[str, list[str]] | None
     _fixed_integers: list[int]  # the positions of the inputs that were fixed by an `int`
+    _estimate: SampleFit | Refits | None = None  # for a law from data that is not taken as exact
 
     def __init__(
         self,
@@ -158,10 +160,15 @@ class Inputs:
         return cls._of(margins, [Gaussian(np.arange(len(sd)), corr)], labels)
 
     @classmethod
-    def from_data(cls, X: Numbers, *, copula: str = "auto", rng: Seed = None) -> Self:
+    def from_data(
+        cls, X: Numbers, *, copula: str = "auto", rng: Seed = None, exact: bool = False
+    ) -> Self:
         """Fit a law to a sample, with empirical margins and a copula.
 
-        A warning says if draws of the fitted law can be told from the data.
+        The law is an estimate, and remembers its sample. `shapleyEffects`, `shapleyGP` and
+        `shapleyTarget` fit it again to resamples and count its error, at no cost in model runs, so
+        that their intervals are for the population behind the sample. A warning says if draws of
+        the fitted law can be told from the data.
 
         Parameters
         ----------
@@ -170,10 +177,12 @@ class Inputs:
         copula : "auto", "gaussian" or "mixture"
             "mixture" is a mixture of normal laws on the normal scores, whose size is chosen on
             held-out rows. "auto" keeps the Gaussian copula unless a mixture fits those rows clearly
-            better.
+            better. That choice does not depend on `rng`.
         rng : int or numpy.random.Generator
             The seed of the fit. Without it the same data always give the same law, so that a
             checkpoint can resume.
+        exact : bool, default False
+            Whether to take the fitted law for the truth, and so leave its error out.
 
         Examples
         --------
@@ -184,24 +193,22 @@ class Inputs:
         data, names = read_table(X, rows=3)
         check.choice("copula", copula, ["auto", "gaussian", "mixture"])
         random = check.generator(0 if rng is None else rng)
-        values, margins = margins_of(data)
-        free = np.flatnonzero([not margin.fixed for margin in margins])
-        table = Table(values[:, free], [margins[i] for i in free])
-        blocks = fitted_blocks(table, copula, random)
-        for block in blocks:
-            block.members = free[block.members]
-        law = cls._of(margins, blocks, names)
-        drawn = law._draws(min(len(values), _COMPARED_ROWS), random)
-        misfits = misfitted(table, drawn[:, free], random)
+        exact, fit = check.flag("exact", exact), SampleFit(data)
+        fit.fit(copula, random)
+        ordered = cls._of(fit.ordered, fit.blocks, names)
+        drawn = ordered._draws(min(len(data), _COMPARED_ROWS), random)
+        misfits = fit.free[misfitted(fit.table, drawn[:, fit.free], random)]
         if len(misfits):
-            warn(
-                "The fitted law misfits the dependence of "
-                f"{listing(names[i] for i in free[misfits])}, so effects under it may be far off. "
-                "Compare it with the data by `plot`; "
+            fit.doubts.append(
+                f"The fitted law misfits the dependence of {listing(names[i] for i in misfits)}, "
+                "so effects under it may be far off. Compare it with the data by `plot`; "
                 f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
                 "work from the sample with `shapleyData`."
             )
-        return cls._of(as_in_table(margins, data), blocks, names)
+            warn(*fit.doubts)
+        law = cls._of(fit.margins, fit.blocks, names)
+        law._estimate = None if exact else fit
+        return law
 
     @property
     def d(self) -> int:
@@ -390,9 +397,29 @@ def warn_of_groups(law: Inputs) -> None:
         warn("The problem's `groups` are ignored here. `shapleyEffects` and `shapleyGP` use them.")
 
 
-def from_blocks(margins: Any, blocks: list[Block], names: list[str], where: Any = None) -> Inputs:
+def refits_of(law: Inputs) -> Refits | None:
+    """Return the refits of a law from data, or None if the law is taken for the truth."""
+    return law._estimate.refits if isinstance(law._estimate, SampleFit) else law._estimate
+
+
+def doubt_fitted_law(law: Inputs) -> None:
+    """For an estimator that cannot count the error of a law from data: say that it is left out."""
+    if law._estimate is not None:
+        doubt(
+            "The law was fitted to a sample, and these intervals leave out its error, so they may "
+            "be far too narrow for the population. `shapleyEffects` counts it, as does `shapleyGP` "
+            "without `Nv` and `No`. To take the law for the truth, fit it with `exact=True`."
+        )
+
+
+def from_blocks(
+    margins: Any, blocks: list[Block], names: list[str], where: Any = None,
+    refits: Refits | None = None,
+) -> Inputs:  # fmt: skip
     """Return a law whose dependence is given block by block."""
-    return Inputs._of(margins, blocks, names, where)
+    law = Inputs._of(margins, blocks, names, where)
+    law._estimate = refits
+    return law
 
 
 def as_margins(given: Any, names: list[str]) -> list[Margin]:

@@ -21,6 +21,7 @@ from ._block import Block, Conditionals, distinct_orders, reordered
 from ._roots import roots
 
 _SCORES = np.linspace(-7.5, 7.5, 3001)  # at which each latent variable is tabulated
+_ROUGH_SCORES = np.linspace(-8, 8, 41)  # within each component, for tables that may be rough
 _EDGE = 1e-15  # keeps a probability inside (0, 1), so that its score is finite
 _CELLS = 2**20  # the numbers that are worked on at once
 
@@ -83,6 +84,26 @@ class Mixture(Block):
             law = Normals(*(np.broadcast_to(a[:, None], shape) for a in (self.weights, mean, sd)))
             tables.append(law.quantile(_SCORES))
         return np.array(tables)
+
+    def roughly(self) -> "Mixture":
+        """Return the same copula with tables that take a small part of the time to make.
+
+        They invert each distribution function by interpolation, to about three digits. That serves
+        a copula that is only compared with others, and from which no run is drawn.
+        """
+        sds, tables = np.sqrt(np.einsum("cii->ic", self.covariances)), []
+        for mean, sd in zip(self.means.T, sds):
+            w = np.sort(np.ravel(mean[:, None] + sd[:, None] * _ROUGH_SCORES))
+            law = Normals(self.weights[:, None], mean[:, None], sd[:, None])
+            # Each tail is taken from its own end, where a probability keeps its digits.
+            below, above = (
+                law.innovation(w),
+                -Normals(law.weights, -law.means, law.sds).innovation(-w),
+            )
+            tables.append(np.interp(_SCORES, np.where(below < 0, below, above), w))
+        rough = Mixture(self.members, self.weights, self.means, self.covariances)
+        rough.tables = np.array(tables)
+        return rough
 
     def latent(self, z: Array, columns: Array) -> Array:
         """Return the latent values w of scores `z`, which belong to the inputs `columns`."""

@@ -45,20 +45,22 @@ def allowed_draws(sampler: Sampler, e: Array) -> Array:
 
 
 def redrawn(
-    sampler: Sampler, first: Array, second: Array, held: Array, rank: Array
-) -> tuple[Array, Array]:
+    sampler: Sampler, first: Array, second: Array, held: Array, rank: Array,
+    rng: np.random.Generator | None = None,
+) -> tuple[Array, Array]:  # fmt: skip
     """Keep what is `held` of each row of `first`, and draw the other inputs again given that.
 
     `first` holds the `(n, p)` scores of draws of the law, and `second` as many of the law without
     its constraint, which supply the innovations. Each such pair of draws makes several runs, which
     share their randomness so that they differ little. The mask `held` broadcasts to `(n, runs, p)`.
-    So does `rank`, which orders the held inputs, and the others, among themselves.
+    So does `rank`, which orders the held inputs, and the others, among themselves. Further random
+    numbers come from `rng`, which by default `second` seeds.
 
     It returns the `(n, runs, p)` scores, and an `(n, runs)` mask of the runs for which no allowed
     draw was found.
     """
     n, p = first.shape
-    runs, rng = np.broadcast_shapes(held.shape, rank.shape)[1], generator_of(second)
+    runs, rng = np.broadcast_shapes(held.shape, rank.shape)[1], rng or generator_of(second)
     held, rank = (np.broadcast_to(a, (n, runs, p)) for a in (held, rank))
     z, stuck = np.empty((n, runs, p)), np.zeros((n, runs), dtype=bool)
     for pairs in chunks(n, runs * sampler.cells_per_row(), _MOST_CELLS):

@@ -17,6 +17,7 @@ from ._adapters import one_point
 from ._choice import Choice
 from ._command import BoundCommand
 from ._environment import Changes, apply_changes
+from ._noise import without_seed
 from ._outcomes import Outcome, Piece
 from ._processes import RunFailed, end_with
 from ._sandbox import Sandboxed, Unstartable
@@ -42,6 +43,7 @@ class BatchRunner:
     timed_by_row: bool = False  # whether a batch has that long for each row, or for them all
     retries: int = 0
     choice: Choice = field(default_factory=Choice)
+    seed: str | None = None  # the keyword under which each run gets the last column of its row
     sandbox: Sandboxed | None = None
     has_worked: bool = False  # whether any run of the study has succeeded
     environment: Changes = field(default_factory=dict)
@@ -89,7 +91,7 @@ class _Batch:
     outcome: Outcome
 
     def run(self, rows: Array, X: Any) -> None:
-        if self.runner.vectorized:
+        if self.runner.vectorized and self.runner.seed is None:
             self._run_together(rows, X)
         else:
             for place in range(len(rows)):
@@ -133,14 +135,17 @@ class _Batch:
                 self._run_together(rows[half], take(X, half))
 
     def _call(self, rows: Array, X: Any) -> Any:
-        runner = self.runner
+        runner, seed = self.runner, {}
+        if runner.seed is not None:
+            X, seed[runner.seed] = without_seed(X)
+        arguments = runner.model_args | seed
         points = X if runner.vectorized else one_point(runner.function, X)
         if isinstance(runner.function, BoundCommand):
-            return runner.function.run(points, runner.model_args, runner.timeout, runner.choice)
+            return runner.function.run(points, arguments, runner.timeout, runner.choice)
         if runner.sandbox is not None:
             allowed_runs = len(rows) if runner.timed_by_row else 1
-            return runner.sandbox(points, runner.timeout and runner.timeout * allowed_runs)
-        return runner.function(points, **runner.model_args)
+            return runner.sandbox(points, runner.timeout and runner.timeout * allowed_runs, seed)
+        return runner.function(points, **arguments)
 
     def _note_failure(self, row: int, error: Exception) -> None:
         if not isinstance(error, RunFailed):

@@ -247,6 +247,16 @@ class BoundCommand:
         return self.command._run(values, timeout, choice)[1]
 
 
+def require_placeholder(command: Command, keyword: str) -> None:
+    """Refuse a program that would never get its seed."""
+    pattern = re.compile(r"\{\{\s*" + re.escape(keyword) + r"\s*[:}]")
+    if not any(map(pattern.search, [*command.args, *command.templates.values()])):
+        raise ValueError(
+            f"`seed` is '{keyword}', but no placeholder takes it. Write {Placeholder(keyword, '')} "
+            "in `args` or a template."
+        )
+
+
 def warn_of_bookkeeping(outputs: list[str]) -> None:
     """Warn if a program's lines on its own time and memory are about to be taken for outputs."""
     if len(outputs) > 1 and (suspects := list(filter(_BOOKKEEPING.search, outputs))):

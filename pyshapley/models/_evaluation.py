@@ -87,7 +87,7 @@ class Evaluation:
         has_workers = model.executor is not None or worker_count(model.n_jobs, None) > 1
         batches = Batches(
             self.X, missing, self.ledger, model.batch_size or (1 if is_program else None),
-            model.vectorized, model.timeout,
+            model.vectorized and runner.seed is None, model.timeout,
             watched=has_workers or self.stored is not None or wanted(model.progress),
         )  # fmt: skip
         is_first_reading = is_program and not runner.choice.outputs and not self.history.rows

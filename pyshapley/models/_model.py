@@ -17,10 +17,11 @@ from ._adapters import TAKES, adapt, belongs_to_r, input_matching, require_argum
 from ._batch import BatchRunner
 from ._checkpoint import Checkpoint
 from ._choice import Choice
-from ._command import BoundCommand, Command
+from ._command import BoundCommand, Command, require_placeholder
 from ._deck_checks import deck_faults
 from ._evaluation import Evaluation, History
 from ._ledger import Ledger
+from ._noise import UNSEEDED, Noise, require_free_keyword, require_parameter, with_seeds
 from ._outcomes import Piece
 from ._responses import MISSING, squeezed
 from ._row_matching import DesignKeys
@@ -36,7 +37,8 @@ class Model:
 
     Parameters
     ----------
-    f : function, `Command`, object with `predict`, or OpenTURNS Function
+    f : function, `Command`, object with `predict`, OpenTURNS Function, or None
+        None is for a noisy model that runs elsewhere: the study then waits for `tell`.
     vectorized : bool
         Whether `f` takes `(n, d)` points, or one `(d,)` point at a time.
     batch_size : int
@@ -72,6 +74,15 @@ class Model:
     failed : float or list of floats
         The values by which `f` marks a failed run, such as -9999. They count as NaN does. Like
         `outputs`, it applies to the runs that a checkpoint holds already.
+    noisy : bool
+        Whether the same inputs give different responses. `shapleyEffects` and `shapleyGP` then
+        repeat some runs, and give the effects of the mean response as shares of the whole variance.
+        The other estimators refuse such a model.
+    seed : str
+        The keyword of `f`, or the placeholder of a `Command`, through which each run gets an `int`
+        of its own, drawn from the study's `rng`. It implies `noisy`. A vectorised `f` is then given
+        one row at a time, so that no response depends on the batches or the workers. In a direct
+        call, that keyword may hold a seed for each row, such as a study's `seeds`.
 
     Examples
     --------
@@ -82,7 +93,7 @@ class Model:
 
     def __init__(
         self,
-        f: ModelLike,
+        f: ModelLike | None,
         *,
         vectorized: bool = True,
         batch_size: Count | None = None,
@@ -96,8 +107,17 @@ class Model:
         missing: str = "raise",
         outputs: Members | None = None,
         failed: float | Iterable[float] | None = None,
+        noisy: bool = False,
+        seed: str | None = None,
     ) -> None:
-        require_model("f", f)
+        if seed is not None and not (isinstance(seed, str) and seed):
+            raise TypeError(
+                "`seed` must name the keyword or the placeholder that takes each run's seed, such "
+                f"as 'seed', and not be {seed!r}. The estimator's `rng` sets their values."
+            )
+        self.noisy, self.seed = check.flag("noisy", noisy) or seed is not None, seed
+        if f is not None or not self.noisy:
+            require_model("f", f)
         self.f = f
         self.vectorized = check.flag("vectorized", vectorized) and not isinstance(f, Command)
         self.timeout = None if timeout is None else check.positive("timeout", timeout)
@@ -130,21 +150,37 @@ class Model:
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = as_given("X", X)
-        responses = evaluate(self, points, names, model_args, drawn=False, types=types_in(X))[0]
-        return squeezed(responses)
+        if self.f is None:
+            raise TypeError("This `Model` has no `f` to run: give its responses to `tell`.")
+        seeds = _given_seeds(model_args.pop(self.seed or "", None), len(points))
+        options: dict[str, Any] = {"drawn": False, "types": types_in(X), "seeds": seeds}
+        return squeezed(evaluate(self, points, names, model_args, **options)[0])
+
+
+def _given_seeds(given: Any, runs: int) -> Array | None:
+    if given is None:
+        return None
+    seeds = np.atleast_1d(given)
+    if seeds.shape != (runs,) or seeds.dtype.kind not in "iu":
+        raise ValueError(
+            f"The seeds must be {runs} whole numbers, one for each row. Leave them out to have "
+            "them drawn."
+        )
+    return seeds
 
 
 def evaluate(
     model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
     outputs: list[str] | None = None, drawn: bool = True, types: ValueTypes | None = None,
-    one_output: str = "",
+    one_output: str = "", seeds: Array | None = None,
 ) -> tuple[Array, list[str] | None]:  # fmt: skip
     """Return the `(n, k)` responses to `X`, and their names.
 
     Whatever is raised has the finished runs as its `y`. For a design that is run in parts,
     `first_row` and `outputs` say what came before. `drawn` says that a study drew `X`. `types` are
     those in which a one-point model that takes keywords gets its inputs. `one_output` is the
-    reason, if any, to stop as soon as the model shows several outputs.
+    reason, if any, to stop as soon as the model shows several outputs. A noisy model's runs have
+    `seeds`, which are drawn here if none are given.
     """
     runner = _runner(model, names, model_args, types)
     history = _history(model, first_row, outputs)
@@ -153,7 +189,14 @@ def evaluate(
         for sentence in history.doubts:
             warn(sentence)
     ledger = Ledger(len(X), model._choice, history.usual, one_output)
-    stored = _stored_runs(model, X, names, model_args)
+    keys = X, names
+    if model.noisy:
+        if seeds is None:
+            seeds = Noise(check.new_seed(design_generator(None, model)), None).seeds(len(X))
+        keys = with_seeds(X, names, model.seed or UNSEEDED, seeds)
+    stored = _stored_runs(model, *keys, model_args)
+    if model.seed is not None:
+        X, names = keys
     evaluation = Evaluation(model, X, runner, ledger, stored, history, drawn)
     model.reused = evaluation.recall() + (model.reused if first_row else 0)
     with keeping_runs(ledger.worth_keeping):
@@ -174,9 +217,17 @@ def _runner(
     model: Model, names: list[str], model_args: dict[str, Any], types: ValueTypes | None
 ) -> BatchRunner:
     types = None if model.vectorized else types or [None] * len(names)
+    keyword = None if getattr(model.f, "splits_seeds", False) else model.seed  # as R does
+    given = set(model_args)
+    if keyword is not None:
+        require_free_keyword(keyword, names, model_args)
+        (require_placeholder if isinstance(model.f, Command) else require_parameter)(
+            model.f, keyword
+        )
+        given.add(keyword)
     runner = BatchRunner(
-        adapt(model.f, names, model.takes, set(model_args), types), model_args, model.vectorized,
-        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
+        adapt(model.f, names, model.takes, given, types), model_args, model.vectorized,
+        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice, keyword,
     )  # fmt: skip
     if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
         runner.protect()
@@ -216,11 +267,21 @@ def doubts_of(model: Model) -> list[str]:
 def model_name(model: Any) -> str:
     """Return the name of a model's function or program, or else of its class."""
     inner = model.f if isinstance(model, Model) else getattr(model, "func", model)
-    return getattr(inner, "__name__", type(inner).__name__)
+    return "None" if inner is None else getattr(inner, "__name__", type(inner).__name__)
 
 
-def as_model(model: Any, model_args: dict[str, Any]) -> Model | None:
-    """Check the `model` argument of an estimator, and return it as a `Model`, or None."""
+def as_model(model: Any, model_args: dict[str, Any], takes_noise: bool = False) -> Model | None:
+    """Check the `model` argument of an estimator, and return it as a `Model`, or None.
+
+    A noisy model is refused, unless the estimator `takes_noise`.
+    """
+    if is_noisy_model(model) and not takes_noise:
+        raise ValueError(
+            "`model` is noisy, and this estimator would take its noise for effects of the inputs. "
+            "Use `shapleyEffects` or `shapleyGP`; for a table of its runs, `shapleyData` with "
+            "`noise=True`."
+        )
+    model = None if isinstance(model, Model) and model.f is None else model
     if model is None and model_args:
         raise TypeError(
             f"Unknown argument `{next(iter(model_args))}`: extra keywords go to the model, "
@@ -234,6 +295,20 @@ def as_model(model: Any, model_args: dict[str, Any]) -> Model | None:
     plain = Model(model, progress=False)
     plain._isolate = False  # as in R: one call, and its exception is the user's own
     return plain
+
+
+def is_noisy_model(model: Any) -> bool:
+    """Whether an estimator's `model` argument is declared noisy."""
+    return isinstance(model, Model) and model.noisy
+
+
+def noise_of(model: Any, names: list[str], rng: np.random.Generator) -> Noise | None:
+    """What a study keeps of the noise of its `model` argument, if that has any."""
+    if not is_noisy_model(model):
+        return None
+    if model.seed is not None:
+        require_free_keyword(model.seed, names, {})
+    return Noise(check.new_seed(rng), model.seed)
 
 
 def keeps_types(model: Model | None) -> bool:

@@ -54,6 +54,11 @@ class Responses:
         self.scaled /= self.unit
         self.known = np.broadcast_to(True, y.shape) if known is None else known[:, self.live]
 
+    @property
+    def importance(self) -> Array:
+        """The square of each live output's unit, by which its sums count among all the outputs'."""
+        return (self.unit / self.unit.max()) ** 2
+
     def widened(self, values: Array, fill: float = np.nan) -> Array:
         """Values of the live outputs, along the last axis, spread over all outputs."""
         result = np.full((*values.shape[:-1], len(self.live)), fill)

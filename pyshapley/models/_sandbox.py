@@ -46,11 +46,12 @@ class Sandboxed:
                 f"there ({error}). Open files, locks and connections inside the function."
             ) from error
 
-    def __call__(self, X: Any, timeout: float | None) -> Any:
+    def __call__(self, X: Any, timeout: float | None, seed: dict[str, int]) -> Any:
+        """Call the function on `X`. `seed` holds the keyword that only this call has, if any."""
         child = self._idle_child() or self._new_child()
         try:
             with child.limited(timeout):
-                failure, result = _ask(child, X)
+                failure, result = _ask(child, (X, seed))
         except BaseException as error:
             if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
                 with suppress(subprocess.TimeoutExpired):
@@ -155,4 +156,5 @@ def serve() -> None:
     answer(load)
     with suppress(EOFError):
         while True:
-            answer(partial(work[0], pickle.load(requests), **work[1]))
+            X, seed = pickle.load(requests)
+            answer(partial(work[0], X, **work[1], **seed))

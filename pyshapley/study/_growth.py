@@ -38,9 +38,9 @@ def run_to_tolerance(
             too_many_failed = imputes and len(failed_rows(y)) > MOST_MISSING * len(y)
             if not (may_yet_vary or too_many_failed):
                 draft, doubts = study._draft(y, outputs, model.missing)
-                if draft.converged:
+                if draft.converged or draft._is_held_up_by_law():
                     study._adopt(draft, doubts)
-                    return study
+                    return _with_doubt_if_short(study)
             with keeping_runs(partial(_so_far, y)):
                 rows = step()
             if not len(rows):
@@ -49,10 +49,21 @@ def run_to_tolerance(
                 more, outputs = study._run(model, rows, model_args, len(y), outputs)
             y = np.vstack([y, more])
         study._finish(y, outputs, model.missing)
-        if not study.converged:
-            sentence = f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`."
-            study.doubts = [*study.doubts, sentence]
-            warn(sentence)
+        return _with_doubt_if_short(study)
+
+
+def _with_doubt_if_short(study: Kind) -> Kind:
+    """Say why a study that has stopped has not converged, if it has not."""
+    if study.converged:
+        return study
+    sentence = f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`."
+    if study._is_held_up_by_law():
+        sentence = (
+            f"The runs were stopped, since the law's error puts `tol` out of reach: "
+            f"{study._progress()}. Fit the law to more rows, or raise `tol`."
+        )
+    study.doubts = [*study.doubts, sentence]
+    warn(sentence)
     return study
 
 

@@ -1,25 +1,32 @@
 """What the studies of Shapley effects on a model or a surrogate have in common."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
+from .._doubts import doubt
 from ..designs._shared import DESIGNS, AllCosts, SharedDesign
 from ..display import _plots as plots
 from ..display._heat_map import pair_effects
 from ..display._printing import MANY_OUTPUTS, over_outputs, supported_digits
+from ..inputs._refits import Refits
+from ..models._noise import Noise
 from ..models._responses import Responses
-from ..uncertainty._budget import FAILED_RUNS, Assessment, Indices, Term
+from ..uncertainty import _constants as constants
+from ..uncertainty._budget import FAILED_RUNS, LAW, Assessment, Indices, Term
 from ..uncertainty._summary import percent
 from ._budget_tables import Tables, Widen, errors_table, tables_of
 from ._declaration import result, setting
 from ._filling import Filling
+from ._law_error import dominant_source
 from ._refills import filling_variances
 from ._study import Report, Study, Titles
+
+_NEARLY_TOL, _SMALL_BESIDE_LAW = 0.9, 0.2
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -72,6 +79,8 @@ class MainStudy(ShapleyStudy):
     not apply is 0. Their squares add up to the square of the table's `std. error`.
     """
 
+    _refits: Refits | None = setting(default=None, before=None)  # of a law from data
+
     # The columns of variances that a method's tables add, with the source that each shows.
     _VARIANCE_COLUMNS: ClassVar[dict[str, str]] = {}
 
@@ -111,6 +120,11 @@ class MainStudy(ShapleyStudy):
         assessment = Assessment(each.plus(terms[:count]), together, counted)
         self._publish(assessment, responses.outputs, responses.widened)
 
+    def _for_estimates_alone(self) -> Self:
+        light = super()._for_estimates_alone()
+        light._refits = None
+        return light
+
     def _publish(self, assessment: Assessment, outputs: list[str], widen: Widen) -> None:
         """Set the tables of indices, `errors`, `aggregated` and `interval`."""
         each = self._tables_from(assessment.each, outputs, widen)
@@ -137,10 +151,25 @@ class MainStudy(ShapleyStudy):
             return None
         return bool(self._half_width() <= self.tol and self._is_trusted())
 
-    def _half_width(self) -> float:
-        """The furthest that an end of a Shapley interval lies from its estimate."""
+    def _half_widths(self) -> pd.Series:
+        """For each Shapley interval, how far its further end lies from the estimate."""
         bounds = self.Shapley[["min. c.i.", "max. c.i."]]
-        return bounds.sub(self.Shapley["original"], axis=0).abs().max(axis=None)
+        return bounds.sub(self.Shapley["original"], axis=0).abs().max(axis=1)
+
+    def _half_width(self) -> float:
+        return float(self._half_widths().max())
+
+    def _is_held_up_by_law(self) -> bool:
+        """Whether the runs have done their part for `tol`, and the law's error puts it out of reach."""
+        if self._refits is None or self.tol is None:
+            return False
+        variances = self.errors.loc["Shapley"] ** 2
+        of_law = (variances[LAW] / variances.sum(axis=1)).fillna(0).to_numpy()
+        widths = self._half_widths().to_numpy()
+        by_law, by_runs = (np.nanmax(widths * np.sqrt(share)) for share in (of_law, 1 - of_law))
+        # Runs are of no use beyond a small part of the law's error, whatever `tol` asks.
+        enough = max(self.tol, _SMALL_BESIDE_LAW * by_law)
+        return bool(by_law > _NEARLY_TOL * self.tol and by_runs <= enough and self._is_trusted())
 
     def _progress(self) -> str:
         return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
@@ -168,10 +197,14 @@ class MainStudy(ShapleyStudy):
 
     def _notes(self) -> list[str]:
         notes = []
+        if self._refits is not None:
+            notes.append(dominant_source(self.errors.loc["Shapley"], self._refits.rows))
         if len(self.outputs or []) > MANY_OUTPUTS:
             notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")
         if self.tol is not None:
             ending = "Converged" if self.converged else "The budget ended first"
+            if not self.converged and self._is_held_up_by_law():
+                ending = "The law's error puts `tol` out of reach"
             notes.append(f"{ending}: {self._progress()}.")
         return notes + super()._notes()
 
@@ -188,6 +221,34 @@ class SharedDesignStudy(MainStudy):
     """The Shapley-Owen effect of each pair; negative where the two are redundant."""
     PME: pd.DataFrame = result()
     """The proportional marginal effects, which sum to 1 and are 0 for an unused input."""
+    explained: float | Array | None = result(before=None)
+    """For a noisy model, the share of the variance that is the mean response's; else None.
+
+    The effects sum to it, and the rest is noise. It is an array for several outputs.
+    """
+    _noise: Noise | None = setting(default=None, before=None)
+
+    @property
+    def seeds(self) -> Array | None:
+        """For a noisy model, the seed of each row of `X`; else None."""
+        return None if self._noise is None else self._noise.seeds(len(self.X))
+
+    def _keep_explained(self, found: Assessment, responses: Responses) -> None:
+        shares = responses.widened(found.each.main.estimate[0].sum(axis=0))
+        self.explained = shares if len(shares) > 1 else float(shares[0])
+        if np.nanmin(shares) < constants.NOTHING_EXPLAINED:
+            doubt(
+                "The runs show next to no effect of any input: their variance is all but pure "
+                "noise. Make each run less noisy, as by a longer simulation, or raise `budget`."
+            )
+
+    def _notes(self) -> list[str]:
+        if self.explained is None:
+            return super()._notes()
+        low, high = np.nanmin(self.explained), np.nanmax(self.explained)
+        share = f"{low:.3f}" if low == high else f"from {low:.3f} to {high:.3f}"
+        note = f"The effects add up to the share explained, {share}. The rest is the model's noise."
+        return [note, *super()._notes()]
 
     @property
     def _titles(self) -> Titles:

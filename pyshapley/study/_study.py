@@ -297,6 +297,8 @@ class Study(Telling):
     def write_design(self, path: FilePath) -> None:
         """Write `X` at full precision as a CSV file, after a column `run` that numbers its rows.
 
+        For a `Model` with `seed`, a last column of that name holds each run's seed.
+
         Examples
         --------
         >>> study = ps.sobolrt(None, ps.testmodels.linear().inputs, N=10, rng=0)
@@ -304,7 +306,8 @@ class Study(Telling):
         >>> (folder / "design.csv").read_text().splitlines()[0]
         'run,X1,X2,X3'
         """
-        write_design(path, self.X, self.colnames, self._plan.first_run)
+        X, names = self._as_written()
+        write_design(path, X, names, self._plan.first_run, len(names) > len(self.colnames))
 
     def save(self, path: FilePath) -> None:
         """Write the study, before or after `tell`, to a file that `load` opens.

@@ -19,6 +19,7 @@ from ..files._response_tables import given_responses
 from ..inputs._law import value_types
 from ..models._markers import doubt_markers
 from ..models._model import Model, doubts_of, evaluate
+from ..models._noise import Noise, with_seeds
 from ..models._responses import (
     MOST_MISSING,
     Advice,
@@ -48,6 +49,7 @@ class Telling:
     _design_doubts: list[str]
     _failure_notes: list[str]
     _told: bool
+    _noise: Noise | None = None  # only the kinds of study that take a noisy model declare it
 
     _OTHER_FILLINGS: ClassVar[int] = 24  # of failed runs, which measure the error of filling them
     _WHY_ONE_OUTPUT: ClassVar[str] = ""  # for a kind of study that cannot take several
@@ -86,9 +88,17 @@ class Telling:
         self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
     ) -> tuple[Array, list[str] | None]:
         """The responses to the rows from `start`, and their names."""
-        design = Design(self.X[start:], self.colnames, self._plan.first_run + start, gaps)
+        X, names = self._as_written()
+        design = Design(X[start:], names, self._plan.first_run + start, gaps)
         in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
         return as_responses(given_responses(in_order, design, outputs, decimal), len(design.X), "y")
+
+    def _as_written(self) -> tuple[Any, list[str]]:
+        """The design that a simulator needs, which ends with the seeds if it takes any."""
+        if self._noise is None or self._noise.keyword is None:
+            return self.X, self.colnames
+        seeds = self._noise.seeds(len(self.X))
+        return with_seeds(self.X, self.colnames, self._noise.keyword, seeds)
 
     def _allows_gaps(self, y: Array) -> bool:
         """Whether R's function goes on despite these NaN."""
@@ -100,12 +110,18 @@ class Telling:
 
     def _run(
         self, model: Model, X: Any, model_args: dict[str, Any], first_row: int = 0,
-        outputs: list[str] | None = None,
+        outputs: list[str] | None = None, rows: Array | None = None,
     ) -> tuple[Array, list[str] | None]:  # fmt: skip
-        """Run the model on rows of the design, in the types that the study's law gives them."""
+        """Run the model on rows of the design, in the types that the study's law gives them.
+
+        They are those from `first_row` on, unless `rows` lists them.
+        """
         law = getattr(self, "distribution", None)
         types = None if law is None else value_types(law)
         options: dict[str, Any] = {"types": types, "one_output": self._WHY_ONE_OUTPUT}
+        if self._noise is not None:
+            seeds = self._noise.seeds(len(self.X))
+            options["seeds"] = seeds[first_row:] if rows is None else seeds[rows]
         try:
             return evaluate(model, X, self.colnames, model_args, first_row, outputs, **options)
         finally:

@@ -41,6 +41,7 @@ class TableFit:
     coordinates: Coordinates
     fit: CrossFit
     loadings: Array
+    observed: Array  # the components at the runs
 
     @classmethod
     def of(
@@ -56,14 +57,28 @@ class TableFit:
             [column_quantiles(column, stepped) for column, stepped in zip(values.T, unordered)]
         )
         few = np.array([len(np.unique(table)) <= _MOST_INDICATORS for table in quantiles])
-        indicators = Indicators(quantiles, unordered & few)
-        coordinates = Coordinates(indicators.quantiles, draws=len(values))
+        scores = scores_of(values, quantiles)
+        return cls.on_scores(
+            scores, quantiles, unordered & few, len(values), y, fold, noisy, trains, negligible
+        )
+
+    @classmethod
+    def on_scores(
+        cls, scores: Array, quantiles: Array, unordered: Array, draws: int, y: Array, fold: Array,
+        noisy: bool = False, trains: Array | None = None, negligible: float = 0.0,
+    ) -> Self:  # fmt: skip
+        """The same for runs under a known law, which has these `quantiles`.
+
+        The `(n, p)` scores stand for that many independent `draws` of it.
+        """
+        indicators = Indicators(quantiles, unordered)
+        coordinates = Coordinates(indicators.quantiles, draws)
         with serial_blas():
             components = principal_components(y)
-            scores = indicators(scores_of(values, quantiles))
-            validation = CrossValidation(coordinates, scores, fold, noisy, trains, negligible)
+            seen = indicators(scores)
+            validation = CrossValidation(coordinates, seen, fold, noisy, trains, negligible)
             fit = validation.fit(components.scores, components.apart)
-        return cls(quantiles, indicators, coordinates, fit, components.loadings)
+        return cls(quantiles, indicators, coordinates, fit, components.loadings, components.scores)
 
     @property
     def held_out(self) -> Array:
@@ -72,5 +87,12 @@ class TableFit:
 
     def __call__(self, values: Array, fold: int) -> Array:
         """Predict the `(n, k)` centred responses at `(n, p)` values, by one fold's surrogate."""
-        points = self.coordinates(self.indicators(scores_of(values, self.quantiles)))
-        return self.fit.surrogates[fold](points) @ self.loadings
+        return self.components(values, fold) @ self.loadings
+
+    def components(self, values: Array, fold: int = 0) -> Array:
+        """Predict the `(n, m)` components at `(n, p)` values."""
+        return self.at_scores(scores_of(values, self.quantiles), fold)
+
+    def at_scores(self, scores: Array, fold: int) -> Array:
+        """Predict the `(n, m)` components at `(n, p)` scores."""
+        return self.fit.surrogates[fold](self.coordinates(self.indicators(scores)))

@@ -29,6 +29,16 @@ A normal step has the shape 1/2, and the steps of real models have heavier tails
 on, the correction for skewness does the same work.
 """
 
+MISSED_BY_CHANCE, MISSED_OVER_FOLDS, OWNED_OF_MISSED, HIDDEN_SIGNAL, MISSED_SPREAD = (
+    2.0,
+    1.0,
+    0.5,
+    0.3,
+    0.2,
+)
+MUCH_MISSED_SIGNAL = 0.1
+
+SMOOTHED_AWAY = 0.0
 PATHS = 0.6
 JACKKNIFE = 0.15
 RIVALS = 0.5
@@ -88,6 +98,10 @@ agree too well. The second multiplies the noise's share times sqrt(players / row
 too faint for any of them to find.
 """
 
+REFITS, ROWS_PER_DEGREE = 1.0, 5.0
+"""A law from data: the weight of the refits' mean squared change, and the rows for each degree of freedom.
+"""
+
 # Proportional marginal effects, which are ratios of costs.
 
 LEAST_COST = 0.5
@@ -95,6 +109,14 @@ LEAST_COST = 0.5
 
 NULL_COST_ERRORS, NULL_COST = 3.0, 2e-4
 """A cost under kriging is taken for 0 below both: so many standard errors, and this share."""
+
+# When a law from data gives a doubt.
+
+FEWEST_ROWS_FOR_SHAPE, ROWS_PER_INPUT_FOR_SHAPE = 60, 5
+"""With fewer rows than either, only a blatant curve or gap can be told from a Gaussian copula."""
+
+FEWEST_ROWS_IN_EVENT = 5
+"""`shapleyTarget`: if fewer of the sample's rows lie in the event, it rests on tails that none shows."""
 
 # When `shapleyEffects` has a doubt.
 

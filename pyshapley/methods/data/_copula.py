@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from ..._arrays import Array, places
 from ...inputs._empirical import empirical
-from ...inputs._fitted import Table, best_mixture, imputed_correlation
+from ...inputs._fitted import Table, imputed_correlation, proposed_mixture
 from ...inputs._mixture import Mixture
 
 _LARGEST_SCORE, _KNOTS = 5.0, 4096  # of the tables in which latent values are looked up
@@ -186,7 +186,8 @@ def fitted_copulas(
     correlation = imputed_correlation(scores, low, high, hidden, _SWEEPS, rng)
     table = Table(scores, [empirical(np.arange(100.0))] * len(members))
     table.draw = np.unique(unit, return_inverse=True)[1]
-    mixture = best_mixture(table, correlation, "auto", rng, _SIZES)
+    proposal = proposed_mixture(table, correlation, "auto", rng, _SIZES)
+    mixture = None if proposal is None else proposal[1]
     parts = [] if mixture is None else [mixture]
     rest = np.setdiff1d(np.arange(len(members)), [] if mixture is None else mixture.members)
     if len(rest) > 1:

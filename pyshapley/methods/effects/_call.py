@@ -7,21 +7,25 @@ import numpy as np
 from ... import _checks as check
 from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
-from ...designs._shared import AllCosts, SharedDesign, choose_design, player_families
-from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...designs._shared import AllCosts, choose_design, player_families
+from ...inputs._law import LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
-from ...models._model import as_model, design_generator
+from ...models._model import as_model, design_generator, is_noisy_model, noise_of
 from ...study._access import run
 from ...study._call import describe_call
 from ...study._growth import run_to_tolerance
 from ...study._players import further_tables, players_of
 from ...study._telling import warn_of_design
 from ._extension import EffectsPlan
+from ._noisy_study import NoisyEffectsStudy
+from ._repeated import Repeated, RunDesign, repeated_design
 from ._study import EffectsStudy, grow, grow_if_room, remember_arguments
 from ._surrogate_points import surrogate_points
 
 _COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
 _DEFAULT_CAP = 1_000_000
+_FEWEST_NOISY_RUNS, _NOISY_RUNS_PER_PLAYER = 128, 16  # with fewer, no surrogate finds the signal
+_FIRST_LOOK = 4  # times those runs, at which a noisy study with `tol` first looks at its intervals
 
 
 def shapleyEffects(
@@ -49,10 +53,13 @@ def shapleyEffects(
     ----------
     model : function, object with `predict`, OpenTURNS Function, `Model` or None
         It maps `(n, d)` points to `(n,)` responses, or `(n, k)` for k outputs. With None, only the
-        design `X` is built, and the study's `tell` takes the responses later.
+        design `X` is built, and the study's `tell` takes the responses later. A `Model`
+        with `noisy` or `seed` is run twice at each point. Its effects are those of the mean
+        response, as shares of the whole variance, and they sum to the study's `explained`.
     distribution : `Inputs`, or anything that describes one
         The joint law of the d inputs. It may also be a list or a dict of independent margins, a
-        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem. The error of a law
+        from `Inputs.from_data` counts in the intervals.
     budget : int
         A cap on model runs, most of which is used. With `tol` alone it is a million.
     tol : float, optional
@@ -64,7 +71,7 @@ def shapleyEffects(
         groups.
     control : bool, optional
         Whether a surrogate fitted on the study's own runs serves as a control variate. It takes a
-        few seconds, and is on by default for budgets up to 20,000.
+        few seconds, and is on by default for budgets up to 20,000. A noisy model always has one.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -102,7 +109,7 @@ def shapleyEffects(
     >>> study.Shapley["original"].round(2).tolist()
     [0.44, 0.44, 0.12]
     """
-    runner, law = as_model(model, model_args), as_inputs(distribution)
+    runner, law = as_model(model, model_args, takes_noise=True), as_inputs(distribution)
     conf, tol = check.share("conf", conf), None if tol is None else check.positive("tol", tol)
     if tol is not None and runner is None:
         raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
@@ -110,26 +117,31 @@ def shapleyEffects(
     sampler = sampler_of(law)
     rows, active, player_of, members = players_of(groups, law.names, law)
     further = further_tables(interactions, pme, len(rows))
-    design = choose_design(player_families(sampler, player_of), budget, any(further.values()))
+    families, is_noisy = player_families(sampler, player_of), is_noisy_model(model)
+    design: RunDesign = choose_design(families, budget, any(further.values()))
+    if is_noisy:
+        design = repeated_design(families, any(further.values()))
     # All subsets of many inputs leave as few pairs as a small budget does.
     is_small = budget <= _COSTLY_UP_TO or budget // design.runs < _FEW_PAIRS * any(further.values())
     control = is_small if control is None else check.flag("control", control)
+    control = control or is_noisy
     scramblings, sizes = _schedule(design, budget, tol)
-    require_design("`budget`", sizes[0] * scramblings * design.runs, law.d)
+    require_design("`budget`", sizes[0] * scramblings * design.stored_rows, law.d)
     random = design_generator(rng, runner)
     seeds = [[check.new_seed(random) for _ in range(scramblings)] for _ in range(2)]
     for_control = None
-    if control:
+    if control and not isinstance(design, Repeated):
         for_control = surrogate_points(design, sampler, player_of, seeds[1], sizes[-1])
     plan = EffectsPlan(
         rows=rows, free=active, varying=sampler.free, player_of=player_of,
         families=design.families, seeds=seeds[0], orders=np.empty(0), surrogate_points=for_control,
     )  # fmt: skip
-    study = EffectsStudy(
+    study = (NoisyEffectsStudy if is_noisy else EffectsStudy)(
         plan, X=np.empty((0, law.d)), colnames=law.names,
         call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
         model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
         groups=members, design=design.name, scramblings=scramblings, **further,
+        _refits=refits_of(law), _noise=noise_of(model, law.names, random),
     )  # fmt: skip
     remember_arguments(study, model_args)
     grow(study, sizes[0])
@@ -142,8 +154,10 @@ def shapleyEffects(
     return study
 
 
-def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
+def _schedule(design: RunDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
     """The number of scramblings, and the points in each at every look at the intervals."""
+    if isinstance(design, Repeated):
+        return _noisy_schedule(design, budget, tol)
     minimum = 2 * FEWEST_SCRAMBLINGS * design.runs
     if budget < minimum:
         raise ValueError(
@@ -159,3 +173,17 @@ def _schedule(design: SharedDesign, budget: int, tol: float | None) -> tuple[int
     scramblings, points = balanced_split(pairs, 2 * FEWEST_SCRAMBLINGS)
     sizes = [size for power in range(1, points.bit_length()) for size in (2 << power, 3 << power)]
     return scramblings, [size for size in sizes if design.q <= size < points] + [points]
+
+
+def _noisy_schedule(design: Repeated, budget: int, tol: float | None) -> tuple[int, list[int]]:
+    """The same for a noisy model. Each look fits a surrogate, so the runs double between looks."""
+    minimum = max(_FEWEST_NOISY_RUNS, _NOISY_RUNS_PER_PLAYER * design.q)
+    if budget < minimum:
+        raise ValueError(
+            f"`budget` is {budget}, and the minimum for a noisy model of {design.q} inputs or "
+            f"groups is {minimum} runs. Raise it, or use `shapleyGP`."
+        )
+    scramblings, points = balanced_split(budget // design.runs, 2 * FEWEST_SCRAMBLINGS)
+    sizes = [1 << power for power in range(points.bit_length() - 1) if tol is not None]
+    first = _FIRST_LOOK * minimum / (scramblings * design.runs)
+    return scramblings, [size for size in sizes if size >= first] + [points]

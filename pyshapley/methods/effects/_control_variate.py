@@ -19,19 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array, chunks
-from ..._threads import on_threads, serial_blas
+from ..._threads import on_threads
 from ...designs._shared import FEW_SCRAMBLINGS, SharedDesign, of_mixes
 from ...designs._sums import Sums
 from ...inputs._points import power_of_two
 from ...inputs._quantiles import scores_of
-from ...surrogates._components import principal_components
-from ...surrogates._coordinates import Coordinates
-from ...surrogates._indicators import Indicators
-from ...surrogates._selection import CrossValidation
-from ...surrogates._surrogate import Surrogate
+from ...surrogates._of_table import TableFit
 from ._surrogate_points import MOST_PER_RUN, SurrogatePoints
 
-_FOLDS = 4
+FOLDS = 4
 _SIMULATED_STUDIES = 16
 # Surrogate points for each run, times the share of the variance that g misses. Their own error is
 # then about a quarter of that of the runs.
@@ -73,16 +69,11 @@ class ControlVariate:
         self.design, self.surrogate_points = design, surrogate_points
         self.points, scramblings, runs, p = values.shape
         quantiles, pairs = surrogate_points.quantiles, self.points * scramblings
-        self.indicators = Indicators(quantiles, unordered)
-        self.coordinates = Coordinates(self.indicators.quantiles, draws=2 * pairs)
-        fold = np.tile(np.repeat(np.arange(scramblings) % _FOLDS, runs), self.points)
-        scores = self.indicators(scores_of(values, quantiles).reshape(-1, p))
-        with serial_blas():
-            components = principal_components(y.reshape(len(fold), -1))
-            validation = CrossValidation(self.coordinates, scores, fold)
-            self.fit = validation.fit(components.scores, components.apart)
-        self.loadings = components.loadings
-        self.seen = _range_seen(components.scores.reshape(pairs, runs, -1))
+        fold = np.tile(np.repeat(np.arange(scramblings) % FOLDS, runs), self.points)
+        scores, by_run = scores_of(values, quantiles).reshape(-1, p), y.reshape(len(fold), -1)
+        self.surrogates = TableFit.on_scores(scores, quantiles, unordered, 2 * pairs, by_run, fold)
+        self.fit, self.loadings = self.surrogates.fit, self.surrogates.loadings
+        self.seen = _range_seen(self.surrogates.observed.reshape(pairs, runs, -1))
         self.held_out = self.fit.held_out.reshape(*y.shape[:-1], -1)
 
         # A rough fit gains nothing from more surrogate points, nor does an early look for `tol`.
@@ -159,13 +150,12 @@ class ControlVariate:
         return np.sqrt(scale) * gaps.reshape(-1, *gaps.shape[2:])
 
     def _surrogate_sums(self, scrambling: int) -> _SurrogateSums:
-        control, other = (self.fit.surrogates[(scrambling + step) % _FOLDS] for step in (0, 1))
+        control, other = ((scrambling + step) % FOLDS for step in (0, 1))
         scores, orders = (a[: self.points_used, scrambling] for a in self.surrogate_points[:2])
         design, informs, size = self.design, self.design.informs(orders), self.simulated_points
 
-        def responses(surrogate: Surrogate, pairs: slice) -> Array:
-            rows = scores[pairs].reshape(-1, scores.shape[-1])
-            y = surrogate(self.coordinates(self.indicators(rows)))
+        def responses(fold: int, pairs: slice) -> Array:
+            y = self.surrogates.at_scores(scores[pairs].reshape(-1, scores.shape[-1]), fold)
             return y.reshape(-1, design.runs, y.shape[1])
 
         total, beyond = np.zeros((2, informs.shape[1], *(len(self.loadings),) * 2))
@@ -185,8 +175,8 @@ class ControlVariate:
             return array[first].reshape(studies, size, *array.shape[1:])
 
         of_control, of_other = (
-            design.cross_sums(by_study(responses(surrogate, first)), by_study(orders))
-            for surrogate in (control, other)
+            design.cross_sums(by_study(responses(fold, first)), by_study(orders))
+            for fold in (control, other)
         )
         informing = np.maximum(informs.sum(axis=0), 1)[..., None]
         return _SurrogateSums(

@@ -13,11 +13,12 @@ from ..._arrays import Array
 from ...designs._shared import FEW_SCRAMBLINGS, AllCosts, SharedDesign
 from ...designs._sums import Sums
 from ...uncertainty import _constants as constants
-from ...uncertainty._budget import SAMPLING, Costs, ErrorBudget, Indices, Term
+from ...uncertainty._budget import SAMPLING, SURROGATE, Costs, ErrorBudget, Indices, Term
 from ...uncertainty._effective import effective_number
 from ...uncertainty._sampling import sampling_term
 from ...uncertainty._summary import normal_quantile
 from ...uncertainty._unseen import Trials
+from ._mean_response import Missed
 
 _ROUND_OFF = 1e-16  # of Var(Y)
 
@@ -105,6 +106,25 @@ def _few_squared_steps(sums: Sums, variance: Array | float, conf: float) -> Term
     applies = (steps < constants.FEW_SQUARED_STEPS) & ~_is_controlled(sums)
     above = np.concatenate([np.zeros_like(further)] * 2 + [further * applies])
     return Term(SAMPLING, "few squared steps", above=above)
+
+
+def missed_signal(design: SharedDesign, missed: Missed, conf: float) -> Term:
+    """What the indices of a noisy model may lack, given the shares of signal that were `missed`.
+
+    Any one player may own much of it. The estimates hold the likely amount in proportion, which may
+    be too much for one that owns none.
+    """
+    at_most = np.maximum(missed.by_repeats + normal_quantile(conf) * missed.error, missed.likely)
+    above = constants.OWNED_OF_MISSED * (
+        missed.likely + constants.HIDDEN_SIGNAL * (at_most - missed.likely)
+    )
+    rows = np.ones((design.quantities - 1, 1))
+    return Term(
+        SURROGATE,
+        "missed signal",
+        rows * (constants.MISSED_SPREAD * missed.likely) ** 2,
+        above=rows * above,
+    )
 
 
 def _trials(sums: Sums) -> Trials:

@@ -1,5 +1,6 @@
 """The estimate for every output of a shared design, a few outputs at a time to bound memory."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from ._control_variate import ControlVariate
 from ._errors import error_budget, indices_of
 
 _CELLS_AT_ONCE = 2**20
+# For some of the outputs: their plain sums, the sums to use, and the control variate's weights.
+SumsOf = Callable[[slice], tuple[Sums, Sums, Array]]
 
 
 class Estimate(NamedTuple):
@@ -45,26 +48,30 @@ def history_sizes(points: int) -> list[int]:
     return sorted({1 << power for power in range(points.bit_length())} | {points})
 
 
-def estimate(
-    design: SharedDesign,
-    y: Array,
-    orders: Array,
-    control: ControlVariate | None,
-    importance: Array,
-    conf: float,
-) -> Estimate:
-    """The indices and their error budgets, from `(points, scramblings, runs, k)` responses.
+def sums_of_runs(
+    design: SharedDesign, y: Array, orders: Array, control: ControlVariate | None
+) -> SumsOf:
+    """The sums of `(points, scramblings, runs, k)` responses, which are centred and scaled."""
+    informs = design.informs(orders)
 
-    The responses are centred and scaled, and `importance` is the square of each output's unit.
-    """
-    informs, k, main = design.informs(orders), y.shape[-1], slice(3 * design.q)
+    def sums_of(outputs: slice) -> tuple[Sums, Sums, Array]:
+        plain = plain_sums(design.sums(np.ascontiguousarray(y[..., outputs]), orders), informs)
+        if control is None:
+            return plain, plain, np.zeros_like(plain.variance)
+        return plain, *control.applied(plain, orders, outputs)
+
+    return sums_of
+
+
+def estimate(
+    design: SharedDesign, sums_of: SumsOf, orders: Array, importance: Array, conf: float
+) -> Estimate:
+    """The indices and their error budgets. `importance` is the square of each output's unit."""
+    k, main, sizes = len(importance), slice(3 * design.q), history_sizes(len(orders))
 
     def for_some(outputs: slice) -> _Batch:
-        plain = plain_sums(design.sums(np.ascontiguousarray(y[..., outputs]), orders), informs)
-        sums, weight = plain, np.zeros_like(plain.variance)
-        if control is not None:
-            sums, weight = control.applied(plain, orders, outputs)
-        earlier = [error_budget(sums.only(main).first(n), conf) for n in history_sizes(len(y))[:-1]]
+        plain, sums, weight = sums_of(outputs)
+        earlier = [error_budget(sums.only(main).first(n), conf) for n in sizes[:-1]]
         extrapolated = sums.extrapolated[: design.q].max(axis=0)
         each = indices_of(design, sums, plain.indices, conf)
         return _Batch(
@@ -73,7 +80,8 @@ def estimate(
             plain.means @ importance[outputs, None],
         )
 
-    groups = list(chunks(k, max(informs.size, y[..., 0].size), _CELLS_AT_ONCE))
+    cells = orders.shape[0] * orders.shape[1] * max(design.quantities, design.runs)
+    groups = list(chunks(k, cells, _CELLS_AT_ONCE))
     batches = on_threads(for_some, groups) if len(groups) > 1 else map(for_some, groups)
     first = next(batches)
     parts, mixed, plain_means = [first.estimate], first.mixed, first.plain_means

@@ -9,13 +9,14 @@ import pandas as pd
 from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing
-from ...designs._shared import FEW_SCRAMBLINGS, SharedDesign
+from ...designs._shared import FEW_SCRAMBLINGS
 from ...inputs._law import Inputs, sampler_of
 from ...inputs._margins import Margin
 from ...inputs._sample import codes
 from ...models._row_matching import DesignKeys, roughly_same_draws
 from ...study._declaration import stored_under
 from ...study._plan import Plan
+from ._repeated import RunDesign
 from ._surrogate_points import SurrogatePoints
 
 _LEADING_BITS = 3  # of a number of points: Sobol' points are balanced in blocks of a power of two
@@ -38,7 +39,7 @@ class EffectsPlan(Plan):
 
 
 def drawn_rows(
-    plan: EffectsPlan, design: SharedDesign, law: Inputs, start: int, stop: int
+    plan: EffectsPlan, design: RunDesign, law: Inputs, start: int, stop: int
 ) -> tuple[Array, Array]:
     """The rows, as numbers, and the orders of those points of each scrambling."""
     sampler = sampler_of(law)
@@ -46,7 +47,7 @@ def drawn_rows(
     return sampler.with_fixed(values.reshape(-1, sampler.p)), orders
 
 
-def doubt_small_design(plan: EffectsPlan, design: SharedDesign) -> None:
+def doubt_small_design(plan: EffectsPlan, design: RunDesign) -> None:
     """Say what a design of this size cannot give, whatever its responses turn out to be."""
     problems, pairs = [], len(plan.orders) * len(plan.seeds)
     enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
@@ -94,7 +95,7 @@ def listed_like(X: Any, margins: list[Margin]) -> Any:
 
 
 def require_same_law(
-    plan: EffectsPlan, design: SharedDesign, law: Inputs, X: Any, names: list[str]
+    plan: EffectsPlan, design: RunDesign, law: Inputs, X: Any, names: list[str]
 ) -> None:
     """The law must draw the design's first rows again."""
     sampler = sampler_of(law)

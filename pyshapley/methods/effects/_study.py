@@ -17,21 +17,23 @@ from ..._types import Count, ModelLike
 from ...designs._shared import SharedDesign
 from ...display import _plots as plots
 from ...inputs._labels import labelled
-from ...inputs._law import Inputs, LawLike, as_inputs, sampler_of
+from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
-from ...models._model import as_model
+from ...models._model import as_model, is_noisy_model
 from ...models._responses import Responses, failed_rows, squeezed
 from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
+from ...study._law_error import MeanResponse, with_law_error
 from ...study._shapley import SharedDesignStudy
 from ...study._study import Report
+from ...surrogates._of_table import TableFit
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from ...uncertainty._effective import effective_number
 from ._control_variate import ControlVariate
-from ._estimate import estimate, history_sizes
+from ._estimate import Estimate, estimate, history_sizes, sums_of_runs
 from ._extension import (
     EffectsPlan,
     doubt_small_design,
@@ -40,8 +42,10 @@ from ._extension import (
     points_for,
     require_same_law,
 )
+from ._repeated import RunDesign
 from ._surrogate_points import SurrogatePoints, surrogate_points
 
+_QUICK_RUNS, _QUICK_ERROR = 2000, 0.002  # of a surrogate that only measures the law's error
 _MUCH_EXTRAPOLATED = 0.02  # of the variance, from which the printout tells of a long tail
 
 
@@ -103,7 +107,11 @@ class EffectsStudy(SharedDesignStudy):
         """
         model = self.model if model is None else model
         model_args = model_args or self._model_args or {}
-        runner = as_model(model, model_args)
+        if is_noisy_model(model) and self._noise is None:
+            raise ValueError(
+                "`model` is noisy, but this study was drawn for one that is not. Make a new study."
+            )
+        runner = as_model(model, model_args, takes_noise=True)
         if runner is not None and set(self._plan.arguments or []) - set(model_args):
             raise TypeError(
                 f"The first runs had the arguments {listing(self._plan.arguments or [])}: give "
@@ -126,13 +134,13 @@ class EffectsStudy(SharedDesignStudy):
                 "`distribution` is missing: a study that was loaded needs its law again."
             )
         law = as_inputs(self.distribution if distribution is None else distribution)
-        plan, design = replace(self._plan), self._design()
+        plan, design = replace(self._plan), self._run_design()
         points = points_for(budget, design.runs * self.scramblings, len(plan.orders))
-        require_design("`budget`", points * design.runs * self.scramblings, self.d)
+        require_design("`budget`", points * design.stored_rows * self.scramblings, self.d)
         if law is not self.distribution:
             require_same_law(plan, design, law, self.X, self.colnames)
         X = listed_like(self.X, sampler_of(law).margins)
-        if plan.surrogate_points is not None:
+        if plan.surrogate_points is not None and isinstance(design, SharedDesign):
             seeds = (
                 np.random.default_rng(plan.seeds).integers(2**53, size=self.scramblings).tolist()
             )
@@ -142,12 +150,14 @@ class EffectsStudy(SharedDesignStudy):
         if self._told:
             plan.known = len(self.X)
         self._plan, self.distribution, self.budget, self.X = plan, law, budget, X
+        self._refits = refits_of(law)
         self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
         added = len(grow(self, points))
         if self.y is not None:
             self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
         vars(self).update(
             dict.fromkeys([*self._titles, "errors", "aggregated", "E", "V", "interval"]),
+            explained=None,
             _told=False,
         )
 
@@ -165,7 +175,7 @@ class EffectsStudy(SharedDesignStudy):
             return squeezed(y)
 
         with keeping_runs(so_far):
-            later = self._run(runner, X, model_args, len(y) - len(rows), self.outputs)
+            later = self._run(runner, X, model_args, len(y) - len(rows), self.outputs, rows)
         y[rows] = self._alike(*later)
         only_earlier = np.isin(failed_rows(y), self.failed).all()
         self._finish(y, self.outputs, "impute" if only_earlier else runner.missing)
@@ -207,26 +217,70 @@ class EffectsStudy(SharedDesignStudy):
             ],
         )
 
+    def _after_growth(self, start: int, stop: int) -> None:
+        """Draw whatever else the points `start` to `stop` of each scrambling need."""
+
+    def _run_design(self) -> RunDesign:
+        """Where the model is run."""
+        return self._design()
+
     def _design(self) -> SharedDesign:
         return self._shared_design(self.design, self._plan.families)
 
     def _assess(self, responses: Responses) -> Assessment:
         design, plan = self._design(), self._plan
         y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
-        importance = (responses.unit / responses.unit.max()) ** 2
-        found = estimate(design, y, plan.orders, self._control_variate(y), importance, self.conf)
-        self.E, self.V = responses.moments(found.variance)
-        self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
+        control = self._control_variate(y)
+        sums_of = sums_of_runs(design, y, plan.orders, control)
+        found = estimate(design, sums_of, plan.orders, responses.importance, self.conf)
         squared_ranges = np.ptp(y.reshape(-1, *y.shape[2:]), axis=1) ** 2
         self._effective_pairs = float(effective_number(squared_ranges).min())
-        self._extrapolated = float(found.extrapolated.max())
-        self._history_runs = np.array(history_sizes(len(y))) * y.shape[1] * design.runs
-        history = history_of_intervals([*found.earlier, found.each.main], self.conf)
-        self._history = responses.widened(self._with_fixed(history))
         counted = (
             f"Student's t over {self.scramblings} independent scramblings, widened for heavy tails"
         )
-        return Assessment(found.each, found.together, counted)
+        assessment = Assessment(found.each, found.together, counted)
+        if self._refits is not None:
+            fit = control.surrogates if control else self._quick_surrogate(responses)
+            assessment = self._with_law_error(assessment, design, fit, responses)
+        self._keep(found, assessment, responses)
+        return assessment
+
+    def _keep(self, found: Estimate, assessment: Assessment, responses: Responses) -> None:
+        """Set the fields beside the tables. The `assessment` may have more terms than was `found`."""
+        self.E, self.V = responses.moments(found.variance)
+        self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
+        self._extrapolated = float(found.extrapolated.max())
+        points, last = len(self._plan.orders), assessment.each.main
+        self._history_runs = np.array(history_sizes(points)) * (len(self.X) // points)
+        further = last.terms[len(found.each.main.terms) :]
+        earlier = [replace(stage, terms=[*stage.terms, *further]) for stage in found.earlier]
+        history = history_of_intervals([*earlier, last], self.conf)
+        self._history = responses.widened(self._with_fixed(history))
+
+    def _with_law_error(
+        self, assessment: Assessment, design: SharedDesign, fit: TableFit, responses: Responses,
+        noise: Array | float = 0.0,
+    ) -> Assessment:  # fmt: skip
+        assert self._refits is not None
+        plan = self._plan
+        if self._noise is None and fit.fit.error > constants.MUCH_UNEXPLAINED:
+            doubt(
+                "The law's error is measured on a surrogate, which misses "
+                f"{min(fit.fit.error, 1):.0%} of the variance, so it may be larger than the "
+                "intervals say. Raise `budget`."
+            )
+        surrogate = MeanResponse(lambda X: fit.components(X[:, plan.varying]), fit.loadings, noise)
+        return with_law_error(
+            assessment, self._refits, design, plan.player_of, surrogate, responses.importance
+        )
+
+    def _quick_surrogate(self, responses: Responses) -> TableFit:
+        """A surrogate for the law's error alone, which need not be as close as a control variate."""
+        pair, run = np.divmod(np.arange(len(self.X)), self._design().runs)
+        rows = np.argsort(run > 0, kind="stable")[:_QUICK_RUNS]  # first draws differ most
+        values, unordered = (array[..., self._plan.varying] for array in codes(self.X))
+        values, y = values[rows], responses.scaled[rows]
+        return TableFit.of(values, unordered, y, pair[rows] % 2, negligible=_QUICK_ERROR)
 
     def _control_variate(self, y: Array) -> ControlVariate | None:
         """Fit the surrogates to the `(points, scramblings, runs, k)` responses, if any serve."""
@@ -263,6 +317,9 @@ class EffectsStudy(SharedDesignStudy):
         return self._effective_pairs >= constants.FEWEST_EFFECTIVE_PAIRS
 
     def _notes(self) -> list[str]:
+        return self._design_notes() + super()._notes()
+
+    def _design_notes(self) -> list[str]:
         design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
         control = "off"
         if self.control and self._plan.surrogate_points is None:
@@ -276,7 +333,7 @@ class EffectsStudy(SharedDesignStudy):
                 "The output has a long tail: what the surrogate predicts beyond the runs moves a "
                 f"Shapley effect by {self._extrapolated:.2f}, and the intervals allow for that."
             )
-        return notes + super()._notes()
+        return notes
 
     def _plots(self) -> dict[str, plots.Plot]:
         def convergence(series: list[plots.Series], ax: Any) -> Any:
@@ -297,12 +354,13 @@ def grow(study: EffectsStudy, points: int) -> Array:
     """
     assert study.distribution is not None
     plan, start = study._plan, len(study._plan.orders)
-    values, orders = drawn_rows(plan, study._design(), study.distribution, start, points)
+    values, orders = drawn_rows(plan, study._run_design(), study.distribution, start, points)
     rows = labelled(values, study.colnames, sampler_of(study.distribution).margins)
     study.X = stacked(study.X, rows) if start else rows
+    study._after_growth(start, points)
     plan.orders = np.concatenate([plan.orders, orders]) if start else orders
     with collected_doubts() as doubts:
-        doubt_small_design(plan, study._design())
+        doubt_small_design(plan, study._run_design())
         sampler = sampler_of(study.distribution)
         doubt_rare_values(sampler, codes(study.X)[0], study.colnames, "Use more runs.")
     study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
@@ -310,7 +368,7 @@ def grow(study: EffectsStudy, points: int) -> Array:
 
 
 def grow_if_room(study: EffectsStudy, points: int) -> Array:
-    if fits(design_numbers(len(study.X) * points / len(study._plan.orders), study.d)):
+    if fits(design_numbers(points * study._run_design().stored_rows * study.scramblings, study.d)):
         return grow(study, points)
     warn("The design has grown as far as memory allows, which ends the `budget`.")
     return study.X[:0]

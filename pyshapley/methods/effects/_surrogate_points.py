@@ -44,18 +44,19 @@ def surrogate_points(
         return None
     rows = min(_MOST_ROWS, _MOST_CELLS // sampler.p, affordable)
     size = power_of_two(min(MOST_PER_RUN * points, rows // (len(seeds) * design.runs)))
-    margins = [sampler.margins[i] for i in sampler.free]
     scores, orders = design.build(
-        sampler, player_of, seeds, 0, size, np.asarray, _precision(margins)
+        sampler, player_of, seeds, 0, size, np.asarray, precision(sampler)
     )
-    quantiles = np.empty((sampler.p, len(GRID)))
+    return as_surrogate_points(scores, orders, sampler)
+
+
+def as_surrogate_points(
+    scores: Array, orders: Array, sampler: Sampler, quantiles: Array | None = None
+) -> SurrogatePoints:
+    """Bring a design's scores, in place, to what a surrogate sees. Earlier points fix `quantiles`."""
+    margins = [sampler.margins[i] for i in sampler.free]
+    quantiles = _quantiles(margins, scores) if quantiles is None else quantiles
     for i, margin in enumerate(margins):
-        if isinstance(margin, PassThroughMargin):  # its "scores" are values already
-            quantiles[i] = sample_quantiles(scores[:, :, 0, i])
-        elif isinstance(margin, Labelled):  # whose codes can follow the score in any order
-            quantiles[i] = np.sort(margin.from_score(GRID))
-        else:
-            quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
         # The runs get their scores from their values, so where that loses something, as with a
         # discrete input, the surrogate points must lose the same.
         if not _is_invertible(margin, quantiles[i]):
@@ -64,9 +65,21 @@ def surrogate_points(
     return SurrogatePoints(scores.astype(np.float32, copy=False), orders, quantiles)
 
 
-def _precision(margins: list[Margin]) -> type:
+def _quantiles(margins: list[Margin], scores: Array) -> Array:
+    quantiles = np.empty((len(margins), len(GRID)))
+    for i, margin in enumerate(margins):
+        if isinstance(margin, PassThroughMargin):  # its "scores" are values already
+            quantiles[i] = sample_quantiles(scores[:, :, 0, i])
+        elif isinstance(margin, Labelled):  # whose codes can follow the score in any order
+            quantiles[i] = np.sort(margin.from_score(GRID))
+        else:
+            quantiles[i] = np.maximum.accumulate(margin.from_score(GRID))
+    return quantiles
+
+
+def precision(sampler: Sampler) -> type:
     """Scores fit in single precision, but a margin that carries its values needs double for now."""
-    return float if any(isinstance(margin, PassThroughMargin) for margin in margins) else np.float32
+    return float if any(isinstance(m, PassThroughMargin) for m in sampler.margins) else np.float32
 
 
 def _is_invertible(margin: Margin, table: Array) -> bool:

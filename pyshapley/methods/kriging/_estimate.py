@@ -14,8 +14,17 @@ from ...inputs._points import power_of_two
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Costs, ErrorBudget, Indices
 from ._doubts import doubts
-from ._errors import ROUND_OFF, discount, error_budget, measured_terms, sampling_errors
+from ._errors import (
+    ROUND_OFF,
+    discount,
+    error_budget,
+    measured_terms,
+    noisy_budget,
+    of_whole_variance,
+    sampling_errors,
+)
 from ._integral import Integral, WithTotal
+from ._noise import RunNoise
 from ._points import Points
 from ._surrogate_error import Emulator, surrogate_error
 
@@ -64,7 +73,12 @@ def estimate(
         sums = _integrated(integral, emulator, with_total, surrogate_variance)
         bar.update(1)
 
+    noise = RunNoise(*map(with_total, emulator.noise))
+    if noise.variance.any():
+        sums = of_whole_variance(sums, error, noise)
     budget, sampled = error_budget(sums, error, q), sampling_errors(sums)
+    if noise.variance.any():
+        budget = noisy_budget(sums, error, noise)
     by_path = error.standard_draws * np.sqrt(surrogate_variance * discount(sums, error))
     deviations = np.concatenate([by_path / np.sqrt(nsim), sampled])
     each, together = (

@@ -10,8 +10,8 @@ from ... import _checks as check
 from ..._progress import wanted
 from ...designs._shared import choose_design, player_families
 from ...inputs._labels import labelled
-from ...inputs._law import Inputs, sampler_of
-from ...models._model import as_model, design_generator
+from ...inputs._law import Inputs, refits_of, sampler_of
+from ...models._model import as_model, design_generator, is_noisy_model, noise_of
 from ...study._access import run
 from ...study._call import describe_call
 from ...study._growth import run_to_tolerance
@@ -19,7 +19,7 @@ from ...study._players import further_tables, players_of
 from ...surrogates.kriging._km import is_noisy, km
 from ...surrogates.kriging._process import require_runs
 from ._points import SCRAMBLINGS, integration_points
-from ._runs import SPARE, filling_points
+from ._runs import SPARE, filling_points, repeating_points
 from ._study import KrigingPlan, KrigingStudy, add_runs, on_surrogate
 
 _MANY_POINTS = 2**20  # a surrogate's budget, for the choice of a shared design
@@ -48,7 +48,7 @@ def from_simulator(
             "`model` is a fitted `km`, which needs no `budget`: leave it out. To add runs of the "
             "simulator, use the study's `ask` and `update`."
         )
-    runner, p = as_model(model, model_args), sampler_of(law).p
+    runner, p = as_model(model, model_args, takes_noise=True), sampler_of(law).p
     budget = check.count("budget", budget, max(_FEWEST_RUNS, p + 3), "kriging needs that many runs")
     require_runs(budget, "`budget`", "Lower it, or use `shapleyEffects`.")
     tol = None if tol is None else check.positive("tol", tol)
@@ -57,7 +57,9 @@ def from_simulator(
     sizes = [budget] if tol is None else _batches(p, budget)
     settings = {"model": model, "budget": budget, "tol": tol, "nsim": nsim, "nboot": nboot}
     random = design_generator(rng, runner)
-    study = _waiting(law, law.names, asked, conf, random, progress, sizes, False, settings)
+    study = _waiting(
+        law, law.names, asked, conf, random, progress, sizes, is_noisy_model(model), settings
+    )
     if tol is None or runner is None:
         return run(study, runner, model_args)
     steps = [partial(add_runs, study, int(count)) for count in np.diff(sizes)]
@@ -98,7 +100,9 @@ def _waiting(
     further = further_tables(asked.interactions, asked.pme, len(rows))
     design = choose_design(player_families(sampler, player_of), _MANY_POINTS, any(further.values()))
     design_seed, seed, *seeds = (check.new_seed(random) for _ in range(2 + SCRAMBLINGS))
-    sequence = filling_points(sampler, sizes[-1] + SPARE, sizes[0], design_seed)
+    noise = noise_of(settings["model"], names, random)
+    points_of = filling_points if noise is None else repeating_points
+    sequence = points_of(sampler, sizes[-1] + SPARE, sizes[0], design_seed)
     X, spare = np.split(sequence, [sizes[0]])
     X = labelled(X, names, sampler.margins)
     plan = KrigingPlan(
@@ -111,5 +115,5 @@ def _waiting(
     )
     return KrigingStudy(
         plan, X=X, design=X, colnames=names, call=call, distribution=law, d=law.d, conf=conf,
-        groups=members, **settings, **further,
+        groups=members, **settings, **further, _refits=refits_of(law), _noise=noise,
     )  # fmt: skip

@@ -24,11 +24,13 @@ from ...models._markers import as_markers, without_markers
 from ...models._responses import MISSING, Responses, as_responses, require_finite
 from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
+from ...study._law_error import MeanResponse, with_law_error
 from ...study._plan import SeededPlan
 from ...study._shapley import SharedDesignStudy
 from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
 from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
+from ._noise import RunNoise
 from ._path_studies import dominant_error
 from ._points import Points
 from ._surrogate_error import Emulator
@@ -114,7 +116,7 @@ class KrigingStudy(SharedDesignStudy):
     def _assess_on(self, surrogate: km, responses: Responses) -> Assessment:
         """The same as `_assess`, for a surrogate that is fitted already."""
         plan, emulator = self._plan, self._emulator(surrogate, responses)
-        importance = (responses.unit / responses.unit.max()) ** 2
+        importance = responses.importance
         found = estimate(
             self._design(), plan.points, emulator, importance, self.nsim, self.nboot, plan.seed,
             plan.progress,
@@ -133,18 +135,32 @@ class KrigingStudy(SharedDesignStudy):
         runs = self._numbers(self.design)
         doubt_values_to_come(plan.points.sampler, runs, plan.spare, self.colnames, advice)
         counted = "for both errors, calibrated on held-out runs"
-        return Assessment(found.each, found.together, counted)
+        assessment = Assessment(found.each, found.together, counted)
+        if self._noise is not None:
+            self._keep_explained(assessment, responses)
+        if self._refits is None:
+            return assessment
+        mean = MeanResponse(emulator.mean, emulator.loadings, emulator.noise.variance)
+        return with_law_error(
+            assessment, self._refits, self._design(), plan.points.player_of, mean, importance
+        )
 
     def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
         processes, mix = processes_of(surrogate)
-        return Emulator(
+        emulator = Emulator(
             processes,
             columns=check.alignment("distribution", self.colnames, surrogate.names),
             loadings=mix.loadings[:, responses.live] / responses.unit,
             left=mix.left[responses.live] / responses.unit**2,
             noisy=is_noisy(surrogate),
             complete=not is_noisy(surrogate) and self._has_run_every_point(),
+            noise=RunNoise.none(len(responses.unit)),
         )
+        if self._noise is None:
+            return emulator
+        X = self._numbers(self.design)
+        fitted = emulator.mean(X) @ emulator.loadings
+        return emulator._replace(noise=RunNoise.of(X, responses.scaled, fitted))
 
     def _has_run_every_point(self) -> bool:
         sampler = self._plan.points.sampler
@@ -180,6 +196,9 @@ class KrigingStudy(SharedDesignStudy):
         from scipy.spatial import KDTree
 
         X, spare = self._numbers(self.X), self._plan.spare
+        margins = self._plan.points.sampler.margins
+        if self._noise is not None and all(m.discrete or m.fixed for m in margins):
+            return np.roll(spare, -len(X), axis=0)  # a noisy model gains from any point again
         spread = np.subtract(*np.quantile(np.vstack([X, spare]), [0.9, 0.1], axis=0))
         unit = np.where(spread > 0, spread, 1)
         return spare[KDTree(X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
@@ -236,6 +255,8 @@ class KrigingStudy(SharedDesignStudy):
         ]
 
     def _notes(self) -> list[str]:
+        if self._refits is not None:  # the note on the dominant source then counts the law too
+            return super()._notes()
         notes = [
             dominant_error([self.Shapley], "the surrogate is more exact than is worth sampling")
         ]

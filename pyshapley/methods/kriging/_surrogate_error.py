@@ -11,7 +11,7 @@ parameters for true. So three kinds of variant of the mean are tried, all on one
 - *Rivals*: other kernels and trends, which predict held-out runs almost as well.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -21,9 +21,10 @@ from ..._arrays import Array, chunks
 from ...designs._shared import SharedDesign, of_mixes
 from ...surrogates.kriging._held_out import held_out
 from ...surrogates.kriging._paths import COARSE, draw_paths
-from ...surrogates.kriging._process import Process
+from ...surrogates.kriging._process import Process, whiten
 from ...surrogates.kriging._search import afresh, on_searched_rows
 from ._integral import WithTotal
+from ._noise import RunNoise
 
 
 class Emulator(NamedTuple):
@@ -42,6 +43,8 @@ class Emulator(NamedTuple):
     """Whether a nugget stands for noise, which is no error of the surrogate."""
     complete: bool
     """Whether the law is discrete, and each of its points is a run."""
+    noise: RunNoise
+    """For a noisy `Model`, whose indices are shares of the whole variance."""
 
     def mean(self, X: Array) -> Array:
         """The `(n, m)` kriging means of the components, centred on their runs."""
@@ -75,6 +78,10 @@ class SurrogateError(NamedTuple):
     """The variance of the scaled paths, on average over the law."""
     noise: Array | float = 0.0
     """The variance of a declared noise, which `unexplained` leaves out."""
+    of_residuals: Array | float = 0.0
+    """For a noisy `Model`: the mean squared change of each index when residuals change sign."""
+    smoothed_away: Array | float = 0.0
+    """For a noisy `Model`: what each index's numerator has in the paths, and lacks in their mean."""
 
 
 class _Variants(NamedTuple):
@@ -109,27 +116,33 @@ def surrogate_error(
         parts.append(_at_runs_alone(process, variants) if emulator.complete else variants)
         advance(1)
 
-    def indices(y: Array) -> Array:
-        """`(variants, indices, k)` from `(variants, rows, m)` components."""
+    def quantities(y: Array) -> Array:
+        """`(variants, quantities, k)` from `(variants, rows, m)` components."""
         forms = [design.cross_sums(one.reshape(len(orders), design.runs, -1), orders) for one in y]
-        means = with_total(of_mixes(np.array(forms), emulator.loadings)) / counts
-        return means[:, :-1] / (means[:, -1:] + 1e-300)
+        return with_total(of_mixes(np.array(forms), emulator.loadings)) / counts
 
-    def changes_under(variants: list[Array], sign: int = 1) -> Array:
+    def indices(y: Array) -> Array:
+        means = quantities(y)
+        return means[:, :-1] / (means[:, -1:] + with_total(emulator.noise.variance) + 1e-300)
+
+    def batches_of(variants: list[Array]) -> Iterator[Array]:
         """A component with fewer variants than the others goes through its own again."""
         count = max(each.shape[1] for each in variants)
-        batches = (
-            np.stack([v[:, np.arange(count)[part] % v.shape[1]].T for v in variants], axis=-1)
-            for part in chunks(count, mean.size, 2**22)
-        )
-        return np.concatenate([indices(mean + sign * batch) for batch in batches]) - centre
+        for part in chunks(count, mean.size, 2**22):
+            yield np.stack([v[:, np.arange(count)[part] % v.shape[1]].T for v in variants], axis=-1)
+
+    def changes_under(variants: list[Array], sign: int = 1) -> Array:
+        changed = [indices(mean + sign * batch) for batch in batches_of(variants)]
+        return np.concatenate(changed) - centre
+
+    def first_order_changes(variants: list[Array]) -> Array:
+        return (changes_under(variants) - changes_under(variants, -1)) / 2
 
     def by_output(variances: list[float]) -> Array:
         return with_total(np.array(variances) @ emulator.loadings**2 + emulator.left)
 
     centre = indices(mean[None])
-    up, down = (changes_under([part.paths for part in parts], sign) for sign in (1, -1))
-    by_path = (up - down) / 2
+    by_path = first_order_changes([part.paths for part in parts])
     by_refit = changes_under([part.refits for part in parts])
     jackknife = (len(by_refit) - 1) * by_refit.var(axis=0)
     if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
@@ -137,7 +150,7 @@ def surrogate_error(
     jackknife *= parts[0].runs_used  # a variance falls as one over the runs
     by_rival = changes_under([part.rivals for part in parts])
     kept = _without_extra_noise(counts[:-1], len(orders), len(emulator.processes[0].design))
-    return SurrogateError(
+    error = SurrogateError(
         of_paths=kept * np.mean(by_path**2, axis=0),
         of_jackknife=kept * jackknife,
         of_rivals=kept * np.mean(by_rival**2, axis=0),
@@ -148,6 +161,28 @@ def surrogate_error(
         kriging_variance=by_output([float(np.mean(part.paths**2)) for part in parts]),
         noise=by_output([part.noise for part in parts]) - with_total(emulator.left),
     )
+    if not emulator.noise.variance.any():
+        return error
+    signs = rng.choice([-1.0, 1.0], (len(emulator.processes[0].design), nsim))
+    flipped = [_with_signs(one, X[:, emulator.columns], signs) for one in emulator.processes]
+    of_paths_alone = [quantities(batch) for batch in batches_of([part.paths for part in parts])]
+    return error._replace(
+        of_residuals=kept * np.mean(first_order_changes(flipped) ** 2, axis=0),
+        smoothed_away=np.concatenate(of_paths_alone).mean(axis=0)[:-1],
+    )
+
+
+def _with_signs(process: Process, X: Array, signs: Array) -> Array:
+    """The changes of the kriging mean at `X`, if each run had its residual for a further noise.
+
+    This is the wild bootstrap (Wu 1986): each column of `signs` flips the residuals at random. Paths
+    take the noise to be the same everywhere, and this does not.
+    """
+    noises = whiten(
+        process.solution.L, (process.response - process.leave_one_out())[:, None] * signs
+    )
+    parts = chunks(len(X), len(process.design), 2**20)
+    return np.vstack([process.weights(process.terms(X[rows])).T @ noises for rows in parts])
 
 
 def _without_extra_noise(informing: Array, pairs: int, runs: int) -> Array:

@@ -13,7 +13,7 @@ from ..._memory import require_design
 from ..._messages import listing
 from ..._types import Callback, Count, ModelLike, Names, Numbers, Seed
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, as_inputs, doubt_fitted_law, sampler_of, warn_of_groups
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_model, design_generator
@@ -260,6 +260,7 @@ def permutation_study(
     with doubting_design(study):
         _doubt_scarce_places(active, exact, [names[i] for i in free])
         if law is not None:
+            doubt_fitted_law(law)
             joint, among = codes(X[:Nv])[0], " among the `Nv` that estimate the variance"
             doubt_rare_values(sampler_of(law), joint, names, "Raise `Nv`.", among=among)
     return study

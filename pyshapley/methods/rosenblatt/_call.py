@@ -9,7 +9,7 @@ from ..._memory import require_design
 from ..._types import Count, ModelLike, Names, Seed
 from ...designs._pick_freeze import ESTIMATORS
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, as_inputs, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, as_inputs, doubt_fitted_law, sampler_of, warn_of_groups
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...inputs._rare_values import doubt_rare_values
 from ...models._model import as_model, design_generator
@@ -127,5 +127,6 @@ def rosenblatt_study(
         estimator=estimator, sampling=sampling, nboot=nboot, conf=conf, ci=ci,
     )  # fmt: skip
     with doubting_design(study):
+        doubt_fitted_law(law)
         doubt_rare_values(sampler, X, names, "Raise `N`.")
     return study

@@ -63,7 +63,7 @@ def _outcome(event: Event) -> Outcome | None:
         doubts.append(
             f"Kriging has not learnt the threshold: an effect has a standard error of {widest:.2f}."
         )
-    return Outcome(budget, doubts)
+    return Outcome(budget, doubts, process.mean)
 
 
 def _first_runs(walker: Walker, budget: int) -> tuple[Proposal, Points]:

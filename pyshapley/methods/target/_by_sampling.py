@@ -57,7 +57,7 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
             f"The weights cannot be trusted, as about {failures:.0f} failures carry them."
         )
     finished = float(np.mean(np.isfinite(event.y)))
-    return Outcome(sampling_budget(estimate, variance, failures, finished), doubts)
+    return Outcome(sampling_budget(estimate, variance, failures, finished), doubts, surrogate)
 
 
 def _surrogate(event: Event) -> LimitState:

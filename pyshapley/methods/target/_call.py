@@ -5,7 +5,7 @@ import numpy as np
 from ... import _checks as check
 from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
-from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...inputs._law import LawLike, as_inputs, refits_of, sampler_of
 from ...models._model import as_model, design_generator
 from ...study._call import describe_call
 from ...study._plan import Plan
@@ -42,7 +42,8 @@ def shapleyTarget(
         since it shows the way to the threshold. It cannot be None, as its runs steer the design.
     distribution : `Inputs`, or anything that describes one
         The joint law of the d inputs. It may also be a list or a dict of independent margins, a
-        multivariate distribution of SciPy or OpenTURNS, or a SALib problem.
+        multivariate distribution of SciPy or OpenTURNS, or a SALib problem. The error of a law
+        from `Inputs.from_data` counts in the intervals.
     threshold : float
         The level that the output passes in the event.
     budget : int
@@ -96,7 +97,7 @@ def shapleyTarget(
         call=describe_call("shapleyTarget", model, threshold=threshold, budget=budget),
         model=model, distribution=law, d=law.d, threshold=threshold, upper=upper, budget=budget,
         conf=check.share("conf", conf), tol=None, groups=members,
-        method="kriging" if budget < _SAMPLING_FROM else "sampling",
+        method="kriging" if budget < _SAMPLING_FROM else "sampling", _refits=refits_of(law),
     )  # fmt: skip
     return run_event(
         study, runner, model_args, Walker(sampler, player_of, design_generator(rng, runner))

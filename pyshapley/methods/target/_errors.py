@@ -4,6 +4,7 @@ Each holds `3 q + 1` estimates in one row: the Shapley effects, the first-order 
 total indices, followed by the failure probability.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ class Outcome(NamedTuple):
 
     budget: ErrorBudget
     doubts: list[str]
+    surrogate: Callable[[Array], Array] | None = None
+    """The exceedances of `(n, d)` rows, as the runs have taught them."""
 
 
 def sampling_budget(

@@ -138,15 +138,16 @@ def _of_opposite(exceedances: Array) -> Array:
 
 
 def on_surrogate(
-    walker: Walker, proposal: Proposal, surrogate: LimitState, probability: float | None = None
-) -> Sample:
-    """The terms of as many walks on the surrogate as a few seconds allow.
+    walker: Walker, proposal: Proposal, surrogate: LimitState, probability: float | None = None,
+    share: float = 1.0,
+) -> Sample:  # fmt: skip
+    """The terms of as many walks on the surrogate as a `share` of a few seconds allows.
 
     `probability` is that of the event, if it is known well enough to stand for each walk's end.
     """
     sampler = walker.sampler
     in_time = _SURROGATE_SECONDS / (sampler.row_seconds() + 1e-30)
-    rows = min(_SURROGATE_ROWS, _SURROGATE_CELLS / sampler.p, in_time)
+    rows = share * min(_SURROGATE_ROWS, _SURROGATE_CELLS / sampler.p, in_time)
     n = max(int(rows / (_FAILING_SHARE * walker.q + 1)), _FEWEST_STARTS)
     classes = sum(len(margin.values) for margin in walker.space.margins)
     parts = []

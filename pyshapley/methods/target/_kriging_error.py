@@ -7,7 +7,7 @@ from ..._arrays import Array, chunks
 from ...surrogates.kriging._paths import COARSE, draw_paths
 from ...surrogates.kriging._process import Process
 from ._proposal import Proposal
-from ._walks import Sample, Walker, ratios, terms
+from ._walks import Sample, Walker, changes_from, ratios, terms
 
 _PATHS, _PATH_ROWS, _LEAST_WALKS = 100, 30_000, 1000
 _LEVEL = 0.95  # the share of the paths whose changes a standard error must allow for
@@ -64,11 +64,7 @@ def variance_under_paths(walker: Walker, process: Process, proposal: Proposal) -
     centre = quantities(mean)
 
     def change(exceedances: Array) -> Array:
-        """An index is undefined where nothing fails, and may then be anything."""
-        found = quantities(exceedances)
-        p, other = centre[-1], found[-1]
-        of_probability = p * np.log((other + 1e-3 * p + 1e-300) / (p + 1e-3 * p + 1e-300))
-        return np.abs(np.r_[np.nan_to_num(found - centre, nan=1)[:-1], of_probability])
+        return np.abs(changes_from(centre, quantities(exceedances)))
 
     errors = draw_paths(process, X, _PATHS, walker.rng, detail=COARSE) - mean[:, None]
     nugget = np.sqrt(process.variance * process.noise.mean())

@@ -29,6 +29,7 @@ from ._by_kriging import by_kriging
 from ._by_sampling import by_sampling
 from ._errors import Outcome
 from ._event import Event
+from ._law_error import law_error
 from ._walks import Walker
 
 _NEGLIGIBLE = 0.05  # of the event's probability
@@ -76,10 +77,12 @@ class TargetStudy(MainStudy):
             "again: with a `Model` that has a `checkpoint`, no run is repeated."
         )
 
-    def _take(self, outcome: Outcome | None, opposite: bool) -> None:
-        """Set the results. With `opposite`, the outcome is that of the event's complement."""
-        q = len(self._plan.free)
-        budget, doubts = outcome or self._without_failures(opposite)
+    def _take(self, outcome: Outcome | None, event: Event) -> None:
+        """Set the results. If the event is `opposite`, the outcome is that of its complement."""
+        q, opposite = len(self._plan.free), event.opposite
+        budget, doubts, surrogate = outcome or self._without_failures(opposite)
+        if self._refits is not None and surrogate is not None:
+            budget = budget.plus(law_error(event, surrogate, self._refits, budget.estimate[-1]))
         indices = budget.mapped(lambda array: array[:-1].reshape(3, q, 1))
         indices = replace(indices, trials=Trials(np.array(len(self.y)), rare=np.array(False)))
         counted = (
@@ -87,6 +90,7 @@ class TargetStudy(MainStudy):
             if self.method == "kriging"
             else "Monte Carlo's error"
         )
+        counted += "; and for the law's error" * (self._refits is not None)
         self._publish(Assessment(Indices(indices), None, f"for {counted}"), ["Y1"], np.asarray)
         of_probability = replace(budget.mapped(lambda array: array[-1:]), logarithmic=True)
         self.probability, errors = probability_tables(of_probability, self.conf, opposite)
@@ -142,7 +146,7 @@ def run_event(
     with study._keeping_runs():
         outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
     with study._estimating() as doubts:
-        study._take(outcome, event.opposite)
+        study._take(outcome, event)
         # A label that no run has may always fail, which matters unless it is rarer than the event.
         finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
         doubt_rare_values(walker.sampler, finished, study.colnames, "Raise `budget`.", least)

@@ -125,3 +125,13 @@ def ratios(samples: list[Sample]) -> tuple[Array, Array]:
         influences = (sample.terms[0] - estimate * sample.terms[1]) / denominators / sample.starts
         variance += np.sum(influences**2, axis=0) - influences.sum(axis=0) ** 2 / sample.starts
     return estimate, np.maximum(variance, 0)
+
+
+def changes_from(centre: Array, found: Array) -> Array:
+    """The changes of the `3 q + 1` quantities. That of the probability p is p times its log-ratio.
+
+    An index is undefined where nothing fails, and may then be anything.
+    """
+    p, other = centre[-1], found[-1]
+    of_probability = p * np.log((other + 1e-3 * p + 1e-300) / (p + 1e-3 * p + 1e-300))
+    return np.r_[np.nan_to_num(found - centre, nan=1)[:-1], of_probability]

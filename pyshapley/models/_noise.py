@@ -1,0 +1,72 @@
+"""The runs of a noisy model, each of which has a seed of its own.
+
+The seed also tells a run from its repeats, so a checkpoint stores it even if the model takes none.
+"""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from ..files._forms import Form, register, same
+
+_LARGEST_SEED = 2**31 - 1  # which R, Fortran and C all take as an integer
+UNSEEDED = "the run's own number"  # the name of a checkpoint's column of seeds that no model gets
+
+
+@dataclass
+class Noise:
+    """What a study keeps of its model's noise."""
+
+    root: int
+    """From which the seeds of all runs follow."""
+    keyword: str | None
+    """Through which the model gets its seed; None if it takes none."""
+
+    def seeds(self, runs: int) -> Array:
+        """The seeds of the first runs, which stay the same when more runs are added."""
+        return np.random.default_rng(self.root).integers(1, _LARGEST_SEED, runs, endpoint=True)
+
+
+register(Form("noise", Noise, same("root", "keyword")))
+
+
+def with_seeds(X: Any, names: list[str], keyword: str, seeds: Array) -> tuple[Any, list[str]]:
+    """Return a design with the seeds as its last column, and the names of its columns."""
+    if isinstance(X, pd.DataFrame):
+        return X.assign(**{keyword: seeds}), [*names, keyword]
+    return np.c_[X, seeds], [*names, keyword]
+
+
+def without_seed(row: Any) -> tuple[Any, int]:
+    """Split one row of the result of `with_seeds` into its point and its seed."""
+    if isinstance(row, pd.DataFrame):
+        return row.iloc[:, :-1], int(row.iloc[0, -1])
+    return row[:, :-1], int(row[0, -1])
+
+
+def require_free_keyword(keyword: str, names: list[str], model_args: dict[str, Any]) -> None:
+    """Refuse a keyword for the seeds that means something else already."""
+    if keyword in names:
+        raise ValueError(f"`seed` is '{keyword}', which is the name of an input. Rename one.")
+    if keyword in model_args:
+        raise TypeError(
+            f"The argument `{keyword}` would give every run the same seed, but the `Model` gives "
+            "each its own. Leave it out; `rng` makes the study repeatable."
+        )
+
+
+def require_parameter(function: Any, keyword: str) -> None:
+    """Refuse a function that has no keyword for its seed, on which every run would fail."""
+    try:
+        inspect.signature(getattr(function, "predict", function)).bind_partial(**{keyword: 0})
+    except ValueError:  # compiled code need not have a signature
+        pass
+    except TypeError:
+        raise TypeError(
+            f"`seed` is '{keyword}', but `f` has no such argument. Add it, or give `noisy=True` "
+            "for a model that draws its own random numbers."
+        ) from None
