@@ -17,7 +17,7 @@ from ..inputs._archimedean import FAMILIES, archimedean_blocks
 from ..inputs._block import Block
 from ..inputs._categorical import Categorical
 from ..inputs._elliptical import Gaussian, Student
-from ..inputs._law import Inputs, as_margins, from_blocks, sampler_of
+from ..inputs._law import Inputs, as_margins, from_blocks, refits_of, sampler_of
 from ..inputs._margins import Margin, truncated
 from ..inputs._matrices import correlation
 from ._wire import decode, encode
@@ -167,22 +167,24 @@ def _where(X: Any) -> Any:
     return np.ravel(reply.get("value"))
 
 
-def fitted_law(X: Any, copula: Any, rng: Any) -> dict[str, Any]:
-    """The law as bytes for R to keep, so that it is fitted once."""
-    law, file = Inputs.from_data(X, copula=copula, rng=rng), io.BytesIO()
+def fitted_law(X: Any, copula: Any, rng: Any, exact: Any = False) -> dict[str, Any]:
+    """The law and its refits as bytes for R to keep, so that they are fitted once."""
+    law, file = Inputs.from_data(X, copula=copula, rng=rng, exact=exact), io.BytesIO()
     sampler, blocks = sampler_of(law), [copy.copy(block) for block in sampler_of(law).blocks]
     for block in blocks:
         block.members = sampler.free[block.members]
-    archive.write(file, [sampler.margins, blocks, law.names])
+    archive.write(file, [sampler.margins, blocks, law.names, refits_of(law)])
     return {"fitted": file.getvalue()}
 
 
 def law_from_r(spec: dict[str, Any]) -> Inputs:
     """Build the input law that R describes: a fitted one, a Gaussian, or margins and copulas."""
     if "fitted" in spec:
-        return from_blocks(*archive.read(io.BytesIO(spec["fitted"]), "the input law"))
+        margins, blocks, names, *refits = archive.read(io.BytesIO(spec["fitted"]), "the input law")
+        # An older object has neither refits nor its sample, and stays the exact law that it was.
+        return from_blocks(margins, blocks, names, None, *refits)
     if "data" in spec:  # an R object of format version 1 or 2
-        return Inputs.from_data(spec["data"])
+        return Inputs.from_data(spec["data"], exact=True)
     if "cov" in spec:
         return Inputs.gaussian(spec["mean"], spec["cov"], spec["names"])
     shown = check.labels("margins", spec["names"], len(spec["margins"]))

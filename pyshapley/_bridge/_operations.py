@@ -92,7 +92,9 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
         view["fit"], fields["surrogate"] = _fit(x.surrogate), describe(x.surrogate)
     elif "nsim" in x and "surrogate" not in x:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
-    if kind_of(x) == "shapleyEffects" and is_told(x):
+    if getattr(x, "seeds", None) is not None:
+        fields["seeds"] = x.seeds
+    if isinstance(x, ps.EffectsStudy) and is_told(x):
         view["history"] = dict(zip(("runs", "values"), history_of(x)))
     if hasattr(x, "converged") and is_told(x):
         fields["converged"] = x.converged
@@ -129,9 +131,12 @@ def _surrogate(model: dict[str, Any]) -> Any:
 
 def call(
     name: str, arguments: dict[str, Any], checkpoint: str | None = None, model: Any = None,
-    callback: Any = None,
+    callback: Any = None, noise: dict[str, Any] | None = None,
 ) -> Any:  # fmt: skip
-    """A public function. R runs the model itself, unless the runs steer the design."""
+    """A public function. R runs the model itself, unless the runs steer the design.
+
+    `noise` holds what the design must know of a noisy model that R will run.
+    """
     if arguments.get("distribution") is not None:
         arguments["distribution"] = law_from_r(arguments["distribution"])
     if checkpoint is not None:
@@ -140,6 +145,8 @@ def call(
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
         arguments["model"] = None
+    if noise is not None:
+        arguments["model"] = ps.Model(None, **noise)
     if model is not None:
         arguments |= {
             "model": r_model(callback, model),
@@ -210,11 +217,12 @@ def tell(
     return describe(study, with_design=False)
 
 
-def run(X: Any, model: dict[str, Any], callback: Any = None) -> Any:
+def run(X: Any, model: dict[str, Any], callback: Any = None, seeds: Any = None) -> Any:
     """Run a model on a design. Return its responses, and the doubts that came before them."""
     points, names = as_given("X", X)
     runner = r_model(callback, model)
-    y, outputs = evaluate(runner, points, names, r_arguments(model))
+    seeds = None if seeds is None else np.atleast_1d(seeds).astype(int)
+    y, outputs = evaluate(runner, points, names, r_arguments(model), seeds=seeds)
     table = pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
     return {"y": table, "doubts": doubts_of(runner)}
 

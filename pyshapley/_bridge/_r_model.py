@@ -18,6 +18,8 @@ from ._wire import decode, encode
 class _RFunction:
     """A function of points that calls back into R. `spec` is what R's `model_spec` made."""
 
+    splits_seeds = True  # R takes each run's seed off the end of its row itself
+
     def __init__(self, callback: Any, spec: dict[str, Any]) -> None:
         self.callback, self.__name__ = callback, spec["label"]
         self.described_parts = spec["parts"] or {}
@@ -113,6 +115,6 @@ def r_model(callback: Any, spec: dict[str, Any]) -> Model:
     function, options = _RFunction(callback, spec), spec["options"]
     if options is not None and (spec["workers"] > 1 or options.get("timeout")):
         options = options | {"executor": InRounds(int(spec["workers"]), function.prepare)}
-    model = as_model(function if options is None else Model(function, **options), {})
+    model = as_model(function, {}) if options is None else Model(function, **options)
     assert model is not None
     return model

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from .._arrays import Array
 from ._block import Block
 from ._empirical import Empirical
-from ._fitted import MOST_ROWS, Table, imputed_correlation, mixture_of, with_the_rest
+from ._fitted import MOST_ROWS, Shape, Table, imputed_correlation, mixture_of, with_the_rest
 from ._margins import Margin, Steps
 from ._shapes import Evidence, whole_fit
 from ._weighted_mixture import reweighted_components
@@ -24,12 +24,13 @@ RESAMPLES = 32
 _MOST_KNOTS = 128  # of a refitted margin
 _INSET = 0.15  # of the outermost gap between values, which the refits leave out
 _EM_STEPS, _SWEEPS = 8, 8  # by which a mixture, and hidden scores, follow new weights
+_FINER, _ROWS_PER_FINE_COMPONENT, _MOST_COMPONENTS = 3, 6, 32
 _ALL_FOLLOW = 12  # up to this many columns, a refitted mixture ties them all
 _MOST_NEW_CLASSES = 2  # independent discrete columns that may be tied, since each slows the draws
 
 
 def row_weights(draw: Array) -> Array:
-    """The `(RESAMPLES, n)` weights. Rows with the same number in `draw` are copies, and share one."""
+    """The `(RESAMPLES, n)` weights. Copies, which have the same number in `draw`, share one."""
     rng = np.random.default_rng(0)
     weights = rng.standard_exponential((RESAMPLES, draw.max() + 1), dtype=np.float32)[:, draw]
     return weights / weights.mean(axis=1, keepdims=True)
@@ -79,9 +80,10 @@ def refitted_copulas(
     untied = table.discrete & (np.count_nonzero(corr, axis=1) == 1)
     untied &= untied.sum() > _MOST_NEW_CLASSES
     copulas = []
-    for of_rows in weights.astype(float):
+    for number, of_rows in enumerate(weights.astype(float)):
         shape, mixture = evidence.best(of_rows), None
         if shape is not None:
+            shape = _finer(shape, evidence.draws) if number % 2 else shape
             start, rows, z = fit_of(shape)
             fit = reweighted_components(z[:, shape.mixed], of_rows[rows], start, _EM_STEPS)
             if len(corr) <= _ALL_FOLLOW:
@@ -92,6 +94,16 @@ def refitted_copulas(
         matrix = _gaussian_refit(table, corr, untied, of_rows, rng) if has_rest else corr
         copulas.append(with_the_rest(mixture, matrix))
     return copulas
+
+
+def _finer(shape: Shape, draws: int) -> Shape:
+    """The same shape with more components, for every other resample.
+
+    The size that predicts best blurs gaps and thin curves, and refits of that size would all share
+    its bias. A finer mixture has less, so the difference shows it.
+    """
+    size = min(_FINER * shape.size, draws // _ROWS_PER_FINE_COMPONENT, _MOST_COMPONENTS)
+    return shape._replace(size=max(size, shape.size))
 
 
 def _gaussian_refit(

@@ -221,13 +221,15 @@ def _runner(
     given = set(model_args)
     if keyword is not None:
         require_free_keyword(keyword, names, model_args)
-        (require_placeholder if isinstance(model.f, Command) else require_parameter)(
-            model.f, keyword
-        )
+        if isinstance(model.f, Command):
+            require_placeholder(model.f, keyword)
+        else:
+            require_parameter(model.f, keyword)
         given.add(keyword)
     runner = BatchRunner(
         adapt(model.f, names, model.takes, given, types), model_args, model.vectorized,
-        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice, keyword,
+        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
+        keyword,
     )  # fmt: skip
     if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
         runner.protect()

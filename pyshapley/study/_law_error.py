@@ -41,7 +41,7 @@ class MeanResponse(NamedTuple):
     loadings: Array
     """Of shape `(m, k)`."""
     noise: Array | float = 0.0
-    """The variance of each output that no input explains, and that the indices are shares of too."""
+    """The variance of each output that no input explains, which counts in the denominators."""
 
 
 def with_law_error(
@@ -53,25 +53,30 @@ def with_law_error(
     samplers, tied = refits.samplers(), _for_any_law(design)
     pairs = _affordable_pairs(samplers, tied)
 
-    def indices_under(sampler: Sampler) -> Array:
-        """Of shape `(indices, k + 1)`; the last column is for all the outputs together."""
+    def indices_under(sampler: Sampler) -> tuple[Array, Array]:
+        """The `(indices, k + 1)` indices, and the centred components at independent draws.
+
+        The last column is for all the outputs together.
+        """
         values, orders = tied.build(
             sampler, player_of, [0], 0, pairs, sampler.values, progress=False, redraws=0
         )
         y = surrogate.components(sampler.with_fixed(values.reshape(-1, sampler.p)))
         y = y.reshape(pairs, tied.runs, -1)
-        forms = tied.cross_sums(y - y[:, 0].mean(axis=0), orders[:, 0])
+        y = y - y[:, 0].mean(axis=0)
+        forms = tied.cross_sums(y, orders[:, 0])
         informing = np.maximum(tied.informs(orders[:, 0]).sum(axis=0), 1)
         means = of_mixes(forms, surrogate.loadings) / informing
         means[-1] += surrogate.noise
         means = np.c_[means, means @ importance]
-        return means[:-1] / (means[-1] + 1e-300)
+        return means[:-1] / (means[-1] + 1e-300), y[:, 0]
 
-    centre, *others = on_threads(indices_under, samplers)
+    (centre, *others), draws = zip(*on_threads(indices_under, samplers))
     changes = np.array(others) - centre
+    tails = _kurtosis_of_squares(draws[0] @ surrogate.loadings)
 
-    def widened(indices: Indices, of_outputs: Array) -> Indices:
-        indices = indices.plus(dealt(design, law_term(of_outputs, refits.rows)))
+    def widened(indices: Indices, of_outputs: Array, tails: Array) -> Indices:
+        indices = indices.plus(dealt(design, law_term(of_outputs, refits.rows, tails)))
         if indices.costs is None or not isinstance(design, AllCosts):
             return indices
         deviations = np.r_[
@@ -80,25 +85,36 @@ def with_law_error(
         return indices._replace(costs=indices.costs._replace(deviations=deviations))
 
     return Assessment(
-        widened(found.each, changes[..., :-1]),
-        found.together and widened(found.together, changes[..., -1:]),
+        widened(found.each, changes[..., :-1], tails),
+        found.together
+        and widened(found.together, changes[..., -1:], tails @ importance / importance.sum()),
         f"{found.counted}; and for the law's error",
     )
 
 
-def law_term(changes: Array, rows: int) -> Term:
+def _kurtosis_of_squares(y: Array) -> Array:
+    """For each output, the kurtosis of what a row adds to its variance; 15 for a normal output."""
+    squares = y**2 - np.mean(y**2, axis=0)
+    return np.mean(squares**4, axis=0) / (np.mean(squares**2, axis=0) ** 2 + 1e-300)
+
+
+def law_term(changes: Array, rows: int, tails: Array | float = 0.0) -> Term:
     """The term that the `(B, ...)` changes under the refits give, for a sample of so many `rows`.
 
-    Its variance is itself estimated twice over, from the rows and from the refits. So it has the
-    degrees of freedom of both, by Satterthwaite's rule.
+    Its variance is itself estimated twice over, from the rows and from the refits. With `tails` the
+    kurtosis of what a row adds to the output's variance, Satterthwaite's rule gives
+
+        1 / degrees of freedom = 1 / B + tails / (2 rows).
     """
-    variance = constants.REFITS * np.mean(changes**2, axis=0)
-    degrees = 1 / (1 / len(changes) + constants.ROWS_PER_DEGREE / rows)
+    variance = np.mean(changes**2, axis=0)
+    degrees = 1 / (
+        1 / len(changes) + np.minimum(tails / (2 * rows), 1 / constants.FEWEST_DEGREES_OF_ROWS)
+    )
     return Term(LAW, "refits", variance, degrees)
 
 
 def dominant_source(errors: pd.DataFrame, rows: int) -> str:
-    """Say which source has most of the variance in a table of `errors`, and what would shrink it."""
+    """Say which source has most of the variance in some `errors`, and what would shrink it."""
     variances = (errors**2).sum()
     source, share = variances.idxmax(), variances.max() / (variances.sum() or 1)
     if source == LAW:

@@ -26,7 +26,8 @@ from ._law_error import dominant_source
 from ._refills import filling_variances
 from ._study import Report, Study, Titles
 
-_NEARLY_TOL, _SMALL_BESIDE_LAW = 0.9, 0.2
+_NEARLY_TOL = 0.9  # a law's error past this share of `tol` leaves too little for the runs to aim at
+_SMALL_BESIDE_LAW = 0.2  # of the law's error, at which the runs' adds 2% to an interval
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -160,14 +161,13 @@ class MainStudy(ShapleyStudy):
         return float(self._half_widths().max())
 
     def _is_held_up_by_law(self) -> bool:
-        """Whether the runs have done their part for `tol`, and the law's error puts it out of reach."""
+        """Whether the runs have done their part, but the law's error puts `tol` out of reach."""
         if self._refits is None or self.tol is None:
             return False
         variances = self.errors.loc["Shapley"] ** 2
         of_law = (variances[LAW] / variances.sum(axis=1)).fillna(0).to_numpy()
         widths = self._half_widths().to_numpy()
         by_law, by_runs = (np.nanmax(widths * np.sqrt(share)) for share in (of_law, 1 - of_law))
-        # Runs are of no use beyond a small part of the law's error, whatever `tol` asks.
         enough = max(self.tol, _SMALL_BESIDE_LAW * by_law)
         return bool(by_law > _NEARLY_TOL * self.tol and by_runs <= enough and self._is_trusted())
 

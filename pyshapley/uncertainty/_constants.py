@@ -29,16 +29,20 @@ A normal step has the shape 1/2, and the steps of real models have heavier tails
 on, the correction for skewness does the same work.
 """
 
-MISSED_BY_CHANCE, MISSED_OVER_FOLDS, OWNED_OF_MISSED, HIDDEN_SIGNAL, MISSED_SPREAD = (
-    2.0,
-    1.0,
-    0.5,
-    0.3,
-    0.2,
-)
-MUCH_MISSED_SIGNAL = 0.1
+MISSED_OVER_FOLDS, MISSED_BY_CHANCE = 2.0, 2.0
+"""`shapleyEffects` on a noisy model: the signal that its surrogate has likely missed.
 
-SMOOTHED_AWAY = 0.0
+The first multiplies the variance between the folds' fits, which share most of their runs. The
+repeats add what they show beyond that, less the second number of standard errors in quadrature.
+"""
+
+OWNED_OF_MISSED, OWNED_OF_HIDDEN = 0.3, 0.15
+"""A noisy model: the part of the missed signal that any one index may lack.
+
+The second is a number of standard errors of the repeats, within which more signal may hide. It
+serves `shapleyGP` too.
+"""
+
 PATHS = 0.6
 JACKKNIFE = 0.15
 RIVALS = 0.5
@@ -60,6 +64,14 @@ BEYOND_THE_KRIGING_RUNS = 0.1
 
 UNEXPLAINED_IN_TOTALS = 0.2
 """`shapleyGP`: the part of the unexplained variance that any one total index may lack."""
+
+JACKKNIFE_IN_NOISE, SMOOTHED_AWAY, OWNED_OF_MISSED_BY_KRIGING = 0.4, 2.0, 0.1
+"""`shapleyGP` on a noisy model: as `JACKKNIFE`, and two reaches of one side.
+
+The jackknife counts more, since only it does not trust the fitted variances of the noise. An index
+reaches down by the second times what the paths added to it, and up by the third times the signal
+that held-out runs show to be missed.
+"""
 
 LEARNER_ERROR = 0.35
 """`shapleyData` with noise: the standard error of an index S, over m sqrt(S (1 - S)).
@@ -98,8 +110,10 @@ agree too well. The second multiplies the noise's share times sqrt(players / row
 too faint for any of them to find.
 """
 
-REFITS, ROWS_PER_DEGREE = 1.0, 5.0
-"""A law from data: the weight of the refits' mean squared change, and the rows for each degree of freedom.
+FEWEST_DEGREES_OF_ROWS = 3.0
+"""A law from data: the degrees of freedom that its rows keep, however long the output's tail.
+
+With fewer, one far row would double every interval, though the refits have weighed it already.
 """
 
 # Proportional marginal effects, which are ratios of costs.
@@ -116,7 +130,7 @@ FEWEST_ROWS_FOR_SHAPE, ROWS_PER_INPUT_FOR_SHAPE = 60, 5
 """With fewer rows than either, only a blatant curve or gap can be told from a Gaussian copula."""
 
 FEWEST_ROWS_IN_EVENT = 5
-"""`shapleyTarget`: if fewer of the sample's rows lie in the event, it rests on tails that none shows."""
+"""`shapleyTarget`: with fewer of the sample's rows in the event, it rests on unseen tails."""
 
 # When `shapleyEffects` has a doubt.
 
@@ -127,7 +141,13 @@ FEWEST_EVENT_PAIRS = 15
 An output that is mostly constant needs more, since its few differing pairs often agree by chance.
 """
 
+MUCH_MISSED_SIGNAL = 0.1
+"""A noisy model: with this share of the variance missed, half of it would be a gross error."""
+
 # When `shapleyGP` has a doubt.
+
+EVIDENT_ERRORS = 3.0
+"""A noisy model: the standard errors from which repeats show signal that kriging took for noise."""
 
 MUCH_UNEXPLAINED = 0.4
 """A surrogate that misses this share of the variance has not found the model's form."""
@@ -149,6 +169,14 @@ RUNS_PER_INPUT = 4
 
 WIDE_KRIGING_ERROR = 0.075
 """From this standard error on, the first-order change under a path no longer describes it."""
+
+# When the paper's kriging algorithm has a doubt.
+
+MISSED_UNDER_PATHS, CLEARLY_SETTLED = 0.08, 0.002
+"""From the first share missed at held-out runs, the paths' own roughness biases the indices.
+
+A model whose leave-one-out error is below the second is spared the refits that would measure it.
+"""
 
 # When `shapleyData` has a doubt.
 

@@ -20,6 +20,9 @@
 #'   `"mixture"`, or `"auto"` to choose on held-out rows.
 #' @param where A function that takes a sample as the model would, and says which rows are allowed.
 #' @param rng A seed for the fit; without it, the same data always give the same law.
+#' @param exact Whether to take the fitted law for the truth. By default it is an estimate:
+#'   [shapleyEffects()], [shapleyGP()] and [shapleyTarget()] count its error, at no cost in model
+#'   runs, and the other estimators say in `doubts` that they leave it out.
 #' @param probabilities A named vector that sums to 1, or equally likely labels. A copula sees the
 #'   labels in this order.
 #' @param names The inputs' names.
@@ -58,8 +61,8 @@ inputs_gaussian <- function(mean, cov, names = NULL) {
 
 #' @rdname inputs
 #' @export
-inputs_from_data <- function(X, copula = "auto", rng = NULL) {
-  new_inputs(python("fitted_law", list(X = X, copula = copula, rng = rng)))
+inputs_from_data <- function(X, copula = "auto", rng = NULL, exact = FALSE) {
+  new_inputs(python("fitted_law", list(X = X, copula = copula, rng = rng, exact = exact)))
 }
 
 #' @rdname inputs

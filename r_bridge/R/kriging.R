@@ -121,7 +121,7 @@ shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NUL
   }
   if (inherits(model, c("pyshapley_km", "km"))) fail("A fitted `model` takes no `budget`.")
   base <- list(model = model, call = match.call())
-  on_budget("shapleyGP", arguments[-1], base, as_runner(model, list(...)))
+  on_budget("shapleyGP", arguments[-1], base, as_runner(model, list(...), takes_noise = TRUE))
 }
 
 #' @rdname shapleyGP

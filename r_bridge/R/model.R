@@ -3,7 +3,8 @@
 #' Any estimator takes the result as its `model`. If runs fail, the others still finish: the error
 #' names the rows, and holds the `study` and its responses `y`.
 #'
-#' @param f A function, a [Command()], or an object with a `predict` method.
+#' @param f A function, a [Command()], or an object with a `predict` method. `NULL` is for a noisy
+#'   model that runs elsewhere: the study then waits for [tell()].
 #' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
 #' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
 #'   of the design.
@@ -23,16 +24,28 @@
 #'   Outputs without names are chosen by position. A run that lacks one has failed.
 #' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.
 #'   Like `outputs`, it applies to the runs that a checkpoint holds already.
+#' @param noisy Whether the same inputs give different responses. [shapleyEffects()] and
+#'   [shapleyGP()] then repeat some runs, and give the effects of the mean response as shares of the
+#'   whole variance, which sum to the study's `explained`. The other estimators refuse such a model.
+#' @param seed `TRUE` to call [set.seed()] before each run, with a seed of its own. Or the name of
+#'   the argument of `f`, or of the placeholder of a [Command()], that gets that integer. It implies
+#'   `noisy`. A vectorised `f` is then given one row at a time, so that a study is the same with any
+#'   number of workers. The study keeps the `seeds`.
 #' @return A list of class `pyshapley_model`.
 #' @examplesIf pyshapley_status()$ok
 #' model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
 #' set.seed(1)
 #' sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
+#'
+#' # A noisy model: `b` only sets the size of the noise, and so has no effect on the mean.
+#' noisy <- Model(function(x) rnorm(1, x["a"], x["b"]), vectorized = FALSE, seed = TRUE)
+#' shapleyEffects(noisy, list(a = list("norm"), b = list("unif", 0, 2)), 500)
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
                   takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise",
-                  outputs = NULL, failed = NULL) {
+                  outputs = NULL, failed = NULL, noisy = FALSE, seed = NULL) {
   check_workers(f, n.jobs, timeout)
+  noise <- noise_options(f, noisy, seed)
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
     fail("`takes` must be one of 'array', 'frame', 'keywords', not ", deparse(takes), ".")
   }
@@ -43,12 +56,17 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
     failed = unname(failed)
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
-  model <- list(f = f, options = options, label = label, takes = takes, n.jobs = n.jobs)
+  model <- list(f = f, options = c(options, noise), label = label, takes = takes, n.jobs = n.jobs)
+  if (isTRUE(seed)) model$sets.seed <- TRUE
   structure(model, class = "pyshapley_model")
 }
 
 # The checked `model` argument with its extra arguments, or NULL.
-as_runner <- function(model, dots) {
+as_runner <- function(model, dots, takes_noise = FALSE) {
+  if (!is.null(noise_of(model))) {
+    check_noise(model, dots, takes_noise)
+    if (is.null(model$f)) model <- NULL
+  }
   if (is.null(model)) {
     if (length(dots)) {
       fail("Unknown argument `", names(dots)[1], "`: `...` goes to the model, which is `NULL`.")
@@ -80,20 +98,21 @@ evaluator <- function(runner, design) {
   if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
   if (is.function(model)) check_arguments(runner)
   force(design)
-  run <- function(X) {
+  run <- function(X, dots = runner$dots) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
     if (is.null(dim(X))) names(X) <- colnames(design)
     if (takes != "array") X <- as_frame(X)
     y <- if (!is.function(model)) {
-      predicted(model, X, runner$dots)
+      predicted(model, X, dots)
     } else if (takes == "keywords") {
-      do.call(function(...) model(...), c(as_keywords(X, runner), runner$dots), quote = TRUE)
+      do.call(function(...) model(...), c(as_keywords(X, runner), dots), quote = TRUE)
     } else {
-      do.call(function(...) model(X, ...), runner$dots, quote = TRUE)
+      do.call(function(...) model(X, ...), dots, quote = TRUE)
     }
     if (one_point) return(one_run(y, runner$options$outputs))
     if (is.null(dim(y)) && !is.list(y)) unname(y) else y
   }
+  if (!is.null(runner$options[["seed"]])) return(seeded(run, runner))
   if (isTRUE(runner$loop)) row_by_row(run) else run
 }
 
@@ -132,6 +151,7 @@ row_by_row <- function(run) {
 serving <- function(runner, design) {
   if (is_command(runner$f)) return(reader_of(runner$f, runner$options$outputs))
   run <- evaluator(runner, design)
+  if (!is.null(runner$options[["seed"]])) design <- with_seed_column(design)
   function(batches) {
     batches <- lapply(batches, lapply, shaped_like, design)
     if (inherits(runner$n.jobs, "cluster") && workers_of(runner) > 1) {
@@ -225,9 +245,12 @@ model_spec <- function(runner) {
        takes = runner$takes, workers = workers_of(runner), command = NULL)
 }
 
-responses <- function(x, runner, X = x$X) {
+responses <- function(x, runner, rows = NULL) {
+  X <- if (is.null(rows)) x$X else x$X[rows, , drop = FALSE]
   if (is.null(runner$options)) return(evaluator(runner, X)(X))
-  made <- python("run", list(X = X, model = model_spec(runner)), serving(runner, X), x)
+  seeds <- if (is.null(rows)) x[["seeds"]] else x[["seeds"]][rows]
+  arguments <- list(X = X, model = model_spec(runner), seeds = seeds)
+  made <- python("run", arguments, serving(runner, X), x)
   if (length(made$doubts)) attr(made$y, "doubts") <- made$doubts # for told() to keep
   made$y
 }

@@ -139,7 +139,7 @@ shaped <- function(name, value, rows, columns) {
 shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ..., tol = NULL,
                            groups = NULL, control = NULL, conf = 0.95, rng = NULL,
                            interactions = FALSE, pme = FALSE) {
-  runner <- as_runner(model, list(...))
+  runner <- as_runner(model, list(...), takes_noise = TRUE)
   distribution <- as_inputs(distribution)
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   base <- list(model = model, call = match.call(), distribution = distribution)
@@ -150,7 +150,7 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
 # R runs the model itself, unless `tol` lets the runs steer the design.
 on_budget <- function(name, arguments, base, runner) {
   if (is.null(arguments$tol) || is.null(runner)) {
-    x <- from_law(name, arguments, base, runner)
+    x <- from_law(name, arguments, base, runner, noise = noise_of(base$model))
     return(finished(x, for_law(runner, arguments$distribution)))
   }
   steered(name, arguments, base, runner)
@@ -183,7 +183,10 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
   if (!inherits(x, "shapleyEffects")) fail("`x` must come from shapleyEffects().")
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
   dots <- if (...length()) list(...) else as.list(x[["model.args"]])
-  runner <- for_law(as_runner(model, dots), distribution)
+  if (!is.null(noise_of(model)) && is.null(x[["seeds"]])) {
+    fail("`model` is noisy, but this study was drawn for one that is not. Make a new study.")
+  }
+  runner <- for_law(as_runner(model, dots, takes_noise = TRUE), distribution)
   base <- list(model = model, call = x$call, distribution = as_inputs(distribution))
   base$call$budget <- budget
   base$model.args <- if (length(dots)) dots
@@ -210,7 +213,7 @@ with_new_runs <- function(x, runner) {
     condition[c("study", "y")] <- list(x, x$y)
     stop(condition)
   }
-  y <- filled(tryCatch(responses(x, runner, x$X[rows, , drop = FALSE]), error = keep_runs))
+  y <- filled(tryCatch(responses(x, runner, rows), error = keep_runs))
   only_earlier <- all(is.finite(y[rows, ])) # which were imputed before
   told(x, y, source = "model", missing = if (only_earlier) "impute" else missing_of(runner))
 }

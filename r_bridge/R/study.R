@@ -5,7 +5,7 @@
 dotted <- c("coef.cov", "coef.var", "coef.trend", "noise.var", "control.weight")
 
 results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data",
-             "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC", "errors")
+             "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC", "errors", "explained")
 
 # `base` holds the fields that only R has, such as the call, and the design if it is known already.
 as_study <- function(view, base = NULL) {

@@ -101,8 +101,11 @@ def _clayton_of_a_and_b():
 
 
 @cache
-def truth(name, weight_of_c=1.0, grouped=False, event=False):
-    """The three tables by name, and the output's mean. With `grouped`, a and c play as one."""
+def truth(name, weight_of_c=1.0, grouped=False, event=False, noise=0.0):
+    """The three tables by name, and the output's mean. With `grouped`, a and c play as one.
+
+    `noise` is a variance that no input explains.
+    """
     law = LAWS[name]
     y = law.a[:, None, None] + B[:, None] + weight_of_c * C
     y = 1.0 * (y > law.threshold) if event else y
@@ -120,7 +123,7 @@ def truth(name, weight_of_c=1.0, grouped=False, event=False):
 
     def gain(player, before):
         before = frozenset(before)
-        return (closed(before | {player}) - closed(before)) / closed(frozenset(players))
+        return (closed(before | {player}) - closed(before)) / (closed(frozenset(players)) + noise)
 
     orders = list(permutations(players))
     tables = {

@@ -16,6 +16,7 @@ from tests.crossings.laws import EFFECTS
 WEIGHTS = {"one": [1.0], "failing": [1.0], "named": [1.0, 2.0], "many": [1.0, 2.0] * 6}
 NAMES = ["depth", "speed"]
 MARKER = -9999
+NOISE_VARIANCE = 1 / 3
 
 
 def fails(b, c):
@@ -23,12 +24,17 @@ def fails(b, c):
     return np.sin(1e4 * (b + 1.7 * c)) > 0.998
 
 
-def responses(outputs, a, b, c, k=2):
+def noise_of(seed):
+    """It is uniform on [-1, 1], and the same in Python, R and awk. Without a seed it is 0."""
+    return np.reshape(0 if seed is None else np.asarray(seed) % 1001 / 500 - 1, (-1, 1))
+
+
+def responses(outputs, a, b, c, k=2, seed=None):
     """The `(n, outputs)` responses to columns of inputs. The fixed input k must be 2."""
     b, c = np.asarray(b, float), np.asarray(c, float)
     effect = np.array([EFFECTS[value] if isinstance(value, str) else value for value in a], float)
     y = (effect + b)[:, None] + np.outer(c * np.asarray(k) / 2, WEIGHTS[outputs])
-    return with_failures(outputs, y, b, c)
+    return with_failures(outputs, y + noise_of(seed), b, c)
 
 
 def with_failures(outputs, y, b, c):
@@ -52,29 +58,29 @@ def as_returned(outputs, y):
 
 
 def on_array(outputs, law):
-    def model(X):  # it gets a table if some inputs are categories
-        return as_returned(outputs, responses(outputs, *np.asarray(X).T))
+    def model(X, seed=None):  # it gets a table if some inputs are categories
+        return as_returned(outputs, responses(outputs, *np.asarray(X).T, seed=seed))
 
     return model, {}
 
 
 def on_frame(outputs, law):
-    def model(X):
-        return as_returned(outputs, responses(outputs, **X))
+    def model(X, seed=None):
+        return as_returned(outputs, responses(outputs, **X, seed=seed))
 
     return model, {"takes": "frame"}
 
 
 def on_keywords(outputs, law):
-    def model(c, b, a, k=2):
-        return as_returned(outputs, responses(outputs, a, b, c, k))
+    def model(c, b, a, k=2, seed=None):
+        return as_returned(outputs, responses(outputs, a, b, c, k, seed))
 
     return model, {"takes": "keywords"}
 
 
 def on_one_point(outputs, law):
-    def model(c, b, a, k=2):
-        (y,) = responses(outputs, [a], [b], [c], k)
+    def model(c, b, a, k=2, seed=None):
+        (y,) = responses(outputs, [a], [b], [c], k, seed)
         return dict(zip(NAMES, y)) if outputs == "named" else y if len(y) > 1 else y[0]
 
     return model, {"takes": "keywords", "vectorized": False}
@@ -94,11 +100,13 @@ def awk_program(outputs, kept="all"):
     failure = f"{{ if (b > 0) print {MARKER}{f', {MARKER}' * (kept == 'chosen')}; exit b <= 0 }} "
     failure = f"if (sin(1e4 * (b + 1.7 * c)) > 0.998) {failure}" * (outputs == "failing")
     effect = "if (a in g) effect = g[a]; else if (a ~ /^-?[0-9]/) effect = a; else exit 4; "
+    effect += 'if (seed != "") effect += seed % 1001 / 500 - 1; '
     return f"BEGIN {{ {labels}{failure}{effect}{prints}}}"
 
 
-def as_command(outputs, law, kept="all"):
-    inputs = [word for name in "abc" for word in ("-v", f"{name}={{{{{name}}}}}")]
+def as_command(outputs, law, kept="all", noise="quiet"):
+    names = [*"abc", *["seed"] * (noise == "seeded")]
+    inputs = [word for name in names for word in ("-v", f"{name}={{{{{name}}}}}")]
     return ps.Command(["awk", *inputs, awk_program(outputs, kept)], keep="none"), {}
 
 
@@ -107,8 +115,8 @@ class Fitted(Pipeline):
 
     has_spare = False
 
-    def predict(self, X):
-        y = super().predict(X)
+    def predict(self, X, seed=None):
+        y = super().predict(X) + noise_of(seed)
         y = as_returned(self.outputs, with_failures(self.outputs, y, X["b"], X["c"]))
         return with_spare(y) if self.has_spare else y
 
@@ -145,7 +153,7 @@ BUILDERS = {
 
 def with_a_spare_output(f, case, law):
     if case.model == "command":
-        return as_command(case.outputs, law, "chosen")[0]
+        return f
     if case.model == "fitted":
         f.has_spare = True
         return f
@@ -155,7 +163,9 @@ def with_a_spare_output(f, case, law):
 def model_of(case, law, **options):
     """Bare if it can be, since users wrap a model in `Model` only when they must."""
     f, needed = BUILDERS[case.model](case.outputs, law)
-    options |= needed
+    options |= needed | ({"seed": "seed"} if case.noise == "seeded" else {})
+    if case.model == "command":
+        f = as_command(case.outputs, law, case.kept, case.noise)[0]
     if case.outputs == "failing":
         options |= {"missing": "impute", "failed": MARKER}
     if case.kept == "chosen":

@@ -31,31 +31,42 @@ with_failures <- function(y, b, c) {
 exact <- function(a, b, c, k = 2) {
   (if (is.numeric(a)) a else unname(effects[as.character(a)])) + b + outer(c * k / 2, weights)
 }
-responses <- function(a, b, c, k = 2) with_failures(exact(a, b, c, k), b, c)
+noise <- function(seed) if (is.null(seed)) 0 else seed %% 1001 / 500 - 1
+responses <- function(a, b, c, k = 2, seed = NULL) {
+  with_failures(exact(a, b, c, k) + noise(seed), b, c)
+}
+is_seeded <- case$noise == "seeded"
 
 fitted <- function() {
   table <- utils::read.csv("training.csv", stringsAsFactors = TRUE)
   fit <- stats::lm(exact(a, b, c) ~ c + a + b, table)
-  if (case$outputs == "failing" || case$kept == "chosen") class(fit) <- c("fragile", class(fit))
+  is_plain <- case$outputs != "failing" && case$kept != "chosen" && !is_seeded
+  if (!is_plain) class(fit) <- c("fragile", class(fit))
   fit
 }
-predict.fragile <- function(object, newdata, ...) {
-  with_failures(cbind(NextMethod()), newdata$b, newdata$c)
+predict.fragile <- function(object, newdata, seed = NULL, ...) {
+  with_failures(cbind(NextMethod()) + noise(seed), newdata$b, newdata$c)
 }
 
 options <- switch(case$model,
-  array = list(function(X) responses(X[, "a"], X[, "b"], X[, "c"])),
-  frame = list(function(X) do.call(responses, X), takes = "frame"),
-  keywords = list(function(c, b, a, k = 2) responses(a, b, c, k), takes = "keywords"),
+  array = list(function(X, seed = NULL) responses(X[, "a"], X[, "b"], X[, "c"], seed = seed)),
+  frame = list(function(X, seed = NULL) do.call(responses, c(X, seed = seed)), takes = "frame"),
+  keywords = list(
+    function(c, b, a, k = 2, seed = NULL) responses(a, b, c, k, seed), takes = "keywords"
+  ),
   one_point = list(
-    function(c, b, a, k = 2) drop(responses(a, b, c, k)), takes = "keywords", vectorized = FALSE
+    function(c, b, a, k = 2, seed = NULL) drop(responses(a, b, c, k, seed)),
+    takes = "keywords", vectorized = FALSE
   ),
   command = list(Command(
-    c("awk", "-v", "a={{a}}", "-v", "b={{b}}", "-v", "c={{c}}", case$awk), keep = "none"
+    c("awk", "-v", "a={{a}}", "-v", "b={{b}}", "-v", "c={{c}}",
+      if (is_seeded) c("-v", "seed={{seed}}"), case$awk),
+    keep = "none"
   )),
   fitted = list(fitted())
 )
 if (case$outputs == "failing") options[c("missing", "failed")] <- list("impute", -9999)
+if (is_seeded) options$seed <- "seed"
 if (case$kept == "chosen") {
   options$outputs <- if (case$outputs == "named") names(weights) else seq_along(weights) + 1
 }

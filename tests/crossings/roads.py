@@ -25,6 +25,12 @@ CALLS = {
 }
 # A program takes milliseconds to start, so the two largest designs are halved for it.
 FOR_PROGRAMS = {"permutations": {"Nv": 1500, "m": 750}, "sobolrt": {"N": 256}}
+# Noise takes more runs of kriging, and leaves wider intervals.
+FOR_NOISE = {
+    "effects_tol": {"tol": 0.06},
+    "kriging": {"budget": 150},
+    "kriging_tol": {"budget": 200, "tol": 0.1},
+}
 ROWS = 2000  # of the table that shapleyData gets
 SEED = 0
 
@@ -34,6 +40,8 @@ def arguments_of(case):
     arguments = arguments | {"rng": SEED}
     if case.model == "command":
         arguments |= FOR_PROGRAMS.get(case.call, {})
+    if case.noise == "seeded":
+        arguments |= FOR_NOISE.get(case.call, {})
     if function == "shapleyTarget":
         arguments["threshold"] = LAWS[case.law].threshold
     if case.sampling == "declared":  # they are unrelated to the rows, and so change no index
@@ -45,16 +53,18 @@ def arguments_of(case):
     return arguments
 
 
-def run_on(model, X, names, outputs):
+def run_on(model, X, names, outputs, seeds=None):
     """The responses of a model that the user runs on a design."""
     runner = model if isinstance(model, ps.Model) else ps.Model(model)
-    y = runner(pd.DataFrame(X, columns=names))
+    y = runner(pd.DataFrame(X, columns=names), **({} if seeds is None else {"seed": seeds}))
     return pd.DataFrame(y, columns=NAMES) if outputs == "named" else y
 
 
 def call(case, model, law):
     """For `shapleyData`, the model makes the table; with no model, an unrelated one does."""
     function, arguments = getattr(ps, CALLS[case.call][0]), arguments_of(case)
+    if model is None and case.noise == "seeded":
+        model = ps.Model(None, seed="seed")
     if case.call != "data":
         return function(model, distribution=law, **arguments)
     X = pd.DataFrame(law.sample(ROWS, rng=SEED), columns=law.names)
@@ -67,7 +77,7 @@ def direct(case, law, folder):
 
 
 def told(case, law, study):
-    y = run_on(model_of(case, law), study.X, law.names, case.outputs)
+    y = run_on(model_of(case, law), study.X, law.names, case.outputs, getattr(study, "seeds", None))
     if case.outputs != "failing":
         return study.tell(y)
     return study.tell(np.nan_to_num(y, nan=MARKER), missing="impute", failed=MARKER)
@@ -86,7 +96,8 @@ def through_files(case, law, folder):
     study = call(case, None, law)
     study.write_design(folder / "design.csv")
     table = pd.read_csv(folder / "design.csv", converters=dict.fromkeys(law.names, cell_of))
-    y = pd.DataFrame(run_on(model_of(case, law), table[law.names], law.names, case.outputs))
+    model = model_of(case, law)
+    y = pd.DataFrame(run_on(model, table[law.names], law.names, case.outputs, table.get("seed")))
     y = y if case.outputs == "named" else y.add_prefix("y")
     y[table["b"] > 0] = y.fillna(MARKER)  # the other failed runs are absent
     finished = pd.concat([table, y], axis=1).dropna().sample(frac=1, random_state=0)

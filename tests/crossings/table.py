@@ -5,6 +5,7 @@ To add a feature, add its value here, and say how it is built in `laws.py`, `mod
 """
 
 import random
+from functools import partial
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ class Case(NamedTuple):
     road: str = "direct"
     kept: str = "all"  # or "chosen", where the model has a spare output that `outputs=` leaves out
     sampling: str = "plain"  # or "declared", where a table has weights, clusters and a time order
+    noise: str = "quiet"  # or "seeded", where each run adds a noise that follows from its seed
 
     def __str__(self):
         return "-".join(self)
@@ -60,6 +62,7 @@ REFUSALS = [
     Refusal(TARGETS, "outputs", ["named", "many"], "an event is one output"),
     Refusal(["sobolrt"], "law", ["constraint", "tied_category"], "needs a Rosenblatt transform"),
     Refusal(["permutations", "sobolrt"], "groups", ["grouped"], "Unknown argument `groups`"),
+    Refusal([*TARGETS, "permutations", "sobolrt"], "noise", ["seeded"], "`model` is noisy"),
 ]
 
 
@@ -91,7 +94,23 @@ def answered_cases(seed):
             for case in holding.pop(pair, []):
                 gains[case] -= 1
     chosen = with_choices(chosen)
-    return [*chosen, *map(with_declared_rows, [case for case in chosen if case.call == "data"])]
+    declared = [with_declared_rows(case) for case in chosen if case.call == "data"]
+    return [*chosen, *declared, *noisy_cases(lacking)]
+
+
+def noisy_cases(candidates):
+    """A few cases in which noise meets every value of every feature that it is not refused with."""
+    noisy = [c for case in candidates if not is_refused(c := case._replace(noise="seeded"))]
+    noisy = [case for case in noisy if case.call != "data"]  # which takes no model
+    met, chosen = set(), []
+    while new := set(zip(FEATURES, best := max(noisy, key=partial(_unmet, met)))) - met:
+        met |= new
+        chosen.append(best)
+    return with_choices(chosen)
+
+
+def _unmet(met, case):
+    return sum(value not in met for value in zip(FEATURES, case))
 
 
 def with_declared_rows(case):

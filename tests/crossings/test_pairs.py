@@ -12,7 +12,7 @@ import pytest
 import pyshapley as ps
 from tests.crossings import roads
 from tests.crossings.laws import LAWS, truth
-from tests.crossings.models import MARKER, NAMES, WEIGHTS, on_one_point, responses
+from tests.crossings.models import MARKER, NAMES, NOISE_VARIANCE, WEIGHTS, on_one_point, responses
 from tests.crossings.table import FEATURES, KEPT, REFUSALS, TARGETS, answered_cases, pairs_of
 from tests.support import ROOT, Z_SCRAMBLED
 
@@ -21,13 +21,14 @@ REFUSED = [(case, refusal.message) for refusal in REFUSALS for case in refusal.c
 # The most that a share may be off, whatever its standard error. A table and the paper's two
 # estimators are far less precise than the others, at a size that a test can afford.
 WIDEST = {"data": 0.07, "permutations": 0.1, "sobolrt": 0.07}
+WIDEST_IN_NOISE = 0.08
 IN_SOBOLRT = {"SobolS": "S_full", "SobolT": "T_ind"}
 
 
 def marked(cases):
     """The quick part has a case of each call, with neither a program, nor R, nor a checkpoint."""
     cheap = [c for c in cases if c.model != "command" and c.road not in ("r", "checkpoint")]
-    quick = {case.call: case for case in cheap}.values()
+    quick = {case.call: case for case in cheap if case.noise == "quiet"}.values()
     return [
         pytest.param(case, id=str(case), marks=[] if case in quick else pytest.mark.thorough)
         for case in cases
@@ -37,7 +38,7 @@ def marked(cases):
 def assert_runs_are_the_models(study, case):
     """Whatever the road, each response is the model's at its own row."""
     table = pd.DataFrame(study.X, columns=study.colnames)
-    expected = responses(case.outputs, **table)
+    expected = responses(case.outputs, **table, seed=getattr(study, "seeds", None))
     expected[expected == MARKER] = np.nan
     np.testing.assert_allclose(study.y.reshape(expected.shape), expected, atol=1e-9)
     assert study.failed.tolist() == np.flatnonzero(np.isnan(expected[:, 0])).tolist()
@@ -55,13 +56,15 @@ def assert_same_design(study, case, law):
 
 def assert_known_indices(study, case):
     event, slack = case.call in TARGETS, LAWS[case.law].slack
+    noise = NOISE_VARIANCE * (case.noise == "seeded")
+    widest = WIDEST_IN_NOISE if noise else WIDEST.get(case.call, 0.04)
     for position, weight in enumerate(WEIGHTS[case.outputs]):
-        tables, mean = truth(case.law, weight, case.groups == "grouped", event)
+        tables, mean = truth(case.law, weight, case.groups == "grouped", event, noise)
         names = IN_SOBOLRT if case.call == "sobolrt" else dict(zip(tables, tables))
         for name, field in names.items():
             table = study[field].loc[study.outputs[position]] if study.outputs else study[field]
             assert sorted(table.index) == sorted(tables[name].index)
-            allowed = np.minimum(Z_SCRAMBLED * table["std. error"], WIDEST.get(case.call, 0.04))
+            allowed = np.minimum(Z_SCRAMBLED * table["std. error"], widest)
             gaps = (table["original"] - tables[name]).abs()
             assert (gaps <= allowed[gaps.index] + slack).all(), (name, position, gaps, table)
             widths = (table["max. c.i."] - table["min. c.i."]).drop("k", errors="ignore")
@@ -76,16 +79,20 @@ def assert_sources_are_named(study, case):
     errors = study.errors.loc["Shapley"]
     np.testing.assert_allclose(np.sqrt((errors**2).sum(axis=1)), study.Shapley["std. error"])
     is_kriging = "surrogate" in study or getattr(study, "method", "") == "kriging"
-    assert study.errors["surrogate"].any() == (is_kriging or case.call == "data")
-    assert study.errors["law"].any() == (case.call == "data")
+    assert study.errors["surrogate"].any() == (
+        is_kriging or case.call == "data" or case.noise == "seeded"
+    )
+    assert study.errors["law"].any() == (case.call == "data" or case.law == "from_data")
     assert errors["failed runs"].any() == (len(study.failed) > 0 and not is_kriging)
 
 
 def assert_doubts_are_due(study, case, warned):
-    """Only a flaw that no run has is cause for doubt here, and then it is warned of once."""
+    """Only a flaw that no run has, or a law's error that is left out, is doubted and warned of."""
     runs = study.X[: study.Nv] if case.call == "permutations" else study.X
     missed = case.law == "rare_label" and case.call != "data" and "flaw" not in set(runs["a"])
-    assert [sentence[:24] for sentence in study.doubts] == ["No run has 'a' at 'flaw'"] * missed
+    left_out = case.law == "from_data" and case.call in ("permutations", "sobolrt")
+    due = ["No run has 'a' at 'flaw'"] * missed + ["The law was fitted to a "] * left_out
+    assert [sentence[:24] for sentence in study.doubts] == due
     if case.road in ("direct", "tell", "files", "saved"):
         dropped = [text for text in warned if "have missing values, and are left out" in text]
         assert [text for text in warned if text not in dropped] == study.doubts
@@ -115,7 +122,11 @@ def test_a_case_is_refused_before_any_run(case, message):
         runs.append(x)
         return simulator(**dict(zip(law.names, x)))
 
-    given = None if case.road in ("tell", "files") else ps.Model(model, vectorized=False)
+    given = (
+        None
+        if case.road in ("tell", "files")
+        else ps.Model(model, vectorized=False, noisy=case.noise == "seeded")
+    )
     with pytest.raises((TypeError, ValueError), match=message):
         roads.call(case, given, law)
     # Only runs can show how many outputs a model has, and the first two batches do.
@@ -133,6 +144,8 @@ def test_the_cases_hold_every_pair():
     }
     assert answered == pairs - refused
     met = {(case.kept, pair) for case in CASES for pair in zip(FEATURES, case)}
+    noisy = {pair for case in CASES if case.noise == "seeded" for pair in zip(FEATURES, case)}
+    assert {pair for of_feature in values[1:] for pair in of_feature} <= noisy
     assert met == {(kept, pair) for kept in KEPT for of_feature in values for pair in of_feature}
 
 

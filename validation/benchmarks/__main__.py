@@ -22,6 +22,8 @@ SECTIONS = [
     "effects",
     "effects_cost",
     "laws",
+    "fitted_laws",
+    "noise",
     "events",
     "reliability",
     "workers",

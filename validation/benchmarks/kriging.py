@@ -10,6 +10,7 @@ from scipy.linalg import cholesky
 import pyshapley as ps
 from pyshapley.surrogates.kriging._km import process_of
 
+from ..cases import TABLES
 from ..common import (
     covered,
     expect,
@@ -52,16 +53,21 @@ def once(name: str, n: int, seed: int) -> Any:
         {"No": 600} if name == "ishigami" else {"No": 1, "m": 1500},
     )
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The kriging model predicts poorly")
+        warnings.filterwarnings("ignore", "The kriging model (predicts poorly|misses)")
         study = ps.shapleyGP(surrogate(case, n, seed), case.inputs, 5000, **sizes, rng=seed)
     variances = study.Shapley[["varPG", "varMC"]].sum()
-    return covered(study, case.truth), study.Q2, variances["varPG"] / variances.sum()
+    misses = max((study[name]["original"] - case.truth[name]).abs().max() for name in TABLES) > 0.03
+    of_metamodel = variances["varPG"] / variances.sum()
+    return covered(study, case.truth), study.Q2, of_metamodel, misses, bool(study.doubts)
 
 
 def coverage(name: str, n: int) -> dict[str, Any]:
-    shares, Q2, metamodel = (
-        np.mean(v, axis=0) for v in zip(*repeat(partial(once, name, n), DESIGNS))
-    )
+    *measures, misses, doubted = map(np.array, zip(*repeat(partial(once, name, n), DESIGNS)))
+    shares, Q2, metamodel = (np.mean(values, axis=0) for values in measures)
+    if (name, n) == ("ishigami", 100):
+        expect(doubted[misses].mean() >= 0.8, "studies that miss from 100 runs have a doubt")
+    if (name, n) == ("ishigami", 200):
+        expect(doubted.mean() <= 0.2, "studies from 200 runs have no doubt")
     expect(shares.mean() >= 0.85, f"{name} from {n} runs covers {shares.mean():.1%}")
     return {
         "Case": name,
@@ -70,6 +76,8 @@ def coverage(name: str, n: int) -> dict[str, Any]:
         "Metamodel's share of the error": f"{metamodel:.0%}",
         "Coverage of each index": span(shares),
         "Mean": f"{shares.mean():.1%}",
+        "Studies with a doubt": f"{doubted.sum()} of {DESIGNS}",
+        "Among those that miss": f"{doubted[misses].sum()} of {misses.sum()}",
     }
 
 

@@ -3,7 +3,7 @@
 Its estimates are unbiased whatever the surrogate does, so every term is one of sampling. The spread
 between the scramblings measures that error well, unless a few pairs carry an estimate: a sample
 that misses the tail gives both a low estimate and a low standard error. The other terms are there
-for that case.
+for that case. Only for a noisy model can the surrogate add an error, which is `missed_signal`.
 """
 
 import numpy as np
@@ -108,23 +108,18 @@ def _few_squared_steps(sums: Sums, variance: Array | float, conf: float) -> Term
     return Term(SAMPLING, "few squared steps", above=above)
 
 
-def missed_signal(design: SharedDesign, missed: Missed, conf: float) -> Term:
+def missed_signal(design: SharedDesign, missed: Missed) -> Term:
     """What the indices of a noisy model may lack, given the shares of signal that were `missed`.
 
-    Any one player may own much of it. The estimates hold the likely amount in proportion, which may
-    be too much for one that owns none.
+    The estimates hold the likely amount in proportion, but any one player may own more of it, and
+    more may hide in the noise of the repeats. Where much is missed, nothing is known of its owners,
+    so that the part u^2 / (u^2 + u0^2) of the share u counts whole; u0 is where a doubt is raised.
     """
-    at_most = np.maximum(missed.by_repeats + normal_quantile(conf) * missed.error, missed.likely)
-    above = constants.OWNED_OF_MISSED * (
-        missed.likely + constants.HIDDEN_SIGNAL * (at_most - missed.likely)
-    )
-    rows = np.ones((design.quantities - 1, 1))
-    return Term(
-        SURROGATE,
-        "missed signal",
-        rows * (constants.MISSED_SPREAD * missed.likely) ** 2,
-        above=rows * above,
-    )
+    likely = missed.likely
+    unknown = likely**3 / (likely**2 + constants.MUCH_MISSED_SIGNAL**2)
+    owned = np.maximum(constants.OWNED_OF_MISSED * likely, unknown)
+    above = np.ones((design.quantities - 1, 1)) * (owned + constants.OWNED_OF_HIDDEN * missed.error)
+    return Term(SURROGATE, "missed signal", (owned / 2) ** 2, below=unknown / 2, above=above)
 
 
 def _trials(sums: Sums) -> Trials:

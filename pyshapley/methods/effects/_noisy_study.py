@@ -75,7 +75,7 @@ class NoisyEffectsStudy(EffectsStudy):
                 [Term(FAILED_RUNS, "left out", lost * b.variance) for b in budgets]
             )
             shares = Missed(*(part / variance for part in missed))
-            return indices.plus(dealt(design, missed_signal(design, shares, self.conf)))
+            return indices.plus(dealt(design, missed_signal(design, shares)))
 
         each, together = with_more_terms(found.each, fit.missed, found.variance), found.together
         if together is not None:

@@ -246,7 +246,7 @@ class EffectsStudy(SharedDesignStudy):
         return assessment
 
     def _keep(self, found: Estimate, assessment: Assessment, responses: Responses) -> None:
-        """Set the fields beside the tables. The `assessment` may have more terms than was `found`."""
+        """Set the fields beside the tables. The `assessment` may add terms to those `found`."""
         self.E, self.V = responses.moments(found.variance)
         self.control_weight = squeezed(responses.widened(found.weight)[None])[0]
         self._extrapolated = float(found.extrapolated.max())
@@ -275,7 +275,7 @@ class EffectsStudy(SharedDesignStudy):
         )
 
     def _quick_surrogate(self, responses: Responses) -> TableFit:
-        """A surrogate for the law's error alone, which need not be as close as a control variate."""
+        """A surrogate for the law's error alone, which can be rougher than a control variate."""
         pair, run = np.divmod(np.arange(len(self.X)), self._design().runs)
         rows = np.argsort(run > 0, kind="stable")[:_QUICK_RUNS]  # first draws differ most
         values, unordered = (array[..., self._plan.varying] for array in codes(self.X))

@@ -53,7 +53,7 @@ def surrogate_points(
 def as_surrogate_points(
     scores: Array, orders: Array, sampler: Sampler, quantiles: Array | None = None
 ) -> SurrogatePoints:
-    """Bring a design's scores, in place, to what a surrogate sees. Earlier points fix `quantiles`."""
+    """Bring a design's scores, in place, to what a surrogate sees; by default with new tables."""
     margins = [sampler.margins[i] for i in sampler.free]
     quantiles = _quantiles(margins, scores) if quantiles is None else quantiles
     for i, margin in enumerate(margins):

@@ -76,8 +76,8 @@ def shapleyGP(
         `Model`, which maps `(n, d)` points to `(n,)` or `(n, k)` responses; or None, to `tell` the
         responses later. A `Model` with `noisy` or `seed` spends a fifth of its runs on repeats. Its
         effects are those of the mean response, as shares of the whole variance, and they sum to the
-        study's `explained`. Without `budget`, it is a `km`, a fitted GaussianProcessRegressor, or an
-        OpenTURNS Gaussian-process result.
+        study's `explained`. Without `budget`, it is a `km`, a fitted GaussianProcessRegressor, or
+        an OpenTURNS Gaussian-process result.
     distribution : `Inputs`, or anything that describes one
         The joint law of the d inputs. It may also be a list or a dict of independent margins, a
         multivariate distribution of SciPy or OpenTURNS, or a SALib problem. The error of a law

@@ -18,6 +18,7 @@ def doubts(
     unexplained = error.unexplained[:-1] / variance[:-1]
     unvisited = error.kriging_variance[:-1] / variance[:-1]
     unresolved = np.max(error.unresolved / (variance + error.unresolved))
+    hidden = np.max(emulator.noise.evident_signal / variance[:-1])
     found = []
     if not unexplained.max() <= constants.MUCH_UNEXPLAINED:
         found.append(
@@ -28,6 +29,11 @@ def doubts(
         found.append(
             f"{unresolved:.0%} of the variance looks like noise and is left out, though it may be "
             "a jump or a fast variation with some input."
+        )
+    elif hidden > constants.MUCH_UNRESOLVED:
+        found.append(
+            f"Repeated runs agree on {hidden:.0%} of the variance that the surrogate takes for "
+            "noise, so it is signal, and may belong to any input."
         )
     elif unvisited.max() > constants.MUCH_UNEXPLAINED:
         found.append("Much of the inputs' law lies far from every run.")

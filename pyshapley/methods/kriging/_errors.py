@@ -1,14 +1,11 @@
 """The error budget of `shapleyGP`: the surrogate's error, and that of integrating it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._arrays import Array
 from ...designs._sums import Sums
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import SAMPLING, SURROGATE, ErrorBudget, Term
-from ._noise import RunNoise
 from ._surrogate_error import SurrogateError
 
 ROUND_OFF = 1e-9  # the least half-width: no kernel's range is infinite, so no index is quite 0
@@ -28,39 +25,6 @@ def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
         Term(SURROGATE, "round-off", below=ROUND_OFF, above=ROUND_OFF),
     ]
     return ErrorBudget(sums.indices, terms)
-
-
-def of_whole_variance(sums: Sums, error: SurrogateError, noise: RunNoise) -> Sums:
-    """The sums of a noisy model, whose last quantity counts the noise too.
-
-    Noise makes kriging cautious, so its mean varies less than the model's. The paths have what the
-    mean lacks, and the numerators get that back.
-    """
-    added = np.vstack([constants.SMOOTHED_AWAY * error.smoothed_away, noise.variance])
-    return replace(sums, values=sums.values + sums.informs * added)
-
-
-def noisy_budget(sums: Sums, error: SurrogateError, noise: RunNoise) -> ErrorBudget:
-    """The budget for a noisy model, from the sums `of_whole_variance`."""
-    sampled = sampling_errors(sums)
-    STASH.append(
-        dict(
-            est=sums.indices,
-            V=sums.variance,
-            error=error._replace(standard_draws=None),
-            noise=noise,
-            mc=np.sum(sampled**2, axis=0),
-            ext=sums.extrapolated,
-        )
-    )
-    terms = [
-        Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0),
-        Term(SURROGATE, "paths", error.of_paths),
-    ]
-    return ErrorBudget(sums.indices, terms)
-
-
-STASH = []
 
 
 def measured_terms(error: SurrogateError, factor: Array | float = 1.0) -> list[Term]:

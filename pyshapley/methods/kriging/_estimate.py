@@ -14,17 +14,10 @@ from ...inputs._points import power_of_two
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Costs, ErrorBudget, Indices
 from ._doubts import doubts
-from ._errors import (
-    ROUND_OFF,
-    discount,
-    error_budget,
-    measured_terms,
-    noisy_budget,
-    of_whole_variance,
-    sampling_errors,
-)
+from ._errors import ROUND_OFF, error_budget, measured_terms, sampling_errors
 from ._integral import Integral, WithTotal
 from ._noise import RunNoise
+from ._noisy_errors import noisy_budget, of_whole_variance
 from ._points import Points
 from ._surrogate_error import Emulator, surrogate_error
 
@@ -32,6 +25,7 @@ _PATH_ROWS, _PATH_PAIRS_PER_PLAYER = 12_000, 32
 _FIRST_ROWS, _MOST_ROWS = 2**17, 1_250_000
 _MOST_CORRELATIONS = 2.5e8  # between points and runs: a few seconds
 _SMALL_SHARE = 0.1  # of the surrogate's variance, at which Monte Carlo's is small
+_MEASURES = ("paths", "jackknife", "rivals")  # the terms to which the replicates are scaled
 _NEGLIGIBLE = 5e-5  # a standard error that no report shows
 
 
@@ -76,10 +70,12 @@ def estimate(
     noise = RunNoise(*map(with_total, emulator.noise))
     if noise.variance.any():
         sums = of_whole_variance(sums, error, noise)
-    budget, sampled = error_budget(sums, error, q), sampling_errors(sums)
-    if noise.variance.any():
-        budget = noisy_budget(sums, error, noise)
-    by_path = error.standard_draws * np.sqrt(surrogate_variance * discount(sums, error))
+        budget = noisy_budget(sums, error, noise, q)
+    else:
+        budget = error_budget(sums, error, q)
+    sampled = sampling_errors(sums)
+    measured = sum(term.variance for term in budget.terms if term.name in _MEASURES)
+    by_path = error.standard_draws * np.sqrt(measured)
     deviations = np.concatenate([by_path / np.sqrt(nsim), sampled])
     each, together = (
         _indices(design, budget, deviations, outputs) for outputs in (slice(k), slice(k, None))

@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._arrays import Array
+from ...surrogates.kriging._noisy_search import repeated_runs
+from ...uncertainty import _constants as constants
 
 
 class RunNoise(NamedTuple):
@@ -17,6 +19,11 @@ class RunNoise(NamedTuple):
     hidden: Array
     """The part of it that repeated runs share, and that is therefore signal."""
     hidden_error: Array
+
+    @property
+    def evident_signal(self) -> Array:
+        """The `hidden` signal where it is beyond chance, and else 0."""
+        return self.hidden * (self.hidden > constants.EVIDENT_ERRORS * self.hidden_error)
 
     @classmethod
     def none(cls, outputs: int) -> Self:
@@ -34,10 +41,8 @@ class RunNoise(NamedTuple):
         residuals = y - fitted - np.mean(y - fitted, axis=0)
         variance = y.var(axis=0, ddof=1) - fitted.var(axis=0, ddof=1)
         error = np.std(residuals**2, axis=0) / np.sqrt(len(y))
-        point = np.unique(X, axis=0, return_inverse=True)[1].ravel()
-        order = np.argsort(point, kind="stable")
-        is_repeat = np.diff(point[order]) == 0
-        products = residuals[order[:-1][is_repeat]] * residuals[order[1:][is_repeat]]
+        first, second = repeated_runs(X)
+        products = residuals[first] * residuals[second]
         if len(products) < 2:
             return cls(np.maximum(variance, 0), error, 0 * error, 0 * error)
         hidden_error = products.std(axis=0, ddof=1) / np.sqrt(len(products))

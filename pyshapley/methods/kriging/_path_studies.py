@@ -13,6 +13,7 @@ import numpy as np
 from ... import _checks as check
 from ..._arrays import Array, chunks
 from ..._doubts import doubt
+from ..._threads import serial_blas
 from ...display import _plots as plots
 from ...inputs._labels import labelled
 from ...inputs._sample import codes
@@ -21,8 +22,11 @@ from ...study._access import doubting_design
 from ...study._declaration import setting, stored_as
 from ...study._study import Study
 from ...surrogates._surrogate import Surrogate
-from ...surrogates.kriging._km import km, margins_in, process_of
+from ...surrogates.kriging._held_out import held_out
+from ...surrogates.kriging._km import is_noisy, km, margins_in, process_of
 from ...surrogates.kriging._paths import Paths
+from ...surrogates.kriging._search import on_searched_rows
+from ...uncertainty import _constants as constants
 from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
 from ...uncertainty._summary import percent
 from ..permutations._study import PermutationStudy
@@ -166,6 +170,8 @@ def on_paths(
                 f"The kriging model predicts poorly (leave-one-out Q2 = {study.Q2:.3f}), so the "
                 "indices and their intervals may be wrong. Add model runs to its design."
             )
+        else:
+            _doubt_fitted_kernel(model)
     mean, paths = mean_and_paths(study, progress)
     with study._estimating() as doubts:
         responses = Responses(mean[:, None], ["Y1"], study._reference)
@@ -175,6 +181,27 @@ def on_paths(
     study.y, study._told = mean, True
     doubts.warn()
     return study
+
+
+def _doubt_fitted_kernel(model: km) -> None:
+    """The paths take the fitted kernel for the true one. Say if held-out runs belie that.
+
+    A leave-one-out Q2 flatters parameters that saw every run, so each fold fits them anew.
+    """
+    if 1 - model.Q2() < constants.CLEARLY_SETTLED:
+        return
+    process = on_searched_rows(process_of(model))
+    has_nugget = bool(process.noise.any() and not np.ptp(process.noise))
+    with serial_blas():
+        error = held_out(process, has_nugget).error
+    noise = process.noise.mean() * process.variance * is_noisy(model)
+    missed = (error - noise) / (process.response.var() - noise)
+    if missed > constants.MISSED_UNDER_PATHS:
+        doubt(
+            f"The kriging model misses {min(missed, 1):.0%} of the variance at held-out runs. "
+            "These intervals take its kernel for known, and may then be far too narrow. Add model "
+            "runs to its design; `shapleyGP` without `Nv` and `No` counts that error too."
+        )
 
 
 def mean_and_paths(study: PathStudy, progress: bool | None = False) -> tuple[Array, Array]:

@@ -103,7 +103,9 @@ class KrigingStudy(SharedDesignStudy):
     def _assess(self, responses: Responses) -> Assessment:
         plan, self.design = self._plan, self.X
         X, margins = self._numbers(self.X), plan.points.sampler.margins
-        surrogate = chosen_km(X, responses, self.colnames, margins, plan.noisy, plan.progress)
+        surrogate = chosen_km(
+            X, responses, self.colnames, margins, plan.noisy, plan.progress, self._noise is not None
+        )
         return self._assess_on(surrogate, responses)
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:

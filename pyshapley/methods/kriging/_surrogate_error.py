@@ -21,7 +21,7 @@ from ..._arrays import Array, chunks
 from ...designs._shared import SharedDesign, of_mixes
 from ...surrogates.kriging._held_out import held_out
 from ...surrogates.kriging._paths import COARSE, draw_paths
-from ...surrogates.kriging._process import Process, whiten
+from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._search import afresh, on_searched_rows
 from ._integral import WithTotal
 from ._noise import RunNoise
@@ -78,10 +78,8 @@ class SurrogateError(NamedTuple):
     """The variance of the scaled paths, on average over the law."""
     noise: Array | float = 0.0
     """The variance of a declared noise, which `unexplained` leaves out."""
-    of_residuals: Array | float = 0.0
-    """For a noisy `Model`: the mean squared change of each index when residuals change sign."""
     smoothed_away: Array | float = 0.0
-    """For a noisy `Model`: what each index's numerator has in the paths, and lacks in their mean."""
+    """For a noisy `Model`: what each numerator has in the paths, and lacks in their mean."""
 
 
 class _Variants(NamedTuple):
@@ -107,12 +105,13 @@ def surrogate_error(
     """
     mean, parts = emulator.mean(X), []
     counts = np.maximum(design.informs(orders).sum(axis=0), 1)
-    seed = rng.integers(2**53)
+    seed, rows = rng.integers(2**53), X[:, emulator.columns]
+    is_noisy_model = bool(emulator.noise.variance.any())
     are_mixed = np.count_nonzero(emulator.loadings[:, 0]) > 1
     for place, process in enumerate(emulator.processes):
         # Outputs that are fitted apart get the same draws, so that none depends on the others.
         stream = np.random.default_rng([seed, place * are_mixed])
-        variants = _variants(process, X[:, emulator.columns], emulator.noisy, nsim, stream)
+        variants = _variants(process, rows, emulator.noisy, is_noisy_model, nsim, stream)
         parts.append(_at_runs_alone(process, variants) if emulator.complete else variants)
         advance(1)
 
@@ -135,14 +134,12 @@ def surrogate_error(
         changed = [indices(mean + sign * batch) for batch in batches_of(variants)]
         return np.concatenate(changed) - centre
 
-    def first_order_changes(variants: list[Array]) -> Array:
-        return (changes_under(variants) - changes_under(variants, -1)) / 2
-
     def by_output(variances: list[float]) -> Array:
         return with_total(np.array(variances) @ emulator.loadings**2 + emulator.left)
 
     centre = indices(mean[None])
-    by_path = first_order_changes([part.paths for part in parts])
+    up, down = (changes_under([part.paths for part in parts], sign) for sign in (1, -1))
+    by_path = (up - down) / 2
     by_refit = changes_under([part.refits for part in parts])
     jackknife = (len(by_refit) - 1) * by_refit.var(axis=0)
     if emulator.processes[0].warp is None:  # the user's choice, which may not suit the runs
@@ -161,28 +158,10 @@ def surrogate_error(
         kriging_variance=by_output([float(np.mean(part.paths**2)) for part in parts]),
         noise=by_output([part.noise for part in parts]) - with_total(emulator.left),
     )
-    if not emulator.noise.variance.any():
+    if not is_noisy_model:
         return error
-    signs = rng.choice([-1.0, 1.0], (len(emulator.processes[0].design), nsim))
-    flipped = [_with_signs(one, X[:, emulator.columns], signs) for one in emulator.processes]
     of_paths_alone = [quantities(batch) for batch in batches_of([part.paths for part in parts])]
-    return error._replace(
-        of_residuals=kept * np.mean(first_order_changes(flipped) ** 2, axis=0),
-        smoothed_away=np.concatenate(of_paths_alone).mean(axis=0)[:-1],
-    )
-
-
-def _with_signs(process: Process, X: Array, signs: Array) -> Array:
-    """The changes of the kriging mean at `X`, if each run had its residual for a further noise.
-
-    This is the wild bootstrap (Wu 1986): each column of `signs` flips the residuals at random. Paths
-    take the noise to be the same everywhere, and this does not.
-    """
-    noises = whiten(
-        process.solution.L, (process.response - process.leave_one_out())[:, None] * signs
-    )
-    parts = chunks(len(X), len(process.design), 2**20)
-    return np.vstack([process.weights(process.terms(X[rows])).T @ noises for rows in parts])
+    return error._replace(smoothed_away=np.concatenate(of_paths_alone).mean(axis=0)[:-1])
 
 
 def _without_extra_noise(informing: Array, pairs: int, runs: int) -> Array:
@@ -206,11 +185,11 @@ def _at_runs_alone(process: Process, variants: _Variants) -> _Variants:
 
 
 def _variants(
-    process: Process, X: Array, noisy: bool, nsim: int, rng: np.random.Generator
+    process: Process, X: Array, noisy: bool, known_noise: bool, nsim: int, rng: np.random.Generator
 ) -> _Variants:
-    """Draw the paths, and make the refits, of one component."""
+    """Draw the paths, and make the refits, of one component. A `known_noise` is not refitted."""
     part, mean = on_searched_rows(process), process.mean(X)[:, None]
-    has_nugget = bool(process.noise.any() and not np.ptp(process.noise))
+    has_nugget = bool(process.noise.any() and not np.ptp(process.noise)) and not known_noise
     tested = held_out(part, has_nugget, partial(afresh, part, has_nugget))
     # The given parameters may be worse than any that the folds find, so their errors count too.
     left_out = process.response - process.leave_one_out()

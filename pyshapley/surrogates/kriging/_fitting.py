@@ -11,6 +11,7 @@ from ..._threads import serial_blas
 from ...inputs._margins import Margin
 from ._kernel import Kernel
 from ._likelihood import fit_parameters
+from ._noisy_search import NoisySearch
 from ._process import Process, require_runs
 from ._search import STAGES, Search
 from ._trend import Trend
@@ -30,6 +31,7 @@ class Settings:
     margins: list[Margin] | None = None  # tabulated; with them, the coordinates are searched too
     ranges: Array | None = None
     variance: float | None = None
+    noisy_model: bool = False  # whether the runs are of a `Model` that is declared noisy
 
 
 def fitted_processes(
@@ -57,7 +59,7 @@ def fitted_processes(
                 continue
             # What no smooth kernel can follow, such as a kink, is taken for a small noise.
             free_nugget = settings.covtype == "auto" and not settings.noise.any()
-            search = Search(
+            search = (NoisySearch if settings.noisy_model else Search)(
                 settings.trend, settings.covtype, settings.find_nugget or free_nugget, bar.update,
                 thorough=not mixed or share >= _MINOR,
             )  # fmt: skip

@@ -182,7 +182,7 @@ class km:
             self._process, self._mix = processes[0], mix
             for name in _PARAMETERS:
                 setattr(self, name, [getattr(component, name) for component in self.components])
-        self._noisy = bool(settings.find_nugget or settings.noise.any())
+        self._noisy = bool(settings.find_nugget or settings.noise.any() or settings.noisy_model)
 
     def _adopt(self, process: Process, names: list[str], nugget: float | None) -> None:
         """Set the attributes of a model of one output from its fitted process.
@@ -459,11 +459,17 @@ def fit_of(model: km, X: Any = None, y: Any = None) -> tuple[Array, Array]:
 
 def chosen_km(
     X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
-    progress: bool | None,
+    progress: bool | None, noisy_model: bool,
 ) -> km:  # fmt: skip
-    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation."""
+    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation.
+
+    With `noisy`, a nugget stands for noise. A `noisy_model` gets an error variance for each run.
+    """
     model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
+    settings.noisy_model = noisy_model
     y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
     require_floats(y[:, responses.live])
-    model._fit(X, y, responses.live, names, responses.outputs, settings, True, rng, progress)
+    model._fit(
+        X, y, responses.live, names, responses.outputs, settings, not noisy_model, rng, progress
+    )
     return model

@@ -73,7 +73,7 @@ class Search:
         ]
         self.advance(1)
         chosen, *others = (
-            _changed(candidates[i], runs=whole, known_noise=not self.find_nugget)
+            changed(candidates[i], runs=whole, known_noise=not self.find_nugget)
             for i in np.argsort(errors)
             if errors[i] <= _RIVAL * min(errors)
         )
@@ -107,7 +107,7 @@ class Search:
         """
         assert start.warp is not None
         curved = start.warp.parts(start.design)[1].any(axis=0)
-        by_value = _changed(start, warp=replace(start.warp, blend=np.where(curved, 1.0, 0.0)))
+        by_value = changed(start, warp=replace(start.warp, blend=np.where(curved, 1.0, 0.0)))
         first = self._fitted([start, by_value] if curved.any() else [start])[0]
         if self.covtype != "auto" or not self.thorough:
             return [first]
@@ -117,16 +117,16 @@ class Search:
         floor = np.maximum(first.noise, _LEAST_FIRST_NUGGET * self.find_nugget)
         return self._fitted(
             [
-                _changed(first, kernel=Kernel(name, scale * ranges, radial=True), noise=floor)
+                changed(first, kernel=Kernel(name, scale * ranges, radial=True), noise=floor)
                 for name, scale in scales.items()
             ]
         )
 
-    def _with_directions(self, axial: list[Process]) -> list[Process]:
+    def _with_directions(self, axial: list[Process], most: int | None = None) -> list[Process]:
         """Refit the two best axial fits with as many directions as the runs support, if any."""
         first = axial[0]
         n, c = first.points.shape
-        count = min(_MOST_DIRECTIONS, c - 1, n // (_RUNS_PER_ENTRY * c))
+        count = min(most or _MOST_DIRECTIONS, c - 1, n // (_RUNS_PER_ENTRY * c))
         if count < 1:
             return []
         slopes = first.slopes()
@@ -147,7 +147,7 @@ class Search:
             best.warp,
             blend=np.where(np.abs(blend - blend.round()) < _NEARLY_PURE, blend.round(), blend),
         )
-        starts = [_changed(best, trend=name, warp=warp) for name in names]
+        starts = [changed(best, trend=name, warp=warp) for name in names]
         if self.trend == "auto":  # no other run could contradict a term that rests on one
             starts = [start for start in starts if not start.trend.rests_on_one(start.points).any()]
         return self._fitted(starts, _STEPS // 2)
@@ -167,7 +167,7 @@ def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
     kernel = Kernel(process.kernel.covtype, overall, radial=True)
     noise = np.maximum(process.noise[rows], _FIRST_NUGGET * find_nugget)
     bare = replace(warp, directions=np.zeros((c, 0)))
-    start = _changed(process, kernel=kernel, warp=bare, noise=noise, rows=rows)
+    start = changed(process, kernel=kernel, warp=bare, noise=noise, rows=rows)
     axial = refitted(start, _STEPS // 5, find_nugget)[0]
     return refitted(_directed(axial, axial.slopes(), count), _STEPS, find_nugget)[0]
 
@@ -185,7 +185,7 @@ def _directed(axial: Process, slopes: Array, count: int) -> Process:
     # The first direction starts with the range that the axial kernel has along it.
     directions *= np.linalg.norm(axes[0] / ranges)
     kernel = Kernel(axial.kernel.covtype, np.r_[_LENGTHENED * ranges, np.ones(count)], radial=True)
-    return _changed(axial, kernel=kernel, warp=replace(axial.warp, directions=directions))
+    return changed(axial, kernel=kernel, warp=replace(axial.warp, directions=directions))
 
 
 def on_searched_rows(process: Process) -> Process:
@@ -197,10 +197,10 @@ def on_searched_rows(process: Process) -> Process:
     most = max(_SEARCHED_RUNS, _RUNS_PER_INPUT * d, 2 * len(process.trend.kept))
     if n <= most:
         return process
-    return _changed(process, rows=np.sort(np.random.default_rng(0).permutation(n)[:most]))
+    return changed(process, rows=np.sort(np.random.default_rng(0).permutation(n)[:most]))
 
 
-def _changed(
+def changed(
     process: Process, *, kernel: Kernel | None = None, warp: Warp | None = None,
     trend: str | None = None, noise: Array | None = None, rows: Array | slice = slice(None),
     runs: Process | None = None, known_noise: bool = False,
