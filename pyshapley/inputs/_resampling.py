@@ -24,7 +24,7 @@ RESAMPLES = 32
 _MOST_KNOTS = 128  # of a refitted margin
 _INSET = 0.15  # of the outermost gap between values, which the refits leave out
 _EM_STEPS, _SWEEPS = 8, 8  # by which a mixture, and hidden scores, follow new weights
-_FINER, _ROWS_PER_FINE_COMPONENT, _MOST_COMPONENTS = 3, 6, 32
+_FINER, _ROWS_PER_FINE_COMPONENT, _MOST_COMPONENTS = 5, 5, 32
 _ALL_FOLLOW = 12  # up to this many columns, a refitted mixture ties them all
 _MOST_NEW_CLASSES = 2  # independent discrete columns that may be tied, since each slows the draws
 
@@ -83,7 +83,7 @@ def refitted_copulas(
     for number, of_rows in enumerate(weights.astype(float)):
         shape, mixture = evidence.best(of_rows), None
         if shape is not None:
-            shape = _finer(shape, evidence.draws) if number % 2 else shape
+            shape = _finer(shape, evidence.draws) if number % 3 else shape
             start, rows, z = fit_of(shape)
             fit = reweighted_components(z[:, shape.mixed], of_rows[rows], start, _EM_STEPS)
             if len(corr) <= _ALL_FOLLOW:
@@ -97,7 +97,7 @@ def refitted_copulas(
 
 
 def _finer(shape: Shape, draws: int) -> Shape:
-    """The same shape with more components, for every other resample.
+    """The same shape with more components, for two resamples out of three.
 
     The size that predicts best blurs gaps and thin curves, and refits of that size would all share
     its bias. A finer mixture has less, so the difference shows it.

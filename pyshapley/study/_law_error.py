@@ -1,12 +1,15 @@
 """The error of a law that was fitted to a sample.
 
 The indices of the study's surrogate are worked out under the law and under each of its refits to
-resamples, which costs no model run. All the laws get the same normals, so that their differences
-owe little to Monte Carlo. With S the indices under the law and S_b under the B refits,
+resamples, which costs no model run. With S the indices under the law and S_b under the B refits,
 
     variance = mean of (S_b - S)^2.
 
-It is a mean square about S and not about the refits' own mean, so that it counts the fit's bias,
+A refit and the law get the same random numbers, so that their difference owes little to Monte
+Carlo. It is measured twice, on independent numbers, and the product of the two stands for its
+square. What Monte Carlo does add then averages out.
+
+The mean square is about S and not about the refits' own mean, so that it counts the fit's bias,
 and a shape that the refits prefer to the one that was fitted.
 """
 
@@ -27,10 +30,10 @@ from ..inputs._sampler import Sampler
 from ..uncertainty import _constants as constants
 from ..uncertainty._budget import LAW, SAMPLING, SURROGATE, Assessment, Indices, Term
 
-_MOST_FOR_SUBSETS = 3  # players; with more, permutations get more pairs out of the same rows
-_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 128, 8
-_MOST_PAIRS = 2048
-_MOST_CELLS, _MOST_SECONDS = 2**22, 1.5  # for the rows of all the laws together
+_MOST_FOR_SUBSETS = 5  # players; with more, permutations get more pairs out of the same rows
+_FEWEST_PAIRS, _FEWEST_WALKS, _MOST_PAIRS = 16, 64, 256  # of all subsets; along permutations
+_TAIL_DRAWS = 4096
+_MOST_CELLS, _MOST_SECONDS = 2**22, 2.0  # for the rows of all the laws together
 
 
 class MeanResponse(NamedTuple):
@@ -53,35 +56,40 @@ def with_law_error(
     samplers, tied = refits.samplers(), _for_any_law(design)
     pairs = _affordable_pairs(samplers, tied)
 
-    def indices_under(sampler: Sampler) -> tuple[Array, Array]:
-        """The `(indices, k + 1)` indices, and the centred components at independent draws.
+    def means_under(law: int, seeds: list[int]) -> tuple[Array, Array]:
+        """Each scrambling's `(quantities, k + 1)` means, and the components at its first draws.
 
         The last column is for all the outputs together.
         """
+        sampler = samplers[law]
         values, orders = tied.build(
-            sampler, player_of, [0], 0, pairs, sampler.values, progress=False, redraws=0
+            sampler, player_of, seeds, 0, pairs, sampler.values, progress=False, redraws=seeds[0]
         )
         y = surrogate.components(sampler.with_fixed(values.reshape(-1, sampler.p)))
-        y = y.reshape(pairs, tied.runs, -1)
-        y = y - y[:, 0].mean(axis=0)
-        forms = tied.cross_sums(y, orders[:, 0])
-        informing = np.maximum(tied.informs(orders[:, 0]).sum(axis=0), 1)
-        means = of_mixes(forms, surrogate.loadings) / informing
-        means[-1] += surrogate.noise
-        means = np.c_[means, means @ importance]
-        return means[:-1] / (means[-1] + 1e-300), y[:, 0]
+        y, orders = (
+            y.reshape(pairs, len(seeds), tied.runs, -1).swapaxes(0, 1),
+            orders.swapaxes(0, 1),
+        )
+        informing = np.maximum(tied.informs(orders).sum(axis=1), 1)
+        means = of_mixes(tied.cross_sums(y, orders), surrogate.loadings) / informing
+        means[:, -1] += surrogate.noise
+        return np.concatenate([means, means @ importance[:, None]], axis=-1), y[0, :, 0]
 
-    (centre, *others), draws = zip(*on_threads(indices_under, samplers))
-    changes = np.array(others) - centre
-    tails = _kurtosis_of_squares(draws[0] @ surrogate.loadings)
+    def compared(refit: int) -> tuple[Array, Array, Array]:
+        seeds = [2 * refit, 2 * refit + 1]
+        means, draws = means_under(0, seeds)
+        return means, means_under(refit, seeds)[0] - means, draws
+
+    means, gaps, draws = map(np.array, zip(*on_threads(compared, range(1, len(samplers)))))
+    changes = _of_ratios(means.mean(axis=(0, 1)), gaps)
+    tails = _kurtosis_of_squares(np.concatenate(draws)[:_TAIL_DRAWS] @ surrogate.loadings)
 
     def widened(indices: Indices, of_outputs: Array, tails: Array) -> Indices:
         indices = indices.plus(dealt(design, law_term(of_outputs, refits.rows, tails)))
         if indices.costs is None or not isinstance(design, AllCosts):
             return indices
-        deviations = np.r_[
-            indices.costs.deviations, of_outputs[:, design.costs] / len(others) ** 0.5
-        ]
+        by_refit = of_outputs.mean(axis=1)[:, design.costs] / np.sqrt(len(changes))
+        deviations = np.r_[indices.costs.deviations, by_refit]
         return indices._replace(costs=indices.costs._replace(deviations=deviations))
 
     return Assessment(
@@ -92,25 +100,36 @@ def with_law_error(
     )
 
 
+def _of_ratios(means: Array, gaps: Array) -> Array:
+    """The changes of the indices A / V, from the `(B, 2, quantities, k)` changes of A and V.
+
+    (A + dA) / (V + dV) - A / V = (dA - dV A / V) / (V + dV), in which only the last dV is pooled.
+    """
+    variance = means[-1] + 1e-300
+    refitted = np.maximum(variance + gaps[:, :, -1:].mean(axis=1, keepdims=True), variance / 2)
+    return (gaps[:, :, :-1] - gaps[:, :, -1:] * means[:-1] / variance) / refitted
+
+
 def _kurtosis_of_squares(y: Array) -> Array:
     """For each output, the kurtosis of what a row adds to its variance; 15 for a normal output."""
-    squares = y**2 - np.mean(y**2, axis=0)
+    squares = (y - y.mean(axis=0)) ** 2 - y.var(axis=0)
     return np.mean(squares**4, axis=0) / (np.mean(squares**2, axis=0) ** 2 + 1e-300)
 
 
 def law_term(changes: Array, rows: int, tails: Array | float = 0.0) -> Term:
-    """The term that the `(B, ...)` changes under the refits give, for a sample of so many `rows`.
+    """The term for a sample of so many `rows`, from two measures of each change: `(B, 2, ...)`.
 
-    Its variance is itself estimated twice over, from the rows and from the refits. With `tails` the
-    kurtosis of what a row adds to the output's variance, Satterthwaite's rule gives
+    Where Monte Carlo's error hides the mean product, the error of that mean stands in for it. The
+    variance is itself an estimate, from the rows and from the refits. With `tails` the kurtosis of
+    what a row adds to the output's variance, Satterthwaite's rule gives
 
         1 / degrees of freedom = 1 / B + tails / (2 rows).
     """
-    variance = np.mean(changes**2, axis=0)
-    degrees = 1 / (
-        1 / len(changes) + np.minimum(tails / (2 * rows), 1 / constants.FEWEST_DEGREES_OF_ROWS)
-    )
-    return Term(LAW, "refits", variance, degrees)
+    products, refits = changes.prod(axis=1), len(changes)
+    noise = np.mean(np.diff(changes, axis=1)[:, 0] ** 2, axis=0) / 2
+    variance = np.maximum(products.mean(axis=0), noise / np.sqrt(refits))
+    of_rows = np.minimum(tails / (2 * rows), 1 / constants.FEWEST_DEGREES_OF_ROWS)
+    return Term(LAW, "refits", constants.REFITS * variance, 1 / (1 / refits + of_rows))
 
 
 def dominant_source(errors: pd.DataFrame, rows: int) -> str:
@@ -138,7 +157,9 @@ def _for_any_law(design: SharedDesign) -> SharedDesign:
 
 
 def _affordable_pairs(samplers: list[Sampler], design: SharedDesign) -> int:
-    seconds = sum(sampler.row_seconds() for sampler in samplers)
-    rows = min(_MOST_CELLS / samplers[0].p / len(samplers), _MOST_SECONDS / (seconds + 1e-30))
-    fewest = max(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
+    """The pairs in each scrambling. Each refit takes two of those, under it and under the law."""
+    measures = 4 * (len(samplers) - 1)
+    seconds = measures * np.mean([sampler.row_seconds() for sampler in samplers])
+    rows = min(_MOST_CELLS / samplers[0].p / measures, _MOST_SECONDS / (seconds + 1e-30))
+    fewest = _FEWEST_PAIRS if isinstance(design, AllSubsets) else max(2 * design.q, _FEWEST_WALKS)
     return power_of_two(np.clip(rows / design.runs, fewest, max(fewest, _MOST_PAIRS)))

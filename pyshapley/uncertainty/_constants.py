@@ -110,6 +110,12 @@ agree too well. The second multiplies the noise's share times sqrt(players / row
 too faint for any of them to find.
 """
 
+REFITS = 1.1
+"""A law from data: the weight of the refits' mean squared change.
+
+It is above 1, since a sample that lacks a far row or a thin cluster gives refits that lack it too.
+"""
+
 FEWEST_DEGREES_OF_ROWS = 3.0
 """A law from data: the degrees of freedom that its rows keep, however long the output's tail.
 
@@ -172,7 +178,7 @@ WIDE_KRIGING_ERROR = 0.075
 
 # When the paper's kriging algorithm has a doubt.
 
-MISSED_UNDER_PATHS, CLEARLY_SETTLED = 0.08, 0.002
+MISSED_UNDER_PATHS, CLEARLY_SETTLED = 0.07, 0.002
 """From the first share missed at held-out runs, the paths' own roughness biases the indices.
 
 A model whose leave-one-out error is below the second is spared the refits that would measure it.

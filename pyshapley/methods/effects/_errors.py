@@ -111,15 +111,13 @@ def _few_squared_steps(sums: Sums, variance: Array | float, conf: float) -> Term
 def missed_signal(design: SharedDesign, missed: Missed) -> Term:
     """What the indices of a noisy model may lack, given the shares of signal that were `missed`.
 
-    The estimates hold the likely amount in proportion, but any one player may own more of it, and
-    more may hide in the noise of the repeats. Where much is missed, nothing is known of its owners,
-    so that the part u^2 / (u^2 + u0^2) of the share u counts whole; u0 is where a doubt is raised.
+    The estimates hold some of it in proportion, but any one player may own more of that, and all
+    that is ownerless. More may hide in the noise of the repeats.
     """
-    likely = missed.likely
-    unknown = likely**3 / (likely**2 + constants.MUCH_MISSED_SIGNAL**2)
-    owned = np.maximum(constants.OWNED_OF_MISSED * likely, unknown)
-    above = np.ones((design.quantities - 1, 1)) * (owned + constants.OWNED_OF_HIDDEN * missed.error)
-    return Term(SURROGATE, "missed signal", (owned / 2) ** 2, below=unknown / 2, above=above)
+    owned = constants.OWNED_OF_MISSED * (missed.likely - missed.ownerless())
+    above = owned + missed.ownerless() + constants.OWNED_OF_HIDDEN * missed.error
+    rows = np.ones((design.quantities - 1, 1))
+    return Term(SURROGATE, "missed signal", (owned / 2) ** 2, above=rows * above)
 
 
 def _trials(sums: Sums) -> Trials:

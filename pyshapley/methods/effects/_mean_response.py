@@ -49,6 +49,15 @@ class Missed(NamedTuple):
         chance = constants.MISSED_BY_CHANCE * self.error
         return self.by_folds + np.maximum(excess - chance**2 / np.maximum(excess, 1e-300), 0)
 
+    def ownerless(self, variance: Array | float = 1.0) -> Array:
+        """The part of the likely signal that is too large to be shared out in proportion.
+
+        Of the share u of the `variance`, it is the part u^2 / (u^2 + u0^2), which is half at the
+        share u0 that gives a doubt.
+        """
+        likely = self.likely
+        return likely**3 / (likely**2 + (constants.MUCH_MISSED_SIGNAL * variance) ** 2)
+
 
 class MeanResponseFit:
     """The surrogates of `(points, scramblings, 2, k)` centred responses, and their residuals.
@@ -110,8 +119,9 @@ class MeanResponseFit:
         values = self.design.sums(g, self.orders) + 2 * residual * self._gains(g)
         explained = values[..., -1, :].mean(axis=(0, 1))
         values[..., -1, :] += np.sum(weights * residuals**2, axis=2)
-        # Nothing says whose the missed signal is, so it goes to the players in proportion.
-        missed = self.missed.likely[outputs]
+        # A little missed signal is mostly the fine detail of what was learnt, and goes with that.
+        of_outputs = Missed(*(part[outputs] for part in self.missed))
+        missed = of_outputs.likely - of_outputs.ownerless(values[..., -1, :].mean(axis=(0, 1)))
         values[..., :-1, :] *= 1 + missed / np.maximum(explained, missed + 1e-300)
         sums = plain_sums(values, self.design.informs(self.orders))
         return sums, sums, np.ones_like(missed)

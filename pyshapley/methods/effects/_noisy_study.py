@@ -93,8 +93,7 @@ class NoisyEffectsStudy(EffectsStudy):
         if shares.max() > constants.MUCH_MISSED_SIGNAL:
             doubt(
                 f"About {shares.max():.0%} of the variance is signal that the surrogate has not "
-                "learnt, and is only shared out in proportion. It may belong to any input: raise "
-                "`budget`."
+                "learnt. It may belong to any input, and the effects lack it: raise `budget`."
             )
 
     def _has_rare_event(self, pairs: int) -> bool:

@@ -139,7 +139,7 @@ def _of_opposite(exceedances: Array) -> Array:
 
 def on_surrogate(
     walker: Walker, proposal: Proposal, surrogate: LimitState, probability: float | None = None,
-    share: float = 1.0,
+    share: float = 1.0, fewest: int = _FEWEST_STARTS,
 ) -> Sample:  # fmt: skip
     """The terms of as many walks on the surrogate as a `share` of a few seconds allows.
 
@@ -147,8 +147,8 @@ def on_surrogate(
     """
     sampler = walker.sampler
     in_time = _SURROGATE_SECONDS / (sampler.row_seconds() + 1e-30)
-    rows = share * min(_SURROGATE_ROWS, _SURROGATE_CELLS / sampler.p, in_time)
-    n = max(int(rows / (_FAILING_SHARE * walker.q + 1)), _FEWEST_STARTS)
+    rows = min(_SURROGATE_ROWS, _SURROGATE_CELLS / sampler.p, in_time)
+    n = max(int(share * rows / (_FAILING_SHARE * walker.q + 1)), fewest)
     classes = sum(len(margin.values) for margin in walker.space.margins)
     parts = []
     for part in chunks(n, walker.q * sampler.p + classes, 2**20):

@@ -19,26 +19,36 @@ from ._event import Event, LimitState, on_surrogate
 from ._proposal import Proposal
 from ._walks import Walker, changes_from, ratios
 
-_SHARE_OF_WORK = 0.6  # of the walks on the surrogate, which all the laws get together
+_SHARE_OF_WORK = 0.4  # of the walks on the surrogate, which all the laws get together
+_FEWEST_STARTS = 200  # in each measure
 
 
 def law_error(event: Event, surrogate: LimitState, refits: Refits, probability: float) -> Term:
     """The term for the `3 q + 1` estimates, of which the last is the `probability`."""
     samplers, proposals = refits.samplers(), dict[bytes, Proposal | None]()
-    estimates = np.full((len(samplers), 3 * event.walker.q + 1), np.nan)
-    estimates[:, -1] = 0
+    share = _SHARE_OF_WORK / (4 * len(samplers))
+
+    def estimates(law: int, seed: int) -> Array:
+        walker = Walker(samplers[law], event.walker.player_of, np.random.default_rng(0))
+        # A proposal serves every law that draws the same inputs by class.
+        kind = np.r_[walker.space.by_class, walker.space.apart].tobytes()
+        if kind not in proposals:
+            proposals[kind] = replace(event, walker=walker).proposal_for(surrogate)
+        if (proposal := proposals[kind]) is None:  # nothing fails under this law
+            return np.r_[np.full(3 * walker.q, np.nan), 0]
+        walker.rng = np.random.default_rng(seed)
+        return ratios([on_surrogate(walker, proposal, surrogate, None, share, _FEWEST_STARTS)])[0]
+
+    def change(refit: int, seed: int) -> Array:
+        centre = estimates(0, seed)
+        changes = changes_from(centre, estimates(refit, seed))
+        changes[-1] *= probability / (centre[-1] or 1)
+        return changes
+
     with serial_blas():
-        for law, sampler in enumerate(samplers):
-            walker = Walker(sampler, event.walker.player_of, np.random.default_rng(0))
-            # A proposal serves every law that draws the same inputs by class.
-            kind = np.r_[walker.space.by_class, walker.space.apart].tobytes()
-            if proposals.get(kind) is None:
-                proposals[kind] = replace(event, walker=walker).proposal_for(surrogate)
-            if (proposal := proposals[kind]) is not None:
-                walker.rng, share = np.random.default_rng(1), _SHARE_OF_WORK / len(samplers)
-                estimates[law] = ratios([on_surrogate(walker, proposal, surrogate, share=share)])[0]
-    changes: Array = np.array([changes_from(estimates[0], other) for other in estimates[1:]])
-    changes[:, -1] *= probability / (estimates[0, -1] or 1)
+        changes = np.array(
+            [[change(b, 2 * b), change(b, 2 * b + 1)] for b in range(1, len(samplers))]
+        )
     doubt(*refits.doubts)
     if probability * refits.rows < constants.FEWEST_ROWS_IN_EVENT:
         doubt(
