@@ -16,11 +16,14 @@ Model(
   retries = 0,
   missing = "raise",
   outputs = NULL,
-  failed = NULL
+  failed = NULL,
+  noisy = FALSE,
+  seed = NULL
 )
 }
 \arguments{
-\item{f}{A function, a \code{\link[=Command]{Command()}}, or an object with a \code{predict} method.}
+\item{f}{A function, a \code{\link[=Command]{Command()}}, or an object with a \code{predict} method. \code{NULL} is for a noisy
+model that runs elsewhere: the study then waits for \code{\link[=tell]{tell()}}.}
 
 \item{vectorized}{Whether \code{f} takes a matrix of points, or one named vector at a time.}
 
@@ -51,6 +54,15 @@ Outputs without names are chosen by position. A run that lacks one has failed.}
 
 \item{failed}{The values by which \code{f} marks a failed run, such as -9999. They count as \code{NA} does.
 Like \code{outputs}, it applies to the runs that a checkpoint holds already.}
+
+\item{noisy}{Whether the same inputs give different responses. \code{\link[=shapleyEffects]{shapleyEffects()}} and
+\code{\link[=shapleyGP]{shapleyGP()}} then repeat some runs, and give the effects of the mean response as shares of the
+whole variance, which sum to the study's \code{explained}. The other estimators refuse such a model.}
+
+\item{seed}{\code{TRUE} to call \code{\link[=set.seed]{set.seed()}} before each run, with a seed of its own. Or the name of
+the argument of \code{f}, or of the placeholder of a \code{\link[=Command]{Command()}}, that gets that integer. It implies
+\code{noisy}. A vectorised \code{f} is then given one row at a time, so that a study is the same with any
+number of workers. The study keeps the \code{seeds}.}
 }
 \value{
 A list of class \code{pyshapley_model}.
@@ -64,5 +76,9 @@ names the rows, and holds the \code{study} and its responses \code{y}.
 model <- Model(function(x) x["a"] + 2 * x["b"], vectorized = FALSE, checkpoint = tempfile())
 set.seed(1)
 sobolrt(model, list(a = list("norm"), b = list("norm")), N = 50)
+
+# A noisy model: `b` only sets the size of the noise, and so has no effect on the mean.
+noisy <- Model(function(x) rnorm(1, x["a"], x["b"]), vectorized = FALSE, seed = TRUE)
+shapleyEffects(noisy, list(a = list("norm"), b = list("unif", 0, 2)), 500)
 \dontshow{\}) # examplesIf}
 }

@@ -20,7 +20,7 @@ inputs(
 
 inputs_gaussian(mean, cov, names = NULL)
 
-inputs_from_data(X, copula = "auto", rng = NULL)
+inputs_from_data(X, copula = "auto", rng = NULL, exact = FALSE)
 
 Categorical(probabilities)
 }
@@ -44,6 +44,10 @@ frame of such rows; those left out are 0.}
 levels, in their order.}
 
 \item{rng}{A seed for the fit; without it, the same data always give the same law.}
+
+\item{exact}{Whether to take the fitted law for the truth. By default it is an estimate:
+\code{\link[=shapleyEffects]{shapleyEffects()}}, \code{\link[=shapleyGP]{shapleyGP()}} and \code{\link[=shapleyTarget]{shapleyTarget()}} count its error, at no cost in model
+runs, and the other estimators say in \code{doubts} that they leave it out.}
 
 \item{probabilities}{A named vector that sums to 1, or equally likely labels. A copula sees the
 labels in this order.}

@@ -54,7 +54,7 @@ def test_there_is_a_sample_of_every_version_and_of_every_stored_kind():
     assert {json.loads(text)["version"] for text in manifests} == {*range(1, archive.VERSION + 1)}
     everything = b"".join(manifests).decode()
     lacking = [kind for kind in archive.FORMS if f'"object": ["{kind}"' not in everything]
-    assert lacking == ["empirical margin"]  # only R stores one, as in its objects-v3.rds
+    assert not lacking
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):

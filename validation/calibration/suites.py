@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 
 import pyshapley as ps
 
-from ..cases import events, formulas, generated
+from ..cases import events, formulas, generated, noisy
 from ..common import OUTPUT
 
 RECORDS = OUTPUT / "calibration"
@@ -28,6 +28,7 @@ FAMILIES: dict[str, Callable[[int], Any]] = {
     "two inputs": lambda seed: (
         formulas.draw(500 + seed, sizes=(2,)) if seed % 2 else generated.draw(500 + seed, d=2)
     ),
+    "noisy": noisy.draw,
     "event": lambda seed: events.drawn(
         seed, 10.0 ** -(2 + seed % 4), 2 + seed % 5, 1 + seed % 3 // 2
     ),
@@ -76,6 +77,10 @@ def _on_table(noise: bool, case: Any, seed: int) -> ps.Study:
     return ps.shapleyData(X, y, noise=noise, rng=seed)
 
 
+def _on_noisy_model(drawn: noisy.NoisyCase, seed: int) -> ps.Study:
+    return ps.shapleyGP(drawn.model(seed), drawn.case.inputs, budget=400, rng=seed)
+
+
 def _on_event(budget: int, event: events.Event, seed: int) -> ps.Study:
     return ps.shapleyTarget(event.model, event.inputs, event.threshold, budget, rng=seed)
 
@@ -100,6 +105,9 @@ SUITES = {
     "effects-rare": Suite(_on_indicator, _OF_EFFECTS, ("indicator",)),
     "kriging-200": Suite(partial(_kriging, budget=200), _OF_KRIGING, (*_MODELS, "two inputs")),
     "kriging-60": Suite(partial(_kriging, budget=60), _OF_KRIGING, _MODELS, 0.4),
+    "kriging-noisy": Suite(
+        _on_noisy_model, "pyshapley.methods.kriging._estimate.noisy_budget", ("noisy",)
+    ),
     "data": Suite(partial(_on_table, False), _OF_DATA, _MODELS, 0.5),
     "data-noisy": Suite(partial(_on_table, True), _OF_DATA, _MODELS, 0.4, truth_scale=2 / 3),
     "target-sampling": Suite(
@@ -154,6 +162,7 @@ def _record(seed: int, family: str, name: str) -> None:
             if "`budget`" not in str(error):  # too small for so many inputs
                 raise
     if calls.called:
+        case = case.case if isinstance(case, noisy.NoisyCase) else case
         if isinstance(case, events.Event):
             truth = [case.shapley, np.array([case.probability])][: 1 + (family != "indicator")]
         else:

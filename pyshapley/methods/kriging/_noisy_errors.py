@@ -47,11 +47,13 @@ def _missed_signal(error: SurrogateError, noise: RunNoise, q: int, indices: Arra
     """The variance that any one index may lack, since kriging has taken it for noise.
 
     Held-out runs show some of it. More may hide within the error of the repeats, and what the
-    repeats show beyond doubt counts whole. It is mostly interaction, so a total index lacks more.
+    repeats show beyond doubt counts whole, with two standard errors. It is mostly interaction, so a
+    total index lacks more.
     """
     seen = constants.OWNED_OF_MISSED_BY_KRIGING * np.maximum(
         error.unexplained, error.kriging_variance
     )
     missed = np.ones_like(indices) * (seen + constants.OWNED_OF_HIDDEN * noise.hidden_error)
     missed[2 * q : 3 * q] *= 2
-    return missed + noise.evident_signal
+    evident = noise.evident_signal
+    return missed + evident + 2 * noise.hidden_error * (evident > 0)

@@ -148,3 +148,16 @@ def test_other_kernels_are_refused_by_name():
     for message, model in models.items():
         with pytest.raises((ValueError, TypeError), match=message):
             ps.shapleyGP(model, ISHIGAMI.inputs, 100, 10)
+
+
+def test_the_papers_algorithm_doubts_a_kernel_that_held_out_runs_belie():
+    case = ps.testmodels.ishigami()
+
+    def study_on(runs):
+        X = ps.lhs(case.inputs, runs, rng=6)
+        model = ps.km(X, case.model(X), "linear", rng=0)
+        return ps.shapleyGP(model, case.inputs, 200, 10, nsim=5, nboot=5, rng=0)
+
+    with pytest.warns(UserWarning, match="at held-out runs. These intervals take its kernel for"):
+        assert study_on(100).Q2 > 0.9  # which alone would raise no doubt
+    assert not study_on(200).doubts
