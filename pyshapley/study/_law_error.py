@@ -32,7 +32,7 @@ from ..uncertainty._budget import LAW, SAMPLING, SURROGATE, Assessment, Indices,
 
 _MOST_FOR_SUBSETS = 5  # players; with more, permutations get more pairs out of the same rows
 _FEWEST_PAIRS, _FEWEST_WALKS, _MOST_PAIRS = 16, 64, 256  # of all subsets; along permutations
-_TAIL_DRAWS = 4096
+_TAIL_DRAWS = 4096  # from which the output's tails are judged
 _MOST_CELLS, _MOST_SECONDS = 2**22, 2.0  # for the rows of all the laws together
 
 
@@ -66,10 +66,8 @@ def with_law_error(
             sampler, player_of, seeds, 0, pairs, sampler.values, progress=False, redraws=seeds[0]
         )
         y = surrogate.components(sampler.with_fixed(values.reshape(-1, sampler.p)))
-        y, orders = (
-            y.reshape(pairs, len(seeds), tied.runs, -1).swapaxes(0, 1),
-            orders.swapaxes(0, 1),
-        )
+        y = y.reshape(pairs, len(seeds), tied.runs, -1).swapaxes(0, 1)
+        orders = orders.swapaxes(0, 1)
         informing = np.maximum(tied.informs(orders).sum(axis=1), 1)
         means = of_mixes(tied.cross_sums(y, orders), surrogate.loadings) / informing
         means[:, -1] += surrogate.noise
@@ -92,12 +90,10 @@ def with_law_error(
         deviations = np.r_[indices.costs.deviations, by_refit]
         return indices._replace(costs=indices.costs._replace(deviations=deviations))
 
-    return Assessment(
-        widened(found.each, changes[..., :-1], tails),
-        found.together
-        and widened(found.together, changes[..., -1:], tails @ importance / importance.sum()),
-        f"{found.counted}; and for the law's error",
-    )
+    each, together = widened(found.each, changes[..., :-1], tails), found.together
+    if together is not None:
+        together = widened(together, changes[..., -1:], np.average(tails, weights=importance))
+    return Assessment(each, together, f"{found.counted}; and for the law's error")
 
 
 def _of_ratios(means: Array, gaps: Array) -> Array:

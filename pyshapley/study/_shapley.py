@@ -22,7 +22,7 @@ from ..uncertainty._summary import percent
 from ._budget_tables import Tables, Widen, errors_table, tables_of
 from ._declaration import result, setting
 from ._filling import Filling
-from ._law_error import dominant_source
+from ._law_error import MeanResponse, dominant_source, with_law_error
 from ._refills import filling_variances
 from ._study import Report, Study, Titles
 
@@ -232,6 +232,13 @@ class SharedDesignStudy(MainStudy):
     def seeds(self) -> Array | None:
         """For a noisy model, the seed of each row of `X`; else None."""
         return None if self._noise is None else self._noise.seeds(len(self.X))
+
+    def _with_law_error(
+        self, found: Assessment, player_of: Array, surrogate: MeanResponse, responses: Responses
+    ) -> Assessment:
+        assert self._refits is not None
+        importance = responses.importance
+        return with_law_error(found, self._refits, self._design(), player_of, surrogate, importance)
 
     def _keep_explained(self, found: Assessment, responses: Responses) -> None:
         shares = responses.widened(found.each.main.estimate[0].sum(axis=0))

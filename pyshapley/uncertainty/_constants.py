@@ -1,9 +1,9 @@
 """Every constant of the main calls' intervals and doubts that no formula gives, with its reason.
 
 `python -m validation.calibration` fits the weights of the first part again, and shows what each
-term is worth. The fit is flat near its best, so the values here are round ones. Those for a law from
-data, and for `shapleyEffects` on a noisy model, are checked by the benchmarks `fitted_laws` and
-`noise` instead. The limits of the doubts are judgements, which say when a study speaks up.
+term is worth. The fit is flat near its best, so the values here are round ones. Those for a law
+from data, and for `shapleyEffects` on a noisy model, are checked by the benchmarks `fitted_laws`
+and `noise` instead. The limits of the doubts are judgements, which say when a study speaks up.
 """
 
 # The weights of the terms of error.

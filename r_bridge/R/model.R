@@ -112,7 +112,11 @@ evaluator <- function(runner, design) {
     if (one_point) return(one_run(y, runner$options$outputs))
     if (is.null(dim(y)) && !is.list(y)) unname(y) else y
   }
-  if (!is.null(runner$options[["seed"]])) return(seeded(run, runner))
+  by_rows_if_asked(run, runner)
+}
+
+by_rows_if_asked <- function(run, runner) {
+  if (!is.null(runner$options[["seed"]])) return(with_seeds(run, runner))
   if (isTRUE(runner$loop)) row_by_row(run) else run
 }
 

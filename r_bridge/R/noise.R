@@ -42,7 +42,7 @@ check_noise <- function(model, dots, takes_noise) {
 with_seed_column <- function(design) cbind(design[1, , drop = FALSE], .seed = 1)
 
 # `run` as a function of such rows, which it gets one at a time. R's own stream is left as it was.
-seeded <- function(run, runner) {
+with_seeds <- function(run, runner) {
   with_seed <- function(X, seed) {
     dots <- runner$dots
     if (isTRUE(runner[["sets.seed"]])) {
@@ -63,11 +63,10 @@ seeded <- function(run, runner) {
 }
 
 restore_stream <- function(before) {
-  if (!is.null(before)) {
-    assign(".Random.seed", before, globalenv())
-  } else if (exists(".Random.seed", globalenv())) {
-    rm(".Random.seed", envir = globalenv())
-  }
+  if (is.null(before)) return(set.seed(NULL))
+  assign(".Random.seed", before, globalenv())
+  # R reads the variable only when it is asked, and reticulate writes back what R last read.
+  invisible(RNGkind())
 }
 
 # The responses to single rows, as those to them all.

@@ -17,6 +17,7 @@ from ...uncertainty._budget import FAILED_RUNS, Assessment, Indices, Term
 from ...uncertainty._effective import effective_number
 from ._errors import missed_signal
 from ._estimate import estimate
+from ._law_error import mean_response
 from ._mean_response import MeanResponseFit, Missed
 from ._repeated import Repeated
 from ._study import EffectsStudy
@@ -67,8 +68,7 @@ class NoisyEffectsStudy(EffectsStudy):
         self._doubt_missed(fit.missed.likely / found.variance)
 
         def with_more_terms(indices: Indices, missed: Missed, variance: Array) -> Indices:
-            # Only the share f that finished corrects the surrogate. The spread between scramblings
-            # shows that already, so this term is on the safe side.
+            # The runs that failed are taken to be like the others, which need not be quite so.
             lost = 1 / known.mean() - 1
             budgets = indices.budgets()
             indices = indices.plus(
@@ -84,7 +84,8 @@ class NoisyEffectsStudy(EffectsStudy):
         assessment = Assessment(each, together, "for the noise, and for signal that may hide in it")
         if self._refits is not None:
             noise = found.variance * (1 - each.main.estimate[0].sum(axis=0))
-            assessment = self._with_law_error(assessment, design, fit.surrogates, responses, noise)
+            surrogate = mean_response(fit.surrogates, plan.varying, noise)
+            assessment = self._with_law_error(assessment, plan.player_of, surrogate, responses)
         self._keep(found, assessment, responses)
         self._keep_explained(assessment, responses)
         return assessment

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -25,10 +26,8 @@ from ...models._responses import Responses, failed_rows, squeezed
 from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
-from ...study._law_error import MeanResponse, with_law_error
 from ...study._shapley import SharedDesignStudy
 from ...study._study import Report
-from ...surrogates._of_table import TableFit
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from ...uncertainty._effective import effective_number
@@ -42,10 +41,10 @@ from ._extension import (
     points_for,
     require_same_law,
 )
+from ._law_error import mean_response, quick_surrogate
 from ._repeated import RunDesign
 from ._surrogate_points import SurrogatePoints, surrogate_points
 
-_QUICK_RUNS, _QUICK_ERROR = 2000, 0.002  # of a surrogate that only measures the law's error
 _MUCH_EXTRAPOLATED = 0.02  # of the variance, from which the printout tells of a long tail
 
 
@@ -240,8 +239,9 @@ class EffectsStudy(SharedDesignStudy):
         )
         assessment = Assessment(found.each, found.together, counted)
         if self._refits is not None:
-            fit = control.surrogates if control else self._quick_surrogate(responses)
-            assessment = self._with_law_error(assessment, design, fit, responses)
+            quick = partial(quick_surrogate, self.X, responses.scaled, plan.varying, design.runs)
+            surrogate = mean_response(control.surrogates if control else quick(), plan.varying)
+            assessment = self._with_law_error(assessment, plan.player_of, surrogate, responses)
         self._keep(found, assessment, responses)
         return assessment
 
@@ -256,31 +256,6 @@ class EffectsStudy(SharedDesignStudy):
         earlier = [replace(stage, terms=[*stage.terms, *further]) for stage in found.earlier]
         history = history_of_intervals([*earlier, last], self.conf)
         self._history = responses.widened(self._with_fixed(history))
-
-    def _with_law_error(
-        self, assessment: Assessment, design: SharedDesign, fit: TableFit, responses: Responses,
-        noise: Array | float = 0.0,
-    ) -> Assessment:  # fmt: skip
-        assert self._refits is not None
-        plan = self._plan
-        if self._noise is None and fit.fit.error > constants.MUCH_UNEXPLAINED:
-            doubt(
-                "The law's error is measured on a surrogate, which misses "
-                f"{min(fit.fit.error, 1):.0%} of the variance, so it may be larger than the "
-                "intervals say. Raise `budget`."
-            )
-        surrogate = MeanResponse(lambda X: fit.components(X[:, plan.varying]), fit.loadings, noise)
-        return with_law_error(
-            assessment, self._refits, design, plan.player_of, surrogate, responses.importance
-        )
-
-    def _quick_surrogate(self, responses: Responses) -> TableFit:
-        """A surrogate for the law's error alone, which can be rougher than a control variate."""
-        pair, run = np.divmod(np.arange(len(self.X)), self._design().runs)
-        rows = np.argsort(run > 0, kind="stable")[:_QUICK_RUNS]  # first draws differ most
-        values, unordered = (array[..., self._plan.varying] for array in codes(self.X))
-        values, y = values[rows], responses.scaled[rows]
-        return TableFit.of(values, unordered, y, pair[rows] % 2, negligible=_QUICK_ERROR)
 
     def _control_variate(self, y: Array) -> ControlVariate | None:
         """Fit the surrogates to the `(points, scramblings, runs, k)` responses, if any serve."""

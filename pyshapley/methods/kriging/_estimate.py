@@ -9,6 +9,7 @@ from ..._progress import progress_bar
 from ..._threads import serial_blas
 from ...designs._shared import AllCosts, SharedDesign
 from ...designs._sums import Sums
+from ...designs._tables import table_parts
 from ...display._printing import MANY_OUTPUTS
 from ...inputs._points import power_of_two
 from ...uncertainty import _constants as constants
@@ -118,12 +119,10 @@ def _indices(
     design: SharedDesign, budget: ErrorBudget, deviations: Array, outputs: slice
 ) -> Indices:
     """Deal the budget of all the design's indices into its tables, for some of the outputs."""
-    q = design.q
-    main = budget.mapped(lambda array: array[: 3 * q, outputs].reshape(3, q, -1))
+    main, *further = map(budget.mapped(lambda array: array[:, outputs]).mapped, table_parts(design))
     if not isinstance(design, AllCosts):
         return Indices(main)
-    pairs = budget.mapped(lambda array: array[design.pairs, outputs])
-    costs = budget.mapped(lambda array: array[design.costs, outputs])
+    pairs, costs = further
     # No range is infinite, so a kriging mean owes a little to every input, even an unused one.
     within_error = constants.NULL_COST_ERRORS * np.sqrt(costs.variance)
     null = costs.estimate < np.clip(within_error, ROUND_OFF, constants.NULL_COST)

@@ -24,7 +24,7 @@ from ...models._markers import as_markers, without_markers
 from ...models._responses import MISSING, Responses, as_responses, require_finite
 from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
-from ...study._law_error import MeanResponse, with_law_error
+from ...study._law_error import MeanResponse
 from ...study._plan import SeededPlan
 from ...study._shapley import SharedDesignStudy
 from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
@@ -143,9 +143,7 @@ class KrigingStudy(SharedDesignStudy):
         if self._refits is None:
             return assessment
         mean = MeanResponse(emulator.mean, emulator.loadings, emulator.noise.variance)
-        return with_law_error(
-            assessment, self._refits, self._design(), plan.points.player_of, mean, importance
-        )
+        return self._with_law_error(assessment, plan.points.player_of, mean, responses)
 
     def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
         processes, mix = processes_of(surrogate)

@@ -18,9 +18,7 @@ test_that("seed = TRUE makes a study repeatable with any number of workers", {
   workers <- if (.Platform$OS.type == "unix") 2 else 1
   together <- study_by(by_rows, n.jobs = workers, batch.size = 100)
   expect_equal(together$x$y, by_hand)
-  set.seed(1)
-  sample.int(.Machine$integer.max, 1) # the study's own seed
-  expect_equal(alone$draw, stats::runif(1))
+  expect_equal(alone$draw, study_by(NULL)$draw) # the runs leave R's own stream as it was
 })
 
 test_that("a noisy study sums to what is explained, and is extended, told and saved", {
