@@ -125,14 +125,16 @@ shaped <- function(name, value, rows, columns) {
 #' @param budget A cap on model runs, most of which is used; with `tol` alone, a million.
 #' @param tol Sampling stops once every Shapley interval lies within this of its estimate.
 #' @param groups A named list of inputs, by name or position, that play as one.
-#' @param control Whether to use the control variate; by default for budgets up to 20,000.
+#' @param control Whether to use the control variate; by default for budgets up to 20,000. A noisy
+#'   model always has one.
 #' @param conf The level of the intervals.
 #' @param interactions,pme Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs,
 #'   and `PME`, of the proportional marginal effects. They take all `2^d` subsets.
 #' @return A list like that of [shapleyPermEx()], with the `design` chosen, `control.weight`,
 #'   `converged` when there is a `tol`, and `aggregated` tables when there are several outputs.
 #'   Its `errors` has a row for each row of each table, such as `"Shapley: X1"`, and a column of
-#'   standard errors for each source: `sampling`, `surrogate`, `law` and `failed runs`.
+#'   standard errors for each source: `sampling`, `surrogate`, `law` and `failed runs`. For a noisy
+#'   [Model()], the effects sum to `explained`, and `seeds` has the seed of each run.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
 #' @export

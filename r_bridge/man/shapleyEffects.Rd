@@ -32,7 +32,8 @@ shapleyEffects(
 
 \item{groups}{A named list of inputs, by name or position, that play as one.}
 
-\item{control}{Whether to use the control variate; by default for budgets up to 20,000.}
+\item{control}{Whether to use the control variate; by default for budgets up to 20,000. A noisy
+model always has one.}
 
 \item{conf}{The level of the intervals.}
 
@@ -45,7 +46,8 @@ and \code{PME}, of the proportional marginal effects. They take all \code{2^d} s
 A list like that of \code{\link[=shapleyPermEx]{shapleyPermEx()}}, with the \code{design} chosen, \code{control.weight},
 \code{converged} when there is a \code{tol}, and \code{aggregated} tables when there are several outputs.
 Its \code{errors} has a row for each row of each table, such as \code{"Shapley: X1"}, and a column of
-standard errors for each source: \code{sampling}, \code{surrogate}, \code{law} and \verb{failed runs}.
+standard errors for each source: \code{sampling}, \code{surrogate}, \code{law} and \verb{failed runs}. For a noisy
+\code{\link[=Model]{Model()}}, the effects sum to \code{explained}, and \code{seeds} has the seed of each run.
 }
 \description{
 The estimator to start with. All subsets of inputs share scrambled Sobol' points, and a

@@ -68,6 +68,23 @@ def test_signal_that_no_surrogate_learns_is_not_taken_for_noise(call):
     assert effects.loc["X1", "original"] < 0.65  # it is not given what the surrogate has missed
 
 
+@pytest.mark.thorough
+@both_calls
+def test_a_noisy_time_series_raises_no_doubt(call):
+    rng, times = np.random.default_rng(0), np.linspace(0, 2, 24)
+
+    def model(X):
+        return np.outer(X[:, 0], times) + X[:, [1]] + rng.standard_normal((len(X), len(times)))
+
+    budget = BUDGETS[call] // 2
+    study = study_of(call, ps.Model(model, noisy=True), [stats.norm()] * 2, budget=budget)
+    variances = np.array([np.mean(times**2), 1])
+    effects = study.aggregated["Shapley"]
+    gaps = (effects["original"] - variances / (variances.sum() + 1)).abs()
+    assert (gaps < np.minimum(Z * effects["std. error"], 0.06)).all()
+    assert study.explained.shape == times.shape and not study.doubts
+
+
 def test_pure_noise_is_doubted():
     with pytest.warns(UserWarning, match="all but pure noise"):
         study = study_of("shapleyEffects", noisy(lambda X: 0.0), CASE.inputs)

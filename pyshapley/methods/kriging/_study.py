@@ -160,7 +160,9 @@ class KrigingStudy(SharedDesignStudy):
             return emulator
         X = self._numbers(self.design)
         fitted = emulator.mean(X) @ emulator.loadings
-        return emulator._replace(noise=RunNoise.of(X, responses.scaled, fitted))
+        # What the principal components leave out is then noise, unless the repeats say otherwise.
+        noise = RunNoise.of(X, responses.scaled, fitted)
+        return emulator._replace(noise=noise, left=np.zeros_like(emulator.left))
 
     def _has_run_every_point(self) -> bool:
         sampler = self._plan.points.sampler
