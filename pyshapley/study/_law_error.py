@@ -10,7 +10,9 @@ Carlo. It is measured twice, on independent numbers, and the product of the two 
 square. What Monte Carlo does add then averages out.
 
 The mean square is about S and not about the refits' own mean, so that it counts the fit's bias,
-and a shape that the refits prefer to the one that was fitted.
+and a shape that the refits prefer to the one that was fitted. The refits have longer tails and
+finer shapes than the law, as the population has, but show only part of the difference. So an
+interval also reaches further, by their mean change, on the side to which they lean.
 """
 
 from collections.abc import Callable
@@ -125,7 +127,9 @@ def law_term(changes: Array, rows: int, tails: Array | float = 0.0) -> Term:
     noise = np.mean(np.diff(changes, axis=1)[:, 0] ** 2, axis=0) / 2
     variance = np.maximum(products.mean(axis=0), noise / np.sqrt(refits))
     of_rows = np.minimum(tails / (2 * rows), 1 / constants.FEWEST_DEGREES_OF_ROWS)
-    return Term(LAW, "refits", constants.REFITS * variance, 1 / (1 / refits + of_rows))
+    degrees, lean = 1 / (1 / refits + of_rows), changes.mean(axis=(0, 1))
+    below, above = np.maximum(-lean, 0), np.maximum(lean, 0)
+    return Term(LAW, "refits", variance, degrees, below=below, above=above)
 
 
 def dominant_source(errors: pd.DataFrame, rows: int) -> str:

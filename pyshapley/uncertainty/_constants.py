@@ -111,12 +111,6 @@ agree too well. The second multiplies the noise's share times sqrt(players / row
 too faint for any of them to find.
 """
 
-REFITS = 1.1
-"""A law from data: the weight of the refits' mean squared change.
-
-It is above 1, since a sample that lacks a far row or a thin cluster gives refits that lack it too.
-"""
-
 FEWEST_DEGREES_OF_ROWS = 3.0
 """A law from data: the degrees of freedom that its rows keep, however long the output's tail.
 

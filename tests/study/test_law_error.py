@@ -133,6 +133,7 @@ def test_intervals_cover_each_population():
 def test_monte_carlos_error_is_taken_out_of_the_changes():
     rng = np.random.default_rng(0)
     changes = 0.1 * rng.standard_normal((20_000, 1)) + 0.1 * rng.standard_normal((20_000, 2))
-    assert law_term(changes, 100).variance == pytest.approx(1.1 * 0.1**2, rel=0.06)
+    assert law_term(changes, 100).variance == pytest.approx(0.1**2, rel=0.06)
     term = law_term(np.full((32, 2), 0.1), rows=100, tails=15.0)
     assert term.degrees == pytest.approx(1 / (1 / 32 + 15 / 200))
+    assert (term.below, term.above) == pytest.approx((0, 0.1))

@@ -1,9 +1,8 @@
 """Whether intervals under a law from data cover the effects of the population behind it."""
 
-import time
 import warnings
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +10,13 @@ import pyshapley as ps
 
 from ..cases import TABLES, laws
 from ..cases.populations import MODELS, POPULATIONS, sample_of
-from ..common import Row, expect, markdown, repeat
+from ..common import Row, expect, markdown, repeat, seconds
 from ..scoring import GROSS
 
-FIRST_SEED, SAMPLES, BUDGET = 5000, 40, 2000
-SIZES = (50, 200, 1000)
-_TIMED = 6  # of the samples, which are also studied with `exact=True`
+FIRST_SEED, SAMPLES, SIZES = 6000, 40, (50, 200, 1000)
+# With so many runs the law's error is all that is left, and with no control variate they are quick.
+MANY_RUNS = {"budget": 16_000, "control": False}
+USUAL_BUDGET, TIMED = 2000, 3
 
 
 class Result(NamedTuple):
@@ -24,29 +24,26 @@ class Result(NamedTuple):
     outside: np.ndarray  # (3, d): how far the truth lies outside each interval
     half_width: float
     doubts: list[str]
-    slowdown: float
-    exact_outside: np.ndarray | None
+    slowdown: float  # NaN unless the sample is one of those timed
+
+
+def studied(name: str, n: int, number: int, exact: bool = False, **options: Any) -> ps.Study:
+    seed = FIRST_SEED + number
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        law = ps.Inputs.from_data(sample_of(name, n, seed), exact=exact)
+        return ps.shapleyEffects(MODELS[number % 2], law, rng=seed, **options)
 
 
 def once(name: str, n: int, truths: list[np.ndarray], number: int) -> Result:
-    seed, model, truth = FIRST_SEED + number, MODELS[number % 2], truths[number % 2]
-
-    def studied(exact: bool) -> tuple[ps.Study, np.ndarray, float]:
-        start = time.perf_counter()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            law = ps.Inputs.from_data(sample_of(name, n, seed), exact=exact)
-            study = ps.shapleyEffects(model, law, BUDGET, rng=seed)
-        seconds = time.perf_counter() - start
-        low, high = ([study[table][end] for table in TABLES] for end in ("min. c.i.", "max. c.i."))
-        return study, np.maximum(low - truth, truth - high), seconds
-
-    study, outside, seconds = studied(exact=False)
-    _, exact_outside, exact_seconds = studied(exact=True) if number < _TIMED else (0, None, np.nan)
-    effects = study["Shapley"]
-    half_width = np.mean(effects["max. c.i."] - effects["min. c.i."]) / 2
-    errors = effects["original"].to_numpy() - truth[0]
-    return Result(errors, outside, half_width, study.doubts, seconds / exact_seconds, exact_outside)
+    study, truth, slowdown = studied(name, n, number, **MANY_RUNS), truths[number % 2], np.nan
+    if number < TIMED:
+        usual = partial(studied, name, n, number, budget=USUAL_BUDGET)
+        slowdown = seconds(usual, 1) / seconds(partial(usual, exact=True), 1)
+    low, high = (np.array([study[t][end] for t in TABLES]) for end in ("min. c.i.", "max. c.i."))
+    errors = study["Shapley"]["original"].to_numpy() - truth[0]
+    outside, half_width = np.maximum(low - truth, truth - high), np.mean(high[0] - low[0]) / 2
+    return Result(errors, outside, half_width, study.doubts, slowdown)
 
 
 def row_of(name: str, n: int, results: list[Result]) -> Row:
@@ -82,8 +79,5 @@ def run() -> str:
         cells |= {(name, n): repeat(partial(once, name, n, truths), SAMPLES) for n in SIZES}
     results = [result for of_cell in cells.values() for result in of_cell]
     covered = np.mean([result.outside[0] <= 0 for result in results])
-    exact = np.mean([r.exact_outside[0] <= 0 for r in results if r.exact_outside is not None])
-    return (
-        f"{markdown([row_of(*cell, of_cell) for cell, of_cell in cells.items()])}\n\n"
-        f"In all, {covered:.1%} of the Shapley intervals cover. With `exact=True`, {exact:.0%} do."
-    )
+    table = markdown([row_of(*cell, of_cell) for cell, of_cell in cells.items()])
+    return f"{table}\n\nIn all, {covered:.1%} of the Shapley intervals cover."
