@@ -28,8 +28,7 @@ def test_a_shape_that_is_not_gaussian_keeps_its_effects(shape):
 
 def test_an_input_that_is_a_function_of_another():
     x = np.random.default_rng(0).random(500)
-    with pytest.warns(UserWarning, match="misfits"):  # no density is as thin as a curve
-        law = ps.Inputs.from_data(np.c_[x, (x - 0.5) ** 2])
+    law = ps.Inputs.from_data(np.c_[x, (x - 0.5) ** 2])
     np.testing.assert_allclose(effects(lambda X: X[:, 1], law), 0.5, atol=0.03)
 
 

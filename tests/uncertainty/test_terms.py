@@ -11,6 +11,7 @@ from pyshapley.methods.data import _errors as data
 from pyshapley.methods.effects import _errors as effects
 from pyshapley.methods.kriging import _errors as kriging
 from pyshapley.methods.kriging._doubts import doubts
+from pyshapley.methods.kriging._noise import RunNoise
 from pyshapley.methods.kriging._surrogate_error import SurrogateError, _without_extra_noise
 from pyshapley.methods.target import _errors as target
 
@@ -98,7 +99,9 @@ def kriging_doubts(runs=40, large=20, standard_error=0.0, **shares):
     """Of 5 inputs, where `large` of the runs carry the variance."""
     y = np.r_[np.resize([1.0, -1.0], large), np.zeros(runs - large)]
     process = SimpleNamespace(response=y, design=np.empty((runs, 5)))
-    emulator = SimpleNamespace(processes=[process], loadings=np.ones((1, 1)))
+    emulator = SimpleNamespace(
+        processes=[process], loadings=np.ones((1, 1)), noise=RunNoise.none(1)
+    )
     return " ".join(doubts(emulator, measured(2, **shares), np.ones(2), np.array([standard_error])))
 
 
