@@ -45,6 +45,7 @@ def test_far_paths_carry_the_trends_uncertainty(count, extra):
 
 
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:The kriging model misses")  # as the rough kernel does here
 @pytest.mark.parametrize("covtype", KERNELS)
 def test_varPG_agrees_with_exact_draws_on_three_thousand_points(covtype, monkeypatch):
     model, nsim = ps.km(DESIGN, CASE.model(DESIGN), covtype=covtype, rng=0), 2000
