@@ -86,7 +86,7 @@ class DataStudy(MainStudy):
         learner = self._learner(
             rows, coded, responses.centre + responses.unit * mean, responses.unit, rng
         )
-        importance = (responses.unit / responses.unit.max()) ** 2
+        importance = responses.importance
         player_of = plan.player_of[np.searchsorted(plan.varying, coded.input_of)]
         found = estimate(rows, player_of, learner, self.noise, importance, rng)
 

@@ -171,7 +171,7 @@ def on_paths(
                 "indices and their intervals may be wrong. Add model runs to its design."
             )
         else:
-            _doubt_fitted_kernel(model)
+            _doubt_fitted_kernel(model, study.Q2)
     mean, paths = mean_and_paths(study, progress)
     with study._estimating() as doubts:
         responses = Responses(mean[:, None], ["Y1"], study._reference)
@@ -183,17 +183,16 @@ def on_paths(
     return study
 
 
-def _doubt_fitted_kernel(model: km) -> None:
+def _doubt_fitted_kernel(model: km, Q2: float) -> None:
     """The paths take the fitted kernel for the true one. Say if held-out runs belie that.
 
     A leave-one-out Q2 flatters parameters that saw every run, so each fold fits them anew.
     """
-    if 1 - model.Q2() < constants.CLEARLY_SETTLED:
+    if 1 - Q2 < constants.CLEARLY_SETTLED:
         return
     process = on_searched_rows(process_of(model))
-    has_nugget = bool(process.noise.any() and not np.ptp(process.noise))
     with serial_blas():
-        error = held_out(process, has_nugget).error
+        error = held_out(process, process.has_nugget).error
     noise = process.noise.mean() * process.variance * is_noisy(model)
     missed = (error - noise) / (process.response.var() - noise)
     if missed > constants.MISSED_UNDER_PATHS:

@@ -189,7 +189,7 @@ def _variants(
 ) -> _Variants:
     """Draw the paths, and make the refits, of one component. A `known_noise` is not refitted."""
     part, mean = on_searched_rows(process), process.mean(X)[:, None]
-    has_nugget = bool(process.noise.any() and not np.ptp(process.noise)) and not known_noise
+    has_nugget = process.has_nugget and not known_noise
     tested = held_out(part, has_nugget, partial(afresh, part, has_nugget))
     # The given parameters may be worse than any that the folds find, so their errors count too.
     left_out = process.response - process.leave_one_out()

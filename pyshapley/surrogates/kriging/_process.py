@@ -139,6 +139,11 @@ class Process:
         singular = failed or lapack.dpocon(factor, matrix.sum(axis=0).max())[0] < _SINGULAR
         self.jitter = JITTER if singular else 0.0
 
+    @property
+    def has_nugget(self) -> bool:
+        """Whether there is a noise, and it is the same at every run."""
+        return bool(self.noise.any() and not np.ptp(self.noise))
+
     def located(self, X: Array) -> Array:
         """Return `(m, d)` inputs in the kernel's coordinates."""
         return X if self.warp is None else self.warp(X)
