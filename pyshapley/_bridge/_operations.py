@@ -131,11 +131,12 @@ def _surrogate(model: dict[str, Any]) -> Any:
 
 def call(
     name: str, arguments: dict[str, Any], checkpoint: str | None = None, model: Any = None,
-    callback: Any = None, noise: dict[str, Any] | None = None,
+    callback: Any = None, noise: dict[str, Any] | None = None, begun: str | None = None,
 ) -> Any:  # fmt: skip
     """A public function. R runs the model itself, unless the runs steer the design.
 
-    `noise` holds what the design must know of a noisy model that R will run.
+    `noise` holds what the design must know of a noisy model that R will run, and `begun` is
+    that model's checkpoint, whose runs may decide which design is drawn.
     """
     if arguments.get("distribution") is not None:
         arguments["distribution"] = law_from_r(arguments["distribution"])
@@ -145,8 +146,10 @@ def call(
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
         arguments["model"] = None
-    if noise is not None:
-        arguments["model"] = ps.Model(None, **noise)
+    if noise is not None or begun is not None:
+        waiting = ps.Model(None, checkpoint=begun, **(noise or {"noisy": True}))
+        waiting.noisy = noise is not None  # only a noisy `Model` can be made with no function
+        arguments["model"] = waiting
     if model is not None:
         arguments |= {
             "model": r_model(callback, model),

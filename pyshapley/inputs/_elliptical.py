@@ -48,7 +48,7 @@ class Gaussian(Block):
         innovations, or of scores, from the right.
         """
         order, which = distinct_orders(order)
-        factor = _cholesky(self.matrix[order[:, :, None], order[:, None, :]])
+        factor = cholesky(self.matrix[order[:, :, None], order[:, None, :]])
         if invert:  # an input that those before it determine has the innovation 0
             factor = np.linalg.inv(factor + np.eye(order.shape[1]) * (factor == 0))
         place, each = np.argsort(order), np.arange(len(order))[:, None, None]
@@ -118,7 +118,7 @@ class Student(Block):
         return [Student(self.members[kept], matrix, self.nu)] if len(matrix) > 1 else []
 
 
-def _cholesky(matrices: Array) -> Array:
+def cholesky(matrices: Array) -> Array:
     """Return the lower Cholesky factors of `(m, k, k)` positive semi-definite matrices.
 
     An input that the earlier ones determine has a null pivot, and gets a column of zeros.

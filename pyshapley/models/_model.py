@@ -1,6 +1,6 @@
 """`Model`: how a function is run on a design, so that no finished run is lost or repeated."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
@@ -311,6 +311,13 @@ def noise_of(model: Any, names: list[str], rng: np.random.Generator) -> Noise | 
     if model.seed is not None:
         require_free_keyword(model.seed, names, {})
     return Noise(check.new_seed(rng), model.seed)
+
+
+def has_stored_runs(model: Any, first_rows: Callable[[], Any], names: list[str]) -> bool:
+    """Whether the `model` argument has a checkpoint with runs at the first rows of some design."""
+    store = model._store if isinstance(model, Model) else None
+    batches = list(store.records("batch").values()) if store is not None else []
+    return bool(batches) and DesignKeys(first_rows(), names, "position").was_begun(batches)
 
 
 def keeps_types(model: Model | None) -> bool:

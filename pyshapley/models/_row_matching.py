@@ -59,6 +59,18 @@ class DesignKeys:
         is_unnamed = are_defaults(names) or are_defaults(self.names)
         return stored if self.matching == "position" and (is_unnamed or not has_moved) else None
 
+    def was_begun(self, batches: list[Any]) -> bool:
+        """Return whether some stored batch has one of these rows, at its place."""
+        for batch in batches:
+            is_early = batch["rows"] < len(self.values)
+            # A model that takes seeds has them in a last column.
+            early = {"X": batch["X"][is_early, : len(self.names)]}
+            keys = self.aligned(early | ({"inputs": self.names} if "inputs" in batch else {}))
+            places = batch["rows"][is_early]
+            if keys is not None and (self.distances(keys, places) <= _ROUGH_AT_WORST).any():
+                return True
+        return False
+
     def _from_hashes(self, hashes: Array) -> Array:
         """Up to version 4, a table with labels was stored as one hash for each row."""
         if not self._rows_by_hash:

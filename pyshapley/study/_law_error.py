@@ -81,7 +81,7 @@ def with_law_error(
         return means, means_under(refit, seeds)[0] - means, draws
 
     means, gaps, draws = map(np.array, zip(*on_threads(compared, range(1, len(samplers)))))
-    changes = _of_ratios(means.mean(axis=(0, 1)), gaps)
+    changes = of_ratios(means.mean(axis=(0, 1)), gaps)
     tails = _kurtosis_of_squares(np.concatenate(draws)[:_TAIL_DRAWS] @ surrogate.loadings)
 
     def widened(indices: Indices, of_outputs: Array, tails: Array) -> Indices:
@@ -98,7 +98,7 @@ def with_law_error(
     return Assessment(each, together, f"{found.counted}; and for the law's error")
 
 
-def _of_ratios(means: Array, gaps: Array) -> Array:
+def of_ratios(means: Array, gaps: Array) -> Array:
     """The changes of the indices A / V, from the `(B, 2, quantities, k)` changes of A and V.
 
     (A + dA) / (V + dV) - A / V = (dA - dV A / V) / (V + dV), in which only the last dV is pooled.

@@ -63,7 +63,7 @@ def growing_polynomials(
     search = _Search(coordinates, basis, points, y)
     most = min(_MOST_TERMS, len(points) // _RUNS_PER_TERM)
     while True:
-        coefficients = cho_solve((_cholesky(search.gram), True), search.features @ y)
+        coefficients = cho_solve((cholesky(search.gram), True), search.features @ y)
         yield Polynomial(basis, search.scales, search.terms, coefficients)
         residual, size = y - search.features.T @ coefficients, len(search.terms)
         wanted = min(max(_FEWEST_ADDED, int(_GROWTH * size)), most - size)
@@ -99,7 +99,7 @@ class _Search:
         candidates = self._features(proposed, self.scales)
         across, among = self.features @ candidates.T, candidates @ candidates.T
         # The candidates' Gram matrix, once the terms in use are projected out of them.
-        overlap = solve_triangular(_cholesky(self.gram), across, lower=True)
+        overlap = solve_triangular(cholesky(self.gram), across, lower=True)
         projected = among - overlap.T @ overlap
         kept = _forward_selection(projected, candidates @ residual, np.diag(among), wanted)
         self.terms = np.vstack([self.terms, proposed[kept]])
@@ -135,14 +135,14 @@ class _Search:
         return _products(self.values, [(rows, k, scales[i]) for rows, k, i in _factors(terms)])
 
 
-def _cholesky(gram: Array) -> Array:
+def cholesky(gram: Array) -> Array:
     """Return the lower Cholesky factor of a Gram matrix, with a tiny ridge on its diagonal."""
     return np.linalg.cholesky(gram + np.diag(_JITTER * (gram[0, 0] + np.diag(gram))))
 
 
 def _explained(gram: Array, moments: Array) -> float:
     """Return m' G^-1 m, the sum of squares that least squares explains, summed over the outputs."""
-    return float(np.sum(solve_triangular(_cholesky(gram), moments, lower=True) ** 2))
+    return float(np.sum(solve_triangular(cholesky(gram), moments, lower=True) ** 2))
 
 
 def _factors(terms: Array) -> list[tuple[Array, Array, Array]]:

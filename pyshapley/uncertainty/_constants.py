@@ -232,3 +232,39 @@ FEWEST_FAILED_RUNS = 10
 
 WIDE_EVENT_ERROR = 0.05
 """A Shapley effect with this standard error shows that kriging has not learnt the threshold."""
+
+# Many inputs. These were chosen on the cases of `validation/cases/many_inputs.py`, with seeds below
+# 100.
+
+DEALT_BY_GAPS = 0.5
+"""The part of the missed variance that is dealt out by where the folds' surrogates disagree."""
+
+HELD_OUT_RUNS = 1.5
+"""The weight of the variance of a mean over held-out runs.
+
+It is over 1 because each run also taught the other folds' surrogates, so the terms are dependent.
+"""
+
+WRONGLY_DEALT = 0.35
+"""The standard error of a player's part in the missed variance, as a share of that part."""
+
+OWNED_OF_UNLEARNT = 0.1
+"""The share of a small missed variance that any one player may own, beyond its deal."""
+
+UNLEARNT_BY_TABLE = (1.0, 1.0, 4.0)
+"""Factors on that share for the three tables. A total index has all of an interaction."""
+
+UNMET_BY_PAIRS = 10
+"""Divided by the number of pairs that were run, it is what remains of that share."""
+
+BEYOND_THE_SPARSE_RUNS = 0.5
+"""The weight of the squared change in an index when the surrogate is held to the responses seen."""
+
+WRONG_WHERE_FAILED = 0.3
+"""The standard error of an index of 1, for each unit of the share of the runs that failed."""
+
+MUCH_UNLEARNT = 0.25
+"""The missed share of the variance from which a doubt is raised."""
+
+MANY_THAT_MATTER, SPREAD_SHARE = 20, 0.3
+"""The variance is spread if the effects' effective number passes this count and share of all."""

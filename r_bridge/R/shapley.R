@@ -152,7 +152,8 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
 # R runs the model itself, unless `tol` lets the runs steer the design.
 on_budget <- function(name, arguments, base, runner) {
   if (is.null(arguments$tol) || is.null(runner)) {
-    x <- from_law(name, arguments, base, runner, noise = noise_of(base$model))
+    x <- from_law(name, arguments, base, runner, noise = noise_of(base$model),
+                  begun = runner$options$checkpoint)
     return(finished(x, for_law(runner, arguments$distribution)))
   }
   steered(name, arguments, base, runner)

@@ -69,10 +69,8 @@ class Block(NamedTuple):
 def draw(seed: int, sizes: Sequence[int] | None = None, rough: bool | None = None) -> Case:
     """`sizes` are those of the independent blocks, each from 2 to 4."""
     rng = np.random.default_rng(seed)
-    sizes = sizes or BLOCK_SIZES[rng.integers(len(BLOCK_SIZES))]
-    rough = bool(rng.random() < 0.5) if rough is None else rough
-    blocks = [_block(rng, size, len(sizes) > 1, rough) for size in sizes]
-    multiply, ends = bool(rng.random() < 0.5), np.cumsum(sizes)
+    blocks, rough = _blocks(rng, sizes, rough)
+    multiply, ends = bool(rng.random() < 0.5), np.cumsum([len(block.margins) for block in blocks])
 
     def model(X: np.ndarray) -> np.ndarray:
         columns = np.split(np.asarray(X, float).T, ends[:-1])
@@ -86,6 +84,19 @@ def draw(seed: int, sizes: Sequence[int] | None = None, rough: bool | None = Non
     label = (" * " if multiply else " + ").join(block.label for block in blocks)
     truth, error = np.mean(by_grid, axis=0), float(np.std(by_grid, axis=0, ddof=1).max())
     return Case(f"seed {seed}, {label}", model, _law(blocks), rough, truth, error)
+
+
+def blocks_of(seed: int, sizes: Sequence[int]) -> list[Block]:
+    """The blocks of the case that `draw` gives for this seed and these sizes."""
+    return _blocks(np.random.default_rng(seed), sizes, None)[0]
+
+
+def _blocks(
+    rng: np.random.Generator, sizes: Sequence[int] | None, rough: bool | None
+) -> tuple[list[Block], bool]:
+    sizes = sizes or BLOCK_SIZES[rng.integers(len(BLOCK_SIZES))]
+    rough = bool(rng.random() < 0.5) if rough is None else rough
+    return [_block(rng, size, len(sizes) > 1, rough) for size in sizes], rough
 
 
 def _block(rng: np.random.Generator, size: int, among_others: bool, rough: bool) -> Block:
@@ -112,16 +123,20 @@ def _applied(operation: Callable[..., np.ndarray], f: Formula, g: Formula, c: fl
     return lambda x: operation(f(x), g(x), c)
 
 
-def _law(blocks: list[Block]) -> ps.Inputs:
+def copula_of(block: Block) -> Any:
+    """A block's copula in OpenTURNS, which has Clayton's for two inputs only."""
     import openturns as ot
 
-    def copula_of(block: Block) -> Any:
-        if block.copula == "clayton":
-            return ot.ClaytonCopula(block.parameter)
-        matrix = ot.CorrelationMatrix(block.parameter.tolist())
-        if block.copula == "student":
-            return ot.StudentCopula(_STUDENT_DEGREES, matrix)
-        return ot.NormalCopula(matrix)
+    if block.copula == "clayton":
+        return ot.ClaytonCopula(block.parameter)
+    matrix = ot.CorrelationMatrix(block.parameter.tolist())
+    if block.copula == "student":
+        return ot.StudentCopula(_STUDENT_DEGREES, matrix)
+    return ot.NormalCopula(matrix)
+
+
+def _law(blocks: list[Block]) -> ps.Inputs:
+    import openturns as ot
 
     margins = [margin for block in blocks for margin in block.margins]
     if len(blocks) == 1 and blocks[0].copula == "clayton":

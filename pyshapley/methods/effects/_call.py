@@ -1,16 +1,21 @@
 """`shapleyEffects`: shared samples on Sobol' points, for a budget of model runs."""
 
+import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ... import _checks as check
+from ..._arrays import Array
 from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
 from ...designs._shared import AllCosts, choose_design, player_families
-from ...inputs._law import LawLike, as_inputs, refits_of, sampler_of
+from ...inputs._labels import labelled
+from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
-from ...models._model import as_model, design_generator, is_noisy_model, noise_of
+from ...models._model import as_model, design_generator, has_stored_runs, is_noisy_model, noise_of
+from ...screening._design import MANY, can_screen
 from ...study._access import run
 from ...study._call import describe_call
 from ...study._growth import run_to_tolerance
@@ -19,6 +24,7 @@ from ...study._telling import warn_of_design
 from ._extension import EffectsPlan
 from ._noisy_study import NoisyEffectsStudy
 from ._repeated import Repeated, RunDesign, repeated_design
+from ._screened_call import has_ample_pairs, screened_effects
 from ._study import EffectsStudy, grow, grow_if_room, remember_arguments
 from ._surrogate_points import surrogate_points
 
@@ -49,6 +55,10 @@ def shapleyEffects(
     draws, on scrambled Sobol' points, and a surrogate fitted to the runs removes much of the error
     that is left.
 
+    With more than 20 inputs or groups, the runs are plain draws of the law instead. A sparse
+    surrogate finds the inputs that matter, and its held-out errors correct its indices and set
+    their intervals. Twenty runs for each input are then enough for most models.
+
     Parameters
     ----------
     model : function, object with `predict`, OpenTURNS Function, `Model` or None
@@ -72,6 +82,8 @@ def shapleyEffects(
     control : bool, optional
         Whether a surrogate fitted on the study's own runs serves as a control variate. It takes a
         few seconds, and is on by default for budgets up to 20,000. A noisy model always has one.
+        For more than 20 inputs it is the sparse surrogate, which is on by default up to about a
+        thousand runs for each input.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -92,10 +104,10 @@ def shapleyEffects(
         `errors` has a row for each table and input, and a column of standard errors for each of the
         sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
         distrust the result, of which the call also warns.
-        `design` is "subsets" or "permutations"; `control_weight` is 0 where the control variate
-        backed off; `converged` says whether `tol` was reached. With several outputs, `aggregated`
-        holds the three tables averaged over the outputs by their variances; past ten outputs, only
-        those are printed.
+        `design` is "subsets", "permutations" or "draws"; `control_weight` is 0 where the control
+        variate backed off; `converged` says whether `tol` was reached. With several outputs,
+        `aggregated` holds the three tables averaged over the outputs by their variances; past ten
+        outputs, only those are printed.
 
     References
     ----------
@@ -115,7 +127,7 @@ def shapleyEffects(
         raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
     budget = check.count("budget", _DEFAULT_CAP if budget is None and tol else budget)
     sampler = sampler_of(law)
-    rows, active, player_of, members = players_of(groups, law.names, law)
+    rows, active, player_of, members = players = players_of(groups, law.names, law)
     further = further_tables(interactions, pme, len(rows))
     families, is_noisy = player_families(sampler, player_of), is_noisy_model(model)
     design: RunDesign = choose_design(families, budget, any(further.values()))
@@ -123,8 +135,20 @@ def shapleyEffects(
         design = repeated_design(families, any(further.values()))
     # All subsets of many inputs leave as few pairs as a small budget does.
     is_small = budget <= _COSTLY_UP_TO or budget // design.runs < _FEW_PAIRS * any(further.values())
-    control = is_small if control is None else check.flag("control", control)
-    control = control or is_noisy
+    control = None if control is None else check.flag("control", control)
+    call = describe_call("shapleyEffects", model, budget=budget, tol=tol)
+    settings: dict[str, Any] = {
+        "model": model,
+        "call": call,
+        "budget": budget,
+        "tol": tol,
+        "conf": conf,
+    }
+    if _screens(design, law, model, budget, tol, control):
+        rng = design_generator(rng, runner)
+        if not _was_begun(design, law, model, player_of, budget, tol, copy.deepcopy(rng)):
+            return screened_effects(runner, model_args, law, players, families, rng, settings)
+    control = (is_small if control is None else control) or is_noisy
     scramblings, sizes = _schedule(design, budget, tol)
     require_design("`budget`", sizes[0] * scramblings * design.stored_rows, law.d)
     random = design_generator(rng, runner)
@@ -137,10 +161,8 @@ def shapleyEffects(
         families=design.families, seeds=seeds[0], orders=np.empty(0), surrogate_points=for_control,
     )  # fmt: skip
     study = (NoisyEffectsStudy if is_noisy else EffectsStudy)(
-        plan, X=np.empty((0, law.d)), colnames=law.names,
-        call=describe_call("shapleyEffects", model, budget=budget, tol=tol),
-        model=model, distribution=law, d=law.d, budget=budget, tol=tol, control=control, conf=conf,
-        groups=members, design=design.name, scramblings=scramblings, **further,
+        plan, X=np.empty((0, law.d)), colnames=law.names, distribution=law, d=law.d, **settings,
+        control=control, groups=members, design=design.name, scramblings=scramblings, **further,
         _refits=refits_of(law), _noise=noise_of(model, law.names, random),
     )  # fmt: skip
     remember_arguments(study, model_args)
@@ -154,11 +176,46 @@ def shapleyEffects(
     return study
 
 
+def _screens(
+    design: RunDesign, law: Inputs, model: Any, budget: int, tol: float | None, control: bool | None
+) -> bool:
+    """Whether the players are so many that a sparse surrogate serves better than pairs of draws."""
+    if design.q <= MANY or not can_screen(sampler_of(law), model):
+        return False
+    by_default = tol is not None or not has_ample_pairs(budget, design.q)
+    return is_noisy_model(model) or (by_default if control is None else control)
+
+
+def _was_begun(
+    design: RunDesign, law: Inputs, model: Any, player_of: Array, budget: int, tol: float | None,
+    random: np.random.Generator,
+) -> bool:  # fmt: skip
+    """Whether the model's checkpoint holds runs of this `design`, on which it must then finish."""
+
+    def first_rows() -> Array:
+        sampler = sampler_of(law)
+        scramblings, sizes = _schedule(design, budget, tol)
+        seeds = [check.new_seed(random) for _ in range(scramblings)]
+        points = 1 if sampler.direct else sizes[0]  # otherwise the rows depend on their number
+        values = design.build(sampler, player_of, seeds, 0, points, sampler.values)[0]
+        return labelled(
+            sampler.with_fixed(values.reshape(-1, sampler.p)), law.names, sampler.margins
+        )
+
+    return budget >= _least_budget(design) and has_stored_runs(model, first_rows, law.names)
+
+
+def _least_budget(design: RunDesign) -> int:
+    if isinstance(design, Repeated):
+        return max(_FEWEST_NOISY_RUNS, _NOISY_RUNS_PER_PLAYER * design.q)
+    return 2 * FEWEST_SCRAMBLINGS * design.runs
+
+
 def _schedule(design: RunDesign, budget: int, tol: float | None) -> tuple[int, list[int]]:
     """The number of scramblings, and the points in each at every look at the intervals."""
     if isinstance(design, Repeated):
         return _noisy_schedule(design, budget, tol)
-    minimum = 2 * FEWEST_SCRAMBLINGS * design.runs
+    minimum = _least_budget(design)
     if budget < minimum:
         raise ValueError(
             f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
@@ -177,7 +234,7 @@ def _schedule(design: RunDesign, budget: int, tol: float | None) -> tuple[int, l
 
 def _noisy_schedule(design: Repeated, budget: int, tol: float | None) -> tuple[int, list[int]]:
     """The same for a noisy model. Each look fits a surrogate, so the runs double between looks."""
-    minimum = max(_FEWEST_NOISY_RUNS, _NOISY_RUNS_PER_PLAYER * design.q)
+    minimum = _least_budget(design)
     if budget < minimum:
         raise ValueError(
             f"`budget` is {budget}, and the minimum for a noisy model of {design.q} inputs or "

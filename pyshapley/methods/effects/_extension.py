@@ -60,7 +60,8 @@ def doubt_small_design(plan: EffectsPlan, design: RunDesign) -> None:
     if scarce.any():
         problems.append(
             f"{listing(plan.rows[i] for i in plan.free[scarce])} seldom or never comes first "
-            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
+            "or last in a permutation, so its `SobolS` or `SobolT` is "
+            f"{'NaN or ' * (plan.surrogate_points is None)}only roughly known"
         )
     if problems:
         doubt(f"With this `budget`, {'; and '.join(problems)}.")
@@ -98,13 +99,22 @@ def require_same_law(
     plan: EffectsPlan, design: RunDesign, law: Inputs, X: Any, names: list[str]
 ) -> None:
     """The law must draw the design's first rows again."""
-    sampler = sampler_of(law)
-    if law.names != names or not np.array_equal(sampler.free, plan.varying):
+    require_same_inputs(plan, law, names)
+    rows = drawn_rows(plan, design, law, 0, min(len(plan.orders), _CHECKED_POINTS))[0]
+    require_same_rows(rows, design.runs, law, X, names)
+
+
+def require_same_inputs(plan: EffectsPlan, law: Inputs, names: list[str]) -> None:
+    if law.names != names or not np.array_equal(sampler_of(law).free, plan.varying):
         raise ValueError(
             f"`distribution` has the inputs {listing(law.names)}, but the study was drawn for "
             f"{listing(names)}. Give the same law, in the same order."
         )
-    rows = drawn_rows(plan, design, law, 0, min(len(plan.orders), _CHECKED_POINTS))[0]
+
+
+def require_same_rows(rows: Array, runs: int, law: Inputs, X: Any, names: list[str]) -> None:
+    """`X` must begin with the `rows` that the law has drawn, of which each pair has `runs`."""
+    sampler = sampler_of(law)
     stored = codes(listed_like(X, sampler.margins))[0]
     same: Any = np.isclose(rows, stored[: len(rows)], 1e-6, 1e-6 * stored.std(axis=0)).all(axis=1)
     if not same.all():
@@ -112,7 +122,7 @@ def require_same_law(
         same |= roughly_same_draws(distances)
     agrees = same.all()
     if not sampler.direct:  # only the first draws that were allowed at once come again
-        first = same[:: design.runs]
+        first = same[::runs]
         agrees = first.sum() >= np.floor(sampler.allowed_share * len(first) / 3)
         agrees &= sampler.constraint is None or sampler.constraint(stored.copy()).all()
     if not agrees:

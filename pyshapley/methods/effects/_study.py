@@ -41,6 +41,7 @@ from ._extension import (
     points_for,
     require_same_law,
 )
+from ._gaps import with_gaps_filled
 from ._law_error import mean_response, quick_surrogate
 from ._repeated import RunDesign
 from ._surrogate_points import SurrogatePoints, surrogate_points
@@ -73,7 +74,7 @@ class EffectsStudy(SharedDesignStudy):
     control: bool = setting(check.flag)
     """Whether a surrogate serves as a control variate."""
     design: str = setting(fixed=True)
-    """All "subsets", or along "permutations"."""
+    """All "subsets", along "permutations", or for many inputs plain "draws"."""
     scramblings: int = setting(fixed=True)
     """The number of independent scramblings of Sobol' points."""
     control_weight: float | Array = result()
@@ -133,6 +134,17 @@ class EffectsStudy(SharedDesignStudy):
                 "`distribution` is missing: a study that was loaded needs its law again."
             )
         law = as_inputs(self.distribution if distribution is None else distribution)
+        added = self._add_rows(budget, law)
+        if self.y is not None:
+            self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
+        vars(self).update(
+            dict.fromkeys([*self._titles, "errors", "aggregated", "E", "V", "interval"]),
+            explained=None,
+            _told=False,
+        )
+
+    def _add_rows(self, budget: int, law: Inputs) -> int:
+        """Check the larger budget and the law, extend the design, and count its new rows."""
         plan, design = replace(self._plan), self._run_design()
         points = points_for(budget, design.runs * self.scramblings, len(plan.orders))
         require_design("`budget`", points * design.stored_rows * self.scramblings, self.d)
@@ -146,19 +158,17 @@ class EffectsStudy(SharedDesignStudy):
             more = surrogate_points(design, sampler_of(law), plan.player_of, seeds, points)
             recoded = not np.array_equal(codes(X)[0], codes(self.X)[0])
             plan.surrogate_points = more or (None if recoded else plan.surrogate_points)
+        self.X = X
+        self._begin_extension(plan, law, budget)
+        return len(grow(self, points))
+
+    def _begin_extension(self, plan: Any, law: Inputs, budget: int) -> None:
+        """Take a copy of the plan, which may then grow, with the law and the new budget."""
         if self._told:
             plan.known = len(self.X)
-        self._plan, self.distribution, self.budget, self.X = plan, law, budget, X
+        self._plan, self.distribution, self.budget = plan, law, budget
         self._refits = refits_of(law)
         self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
-        added = len(grow(self, points))
-        if self.y is not None:
-            self.y = np.concatenate([self.y, np.full((added, *self.y.shape[1:]), np.nan)])
-        vars(self).update(
-            dict.fromkeys([*self._titles, "errors", "aggregated", "E", "V", "interval"]),
-            explained=None,
-            _told=False,
-        )
 
     def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
         known = self._plan.known
@@ -232,6 +242,8 @@ class EffectsStudy(SharedDesignStudy):
         control = self._control_variate(y)
         sums_of = sums_of_runs(design, y, plan.orders, control)
         found = estimate(design, sums_of, plan.orders, responses.importance, self.conf)
+        if control is not None and self._uninformed().any():
+            found = with_gaps_filled(found, control, y, responses.importance)
         squared_ranges = np.ptp(y.reshape(-1, *y.shape[2:]), axis=1) ** 2
         self._effective_pairs = float(effective_number(squared_ranges).min())
         counted = (

@@ -8,6 +8,7 @@ from ... import _checks as check
 from ..._memory import require_room
 from ..._types import Count, Groups, ModelLike, Seed
 from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...screening._design import MANY
 from ...study._call import describe_call
 from ...surrogates.kriging._foreign import KrigingLike, as_km
 from ...surrogates.kriging._km import km, margins_in, numbers_of
@@ -63,6 +64,10 @@ def shapleyGP(
     With `budget`, it draws a design, runs the simulator at most that many times, fits a surrogate
     and estimates. Without, `model` is a fitted surrogate, and no run is made. The intervals count
     the surrogate's error and that of Monte Carlo.
+
+    With `budget` and more than 20 inputs, the surrogate's trend is a sparse model that finds the
+    inputs that matter, and the indices are that trend's, corrected by its held-out errors. Five
+    runs for each input are then enough for most models.
 
     The sampling of the surrogate is chosen for you, unless `Nv` and `No` are given. They ask for
     algorithm 3 of the paper below, in which a design over permutations is evaluated on every
@@ -283,7 +288,11 @@ def _checked(model: Any, distribution: Any, nsim: Any, nboot: Any) -> tuple[km, 
 def _draws(nsim: Any, nboot: Any, d: int) -> tuple[int, int]:
     why = "a variance needs two draws"
     nsim, nboot = check.count("nsim", nsim, 2, why), check.count("nboot", nboot, 2, why)
-    require_room("Keeping every replicate", 16 * d * nsim * nboot, "Lower `nsim` or `nboot`.")
+    require_room(
+        "Keeping every replicate",
+        (16 if d <= MANY else 6) * d * nsim * nboot,
+        "Lower `nsim` or `nboot`.",
+    )
     return nsim, nboot
 
 

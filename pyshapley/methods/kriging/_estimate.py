@@ -19,10 +19,10 @@ from ._errors import ROUND_OFF, error_budget, measured_terms, sampling_errors
 from ._integral import Integral, WithTotal
 from ._noise import RunNoise
 from ._noisy_errors import noisy_budget, of_whole_variance
-from ._points import Points
+from ._points import PATH_PAIRS_PER_PLAYER, Points
 from ._surrogate_error import Emulator, surrogate_error
 
-_PATH_ROWS, _PATH_PAIRS_PER_PLAYER = 12_000, 32
+_PATH_ROWS = 12_000
 _FIRST_ROWS, _MOST_ROWS = 2**17, 1_250_000
 _MOST_CORRELATIONS = 2.5e8  # between points and runs: a few seconds
 _SMALL_SHARE = 0.1  # of the surrogate's variance, at which Monte Carlo's is small
@@ -59,7 +59,7 @@ def estimate(
         """Add a last column for all the outputs together (Lamboni, Monod and Makowski 2011)."""
         return np.concatenate([sums, sums @ importance[:, None]], axis=-1)
 
-    pairs = max(_PATH_ROWS // design.runs, _PATH_PAIRS_PER_PLAYER * q)
+    pairs = max(_PATH_ROWS // design.runs, PATH_PAIRS_PER_PLAYER * q)
     with serial_blas(), progress_bar(progress, len(emulator.processes) + 1, "step") as bar:
         rows, orders = points.sample(design, pairs)
         error = surrogate_error(design, rows, orders, emulator, with_total, nsim, rng, bar.update)

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
-from ...designs._shared import SharedDesign
+from ..._memory import require_room
+from ...designs._shared import AllCosts, SharedDesign
 from ...files._forms import Form, register, same
 from ...files._law_forms import can_be_saved
 from ...inputs._points import power_of_two
 from ...inputs._sampler import Sampler
 from ...inputs._tabulated import with_tables
+from ...screening._design import MANY
 
 SCRAMBLINGS = 16
+PATH_PAIRS_PER_PLAYER = 32  # on which the surrogate's error is measured
 _MOST_CELLS = 2**25  # rows times inputs, where points are drawn when they are needed
 _STORED_ROWS = 2**17  # where they are drawn once, and saved with the study
 _MOST_SECONDS = 4.0  # spent on drawing them, in either case
@@ -78,6 +81,29 @@ def integration_points(
     size = _affordable(_STORED_ROWS, sampler, design, seeds)
     drawn = design.build(sampler, player_of, seeds, 0, size, sampler.values)
     return Points(tables, player_of, seeds, [np.ascontiguousarray(array) for array in drawn])
+
+
+def is_for_screening(design: SharedDesign, points: Points) -> bool:
+    """Whether the inputs are many, and nothing stands in the way of screening them."""
+    return points.sampler.p > MANY and points.drawn is None and not isinstance(design, AllCosts)
+
+
+def points_for_screening(sampler: Sampler, player_of: Array, seeds: list[int]) -> Points:
+    """Keep the law if it can be saved, and else only its margins."""
+    tables = with_tables(sampler)
+    tables.blocks = tables.blocks if can_be_saved(sampler) else []
+    return Points(tables, player_of, seeds, None)
+
+
+def require_room_to_integrate(design: SharedDesign, sampler: Sampler, nsim: int) -> None:
+    """Refuse an integral over all the inputs that could not be finished."""
+    drawn = 0 if can_be_saved(sampler) else 2 * SCRAMBLINGS * 2 * design.q * design.runs * sampler.p
+    rows = PATH_PAIRS_PER_PLAYER * design.q * design.runs
+    require_room(
+        f"Integrating a kriging model of {sampler.p} inputs",
+        drawn + rows * (5 * sampler.p + 3 * nsim),
+        "Join inputs in `groups`, or give the simulator with a `budget`, which screens the inputs.",
+    )
 
 
 def _affordable(rows: float, sampler: Sampler, design: SharedDesign, seeds: list[int]) -> int:

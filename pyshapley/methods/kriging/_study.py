@@ -20,8 +20,14 @@ from ...inputs._labels import labelled, numbered
 from ...inputs._law import Inputs
 from ...inputs._margins import Steps
 from ...inputs._rare_values import doubt_values_to_come
+from ...inputs._sampler import Sampler
 from ...models._markers import as_markers, without_markers
 from ...models._responses import MISSING, Responses, as_responses, require_finite
+from ...screening._as_kriging import as_kriging, from_kriging, is_screened
+from ...screening._assess import assessment, doubt_spread, reasons_to_distrust, screening_note
+from ...screening._design import law_at_hand
+from ...screening._estimate import Surrogate, fitted
+from ...screening._estimate import estimate as screened_estimate
 from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
 from ...study._law_error import MeanResponse
@@ -32,7 +38,8 @@ from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
 from ._noise import RunNoise
 from ._path_studies import dominant_error
-from ._points import Points
+from ._points import Points, is_for_screening
+from ._replicates import replicates_of
 from ._surrogate_error import Emulator
 
 
@@ -83,6 +90,9 @@ class KrigingStudy(SharedDesignStudy):
     Q2: float | Array = result()
     """Its leave-one-out Q2; an array for several outputs."""
     _integrated: int = result(0)
+    _is_drawn: bool = setting(default=False, before=False)  # whether the runs follow the law itself
+    _keeps_law: bool = setting(default=True, before=True)  # or else needs `distribution`
+    _screening: str | None = result(before=None)  # for many inputs, the printout's note on it
     _trusted: bool = result(True)  # whether the surrogate gave no cause for doubt
 
     _VARIANCE_COLUMNS: ClassVar = {"varPG": SURROGATE, "varMC": SAMPLING}
@@ -103,10 +113,39 @@ class KrigingStudy(SharedDesignStudy):
     def _assess(self, responses: Responses) -> Assessment:
         plan, self.design = self._plan, self.X
         X, margins = self._numbers(self.X), plan.points.sampler.margins
+        if is_for_screening(self._design(), plan.points):
+            sparse = fitted(self._sampler(), X, responses.scaled)
+            model = as_kriging(sparse, responses, self.colnames, margins, self._noise is not None)
+            return self._assess_screened(sparse, model, responses)
         surrogate = chosen_km(
             X, responses, self.colnames, margins, plan.noisy, plan.progress, self._noise is not None
         )
         return self._assess_on(surrogate, responses)
+
+    def _sampler(self) -> Sampler:
+        return law_at_hand(
+            self._plan.points.sampler if self._keeps_law else None, self.distribution
+        )
+
+    def _assess_screened(self, sparse: Surrogate, model: km, responses: Responses) -> Assessment:
+        """For many inputs, the indices are the sparse trend's, as its runs correct them."""
+        plan, noisy = self._plan, is_noisy(model)
+        found = screened_estimate(
+            sparse, self._sampler(), plan.points.player_of, plan.seed, is_drawn=self._is_drawn,
+            is_noisy=noisy,
+        )  # fmt: skip
+        failed = len(self.failed) / (len(self.failed) + len(sparse.X))
+        result = assessment(found, sparse, responses.importance, self._refits, failed)
+        self._keep_replicates(
+            replicates_of(found.budget, self.nsim, self.nboot, plan.seed), responses
+        )
+        reasons = reasons_to_distrust(found, sparse, is_measured=False)
+        self._keep_fit(model, responses, found.mean, found.variance, reasons, found.points)
+        doubt_spread(found)
+        self._screening = screening_note(found)
+        if noisy:
+            self._keep_explained(result, responses)
+        return result
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         X, finished = self._numbers(self.X), np.isfinite(y).all(axis=1)
@@ -117,6 +156,9 @@ class KrigingStudy(SharedDesignStudy):
 
     def _assess_on(self, surrogate: km, responses: Responses) -> Assessment:
         """The same as `_assess`, for a surrogate that is fitted already."""
+        if is_screened(surrogate):
+            sparse = from_kriging(surrogate, responses, self._numbers(self.X))
+            return self._assess_screened(sparse, surrogate, responses)
         plan, emulator = self._plan, self._emulator(surrogate, responses)
         importance = responses.importance
         found = estimate(
@@ -124,26 +166,35 @@ class KrigingStudy(SharedDesignStudy):
             plan.progress,
         )  # fmt: skip
         self._keep_replicates(found.replicates, responses)
-        responses.means[responses.live] = responses.centre + responses.unit * found.mean
-        self.E, self.V = responses.moments(found.variance)
+        self._keep_fit(surrogate, responses, found.mean, found.variance, found.doubts, found.points)
+        counted = "for both errors, calibrated on held-out runs"
+        result = Assessment(found.each, found.together, counted)
+        if self._noise is not None:
+            self._keep_explained(result, responses)
+        if self._refits is None:
+            return result
+        mean = MeanResponse(emulator.mean, emulator.loadings, emulator.noise.variance)
+        return self._with_law_error(result, plan.points.player_of, mean, responses)
+
+    def _keep_fit(
+        self, surrogate: km, responses: Responses, mean: Array, variance: Array,
+        reasons: list[str], points: int,
+    ) -> None:  # fmt: skip
+        """Set the fields beside the tables, and doubt for these `reasons`."""
+        responses.means[responses.live] = responses.centre + responses.unit * mean
+        self.E, self.V = responses.moments(variance)
         self.surrogate, self.Q2, self.response = surrogate, surrogate.Q2(), responses.given
-        self._trusted, self._integrated = not found.doubts, found.points
+        self._trusted, self._integrated = not reasons, points
         opening = (
             f"The {len(self.X)} runs may not support these indices, nor their intervals. "
             "More can be added with `ask` and `update`."
         )
-        doubt(*found.doubts, opening=opening)
+        doubt(*reasons, opening=opening)
         advice = "Add runs with `ask` and `update`."
         runs = self._numbers(self.design)
-        doubt_values_to_come(plan.points.sampler, runs, plan.spare, self.colnames, advice)
-        counted = "for both errors, calibrated on held-out runs"
-        assessment = Assessment(found.each, found.together, counted)
-        if self._noise is not None:
-            self._keep_explained(assessment, responses)
-        if self._refits is None:
-            return assessment
-        mean = MeanResponse(emulator.mean, emulator.loadings, emulator.noise.variance)
-        return self._with_law_error(assessment, plan.points.player_of, mean, responses)
+        doubt_values_to_come(
+            self._plan.points.sampler, runs, self._plan.spare, self.colnames, advice
+        )
 
     def _emulator(self, surrogate: km, responses: Responses) -> Emulator:
         processes, mix = processes_of(surrogate)
@@ -195,15 +246,21 @@ class KrigingStudy(SharedDesignStudy):
 
     def _unrun(self) -> Array:
         """The spare points that are not, even after rounding, points of the design."""
-        from scipy.spatial import KDTree
-
         X, spare = self._numbers(self.X), self._plan.spare
         margins = self._plan.points.sampler.margins
         if self._noise is not None and all(m.discrete or m.fixed for m in margins):
             return np.roll(spare, -len(X), axis=0)  # a noisy model gains from any point again
-        spread = np.subtract(*np.quantile(np.vstack([X, spare]), [0.9, 0.1], axis=0))
+        return spare[~self._are_among(spare, X)]
+
+    @staticmethod
+    def _are_among(points: Array, others: Array) -> Array:
+        """Mark the `points` that are among the `others`, but for rounding."""
+        from scipy.spatial import KDTree
+
+        spread = np.subtract(*np.quantile(np.vstack([others, points]), [0.9, 0.1], axis=0))
         unit = np.where(spread > 0, spread, 1)
-        return spare[KDTree(X / unit).query(spare / unit, p=np.inf)[0] > 1e-5]
+        tree = KDTree(others / unit)
+        return tree.query(points / unit, p=np.inf, distance_upper_bound=2e-5)[0] <= 1e-5
 
     def update(
         self,
@@ -245,6 +302,7 @@ class KrigingStudy(SharedDesignStudy):
         if check.choice("missing", missing, MISSING) == "raise":
             require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
+        larger._is_drawn = self._is_drawn and bool(self._are_among(points, self._plan.spare).all())
         larger._set_design(np.vstack([self._numbers(self.X), points]))
         self._adopt(*larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))
         return self
@@ -252,16 +310,20 @@ class KrigingStudy(SharedDesignStudy):
     def _preamble(self) -> list[str]:
         return [
             f"Model runs: {len(self.X)} ",
-            f"Kriging mean on {self._integrated:,} points, and {self.nsim} paths; "
+            f"{self._sampling()}; "
             f"{'least ' * bool(self.outputs)}leave-one-out Q2: {np.nanmin(self.Q2):.4f}",
         ]
 
+    def _sampling(self) -> str:
+        if self._screening:
+            return f"Sparse trend on {self._integrated:,} points"
+        return f"Kriging mean on {self._integrated:,} points, and {self.nsim} paths"
+
     def _notes(self) -> list[str]:
-        if self._refits is not None:  # the note on the dominant source then counts the law too
-            return super()._notes()
-        notes = [
-            dominant_error([self.Shapley], "the surrogate is more exact than is worth sampling")
-        ]
+        notes = [self._screening] if self._screening else []
+        if self._refits is None:  # or else the note on the dominant source counts the law too
+            ample = "the surrogate is more exact than is worth sampling"
+            notes.append(dominant_error([self.Shapley], ample))
         return notes + super()._notes()
 
     def _plots(self) -> dict[str, plots.Plot]:

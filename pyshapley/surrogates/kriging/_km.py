@@ -167,6 +167,14 @@ class km:
         components, mix = reduced(y, live, not settings.noise.any() and settings.variance is None)
         mixed = components.shape[1] < live.sum()
         processes = fitted_processes(X, components, mixed, settings, rng, progress)
+        self._assemble(processes, mix, names, y, outputs, in_output)
+        self._noisy = bool(settings.find_nugget or settings.noise.any() or settings.noisy_model)
+
+    def _assemble(
+        self, processes: list[Process], mix: Mix, names: list[str], y: Array, outputs: list[str],
+        in_output: bool,
+    ) -> None:  # fmt: skip
+        """Set the attributes from a fitted process for each component."""
         nuggets = [
             float(process.noise[0] * process.variance) if in_output else None
             for process in processes
@@ -182,7 +190,6 @@ class km:
             self._process, self._mix = processes[0], mix
             for name in _PARAMETERS:
                 setattr(self, name, [getattr(component, name) for component in self.components])
-        self._noisy = bool(settings.find_nugget or settings.noise.any() or settings.noisy_model)
 
     def _adopt(self, process: Process, names: list[str], nugget: float | None) -> None:
         """Set the attributes of a model of one output from its fitted process.
@@ -193,7 +200,7 @@ class km:
         self.design = labelled(process.design, names, margins_in(self))
         self.response = process.response
         self.trend, self.coef_trend = process.trend.name, process.trend.unscaled(process.beta)
-        self.covtype, self.coef_cov = process.kernel.covtype, process.kernel.ranges[: len(names)]
+        self.covtype, self.coef_cov = process.kernel.covtype, process.input_ranges(len(names))
         self.coef_var, self.jitter = process.variance, process.jitter * process.variance
         self.noise_var = process.noise * process.variance if nugget is None else None
         self.components = self.outputs = self._mix = None
@@ -379,7 +386,8 @@ class km:
                 f"{len(self.components)} components\n"
                 f"Least leave-one-out Q2: {np.nanmin(self.Q2()):.4f}"
             )
-        ranges = ", ".join(f"{name}: {r:.4g}" for name, r in zip(self.names, self.coef_cov))
+        seen = [(name, r) for name, r in zip(self.names, self.coef_cov) if np.isfinite(r)]
+        ranges = ", ".join(f"{name}: {r:.4g}" for name, r in seen)
         extras = {"Nugget": self.nugget, "Jitter, as the matrix is singular": self.jitter}
         kernel = f"radial {self.covtype}" if self._process.kernel.radial else self.covtype
         lines = [
@@ -455,6 +463,16 @@ def fit_of(model: km, X: Any = None, y: Any = None) -> tuple[Array, Array]:
             np.ravel((a[:, live] - centre) / unit) for a in (observed, predicted)
         )
     return observed, predicted
+
+
+def assembled_km(
+    processes: list[Process], mix: Mix, names: list[str], y: Array, outputs: list[str], noisy: bool
+) -> km:
+    """Return the model of `(n, k)` responses whose components have these fitted processes."""
+    model = km.__new__(km)
+    model._assemble(processes, mix, names, y, outputs, in_output=not noisy)
+    model._noisy = noisy
+    return model
 
 
 def chosen_km(

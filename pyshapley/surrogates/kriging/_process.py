@@ -29,7 +29,7 @@ _LEAST_JITTERS = (0.0, 3e-16, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11)  # tried on a f
 _SINGULAR = 1e-12  # the reciprocal condition number below which a matrix is numerically singular
 MOST_RUNS = 20_000  # a fit's time grows as their cube
 _DIFFERENCE = 0.1  # the step of a finite difference, in standard deviations of a warped input
-_MATRICES = 8  # of n by n numbers, that a fit holds at once
+MATRICES = 8  # of n by n numbers, that a fit holds at once
 
 
 def require_runs(
@@ -40,7 +40,7 @@ def require_runs(
     """Refuse a number of runs that would take too long to krige, or too much memory."""
     if n > MOST_RUNS:
         raise ValueError(f"{name} has {n:,} runs, past the limit of {MOST_RUNS:,}. {advice}")
-    require_room(f"Kriging {n:,} runs", _MATRICES * n**2, advice)
+    require_room(f"Kriging {n:,} runs", MATRICES * n**2, advice)
 
 
 class Solution(NamedTuple):
@@ -151,7 +151,14 @@ class Process:
     @cached_property
     def points(self) -> Array:
         """The design in the kernel's coordinates."""
+        return self._located_design()
+
+    def _located_design(self) -> Array:
         return self.located(self.design)
+
+    def input_ranges(self, d: int) -> Array:
+        """Return the kernel's range for each of the `d` inputs."""
+        return self.kernel.ranges[:d]
 
     def _matrix(self, jitter: float) -> Array:
         return self.kernel(self.points, self.points) + np.diag(self.noise + jitter)

@@ -1,0 +1,146 @@
+"""The law of one family of inputs, which is independent of all the others.
+
+A pair of joint draws gives a family of k players 3 k + 1 kinds of *state*, in which some players
+keep their values from the first draw, and the others take their innovations from the second:
+
+- along a permutation, the state j has drawn the first j players again, for j from 0 to k;
+- for a total index, one player is drawn again;
+- for a first-order index, one player is kept.
+
+The rows of a shared design are made of its families' states, so its cost need not grow with the
+square of all the inputs.
+"""
+
+import copy
+
+import numpy as np
+
+from .._arrays import Array, places
+from ._elliptical import Gaussian, cholesky
+from ._redraw import allowed_draws, redrawn
+from ._sampler import Sampler
+
+_PLAYERS_PER_SHARED_ORDER = 24  # a larger family gives each permutation to several pairs
+_JITTER = 1e-11  # which lets a singular correlation matrix be inverted
+
+
+class Family:
+    """The random inputs at the positions `columns` of a `sampler`, under any law.
+
+    `player_of` numbers their players from 0. States are `(n, states, inputs)` scores, of which
+    only the inputs marked in `wanted` are returned.
+    """
+
+    def __init__(self, sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> None:
+        self.sampler, self.player_of, self.wanted = _restricted(sampler, columns), player_of, wanted
+        self.k = int(player_of.max()) + 1
+        self.pairs_per_order = -(-len(columns) // _PLAYERS_PER_SHARED_ORDER)
+
+    def seconds(self, players: int) -> float:
+        """Roughly what one pair takes, with the Sobol' states of so many players."""
+        rows, size = self.k + 6 * players, len(self.player_of)
+        each = self.sampler.row_seconds() + 3e-8 * size
+        return rows * each if self.sampler.direct else rows * (3 * each + 2e-8 * size**2)
+
+    def pairs(self, normals: Array) -> tuple[Array, Array]:
+        """Two draws from `(2, n, inputs)` independent normals."""
+        return allowed_draws(self.sampler, normals[0].copy()), self.sampler.joint(normals[1].copy())
+
+    def along(self, first: Array, second: Array, place: Array) -> Array:
+        """The k + 1 states along permutations, given each player's `(n, k)` place in them."""
+        place = place[:, self.player_of]
+        moved = place[:, None] < np.arange(self.k + 1)[:, None]
+        rank = np.arange(place.shape[1]) - place * place.shape[1]
+        if not self.sampler.direct:
+            return redrawn(self.sampler, first, second, ~moved, rank[:, None])[0][..., self.wanted]
+        e = self.sampler.decouple(np.stack([first, second], axis=1), rank)
+        return self.sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank)[..., self.wanted]
+
+    def apart(self, first: Array, second: Array, players: Array) -> Array:
+        """The states in which each of the `players` alone moves, and then alone stays."""
+        is_own = self.player_of == players[:, None]
+        moved = np.vstack([is_own, ~is_own])
+        rank = moved * moved.shape[1] + np.arange(moved.shape[1])
+        if not self.sampler.direct:
+            states = redrawn(self.sampler, first, second, ~moved[None], rank[None])[0]
+            return states[..., self.wanted]
+        e = self.sampler.decouple(np.tile(np.vstack([first, second]), (len(rank), 1, 1)), rank)
+        mixed = np.where(moved[:, None], e[:, len(first) :], e[:, : len(first)])
+        return self.sampler.couple(mixed, rank).swapaxes(0, 1)[..., self.wanted]
+
+
+class GaussianFamily(Family):
+    """A family whose scores are jointly normal, so that each state is linear in the two draws."""
+
+    def __init__(self, sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> None:
+        super().__init__(sampler, columns, player_of, wanted)
+        self.matrix = np.eye(len(columns))
+        for block in self.sampler.blocks:
+            assert isinstance(block, Gaussian)
+            self.matrix[np.ix_(block.members, block.members)] = block.matrix
+        self.factor = cholesky(self.matrix[None])[0]
+        self.precision = np.linalg.inv(self.matrix + _JITTER * np.eye(len(columns)))
+
+    def seconds(self, players: int) -> float:
+        size, wanted = len(self.player_of), self.wanted.sum()
+        return float(2e-8 * (size + 2 * players) * wanted + 6e-8 * size * min(size, 40))
+
+    def pairs(self, normals: Array) -> tuple[Array, Array]:
+        return normals[0] @ self.factor.T, normals[1] @ self.factor.T
+
+    def along(self, first: Array, second: Array, place: Array) -> Array:
+        """With z = L e in the order of conditioning, each kept input adds its column of L."""
+        (n, size), share = first.shape, self.pairs_per_order
+        order = np.argsort(-place[:, self.player_of], kind="stable")
+        factor = cholesky(self.matrix[order[::share, :, None], order[::share, None, :]])
+        gaps = np.zeros((len(factor) * share, size))
+        gaps[:n] = np.take_along_axis(first - second, order, axis=1)
+        invertible = factor + np.eye(size) * (factor == 0)
+        innovations = np.linalg.solve(invertible, gaps.reshape(-1, share, size).swapaxes(1, 2))
+        rows = places(order[::share])[:, self.wanted, None]
+        columns = np.take_along_axis(factor, rows, axis=1).swapaxes(1, 2)
+        added = (innovations.swapaxes(1, 2)[..., None] * columns[:, None]).reshape(
+            len(gaps), size, -1
+        )
+        by_kept = np.cumsum(
+            np.concatenate([second[:, None, self.wanted], added[:n]], axis=1), axis=1
+        )
+        if self.k == size:
+            return by_kept[:, ::-1]
+        kept = np.sum(place[:, None, self.player_of] >= np.arange(self.k + 1)[:, None], axis=-1)
+        return np.take_along_axis(by_kept, kept[..., None], axis=1)
+
+    def apart(self, first: Array, second: Array, players: Array) -> Array:
+        """By the formulas of the conditional normal law, in the precision and in the covariance."""
+        gaps, count = first - second, len(players)
+        states = np.repeat(np.stack([first, second], axis=1)[..., self.wanted], count, axis=1)
+        for j, player in enumerate(players):
+            own = np.flatnonzero(self.player_of == player)
+            moves = np.linalg.solve(self.precision[np.ix_(own, own)], self.precision[own])
+            columns = np.cumsum(self.wanted)[own[self.wanted[own]]] - 1
+            states[:, j, columns] -= gaps @ moves[self.wanted[own]].T
+            square = self.matrix[np.ix_(own, own)] + _JITTER * np.eye(len(own))
+            states[:, count + j] += gaps[:, own] @ np.linalg.solve(
+                square, self.matrix[own][:, self.wanted]
+            )
+        return states
+
+
+def family_law(sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> Family:
+    """The quickest form for the family at these `columns`."""
+    own = _restricted(sampler, columns)
+    is_gaussian = own.direct and all(type(block) is Gaussian for block in own.blocks)
+    return (GaussianFamily if is_gaussian else Family)(sampler, columns, player_of, wanted)
+
+
+def _restricted(sampler: Sampler, columns: Array) -> Sampler:
+    """The sampler of some inputs that are independent of the others. A constraint ties them all."""
+    if len(columns) == sampler.p:
+        return sampler
+    part = copy.copy(sampler)
+    part.margins = [sampler.margins[i] for i in sampler.free[columns]]
+    part.free, part.p = np.arange(len(columns)), len(columns)
+    part.blocks = [copy.copy(block) for block in sampler.blocks if block.members[0] in columns]
+    for block in part.blocks:
+        block.members = np.searchsorted(columns, block.members)
+    return part

@@ -1,0 +1,1 @@
+"""What `shapleyEffects` and `shapleyGP` share when there are more than twenty inputs."""

@@ -1,0 +1,1 @@
+"""A surrogate for many inputs, which finds the few that matter while it is being fitted."""
