@@ -20,7 +20,7 @@ from ._elliptical import Gaussian, cholesky
 from ._redraw import allowed_draws, redrawn
 from ._sampler import Sampler
 
-_PLAYERS_PER_SHARED_ORDER = 24  # a larger family gives each permutation to several pairs
+_PLAYERS_PER_SHARED_ORDER = 100  # a larger family gives each permutation to several pairs
 _JITTER = 1e-11  # which lets a singular correlation matrix be inverted
 
 
@@ -38,9 +38,10 @@ class Family:
 
     def seconds(self, players: int) -> float:
         """Roughly what one pair takes, with the Sobol' states of so many players."""
-        rows, size = self.k + 6 * players, len(self.player_of)
-        each = self.sampler.row_seconds() + 3e-8 * size
-        return rows * each if self.sampler.direct else rows * (3 * each + 2e-8 * size**2)
+        if self.sampler.direct:
+            return (self.k + 6 * players) * (self.sampler.row_seconds() + 3e-8 * self.sampler.p)
+        conditioning = 2e-8 * sum(len(block.members) ** 2 for block in self.sampler.blocks)
+        return (self.k + 2 * players) * (self.sampler.row_seconds() / 2 + conditioning)
 
     def pairs(self, normals: Array) -> tuple[Array, Array]:
         """Two draws from `(2, n, inputs)` independent normals."""
@@ -83,7 +84,7 @@ class GaussianFamily(Family):
 
     def seconds(self, players: int) -> float:
         size, wanted = len(self.player_of), self.wanted.sum()
-        return float(2e-8 * (size + 2 * players) * wanted + 6e-8 * size * min(size, 40))
+        return float(1e-8 * (size + 2 * players) * wanted + 3e-8 * size**2 / self.pairs_per_order)
 
     def pairs(self, normals: Array) -> tuple[Array, Array]:
         return normals[0] @ self.factor.T, normals[1] @ self.factor.T
@@ -97,18 +98,20 @@ class GaussianFamily(Family):
         gaps[:n] = np.take_along_axis(first - second, order, axis=1)
         invertible = factor + np.eye(size) * (factor == 0)
         innovations = np.linalg.solve(invertible, gaps.reshape(-1, share, size).swapaxes(1, 2))
-        rows = places(order[::share])[:, self.wanted, None]
-        columns = np.take_along_axis(factor, rows, axis=1).swapaxes(1, 2)
-        added = (innovations.swapaxes(1, 2)[..., None] * columns[:, None]).reshape(
-            len(gaps), size, -1
+        rows = places(order[::share])[:, self.wanted]
+        columns = factor[np.arange(len(factor)), rows.T].astype(np.float32)
+        # The sums are the bulk of the work, so they run along the last axis, in single precision.
+        by_kept = np.empty((len(columns), len(factor), share, size + 1), dtype=np.float32)
+        np.multiply(
+            columns[:, :, None], innovations.swapaxes(1, 2).astype(np.float32), out=by_kept[..., 1:]
         )
-        by_kept = np.cumsum(
-            np.concatenate([second[:, None, self.wanted], added[:n]], axis=1), axis=1
-        )
+        by_kept = by_kept.reshape(len(columns), -1, size + 1)[:, :n]
+        by_kept[..., 0] = second[:, self.wanted].T
+        states = np.moveaxis(np.cumsum(by_kept, axis=-1, out=by_kept), 0, -1)
         if self.k == size:
-            return by_kept[:, ::-1]
+            return states[:, ::-1]
         kept = np.sum(place[:, None, self.player_of] >= np.arange(self.k + 1)[:, None], axis=-1)
-        return np.take_along_axis(by_kept, kept[..., None], axis=1)
+        return np.take_along_axis(states, kept[..., None], axis=1)
 
     def apart(self, first: Array, second: Array, players: Array) -> Array:
         """By the formulas of the conditional normal law, in the precision and in the covariance."""

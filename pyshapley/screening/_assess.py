@@ -38,7 +38,8 @@ def reasons_to_distrust(found: Estimate, surrogate: Surrogate, is_measured: bool
     If pairs of runs have measured what the surrogate misses, only the Sobol' indices lack it.
     """
     reasons, missed = [], float(found.missed.max())
-    if missed > constants.MUCH_UNLEARNT and not is_measured:
+    is_much = missed > constants.MUCH_UNLEARNT or found.ownerless.max() > constants.MUCH_OWNERLESS
+    if is_much and not is_measured:
         reasons.append(
             f"The surrogate misses {min(missed, 1):.0%} of the variance at held-out runs. That "
             "part may belong to any input, even one that was screened out, or be spread over all."

@@ -17,7 +17,7 @@ from ..surrogates.sparse._cross_fit import FOLDS
 from ._integral import affordable, surrogate_features
 from ._rows import SurrogateRows, steps_of
 
-_SECONDS, _FEWEST_RUNS, _MOST_PAIRS = 6.0, 100, 4000  # the last two are for each fold
+_SECONDS, _FEWEST_RUNS, _MOST_PAIRS = 4.0, 100, 4000  # the last two are for each fold
 _MOST_PAIRS_PER_RUN = 8
 
 
@@ -33,7 +33,7 @@ def gains_at_runs(
             return runs, np.zeros((3, len(chosen), len(runs), rows.fit.seen.shape[1]))
         repeats = min(pairs // len(runs), _MOST_PAIRS_PER_RUN)
         first, parts = np.tile(rows.sampler.scores(X[runs]), (repeats, 1)), []
-        for drawn, u in surrogate_features(rows, chosen, len(first), [seed, 2, number], first):
+        for drawn, u in surrogate_features(rows, chosen, len(first), [seed, 3, number], first):
             g = rows.fit.at_features(u, number).reshape(len(drawn.keys), 2 + 4 * len(chosen), -1)
             parts.append(steps_of(g.astype(np.float32), drawn.keys[:, chosen]).gains)
         gains = np.concatenate(parts, axis=2)

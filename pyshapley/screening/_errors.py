@@ -15,7 +15,7 @@ from ..uncertainty import _constants as constants
 from ..uncertainty._budget import SAMPLING, SURROGATE, ErrorBudget, Term
 from ..uncertainty._sampling import sampling_term
 from ._integral import BATCHES, Integral
-from ._missed import Missed, dealt_out
+from ._missed import Missed, dealt_out, ownerless
 
 _ROUND_OFF = 1e-6  # the least half-width: the search ends at an error of this size
 
@@ -40,8 +40,8 @@ class Evidence(NamedTuple):
     is_drawn: bool
 
 
-def error_budget(known: Evidence) -> tuple[ErrorBudget, Array]:
-    """The budget of the three tables, of shape `(3, q, k)`, and Var(Y)."""
+def error_budget(known: Evidence) -> tuple[ErrorBudget, Array, Array]:
+    """The budget of the three tables, of shape `(3, q, k)`; Var(Y); and its ownerless share."""
     by_batch, beyond, gaps = (of_mixes(forms, known.loadings) for forms in known.integral[:3])
     learnt, missed = by_batch.mean(axis=0), known.missed
     correction = _correction(known, learnt)
@@ -50,7 +50,9 @@ def error_budget(known: Evidence) -> tuple[ErrorBudget, Array]:
         dealt[0] = known.measured.mean(axis=0)
     numerators = learnt + correction * known.is_drawn + dealt
     variance = np.maximum(numerators[0].sum(axis=0) + missed.noise, 1e-300)
-    indices = numerators / variance
+    indices, unowned = numerators / variance, ownerless(gaps, known.weak, missed.signal) / variance
+    # The closer the fit, the more it can be believed beyond its runs.
+    unsure = np.minimum(known.residuals.var(axis=0) / variance / constants.CLOSE_SPARSE_FIT, 1)
 
     def change_by(errors: Array) -> Array:
         """What errors in the numerators do to the indices: d(A / V) = (dA - (A / V) dV) / V."""
@@ -64,11 +66,15 @@ def error_budget(known: Evidence) -> tuple[ErrorBudget, Array]:
         Term(SAMPLING, "surrogate points", squares / degrees / BATCHES, degrees),
         _of_residuals(known, indices, dealt / (missed.signal + 1e-300), variance),
         Term(SURROGATE, "uncorrected", change_by(correction) ** 2 * (not known.is_drawn)),
-        Term(SURROGATE, "extrapolation", constants.BEYOND_THE_SPARSE_RUNS * change_by(beyond) ** 2),
-        *_of_missed(known, dealt / variance, indices, variance),
+        Term(
+            SURROGATE,
+            "extrapolation",
+            constants.BEYOND_THE_SPARSE_RUNS * unsure * change_by(beyond) ** 2,
+        ),
+        *_of_missed(known, dealt / variance, unowned, indices, variance),
         Term(SURROGATE, "round-off", below=_ROUND_OFF, above=_ROUND_OFF),
     ]
-    return ErrorBudget(indices, terms), variance
+    return ErrorBudget(indices, terms), variance, unowned
 
 
 def _correction(known: Evidence, learnt: Array) -> Array:
@@ -107,18 +113,19 @@ def _of_residuals(known: Evidence, indices: Array, shares: Array, variance: Arra
     return Term(SURROGATE, "held-out runs", constants.HELD_OUT_RUNS * result)
 
 
-def _of_missed(known: Evidence, dealt: Array, indices: Array, variance: Array) -> list[Term]:
+def _of_missed(
+    known: Evidence, dealt: Array, unowned: Array, indices: Array, variance: Array
+) -> list[Term]:
     """How wrong the deal of the missed share u may be.
 
     A player may own less than it was dealt, or more. And any player, even one that was screened
-    out, may own a part of u through an interaction that was not found. That part grows with u,
-    since a large u is seldom the mere detail of what was learnt. A total index can hold more of
-    it than a Shapley effect, and a first-order index less.
+    out, may own all that is `unowned`, and a part of the rest through an interaction that was not
+    found. That part grows with u, since a poor fit tells little of where it is poor.
     """
     u, hidden = known.missed.signal / variance, known.missed.error / variance
     owned = constants.OWNED_OF_UNLEARNT + (1 - constants.OWNED_OF_UNLEARNT) * u**2
     above = np.ones_like(dealt) * (owned * u + constants.OWNED_OF_HIDDEN * hidden)
-    above *= np.reshape(constants.UNLEARNT_BY_TABLE, (3, 1, 1))
+    above = above * np.reshape(constants.UNLEARNT_BY_TABLE, (3, 1, 1)) + unowned
     spread = (constants.WRONGLY_DEALT * dealt) ** 2 + (hidden * indices) ** 2
     if known.measured is None:
         return [Term(SURROGATE, "missed variance", spread, above=above)]

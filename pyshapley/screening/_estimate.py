@@ -49,6 +49,8 @@ class Estimate(NamedTuple):
     variance: Array
     missed: Array
     """The share of the variance that belongs to the inputs, and that the surrogate lacks."""
+    ownerless: Array
+    """The part of that share to which no sign points."""
     rows: SurrogateRows
     points: int
     """The number of points at which the surrogate was evaluated."""
@@ -111,15 +113,15 @@ def estimate(
             measured=None if walks is None else measured(walks, outputs),
             is_drawn=is_drawn,
         )
-        budget, variance = error_budget(evidence)
+        budget, variance, ownerless = error_budget(evidence)
         budgets.append(budget)
         variances.append(variance)
-        shares.append(missed.signal / variance)
+        shares.append([missed.signal / variance, ownerless])
     mean = (
         surrogate.mix.centre + found.mean @ loadings + is_drawn * surrogate.residuals.mean(axis=0)
     )
-    variance, share = np.concatenate(variances), np.concatenate(shares)
-    return Estimate(ErrorBudget.joined(budgets), mean, variance, share, rows, found.points)
+    variance, (share, unowned) = np.concatenate(variances), np.concatenate(shares, axis=1)
+    return Estimate(ErrorBudget.joined(budgets), mean, variance, share, unowned, rows, found.points)
 
 
 def over_outputs(budget: ErrorBudget, weights: Array) -> ErrorBudget:

@@ -1,7 +1,7 @@
 """The numerators of a sparse surrogate's indices, by Monte Carlo on the surrogate alone.
 
-All the players of the families that it reads get a first sample. The largest of them get a second
-and far longer one, since their errors are the ones that show.
+A pilot sample ranks the players of the families that it reads. The largest of them then get a far
+longer sample than the others, since their errors are the ones that show.
 """
 
 from collections.abc import Iterator
@@ -17,9 +17,10 @@ from ._rows import Pairs, SurrogateRows, steps_of
 
 BATCHES = 4 * FOLDS  # of pairs; batch b evaluates the surrogate of the fold b mod FOLDS
 LARGEST = 24  # players, which get the longer sample
-_CELLS_AT_ONCE = 2**23
+_CELLS_AT_ONCE = 2**24
 # Each sample's seconds of work on one core, and the fewest and the most pairs of a batch.
-_FIRST_SAMPLE, _SECOND_SAMPLE = (5.0, 12, 256), (12.0, 32, 2048)
+_PILOT, _OF_OTHERS, _OF_LARGEST = (1.5, 6, 64), (3.0, 12, 512), (3.0, 32, 2048)
+_SHARED_SECONDS = 14.0  # more, which the two share in proportion to their effects
 _GAP_SHARE = 4  # one pair in so many also measures where the folds' surrogates differ
 
 
@@ -41,21 +42,32 @@ class Integral(NamedTuple):
 
 def integral(rows: SurrogateRows, loadings: Array, seed: int) -> Integral:
     """Integrate the surrogates of all the folds. The `(m, k)` `loadings` give the outputs."""
-    m, chosen, points = len(loadings), rows.players, 0
+    m, largest, points, of_others = len(loadings), rows.players, 0, 0.0
     forms, mean = np.zeros((BATCHES, 3, 3, rows.q, m, m)), np.zeros(m)
-    for number, sample in enumerate((_FIRST_SAMPLE, _SECOND_SAMPLE)):
-        if not len(chosen) or (number == 0 and len(chosen) <= LARGEST):
-            continue
-        size = affordable(rows, chosen, BATCHES, *sample)
+
+    def sampled(
+        chosen: Array, limits: tuple[float, int, int], share: float, number: int
+    ) -> tuple[Array, Array]:
+        nonlocal points
+        size = affordable(rows, chosen, BATCHES, limits[0] + share * _SHARED_SECONDS, *limits[1:])
+        points += BATCHES * size * (2 + 4 * len(chosen))
         jobs = [(chosen, size, b % FOLDS, [seed, number, b]) for b in range(BATCHES)]
         of_batches, means = zip(*on_threads(lambda job: _batch(rows, *job), jobs))
-        forms[:, :, :, chosen], mean = of_batches, np.mean(means, axis=0)
-        points += BATCHES * size * (2 + 4 * len(chosen))
-        effects = np.abs(of_mixes(forms[:, 0, 0, chosen].mean(axis=0), loadings))
+        return np.array(of_batches), np.mean(means, axis=0)
+
+    if len(rows.players) > LARGEST:
+        # The pilot is not used again, since the players that it puts last are too low in it.
+        effects = np.abs(
+            of_mixes(sampled(rows.players, _PILOT, 0, 0)[0][:, 0, 0].mean(axis=0), loadings)
+        )
         shares = np.max(effects / (effects.sum(axis=0) + 1e-300), axis=1)
-        chosen = np.sort(chosen[np.argsort(-shares, kind="stable")[:LARGEST]])
+        largest, others = map(np.sort, np.split(rows.players[np.argsort(-shares)], [LARGEST]))
+        of_others = shares[np.isin(rows.players, others)].sum() / (shares.sum() + 1e-300)
+        forms[:, :, :, others] = sampled(others, _OF_OTHERS, of_others, 1)[0]
+    if len(largest):
+        forms[:, :, :, largest], mean = sampled(largest, _OF_LARGEST, 1 - of_others, 2)
     beyond, gaps = forms[:, 1:].mean(axis=0)
-    return Integral(forms[:, 0], beyond, gaps, mean, chosen, points)
+    return Integral(forms[:, 0], beyond, gaps, mean, largest, points)
 
 
 def affordable(

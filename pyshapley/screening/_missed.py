@@ -57,8 +57,18 @@ def weak_lines(scores: Array, residuals: Array, is_unread: Array) -> Array:
     return is_unread[:, None] * trust * (trust * squares + by_chance)
 
 
+def ownerless(gaps: Array, weak: Array, signal: Array) -> Array:
+    """The part of the missed `signal` to which no sign points.
+
+    Two folds' surrogates differ by about what each misses, as long as that is the detail of what
+    they have learnt. What they all miss alike, such as a fast wave, may be any input's.
+    """
+    accounted = constants.MISSED_OVER_GAPS * gaps[0].sum(axis=0) + weak.sum(axis=0)
+    return np.clip(signal - accounted, 0, signal)
+
+
 def dealt_out(learnt: Array, gaps: Array, weak: Array, signal: Array) -> Array:
-    """The `(3, q, k)` numerators of the missed `signal`.
+    """The `(3, q, k)` numerators of the missed `signal`. What is ownerless goes to all alike.
 
     `learnt` and `gaps` are numerators of that shape, and `weak` holds the players' `(q, k)` lines.
     """
@@ -66,6 +76,5 @@ def dealt_out(learnt: Array, gaps: Array, weak: Array, signal: Array) -> Array:
     signs = [np.maximum(numerators, 0) for numerators in (learnt, gaps)]
     of_learnt, of_gaps = (sign / (sign[0].sum(axis=0) + 1e-300) for sign in signs)
     shares = (1 - constants.DEALT_BY_GAPS) * of_learnt + constants.DEALT_BY_GAPS * of_gaps
-    # What no sign points to, as when nothing was learnt, goes to all the players alike.
-    shares += (1 - shares[0].sum(axis=0)) / len(weak)
-    return weak + (signal - weak.sum(axis=0)) * shares
+    dealt = weak + (signal - weak.sum(axis=0) - ownerless(gaps, weak, signal)) * shares
+    return dealt + (signal - dealt[0].sum(axis=0)) / len(weak)

@@ -21,7 +21,7 @@ from ..inputs._margins import PassThroughMargin
 from ..inputs._sampler import Sampler
 from ..surrogates.sparse._cross_fit import SparseFit
 
-_CELL_SECONDS, _ROW_SECONDS = 3e-9, 5e-7  # to place one feature, and to evaluate one component
+_CELL_SECONDS, _ROW_SECONDS = 4e-9, 4e-7  # to place one feature, and to evaluate one component
 
 
 class _Tied(NamedTuple):
@@ -94,10 +94,10 @@ class SurrogateRows:
         u = np.empty((len(self.inputs), *thresholds.shape), dtype=np.float32)
 
         for feature, i in zip(self.alone.tolist(), self.inputs[self.alone]):
-            scores = (
-                pairs.normals[..., i] if first is None else [first[:, i], pairs.normals[1, :, i]]
+            scores = np.array(
+                [(pairs.normals[0] if first is None else first)[:, i], pairs.normals[1, :, i]]
             )
-            both = self._feature(feature, np.asarray(scores)).astype(np.float32)[..., None]
+            both = self._feature(feature, scores).astype(np.float32)[..., None]
             u[feature] = np.where(keys[:, self.player_of[i], None] < thresholds, both[1], both[0])
             for of_total, of_first_order in apart.T[chosen == self.player_of[i]]:
                 u[feature, :, of_total], u[feature, :, of_first_order] = both[::-1, :, 0]
@@ -105,21 +105,21 @@ class SurrogateRows:
         for law, players, columns, features in self.tied:
             one, other = law.pairs(pairs.normals[..., columns])
             one = one if first is None else first[:, columns]
-            states = law.along(one, other, places(np.argsort(keys[:, players])))
+            states = [law.along(one, other, places(np.argsort(keys[:, players])))]
             state_of = np.zeros(thresholds.shape, dtype=np.int16)
             for player in players:
                 state_of += keys[:, player, None] < thresholds
             here = np.flatnonzero(np.isin(chosen, players))
             if len(here):
-                further = law.apart(one, other, np.searchsorted(players, chosen[here]))
+                states.append(law.apart(one, other, np.searchsorted(players, chosen[here])))
                 state_of[:, apart[:, here].ravel()] = law.k + 1 + np.arange(2 * len(here))
-                states = np.concatenate([states, further], axis=1)
-            flat = state_of + states.shape[1] * np.arange(n)[:, None]
-            by_input = np.ascontiguousarray(np.moveaxis(states, -1, 0))
+            by_input = [np.moveaxis(part, -1, 0) for part in states]
+            flat = state_of + sum(part.shape[1] for part in states) * np.arange(n)[:, None]
             for feature, j in zip(
                 features, np.searchsorted(columns[law.wanted], self.inputs[features])
             ):
-                u[feature] = self._feature(feature, by_input[j]).astype(np.float32).take(flat)
+                scores = np.hstack([part[j] for part in by_input], dtype=float)
+                u[feature] = self._feature(feature, scores).astype(np.float32).take(flat)
         return u
 
     def _feature(self, feature: int, scores: Array) -> Array:

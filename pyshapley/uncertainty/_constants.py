@@ -236,8 +236,14 @@ WIDE_EVENT_ERROR = 0.05
 # Many inputs. These were chosen on the cases of `validation/cases/many_inputs.py`, with seeds below
 # 100.
 
-DEALT_BY_GAPS = 0.5
+DEALT_BY_GAPS = 0.8
 """The part of the missed variance that is dealt out by where the folds' surrogates disagree."""
+
+MISSED_OVER_GAPS = 1.5
+"""Times the variance between two folds' surrogates: the most missed variance that it explains."""
+
+CLOSE_SPARSE_FIT = 0.01
+"""The missed share below which a sparse surrogate's extrapolation counts less and less."""
 
 HELD_OUT_RUNS = 1.5
 """The weight of the variance of a mean over held-out runs.
@@ -263,8 +269,8 @@ BEYOND_THE_SPARSE_RUNS = 0.5
 WRONG_WHERE_FAILED = 0.3
 """The standard error of an index of 1, for each unit of the share of the runs that failed."""
 
-MUCH_UNLEARNT = 0.25
-"""The missed share of the variance from which a doubt is raised."""
+MUCH_UNLEARNT, MUCH_OWNERLESS = 0.2, 0.1
+"""The missed share of the variance from which a doubt is raised; and the same if ownerless."""
 
 MANY_THAT_MATTER, SPREAD_SHARE = 20, 0.3
 """The variance is spread if the effects' effective number passes this count and share of all."""

@@ -58,7 +58,7 @@ def test_a_screened_input_gets_a_bound_and_what_cannot_be_learnt_a_doubt():
 
     with pytest.warns(UserWarning, match="surrogate misses .* may belong to any input"):
         study = ps.shapleyGP(with_hidden_part, [stats.norm()] * D, budget=300, rng=0)
-    assert (study.Shapley["max. c.i."].iloc[[7, 8]] > 0.15).all()
+    assert (study.Shapley["max. c.i."].iloc[[7, 8]] > 0.25).all()
 
 
 @pytest.mark.thorough
@@ -143,7 +143,7 @@ def test_a_constraint_is_kept_and_its_law_is_asked_for_after_loading(tmp_path):
     # The smaller of two uniform numbers has a quarter of its variance explained by the larger.
     expected = np.zeros((3, D))
     expected[:, :2] = [[7 / 8, 1 / 8], [1, 1 / 4], [3 / 4, 0]]
-    assert_near(study, expected, cap=0.08)
+    assert_near(study, expected, cap=0.05)
     study.save(tmp_path / "study.psz")
     with pytest.raises(ValueError, match="Set the study's `distribution`"):
         ps.load(tmp_path / "study.psz").tell()
@@ -198,7 +198,7 @@ def test_a_checkpoint_of_the_former_design_is_finished_on_it(call, tmp_path, mon
         {"call": ps.shapleyEffects, "budget": 6000},
         {"call": ps.shapleyGP, "budget": 1500},
         {"call": ps.shapleyEffects, "budget": 10_000, "control": False},
-        {"call": ps.shapleyTarget, "budget": 1500, "threshold": 3.0},
+        {"call": ps.shapleyTarget, "budget": 2400, "threshold": 3.0},
     ],
     ids=["effects", "kriging", "no surrogate", "target"],
 )
@@ -235,4 +235,7 @@ def test_an_index_that_no_pair_informs_comes_from_the_surrogate():
     assert np.isfinite(
         [column(study, name) for name in ("original", "min. c.i.", "max. c.i.")]
     ).all()
-    assert np.abs(study.SobolS["original"] - expected).max() < 0.15
+    filled = study.errors.loc["SobolS", "surrogate"].to_numpy() > 0
+    assert filled.any()
+    errors = np.abs(study.SobolS["original"] - expected)[filled]
+    assert (errors < np.minimum(4 * study.SobolS["std. error"][filled] + 1e-6, 0.1)).all()

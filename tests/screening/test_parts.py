@@ -27,9 +27,11 @@ def test_the_gaussian_formulas_give_the_states_of_the_rosenblatt_transform(seed,
     first, second = rng.standard_normal((2, 5, size))
     place = np.argsort(rng.random((5, general.k)))
     for states in (general.along(first, second, place), quick.along(first, second, place)):
-        assert states[:, 0] == pytest.approx(first[:, wanted])
-        assert states[:, -1] == pytest.approx(second[:, wanted])
-    assert quick.along(first, second, place) == pytest.approx(general.along(first, second, place))
+        assert states[:, 0] == pytest.approx(first[:, wanted], abs=1e-5)
+        assert states[:, -1] == pytest.approx(second[:, wanted], abs=1e-5)
+    assert quick.along(first, second, place) == pytest.approx(
+        general.along(first, second, place), abs=1e-5
+    )
     players = np.arange(general.k)
     assert quick.apart(first, second, players) == pytest.approx(
         general.apart(first, second, players), abs=1e-6

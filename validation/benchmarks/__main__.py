@@ -24,6 +24,8 @@ SECTIONS = [
     "laws",
     "fitted_laws",
     "noise",
+    "many_inputs",
+    "many_inputs_cost",
     "events",
     "reliability",
     "workers",

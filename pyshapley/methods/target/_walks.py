@@ -18,8 +18,9 @@ from ...inputs._sampler import Sampler
 from ...inputs._tilted import Space
 from ._proposal import Proposal
 
-# The draws that measure the share of the law that a constraint allows, and how many go at a time.
-_TRIAL_ROWS, _TRIAL_BATCH = 10**6, 10**5
+# The draws that measure the share of the law that a constraint allows, and the numbers held at a
+# time.
+_TRIAL_ROWS, _TRIAL_CELLS = 10**6, 2**20
 
 
 class Starts(NamedTuple):
@@ -49,10 +50,10 @@ class Walker:
         self.design, self.allowed = AlongPermutations(np.zeros(self.q, dtype=int)), 1.0
         if self.sampler.constraint is not None:
             verdicts = []
-            for _ in range(_TRIAL_ROWS // _TRIAL_BATCH):
-                normals = self.rng.standard_normal((_TRIAL_BATCH, self.sampler.p))
+            for part in chunks(_TRIAL_ROWS, self.sampler.p, _TRIAL_CELLS):
+                normals = self.rng.standard_normal((part.stop - part.start, self.sampler.p))
                 verdicts.append(self.sampler.allows(self.sampler.joint(normals)))
-            self.allowed = float(np.mean(verdicts))
+            self.allowed = float(np.mean(np.concatenate(verdicts)))
 
     def rows(self, scores: Array) -> Array:
         """The `(n, d)` rows for the model, from dependent scores.

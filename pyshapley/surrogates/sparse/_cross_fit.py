@@ -65,7 +65,7 @@ class SparseFit:
             for f in range(FOLDS)
         ]
         seen = np.array([y.min(axis=0), y.max(axis=0)])
-        fit = cls(margins, read, models, seen, seen)
+        fit = cls(margins, read, models, seen, np.outer([-np.inf, np.inf], np.ones(y.shape[1])))
         missed = np.mean((y - fit.held_out(X, fold)) ** 2, axis=0) / units**2
         allowance = np.clip(_TRUST / (missed + 1e-300), *_ALLOWANCES) * np.ptp(y, axis=0)
         fit.bounds = seen + np.outer([-1, 1], allowance)

@@ -17,7 +17,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ..._arrays import Array
 from ._model import Ridge, SparseModel, term_values
 
-EXACT = 1e-11  # of the variance: an error below it is round-off
+EXACT = 1e-8  # of the variance: an error below it is round-off
 _RIDGE = 1e-9  # for each run, on every parameter, so that two which do the same can be solved for
 _DAMPINGS = (0, 0.03, 0.3, 3)  # of the slopes, which are tried in turn until a step succeeds
 _SETTLED = 0.5  # noise variances: a step that gains less ends the fit

@@ -18,12 +18,17 @@ from ._pursuit import promising_directions
 from ._stepwise import grown, pruned, with_terms
 
 _ROUNDS, _MOST_RIDGES = 14, 14
-_RIDGES_TRIED = 2  # in each round
+_RIDGES_TRIED, _RIVAL_TERMS = 2, 4  # in each round
+_CLEARLY_CLOSER = 0.6  # times the ridges' error, under which the rival terms are taken instead
 _RUNS_PER_PARAMETER, _MOST_PARAMETERS = 2.5, 400  # past a line for each input
-_STEPS = 7  # of Gauss-Newton, after each change
-_GOOD_ENOUGH = 1e-6  # of the variance; a smaller error does not show in the indices
+_FEWEST_KNOTS, _MOST_KNOTS, _FIRST_STIFFNESS = 13, 32, 3.0
+_MINOR_RIDGE = 0.05  # with less of the variance left, a new ridge gets the fewest knots
+_LEAST_TRIAL_GAIN = 20  # noise variances, without which a new ridge is not fitted with the rest
+_MOST_WORK = 3e10  # runs times squared parameters, over all fits: some seconds
+_STEPS = 5  # of Gauss-Newton, after each change
+_GOOD_ENOUGH = 1e-4  # of the variance; a smaller error does not show in the indices
 _LEAST_PROGRESS = 0.01  # for each run, in the criterion: a round that gains less is the last
-_SEARCHED_RUNS, _SEARCHED_PER_INPUT = 2000, 3  # past both, most rounds use a part of the runs
+_SEARCHED_RUNS, _SEARCHED_PER_INPUT = 1600, 3  # past both, most rounds use a part of the runs
 
 
 @dataclass
@@ -33,6 +38,7 @@ class Search:
     features: Features
     family_of: Array
     rounds: int = _ROUNDS
+    work: float = 0.0
 
     def best(self, u: Array, y: Array) -> SparseModel:
         """The model of `(n,)` responses of the variance 1, at `(features, n)` features."""
@@ -42,16 +48,22 @@ class Search:
         fit = Fit(SparseModel([()], np.array([runs.y.mean()]), []), runs)
         fit = self._improved(self._with_lines(fit), self.rounds, rng)
         if len(y) > part:
-            fit = self._improved(settled(Fit(fit.model, Runs(u, y)), _STEPS), 3, rng)
+            self.work = 0.0
+            fit = self._improved(settled(Fit(fit.model, Runs(u, y)), _STEPS), 2, rng)
         return fit.model
 
     def _improved(self, fit: Fit, rounds: int, rng: np.random.Generator) -> Fit:
         for number in range(rounds):
-            if fit.squares < _GOOD_ENOUGH * fit.n:
+            if fit.squares < _GOOD_ENOUGH * fit.n or (number and self.work > _MOST_WORK):
                 break
             before = fit
-            fit = self._with_ridges(fit, rng)
-            fit = self._better(fit, self._grown(fit, lines_only=fit is not before and number < 3))
+            # A few terms may do the work of a ridge, and many would leave it nothing to explain.
+            with_terms_alone = self._grown(fit, most=_RIVAL_TERMS)
+            with_ridges = self._with_ridges(fit, rng)
+            are_closer = with_terms_alone.squares < _CLEARLY_CLOSER * with_ridges.squares
+            fit = with_terms_alone if are_closer else with_ridges
+            ridges_go_on = fit is with_ridges and fit is not before and number < 3
+            fit = self._better(fit, self._grown(fit, lines_only=ridges_go_on))
             if number % 4 == 2:
                 fit = self._with_all_lines(fit)
             prices = self._prices(fit)
@@ -76,12 +88,14 @@ class Search:
         return new if gain > 0 else old
 
     def _tidied(self, fit: Fit) -> Fit:
+        self.work += fit.n * fit.size**2 * (_STEPS if fit.model.ridges else 1)
         fit = settled(fit, _STEPS)
         smaller = pruned(fit, self._prices(fit))
-        return fit if smaller is fit else settled(smaller, 3)
+        return fit if smaller is fit else settled(smaller, 2)
 
-    def _grown(self, fit: Fit, lines_only: bool) -> Fit:
-        larger = grown(fit, self._prices(fit), self.features, self._room(fit), lines_only)
+    def _grown(self, fit: Fit, lines_only: bool = False, most: int = _MOST_PARAMETERS) -> Fit:
+        room = min(self._room(fit), most)
+        larger = grown(fit, self._prices(fit), self.features, room, lines_only)
         return fit if larger is fit else self._tidied(larger)
 
     def _with_lines(self, fit: Fit) -> Fit:
@@ -135,10 +149,22 @@ class Search:
         return fit
 
     def _with_ridge(self, fit: Fit, members: Array, slopes: Array) -> Fit:
-        knots = int(np.clip(1.1 * np.sqrt(fit.n), 12, 40))
-        ridge = standardised(Ridge(members, slopes, 0.0, np.zeros(knots), 3.0), fit.runs.u)
+        """The fit with one more ridge, if that can do anything for the residuals alone."""
+        is_main = fit.squares > _MINOR_RIDGE * fit.n
+        knots = int(
+            np.clip(1.1 * np.sqrt(fit.n), _FEWEST_KNOTS, _MOST_KNOTS if is_main else _FEWEST_KNOTS)
+        )
+        ridge = Ridge(members, slopes, 0.0, np.zeros(knots), _FIRST_STIFFNESS)
+        lines = [(), *((int(j),) for j in members if (j,) in fit.model.terms)]
+        alone = SparseModel(lines, np.zeros(len(lines)), [standardised(ridge, fit.runs.u)])
+        trial = settled(Fit(alone, Runs(fit.runs.u, fit.residuals)), _STEPS)
+        if fit.squares - trial.squares < _LEAST_TRIAL_GAIN * fit.squares / fit.n:
+            return fit
+        ridge = trial.model.ridges[0]
         model = replace(fit.model, ridges=[*fit.model.ridges, ridge])
-        return self._tidied(Fit(model, fit.runs, fit.columns))
+        weights = model.weights.copy()
+        weights[[model.terms.index(line) for line in lines]] += trial.model.weights
+        return self._tidied(Fit(replace(model, weights=weights), fit.runs, fit.columns))
 
     def _without_a_ridge(self, fit: Fit) -> Fit:
         """Try to replace the ridge that bends least by lines, as it may have become straight."""
