@@ -3,7 +3,8 @@
 `python -m validation.calibration` fits the weights of the first part again, and shows what each
 term is worth. The fit is flat near its best, so the values here are round ones. Those for a law
 from data, and for `shapleyEffects` on a noisy model, are checked by the benchmarks `fitted_laws`
-and `noise` instead. The limits of the doubts are judgements, which say when a study speaks up.
+and `noise` instead, and those for many inputs by `many_inputs`. The limits of the doubts are
+judgements, which say when a study speaks up.
 """
 
 # The weights of the terms of error.
@@ -272,5 +273,5 @@ WRONG_WHERE_FAILED = 0.3
 MUCH_UNLEARNT, MUCH_OWNERLESS = 0.2, 0.1
 """The missed share of the variance from which a doubt is raised; and the same if ownerless."""
 
-MANY_THAT_MATTER, SPREAD_SHARE = 20, 0.3
+MANY_THAT_MATTER, SPREAD_SHARE = 25, 0.3
 """The variance is spread if the effects' effective number passes this count and share of all."""
