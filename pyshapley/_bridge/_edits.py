@@ -21,6 +21,7 @@ from ..models._responses import as_responses, squeezed
 from ..study._access import draws_nothing, is_told, kind_of, plan_of, tables_of, take_results
 from ..study._declaration import ALWAYS_STORED, settings_of
 from ..study._twins import MOST_SUBSETS, Fields, from_fields
+from ._shaped import row_names
 
 
 def r_class(study: Any) -> str:
@@ -217,7 +218,7 @@ def _take_tables(study: Any, stored: Any, fields: Fields) -> None:
 
 def _table(name: str, given: Any, told: pd.DataFrame) -> pd.DataFrame:
     """The list's table, with the index of the one that was `told`, if their shapes still agree."""
-    labels = [": ".join(row) if isinstance(row, tuple) else row for row in told.index]
+    labels = row_names(told.index)
     fits = given is not None and len(given) == len(told) and set(given) <= set(told)
     if not fits or (told.index.nlevels > 1 and list(given.index) != labels):
         raise ValueError(

@@ -10,7 +10,9 @@ import pandas as pd
 import pyshapley as ps
 
 from .. import _checks as check
+from .._flattening import flat_runs
 from .._paid_runs import runs_of
+from .._tables import as_pandas
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..display._printing import doubt_lines
 from ..files import _archive as archive
@@ -39,6 +41,7 @@ from ..surrogates.kriging._km import fit_of
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
 from ._r_model import r_arguments, r_command, r_model
+from ._shaped import cells_for_r, tidy_for_r
 from ._words import in_r_words
 
 _NOT_FOR_R = {"call", "model", "Xall", "Xset", "distribution"}
@@ -83,7 +86,8 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     }
     view |= {"legends": {name: legend for name, (_, legend) in titles_of(x).items()}}
     view |= {
-        "tidy": x.to_frame() if is_told(x) else None,
+        "tidy": tidy_for_r(x) if is_told(x) else None,
+        "cells": cells_for_r(x) if is_told(x) else None,
         "sizes": np.array(getattr(plan_of(x), "sizes", [])),
     }
     if "X1" in x and "nsim" not in x:
@@ -230,6 +234,12 @@ def run(X: Any, model: dict[str, Any], callback: Any = None, seeds: Any = None) 
     return {"y": table, "doubts": doubts_of(runner)}
 
 
+def flat_table(y: Any) -> Any:
+    """Responses of any shape, with a column for each output."""
+    shaped = flat_runs(y)
+    return as_pandas(y) if shaped is None else shaped
+
+
 def method(
     name: str, arguments: Any, state: Any = None, fields: Any = None, distribution: Any = None
 ) -> Any:
@@ -275,6 +285,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         update,
         tell,
         run,
+        flat_table,
         method,
         conditional,
         fitted_law,

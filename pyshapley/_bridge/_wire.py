@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._flattening import LabelledArray
+from ._shaped import row_names
+
 
 def decode(value: Any) -> Any:
     """The Python value for what R sent. A named vector is a Series, and a named matrix a table."""
@@ -22,6 +25,9 @@ def decode(value: Any) -> Any:
     if kind == "frame":
         table = pd.concat(map(pd.Series, decode(value["items"])), axis=1).set_axis(names, axis=1)
         return table.set_axis(value["rows"]) if value.get("rows") else table
+    if kind == "axes":
+        along = [None if c is None else np.atleast_1d(c) for c in decode(value["coordinates"])]
+        return LabelledArray(decode(value["values"]), tuple(names), tuple(along), "F")
     if kind == "factor":
         codes = np.nan_to_num(decode(value["codes"])).astype(int) - 1
         return pd.Categorical.from_codes(codes, value["levels"], value.get("ordered", False))
@@ -49,7 +55,7 @@ def encode(value: Any) -> Any:
         data = bytearray(np.asfortranarray(value, "<f8").ravel(order="F").data)
         return {"kind": "array", "data": data, "dim": list(value.shape), "type": value.dtype.kind}
     if isinstance(value, pd.DataFrame):
-        rows = [": ".join(row) if isinstance(row, tuple) else row for row in value.index.tolist()]
+        rows = row_names(value.index)
         if (value.dtypes == "category").any():
             items = [_encoded_column(column) for _, column in value.items()]
         else:  # one conversion; pandas is slow column by column

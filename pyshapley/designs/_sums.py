@@ -92,9 +92,9 @@ class Sums:
         return self if len(kept) == len(self.beyond) else Sums(*(a[..., kept, :] for a in arrays))
 
     def mixed(self, weights: Array) -> "Sums":
-        """The sums of one output, which are the weighted totals of the k outputs' sums."""
+        """The sums of some aggregates, which are totals of the outputs' with `(k, g)` weights."""
         values, simulated, beyond = (
-            array @ weights[:, None] for array in (self.values, self.simulated, self.beyond)
+            array @ weights for array in (self.values, self.simulated, self.beyond)
         )
         return Sums(values, self.informs, simulated, beyond)
 

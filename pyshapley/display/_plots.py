@@ -114,7 +114,7 @@ def convergence(series: Series, runs: Array, curves: Array, ax: Any) -> "Axes":
 
     `curves` is `(len(runs), 3, rows)`. Its second axis holds the estimate and its two bounds.
     """
-    ax = _bands(runs, curves, row_labels(series.table), np.nan_to_num(curves[-1, 0]), ax)
+    ax = bands(runs, curves, row_labels(series.table), np.nan_to_num(curves[-1, 0]), ax)
     ax.set(xscale="log", xlabel="Model runs", ylabel=series.label)
     return ax
 
@@ -131,7 +131,7 @@ def along_outputs(series: list[Series], ax: Any) -> "Axes":
     times = pd.to_numeric(pd.Series(outputs), errors="coerce").to_numpy(float)
     numbered = np.isfinite(times).all() and (np.diff(times) > 0).all()
     at = times if numbered else np.arange(len(outputs))
-    ax = _bands(at, curves, inputs, np.nan_to_num(curves[:, 0]).mean(axis=0), ax)
+    ax = bands(at, curves, inputs, np.nan_to_num(curves[:, 0]).mean(axis=0), ax)
     if not numbered:
         ticks = np.unique(np.linspace(0, len(outputs) - 1, _MOST_TICKS).round().astype(int))
         names = [outputs[tick] for tick in ticks]
@@ -143,16 +143,25 @@ def along_outputs(series: list[Series], ax: Any) -> "Axes":
     return ax
 
 
-def _bands(at: Array, curves: Array, labels: list[str], sizes: Array, ax: Any) -> "Axes":
+def bands(
+    at: Array, curves: Array, labels: list[str], sizes: Array, ax: Any, as_points: bool = False
+) -> "Axes":
     """Draw `(len(at), 3, rows)` curves, each of them an estimate and its two bounds.
 
-    The rows with the largest `sizes` get a colour and a band. The others are grey lines.
+    The rows with the largest `sizes` get a colour and a band. The others are grey lines. With
+    `as_points`, nothing joins one place to the next, and the bands are bars.
     """
     ax = new_axes(6.4 + 0.075 * max(map(len, labels))) if ax is None else ax
     largest, others = np.split(np.argsort(-sizes, kind="stable"), [len(COLOURS)])
-    handles = ax.plot(at, curves[:, 0, others], color="0.75", linewidth=0.8, zorder=1)[:1]
+    grey = {"linestyle": "", "marker": "."} if as_points else {"linewidth": 0.8}
+    handles = ax.plot(at, curves[:, 0, others], color="0.75", zorder=1, **grey)[:1]
     for index, row in reversed(list(enumerate(largest))):
         look = {"marker": _MARKERS[index], "ms": 4, "markevery": len(at) // _MOST_MARKERS + 1}
+        if as_points:
+            places = at + 0.6 * ((index + 0.5) / len(largest) - 0.5)
+            ax.vlines(places, *curves[:, 1:, row].T, color=COLOURS[index])
+            handles += ax.plot(places, curves[:, 0, row], _MARKERS[index], color=COLOURS[index])
+            continue
         ax.fill_between(at, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
         handles += ax.plot(at, curves[:, 0, row], color=COLOURS[index], **look)
     names = [labels[row] for row in largest]

@@ -96,6 +96,9 @@ def load(path: FilePath) -> Any:
         return read(file, str(path))
 
 
+_PLAIN_LEVELS = ("output", "table", None)  # any other level before the input's is an axis
+
+
 def _encode(value: Any, arrays: Arrays) -> Any:
     def each(items: Any) -> list[Any]:
         return [_encode(item, arrays) for item in items]
@@ -121,11 +124,19 @@ def _encode(value: Any, arrays: Arrays) -> Any:
             name: column.array if column.dtype == "category" else column.to_numpy()
             for name, column in value.items()
         }
+        if isinstance(value.index, pd.MultiIndex) and value.index.names[-2] not in _PLAIN_LEVELS:
+            levels = [_level(level) for level in value.index.levels]
+            codes = [np.asarray(codes) for codes in value.index.codes]
+            return {"shaped table": each([columns, levels, codes, list(value.index.names)])}
         rows = None if isinstance(value.index, pd.RangeIndex) else value.index.tolist()
         return {"table": each([columns, rows, list(value.index.names)])}
     if form := form_of(value):
         return {"object": each([form.kind, form.fields(value)])}
     raise TypeError(f"A {type(value).__name__} cannot be saved; remove it from the study.")
+
+
+def _level(values: pd.Index) -> Any:
+    return values.to_numpy() if values.dtype.kind in "iufM" else values.tolist()
 
 
 def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
@@ -171,7 +182,12 @@ def _table(columns: dict[str, Any], rows: list[Any] | None, levels: list[Any]) -
     return pd.DataFrame(columns, index=rows)
 
 
+def _shaped_table(columns: dict[str, Any], levels: Any, codes: Any, names: Any) -> pd.DataFrame:
+    return pd.DataFrame(columns, index=pd.MultiIndex(levels, codes, names=names))
+
+
 _BUILDERS: dict[str, Any] = {
+    "shaped table": _shaped_table,
     "categorical": pd.Categorical.from_codes,
     "table": _table,
 }

@@ -11,11 +11,14 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
+from .._flattening import flat_runs
+from .._layout import is_shaped, variable_of
 from .._messages import ResponseError, positions
 from .._names import are_defaults, name_key
 from .._paid_runs import with_runs
 from .._tables import as_pandas, in_order_of, row_labels
 from .._types import FilePath
+from ._long_tables import widened
 from ._matching import Column, Design, described, matched
 from ._table_layout import read_columns
 from ._table_numbers import is_number
@@ -44,8 +47,15 @@ def read_responses(
     if decimal is not None:
         check.choice("decimal", decimal, (".", ","))
     try:
-        columns = read_columns(read_text(Path(path).expanduser(), decimal), decimal)
-        return matched(list(columns), design, outputs, in_file=True)
+        columns: list[Column] = list(
+            read_columns(read_text(Path(path).expanduser(), decimal), decimal)
+        )
+        if _repeats_runs(columns):
+            cells = [column.cells if column.is_text else column.values for column in columns]
+            table = pd.DataFrame(dict(enumerate(cells))).set_axis([c.name for c in columns], axis=1)
+            if (long := _from_long_table(table, design, outputs)) is not None:
+                return long
+        return matched(columns, design, outputs, in_file=True)
     except ValueError as error:
         raise ResponseError(f"Cannot read the responses in '{path}': {error}") from None
 
@@ -53,16 +63,51 @@ def read_responses(
 def matched_responses(y: Any, design: Design, outputs: Any) -> Any:
     """Put a table in memory in the design's order. A value without names is left as it is."""
     try:
+        if (shaped := flat_runs(y)) is not None:
+            return _matched_cells(
+                shaped.reset_index(drop=shaped.index.name is None), design, outputs
+            )
         table = as_pandas(y)
         if isinstance(table, pd.Series):
             table = table.to_frame(0)
         if isinstance(table, pd.DataFrame) and table.size:
-            return _matched_frame(table, design, outputs)
+            long = _from_long_table(table, design, outputs)
+            if long is None and is_shaped([str(label) for label in table.columns]):
+                return _matched_cells(table, design, outputs)
+            return _matched_frame(table, design, outputs) if long is None else long
     except (TypeError, ValueError) as error:
         raise with_runs(ResponseError(f"Cannot match `y` to the design: {error}"), y) from None
     if outputs is not None:
         raise TypeError("`outputs` chooses among the columns of a table, but `y` is not one.")
     return y
+
+
+def _repeats_runs(columns: list[Column]) -> bool:
+    runs = next((column.cells for column in columns if name_key(column.name) == "run"), [])
+    return 2 * len(set(runs)) <= len(runs) > 0
+
+
+def _from_long_table(table: pd.DataFrame, design: Design, outputs: Any) -> Any:
+    """The responses in a table that has several rows for each run, or None for any other."""
+    chosen = [outputs] if isinstance(outputs, str) else outputs
+    wide = widened(table, design.names, chosen)
+    return None if wide is None else _matched_cells(wide, design, None)
+
+
+def _matched_cells(table: pd.DataFrame, design: Design, outputs: Any) -> pd.DataFrame:
+    """Match a table of shaped outputs, by its column `run` and any copies of the inputs."""
+    is_key = table.columns.map(lambda label: name_key(str(label)) == "run" or label in design.names)
+    keys, cells = (table.loc[:, np.asarray(is_key, bool) == side] for side in (True, False))
+    # Only the keys are matched, beside a column that says where each row came from.
+    places = _matched_frame(keys.assign(place=np.arange(len(table))), design, "place")["place"]
+    if outputs is not None:
+        variables = np.array([variable_of(name) for name in cells.columns])
+        known = list(dict.fromkeys(variables.tolist()))
+        chosen = [known[j] for j in check.members("outputs", outputs, known)]
+        cells = cells.loc[:, np.isin(variables, chosen)]
+    return (
+        cells.reset_index(drop=True).reindex(places.fillna(-1).astype(int)).reset_index(drop=True)
+    )
 
 
 def _matched_frame(table: pd.DataFrame, design: Design, outputs: Any) -> Any:

@@ -205,7 +205,10 @@ def _from_table(lines: list[str]) -> list[Output]:
     if len(columns) == 1 and len(values[0]) > 1:
         return [Output(None, value) for value in values[0]]
     if not columns or len(values[0]) > 1:
-        raise Unreadable(lines[-1], "ends a table of several rows. Give `read` a function for it")
+        raise Unreadable(
+            lines[-1],
+            "ends a table of several rows, among other text. Give `read` a function for it",
+        )
     names = [column.name for column in columns]
     are_named = all(names) and len(set(names)) == len(names)
     return [Output(name if are_named else None, value) for name, (value,) in zip(names, values)]

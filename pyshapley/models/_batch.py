@@ -18,7 +18,7 @@ from ._choice import Choice
 from ._command import BoundCommand
 from ._environment import Changes, apply_changes
 from ._noise import without_seed
-from ._outcomes import Outcome, Piece
+from ._outcomes import RUNS_TO_COMPARE, Outcome, Piece, have_own_axes
 from ._processes import RunFailed, end_with
 from ._sandbox import Sandboxed, Unstartable
 from ._stopping import Stopped, StopSignal, Watch
@@ -96,6 +96,9 @@ class _Batch:
         else:
             for place in range(len(rows)):
                 self._run_alone(rows, X, place)
+                pieces = self.outcome.pieces
+                if len(pieces) == RUNS_TO_COMPARE and have_own_axes(pieces):
+                    raise Stopped  # the ledger says why
 
     def try_again(self, rows: Array, X: Any) -> None:
         """Repeat each run that raised an error, or gave NaN or a marker."""

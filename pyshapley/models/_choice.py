@@ -10,8 +10,11 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
+from .._flattening import LabelledArray, flat_run
+from .._layout import variable_of
 from .._messages import ORIGIN, ResponseError, listing
 from .._names import name_key, places_by_name
+from .._paid_runs import with_runs
 from .._tables import as_pandas
 from ._markers import as_markers, without_markers
 from ._outcomes import Piece
@@ -51,8 +54,10 @@ class Choice:
     def piece(self, returned: Any, rows: Array, vectorized: bool) -> Piece:
         """Return all the numbers that a model gave for these rows, chosen or not."""
         returned = self._without_spare_text(returned, vectorized) if self.names else returned
-        table = returned if vectorized else _as_one_row(returned)
-        piece = Piece(rows, *as_responses(table, len(rows), "model"))
+        piece = Piece(
+            rows,
+            *(as_responses(returned, len(rows), "model") if vectorized else _one_run(returned)),
+        )
         if self.outputs and piece.y.shape[1] > _MOST_SPARE_OUTPUTS and piece.outputs:
             by_name = len(self.names) == len(self.outputs)
             return (by_name and Choice(self.outputs).kept(piece)) or piece
@@ -85,19 +90,26 @@ class Choice:
             for item in self.outputs
             if not _columns_of(item, given)
         ]
-        return f"gave no {' or '.join(lacking)} for `outputs`, only {listing(given, 20)}"
+        variables = dict.fromkeys(map(variable_of, given))
+        return f"gave no {' or '.join(lacking)} for `outputs`, only {listing(variables, 20)}"
 
     def _without_spare_text(self, returned: Any, vectorized: bool) -> Any:
         """Drop what is neither chosen nor a plain number, such as a status or a mesh."""
+        if hasattr(returned, "data_vars") or isinstance(returned, LabelledArray):
+            return returned
         is_row = isinstance(returned, pd.Series) and not vectorized
         table = returned if is_row or isinstance(returned, Mapping) else as_pandas(returned)
         if not (is_row or isinstance(table, Mapping | pd.DataFrame)):
             return returned
+        if not vectorized and (
+            "nfev" in table or (isinstance(table, pd.DataFrame) and len(table) > 1)
+        ):
+            return returned  # a solver's result, or a table whose text may be an axis
         keys = {name_key(part) for name in self.names for part in (name, name.partition("[")[0])}
         dimensions = int(vectorized or isinstance(table, pd.DataFrame))
 
         def is_kept(name: Any, value: Any) -> bool:
-            if name_key(str(name)) in keys:
+            if name_key(str(name)) in keys or any(n.startswith(f"{name}.") for n in self.names):
                 return True
             if dimensions and not isinstance(value, np.ndarray | pd.Series):
                 return False
@@ -116,8 +128,22 @@ def _columns_of(item: str | int, given: list[str]) -> list[int]:
     """The columns that a position or a name stands for. 'level' takes in 'level[0]' and so on."""
     if not isinstance(item, str):
         return [item] * (item < len(given))
-    of_series = [column for column, name in enumerate(given) if name.startswith(f"{item}[")]
-    return places_by_name([item], given) or of_series
+    starts = f"{item}[", f'{item}{{"'
+    of_series = [column for column, name in enumerate(given) if name.startswith(starts)]
+    is_cell = of_series and given[of_series[0]].endswith("}")
+    return of_series if is_cell else places_by_name([item], given) or of_series
+
+
+def _one_run(returned: Any) -> tuple[Any, list[str] | None]:
+    """The `(1, k)` responses of a one-point model, and their names."""
+    try:
+        return flat_run(returned) or as_responses(_as_one_row(returned), 1, "model")
+    except ResponseError:
+        raise
+    except TypeError as error:
+        raise with_runs(
+            ResponseError(f"The run of `model` cannot be read: {error}"), returned
+        ) from None
 
 
 def _as_one_row(returned: Any) -> Any:

@@ -16,6 +16,7 @@ from .. import _checks as check
 from .._messages import listing, warn
 from .._types import FilePath, Members
 from ..files._run_output import read_run
+from ..files._run_series import series_table, spice_table
 from ._choice import Choice
 from ._outcomes import Piece
 from ._processes import GUARDIAN, Child, RunFailed, on_windows
@@ -47,7 +48,8 @@ class Command:
         They are copied into each folder.
     read : None, a file name, or a function of the folder
         Where the outputs are; None for standard output. Text holds lines of `name = value`,
-        numbers, a table of one row, or numbers after short labels. A number inside a sentence is
+        numbers, a table of one row, or numbers after short labels. A table of many rows, or what
+        SPICE's `.print` writes, gives outputs along an axis. A number inside a sentence is
         never read, nor is a file that the run did not write. A function returns text, the `Path`
         of a file, or what a one-point model would.
     workdir : folder
@@ -212,7 +214,15 @@ class Command:
         if not isinstance(source, str | Path):
             return source, choice.piece(source, _ONE_ROW, vectorized=False)
         text = source if isinstance(source, str) else folder.written_text(source)
-        names, numbers, wording = zip(*read_run(text, choice.names, values))
+        printed = spice_table(text)
+        if printed is not None and set(choice.names) <= set(printed):
+            return printed, choice.piece(printed, _ONE_ROW, vectorized=False)
+        try:
+            names, numbers, wording = zip(*read_run(text, choice.names, values))
+        except ValueError:
+            if (table := series_table(text)) is None:
+                raise
+            return table, choice.piece(table, _ONE_ROW, vectorized=False)
         return None, Piece(_ONE_ROW, np.array([numbers]), names[0] and [*names], [*wording])
 
 

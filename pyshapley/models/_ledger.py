@@ -4,15 +4,31 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Array, as_slice
-from .._messages import ModelError, ResponseError, describe_row, positions
+from .._layout import SAME_AXES, is_shaped, layout_of
+from .._messages import ORIGIN, ModelError, ResponseError, describe_row, positions
 from ._batch import HOPELESS
 from ._choice import Choice
-from ._outcomes import Group, Outcome, Piece, add_to_groups, joined, usual_group
+from ._outcomes import (
+    RUNS_TO_COMPARE,
+    Group,
+    Outcome,
+    Piece,
+    add_to_groups,
+    have_own_axes,
+    joined,
+    usual_group,
+)
 from ._responses import Advice, advice_on_gaps, squeezed
 
 _RUNS_TO_SETTLE = 5  # how many outputs a model has
+_OWN_AXES_AT_MOST = 3  # kinds of axes, up to which no run is looked at again
+_WHERE_RUNS_ARE = (
+    "All finished runs are in this error's `runs`, a long table that `tell` takes once it is "
+    "complete and its axes agree."
+)
 
 
 class Ledger:
@@ -59,6 +75,8 @@ class Ledger:
                 self.runs += len(piece.rows)
         self.stopped_by = self.stopped_by or outcome.stopped_by
         self.seconds_per_run = outcome.seconds_per_run or self.seconds_per_run
+        if len(self.groups) > 1 and self.stopped_by is None and outcome.seconds_per_run:
+            self._require_common_axes(outcome)
         if self.one_output:
             self._require_one_output()
 
@@ -109,7 +127,7 @@ class Ledger:
         `first_row` is the place of `X` in a design that is run in parts.
         """
         if self.stopped_by is not None:
-            raise self.stopped_by
+            raise self._with_all_runs(self.stopped_by)
         failed = self.all_failures()
         if len(failed) > allowed or (failed and not self.runs and (self.stopped or not first_row)):
             first = min(failed)
@@ -121,7 +139,13 @@ class Ledger:
                 f"{self._way_on(len(failed), first_row + len(X), first_row)}"
             )
             error.failures = failures
-            raise error
+            raise self._with_all_runs(error)
+
+    def _with_all_runs(self, error: BaseException) -> BaseException:
+        """An error's `y` has one shape, so runs on other axes are kept beside it."""
+        if self.has_odd_axes and isinstance(error, ModelError | ResponseError):
+            vars(error)["runs"] = self.as_long_table()
+        return error
 
     def _way_on(self, failed: int, runs: int, earlier: int) -> str:
         """Say what the user can do next, when `earlier` of the `runs` belong to previous parts."""
@@ -135,11 +159,45 @@ class Ledger:
                 "No run has worked, so the fault lies in the model or in the way it is called. "
                 "Mend that: there is nothing to impute from."
             )
+        if self.has_odd_axes:
+            return f"{SAME_AXES} {_WHERE_RUNS_ARE} {advice_on_gaps(failed, runs, Advice.MODEL)}"
         finished = self._usual_group().runs if self.groups else 0
         return (
             f"The {finished} finished runs are in this error's `y`, and in the `checkpoint` if "
             f"there is one. {advice_on_gaps(failed, runs, Advice.MODEL)}"
         )
+
+    def _require_common_axes(self, outcome: Outcome) -> None:
+        """Stop if the runs have axes of their own, since all further ones would be wasted."""
+        samples = [group.sample for group in self.groups]
+        many_differ = len(samples) > _OWN_AXES_AT_MOST and have_own_axes(
+            [piece for group in self.groups for piece in group.pieces]
+        )
+        if many_differ or have_own_axes(outcome.pieces[:RUNS_TO_COMPARE]):
+            one, other = sorted(samples, key=lambda piece: piece.rows[0])[:2]
+            self.stopped_by = ResponseError(
+                f"The runs of `model` have different axes: row {positions(other.rows[:1])} has "
+                f"{other.described()}, but row {positions(one.rows[:1])} has {one.described()}. "
+                f"The study was stopped after {self.runs} runs. {SAME_AXES} {_WHERE_RUNS_ARE}"
+            )
+
+    def as_long_table(self) -> pd.DataFrame:
+        """Every finished run of shaped outputs, with a row for each run and point of its axes."""
+        parts = []
+        for piece in (piece for group in self.groups for piece in group.pieces):
+            if (layout := layout_of(piece.outputs)) is not None and layout.is_in_index:
+                cells = layout.coordinates.assign(output=[v or "Y" for v in layout.variable_of])
+                runs = pd.Index(piece.rows + ORIGIN.get(), name="run")
+                by_cell = pd.DataFrame(piece.y.T, pd.MultiIndex.from_frame(cells), runs)
+                parts.append(
+                    by_cell.stack(future_stack=True).unstack("output", sort=False).reset_index()
+                )
+        table = pd.concat(parts).rename_axis(columns=None).sort_values("run", kind="stable")
+        return table[["run", *table.columns.drop("run")]].reset_index(drop=True)
+
+    @property
+    def has_odd_axes(self) -> bool:
+        return sum(is_shaped(group.sample.outputs) for group in self.groups) > 1
 
     def _require_one_output(self) -> None:
         # One odd run proves nothing, but it would be a waste to wait for all of them.

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from .._layout import described_axes, is_shaped, variable_of
 from .._messages import listing
 
 _PLAUSIBLE_SHARE = 0.1  # of the runs, from which responses that vary outweigh a constant message
+RUNS_TO_COMPARE, _OWN_AXES = 6, 0.6  # a study stops if that share of so many runs differ in axes
 
 
 class Piece(NamedTuple):
@@ -43,11 +45,15 @@ class Piece(NamedTuple):
             return self.kind == other.kind
         if self.outputs is None or other.outputs is None:
             return self.y.shape[1] == other.y.shape[1]
-        return sorted(self.outputs) == sorted(other.outputs)
+        if self.outputs == other.outputs or _is_flattened(self.outputs, other.outputs):
+            return True
+        return len(self.outputs) == len(other.outputs) and set(self.outputs) == set(other.outputs)
 
     def in_order(self, outputs: list[str] | None) -> Array:
         """The responses, with their columns in the order of these names."""
-        if outputs is None or self.outputs in (None, outputs):
+        if outputs is None or self.outputs is None or self.outputs == outputs:
+            return self.y
+        if _is_flattened(self.outputs, outputs):
             return self.y
         return self.y[:, pd.Index(self.outputs).get_indexer(outputs)]
 
@@ -63,6 +69,8 @@ class Piece(NamedTuple):
 
     def described(self) -> str:
         """The outputs of its first run, for a message."""
+        if self.outputs and is_shaped(self.outputs):
+            return described_axes(self.outputs)
         if self.wording is None:
             return listing(self.outputs) if self.outputs else f"{self.y.shape[1]} without names"
         names = self.outputs or [""] * len(self.wording)
@@ -70,6 +78,21 @@ class Piece(NamedTuple):
             f"{name} {wording.replace('{}', f'{value:g}')}".strip()
             for name, wording, value in zip(names, self.wording, self.y[0])
         )
+
+
+def _is_flattened(one: list[str], other: list[str]) -> bool:
+    """Whether both name the same cells, but one only numbers them, as older checkpoints do."""
+    if len(one) != len(other) or is_shaped(one) == is_shaped(other):
+        return False
+    return list(map(variable_of, one)) == list(map(variable_of, other))
+
+
+def have_own_axes(pieces: list[Piece]) -> bool:
+    """Whether nearly each of a few runs has axes of its own, as with an adaptive solver."""
+    runs = sum(len(piece.rows) for piece in pieces)
+    if runs < RUNS_TO_COMPARE or not all(is_shaped(piece.outputs) for piece in pieces):
+        return False
+    return len({piece.kind for piece in pieces}) > _OWN_AXES * runs
 
 
 @dataclass
@@ -87,8 +110,12 @@ class Outcome:
 def joined(pieces: Iterable[Piece]) -> list[Piece]:
     """Return one piece for each kind of outputs."""
     by_kind: dict[Hashable, list[Piece]] = defaultdict(list)
+    last, alike = None, []
     for piece in pieces:
-        by_kind[piece.kind].append(piece)
+        # Finding the kind is slow for a field of many cells, and mostly it is that of the last.
+        if last is None or (piece.outputs, piece.wording, piece.y.shape[1]) != last:
+            last, alike = (piece.outputs, piece.wording, piece.y.shape[1]), by_kind[piece.kind]
+        alike.append(piece)
     return [
         alike[0]._replace(
             rows=np.concatenate([piece.rows for piece in alike]),

@@ -8,6 +8,8 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import doubt
+from .._flattening import flat_runs
+from .._layout import layout_of
 from .._messages import ResponseError, describe_row, listing, positions
 from .._paid_runs import with_runs
 from .._tables import as_pandas
@@ -33,8 +35,11 @@ class Responses:
             y = np.where(known, y, np.nanmean(y[reference], axis=0))
         low, high = y[reference].min(axis=0), y[reference].max(axis=0)
         self.live = varies(np.array([low, high]))
+        self.layout = layout_of(outputs)
         if not self.live.all():
             flat = [name for name, live in zip(outputs, self.live) if not live]
+            if self.layout is not None:  # part of a variable may be given, as its start is
+                flat = [v or "y" for v in self.layout.variables if v not in self.live_variables]
             subject = f"The output {listing(flat)}" if len(outputs) > 1 else "The output `y`"
             problem = (
                 f"{subject} is constant, up to round-off, on the {len(y[reference])} runs that "
@@ -45,7 +50,8 @@ class Responses:
                 problem += " `outputs` chooses the outputs to keep."
             if not self.live.any():
                 raise ResponseError(problem)
-            doubt(problem)
+            if flat:
+                doubt(problem)
             y = y[:, self.live]
         self.means = (low + high) / 2
         self.means[self.live] = self.centre = y[reference].mean(axis=0)
@@ -56,8 +62,23 @@ class Responses:
 
     @property
     def importance(self) -> Array:
-        """The square of each live output's unit, by which its sums count among all the outputs'."""
-        return (self.unit / self.unit.max()) ** 2
+        """The `(live outputs, aggregates)` weights by which their sums are added up.
+
+        A weight is the square of the output's unit. The first aggregate is of all the outputs. If
+        these are the cells of several variables, each of the `live_variables` has one more.
+        """
+        members = [np.ones(len(self.unit), dtype=bool)]
+        if self.layout is not None and len(self.layout.variables) > 1:
+            members += [self.layout.variable_of[self.live] == v for v in self.live_variables]
+        units = np.transpose(members) * self.unit[:, None]
+        return (units / units.max(axis=0)) ** 2
+
+    @property
+    def live_variables(self) -> list[str]:
+        """The variables of shaped outputs that vary somewhere."""
+        return (
+            [] if self.layout is None else list(dict.fromkeys(self.layout.variable_of[self.live]))
+        )
 
     def widened(self, values: Array, fill: float = np.nan) -> Array:
         """Values of the live outputs, along the last axis, spread over all outputs."""
@@ -77,10 +98,12 @@ class Responses:
 def as_responses(raw: Any, n: int, name: str) -> tuple[Array, list[str] | None]:
     """`(n, k)` responses and their outputs' names, or an error that carries what was received."""
     try:
-        table = as_pandas(raw)
+        shaped = flat_runs(raw)
+        table = as_pandas(raw) if shaped is None else shaped
         y = check.floats(name, table)
     except TypeError as error:
         problem = str(error)
+        problem = f"In `{name}`, {problem}" if problem[0].islower() else problem
     else:
         if y.ndim == 0 and n == 1:
             y = y.reshape(1)

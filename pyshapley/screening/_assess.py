@@ -28,7 +28,7 @@ def assessment(
         noise = found.variance * (1 - budget.estimate[0].sum(axis=0))
         budget = budget.plus(refits_term(surrogate, refits, found.rows.player_of, noise))
         counted += "; and for the law's error"
-    together = Indices(over_outputs(budget, importance * found.variance))
+    together = Indices(over_outputs(budget, importance * found.variance[:, None]))
     return Assessment(Indices(budget), together, counted)
 
 

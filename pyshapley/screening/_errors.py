@@ -12,7 +12,7 @@ from .._arrays import Array
 from ..designs._shared import of_mixes
 from ..surrogates.sparse._cross_fit import FOLDS
 from ..uncertainty import _constants as constants
-from ..uncertainty._budget import SAMPLING, SURROGATE, ErrorBudget, Term
+from ..uncertainty._budget import SURROGATE, ErrorBudget, Term
 from ..uncertainty._sampling import sampling_term
 from ._integral import BATCHES, Integral
 from ._missed import Missed, dealt_out, ownerless
@@ -60,10 +60,9 @@ def error_budget(known: Evidence) -> tuple[ErrorBudget, Array, Array]:
 
     # The batches of one fold differ by Monte Carlo's error alone.
     by_fold = by_batch.reshape(-1, FOLDS, *learnt.shape)
-    squares = np.sum(change_by(by_fold - by_fold.mean(axis=0)) ** 2, axis=(0, 1))
-    degrees = float(BATCHES - FOLDS)
+    deviations = change_by(by_fold - by_fold.mean(axis=0)).reshape(by_batch.shape)
     terms = [
-        Term(SAMPLING, "surrogate points", squares / degrees / BATCHES, degrees),
+        _of_surrogate_points(deviations, indices, known.integral.largest),
         _of_residuals(known, indices, dealt / (missed.signal + 1e-300), variance),
         Term(SURROGATE, "uncorrected", change_by(correction) ** 2 * (not known.is_drawn)),
         Term(
@@ -75,6 +74,22 @@ def error_budget(known: Evidence) -> tuple[ErrorBudget, Array, Array]:
         Term(SURROGATE, "round-off", below=_ROUND_OFF, above=_ROUND_OFF),
     ]
     return ErrorBudget(indices, terms), variance, unowned
+
+
+def _of_surrogate_points(deviations: Array, indices: Array, largest: Array) -> Term:
+    """Monte Carlo's error, from the `(BATCHES, 3, q, k)` deviations of the indices.
+
+    In a large family, a player owes much of its effect to the few permutations in which it comes
+    last, and a short sample that has few of those is low in both its mean and its spread. So the
+    smaller players have at least their common variance for each unit of index.
+    """
+    degrees = float(BATCHES - FOLDS)
+    variance = np.sum(deviations**2, axis=0) / degrees / BATCHES
+    others = np.setdiff1d(np.arange(indices.shape[1]), largest)
+    sizes = np.abs(indices[:, others])
+    per_unit = variance[:, others].sum(axis=1) / (sizes.sum(axis=1) + 1e-300)
+    variance[:, others] = np.maximum(variance[:, others], per_unit[:, None] * sizes)
+    return sampling_term("surrogate points", deviations, variance, degrees, by_kurtosis=False)
 
 
 def _correction(known: Evidence, learnt: Array) -> Array:

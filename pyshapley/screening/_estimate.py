@@ -125,8 +125,8 @@ def estimate(
 
 
 def over_outputs(budget: ErrorBudget, weights: Array) -> ErrorBudget:
-    """The outputs' indices, averaged with these weights. Their errors are taken to go together."""
-    shares = (weights / weights.sum())[:, None]
+    """The outputs' indices, averaged with `(k, g)` weights, as if their errors went together."""
+    shares = weights / weights.sum(axis=0)
 
     def mean(values: Array | float) -> Array:
         return np.broadcast_to(values, budget.estimate.shape) @ shares

@@ -39,7 +39,7 @@ def tables_of(found: Indices, conf: float, plan: Plan, outputs: list[str], widen
 
         for by_name, columns in zip(tables, part):
             whole = {column: in_full(values) for column, values in columns.items()}
-            by_name[name] = make_table(whole, rows, outputs)
+            by_name[name] = make_table(whole, rows, outputs, shaped=True)
 
     main = intervals(found.main, conf)
     for place, name in enumerate(MAIN_TABLES):
@@ -59,7 +59,7 @@ def tables_of(found: Indices, conf: float, plan: Plan, outputs: list[str], widen
 def errors_table(variances: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The standard errors of every source, under a first level that names the table."""
     stacked = np.sqrt(pd.concat(variances))
-    return stacked.rename_axis(["table", *["output"] * (stacked.index.nlevels > 2), "input"])
+    return stacked.rename_axis(["table", *stacked.index.names[1:-1], "input"])
 
 
 def probability_tables(

@@ -53,15 +53,15 @@ def with_law_error(
     found: Assessment, refits: Refits, design: SharedDesign, player_of: Array,
     surrogate: MeanResponse, importance: Array,
 ) -> Assessment:  # fmt: skip
-    """Add the law's error to every table. `importance` is the square of each output's unit."""
+    """Add the law's error to every table. `importance` weights the outputs' aggregates."""
     doubt(*refits.doubts)
     samplers, tied = refits.samplers(), _for_any_law(design)
     pairs = _affordable_pairs(samplers, tied)
 
     def means_under(law: int, seeds: list[int]) -> tuple[Array, Array]:
-        """Each scrambling's `(quantities, k + 1)` means, and the components at its first draws.
+        """Each scrambling's `(quantities, k + g)` means, and the components at its first draws.
 
-        The last column is for all the outputs together.
+        The last g columns are for the aggregates of the outputs.
         """
         sampler = samplers[law]
         values, orders = tied.build(
@@ -73,7 +73,7 @@ def with_law_error(
         informing = np.maximum(tied.informs(orders).sum(axis=1), 1)
         means = of_mixes(tied.cross_sums(y, orders), surrogate.loadings) / informing
         means[:, -1] += surrogate.noise
-        return np.concatenate([means, means @ importance[:, None]], axis=-1), y[0, :, 0]
+        return np.concatenate([means, means @ importance], axis=-1), y[0, :, 0]
 
     def compared(refit: int) -> tuple[Array, Array, Array]:
         seeds = [2 * refit, 2 * refit + 1]
@@ -92,9 +92,11 @@ def with_law_error(
         deviations = np.r_[indices.costs.deviations, by_refit]
         return indices._replace(costs=indices.costs._replace(deviations=deviations))
 
-    each, together = widened(found.each, changes[..., :-1], tails), found.together
+    each, together = widened(found.each, changes[..., : len(importance)], tails), found.together
     if together is not None:
-        together = widened(together, changes[..., -1:], np.average(tails, weights=importance))
+        together = widened(
+            together, changes[..., len(importance) :], tails @ importance / importance.sum(axis=0)
+        )
     return Assessment(each, together, f"{found.counted}; and for the law's error")
 
 

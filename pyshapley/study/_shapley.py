@@ -9,9 +9,11 @@ import pandas as pd
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import doubt
+from .._layout import described_axes, layout_of
 from ..designs._shared import DESIGNS, AllCosts, SharedDesign
 from ..display import _plots as plots
 from ..display._heat_map import pair_effects
+from ..display._panels import panels
 from ..display._printing import MANY_OUTPUTS, over_outputs, supported_digits
 from ..inputs._refits import Refits
 from ..models._noise import Noise
@@ -24,7 +26,8 @@ from ._declaration import result, setting
 from ._filling import Filling
 from ._law_error import MeanResponse, dominant_source, with_law_error
 from ._refills import filling_variances
-from ._study import Report, Study, Titles
+from ._study import PAIR_TABLES, Report, Study, Titles
+from ._tables import flat_table
 
 _NEARLY_TOL = 0.9  # a law's error past this share of `tol` leaves too little for the runs to aim at
 _SMALL_BESIDE_LAW = 0.2  # of the law's error, at which the runs' adds 2% to an interval
@@ -72,6 +75,9 @@ class MainStudy(ShapleyStudy):
     """The inputs of each player, if groups were given."""
     aggregated: dict[str, pd.DataFrame] = result()
     """The three tables averaged over the outputs by their variances; None for one output."""
+
+    by_output: dict[str, pd.DataFrame] | None = result(before=None)
+    """For outputs with axes, the same for each variable apart, along its own axes; else None."""
 
     errors: pd.DataFrame = result()
     """The standard errors, apart: a row for each row of each table, under the table's name.
@@ -130,11 +136,33 @@ class MainStudy(ShapleyStudy):
         """Set the tables of indices, `errors`, `aggregated` and `interval`."""
         each = self._tables_from(assessment.each, outputs, widen)
         vars(self).update(each.indices)
-        vars(self).update(errors=errors_table(each.variances), aggregated=None)
+        vars(self).update(errors=errors_table(each.variances), aggregated=None, by_output=None)
         if len(outputs) > 1:  # of which all but one may be constant
             together = assessment.together or assessment.each
-            self.aggregated = self._tables_from(together, ["all"], np.asarray).indices
+            self._aggregate(
+                together, outputs, widen(np.ones(assessment.each.main.estimate.shape[-1])) == 1
+            )
         self.interval = f"{percent(self.conf)}, {assessment.counted}"
+
+    def _aggregate(self, together: Indices, outputs: list[str], is_live: Array) -> None:
+        """Set `aggregated` from the first of the aggregates, and `by_output` from the others."""
+        count = together.main.estimate.shape[-1]
+        tables = self._tables_from(together, [str(j) for j in range(count)], np.asarray).indices
+        parts = {
+            name: [table]
+            if count == 1
+            else [table.loc[str(j)].rename_axis(None) for j in range(count)]
+            for name, table in tables.items()
+        }
+        self.aggregated = {name: of_table[0] for name, of_table in parts.items()}
+        if (layout := layout_of(outputs)) is not None:
+            variables = [v or "Y" for v in dict.fromkeys(layout.variable_of[is_live])]
+            self.by_output = {
+                name: pd.concat(
+                    dict(zip(variables, of_table[-len(variables) :])), names=["output", "input"]
+                )
+                for name, of_table in parts.items()
+            }
 
     def _tables_from(self, found: Indices, outputs: list[str], widen: Widen) -> Tables:
         indices, variances = tables_of(found, self.conf, self._plan, outputs, widen)
@@ -175,6 +203,8 @@ class MainStudy(ShapleyStudy):
         return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
 
     def _shown(self) -> dict[str, pd.DataFrame]:
+        if self.by_output is not None:
+            return {"Shapley' effects of each output, along its axes:": self.by_output["Shapley"]}
         together = {
             f"{self._titles[name][0][:-1]}, all outputs weighted by their variances:": table
             for name, table in (self.aggregated or {}).items()
@@ -191,6 +221,19 @@ class MainStudy(ShapleyStudy):
 
         return super()._plots() | {"points": points}
 
+    def _shaped_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
+        layout = layout_of(self.outputs)
+        if layout is None or kind not in ("points", "outputs"):
+            return None
+        items: list[Any] = (
+            [output] if isinstance(output, str | int) else [] if output is None else list(output)
+        )
+        if not all(item in layout.variables for item in items):  # single cells, as plain outputs
+            return None
+        name = check.choice("table", table or "Shapley", self._titles.keys() - PAIR_TABLES)
+        series = plots.Series(name, self._titles[name][1], self[name], None)
+        return panels(series, layout, np.asarray(self.V), items or layout.variables, ax)
+
     def _printed(self) -> Report:
         preamble, tables, notes = self._report()
         return Report(preamble, {k: supported_digits(v) for k, v in tables.items()}, notes)
@@ -199,7 +242,12 @@ class MainStudy(ShapleyStudy):
         notes = []
         if self._refits is not None:
             notes.append(dominant_source(self.errors.loc["Shapley"], self._refits.rows))
-        if len(self.outputs or []) > MANY_OUTPUTS:
+        if self.by_output is not None:
+            notes.append(
+                f"Outputs: {described_axes(self.outputs or [])}. Each point is weighted by its "
+                "variance, and has its own indices in the tables Shapley, SobolS and SobolT."
+            )
+        elif len(self.outputs or []) > MANY_OUTPUTS:
             notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")
         if self.tol is not None:
             ending = "Converged" if self.converged else "The budget ended first"
@@ -274,6 +322,7 @@ class SharedDesignStudy(MainStudy):
             table = self.Owen
             if self.outputs:
                 shown = series[0].table.index.unique(0)
+                table = flat_table(table, self.outputs)
                 table = table.loc[shown[0]] if len(shown) == 1 else self["aggregated"]["Owen"]
             return pair_effects(table, self._plan.rows, ax)
 

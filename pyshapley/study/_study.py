@@ -19,6 +19,7 @@ from ..files._design_file import write_design
 from ..models._markers import as_markers, without_markers
 from ..models._responses import MISSING, Responses, failed_rows, varies
 from ..uncertainty._summary import Summary
+from ._as_xarray import dataset_of
 from ._declaration import result
 from ._plan import Plan
 from ._tables import doubt_gaps, make_table, series_of
@@ -203,7 +204,7 @@ class Study(Telling):
         return name in vars(self) and not name.startswith("_")
 
     def to_frame(self) -> pd.DataFrame:
-        """All indices in one tidy table: `index`, `output` if there are several, `input`, values.
+        """All indices in one tidy table: `index`, any `output` and axes, `input`, values.
 
         Examples
         --------
@@ -211,8 +212,23 @@ class Study(Telling):
         >>> ps.shapleyEffects(case.model, case.inputs, 500, rng=0).to_frame().shape
         (9, 6)
         """
-        levels = ["index", "output", "input"] if self.outputs else ["index", "input"]
-        return pd.concat(self._tables()).rename_axis(levels).reset_index()
+        tables = pd.concat(self._tables())
+        levels = [name or "output" for name in tables.index.names[1:-1]]
+        return tables.rename_axis(["index", *levels, "input"]).reset_index()
+
+    def to_xarray(self) -> Any:
+        """All indices as a `Dataset` of xarray, with a variable for each table.
+
+        Its dimensions are `input`, `column`, `output` if the outputs have names, and their own
+        axes with their coordinates. A table of pairs has `pair` in the place of `input`.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> ps.shapleyEffects(case.model, case.inputs, 500, rng=0).to_xarray()["Shapley"].dims
+        ('input', 'column')
+        """
+        return dataset_of(self._tables(), self.outputs, self.call)
 
     def _preamble(self) -> list[str]:
         """The lines between the call and the tables."""
@@ -264,12 +280,22 @@ class Study(Telling):
         default, the others show the first. Past 25 inputs, the four main calls show their 15
         largest effects, unless `table` is given.
 
+        For outputs with axes, the main calls draw a panel for each variable, or a row of maps for a
+        field, and `output` picks variables. The first panel is returned. Grey marks where the
+        variance is under a thousandth of its largest, so that shares mean little.
+
         Examples
         --------
         >>> case = ps.testmodels.linear()
         >>> study = ps.sobolrt(case.model, case.inputs, N=200, nboot=100, rng=0)
         >>> study.plot("violin").figure.savefig(folder / "violins.png")
         """
+        self._tables()
+        if table != "Owen" and (first := self._shaped_plot(kind, ax, output, table)) is not None:
+            for panel in first.figure.axes if ylim is not None else ():
+                if panel.lines:
+                    panel.set_ylim(ylim)
+            return first
         kinds, series = self._plots(), self._series(output, table)
         if table == "Owen" and table in self._titles:
             kind = "interactions"
@@ -282,6 +308,10 @@ class Study(Telling):
         if ylim is not None:
             ax.set_ylim(*ylim)
         return ax
+
+    def _shaped_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
+        """The panels of outputs that have axes, if this kind of study draws them; else None."""
+        return None
 
     def _plots(self) -> dict[str, plots.Plot]:
         along = {"outputs": plots.along_outputs} if self.outputs else {}

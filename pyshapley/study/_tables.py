@@ -8,15 +8,24 @@ import pandas as pd
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import doubt
+from .._layout import layout_of
 from .._messages import listing
 from ..display._plots import Series
 from ._plan import Plan
 
 
-def make_table(columns: dict[str, Array], rows: list[str], outputs: list[str]) -> pd.DataFrame:
-    """Make a table from `(rows, outputs)` columns. Several outputs add a level to its index."""
+def make_table(
+    columns: dict[str, Array], rows: list[str], outputs: list[str], shaped: bool = False
+) -> pd.DataFrame:
+    """Make a table from `(rows, outputs)` columns. Several outputs add a level to its index.
+
+    If it may be `shaped`, so does each of the outputs' axes.
+    """
     index: Any = rows
-    if len(outputs) > 1:
+    layout = layout_of(outputs) if shaped else None
+    if layout is not None and layout.is_in_index:
+        index = layout.index(rows)
+    elif len(outputs) > 1:
         index = pd.MultiIndex.from_product([outputs, rows], names=["output", "input"])
     values = np.stack([column.T.ravel() for column in columns.values()], axis=1)
     return pd.DataFrame(values, index=index, columns=list(columns))
@@ -30,6 +39,7 @@ def series_of(
     chosen = range(len(outputs)) if wanted is None else check.members("output", wanted, outputs)
     series = []
     for name, table in tables.items():
+        table = flat_table(table, outputs)
         d, draws = len(table) // len(outputs), replicates.get(name)
         rows = [j * d + i for j in chosen for i in range(d)]
         if draws is not None:
@@ -58,3 +68,11 @@ def doubt_gaps(
             f"The index of {inputs} is NaN in {names}: the output does not vary on the runs "
             "that estimate it, as with a rare event. Use more runs."
         )
+
+
+def flat_table(table: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
+    """A table of shaped outputs with one level for them all, which holds these names."""
+    if table.index.nlevels < 2 or list(table.index.names) == ["output", "input"]:
+        return table
+    rows = table.index.get_level_values(-1)[: len(table) // len(outputs)]
+    return table.set_axis(pd.MultiIndex.from_product([outputs, rows], names=["output", "input"]))

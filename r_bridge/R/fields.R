@@ -59,6 +59,8 @@ as.data.frame.pyshapley_study <- function(x, ...) {
     known <- match(rownames(table), labels_of(told))
     keys <- data.frame(index = rep(name, nrow(table)))
     keys$output <- told$output[known]
+    places <- setdiff(names(told)[seq_len(match("input", names(told)) - 1)], c("index", "output"))
+    keys[places] <- told[known, places, drop = FALSE]
     keys$input <- ifelse(is.na(known), rownames(table), told$input[known])
     cbind(keys, table[columns], row.names = NULL)
   })
@@ -114,6 +116,7 @@ current_preamble <- function(x, view) {
 
 # In the order of the headings of `view$shown`.
 shown_tables <- function(x, view) {
+  if (!is.null(x[["by.output"]])) return(list(x$by.output$Shapley))
   if (startsWith(utils::tail(names(view$shown), 1), "Shapley' effects over the")) {
     return(c(x$aggregated, list(over_outputs(plot_table(x)))))
   }
@@ -162,7 +165,7 @@ current_fields <- function(x, results = FALSE) {
     fields$X2 <- named_columns(like_first(x$X1, x$X2, quiet = TRUE), colnames(x$X1))
   }
   if (results) {
-    fields$y <- flat_responses(x[["y"]])
+    fields$y <- responses_for(x, x[["y"]])
     if (!is.null(attr(x, "view")$tidy)) {
       moments <- Filter(function(value) is.atomic(value) && is.null(dim(value)), x[c("E", "V")])
       fields$results <- c(current_tables(x), moments)

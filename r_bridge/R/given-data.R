@@ -26,7 +26,7 @@ shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = N
                         weights = NULL, clusters = NULL, serial = FALSE, missing = "drop") {
   rng <- seed(rng)
   if (is.data.frame(X)) X <- with_ordered_columns(X)
-  y <- as_days(y)
+  y <- shaped_runs(as_days(y))
   if (is.factor(y) || length(y) > 1 && is.character(y)) y <- data.frame(y = y)
   if (is.numeric(y) && is.null(dim(y))) y <- unname(y)
   if (is.numeric(weights)) weights <- as.vector(weights)

@@ -110,7 +110,8 @@ evaluator <- function(runner, design) {
       do.call(function(...) model(X, ...), dots, quote = TRUE)
     }
     if (one_point) return(one_run(y, runner$options$outputs))
-    if (is.null(dim(y)) && !is.list(y)) unname(y) else y
+    if (is.null(dim(y)) && !is.list(y)) return(unname(y))
+    if (is.null(runner$options)) y else shaped_runs(y)
   }
   by_rows_if_asked(run, runner)
 }
@@ -172,7 +173,7 @@ workers_of <- function(runner) if (is.null(runner$n.jobs)) 1 else worker_count(r
 
 # A lone number's name is mostly that of an input, which R's arithmetic has carried along.
 one_run <- function(y, outputs = NULL) {
-  if (is.list(y) || !is.null(dim(y))) return(y)
+  if (is.list(y) || !is.null(dim(y))) return(shaped_run(y))
   if (length(y) > 1 || any(names(y) %in% outputs)) t(y) else unname(y)
 }
 

@@ -65,7 +65,52 @@ of_one_output <- function(table, x, y_col, y_dim3) {
   if (!is.numeric(at) || any(at < 1 | at > sizes[1:2] | at %% 1 != 0)) {
     fail("`y_col` and `y_dim3` must be positions, up to ", sizes[1], " and ", sizes[2], ".")
   }
-  table <- table[table$output %in% x$outputs[at[1] + sizes[1] * (at[2] - 1)], ]
+  table <- table[table$output %in% unique(table$output)[at[1] + sizes[1] * (at[2] - 1)], ]
   table$label <- factor(table$input, unique(table$input))
   table
+}
+
+# An array that goes to Python with its axes. With `by_run`, its first dimension is the runs'.
+with_axes <- function(y, by_run) {
+  sizes <- dim(y)
+  axes <- paste0("dim_", seq_along(sizes) - by_run)
+  if (by_run) axes[1:3] <- c("run", "ycol", "ydim3")
+  named <- setdiff(which(nzchar(names(dimnames(y)))), if (by_run) 1)
+  axes[named] <- names(dimnames(y))[named]
+  coordinates <- lapply(seq_along(sizes), function(axis) {
+    labels <- dimnames(y)[[axis]]
+    numbers <- suppressWarnings(as.numeric(labels))
+    if (is.null(labels)) seq_len(sizes[axis]) else if (anyNA(numbers)) labels else numbers
+  })
+  if (by_run) coordinates[1] <- list(NULL)
+  structure(list(values = array(y, sizes), axes = axes, coordinates = coordinates),
+            class = "pyshapley_axes")
+}
+
+# What one run returned. A matrix with only names of columns, as deSolve's, is a table of variables.
+shaped_run <- function(y) {
+  if (is.data.frame(y) || inherits(y, "pyshapley_axes")) return(y)
+  if (is.list(y)) return(lapply(y, shaped_run))
+  if (length(dim(y)) < 2 || (is.matrix(y) && nrow(y) == 1)) return(y)
+  if (stats::is.ts(y)) return(data.frame(time = c(stats::time(y)), y, check.names = FALSE))
+  is_table <- is.matrix(y) && is.null(rownames(y)) && !is.null(colnames(y))
+  if (is_table) as.data.frame(unclass(y)[, , drop = FALSE]) else with_axes(y, FALSE)
+}
+
+# What many runs returned: an array, a list of those by name, or a list with an item for each run.
+shaped_runs <- function(y) {
+  if (length(dim(y)) > 2) return(with_axes(y, TRUE))
+  if (!is.list(y) || is.object(y)) return(y)
+  lapply(y, if (is.null(names(y))) shaped_run else shaped_runs)
+}
+
+# The responses as a study takes them. Only the main calls keep their shape.
+responses_for <- function(x, y) {
+  if (is_main_call(x) && !is.matrix(y)) shaped_runs(y) else flat_responses(y)
+}
+
+# Responses of any shape, as a table with a column for each output.
+flat_table <- function(y) {
+  is_flat <- length(dim(y)) < 3 && (is.data.frame(y) || !is.list(y))
+  if (is_flat) y else python("flat_table", list(y = shaped_runs(y)))
 }

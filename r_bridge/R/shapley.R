@@ -206,7 +206,7 @@ with_new_runs <- function(x, runner) {
   y <- as.matrix(x$y)
   rows <- setdiff(which(!is.finite(rowSums(y))), x$failed)
   filled <- function(later) {
-    later <- as.matrix(as.data.frame(later))
+    later <- as.matrix(as.data.frame(flat_table(later)))
     by_name <- ncol(y) > 1 && all(colnames(y) %in% colnames(later))
     y[rows, ] <- if (by_name) later[, colnames(y)] else later
     y

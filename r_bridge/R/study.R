@@ -2,10 +2,11 @@
 # and `state`: the study in Python's versioned file format, which is updated from the fields.
 
 # Fields that R spells with dots, as it does every setting.
-dotted <- c("coef.cov", "coef.var", "coef.trend", "noise.var", "control.weight")
+dotted <- c("coef.cov", "coef.var", "coef.trend", "noise.var", "control.weight", "by.output")
 
 results <- c("Shap", "Sobol", "conf_int", "aggregated", "outputs", "S.boot", "T.boot", "data",
-             "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC", "errors", "explained")
+             "PME", "P", "SRC", "SRRC", "PCC", "PRCC", "SPCC", "SPRCC", "errors", "explained",
+             "by.output")
 
 # `base` holds the fields that only R has, such as the call, and the design if it is known already.
 as_study <- function(view, base = NULL) {
@@ -79,7 +80,7 @@ told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "
   view <- attr(x, "view")
   if (is.character(y)) y <- path.expand(y)
   arguments <- list(
-    state = view$state, y = flat_responses(y), outputs = outputs, decimal = decimal,
+    state = view$state, y = responses_for(x, y), outputs = outputs, decimal = decimal,
     source = source, missing = missing, failed = unname(failed), doubts = attr(y, "doubts"),
     draws = if (isTRUE(view$late_draws)) late_draws(x, view)
   )

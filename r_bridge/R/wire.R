@@ -3,6 +3,10 @@
 
 encode <- function(x) {
   if (is.null(x) || is.raw(x)) return(x)
+  if (inherits(x, "pyshapley_axes")) {
+    return(list(kind = "axes", values = encode(x$values), names = texts(x$axes),
+                coordinates = encode(x$coordinates)))
+  }
   if (is.data.frame(x)) {
     rows <- if (.row_names_info(x) > 0) texts(rownames(x))
     items <- unname(lapply(x, encode_column))

@@ -14,7 +14,8 @@
   y_col = NULL,
   y_dim3 = NULL,
   choice = 1,
-  largest = NULL
+  largest = NULL,
+  output = NULL
 )
 
 plot_indices(..., ylim = NULL)
@@ -50,6 +51,9 @@ table against the output, with bands, and replaces \code{"points"} past ten outp
 
 \item{largest}{How many inputs \code{"points"} shows, in the order of their effects. By default, the
 four main calls show 15 if there are over 25; \code{Inf} shows all, in their own order.}
+
+\item{output}{For outputs with axes, the variables to draw. Each gets a panel, or a row of maps,
+in which grey marks where it hardly varies.}
 
 \item{mapping, environment}{Not used.}
 

@@ -26,6 +26,7 @@ SECTIONS = [
     "noise",
     "many_inputs",
     "many_inputs_cost",
+    "fields",
     "events",
     "reliability",
     "workers",

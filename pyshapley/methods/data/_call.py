@@ -7,6 +7,7 @@ import pandas as pd
 
 from ... import _checks as check
 from ..._doubts import collected_doubts, doubt
+from ..._flattening import flat_runs
 from ..._tables import as_pandas, column_apart, in_order_of
 from ..._types import Groups, Members, Numbers, Predictor, Seed
 from ...models._responses import as_responses
@@ -161,7 +162,8 @@ def _apart(X: Any, y: Any) -> tuple[Any, Any]:
     Each class gives one output, its indicator, except that two classes give only one.
     """
     X, y = column_apart(X, y, "y", or_file=False)
-    y = as_pandas(in_order_of(X, y, "y"))
+    shaped = flat_runs(y)
+    y = as_pandas(in_order_of(X, y if shaped is None else shaped, "y"))
     if np.ndim(y) == 2 and np.shape(y)[1] == 1 and isinstance(y, pd.DataFrame):
         y = y.iloc[:, 0]
     if np.ndim(y) != 1:

@@ -45,14 +45,11 @@ class Totals(NamedTuple):
     law: LawTotals
 
     def mixed(self, weights: Array) -> "Totals":
-        """The totals of one output, which are the weighted sums of the k outputs' totals."""
+        """The totals of some aggregates, which are sums of the outputs' with `(k, g)` weights."""
         return Totals(
-            [
-                UnitTotals(*(array @ weights[:, None] for array in each))
-                for each in self.by_grouping
-            ],
-            self.between_folds @ weights[:, None],
-            LawTotals(*(array @ weights[:, None] for array in self.law)),
+            [UnitTotals(*(array @ weights for array in each)) for each in self.by_grouping],
+            self.between_folds @ weights,
+            LawTotals(*(array @ weights for array in self.law)),
         )
 
 

@@ -52,7 +52,7 @@ def estimate(
 ) -> Estimate:  # fmt: skip
     """Fit the law, add up the rows' terms, and turn their totals into error budgets.
 
-    `importance` is the square of each output's unit.
+    `importance` weights the outputs in each aggregate.
     """
     law = fitted_law(rows, learner.columns, rng)
     player_of_column, players = pd.factorize(player_of[law.columns])

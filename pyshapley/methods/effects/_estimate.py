@@ -66,7 +66,7 @@ def sums_of_runs(
 def estimate(
     design: SharedDesign, sums_of: SumsOf, orders: Array, importance: Array, conf: float
 ) -> Estimate:
-    """The indices and their error budgets. `importance` is the square of each output's unit."""
+    """The indices and their error budgets. `importance` weights the outputs' aggregates."""
     k, main, sizes = len(importance), slice(3 * design.q), history_sizes(len(orders))
 
     def for_some(outputs: slice) -> _Batch:
@@ -77,7 +77,7 @@ def estimate(
         return _Batch(
             Estimate(each, None, earlier, sums.means[-1], weight, extrapolated),
             sums.mixed(importance[outputs]),
-            plain.means @ importance[outputs, None],
+            plain.means @ importance[outputs],
         )
 
     cells = orders.shape[0] * orders.shape[1] * max(design.quantities, design.runs)

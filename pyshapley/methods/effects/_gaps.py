@@ -39,7 +39,7 @@ def with_gaps_filled(
         return indices._replace(main=_patched(indices.main, ErrorBudget(index, terms), is_gap))
 
     together = found.together and filled(
-        found.together, by_scrambling @ importance[:, None], missed @ importance[:, None]
+        found.together, by_scrambling @ importance, missed @ importance
     )
     return found._replace(each=filled(found.each, by_scrambling, missed), together=together)
 

@@ -79,7 +79,7 @@ class NoisyEffectsStudy(EffectsStudy):
 
         each, together = with_more_terms(found.each, fit.missed, found.variance), found.together
         if together is not None:
-            in_all = Missed(*(part @ importance[:, None] for part in fit.missed))
+            in_all = Missed(*(part @ importance for part in fit.missed))
             together = with_more_terms(together, in_all, found.variance @ importance)
         assessment = Assessment(each, together, "for the noise, and for signal that may hide in it")
         if self._refits is not None:

@@ -28,6 +28,7 @@ from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
 from ...study._shapley import SharedDesignStudy
 from ...study._study import Report
+from ...study._tables import flat_table
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from ...uncertainty._effective import effective_number
@@ -140,6 +141,7 @@ class EffectsStudy(SharedDesignStudy):
         vars(self).update(
             dict.fromkeys([*self._titles, "errors", "aggregated", "E", "V", "interval"]),
             explained=None,
+            by_output=None,
             _told=False,
         )
 
@@ -327,7 +329,8 @@ class EffectsStudy(SharedDesignStudy):
             first = series[0]
             check.choice("table", first.name, self._TITLES)
             history = self._history[:, :, list(self._TITLES).index(first.name)].swapaxes(2, 3)
-            rows = self[first.name].index.get_indexer(first.table.index)
+            whole = flat_table(self[first.name], self.outputs or [])
+            rows = whole.index.get_indexer(first.table.index)
             curves = history.reshape(*history.shape[:2], -1)[..., rows]
             return plots.convergence(first, self._history_runs, curves, ax)
 

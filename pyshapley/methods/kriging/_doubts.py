@@ -13,12 +13,13 @@ def doubts(
 ) -> list[str]:
     """A sentence for each sign, given Var(Y) and the standard errors of the Shapley effects.
 
-    Like the arrays of `error`, `variance` ends with a column for all the outputs together.
+    Like the arrays of `error`, `variance` ends with columns for the outputs' aggregates.
     """
-    unexplained = error.unexplained[:-1] / variance[:-1]
-    unvisited = error.kriging_variance[:-1] / variance[:-1]
+    k = emulator.loadings.shape[1]
+    unexplained = error.unexplained[:k] / variance[:k]
+    unvisited = error.kriging_variance[:k] / variance[:k]
     unresolved = np.max(error.unresolved / (variance + error.unresolved))
-    hidden = np.max(emulator.noise.evident_signal / variance[:-1])
+    hidden = np.max(emulator.noise.evident_signal / variance[:k])
     found = []
     if not unexplained.max() <= constants.MUCH_UNEXPLAINED:
         found.append(

@@ -51,13 +51,13 @@ def estimate(
 ) -> Estimate:  # fmt: skip
     """Measure the surrogate's error, and then integrate its mean as finely as that deserves.
 
-    `importance` is the square of each output's unit.
+    `importance` weights the outputs in each aggregate.
     """
     rng, k, q = np.random.default_rng(seed), len(importance), design.q
 
     def with_total(sums: Array) -> Array:
-        """Add a last column for all the outputs together (Lamboni, Monod and Makowski 2011)."""
-        return np.concatenate([sums, sums @ importance[:, None]], axis=-1)
+        """Add last columns for the outputs' aggregates (Lamboni, Monod and Makowski 2011)."""
+        return np.concatenate([sums, sums @ importance], axis=-1)
 
     pairs = max(_PATH_ROWS // design.runs, PATH_PAIRS_PER_PLAYER * q)
     with serial_blas(), progress_bar(progress, len(emulator.processes) + 1, "step") as bar:

@@ -1,0 +1,101 @@
+"""Responses as a long table: a column `run`, one or more axes, and a column for each variable."""
+
+import numpy as np
+import pandas as pd
+
+from .._flattening import is_time
+from .._layout import SAME_AXES, cell_names, described_axes
+from .._names import name_key
+
+_USUAL_SHARE = 0.5  # of the runs, which must have a value for it to be a coordinate
+
+
+def widened(
+    table: pd.DataFrame, inputs: list[str], outputs: list[str] | None
+) -> pd.DataFrame | None:
+    """The table with one row for each run, or None if it is not long.
+
+    Columns that repeat the `inputs` are kept, to be checked. `outputs` chooses among the variables.
+    """
+    levels = [str(name) for name in table.index.names if name is not None]
+    table = table.reset_index(level=levels) if levels and not set(levels) & set(table) else table
+    run = next((name for name in table if name_key(str(name)) == "run"), None)
+    if run is None or not table.columns.is_unique or table[run].value_counts().median() < 2:
+        return None
+    by_run = table.groupby(run, sort=False, observed=True)
+    is_constant = by_run.nunique(dropna=False).max() <= 1
+    axes = _axes(table, run, [name for name in is_constant.index[~is_constant]], levels)
+    if axes is None:
+        return None
+    others = [name for name in table if name != run and name not in axes]
+    keys = {name_key(name) for name in inputs}
+    copies = [name for name in others if is_constant[name] and name_key(str(name)) in keys]
+    variables = [
+        name
+        for name in others
+        if name not in copies
+        and table[name].dtype.kind in "biuf"
+        and not _numbers_rows(table[name])
+    ]
+    if outputs is not None:
+        if unknown := [name for name in outputs if name not in variables]:
+            raise ValueError(f"`outputs` names '{unknown[0]}', which is not among {variables}.")
+        variables = list(outputs)
+    if not variables:
+        raise ValueError("it has no column of responses besides the runs, the axes and the inputs.")
+
+    table = table.sort_values(
+        [axis for axis in axes if table[axis].dtype.kind in "iufMm"], kind="stable"
+    )
+    run_of, runs = pd.factorize(table[run])
+    cell_of, names = pd.factorize(np.array(cell_names("", axes, [table[a] for a in axes]), object))
+    _require_same_cells(run_of, runs, cell_of, names)
+    columns = {run: runs} | {name: by_run[name].first()[runs].to_numpy() for name in copies}
+    parts = [pd.DataFrame(columns)]
+    for variable in variables:
+        values = np.full((len(runs), len(names)), np.nan)
+        values[run_of, cell_of] = table[variable].to_numpy(float, na_value=np.nan)
+        parts.append(pd.DataFrame(values, columns=[f"{variable}{name}" for name in names]))
+    return pd.concat(parts, axis=1)
+
+
+def _axes(table: pd.DataFrame, run: str, varying: list[str], levels: list[str]) -> list[str] | None:
+    """The fewest columns that tell a run's rows apart: of the index, of time, or common to runs."""
+    runs = table[run].nunique()
+
+    def is_shared(name: str) -> bool:
+        in_runs = table.groupby(name, observed=True)[run].nunique()
+        return bool(in_runs.median() > _USUAL_SHARE * runs)
+
+    named = [name for name in varying if name in levels or is_time(name)]
+    candidates = [*named, *(name for name in varying if name not in named and is_shared(name))]
+    for count in range(1, len(candidates) + 1):
+        if not table.duplicated([run, *candidates[:count]]).any():
+            return [name for name in table if name in candidates[:count]]
+    return None
+
+
+def _numbers_rows(column: pd.Series) -> bool:
+    """Whether it holds R's row names or pandas' index, as a file has them."""
+    return name_key(str(column.name)) in ("", "unnamed0") and column.is_unique
+
+
+def _require_same_cells(
+    run_of: np.ndarray, runs: pd.Index, cell_of: np.ndarray, names: np.ndarray
+) -> None:
+    counts = np.bincount(run_of)
+    if (counts == len(names)).all():
+        return
+    cells = pd.Series(cell_of).groupby(run_of).agg(tuple)
+    usual = cells.value_counts().index[0]
+    is_odd = np.array([own != usual for own in cells])
+    odd, other = np.argmax(is_odd), np.argmin(is_odd)
+    raise ValueError(
+        f"run {_shown(runs[odd])} has {described_axes(names[list(cells[odd])].tolist())}, but run "
+        f"{_shown(runs[other])} has {described_axes(names[list(usual)].tolist())}; "
+        f"{is_odd.sum()} runs differ from that one. {SAME_AXES}"
+    )
+
+
+def _shown(run: object) -> str:
+    return str(run).removesuffix(".0")

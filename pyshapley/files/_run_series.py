@@ -1,0 +1,70 @@
+"""A table of many rows that one run of a program wrote, such as its variables over time."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._flattening import is_time, with_axes
+from ._table_layout import read_columns
+from ._table_numbers import is_number
+from ._table_text import split_text
+
+# SPICE prints a heading on each page, and a wide table a few columns at a time.
+_SPICE_HEADING = re.compile(r"Index\s+(time|frequency|[\w-]+-sweep)(\s+\S+)+\s*")
+
+
+def spice_table(text: str) -> pd.DataFrame | None:
+    """What SPICE's `.print` wrote among its other lines, or None if there is no such table."""
+    by_heading: dict[tuple[str, ...], list[list[str]]] = {}
+    heading: tuple[str, ...] = ()
+    for line in text.splitlines() if "Index" in text else ():
+        cells = line.split()
+        if _SPICE_HEADING.fullmatch(line.strip()):
+            heading = tuple(cells)
+        elif heading and cells and cells[0].isdigit():
+            if len(cells) != len(heading) or not all(map(is_number, cells)):
+                raise ValueError(f"the line '{line.strip()}' does not fit its heading.")
+            by_heading.setdefault(heading, []).append(cells[1:])
+    tables = [
+        pd.DataFrame(np.array(rows, dtype=float), columns=list(names[1:])).set_index(names[1])
+        for names, rows in by_heading.items()
+    ]
+    if any(not table.index.equals(tables[0].index) for table in tables):
+        raise ValueError("it prints several analyses, on different axes. Keep one `.print` line.")
+    return pd.concat(tables, axis=1) if tables and len(tables[0]) > 1 else None
+
+
+def series_table(text: str) -> Any:
+    """A text that is one table of several rows and columns, as a DataFrame or a matrix; or None.
+
+    Its axis is a column of times, a grid, or else a first column that increases. A table with no
+    such column and no header is a field.
+    """
+    try:
+        columns = list(read_columns(split_text(text, None)._replace(complete=True), None))
+        values = [column.cells if column.is_text else column.values for column in columns]
+    except ValueError:
+        return None
+    if len(values) < 2 or len(values[0]) < 2 or all(column.is_text for column in columns):
+        return None
+    table = pd.DataFrame(dict(enumerate(values)))
+    increases = not columns[0].is_text and bool((np.diff(values[0]) > 0).all())
+    if not any(column.name for column in columns):
+        if any(column.is_text for column in columns):
+            return None
+        if not increases:
+            return table.to_numpy()
+        # ngspice's `wrdata` repeats the axis before each variable.
+        others = table.loc[:, table.ne(table[0], axis=0).any()]
+        return others.set_axis(range(others.shape[1]), axis=1).set_axis(values[0])
+    table = table.set_axis([column.name for column in columns], axis=1)
+    if not columns[0].name and increases:  # R's row names, or pandas' index
+        table = table.iloc[:, 1:]
+        increases = table.iloc[:, 0].is_monotonic_increasing and table.iloc[:, 0].is_unique
+    table = table.loc[:, ~(table.columns.duplicated() & table.columns.map(is_time).to_numpy(bool))]
+    with_index = with_axes(table)
+    if with_index is table and increases and table.shape[1] > 1:
+        return table.set_index(table.columns[0])
+    return with_index
