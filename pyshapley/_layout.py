@@ -23,6 +23,8 @@ from ._arrays import Array
 
 Cell = tuple[str, dict[str, Any]]  # its variable, which may be "", and its coordinate on each axis
 _TAKEN = ("input", "output", "column", "index", "table", "run")  # names that no axis may have
+# The prefixes with which `sensitivity` numbers the columns and the slices of a response.
+R_PREFIXES = {"ycol": "ycol", "ydim3": "ydim3_"}
 _DIGITS = 12  # of a coordinate, so that round-off does not make two axes differ
 _NUMBERED = re.compile(r"(.+)\[([^][]*)\]", re.DOTALL)
 _DATE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
@@ -149,6 +151,28 @@ def _numbered_cell(name: str) -> Cell:
     if found is None or not re.fullmatch(r"-?\d+(\.\d+)?", found[2]):
         return name, {}
     return found[1], {"dim_0": float(found[2]) if "." in found[2] else int(found[2])}
+
+
+def short_names(names: list[str]) -> list[str]:
+    """The names that users see of shaped outputs: level[0.5], or for no variable 0.5 alone.
+
+    The cells of a plain array of several dimensions are numbered through, as in field[17].
+    """
+    layout = layout_of(names)
+    if layout is None or not layout.is_in_index:
+        return names
+    short = list(names)
+    for variable in layout.variables:
+        places = np.flatnonzero(layout.variable_of == variable)
+        own = layout.coordinates.iloc[places].dropna(axis=1, how="all")
+        texts = [
+            [f"{R_PREFIXES.get(str(axis), '')}{v}" for v in values] for axis, values in own.items()
+        ]
+        if variable and len(texts) > 1 and own.columns.str.startswith("dim_").all():
+            texts = [[str(number) for number in range(len(places))]]
+        for place, cell in zip(places, zip(*texts)):
+            short[place] = f"{variable}[{', '.join(cell)}]" if variable else " ".join(cell)
+    return short if len(set(short)) == len(short) else names
 
 
 def described_axes(names: Sequence[str]) -> str:

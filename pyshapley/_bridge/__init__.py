@@ -33,6 +33,7 @@ def handle(
                     ),
                     "interrupted": isinstance(error, KeyboardInterrupt),
                     "study": None if study is None else describe(study),
+                    "runs": getattr(error, "runs", None),
                     "y": y if hasattr(y := runs_of(error), "dtype") else None,
                 }
         return encode(reply | {"warnings": [in_r_words(str(w.message)) for w in caught]})

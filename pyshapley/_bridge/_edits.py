@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._layout import short_names
 from ..inputs._labels import labelled, numbered
 from ..inputs._two_samples import as_given
 from ..methods.data._edited import with_table
@@ -38,6 +39,7 @@ def up_to_date(stored: Any, fields: Fields) -> Any:
     study = rebuild(stored, fields, names)
     if fields.get("y") is not None:  # only for saving, and the like
         y, outputs = as_responses(fields["y"], len(study.X), "y")
+        outputs = outputs and short_names(outputs)
         study.y, study.outputs = squeezed(y), outputs if y.shape[1] > 1 else None
     if "results" in fields:
         _take_tables(study, stored, fields)

@@ -30,7 +30,16 @@ from ..models._checkpoint import Checkpoint
 from ..models._guardian import end_tree
 from ..models._model import doubts_of, evaluate
 from ..models._responses import as_responses, squeezed
-from ..study._access import is_told, kind_of, plan_of, report_of, tell_runs, titles_of, unit_of
+from ..study._access import (
+    cell_names_of,
+    is_told,
+    kind_of,
+    plan_of,
+    report_of,
+    tell_runs,
+    titles_of,
+    unit_of,
+)
 from ..study._declaration import roles, settings_of
 from ..study._shapley import MainStudy
 from ..study._study import Study
@@ -87,6 +96,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     view |= {"legends": {name: legend for name, (_, legend) in titles_of(x).items()}}
     view |= {
         "tidy": tidy_for_r(x) if is_told(x) else None,
+        "cell_names": cell_names_of(x) if cell_names_of(x) != x.outputs else None,
         "cells": cells_for_r(x) if is_told(x) else None,
         "sizes": np.array(getattr(plan_of(x), "sizes", [])),
     }

@@ -4,12 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._layout import Layout, layout_of
-from ..study._access import tables_of
+from .._layout import R_PREFIXES, Layout, layout_of
+from ..study._access import cell_names_of, tables_of
 from ..study._shapley import MainStudy
-
-# The prefixes with which `sensitivity` numbers the columns and the slices of a response.
-_PREFIXES = {"ycol": "ycol", "ydim3": "ydim3_"}
 
 
 def row_names(index: pd.Index) -> list[Any]:
@@ -24,7 +21,7 @@ def row_names(index: pd.Index) -> list[Any]:
 def _labels(keys: pd.DataFrame) -> list[str]:
     def texts(axis: Any, values: pd.Series) -> list[str]:
         codes, distinct = pd.factorize(values)
-        prefix = _PREFIXES.get(axis, "")
+        prefix = R_PREFIXES.get(axis, "")
         shown = [
             f"{prefix}{v:.12g}" if isinstance(v, int | float) else str(v) for v in distinct.tolist()
         ]
@@ -36,7 +33,7 @@ def _labels(keys: pd.DataFrame) -> list[str]:
 
 def tidy_for_r(study: Any) -> pd.DataFrame:
     """The study's tidy table. With axes, `output` names the cell, beside its `variable`."""
-    tidy, layout = study.to_frame(), layout_of(study.outputs)
+    tidy, layout = study.to_frame(), layout_of(cell_names_of(study))
     if layout is None or not layout.is_in_index or not isinstance(study, MainStudy):
         return tidy
     labels = pd.concat(tables_of(study)).index.to_frame(index=False).iloc[:, 1:-1]
@@ -47,7 +44,9 @@ def tidy_for_r(study: Any) -> pd.DataFrame:
 
 def cells_for_r(study: Any) -> pd.DataFrame | None:
     """For R's plots: each output's variable, and its coordinate on each axis."""
-    layout: Layout | None = layout_of(study.outputs) if isinstance(study, MainStudy) else None
+    layout: Layout | None = (
+        layout_of(cell_names_of(study)) if isinstance(study, MainStudy) else None
+    )
     if layout is None:
         return None
     return pd.concat([pd.Series(layout.variable_of, name=".variable"), layout.coordinates], axis=1)

@@ -84,6 +84,11 @@ def design_of(study: Study) -> Any:
     return study._design()
 
 
+def cell_names_of(study: Study) -> list[str] | None:
+    """The names of the study's outputs, in the form that holds their coordinates."""
+    return study._in_full(study.outputs)
+
+
 def is_told(study: Study) -> bool:
     """Whether the study has its responses, and so its results."""
     return study._told

@@ -88,6 +88,7 @@ class MainStudy(ShapleyStudy):
 
     _refits: Refits | None = setting(default=None, before=None)  # of a law from data
 
+    _KEEPS_AXES: ClassVar[bool] = True
     # The columns of variances that a method's tables add, with the source that each shows.
     _VARIANCE_COLUMNS: ClassVar[dict[str, str]] = {}
 
@@ -221,8 +222,8 @@ class MainStudy(ShapleyStudy):
 
         return super()._plots() | {"points": points}
 
-    def _shaped_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
-        layout = layout_of(self.outputs)
+    def _own_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
+        layout = layout_of(self._in_full(self.outputs))
         if layout is None or kind not in ("points", "outputs"):
             return None
         items: list[Any] = (
@@ -244,7 +245,7 @@ class MainStudy(ShapleyStudy):
             notes.append(dominant_source(self.errors.loc["Shapley"], self._refits.rows))
         if self.by_output is not None:
             notes.append(
-                f"Outputs: {described_axes(self.outputs or [])}. Each point is weighted by its "
+                f"Outputs: {described_axes(self._in_full(self.outputs))}. Each point is weighted by its "
                 "variance, and has its own indices in the tables Shapley, SobolS and SobolT."
             )
         elif len(self.outputs or []) > MANY_OUTPUTS:

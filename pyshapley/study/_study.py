@@ -27,6 +27,7 @@ from ._telling import Telling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from xarray import Dataset
 
 Titles: TypeAlias = dict[str, tuple[str, str]]  # each table's printed heading, and its legend
 PAIR_TABLES = {"Owen", "S2"}  # which have other rows than the inputs
@@ -82,6 +83,7 @@ class Study(Telling):
     """Why the numbers may not be trusted, a sentence for each reason; empty if nothing shows."""
     _design_doubts: list[str] = field(default_factory=list)  # those that no response can lift
     _failure_notes: list[str] = result(default_factory=list)
+    _cells: list[str] | None = result(before=None)  # `outputs` with their coordinates, if any
     _told: bool = result(False)
 
     # A kind of study sets `_TITLES` and `_estimate`, and is declared with `stored_as`.
@@ -216,7 +218,7 @@ class Study(Telling):
         levels = [name or "output" for name in tables.index.names[1:-1]]
         return tables.rename_axis(["index", *levels, "input"]).reset_index()
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "Dataset":
         """All indices as a `Dataset` of xarray, with a variable for each table.
 
         Its dimensions are `input`, `column`, `output` if the outputs have names, and their own
@@ -228,7 +230,7 @@ class Study(Telling):
         >>> ps.shapleyEffects(case.model, case.inputs, 500, rng=0).to_xarray()["Shapley"].dims
         ('input', 'column')
         """
-        return dataset_of(self._tables(), self.outputs, self.call)
+        return dataset_of(self._tables(), self._in_full(self.outputs), self.call)
 
     def _preamble(self) -> list[str]:
         """The lines between the call and the tables."""
@@ -273,12 +275,12 @@ class Study(Telling):
         """Draw the indices and return the Axes.
 
         `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
-        "fit" for kriging studies, and "convergence" for `shapleyEffects`; "interactions" is a heat
-        map of `Owen`. With several outputs, `output` picks some by name or position; by default all
-        stand side by side. "outputs" draws the indices against the output, with bands, and replaces
-        "points" past ten outputs. `table` picks one table; "points" and "violin" show all by
-        default, the others show the first. Past 25 inputs, the four main calls show their 15
-        largest effects, unless `table` is given.
+        "fit" for kriging studies, "curves" for the main calls, and "convergence" for
+        `shapleyEffects`; "interactions" is a heat map of `Owen`. With several outputs, `output`
+        picks some by name or position; by default all stand side by side. "outputs" draws the
+        indices against the output, with bands, and replaces "points" past ten outputs. `table`
+        picks one table; "points" and "violin" show all by default, the others show the first. Past
+        25 inputs, the four main calls show their 15 largest effects, unless `table` is given.
 
         For outputs with axes, the main calls draw a panel for each variable, or a row of maps for a
         field, and `output` picks variables. The first panel is returned. Grey marks where the
@@ -291,7 +293,7 @@ class Study(Telling):
         >>> study.plot("violin").figure.savefig(folder / "violins.png")
         """
         self._tables()
-        if table != "Owen" and (first := self._shaped_plot(kind, ax, output, table)) is not None:
+        if table != "Owen" and (first := self._own_plot(kind, ax, output, table)) is not None:
             for panel in first.figure.axes if ylim is not None else ():
                 if panel.lines:
                     panel.set_ylim(ylim)
@@ -309,8 +311,8 @@ class Study(Telling):
             ax.set_ylim(*ylim)
         return ax
 
-    def _shaped_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
-        """The panels of outputs that have axes, if this kind of study draws them; else None."""
+    def _own_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
+        """A plot of several panels, if this kind of study draws one for `kind`; else None."""
         return None
 
     def _plots(self) -> dict[str, plots.Plot]:

@@ -12,6 +12,7 @@ import pandas as pd
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import Doubts, collected_doubts
+from .._layout import short_names
 from .._messages import warn
 from .._paid_runs import keeping_runs, keeping_study
 from ..files._matching import Design
@@ -44,6 +45,7 @@ class Telling:
     y: Array
     colnames: list[str]
     outputs: list[str] | None
+    _cells: list[str] | None
     failed: Array
     doubts: list[str]
     _design_doubts: list[str]
@@ -51,6 +53,7 @@ class Telling:
     _told: bool
     _noise: Noise | None = None  # only the kinds of study that take a noisy model declare it
 
+    _KEEPS_AXES: ClassVar[bool] = False  # whether its tables have a level for each axis
     _OTHER_FILLINGS: ClassVar[int] = 24  # of failed runs, which measure the error of filling them
     _WHY_ONE_OUTPUT: ClassVar[str] = ""  # for a kind of study that cannot take several
     _ADVICE_ON_GAPS: ClassVar[Advice] = Advice.MODEL_OR_TELL
@@ -73,6 +76,14 @@ class Telling:
 
     def _doubt_results(self) -> None:
         raise NotImplementedError
+
+    def _in_full(self, names: Any) -> Any:
+        """If these are the study's `outputs`, the same with their coordinates."""
+        return self._cells if self._cells and names == self.outputs else names
+
+    def _name_outputs(self, names: list[str] | None) -> None:
+        short = names and short_names(names)
+        self.outputs, self._cells = short, None if short == names else names
 
     def _received(
         self, y: Any, outputs: Any, decimal: Any, gaps: bool
@@ -123,7 +134,9 @@ class Telling:
             seeds = self._noise.seeds(len(self.X))
             options["seeds"] = seeds[first_row:] if rows is None else seeds[rows]
         try:
-            return evaluate(model, X, self.colnames, model_args, first_row, outputs, **options)
+            return evaluate(
+                model, X, self.colnames, model_args, first_row, self._in_full(outputs), **options
+            )
         finally:
             keep_doubts(self, doubts_of(model))
 
@@ -139,18 +152,18 @@ class Telling:
         On an error, a study that was told before thus stays as it was. `missing` can also be
         "pairs", where R's function uses the complete ones.
         """
-        draft = copy.copy(self)
+        draft, outputs = copy.copy(self), self._in_full(outputs)
         with keeping_runs(lambda error: squeezed(y)), draft._estimating() as doubts:
             try:
                 names = check.labels("y", outputs, y.shape[1], "Y")
-                draft._take_responses(y, names, missing)
+                draft._take_responses(y, names if self._KEEPS_AXES else short_names(names), missing)
             except BaseException:
                 if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
-                    self.outputs = outputs
+                    self._name_outputs(outputs)
                 raise
-            draft.y, draft.outputs = squeezed(y), names if len(names) > 1 else None
-            draft._told = True
-            doubt_markers(y, names)
+            draft.y, draft._told = squeezed(y), True
+            draft._name_outputs(names if len(names) > 1 else None)
+            doubt_markers(y, short_names(names))
             failures.doubt_regions(draft._failure_notes)
             draft._doubt_results()
         return draft, doubts

@@ -194,9 +194,9 @@ ask.default <- function(x, ...) sensitivity_function("ask", x)(x, ...)
 update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL,
                                    missing = "raise", failed = NULL) {
   if (is.character(y)) y <- path.expand(y)
-  view <- python_method(growing(object), "update", X = X, y = flat_responses(y), outputs = outputs,
-                        decimal = decimal, missing = missing, failed = unname(failed),
-                        .results = TRUE)
+  view <- python_method(growing(object), "update", X = X, y = responses_for(object, y),
+                        outputs = outputs, decimal = decimal, missing = missing,
+                        failed = unname(failed), .results = TRUE)
   kept <- unclass(object)[intersect(c("model", "call"), names(object))]
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }

@@ -40,6 +40,7 @@ signal_failure <- function(failure, cause, study) {
     study$y <- failure$y
   }
   fields <- list(study = study, y = failure$y)
+  fields$runs <- failure[["runs"]]
   if (failure$interrupted) {
     signalCondition(structure(fields, class = c("interrupt", "condition")))
     fail("Interrupted.", fields = fields)

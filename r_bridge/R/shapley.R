@@ -205,8 +205,10 @@ with_new_runs <- function(x, runner) {
   if (is.null(x[["y"]])) return(finished(x, runner))
   y <- as.matrix(x$y)
   rows <- setdiff(which(!is.finite(rowSums(y))), x$failed)
+  cells <- attr(x, "view")$cell_names
   filled <- function(later) {
     later <- as.matrix(as.data.frame(flat_table(later)))
+    if (!is.null(cells) && all(cells %in% colnames(later))) later <- later[, cells]
     by_name <- ncol(y) > 1 && all(colnames(y) %in% colnames(later))
     y[rows, ] <- if (by_name) later[, colnames(y)] else later
     y

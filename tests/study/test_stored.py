@@ -35,7 +35,7 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     added |= {"doubts", "_design_doubts", "_trusted", "errors"}
     added |= {"weights", "clusters", "serial", "missing", "left_out"}
     added |= {"_refits", "_noise", "explained"}
-    added |= {"_is_drawn", "_keeps_law", "_screening", "by_output"}
+    added |= {"_is_drawn", "_keeps_law", "_screening", "by_output", "_cells"}
     assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 

@@ -196,7 +196,8 @@ class EffectsStudy(SharedDesignStudy):
         k = len(self.outputs or [0])
         if y.shape[1] != k:
             raise ResponseError(f"The new runs have {y.shape[1]} outputs, but the study has {k}.")
-        return y[:, check.alignment("y", names, self.outputs)] if names and self.outputs else y
+        found, wanted = self._in_full(names), self._in_full(self.outputs)
+        return y[:, check.alignment("y", found, wanted)] if found and wanted else y
 
     def _given(
         self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0

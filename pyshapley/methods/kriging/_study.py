@@ -298,7 +298,9 @@ class KrigingStudy(SharedDesignStudy):
                 f"`y` has {values.shape[1]} outputs, but the study has {earlier.shape[1]}."
             )
         if names and self.outputs:
-            values = values[:, check.alignment("y", names, self.outputs)]
+            values = values[
+                :, check.alignment("y", self._in_full(names), self._in_full(self.outputs))
+            ]
         if check.choice("missing", missing, MISSING) == "raise":
             require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
@@ -340,7 +342,8 @@ def on_surrogate(study: KrigingStudy, surrogate: km) -> KrigingStudy:
     with study._estimating() as doubts:
         responses = Responses(y, surrogate.outputs or ["Y1"], slice(None))
         study._publish(study._assess_on(surrogate, responses), responses.outputs, responses.widened)
-        study.y, study.outputs, study._told = surrogate.response, surrogate.outputs, True
+        study.y, study._told = surrogate.response, True
+        study._name_outputs(surrogate.outputs)
         study._doubt_results()
     doubts.warn()
     return study
