@@ -8,6 +8,7 @@ docstrings assume `import pyshapley as ps`, `import numpy as np`, `from scipy im
 from . import testmodels
 from ._messages import ModelError, ResponseError
 from ._version import __version__
+from .answers._what_if_study import WhatIfStudy
 from .inputs._categorical import Categorical
 from .inputs._law import Inputs
 from .inputs._points import lhs
@@ -80,6 +81,7 @@ __all__ = [
     "SubsetIndexStudy",
     "SubsetStudy",
     "TargetStudy",
+    "WhatIfStudy",
     "__version__",
     "extract",
     "johnson",

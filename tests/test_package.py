@@ -25,6 +25,7 @@ LAYERS = [
     "surrogates/kriging",
     "study",
     "screening",
+    "answers",
     "methods",
     "testmodels",
     "rcheck",

@@ -65,7 +65,7 @@ def panels(
     if ax is not None and len(lines) == len(shown) == 1:
         _draw_along(lines[0], inputs, sizes, series.label, ax, has_legend=True)
         return ax
-    figure, place = _room(ax, width, 3.3 * rows)
+    figure, place = room_for(ax, width, 3.3 * rows)
     by_row, drawn = place.subgridspec(rows, 1), []
     for number, panel in enumerate(lines):
         if number % across == 0:
@@ -83,7 +83,8 @@ def panels(
     return drawn[0]
 
 
-def _room(ax: Any, width: float, height: float) -> tuple[Any, Any]:
+def room_for(ax: Any, width: float, height: float) -> tuple[Any, Any]:
+    """A figure and a place in it for panels: a new one of that size in inches, or that of `ax`."""
     import matplotlib.pyplot as plt
 
     if ax is None:

@@ -32,7 +32,7 @@ class Family:
     """
 
     def __init__(self, sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> None:
-        self.sampler, self.player_of, self.wanted = _restricted(sampler, columns), player_of, wanted
+        self.sampler, self.player_of, self.wanted = restricted(sampler, columns), player_of, wanted
         self.k = int(player_of.max()) + 1
         self.pairs_per_order = -(-len(columns) // _PLAYERS_PER_SHARED_ORDER)
 
@@ -131,12 +131,12 @@ class GaussianFamily(Family):
 
 def family_law(sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> Family:
     """The quickest form for the family at these `columns`."""
-    own = _restricted(sampler, columns)
+    own = restricted(sampler, columns)
     is_gaussian = own.direct and all(type(block) is Gaussian for block in own.blocks)
     return (GaussianFamily if is_gaussian else Family)(sampler, columns, player_of, wanted)
 
 
-def _restricted(sampler: Sampler, columns: Array) -> Sampler:
+def restricted(sampler: Sampler, columns: Array) -> Sampler:
     """The sampler of some inputs that are independent of the others. A constraint ties them all."""
     if len(columns) == sampler.p:
         return sampler

@@ -245,8 +245,8 @@ class MainStudy(ShapleyStudy):
             notes.append(dominant_source(self.errors.loc["Shapley"], self._refits.rows))
         if self.by_output is not None:
             notes.append(
-                f"Outputs: {described_axes(self._in_full(self.outputs))}. Each point is weighted by its "
-                "variance, and has its own indices in the tables Shapley, SobolS and SobolT."
+                f"Outputs: {described_axes(self._in_full(self.outputs))}. Each point is weighted "
+                "by its variance, and has its own indices in the tables Shapley, SobolS and SobolT."
             )
         elif len(self.outputs or []) > MANY_OUTPUTS:
             notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")

@@ -275,3 +275,37 @@ MUCH_UNLEARNT, MUCH_OWNERLESS = 0.2, 0.1
 
 MANY_THAT_MATTER, SPREAD_SHARE = 25, 0.3
 """The variance is spread if the effects' effective number passes this count and share of all."""
+
+# The answers of a study. These were chosen on formula and ridge cases, with seeds below 100.
+
+MOST_OVER_FOLDS = 12.0
+"""The most by which the folds' variance is multiplied, to reach the error at held-out runs.
+
+What the folds miss alike beyond that is mostly too fine to move an answer, and is counted apart.
+"""
+
+PATHS_IN_ANSWERS = 1.5
+"""The weight of kriging's paths, since leave-one-out errors flatter its fitted parameters."""
+
+LEAST_MISSED_IN_NOISE = 0.02
+"""For a noisy model: the least share of the residuals' variance that is taken for missed signal."""
+
+NEAREST_SHARE, NEAREST_RUNS = 0.08, 0.5
+"""`curves`: the share of the runs whose residuals speak for a value, and their mean's weight."""
+
+UNSEEN_WHEN_FIXED = 0.5
+"""`fixing`: the part of the error functions' own cost that is added to an upper bound."""
+
+MISSED_UNDER_OTHER_LAW = 0.5
+"""`what_if`: the standard error of an index of 1, for each unit of the share that is missed."""
+
+BEYOND_BY_CHANCE, RUNS_FOR_DISTANCES = 25.0, 5
+"""`what_if`: over the number of runs, the share past an input's range that is no news; and the runs
+for each input from which distances between points are judged.
+"""
+
+NEW_COMBINATIONS = 0.3
+"""`what_if`: the weight of points whose inputs were each seen, but never together."""
+
+WRONG_BEYOND_THE_RUNS, MUCH_BEYOND_THE_RUNS = 0.4, 0.05
+"""`what_if`: the relative error of what lies beyond the runs, and its share that gives a doubt."""

@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,18 @@ from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing
 from ..._types import Predictor
+from ...answers._curves import Curve
+from ...answers._mixins import AnsweringStudy
 from ...models._responses import Responses, squeezed
 from ...study._declaration import code, result, setting, stored_as, stored_under
 from ...study._failures import described
 from ...study._plan import SeededPlan
 from ...study._refills import filling_of
-from ...study._shapley import MainStudy
 from ...uncertainty import _constants as constants
-from ...uncertainty._budget import Assessment
+from ...uncertainty._budget import SOURCES, SURROGATE, Assessment
 from ...uncertainty._effective import effective_number
 from ._coded import CodedTable
+from ._curves import column_curve
 from ._dependent_rows import doubts_of_dependence
 from ._estimate import Estimate, estimate
 from ._learners import Learner, best_learner
@@ -39,7 +42,7 @@ class DataPlan(SeededPlan):
 
 @stored_as("shapleyData")
 @dataclass(eq=False, repr=False)
-class DataStudy(MainStudy):
+class DataStudy(AnsweringStudy):
     """What `shapleyData` returns. `X` and `y` are the rows that were kept, with dates as days.
 
     Examples
@@ -74,6 +77,9 @@ class DataStudy(MainStudy):
     _rows_used: int = result(0)
 
     _OTHER_FILLINGS = 4
+    _REMEDIES: ClassVar = dict.fromkeys(SOURCES, "More rows would shrink it.") | {
+        SURROGATE: "More rows would shrink it, or a `learner` that suits the response better."
+    }
 
     def _assess(self, responses: Responses) -> Assessment:
         plan, rng = self._plan, np.random.default_rng(self._plan.seed)
@@ -101,6 +107,20 @@ class DataStudy(MainStudy):
         doubt(*self._doubts(found, rows), *of_rows, opening=opening)
         counted = "for the sampling of the rows and the errors of the learner and the fitted law"
         return Assessment(found.each, found.together, counted)
+
+    def _curves(self, n: int, distribution: object) -> list[Curve]:
+        coded, y = self._coded(), self.y.reshape(len(self.X), -1)
+        rows = arranged(
+            coded.values, coded.unordered, np.nan_to_num(y), self.weights, self.clusters,
+            self.serial, np.random.default_rng(0),
+        )  # fmt: skip
+        return [
+            column_curve(column, y[rows.place], rows.weight, rows.units, n, self.conf)
+            for _, column in coded.table.iloc[rows.place].items()
+        ]
+
+    def _input_sample(self, distribution: object) -> pd.DataFrame:
+        return self._coded().table
 
     def _coded(self) -> CodedTable:
         return CodedTable(self.X, self.colnames, self._plan.named, self._plan.varying)

@@ -15,10 +15,14 @@ from ..._messages import ResponseError, listing, warn
 from ..._paid_runs import keeping_runs
 from ..._tables import stacked
 from ..._types import Count, ModelLike
+from ...answers._of_models import ModelStudy
+from ...answers._stand_in import StandIn, of_table_fit
+from ...answers._what_if_study import what_if_study
 from ...designs._shared import SharedDesign
 from ...display import _plots as plots
 from ...inputs._labels import labelled
 from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
+from ...inputs._quantiles import scores_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_model, is_noisy_model
@@ -26,13 +30,13 @@ from ...models._responses import Responses, failed_rows, squeezed
 from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
-from ...study._shapley import SharedDesignStudy
 from ...study._study import Report
 from ...study._tables import flat_table
+from ...surrogates._of_table import TableFit
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from ...uncertainty._effective import effective_number
-from ._control_variate import ControlVariate
+from ._control_variate import FOLDS, ControlVariate
 from ._estimate import Estimate, estimate, history_sizes, sums_of_runs
 from ._extension import (
     EffectsPlan,
@@ -47,12 +51,13 @@ from ._law_error import mean_response, quick_surrogate
 from ._repeated import RunDesign
 from ._surrogate_points import SurrogatePoints, surrogate_points
 
+_MOST_FOR_ANSWERS = 50_000  # runs, to which a surrogate is fitted when a question is asked
 _MUCH_EXTRAPOLATED = 0.02  # of the variance, from which the printout tells of a long tail
 
 
 @stored_as("shapleyEffects")
 @dataclass(eq=False, repr=False)
-class EffectsStudy(SharedDesignStudy):
+class EffectsStudy(ModelStudy):
     """What `shapleyEffects` returns.
 
     `X` is nested by point, scrambling and run, so that more points only add rows at its end.
@@ -243,6 +248,7 @@ class EffectsStudy(SharedDesignStudy):
         design, plan = self._design(), self._plan
         y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
         control = self._control_variate(y)
+        vars(self)["_fit"] = control and control.surrogates  # which the answers need not fit again
         sums_of = sums_of_runs(design, y, plan.orders, control)
         found = estimate(design, sums_of, plan.orders, responses.importance, self.conf)
         if control is not None and self._uninformed().any():
@@ -280,6 +286,29 @@ class EffectsStudy(SharedDesignStudy):
         values, unordered = (array[..., plan.varying] for array in codes(self.X))
         values, points = values.reshape(*y.shape[:-1], -1), SurrogatePoints(*plan.surrogate_points)
         return ControlVariate(self._design(), values, y, points, unordered)
+
+    def _new_stand_in(self) -> StandIn:
+        plan, responses = self._plan, self._responses()
+        (X, unordered), runs = codes(self.X), self._run_design().runs
+        # The runs of a pair share most of their values, so they share a fold too.
+        rows = np.flatnonzero(responses.known.all(axis=1))[:_MOST_FOR_ANSWERS]
+        y, fold = responses.scaled[rows], rows // runs % self.scramblings % FOLDS
+        kept, is_noisy = vars(self).get("_fit"), self._noise is not None
+        if kept is not None and len(rows) == len(X):
+            return of_table_fit(kept, plan.varying, responses, X, y, is_noisy)
+        values = X[rows][:, plan.varying]
+        if plan.surrogate_points is None:
+            fit = TableFit.of(values, unordered[plan.varying], y, fold, is_noisy)
+        else:
+            quantiles, draws = SurrogatePoints(*plan.surrogate_points).quantiles, 2 * len(X) // runs
+            scores = scores_of(values, quantiles)
+            fit = TableFit.on_scores(
+                scores, quantiles, unordered[plan.varying], draws, y, fold, is_noisy
+            )
+        return of_table_fit(fit, plan.varying, responses, X[rows], y, is_noisy)
+
+    def _under(self, law: Inputs) -> ModelStudy:
+        return what_if_study(self, law)
 
     def _uninformed(self) -> Array:
         return self._design().informing(self._plan.orders) == 0

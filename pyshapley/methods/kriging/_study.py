@@ -12,6 +12,9 @@ from ... import _checks as check
 from ..._arrays import Array
 from ..._doubts import doubt
 from ..._types import Count, FilePath, Members, ModelLike, Numbers
+from ...answers._of_models import ModelStudy
+from ...answers._stand_in import StandIn, of_kriging, of_sparse
+from ...answers._what_if_study import what_if_study
 from ...designs._shared import SharedDesign
 from ...display import _plots as plots
 from ...files._matching import Design
@@ -32,7 +35,6 @@ from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
 from ...study._law_error import MeanResponse
 from ...study._plan import SeededPlan
-from ...study._shapley import SharedDesignStudy
 from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
 from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
@@ -57,7 +59,7 @@ class KrigingPlan(SeededPlan):
 
 @stored_as("kriging study")
 @dataclass(eq=False, repr=False)
-class KrigingStudy(SharedDesignStudy):
+class KrigingStudy(ModelStudy):
     """What `shapleyGP` returns without `Nv` and `No`. `X` and `y` are the simulator's runs.
 
     Its tables also have `varPG`, the surrogate's variance, and `varMC`, that of Monte Carlo.
@@ -214,6 +216,24 @@ class KrigingStudy(SharedDesignStudy):
         # What the principal components leave out is then noise, unless the repeats say otherwise.
         noise = RunNoise.of(X, responses.scaled, fitted)
         return emulator._replace(noise=noise, left=np.zeros_like(emulator.left))
+
+    def _stored_sampler(self) -> Sampler | None:
+        points = self._plan.points
+        return points.sampler if self._keeps_law and points.drawn is None else None
+
+    def _new_stand_in(self) -> StandIn:
+        model, noisy = self.surrogate, is_noisy(self.surrogate)
+        y = model.response.reshape(len(model.design), -1)
+        responses = Responses(y, self._in_full(self.outputs) or ["Y1"], slice(None))
+        if is_screened(model):
+            sparse = from_kriging(model, responses, self._numbers(self.design))
+            return of_sparse(sparse, self._plan.points.sampler, responses, noisy)
+        return of_kriging(
+            model, check.alignment("distribution", self.colnames, model.names), responses
+        )
+
+    def _under(self, law: Inputs) -> ModelStudy:
+        return what_if_study(self, law)
 
     def _has_run_every_point(self) -> bool:
         sampler = self._plan.points.sampler

@@ -36,7 +36,7 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     proposal, rough = search(walker.space, limit_state, first, exceedances, size, _ROUNDS, rng)
     if proposal is None:
         return None
-    surrogate = _surrogate(event)
+    surrogate = fitted_limit_state(event)
     known = rough / walker.allowed if rough < _RARE * walker.allowed else None
     if refined := event.proposal_for(surrogate):  # from many more points than the runs gave
         proposal = proposal.with_half_of(refined)
@@ -60,7 +60,7 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     return Outcome(sampling_budget(estimate, variance, failures, finished), doubts, surrogate)
 
 
-def _surrogate(event: Event) -> LimitState:
+def fitted_limit_state(event: Event) -> LimitState:
     """A surrogate of the exceedance, fitted to the runs so far."""
     (X, exceedances), sampler = event.smoothed(), event.walker.sampler
     unordered = np.array([as_classes(margin) is not None for margin in sampler.margins])

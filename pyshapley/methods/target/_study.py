@@ -12,9 +12,13 @@ from ..._doubts import doubt
 from ..._paid_runs import keeping_runs
 from ..._tables import stacked
 from ..._types import ModelLike
+from ...answers._curves import Curve
+from ...answers._laws import ready_sampler, sample_table
+from ...answers._mixins import AnsweringStudy
 from ...inputs._labels import labelled
-from ...inputs._law import Inputs
+from ...inputs._law import Inputs, LawLike
 from ...inputs._rare_values import doubt_rare_values
+from ...inputs._sample import codes
 from ...models._markers import doubt_markers
 from ...models._model import Model
 from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
@@ -22,22 +26,23 @@ from ...study import _failures as failures
 from ...study._budget_tables import probability_tables
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
-from ...study._shapley import MainStudy
 from ...uncertainty._budget import Assessment, ErrorBudget, Indices
 from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
-from ._by_sampling import by_sampling
+from ._by_sampling import by_sampling, fitted_limit_state
+from ._curves import event_curves, threshold_error
 from ._errors import Outcome
 from ._event import Event
 from ._law_error import law_error
 from ._walks import Walker
 
+_RUNS_FOR_CURVES = 4000  # to which their surrogate is fitted
 _NEGLIGIBLE = 0.05  # of the event's probability
 
 
 @stored_as("shapleyTarget")
 @dataclass(eq=False, repr=False, kw_only=True)
-class TargetStudy(MainStudy):
+class TargetStudy(AnsweringStudy):
     """What `shapleyTarget` returns. `X` and `y` hold every run; `E` and `V` are the event's.
 
     Examples
@@ -62,6 +67,8 @@ class TargetStudy(MainStudy):
     probability: pd.DataFrame = result()
     """The event's probability, in one row."""
 
+    _OF_WHAT = "the variance of the event's indicator"
+    _CURVE_LABEL = "Probability of the event"
     _WHY_ONE_OUTPUT = "an event is one output past `threshold`. Return that one alone"
     _ADVICE_ON_RUNS = (
         "No run is lost: this error holds the `study`, with its runs in `X` and `y`. To go on "
@@ -108,6 +115,26 @@ class TargetStudy(MainStudy):
             f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
         )
         return Outcome(ErrorBudget(np.full(3 * len(self._plan.free) + 1, np.nan), []), [reason])
+
+    def _curves(self, n: int, distribution: LawLike | None) -> list[Curve]:
+        sampler, probability = ready_sampler(self, distribution), float(self.E)
+        if np.isnan(probability):
+            raise ValueError(
+                "The runs all fell on one side of the `threshold`, so they give no curves."
+            )
+        walker = Walker(sampler, np.arange(sampler.p), np.random.default_rng(0))
+        event = Event(np.asarray, self.threshold, 1 if self.upper else -1, walker)
+        rows = np.random.default_rng(0).permutation(len(self.y))[:_RUNS_FOR_CURVES]
+        event.X, event.y = codes(self.X)[0][rows], self.y[rows]
+        limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
+        error = threshold_error(limit_state, X[::4], exceedances[::4])  # which it has not seen
+        return event_curves(limit_state, error, sampler, probability, n, self.conf)
+
+    def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
+        return sample_table(ready_sampler(self, distribution), self.colnames)
+
+    def _opening(self) -> str:
+        return f"{self._preamble()[-1]}. {super()._opening()}"
 
     def _preamble(self) -> list[str]:
         p, _, low, high = self.probability.iloc[0]

@@ -1,0 +1,141 @@
+"""The mean output against each input, E[Y | input = value], under the study's law."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from .._arrays import Array
+from .._layout import layout_of
+from .._threads import on_threads
+from ..inputs._labels import Labelled
+from ..inputs._points import power_of_two
+from ..inputs._sampler import Sampler
+from ..uncertainty import _constants as constants
+from ._given import drawn_scores, given_values, points_of
+from ._stand_in import StandIn
+
+_SCRAMBLINGS, _MEAN_POINTS = 8, 2**12  # the second in each scrambling, for the overall mean
+_MOST_ROWS, _MOST_CELLS, _MOST_SECONDS = 200_000, 4e7, 0.7  # for all the curves together
+_FEWEST_POINTS, _MOST_POINTS = 4, 256  # in each scrambling, at each value
+_ERROR_ROWS = 24_000  # at which the error functions are evaluated
+
+
+class Curve(NamedTuple):
+    """One input's values, or labels, and the `(values, k)` means and bounds there."""
+
+    values: Any
+    estimate: Array
+    low: Array
+    high: Array
+
+
+def grid_of(sample: Array, n: int) -> Array:
+    """The middles of n classes of equal probability; or every value, if there are no more."""
+    distinct = np.unique(sample)
+    if len(distinct) <= n:
+        return distinct
+    return np.unique(np.quantile(sample, (np.arange(n) + 0.5) / n, method="inverted_cdf"))
+
+
+def values_to_show(sampler: Sampler, sample: Array, i: int, n: int) -> tuple[Array, Any]:
+    """The numbers at which the input i is held, and what users see of them."""
+    margin = sampler.margins[i]
+    if not isinstance(margin, Labelled):
+        return (grid_of(sample[:, i], n),) * 2
+    codes = np.sort(margin.values) if sampler.constraint is None else np.unique(sample[:, i])
+    return codes, [margin.labels[int(code)] for code in codes]
+
+
+def model_curves(stand_in: StandIn, sampler: Sampler, n: int, conf: float) -> list[Curve]:
+    """Each curve is the overall mean, plus the mean change when draws are moved to a value.
+
+    Its error has three parts: Monte Carlo's; the same change in the error functions; and what the
+    residuals of the nearest runs say, since the surrogate's variants may all miss a jump alike.
+    """
+    d, loadings, responses = len(sampler.margins), stand_in.loadings, stand_in.responses
+    wide = [
+        points_of(sampler, drawn_scores(sampler, min(_MEAN_POINTS, power_of_two(2**19 / d)), s))
+        for s in range(_SCRAMBLINGS)
+    ]
+    overall = np.array([stand_in.quick_mean(X, s).mean(axis=0) for s, X in enumerate(wide)])
+    grids = [values_to_show(sampler, wide[0], i, n) for i in range(d)]
+    count = sum(len(numbers) for numbers, _ in grids)
+    rows = min(_MOST_ROWS, _MOST_CELLS / d, _MOST_SECONDS * d / (sampler.row_seconds() * 3 + 1e-30))
+    size = power_of_two(np.clip(rows / count / _SCRAMBLINGS, _FEWEST_POINTS, _MOST_POINTS))
+    scores = np.concatenate([drawn_scores(sampler, size, 100 + s) for s in range(_SCRAMBLINGS)])
+    base = points_of(sampler, scores).reshape(_SCRAMBLINGS, size, d)
+    at_base = np.array([stand_in.quick_mean(X, s) for s, X in enumerate(base)])
+    for_errors = int(np.clip(_ERROR_ROWS * min(1, 20 / d) // count, 4, size * _SCRAMBLINGS))
+
+    def of_input(i: int) -> tuple[Array, Array]:
+        """The `(scramblings, values, m)` means, and some of the points."""
+        if i not in sampler.free:
+            return overall[:, None], base.reshape(1, -1, d)[:, :for_errors]
+        points, allowed = given_values(
+            sampler, scores, int(np.searchsorted(sampler.free, i)), grids[i][0]
+        )
+        means = []
+        for s in range(_SCRAMBLINGS):
+            own, weights = (
+                array[:, s * size : (s + 1) * size] for array in (points, allowed[..., None])
+            )
+            values = stand_in.quick_mean(own.reshape(-1, d), s).reshape(*own.shape[:2], -1)
+            with np.errstate(invalid="ignore"):
+                moved = np.sum(values * weights, axis=1) / weights.sum(axis=1)
+            means.append(overall[s] + moved - at_base[s].mean(axis=0))
+        return np.array(means), points[:, :for_errors]
+
+    means, points = zip(*on_threads(of_input, range(d)))
+    errors = stand_in.errors(np.concatenate(points).reshape(-1, d))
+    errors = errors.reshape(len(errors), count, for_errors, -1).mean(axis=2)
+    curves, start = [], 0
+    for i, ((numbers, shown), by_scrambling) in enumerate(zip(grids, means)):
+        estimate = by_scrambling.mean(axis=0) @ loadings
+        sampled = (by_scrambling @ loadings).var(axis=0, ddof=1) / _SCRAMBLINGS
+        varied = np.mean((errors[:, start : start + len(numbers)] @ loadings) ** 2, axis=0)
+        local = _of_nearest_runs(stand_in, stand_in.X[:, i], numbers)
+        reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled + varied + local)
+        in_units = (
+            responses.means + responses.widened(responses.unit * values, 0.0)
+            for values in (estimate, estimate - reach, estimate + reach)
+        )
+        curves.append(Curve(shown, *in_units))
+        start += len(numbers)
+    return curves
+
+
+def _of_nearest_runs(stand_in: StandIn, column: Array, values: Array) -> Array:
+    """The `(values, k)` squares of the mean residual among the runs nearest to each value."""
+    order, n = np.argsort(column, kind="stable"), len(column)
+    ordered, reach = column[order], max(int(constants.NEAREST_SHARE * n / 2), 2)
+    starts = np.maximum(np.searchsorted(ordered, values, "left") - reach, 0)
+    stops = np.minimum(np.searchsorted(ordered, values, "right") + reach, n)
+    sums = np.cumsum(np.vstack([0 * stand_in.missed, stand_in.residuals[order]]), axis=0)
+    return constants.NEAREST_RUNS * ((sums[stops] - sums[starts]) / (stops - starts)[:, None]) ** 2
+
+
+def tidy_curves(curves: list[Curve], names: list[str], outputs: list[str] | None) -> pd.DataFrame:
+    """One table, with a row for each output, input and value."""
+    values = [value for curve in curves for value in list(curve.values)]
+    are_numbers = all(isinstance(curve.values, np.ndarray) for curve in curves)
+    k = len(outputs or [0])
+    table = pd.DataFrame(
+        {
+            "input": np.tile(
+                np.repeat(np.array(names, object), [len(c.estimate) for c in curves]), k
+            ),
+            "value": np.tile(np.array(values, float if are_numbers else object), k),
+        }
+    )
+    for place, column in enumerate(("original", "min. c.i.", "max. c.i."), start=1):
+        table[column] = np.concatenate([curve[place] for curve in curves]).T.ravel()
+    if outputs is None:
+        return table
+    layout, keys = layout_of(outputs), pd.DataFrame({"output": outputs})
+    if layout is not None and layout.is_in_index:
+        keys = layout.index([""]).to_frame(index=False).drop(columns="input")
+    return pd.concat(
+        [keys.loc[keys.index.repeat(len(values))].reset_index(drop=True), table], axis=1
+    )

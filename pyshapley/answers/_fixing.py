@@ -1,0 +1,156 @@
+"""What it costs to hold inputs constant: E (Y - Y')^2 / Var(Y), where Y' has them fixed.
+
+The other inputs keep the values that they have in Y, as they would if a user typed constants into
+the model. So this is no total index: it depends on where the inputs are fixed, and it counts all
+of them together.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._arrays import Array
+from ..inputs._points import power_of_two
+from ..inputs._redraw import allowed_draws
+from ..inputs._sampler import Sampler
+from ..uncertainty import _constants as constants
+from ..uncertainty._summary import normal_quantile
+from ._given import drawn_scores, points_of
+from ._stand_in import StandIn
+
+_SCRAMBLINGS = 8
+_CANDIDATES = 4  # the cheapest inputs alone, among which each step looks for the cheapest next one
+_ORDER_ROWS, _COST_ROWS, _ERROR_ROWS, _MOST_CELLS = 50_000, 150_000, 16_000, 3e7
+_MOST_TRIES = 4  # of sets, on real runs
+
+
+class Costs(NamedTuple):
+    """For each step of the order: the cost, and its bounds."""
+
+    estimate: Array
+    low: Array
+    high: Array
+
+
+class Fixing:
+    """The costs of fixing inputs at the `(d,)` `values`.
+
+    With several outputs, a cost is that of the variable that suffers most. The columns of `weights`
+    are the variables, and hold each output's weight over that variable's variance.
+    """
+
+    def __init__(self, stand_in: StandIn, sampler: Sampler, values: Array, weights: Array) -> None:
+        self.stand_in, self.sampler, self.values, self.weights = stand_in, sampler, values, weights
+        self.d = len(values)
+        loadings = stand_in.loadings
+        # Each variable's cost is a quadratic form in the components.
+        self.forms = np.einsum("ak,bk,kg->gab", loadings, loadings, weights, optimize=True)
+
+    def draws(self, rows: float, sets: int, seed: int) -> Array:
+        size = power_of_two(np.clip(min(rows, _MOST_CELLS / self.d) / sets, 16, 4096))
+        return points_of(self.sampler, drawn_scores(self.sampler, size, seed))
+
+    def fixed(self, X: Array, sets: Array) -> Array:
+        """The `(sets, n, d)` points for `(sets, d)` masks. A forbidden one stays as it was."""
+        points = np.where(sets[:, None], self.values, X)
+        if self.sampler.constraint is None:
+            return points
+        allowed = self.sampler.constraint(points.reshape(-1, self.d).copy())
+        return np.where(allowed.reshape(len(sets), -1, 1), points, X)
+
+    def _changes(self, function: Callable[[Array], Array], X: Array, sets: Array) -> Array:
+        """The `(..., sets, n, m)` changes of a function, when each set is fixed."""
+        values = function(np.concatenate([X[None], self.fixed(X, sets)]).reshape(-1, self.d))
+        values = values.reshape(*values.shape[:-2], len(sets) + 1, len(X), -1)
+        return values[..., 1:, :, :] - values[..., :1, :, :]
+
+    def _mean_product(self, one: Array, other: Array) -> Array:
+        """For each variable, the mean product of two changes over the draws."""
+        return (
+            np.einsum("...ab,gab->...g", one.swapaxes(-1, -2) @ other, self.forms) / one.shape[-2]
+        )
+
+    def order(self) -> Array:
+        """The inputs, in the order in which each next one adds least to the cost."""
+        X = self.draws(_ORDER_ROWS, (_CANDIDATES + 1) * self.d, 0)
+
+        def costs(sets: Array) -> Array:
+            changes = self._changes(self.stand_in.mean, X, sets)
+            return self._mean_product(changes, changes).max(axis=-1)
+
+        single = np.eye(self.d, dtype=bool)
+        alone = costs(single)
+        order, waiting = (
+            np.flatnonzero(alone == 0).tolist(),
+            np.argsort(alone, kind="stable").tolist(),
+        )
+        waiting = waiting[len(order) :]
+        while waiting:
+            sets = single[order].any(axis=0) | single[waiting[:_CANDIDATES]]
+            order.append(waiting.pop(int(np.argmin(costs(sets)))))
+        return np.array(order)
+
+    def costs(self, sets: Array, conf: float) -> Costs:
+        """The costs on the surrogate. An error e changes a cost by 2 E[change of g x change of e].
+
+        The model may also change where the surrogate does not, by about as much as e does.
+        """
+        by_scrambling = []
+        for seed in range(_SCRAMBLINGS):
+            X = self.draws(_COST_ROWS / _SCRAMBLINGS, len(sets), 1 + seed)
+            changes = self._changes(lambda rows, s=seed: self.stand_in.quick_mean(rows, s), X, sets)  # type: ignore[misc]
+            by_scrambling.append(self._mean_product(changes, changes))
+        estimate, sampled = np.mean(by_scrambling, axis=0), np.var(by_scrambling, axis=0, ddof=1)
+
+        X = self.draws(_ERROR_ROWS, len(sets), 1 + _SCRAMBLINGS)
+        of_mean, of_errors = (
+            self._changes(f, X, sets) for f in (self.stand_in.mean, self.stand_in.errors)
+        )
+        varied = np.mean((2 * self._mean_product(of_mean, of_errors)) ** 2, axis=0)
+        unseen = self._mean_product(of_errors, of_errors).mean(axis=0)
+        # Past some share, what the surrogate misses is no detail, and may be any input's.
+        ownerless = np.maximum(self.stand_in.missed @ self.weights - constants.MUCH_OWNERLESS, 0)
+        is_moved = sets[:, self.sampler.free].any(axis=1, keepdims=True)
+        reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled / _SCRAMBLINGS + varied)
+        high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
+        low = np.maximum(estimate - reach - unseen, 0)
+        return Costs(estimate.max(axis=1), low.max(axis=1), high.max(axis=1))
+
+    def confirmed(
+        self, sets: Array, costs: Costs, tol: float, runs: int, conf: float,
+        run: Callable[[Array], Array],
+    ) -> tuple[Costs, int]:  # fmt: skip
+        """Measure the largest fixable set on real runs, and smaller ones until one passes.
+
+        It returns the costs with those measures in place, and the size of the set that passed.
+        """
+        count, costs = fixable_count(costs.high, tol), Costs(*np.array(costs))
+        X = points_of(
+            self.sampler,
+            allowed_draws(
+                self.sampler, np.random.default_rng(0).standard_normal((runs, self.sampler.p))
+            ),
+        )
+        y = run(X) if sets[:count, self.sampler.free].any() else None
+        for attempt in range(_MOST_TRIES):
+            if y is None or not count:
+                return costs, count
+            squares = (run(self.fixed(X, sets[count - 1 : count])[0]) - y) ** 2 @ self.weights
+            squares = squares[np.isfinite(squares).all(axis=1)]
+            mean, reach = (
+                squares.mean(axis=0),
+                normal_quantile(conf) * squares.std(axis=0) / np.sqrt(len(squares)),
+            )
+            for column, values in zip(costs, (mean, np.maximum(mean - reach, 0), mean + reach)):
+                column[count - 1] = values.max()
+            if costs.high[count - 1] <= tol:
+                return costs, count
+            count = count - 1 if not attempt else count // 2
+        return costs, 0
+
+
+def fixable_count(high: Array, tol: float) -> int:
+    """The number of steps, from the first, whose upper bounds are all within `tol`."""
+    return int(np.cumprod(high <= tol).sum())

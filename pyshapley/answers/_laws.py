@@ -1,0 +1,71 @@
+"""The law under which a question is answered: the study's own, or one that must fit its inputs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._messages import listing
+from ..inputs._labels import Labelled, labelled
+from ..inputs._law import Inputs, as_inputs, sampler_of
+from ..inputs._margins import PassThroughMargin
+from ..inputs._reordering import reordered
+from ..inputs._sampler import Sampler
+from ..inputs._tabulated import with_tables
+from ._given import drawn_scores, points_of
+
+_DENSITY_DRAWS = 4096
+
+
+class MissingLaw(ValueError):
+    """A study that was loaded cannot answer without its law."""
+
+
+def ready_sampler(study: Any, given: Any, stored: Sampler | None = None) -> Sampler:
+    """The study's law, on tables that are quick to draw from. One that is `given` is kept."""
+    if given is not None:
+        study.distribution = checked_law(given, study.colnames, study.X)
+    if study.distribution is not None:
+        return quick_sampler(checked_law(study.distribution, study.colnames, study.X))
+    if stored is None:
+        raise MissingLaw(
+            "`distribution` is missing: this study was loaded from a file that does not hold its "
+            "law. Give that law as `distribution`, or set the study's field of that name."
+        )
+    return stored
+
+
+def quick_sampler(law: Inputs) -> Sampler:
+    sampler = sampler_of(law)
+    if any(isinstance(margin, PassThroughMargin) for margin in sampler.margins):
+        return sampler
+    tables = with_tables(sampler)
+    tables.constraint = sampler.constraint
+    return tables
+
+
+def checked_law(distribution: Any, names: list[str], X: Any) -> Inputs:
+    """A law of the study's inputs, with them and their labels in the order of the runs `X`."""
+    law = as_inputs(distribution)
+    if law.d != len(names):
+        raise ValueError(f"`distribution` has {law.d} inputs, but the study has {len(names)}.")
+    order, labels = check.alignment("distribution", law.names, names), []
+    for name, place, (_, column) in zip(names, order, pd.DataFrame(X).items()):
+        margin = sampler_of(law).margins[place]
+        known = list(column.cat.categories) if column.dtype == "category" else None
+        own = margin.labels if isinstance(margin, Labelled) else None
+        if (known is None) != (own is None) or not set(map(str, own or [])) <= set(
+            map(str, known or [])
+        ):
+            found, wanted = (listing(each) if each else "numbers" for each in (own, known))
+            raise ValueError(
+                f"`distribution` has {found} for '{name}', but the study has {wanted}."
+            )
+        labels.append(known)
+    return reordered(law, np.array(order), names, labels)
+
+
+def sample_table(sampler: Sampler, names: list[str]) -> pd.DataFrame:
+    points = points_of(sampler, drawn_scores(sampler, _DENSITY_DRAWS, 0))
+    return pd.DataFrame(labelled(points, names, sampler.margins), columns=names)

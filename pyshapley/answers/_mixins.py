@@ -1,0 +1,176 @@
+"""The questions that the studies of the main calls answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array
+from .._layout import layout_of
+from .._types import Count, Members
+from ..display._curve_plots import curve_panels
+from ..inputs._law import LawLike
+from ..study._shapley import MainStudy
+from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE
+from ..uncertainty._summary import percent
+from . import _summary as words
+from ._curves import Curve, tidy_curves
+from ._ranks import ranks_of
+
+_OUTPUTS_SUMMARISED = 4  # one by one; more are summarised together
+_MOST_CURVES = 12  # in a plot
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class AnsweringStudy(MainStudy):
+    """A main study, with its ranks, its curves and its summary."""
+
+    _REMEDIES: ClassVar[Mapping[str, str]] = {
+        SAMPLING: "More model runs would shrink it.",
+        SURROGATE: "More model runs would shrink it.",
+        LAW: "More data on the inputs would shrink it, and more model runs would not.",
+        FAILED_RUNS: "Mending those runs would shrink it.",
+    }
+    _OF_WHAT: ClassVar[str] = "the output's variance"
+    _CURVE_LABEL: ClassVar[str] = "Mean output"
+
+    def _curves(self, n: int, distribution: LawLike | None) -> list[Curve]:
+        """A curve for each input."""
+        raise NotImplementedError
+
+    def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
+        """Draws of the inputs, from which a plot takes their densities."""
+        raise NotImplementedError
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """Each row's rank by its Shapley effect, with 1 for the largest, and that rank's bounds.
+
+        The bounds hold for all the inputs at once, at the study's level; with several outputs, for
+        all the inputs of any one output. A place is settled where the two bounds agree.
+
+        Examples
+        --------
+        >>> study = ps.shapleyEffects(lambda X: X @ [1, 3, 3], [stats.norm()] * 3, 500, rng=0)
+        >>> study.ranks[["min. c.i.", "max. c.i."]].values.tolist()
+        [[3, 3], [1, 2], [1, 2]]
+        """
+        return ranks_of(self._tables()["Shapley"], len(self._plan.rows), self.conf)
+
+    def curves(self, n: Count = 25, *, distribution: LawLike | None = None) -> pd.DataFrame:
+        """The mean output given each input, E[Y | input = value], with pointwise bands.
+
+        It costs no model run. The other inputs follow their law given that value, so a curve also
+        shows what an input does through those that depend on it. For `shapleyTarget` the mean is
+        the probability of the event.
+
+        Parameters
+        ----------
+        n : int, default 25
+            The number of values of each input, which are quantiles. A category has its labels.
+        distribution : `Inputs`, optional
+            The study's own law, for a study that was loaded from a file that lacks it.
+
+        Returns
+        -------
+        DataFrame
+            Its columns are `input`, `value`, `original`, `min. c.i.` and `max. c.i.`, after
+            `output` and its axes if there are several. `plot("curves")` draws it.
+
+        Examples
+        --------
+        >>> study = ps.shapleyEffects(lambda X: X @ [1, 3], [stats.norm()] * 2, 500, rng=0)
+        >>> study.curves(2)[["value", "original"]].round(1).values.tolist()
+        [[-0.7, -0.7], [0.7, 0.7], [-0.7, -2.0], [0.7, 2.0]]
+        """
+        self._tables()
+        return tidy_curves(
+            self._curves(check.count("n", n), distribution),
+            self.colnames,
+            self._in_full(self.outputs),
+        )
+
+    def _own_plot(self, kind: str, ax: Any, output: Members | None, table: str | None) -> Any:
+        if kind != "curves":
+            return super()._own_plot(kind, ax, output, table)
+        shown, label = curves_to_plot(self, output)
+        return curve_panels(shown, self._input_sample(None), label, ax)
+
+    def summary(self) -> words.Summary:
+        """The study in a short text for a report. It prints as text, and as HTML in a notebook.
+
+        It gives the ranking with its ties, the inputs that act through interactions or only through
+        dependence, those that can be fixed, the largest source of error, and every doubt.
+
+        Examples
+        --------
+        >>> study = ps.shapleyEffects(lambda X: X @ [1, 3], [stats.norm()] * 2, 500, rng=0)
+        >>> str(study.summary()).splitlines()[3][:7]
+        '1. X2: '
+        """
+        tables, parts = self._tables(), [self._opening()]
+        if self.by_output is not None or 1 < len(self.outputs or []) <= _OUTPUTS_SUMMARISED:
+            tables = self.by_output or tables
+            along = ", along its axes" * (self.by_output is not None)
+            names = list(tables["Shapley"].index.unique(0))
+            apart = {
+                f" of {name}{along}": {t: rows.loc[name] for t, rows in tables.items()}
+                for name in names
+            }
+        elif self.outputs:
+            apart = {" of all outputs, weighted by their variances": self.aggregated}
+        else:
+            apart = {"": tables}
+        for which, own in apart.items():
+            ranks = ranks_of(own["Shapley"], len(self._plan.rows), self.conf)
+            lines = [f"Shapley effects{which}, by rank:", *words.ranking(own["Shapley"], ranks)]
+            parts.append("\n".join(lines + words.ways_of_acting(own)))
+        closing = self._on_fixing() + words.largest_error(
+            self.errors.loc["Shapley"], dict(self._REMEDIES)
+        )
+        doubts = (
+            ["Doubts:", *(f"- {d}" for d in self.doubts)]
+            if self.doubts
+            else ["The study raised no doubt."]
+        )
+        return words.Summary(
+            "\n\n".join(filter(None, [*parts, "\n".join(closing), "\n".join(doubts)]))
+        )
+
+    def _opening(self) -> str:
+        explained = getattr(self, "explained", None)
+        is_partial = explained is not None and getattr(self, "noise", True)
+        rest = " The effects leave out the share that is noise." * bool(is_partial)
+        return (
+            f"An input's Shapley effect is its share of {self._OF_WHAT}.{rest} These rest on "
+            f"{len(self.X):,} {'rows' if 'dropped' in self else 'model runs'}, and the intervals "
+            f"in brackets have the level {percent(self.conf)}."
+        )
+
+    def _on_fixing(self) -> list[str]:
+        return []
+
+
+def curves_to_plot(study: AnsweringStudy, output: Any) -> tuple[pd.DataFrame, str]:
+    """The curves of one output, by default that of largest variance, for the largest inputs."""
+    outputs, label = study.outputs or ["Y1"], study._CURVE_LABEL
+    layout, variances = layout_of(study._in_full(study.outputs)), np.atleast_1d(study.V)
+    if output is not None and layout is not None and output in layout.variables:
+        variances, output = np.where(layout.variable_of == output, variances, -1), None
+    place = (
+        int(np.argmax(variances)) if output is None else check.members("output", output, outputs)[0]
+    )
+    curves = [Curve(c.values, *(a[:, [place]] for a in c[1:])) for c in study._curves(25, None)]
+    table = tidy_curves(curves, study.colnames, None)
+    spreads: Array = np.array([np.ptp(np.nan_to_num(curve.estimate)) for curve in curves])
+    kept = np.array(study.colnames)[np.argsort(-spreads, kind="stable")[:_MOST_CURVES]]
+    return table[
+        table["input"].isin(kept)
+    ], label if study.outputs is None else f"Mean of {outputs[place]}"
+
+
+def input_sample(study: AnsweringStudy) -> pd.DataFrame:
+    return study._input_sample(None)

@@ -1,0 +1,65 @@
+"""A law with its inputs, and their labels, listed in another order."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ._block import Block
+from ._elliptical import Gaussian, Student
+from ._labels import Labelled
+from ._law import Inputs, from_blocks, refits_of, sampler_of
+
+
+def reordered(
+    law: Inputs, order: Array, names: list[str], labels: list[list[Any] | None]
+) -> Inputs:
+    """The law whose input j is its input `order[j]`, with `names[j]` and `labels[j]`."""
+    sampler = sampler_of(law)
+    margins = [sampler.margins[i] for i in order]
+    for j, (margin, listed) in enumerate(zip(margins, labels)):
+        if isinstance(margin, Labelled) and listed is not None and margin.labels != listed:
+            texts = [str(label) for label in listed]
+            places = np.array([texts.index(str(label)) for label in margin.labels], dtype=float)
+            margins[j] = replace(margin, values=places[margin.values.astype(int)], labels=listed)
+    is_in_order = np.array_equal(order, np.arange(law.d))
+    if is_in_order and all(new is old for new, old in zip(margins, sampler.margins)):
+        return law if law.names == names else _renamed(law, names)
+    if refits_of(law) is not None or not (
+        is_in_order or all(type(block) in (Gaussian, Student) for block in sampler.blocks)
+    ):
+        raise ValueError(
+            f"`distribution` must list its inputs and their labels as the study does: {names}."
+        )
+    place, blocks = np.argsort(order), list[Block]()
+    for block in sampler.blocks:
+        members = place[sampler.free[block.members]]
+        inside = np.ix_(*[np.argsort(members)] * 2)
+        if isinstance(block, Student):
+            blocks.append(Student(np.sort(members), block.linear.matrix[inside], block.nu))
+        elif isinstance(block, Gaussian):
+            blocks.append(Gaussian(np.sort(members), block.matrix[inside]))
+        else:
+            blocks.append(copy.copy(block))
+            blocks[-1].members = members
+    result, constraint = from_blocks(margins, blocks, names), sampler.constraint
+    if constraint is not None:
+
+        def allows(X: Array) -> Array:
+            own = X[:, place]
+            for j, (new, old) in enumerate(zip(margins, order)):
+                if isinstance(new, Labelled):  # back to the codes that the constraint knows
+                    own[:, old] = sampler.margins[old].from_score(new.to_score(X[:, j]))
+            return constraint(own)
+
+        sampler_of(result).constraint = allows
+        sampler_of(result).allowed_share = sampler.allowed_share
+    return result
+
+
+def _renamed(law: Inputs, names: list[str]) -> Inputs:
+    result = copy.copy(law)
+    result._names = names
+    return result

@@ -1,0 +1,81 @@
+"""The probability of the event given each input, on a surrogate of the study's runs."""
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
+from ..._arrays import Array
+from ...answers._curves import Curve, values_to_show
+from ...answers._given import drawn_scores, given_values, points_of
+from ...inputs._points import power_of_two, sobol_scores
+from ...inputs._sampler import Sampler
+from ...uncertainty._summary import normal_quantile
+from ._event import LimitState
+
+_SPREADS = np.array([1.0, 1.5, 2.2, 3.0])  # of the draws, which are then weighted back to the law
+_MOST_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 4e6, 256, 4096
+_NEAREST_RUNS = 0.25  # the share of the held-out runs, nearest the threshold, that sets the error
+
+
+def threshold_error(limit_state: LimitState, X: Array, exceedances: Array) -> float:
+    """The root mean square error of a surrogate near the threshold, at runs that it did not see."""
+    nearest = np.argsort(np.abs(exceedances))[: max(int(_NEAREST_RUNS * len(X)), 5)]
+    return float(np.sqrt(np.mean((limit_state(X[nearest]) - exceedances[nearest]) ** 2)))
+
+
+def event_curves(
+    limit_state: LimitState, error: float, sampler: Sampler, probability: float, n: int, conf: float
+) -> list[Curve]:
+    """The bands allow for Monte Carlo's error, and for a threshold that is off by the `error`.
+
+    An input's values reach as far into its tails as the event is rare, since that is where it lies.
+    """
+    d, z = len(sampler.margins), normal_quantile(conf)
+    size = power_of_two(np.clip(_MOST_CELLS / (d * d * n), _FEWEST_DRAWS, _MOST_DRAWS))
+    sample = points_of(sampler, drawn_scores(sampler, 4096, 0))
+    reach = max(-ndtri(max(min(probability, 1 - probability), 1e-9)), 2.0) + 0.5
+    curves = []
+    for i, margin in enumerate(sampler.margins):
+        numbers, shown = values_to_show(sampler, sample, i, n)
+        if margin.fixed:
+            curves.append(Curve(shown, *np.full((3, 1, 1), probability)))
+            continue
+        if not margin.discrete and sampler.constraint is None and sampler.direct:
+            numbers = shown = margin.quantile(
+                ndtr(np.linspace(-reach, reach, n) if n > 1 else np.zeros(1))
+            )
+        column = int(np.searchsorted(sampler.free, i))
+        scores, weights = _widened_draws(sampler, column, size)
+        points, allowed = given_values(sampler, scores, column, numbers)
+        exceedances = limit_state(points.reshape(-1, d)).reshape(allowed.shape)
+        weights = weights * allowed / np.maximum(allowed @ weights, 1e-300)[:, None]
+
+        def probability_past(
+            level: float, side: int, x: Array = exceedances, w: Array = weights
+        ) -> Array:
+            mean = np.sum(w * (x > level), axis=1, keepdims=True)
+            spread = np.sqrt(np.sum((w * ((x > level) - mean)) ** 2, axis=1, keepdims=True))
+            # Draws that all agree leave room for about three more, of middling weight.
+            return np.clip(
+                mean + side * (z * spread + 3 * np.median(w, axis=1, keepdims=True)), 0, 1
+            )
+
+        bounds = probability_past(z * error, -1), probability_past(-z * error, 1)
+        curves.append(Curve(shown, probability_past(0, 0), *bounds))
+    return curves
+
+
+def _widened_draws(sampler: Sampler, column: int, size: int) -> tuple[Array, Array]:
+    """Scores whose innovations, given one input, are spread more widely; and their weights."""
+    if not sampler.direct:
+        return drawn_scores(sampler, size, 1), np.ones(size)
+    others = np.arange(sampler.p) != column
+    # In many dimensions a wide spread would leave no weight to any draw.
+    spreads = _SPREADS ** min(1, 3 / np.sqrt(sampler.p))
+    innovations = (
+        sobol_scores(size, sampler.p, 1) * np.repeat(spreads, size // len(spreads))[:, None]
+    )
+    innovations = np.clip(innovations * others, -6, 6)
+    squares = np.sum(innovations**2, axis=1, keepdims=True)
+    log_ratios = squares / 2 * (1 - 1 / spreads**2) - others.sum() * np.log(spreads)
+    rank = others * sampler.p + np.arange(sampler.p)
+    return sampler.couple(innovations[None], rank[None])[0], np.exp(-logsumexp(log_ratios, axis=1))
