@@ -27,6 +27,8 @@ from ._shaped import row_names
 
 def r_class(study: Any) -> str:
     """The class that the study has in R, which is mostly the name of its function."""
+    if kind_of(study) == "what if":
+        return "what_if"
     return "sobol_knn" if "Sobol" in study else study.call.split("(")[0]
 
 

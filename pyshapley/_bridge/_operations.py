@@ -47,6 +47,7 @@ from ..study._telling import keep_doubts
 from ..study._twins import adopted
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ..surrogates.kriging._km import fit_of
+from ._answers import answered
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
 from ._r_model import r_arguments, r_command, r_model
@@ -260,6 +261,17 @@ def method(
     return describe(result) if isinstance(result, Study) else result
 
 
+def answer(
+    question: str, arguments: Any, state: bytes, fields: dict[str, Any], distribution: Any,
+    model: Any, callback: Any = None,
+) -> Any:  # fmt: skip
+    """Ask a study for its ranks, its curves, what can be fixed, another law or its summary."""
+    law = None if distribution is None else law_from_r(distribution)
+    study = up_to_date(_restore(state), fields)
+    result = answered(study, question, arguments or {}, law, model, callback)
+    return describe(result) if isinstance(result, Study) else result
+
+
 def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any) -> Any:
     """Add the rows of a larger budget to a study. R runs them."""
     study = up_to_date(_restore(state), fields)
@@ -299,6 +311,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         method,
         conditional,
         fitted_law,
+        answer,
         extend,
         integer_inputs,
         check_command,

@@ -79,4 +79,6 @@ def _encoded_column(column: pd.Series) -> Any:
 
 def _column(cells: np.ndarray, dtype: Any) -> Any:
     """A column's cells as floats if they are numbers, and else as text."""
+    if pd.api.types.is_bool_dtype(dtype):
+        return cells.astype(bool)
     return cells.astype(float) if pd.api.types.is_numeric_dtype(dtype) else list(map(str, cells))

@@ -23,6 +23,7 @@ from ._stand_in import StandIn
 _SCRAMBLINGS = 8
 _CANDIDATES = 4  # the cheapest inputs alone, among which each step looks for the cheapest next one
 _ORDER_ROWS, _COST_ROWS, _ERROR_ROWS, _MOST_CELLS = 50_000, 150_000, 16_000, 3e7
+_VARIANCE_ERROR = 0.005  # the relative error of Var(Y), even on a surrogate that is exact
 _MOST_TRIES = 4  # of sets, on real runs
 
 
@@ -114,6 +115,9 @@ class Fixing:
         ownerless = np.maximum(self.stand_in.missed @ self.weights - constants.MUCH_OWNERLESS, 0)
         is_moved = sets[:, self.sampler.free].any(axis=1, keepdims=True)
         reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled / _SCRAMBLINGS + varied)
+        # Var(Y), by which the costs are divided, is itself an estimate.
+        missed = self.stand_in.missed @ self.weights
+        reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.stand_in.X)))
         high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
         low = np.maximum(estimate - reach - unseen, 0)
         return Costs(estimate.max(axis=1), low.max(axis=1), high.max(axis=1))

@@ -75,10 +75,8 @@ def under_law(
     y, errors = stand_in.mean(X), stand_in.errors(X)
     varied = np.array([(means(y + e, orders) - means(y - e, orders)) / 2 for e in errors])
     # What the surrogate misses grows, under the new law, as its error functions do.
-    at_runs = np.mean((stand_in.errors(stand_in.X[:2000]) @ stand_in.loadings) ** 2, axis=(0, 1))
-    growth = np.mean((errors[:, :: design.runs] @ stand_in.loadings) ** 2, axis=(0, 1)) / (
-        at_runs + 1e-300
-    )
+    squares = np.mean((errors[:, :: design.runs] @ stand_in.loadings) ** 2, axis=(0, 1))
+    growth = squares / (stand_in.usual + 1e-300)
     missed = np.minimum(with_aggregates(stand_in.missed * np.clip(growth, 0.5, 100)) / variance, 1)
     shares = np.clip(indices, 0, 1)
     in_totals = (np.arange(len(indices)) >= 2 * design.q)[:, None]

@@ -38,6 +38,8 @@ class StandIn:
     """Their `(n, k)` responses, less what was predicted without them."""
     missed: Array
     """The `(k,)` variance of those residuals, less any noise of the model."""
+    usual: Array
+    """The `(k,)` mean square of the error functions at points like the runs."""
     sparse: Surrogate | None = None
     """For many inputs, the surrogate in its own form."""
     some_fold: Callable[[Array, int], Array] | None = None
@@ -71,13 +73,13 @@ def of_folds(
         return values - values.mean(axis=0)
 
     # A jackknife takes F - 1 times the mean square. More is needed if the folds miss alike.
-    spread = np.mean((deviations(X[:2000]) @ loadings) ** 2)
+    spread = np.mean((deviations(X[:2000]) @ loadings) ** 2, axis=(0, 1))
     missed = residuals.var(axis=0)
-    wanted = 0.0 if is_noisy else missed.mean() / (spread + 1e-300)
+    wanted = 0.0 if is_noisy else missed.mean() / (spread.mean() + 1e-300)
     scale = np.sqrt(np.clip(wanted, folds - 1, constants.MOST_OVER_FOLDS))
     return StandIn(
         lambda points: by_fold(points).mean(axis=0), lambda points: scale * deviations(points),
-        folds - 1.0, loadings, responses, X, residuals, missed,
+        folds - 1.0, loadings, responses, X, residuals, missed, scale**2 * spread,
         some_fold=lambda points, number: predict(points, number % folds),
     )  # fmt: skip
 
@@ -127,4 +129,5 @@ def of_kriging(model: km, columns: list[int], responses: Responses) -> StandIn:
     residuals = left_out @ loadings
     runs = processes[0].design[:, np.argsort(columns)]  # in which repeats may have been merged
     missed = residuals.var(axis=0) + mix.left[responses.live] / responses.unit**2
-    return StandIn(mean, errors, _PATHS, loadings, responses, runs, residuals, missed)
+    usual = constants.PATHS_IN_ANSWERS * missed
+    return StandIn(mean, errors, _PATHS, loadings, responses, runs, residuals, missed, usual)

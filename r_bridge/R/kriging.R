@@ -120,7 +120,7 @@ shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NUL
     return(path_study("shapleyGP", arguments, match.call()))
   }
   if (inherits(model, c("pyshapley_km", "km"))) fail("A fitted `model` takes no `budget`.")
-  base <- list(model = model, call = match.call())
+  base <- list(model = model, call = match.call(), distribution = as_inputs(distribution))
   on_budget("shapleyGP", arguments[-1], base, as_runner(model, list(...), takes_noise = TRUE))
 }
 
@@ -197,7 +197,7 @@ update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = 
   view <- python_method(growing(object), "update", X = X, y = responses_for(object, y),
                         outputs = outputs, decimal = decimal, missing = missing,
                         failed = unname(failed), .results = TRUE)
-  kept <- unclass(object)[intersect(c("model", "call"), names(object))]
+  kept <- unclass(object)[intersect(c("model", "call", "distribution"), names(object))]
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }
 

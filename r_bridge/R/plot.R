@@ -17,7 +17,8 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 #'   `"interactions"` is a heat map of `Owen`.
 #' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
 #' @param choice For [sobolSalt()], 2 shows the second-order indices.
-#' @param output For outputs with axes, the variables to draw. Each gets a panel, or a row of maps,
+#' @param output For `kind = "curves"`, the output to draw; see [curves()].
+#'   For outputs with axes, the variables to draw. Each gets a panel, or a row of maps,
 #'   in which grey marks where it hardly varies.
 #' @param largest How many inputs `"points"` shows, in the order of their effects. By default, the
 #'   four main calls show 15 if there are over 25; `Inf` shows all, in their own order.
@@ -34,6 +35,7 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = NULL,
                                  y_dim3 = NULL, choice = 1, largest = NULL, output = NULL) {
   view <- attr(x, "view")
+  if (identical(kind, "curves")) return(draw_curves(x, output, ylim))
   if (!is.null(view$cells) && kind %in% c("points", "outputs") && is.null(c(y_col, y_dim3))) {
     table <- plot_table(x)
     draw_panels(table[table$series == table$series[1], ], view$cells, x$V, output, ylim)

@@ -240,7 +240,7 @@ shapleyTarget <- function(model, distribution, threshold, budget, ..., upper = T
                           conf = 0.95, rng = NULL) {
   if (is.null(model)) fail("`model` is missing: its runs steer the design.")
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  base <- list(model = model, call = match.call())
+  base <- list(model = model, call = match.call(), distribution = as_inputs(distribution))
   steered("shapleyTarget", arguments, base, as_runner(model, list(...)))
 }
 

@@ -72,6 +72,7 @@ decode_array <- function(x) {
   shape <- unlist(x$dim)
   values <- readBin(as.raw(x$data), "double", prod(shape), endian = "little")
   if (x$type == "i") values <- as.integer(values)
+  if (x$type == "b") values <- as.logical(values)
   if (length(shape) > 1) dim(values) <- shape
   values
 }
