@@ -18,8 +18,9 @@ from ..inputs._block import Block
 from ..inputs._categorical import Categorical
 from ..inputs._elliptical import Gaussian, Student
 from ..inputs._law import Inputs, as_margins, from_blocks, refits_of, sampler_of
-from ..inputs._margins import Margin, truncated
+from ..inputs._margins import Margin, Steps, truncated
 from ..inputs._matrices import correlation
+from ..inputs._tabulated import Interpolated
 from ._wire import decode, encode
 
 _MATRICES = ("corr", "spearman", "kendall", "pearson")
@@ -45,7 +46,14 @@ def _families(whole: bool) -> dict[str, Callable[..., Any]]:
             raise TypeError("give one of prob and mu")
         return stats.nbinom(size, prob if mu is None else size / (size + mu))
 
+    def pert(min: float, mode: float, max: float, shape: float = 4) -> Any:
+        if not min <= mode <= max:
+            raise ValueError("the mode must lie between min and max")
+        place = (mode - min) / (max - min)
+        return stats.beta(1 + shape * place, 1 + shape * (1 - place), min, max - min)
+
     return {
+        "pert": pert,
         "norm": lambda mean=0, sd=1: Margin(mean, sd) if whole and sd > 0 else stats.norm(mean, sd),
         "lnorm": lambda meanlog=0, sdlog=1: stats.lognorm(sdlog, scale=np.exp(meanlog)),
         "unif": lambda min=0, max=1: stats.uniform(min, max - min),
@@ -80,6 +88,9 @@ def _margin(spec: Any, name: str) -> Any:
         return Categorical(
             dict(zip(np.atleast_1d(named["labels"]).tolist(), np.ravel(named["shares"])))
         )
+    if spec["family"] == "quantiles":  # of an R function, which R has tabulated
+        values, edges = spec["named"]["values"], spec["named"].get("edges")
+        return Interpolated(values) if edges is None else Steps(values, np.atleast_1d(edges))
     whole = not {"lower", "upper"} & set(spec["named"] or {})
     families = _families(whole)
     if spec["family"] not in families:

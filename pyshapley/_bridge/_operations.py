@@ -278,6 +278,13 @@ def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any)
     return describe(study.extend(budget, distribution=law_from_r(distribution)))
 
 
+def doubted(state: bytes, doubt: str) -> Any:
+    """A study with one more doubt, which only R could raise."""
+    study = _restore(state)
+    study.doubts = [*study.doubts, doubt]
+    return describe(study, with_design=False)
+
+
 def integer_inputs(distribution: Any) -> Any:
     """For each input, 1 if its law is one of integers."""
     return np.array([kind is as_integer for kind in value_types(law_from_r(distribution))], int)
@@ -313,6 +320,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         fitted_law,
         answer,
         extend,
+        doubted,
         integer_inputs,
         check_command,
         end_process,

@@ -23,6 +23,31 @@ _R_WORDS = {
     'Model(f, missing="impute")': 'Model(f, missing = "impute")',
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }
+_R_PROSE = {
+    "a SciPy distribution with its parameters, a one-dimensional OpenTURNS distribution": (
+        "a law by its name, a quantile function"
+    ),
+    " or an OpenTURNS Function": "",
+    "Read it with pandas": "Read it in R",
+    "list or dict": "list",
+    "DataFrame": "data frame",
+    "NoneType": "NULL",
+    "ndarray": "an array",
+    "a dict": "a list",
+    "not dict": "not a list",
+    "not str": "not text",
+    "not float": "not a number",
+    "not None": "not NULL",
+    "be None": "be NULL",
+    "not True": "not TRUE",
+    "not False": "not FALSE",
+    "not nan": "not NA",
+    "not inf": "not Inf",
+    "`t_eval` or ": "deSolve's `times` or ",
+}
+_PROSE = re.compile(
+    r"(?<!\w)'[^']*'|" + "|".join(rf"{re.escape(text)}(?![a-z])" for text in _R_PROSE)
+)
 
 
 def _public_callables() -> Iterator[Callable[..., Any]]:
@@ -58,4 +83,8 @@ def in_r_words(message: str) -> str:
     """
     words = _R_WORDS | _dotted_arguments()
     message = re.sub(r"`failed=\[([^`]+)\]`", r"`failed=c(\1)`", message)
+    message = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", message)
+    message = re.sub(r"array\(\[([^][]*)\]\)", r"c(\1)", message)
+    # Only what stands outside quotes and backticks is our own prose.
+    message = _PROSE.sub(lambda match: _R_PROSE.get(match[0], match[0]), message)
     return re.sub("`([^`]+)`", lambda match: f"`{words.get(match[1], match[1])}`", message)

@@ -28,7 +28,7 @@ pme_knn <- function(model = NULL, X, method = "knn", tol = NULL, marg = TRUE, n.
                     n.limit = 2000, noise = FALSE, rescale = FALSE, nboot = NULL, boot.level = 0.8,
                     conf = 0.95, parl = NULL, ..., sound = NULL, rng = NULL, max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("pme_knn", arguments, as_runner(model, list(...)), match.call())
+  sample_study("pme_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
 }
 
 #' @rdname pme_knn
@@ -38,7 +38,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
                           n.limit = 2000, noise = FALSE, ..., sound = NULL, rng = NULL,
                           max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("sobolshap_knn", arguments, as_runner(model, list(...)), match.call())
+  sample_study("sobolshap_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
 }
 
 #' @rdname pme_knn
@@ -46,7 +46,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
 sobolrank <- function(model = NULL, X, nboot = 0, conf = 0.95, nsample = round(0.8 * nrow(X)), ...,
                       sound = NULL, rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("sobolrank", arguments, as_runner(model, list(...)), match.call())
+  sample_study("sobolrank", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
 }
 
 #' Sobol' indices of higher orders

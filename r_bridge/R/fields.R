@@ -110,7 +110,8 @@ current_preamble <- function(x, view) {
   if (is.null(x[["nsim"]]) && startsWith(lines[1], "Model runs")) {
     lines[1] <- sprintf("Model runs: %d ", NROW(x$y))
   }
-  variances <- paste(vapply(x$V[view$kind == "sobolEff"], format, ""), collapse = " ")
+  has_variance <- view$kind %in% c("sobolEff", "sobolSalt")
+  variances <- paste(vapply(x$V[has_variance], format, ""), collapse = " ")
   sub("^Model variance: .*", paste("Model variance:", variances, ""), lines)
 }
 

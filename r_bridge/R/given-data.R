@@ -17,22 +17,44 @@
 #' @param serial Whether the rows are in time order, and near ones depend on each other.
 #' @param missing `"drop"` leaves out the rows that lack an input. `"keep"` takes being absent as
 #'   one more value of that input. Rows that lack `y` are always left out.
+#' @param data With a formula for `X`, such as `y ~ a + log(b)` or `y ~ .`, its data frame, which
+#'   can also come second. Each variable of the formula is one input.
 #' @return A list with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated
 #'   share of the variance that all inputs explain; and any `doubts`.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyData(ChickWeight, "weight", noise = TRUE, clusters = "Chick")
 #' @export
 shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL,
-                        weights = NULL, clusters = NULL, serial = FALSE, missing = "drop") {
+                        weights = NULL, clusters = NULL, serial = FALSE, missing = "drop",
+                        data = NULL) {
   rng <- seed(rng)
+  if (inherits(X, "formula")) {
+    sample <- table_of_formula(X, data_of(y, data), weights, clusters)
+    list2env(sample[c("X", "y", "weights", "clusters")], environment())
+    if (length(sample$groups)) groups <- c(groups, sample$groups)
+  }
   if (is.data.frame(X)) X <- with_ordered_columns(X)
   y <- shaped_runs(as_days(y))
   if (is.factor(y) || length(y) > 1 && is.character(y)) y <- data.frame(y = y)
   if (is.numeric(y) && is.null(dim(y))) y <- unname(y)
   if (is.numeric(weights)) weights <- as.vector(weights)
-  names_columns <- is.character(unlist(clusters)) && length(unlist(clusters)) < NROW(X)
-  if (!is.null(clusters) && !names_columns) clusters <- cluster_numbers(clusters)
-  as_study(python_function("shapleyData", mget(names(formals()))), list(call = match.call()))
+  if (!is.null(clusters) && !names_columns(clusters, X)) clusters <- cluster_numbers(clusters)
+  arguments <- mget(setdiff(names(formals()), "data"))
+  as_study(python_function("shapleyData", arguments), list(call = match.call()))
+}
+
+names_columns <- function(given, X) is.character(unlist(given)) && length(unlist(given)) < NROW(X)
+
+# Columns that hold the weights or the clusters are no inputs, even under a dot.
+table_of_formula <- function(formula, data, weights, clusters) {
+  about_rows <- list(weights = weights, clusters = clusters)
+  for (name in names(Filter(function(given) names_columns(given, data), about_rows))) {
+    columns <- unlist(about_rows[[name]])
+    if (!all(columns %in% names(data))) fail("`", name, "` names no column of the data.")
+    about_rows[[name]] <- if (length(columns) == 1) data[[columns]] else data[columns]
+    data <- data[setdiff(names(data), setdiff(columns, all.vars(formula)))]
+  }
+  c(formula_sample(formula, data), about_rows)
 }
 
 # Dates and durations become numbers, and ordered factors are marked to keep their order in Python.
@@ -95,7 +117,7 @@ shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, 
                              boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
                              max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("shapleysobol_knn", arguments, as_runner(model, list(...)), match.call())
+  sample_study("shapleysobol_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
 }
 
 # A study of the user's own sample, which it keeps as it was given.
@@ -105,7 +127,9 @@ sample_study <- function(name, arguments, runner, call) {
   x <- as_study(python_function(name, arguments), list(call = call))
   X <- arguments$X
   x$X <- named_columns(if (is.null(dim(X))) as.matrix(X) else X, x$colnames)
-  finished(drawing_late(x, arguments$rng), runner)
+  if (name == "sobolrank" && is.data.frame(X) && is_plain(X)) x$X <- with_named_columns(x$X)
+  if (name == "sobolshap_knn") x$X <- as.data.frame(x$X)
+  finished(drawing_late(x, arguments$rng), for_sample(runner, X, x$X))
 }
 
 #' @rdname shapleysobol_knn

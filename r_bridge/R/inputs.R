@@ -44,7 +44,7 @@ inputs <- function(margins, corr = NULL, spearman = NULL, kendall = NULL, copula
   if (!is.list(margins)) fail("`margins` must be a list with one margin for each input.")
   if (length(copula) && is.character(copula[[1]])) copula <- list(copula)
   law <- new_inputs(list(
-    margins = unname(lapply(margins, function(x) if (is.numeric(x)) x else family(x))),
+    margins = unname(lapply(margins, as_margin)),
     names = if (is.null(names)) base::names(margins) else names,
     corr = corr, spearman = spearman, kendall = kendall, pearson = pearson,
     copula = unname(lapply(copula, family))
@@ -84,6 +84,50 @@ constraint <- function(where, labels) {
     if (by_name) return(do.call(where, as.list(as_frame(X))[parameters]))
     as.vector(tryCatch(where(X), error = function(condition) where(as_frame(X))))
   }
+}
+
+as_margin <- function(x) {
+  if (is.function(x)) x <- list(x)
+  if (is.list(x) && length(x) && is.function(x[[1]])) return(quantile_margin(x[[1]], x[-1]))
+  if (is.numeric(x) && length(x) != 1) {
+    fail("A margin is ", deparse1(x), ". Give a law, such as list(\"unif\", 0, 1), a quantile ",
+         "function, or one number for a fixed input.")
+  }
+  if (is.numeric(x)) x else family(x)
+}
+
+# A quantile function as a table, so that the law holds no code. A discrete one has its jumps.
+quantile_margin <- function(quantile, parameters) {
+  at <- function(z) {
+    of <- function(p) do.call(quantile, c(list(p), parameters))
+    p <- stats::pnorm(z)
+    values <- tryCatch(of(p), error = function(condition) NULL)
+    as.numeric(if (length(values) == length(p)) values else vapply(p, of, 0))
+  }
+  scores <- seq(-6, 6, by = 2^-9)
+  values <- at(scores)
+  if (!all(is.finite(values)) || any(diff(values) < -1e-9 * diff(range(values)))) {
+    fail("A margin that is a function must be a quantile function: it takes probabilities between ",
+         "0 and 1, and gives finite numbers that do not decrease.")
+  }
+  rises <- which(diff(values) > 0)
+  if (!length(rises)) return(values[1])
+  is_discrete <- all(values %% 1 == 0) || all(diff(rises) > 1)
+  if (!is_discrete) return(family(list("quantiles", values = cummax(values))))
+  edges <- jumps(at, scores[rises], scores[rises + 1])
+  family(list("quantiles", values = unique(values), edges = edges))
+}
+
+# The scores at which a step function leaves its value at `below`, by bisection.
+jumps <- function(at, below, above) {
+  first <- at(below)
+  for (step in 1:30) {
+    middle <- (below + above) / 2
+    has_risen <- at(middle) > first
+    above[has_risen] <- middle[has_risen]
+    below[!has_risen] <- middle[!has_risen]
+  }
+  above
 }
 
 family <- function(x) {

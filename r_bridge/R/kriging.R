@@ -16,6 +16,7 @@
 #' @param rng,seed A seed for Python; by default one drawn from R's stream.
 #' @param object A model from `km()`.
 #' @param newdata,y Points with a column per input, and for `Q2()` their true responses.
+#' @param type `"UK"`, for the list of `mean`, `sd`, `lower95` and `upper95` that DiceKriging gives.
 #' @param return.std,return.cov Whether to add the standard deviations, and the covariance.
 #' @param nsim The number of conditional paths.
 #' @param ... For `km()`, arguments of `DiceKriging::km()`.
@@ -35,11 +36,36 @@ km <- function(design, response, trend = "constant", covtype = "matern5_2", coef
   if (...length() || has_formula(sys.call(), parent.frame())) {
     return(dice_kriging(sys.call(), parent.frame()))
   }
-  rng <- seed(rng)
+  is_theirs_too <- "package:DiceKriging" %in% search() &&
+    all(names(match.call())[-1] %in% c("design", "response", "covtype", "nugget", "noise.var"))
   force(design)
   force(response)
+  rng <- if (is_theirs_too) seed_aside() else seed(rng)
   if (!is.null(distribution)) distribution <- as_inputs(distribution)$spec
-  as_study(python_function("km", mget(setdiff(names(formals()), "..."))))
+  fit <- as_study(python_function("km", mget(setdiff(names(formals()), "..."))))
+  if (is_theirs_too) with_dice_fit(fit, design, response, covtype, nugget, noise.var) else fit
+}
+
+# With DiceKriging attached, the call may be meant for either package. So the fit also holds that of
+# DiceKriging, whose slots `@` finds, and which predict() uses if it is given a `type`.
+with_dice_fit <- function(fit, design, response, covtype, nugget, noise.var) {
+  dice <- tryCatch(error = function(condition) NULL, DiceKriging::km(
+    design = design, response = response, covtype = covtype, nugget = nugget, noise.var = noise.var,
+    control = list(trace = FALSE)
+  ))
+  if (is.null(dice)) return(fit)
+  slots <- attributes(dice)
+  attributes(fit) <- c(attributes(fit), slots[names(slots) != "class"], list(dice = dice))
+  asS4(fit)
+}
+
+dice_prediction <- function(object, newdata, type, ...) {
+  dice <- attr(object, "dice")
+  if (!is.null(dice)) return(DiceKriging::predict.km(dice, newdata, type, ...))
+  if (!identical(type, "UK")) fail("`type` can only be \"UK\", for universal kriging.")
+  result <- predict(object, newdata, return.std = TRUE)
+  reach <- stats::qnorm(0.975) * result$sd
+  c(result, list(lower95 = result$mean - reach, upper95 = result$mean + reach))
 }
 
 # Only what is written as a formula, or is a variable, is looked at: nothing is computed twice.
@@ -61,7 +87,9 @@ dice_kriging <- function(call, frame) {
 
 #' @rdname km
 #' @export
-predict.pyshapley_km <- function(object, newdata, return.std = FALSE, return.cov = FALSE, ...) {
+predict.pyshapley_km <- function(object, newdata, return.std = FALSE, return.cov = FALSE, ...,
+                                 type = NULL) {
+  if (!is.null(type)) return(dice_prediction(object, newdata, type, ...))
   result <- python_method(object, "predict", X = newdata, return_std = return.std,
                           return_cov = return.cov)
   if (is.list(result)) names(result) <- c("mean", "sd", "cov")[c(TRUE, return.std, return.cov)]

@@ -62,15 +62,13 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
 }
 
 # The checked `model` argument with its extra arguments, or NULL.
-as_runner <- function(model, dots, takes_noise = FALSE) {
+as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE) {
   if (!is.null(noise_of(model))) {
     check_noise(model, dots, takes_noise)
     if (is.null(model$f)) model <- NULL
   }
   if (is.null(model)) {
-    if (length(dots)) {
-      fail("Unknown argument `", names(dots)[1], "`: `...` goes to the model, which is `NULL`.")
-    }
+    if (length(dots)) stray_argument(names(dots)[1], mirrored)
     return(NULL)
   }
   if (is_command(model)) model <- Model(model)
@@ -81,6 +79,13 @@ as_runner <- function(model, dots, takes_noise = FALSE) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
   with_loop(c(runner, list(dots = dots)))
+}
+
+# sensitivity ignores what it cannot give to a model, and published scripts rely on that.
+stray_argument <- function(name, mirrored) {
+  problem <- paste0("Unknown argument `", name, "`: `...` goes to the model, which is `NULL`.")
+  if (!mirrored) fail(problem)
+  warning(warningCondition(paste(problem, "It is ignored."), class = "pyshapley_warning"))
 }
 
 # sensitivity's `loop = TRUE` gives the model one row at a time.
@@ -113,7 +118,19 @@ evaluator <- function(runner, design) {
     if (is.null(dim(y)) && !is.list(y)) return(unname(y))
     if (is.null(runner$options)) y else shaped_runs(y)
   }
-  by_rows_if_asked(run, runner)
+  by_rows_if_asked(with_other_type(run, runner$other_type), runner)
+}
+
+# Where sensitivity changes the sample's type, a model may have been written for the sample's own.
+with_other_type <- function(run, other_type) {
+  if (is.null(other_type)) return(run)
+  function(X, ...) {
+    if (is.null(dim(X))) return(run(X, ...))
+    if (is.matrix(X)) X <- unclass(X)
+    tryCatch(run(X, ...), error = function(first) {
+      tryCatch(run(other_type(X), ...), error = function(second) stop(first))
+    })
+  }
 }
 
 by_rows_if_asked <- function(run, runner) {
@@ -221,20 +238,6 @@ typed_like <- function(values, column) {
   }
   if (is.numeric(column) || is.logical(column)) return(as.vector(values, typeof(column)))
   column[match(values, paste(column))]
-}
-
-predicted <- function(model, X, dots) {
-  if (is.null(dim(X))) X <- t(X)
-  # Models fitted from a formula want a data frame.
-  if (is.list(model) && !is.null(model[["terms"]])) X <- as.data.frame(X)
-  y <- do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
-  if (is.factor(y)) by_class(y) else y
-}
-
-# A class's code is no quantity, so each class is an output of its own; two need only one.
-by_class <- function(y) {
-  indicators <- named_columns(1 * outer(as.integer(y), seq_len(nlevels(y)), "=="), levels(y))
-  if (nlevels(y) == 2) indicators[, 2] else indicators
 }
 
 # What Python needs to run the model itself. The key tells apart runs made with other arguments.

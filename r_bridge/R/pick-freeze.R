@@ -35,13 +35,44 @@ joined <- function(first, second) {
   factor(c(as.character(first), as.character(second)), levels, ordered = is.ordered(first))
 }
 
-# As in sensitivity, the model gets a data frame if X1 is one; sobolEff() prefers a matrix.
+# As in sensitivity, the model gets a data frame if X1 is one; two functions prefer a matrix.
 with_typed_design <- function(x) {
   view <- attr(x, "view")
   if (!is.data.frame(x$X1)) return(x)
-  plain <- all(vapply(x$X1, function(column) is.numeric(column) || is.logical(column), NA))
-  if (view$kind != "sobolEff" || !plain) x$X <- typed_design(x$X1, x$X2, view$swapped == 1)
+  if (!view$kind %in% c("sobolEff", "sobolSalt") || !is_plain(x$X1)) {
+    x$X <- typed_design(x$X1, x$X2, view$swapped == 1)
+  } else if (view$kind == "sobolSalt") {
+    x$X <- with_named_columns(x$X)
+  }
   x
+}
+
+is_plain <- function(X) all(vapply(X, function(x) is.numeric(x) || is.logical(x), NA))
+
+# A matrix that was made from a data frame, and whose columns can still be taken as `X$name`.
+with_named_columns <- function(X) {
+  structure(as.matrix(X), class = c("matrix", "array", "pyshapley_design"))
+}
+
+#' @export
+`$.pyshapley_design` <- function(x, name) if (name %in% colnames(x)) unclass(x)[, name]
+
+#' @export
+`$<-.pyshapley_design` <- function(x, name, value) {
+  if (!name %in% colnames(x)) return(`[[<-`(as.data.frame(unclass(x)), name, value = value))
+  x[, name] <- value
+  x
+}
+
+#' @export
+print.pyshapley_design <- function(x, ...) print(unclass(x), ...)
+
+# The model may try the type of the user's `sample`, if the `design` has another.
+for_sample <- function(runner, sample, design) {
+  if (!is.null(runner) && is.data.frame(sample) != is.data.frame(design)) {
+    runner$other_type <- if (is.data.frame(sample)) as.data.frame else as.matrix
+  }
+  runner
 }
 
 # What tell.soboljansen() and its kin would add from their own variables.

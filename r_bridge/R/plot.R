@@ -90,7 +90,10 @@ ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NU
   slant <- if (crowded(levels(table$label), 60)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
                        colour = .data$series, shape = .data$series)
+  # As in sensitivity, the places are numbers, so that a scale of either kind can be added.
+  if (!is_main_call(data)) look$x <- ggplot2::aes(as.integer(.data$label))$x
   ggplot2::ggplot(table, look) +
+    ggplot2::scale_x_discrete(limits = levels(table$label)) +
     ggplot2::geom_pointrange(position = ggplot2::position_dodge(0.7), size = 0.3, na.rm = TRUE) +
     ggplot2::scale_colour_manual(values = series_colours) +
     ggplot2::coord_cartesian(ylim = if (is.null(ylim)) index_range(table) else ylim) +

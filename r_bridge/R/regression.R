@@ -8,6 +8,9 @@
 #' @inheritParams shapleyPermEx
 #' @param X,y The inputs, as a matrix or a data frame; and the responses, or the name of the column
 #'   of `X` that holds them.
+#'   `X` can also be a formula, with its data second, or a fit of `lm()` or a logistic `glm()`.
+#'   Each term is then one regressor, and for `lmg()` and `pmvd()` so is a factor.
+#' @param data The data frame of a formula.
 #' @param logistic Whether to fit a logistic model, to a `y` of two values.
 #' @param rank Whether to use ranks.
 #' @param semi Whether to give semi-partial correlations.
@@ -20,42 +23,51 @@
 #'   `johnson`, `SRC`, `SRRC`, `PCC`, `PRCC`, `SPCC` or `SPRCC`.
 #' @examplesIf pyshapley_status()$ok
 #' lmg(swiss[-1], swiss$Fertility, nboot = 100)
+#' lmg(lm(Sepal.Length ~ ., iris))
 #' plot(pcc(swiss[-1], swiss$Fertility, nboot = 100))
 #' @export
 lmg <- function(X, y, logistic = FALSE, rank = FALSE, nboot = 0, conf = 0.95, max.iter = 1000,
-                parl = NULL, sound = NULL, rng = NULL) {
-  regression("lmg", mget(names(formals())), match.call(), y)
+                parl = NULL, sound = NULL, rng = NULL, data = NULL) {
+  regression("lmg", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
 pmvd <- function(X, y, logistic = FALSE, tol = NULL, rank = FALSE, nboot = 0, conf = 0.95,
-                 max.iter = 1000, parl = NULL, sound = NULL, rng = NULL) {
-  regression("pmvd", mget(names(formals())), match.call(), y)
+                 max.iter = 1000, parl = NULL, sound = NULL, rng = NULL, data = NULL) {
+  regression("pmvd", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
-johnson <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, rng = NULL) {
-  regression("johnson", mget(names(formals())), match.call(), y)
+johnson <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, rng = NULL,
+                    data = NULL) {
+  regression("johnson", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
 src <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, sound = NULL,
-                rng = NULL) {
-  regression("src", mget(names(formals())), match.call(), y)
+                rng = NULL, data = NULL) {
+  regression("src", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
 pcc <- function(X, y, rank = FALSE, semi = FALSE, logistic = FALSE, nboot = 0, conf = 0.95,
-                rng = NULL) {
-  regression("pcc", mget(names(formals())), match.call(), y)
+                rng = NULL, data = NULL) {
+  regression("pcc", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 regression <- function(name, arguments, call, y) {
-  arguments["y"] <- list(NULL)
+  data <- arguments$data
+  arguments <- c(arguments[names(arguments) != "data"], list(y = NULL))
+  if (inherits(arguments$X, c("formula", "lm"))) {
+    if (inherits(arguments$X, "lm")) arguments$logistic <- is_logistic_fit(arguments$X)
+    sample <- regressors(arguments$X, data_of(y, data), name %in% c("lmg", "pmvd"))
+    arguments$X <- sample$X
+    y <- sample$y
+  }
   if (names_a_column(arguments$X, y, "y")) {
     sample <- as_frame(arguments$X)
     arguments$X <- sample[names(sample) != y]

@@ -241,7 +241,12 @@ shapleyTarget <- function(model, distribution, threshold, budget, ..., upper = T
   if (is.null(model)) fail("`model` is missing: its runs steer the design.")
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   base <- list(model = model, call = match.call(), distribution = as_inputs(distribution))
-  steered("shapleyTarget", arguments, base, as_runner(model, list(...)))
+  doubt <- link_doubt(model, list(...))
+  if (length(doubt)) warning(warningCondition(doubt, class = "pyshapley_warning"))
+  x <- steered("shapleyTarget", arguments, base, as_runner(model, list(...)))
+  state <- attr(x, "view")$state
+  if (length(doubt)) x <- as_study(python("doubted", list(state = state, doubt = doubt)), x)
+  x
 }
 
 #' Exact Shapley effects of a linear model with Gaussian inputs

@@ -37,6 +37,7 @@ encode_vector <- function(x) {
 }
 
 encode_column <- function(x) {
+  if (is.matrix(x) && ncol(x) == 1) x <- x[, 1] # as scale() leaves it
   if (is.numeric(x) || is.logical(x)) return(encode_vector(unname(x)))
   x <- if (is.factor(x)) x else factor(as.character(x))
   list(kind = "factor", codes = encode_vector(as.integer(x)), levels = texts(levels(x)),

@@ -22,7 +22,14 @@ km(
   progress = NULL
 )
 
-\method{predict}{pyshapley_km}(object, newdata, return.std = FALSE, return.cov = FALSE, ...)
+\method{predict}{pyshapley_km}(
+  object,
+  newdata,
+  return.std = FALSE,
+  return.cov = FALSE,
+  ...,
+  type = NULL
+)
 
 \method{simulate}{pyshapley_km}(object, nsim = 1, seed = NULL, newdata = object$design, ...)
 
@@ -55,6 +62,8 @@ vector, or a matrix with a column per output.}
 \item{newdata, y}{Points with a column per input, and for \code{Q2()} their true responses.}
 
 \item{return.std, return.cov}{Whether to add the standard deviations, and the covariance.}
+
+\item{type}{\code{"UK"}, for the list of \code{mean}, \code{sd}, \code{lower95} and \code{upper95} that DiceKriging gives.}
 
 \item{nsim}{The number of conditional paths.}
 }

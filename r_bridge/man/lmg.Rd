@@ -18,7 +18,8 @@ lmg(
   max.iter = 1000,
   parl = NULL,
   sound = NULL,
-  rng = NULL
+  rng = NULL,
+  data = NULL
 )
 
 pmvd(
@@ -32,7 +33,8 @@ pmvd(
   max.iter = 1000,
   parl = NULL,
   sound = NULL,
-  rng = NULL
+  rng = NULL,
+  data = NULL
 )
 
 johnson(
@@ -42,7 +44,8 @@ johnson(
   logistic = FALSE,
   nboot = 0,
   conf = 0.95,
-  rng = NULL
+  rng = NULL,
+  data = NULL
 )
 
 src(
@@ -53,7 +56,8 @@ src(
   nboot = 0,
   conf = 0.95,
   sound = NULL,
-  rng = NULL
+  rng = NULL,
+  data = NULL
 )
 
 pcc(
@@ -64,12 +68,15 @@ pcc(
   logistic = FALSE,
   nboot = 0,
   conf = 0.95,
-  rng = NULL
+  rng = NULL,
+  data = NULL
 )
 }
 \arguments{
 \item{X, y}{The inputs, as a matrix or a data frame; and the responses, or the name of the column
-of \code{X} that holds them.}
+of \code{X} that holds them.
+\code{X} can also be a formula, with its data second, or a fit of \code{lm()} or a logistic \code{glm()}.
+Each term is then one regressor, and for \code{lmg()} and \code{pmvd()} so is a factor.}
 
 \item{logistic}{Whether to fit a logistic model, to a \code{y} of two values.}
 
@@ -85,6 +92,8 @@ of \code{X} that holds them.}
 rank \code{y} too, and a logistic \code{src()} uses the root of R squared. \code{FALSE} keeps them in silence.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
+
+\item{data}{The data frame of a formula.}
 
 \item{tol}{An input whose loss costs less than this gets 0.}
 
@@ -103,6 +112,7 @@ and \code{pcc()} partial correlations.
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 lmg(swiss[-1], swiss$Fertility, nboot = 100)
+lmg(lm(Sepal.Length ~ ., iris))
 plot(pcc(swiss[-1], swiss$Fertility, nboot = 100))
 \dontshow{\}) # examplesIf}
 }

@@ -52,7 +52,8 @@ table against the output, with bands, and replaces \code{"points"} past ten outp
 \item{largest}{How many inputs \code{"points"} shows, in the order of their effects. By default, the
 four main calls show 15 if there are over 25; \code{Inf} shows all, in their own order.}
 
-\item{output}{For outputs with axes, the variables to draw. Each gets a panel, or a row of maps,
+\item{output}{For \code{kind = "curves"}, the output to draw; see \code{\link[=curves]{curves()}}.
+For outputs with axes, the variables to draw. Each gets a panel, or a row of maps,
 in which grey marks where it hardly varies.}
 
 \item{mapping, environment}{Not used.}

@@ -14,7 +14,8 @@ shapleyData(
   weights = NULL,
   clusters = NULL,
   serial = FALSE,
-  missing = "drop"
+  missing = "drop",
+  data = NULL
 )
 }
 \arguments{
@@ -43,6 +44,9 @@ several columns, mean crossed clusters.}
 
 \item{missing}{\code{"drop"} leaves out the rows that lack an input. \code{"keep"} takes being absent as
 one more value of that input. Rows that lack \code{y} are always left out.}
+
+\item{data}{With a formula for \code{X}, such as \code{y ~ a + log(b)} or \code{y ~ .}, its data frame, which
+can also come second. Each variable of the formula is one input.}
 }
 \value{
 A list with the tables \code{Shapley}, \code{SobolS} and \code{SobolT}; \code{explained}, the cross-validated

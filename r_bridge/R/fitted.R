@@ -1,0 +1,74 @@
+# A fitted model as the model: it gets its inputs by name, in the types that it was fitted on.
+
+predicted <- function(model, X, dots) {
+  if (is.null(dim(X))) X <- t(X)
+  X <- as_fitted(X, model)
+  y <- do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
+  if (inherits(y, "ranger.prediction")) y <- y$predictions
+  if (inherits(model, c("lda", "qda"))) y <- if (nlevels(y$class) > 2) y$posterior else y$class
+  if (length(dim(y)) == 1) y <- as.vector(y)
+  if (is.character(y)) y <- factor(y, if (is.list(model)) model[["lev"]])
+  if (is.factor(y)) by_class(y) else y
+}
+
+# A class's code is no quantity, so each class is an output of its own; two need only one.
+by_class <- function(y) {
+  indicators <- named_columns(1 * outer(as.integer(y), seq_len(nlevels(y)), "=="), levels(y))
+  if (nlevels(y) == 2) indicators[, 2] else indicators
+}
+
+as_fitted <- function(X, model) {
+  if (!is.list(model)) return(X)
+  if (is.null(model[["terms"]])) X <- in_fitted_order(X, fitted_names(model))
+  if (is.null(model[["terms"]]) && !inherits(model, c("ranger", "randomForest"))) return(X)
+  # The names of an unnamed fit only count its columns, and it takes a matrix by position.
+  if (inherits(model, "randomForest") && is.matrix(X) && is.null(model[["terms"]])) return(X)
+  X <- as.data.frame(X)
+  classes <- attr(model[["terms"]], "dataClasses")
+  levels <- c(model[["xlevels"]], model[["forest"]][["xlevels"]])
+  for (name in names(X)) {
+    X[[name]] <- in_fitted_type(X[[name]], classes[name], levels[[name]], name)
+  }
+  X
+}
+
+# Where a model that was fitted without a formula keeps the names of its inputs.
+fitted_names <- function(model) {
+  if (inherits(model, "svm")) return(colnames(model$SV))
+  if (inherits(model, c("lda", "qda"))) return(colnames(model$means))
+  if (inherits(model, "ranger")) return(model$forest$independent.variable.names)
+  if (inherits(model, "randomForest")) rownames(model$importance)
+}
+
+in_fitted_order <- function(X, wanted) {
+  if (length(wanted) && all(wanted %in% colnames(X))) return(X[, wanted, drop = FALSE])
+  only_count <- function(labels) all(grepl("^[XVx]?[0-9]+$", labels))
+  if (only_count(wanted) || only_count(colnames(X))) return(X)
+  fail("`model` was fitted on ", toString(sQuote(wanted, FALSE)), ", but the inputs are ",
+       toString(sQuote(colnames(X), FALSE)), ". Use the same names for both.")
+}
+
+in_fitted_type <- function(values, class, levels, name) {
+  if (identical(unname(class), "logical")) {
+    return(if (is.factor(values)) as.logical(as.character(values)) else as.logical(values))
+  }
+  if (identical(unname(class), "nmatrix.1")) return(as.matrix(values))
+  if (!is.character(levels)) return(values)
+  typed <- factor(as.character(values), levels, ordered = identical(unname(class), "ordered"))
+  if (anyNA(typed)) {
+    fail("The input '", name, "' has the value '", values[is.na(typed)][1], "', but `model` was ",
+         "fitted on the levels ", toString(sQuote(levels, FALSE)), ".")
+  }
+  typed
+}
+
+# predict() gives a generalised model's linear predictor, to which a threshold is seldom meant.
+link_doubt <- function(model, dots) {
+  fit <- if (inherits(model, "pyshapley_model")) model$f else model
+  if (!inherits(fit, "glm") || fit$family$link == "identity" || !is.null(dots[["type"]])) {
+    return(NULL)
+  }
+  paste0("`model` is read on the scale of its link, the ", fit$family$link, ", and so is ",
+         "`threshold`. For a threshold on the response, such as a probability, add ",
+         "`type = \"response\"`; `type = \"link\"` keeps this scale in silence.")
+}
