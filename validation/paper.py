@@ -1,4 +1,4 @@
-"""The numerical studies of Benoumechiara and Elie-Dit-Cosaque, sections 5 and 7.
+"""The numerical studies of Benoumechiara and Elie-Dit-Cosaque, sections 4, 5 and 7.
 
 It rewrites the figures and tables of vignettes/paper.md. `--quick` runs every study at a small
 size, and writes to validation/output only.
@@ -46,9 +46,35 @@ class Studies:
     def finish(self, name: str, figure: Any, rows: list[dict[str, Any]]) -> None:
         figure.savefig(self.folder / f"paper-{name}.png", dpi=80)
         plt.close(figure)
+        self.tabulate(name, rows)
+
+    def tabulate(self, name: str, rows: list[dict[str, Any]]) -> None:
         print(f"\n## {name}\n\n{markdown(rows)}", flush=True)
         if not self.quick:
             publish(name, markdown(rows), page="paper.md")
+
+    def variances(self) -> None:
+        """Section 4: the output's variance when each spread shrinks by a fifth, from one study."""
+        law_of = partial(ps.testmodels.linear, 0.15, alpha=0.75, rho=0.75)
+        spreads = np.array([0.2, 0.6, 1.0])
+        case = law_of(sd=spreads)
+        study = ps.shapleyEffects(case.model, case.inputs, 2000, rng=0)
+        effects, rows = study.Shapley["original"], []
+        for name, in_paper in (("None", 2.06), ("X1", 1.95), ("X2", 1.86), ("X3", 1.60)):
+            reduced = law_of(sd=np.where(effects.index == name, 0.8, 1) * spreads)
+            found = study.what_if(reduced.inputs).V
+            if round(found, 2) != in_paper:
+                raise SystemExit(f"With {name} reduced the variance is {found}, not {in_paper}.")
+            rows.append(
+                {
+                    "Input reduced": name,
+                    "Its Shapley effect": f"{effects[name]:.3f}" if name in effects else "",
+                    "Variance by `what_if`": f"{found:.3f}",
+                    "Exact": f"{reduced.variance:.3f}",
+                    "In the paper": f"{in_paper:.2f}",
+                }
+            )
+        self.tabulate("variances", rows)
 
     def sizes(self) -> None:
         """Section 5.1: error and coverage against the budget No Ni m, for independent inputs."""
@@ -196,5 +222,11 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true")
     plt.switch_backend("agg")
     studies = Studies(parser.parse_args().quick)
-    for section in (studies.sizes, studies.bias, studies.methods, studies.kriging):
+    for section in (
+        studies.variances,
+        studies.sizes,
+        studies.bias,
+        studies.methods,
+        studies.kriging,
+    ):
         section()

@@ -6,6 +6,7 @@ of them together.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from ._stand_in import StandIn
 
 _SCRAMBLINGS = 8
 _CANDIDATES = 4  # the cheapest inputs alone, among which each step looks for the cheapest next one
-_ORDER_ROWS, _COST_ROWS, _ERROR_ROWS, _MOST_CELLS = 50_000, 150_000, 16_000, 3e7
+_ORDER_ROWS, _COST_ROWS, _ERROR_ROWS, _MOST_CELLS = 50_000, 100_000, 16_000, 3e7
 _VARIANCE_ERROR = 0.005  # the relative error of Var(Y), even on a surrogate that is exact
 _MOST_TRIES = 4  # of sets, on real runs
 
@@ -101,8 +102,12 @@ class Fixing:
         by_scrambling = []
         for seed in range(_SCRAMBLINGS):
             X = self.draws(_COST_ROWS / _SCRAMBLINGS, len(sets), 1 + seed)
-            changes = self._changes(lambda rows, s=seed: self.stand_in.quick_mean(rows, s), X, sets)  # type: ignore[misc]
-            by_scrambling.append(self._mean_product(changes, changes))
+            # The product of two folds' changes is free of the noise that each has of its own.
+            one, other = (
+                self._changes(partial(self.stand_in.quick_mean, number=number), X, sets)
+                for number in (seed, seed + 1)
+            )
+            by_scrambling.append(self._mean_product(one, other))
         estimate, sampled = np.mean(by_scrambling, axis=0), np.var(by_scrambling, axis=0, ddof=1)
 
         X = self.draws(_ERROR_ROWS, len(sets), 1 + _SCRAMBLINGS)
@@ -120,7 +125,7 @@ class Fixing:
         reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.stand_in.X)))
         high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
         low = np.maximum(estimate - reach - unseen, 0)
-        return Costs(estimate.max(axis=1), low.max(axis=1), high.max(axis=1))
+        return Costs(np.maximum(estimate, 0).max(axis=1), low.max(axis=1), high.max(axis=1))
 
     def confirmed(
         self, sets: Array, costs: Costs, tol: float, runs: int, conf: float,

@@ -51,6 +51,34 @@ def to_r(x: Study | km, *, output: str | int | None = None, indices: str = "full
     return dice_kriging(x) if isinstance(x, km) else _study(require_study(x), output, indices)
 
 
+def _blocks(x: Any) -> RObject:
+    """The plain list that either block estimator of `sensitivity` returns."""
+    make = r.function("function(l, S, e) list(label = c(l), S_B = unname(S), Shapley = c(e))")
+    return make(np.asarray(x.label, float), np.asarray(x.S_B, float), np.asarray(x.Shapley, float))
+
+
+def _subset_indices(x: Any, j: int) -> RObject:
+    """R's object of `sobolshap_knn` for the output j: R's own waiting one, with our results."""
+    r.require("sensitivity")
+    X, names = pd.DataFrame(x.X).set_axis(x.colnames, axis=1), x.colnames
+    subsets = x.U if isinstance(x.U, list) else []
+    members = np.array([np.isin(range(len(names)), subset) for subset in subsets], dtype=float)
+    options = {"n.knn": x.n_knn, "n.limit": x.n_limit, "return.shap": x.return_shap}
+    U = None if x.return_shap else members if x.order is None else x.order
+    made = r.sensitivity("sobolshap_knn", None, X, U=U, method=x.method, noise=x.noise, **options)
+    with_field = r.function(
+        "function(x, name, values, labels) {"
+        " x[[name]] <- matrix(values, 1, dimnames = list(NULL, unlist(labels))); x }"
+    )
+    for name in ("S", "Shap"):
+        if name in x and x[name] is not None:
+            made = with_field(made, name, x[name].to_numpy(float)[j], list(x[name].columns))
+    y = x.y.reshape(len(X), -1)[:, [j]]
+    return r.function("function(x, y, U) { x$y <- y; if (x$return.shap) x$U <- U; x }")(
+        made, y, members
+    )
+
+
 def _study(x: Any, output: str | int | None, indices: str) -> RObject:
     """R's object for one output of a study, with the fields that its class's methods read."""
     tables, outputs = tables_of(x), x.outputs or ["Y1"]
@@ -63,7 +91,11 @@ def _study(x: Any, output: str | int | None, indices: str) -> RObject:
             return values
         return values.loc[outputs[j]] if isinstance(values, pd.DataFrame) else values[..., j]
 
-    if kind_of(x) in ("sobolGP", "sobolshap_knn", "blocks"):
+    if kind_of(x) == "blocks":
+        return _blocks(x)
+    if kind_of(x) == "sobolshap_knn":
+        return _subset_indices(x, j)
+    if kind_of(x) == "sobolGP":
         raise ValueError(
             "`to_r` does not take this kind of study. Use `save`, then R's load_study()."
         )

@@ -5,7 +5,8 @@
 #' A margin is a number, for a fixed input, or a list: a distribution's name, its parameters as R's
 #' own functions take them, and `lower` or `upper` to truncate it. The names are `norm`, `lnorm`,
 #' `unif`, `exp`, `gamma`, `beta`, `weibull`, `logis`, `cauchy`, `chisq`, `t`, `f`, `binom`, `pois`,
-#' `geom`, `nbinom`, `hyper`, `gumbel` (`loc`, `scale`) and `triangle` (`a`, `b` and the mode `c`).
+#' `geom`, `nbinom`, `hyper`, `gumbel` (`loc`, `scale`), `triangle` (`a`, `b` and the mode `c`) and
+#' `pert` (`min`, `mode`, `max`). Any other law can be given as its quantile function.
 #' [Categorical()] gives labels; the model then gets a data frame with factors.
 #'
 #' A copula is `list("student", df = )` or `list("gaussian")`, with a matrix; or
@@ -37,6 +38,7 @@
 #' )
 #' simulate(law, 3)
 #' inputs(list(list("exp"), list("unif")), copula = list("clayton", theta = 2))
+#' inputs(list(days = list("pert", 2, 3, 8), cost = function(p) 100 + qgamma(p, 2)))
 #' @export
 inputs <- function(margins, corr = NULL, spearman = NULL, kendall = NULL, copula = NULL,
                    names = NULL, pearson = NULL, where = NULL) {

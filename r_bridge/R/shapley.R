@@ -50,7 +50,7 @@ shapleyPermRand <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv
 permutation_arguments <- c("d", "Nv", "No", "Ni", "colnames", "nboot", "conf", "ci", "rng")
 
 permutation_study <- function(name, arguments, distribution, base, dots) {
-  runner <- as_runner(base$model, dots)
+  runner <- as_runner(base$model, dots, mirrored = is.null(distribution))
   by_callbacks <- is.function(base$Xall) && is.function(base$xset) && is.null(distribution)
   by_law <- is.null(base$Xall) && is.null(base$xset) && !is.null(distribution)
   if (!by_callbacks && !by_law) {
@@ -137,6 +137,17 @@ shaped <- function(name, value, rows, columns) {
 #'   [Model()], the effects sum to `explained`, and `seeds` has the seed of each run.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
+#'
+#' # An output over time, from a model of one point, as a table whose first column is the axis.
+#' decay <- function(x) data.frame(time = 0:10, level = x[["start"]] * exp(-x[["rate"]] * 0:10))
+#' law <- list(start = list("unif", 8, 12), rate = list("unif", 0.1, 0.3))
+#' x <- shapleyEffects(Model(decay, vectorized = FALSE), law, budget = 200)
+#' x$by.output
+#' plot(x)
+#'
+#' # Sixty inputs, of which three matter, from ten runs for each.
+#' many <- shapleyEffects(function(X) X[, 1] * X[, 2] + X[, 3], rep(list(list("norm")), 60), 600)
+#' head(sort(coef(many), decreasing = TRUE))
 #' @export
 shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ..., tol = NULL,
                            groups = NULL, control = NULL, conf = 0.95, rng = NULL,

@@ -62,7 +62,8 @@ Estimators take it as \code{distribution}, which is much faster than \code{Xall}
 A margin is a number, for a fixed input, or a list: a distribution's name, its parameters as R's
 own functions take them, and \code{lower} or \code{upper} to truncate it. The names are \code{norm}, \code{lnorm},
 \code{unif}, \code{exp}, \code{gamma}, \code{beta}, \code{weibull}, \code{logis}, \code{cauchy}, \code{chisq}, \code{t}, \code{f}, \code{binom}, \code{pois},
-\code{geom}, \code{nbinom}, \code{hyper}, \code{gumbel} (\code{loc}, \code{scale}) and \code{triangle} (\code{a}, \code{b} and the mode \code{c}).
+\code{geom}, \code{nbinom}, \code{hyper}, \code{gumbel} (\code{loc}, \code{scale}), \code{triangle} (\code{a}, \code{b} and the mode \code{c}) and
+\code{pert} (\code{min}, \code{mode}, \code{max}). Any other law can be given as its quantile function.
 \code{\link[=Categorical]{Categorical()}} gives labels; the model then gets a data frame with factors.
 
 A copula is \code{list("student", df = )} or \code{list("gaussian")}, with a matrix; or
@@ -77,5 +78,6 @@ law <- inputs(
 )
 simulate(law, 3)
 inputs(list(list("exp"), list("unif")), copula = list("clayton", theta = 2))
+inputs(list(days = list("pert", 2, 3, 8), cost = function(p) 100 + qgamma(p, 2)))
 \dontshow{\}) # examplesIf}
 }

@@ -56,5 +56,16 @@ surrogate fitted on the study's own runs serves as a control variate.
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
+
+# An output over time, from a model of one point, as a table whose first column is the axis.
+decay <- function(x) data.frame(time = 0:10, level = x[["start"]] * exp(-x[["rate"]] * 0:10))
+law <- list(start = list("unif", 8, 12), rate = list("unif", 0.1, 0.3))
+x <- shapleyEffects(Model(decay, vectorized = FALSE), law, budget = 200)
+x$by.output
+plot(x)
+
+# Sixty inputs, of which three matter, from ten runs for each.
+many <- shapleyEffects(function(X) X[, 1] * X[, 2] + X[, 3], rep(list(list("norm")), 60), 600)
+head(sort(coef(many), decreasing = TRUE))
 \dontshow{\}) # examplesIf}
 }

@@ -129,3 +129,21 @@ def test_rs_own_methods_accept_every_study(name):
     )
     printed = "\n".join(show(rcheck.to_r(study)))
     assert f"{study.to_frame()['original'][2]:.6f}"[:5] in printed
+
+
+@pytest.mark.parametrize("options", [{"return_shap": True}, {"U": 1}, {"U": 0}])
+def test_r_prints_and_draws_the_indices_of_subsets(options):
+    need_r("sensitivity")
+    X = np.random.default_rng(0).random((300, 3))
+    study = ps.sobolshap_knn(lambda X: X @ [1, 2, 3], X, rng=0, **options)
+    table = study.Shap if options.get("return_shap") else study.S
+    show = r.function("function(x) { pdf(NULL); on.exit(dev.off()); plot(x); capture.output(x) }")
+    assert f"{table.iloc[0, 2]:.6f}"[:5] in "\n".join(show(rcheck.to_r(study)))
+
+
+def test_blocks_become_the_list_that_r_returns():
+    need_r("sensitivity")
+    covariance = np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 2]])
+    ours = rcheck.to_r(ps.shapleyBlockEstimationS([1, 2, 1], covariance, 0, M=2, sound=True))
+    np.testing.assert_array_equal(ours.rx2("label"), [1, 1, 2])
+    np.testing.assert_allclose(ours.rx2("Shapley"), ps.shapleyLinearGaussian([1, 2, 1], covariance))

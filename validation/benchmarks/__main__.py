@@ -27,6 +27,7 @@ SECTIONS = [
     "many_inputs",
     "many_inputs_cost",
     "fields",
+    "answers",
     "events",
     "reliability",
     "workers",
