@@ -117,13 +117,14 @@ class Fixing:
         varied = np.mean((2 * self._mean_product(of_mean, of_errors)) ** 2, axis=0)
         unseen = self._mean_product(of_errors, of_errors).mean(axis=0)
         # Past some share, what the surrogate misses is no detail, and may be any input's.
-        ownerless = np.maximum(self.stand_in.missed @ self.weights - constants.MUCH_OWNERLESS, 0)
+        missed = self.stand_in.missed @ self.weights
+        ownerless = np.maximum(missed - constants.MUCH_OWNERLESS, 0)
         is_moved = sets[:, self.sampler.free].any(axis=1, keepdims=True)
         reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled / _SCRAMBLINGS + varied)
         # Var(Y), by which the costs are divided, is itself an estimate.
-        missed = self.stand_in.missed @ self.weights
         reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.stand_in.X)))
         high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
+        high += self.stand_in.flattening * np.sqrt(np.maximum(estimate, 0) * missed)
         low = np.maximum(estimate - reach - unseen, 0)
         return Costs(np.maximum(estimate, 0).max(axis=1), low.max(axis=1), high.max(axis=1))
 

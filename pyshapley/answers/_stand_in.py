@@ -44,6 +44,8 @@ class StandIn:
     """For many inputs, the surrogate in its own form."""
     some_fold: Callable[[Array, int], Array] | None = None
     """A quicker `mean`, whose average over 0, 1, 2, ... is that one."""
+    flattening: float = 0.0
+    """Kriging flattens a weak input that it cannot resolve, and so do its paths: by how much."""
 
     def quick_mean(self, X: Array, number: int) -> Array:
         return self.mean(X) if self.some_fold is None else self.some_fold(X, number)
@@ -130,4 +132,7 @@ def of_kriging(model: km, columns: list[int], responses: Responses) -> StandIn:
     runs = processes[0].design[:, np.argsort(columns)]  # in which repeats may have been merged
     missed = residuals.var(axis=0) + mix.left[responses.live] / responses.unit**2
     usual = constants.PATHS_IN_ANSWERS * missed
-    return StandIn(mean, errors, _PATHS, loadings, responses, runs, residuals, missed, usual)
+    return StandIn(
+        mean, errors, _PATHS, loadings, responses, runs, residuals, missed, usual,
+        flattening=constants.FLATTENED_BY_KRIGING,
+    )  # fmt: skip

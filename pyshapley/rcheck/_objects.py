@@ -74,6 +74,8 @@ def _subset_indices(x: Any, j: int) -> RObject:
         if name in x and x[name] is not None:
             made = with_field(made, name, x[name].to_numpy(float)[j], list(x[name].columns))
     y = x.y.reshape(len(X), -1)[:, [j]]
+    if x.order is not None:
+        made = r.function("function(x, order) { x$order <- order; x }")(made, x.order)
     return r.function("function(x, y, U) { x$y <- y; if (x$return.shap) x$U <- U; x }")(
         made, y, members
     )

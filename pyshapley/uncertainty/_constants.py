@@ -276,7 +276,7 @@ MUCH_UNLEARNT, MUCH_OWNERLESS = 0.2, 0.1
 MANY_THAT_MATTER, SPREAD_SHARE = 25, 0.3
 """The variance is spread if the effects' effective number passes this count and share of all."""
 
-# The answers of a study. These were chosen on formula and ridge cases, with seeds below 100.
+# The answers of a study. These were chosen on formula and ridge cases, with seeds below 150.
 
 MOST_OVER_FOLDS = 12.0
 """The most by which the folds' variance is multiplied, to reach the error at held-out runs.
@@ -293,8 +293,11 @@ LEAST_MISSED_IN_NOISE = 0.02
 NEAREST_SHARE, NEAREST_RUNS = 0.08, 0.5
 """`curves`: the share of the runs whose residuals speak for a value, and their mean's weight."""
 
-UNSEEN_WHEN_FIXED = 0.5
+UNSEEN_WHEN_FIXED = 0.1
 """`fixing`: the part of the error functions' own cost that is added to an upper bound."""
+
+FLATTENED_BY_KRIGING = 0.4
+"""`fixing`: the part of sqrt(cost x missed share) that is added to an upper bound, for kriging."""
 
 MISSED_UNDER_OTHER_LAW = 0.5
 """`what_if`: the standard error of an index of 1, for each unit of the share that is missed."""

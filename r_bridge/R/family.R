@@ -38,7 +38,8 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
                           n.limit = 2000, noise = FALSE, ..., sound = NULL, rng = NULL,
                           max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("sobolshap_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
+  runner <- as_runner(model, list(...), mirrored = TRUE)
+  sample_study("sobolshap_knn", arguments, runner, match.call())
 }
 
 #' @rdname pme_knn

@@ -19,10 +19,12 @@ by_class <- function(y) {
 
 as_fitted <- function(X, model) {
   if (!is.list(model)) return(X)
-  if (is.null(model[["terms"]])) X <- in_fitted_order(X, fitted_names(model))
-  if (is.null(model[["terms"]]) && !inherits(model, c("ranger", "randomForest"))) return(X)
-  # The names of an unnamed fit only count its columns, and it takes a matrix by position.
-  if (inherits(model, "randomForest") && is.matrix(X) && is.null(model[["terms"]])) return(X)
+  if (is.null(model[["terms"]])) {
+    X <- in_fitted_order(X, fitted_names(model))
+    # A forest that was fitted on an unnamed matrix takes a matrix, by position.
+    takes_frame <- c("ranger", if (!is.matrix(X)) "randomForest")
+    if (!inherits(model, takes_frame)) return(X)
+  }
   X <- as.data.frame(X)
   classes <- attr(model[["terms"]], "dataClasses")
   levels <- c(model[["xlevels"]], model[["forest"]][["xlevels"]])

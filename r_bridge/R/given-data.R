@@ -34,13 +34,18 @@ shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = N
     if (length(sample$groups)) groups <- c(groups, sample$groups)
   }
   if (is.data.frame(X)) X <- with_ordered_columns(X)
-  y <- shaped_runs(as_days(y))
-  if (is.factor(y) || length(y) > 1 && is.character(y)) y <- data.frame(y = y)
-  if (is.numeric(y) && is.null(dim(y))) y <- unname(y)
+  y <- table_response(y)
   if (is.numeric(weights)) weights <- as.vector(weights)
   if (!is.null(clusters) && !names_columns(clusters, X)) clusters <- cluster_numbers(clusters)
   arguments <- mget(setdiff(names(formals()), "data"))
   as_study(python_function("shapleyData", arguments), list(call = match.call()))
+}
+
+# Labels travel as a table, since a single text is the name of a column.
+table_response <- function(y) {
+  y <- shaped_runs(as_days(y))
+  if (is.factor(y) || length(y) > 1 && is.character(y)) return(data.frame(y = y))
+  if (is.numeric(y) && is.null(dim(y))) unname(y) else y
 }
 
 names_columns <- function(given, X) is.character(unlist(given)) && length(unlist(given)) < NROW(X)
@@ -117,7 +122,8 @@ shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, 
                              boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
                              max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("shapleysobol_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
+  runner <- as_runner(model, list(...), mirrored = TRUE)
+  sample_study("shapleysobol_knn", arguments, runner, match.call())
 }
 
 # A study of the user's own sample, which it keeps as it was given.

@@ -100,8 +100,10 @@ with_loop <- function(runner) {
 evaluator <- function(runner, design) {
   model <- runner$f
   takes <- if (is.null(runner$takes)) "array" else runner$takes
-  if (is.function(model)) check_parameters(model, colnames(design), names(runner$dots), takes)
-  if (is.function(model)) check_arguments(runner)
+  if (is.function(model)) {
+    check_parameters(model, colnames(design), names(runner$dots), takes)
+    check_arguments(runner)
+  }
   force(design)
   run <- function(X, dots = runner$dots) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
@@ -114,11 +116,14 @@ evaluator <- function(runner, design) {
     } else {
       do.call(function(...) model(X, ...), dots, quote = TRUE)
     }
-    if (one_point) return(one_run(y, runner$options$outputs))
-    if (is.null(dim(y)) && !is.list(y)) return(unname(y))
-    if (is.null(runner$options)) y else shaped_runs(y)
+    if (one_point) one_run(y, runner$options$outputs) else many_runs(y, runner)
   }
   by_rows_if_asked(with_other_type(run, runner$other_type), runner)
+}
+
+many_runs <- function(y, runner) {
+  if (is.null(dim(y)) && !is.list(y)) return(unname(y))
+  if (is.null(runner$options)) y else shaped_runs(y)
 }
 
 # Where sensitivity changes the sample's type, a model may have been written for the sample's own.

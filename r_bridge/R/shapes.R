@@ -89,9 +89,12 @@ with_axes <- function(y, by_run) {
 
 # What one run returned. A matrix with only names of columns, as deSolve's, is a table of variables.
 shaped_run <- function(y) {
-  if (is.data.frame(y) || inherits(y, "pyshapley_axes")) return(y)
+  if (inherits(y, c("data.frame", "pyshapley_axes"))) return(y)
   if (is.list(y)) return(lapply(y, shaped_run))
-  if (length(dim(y)) < 2 || (is.matrix(y) && nrow(y) == 1)) return(y)
+  if (length(dim(y)) < 2 || (is.matrix(y) && nrow(y) == 1)) y else shaped_array(y)
+}
+
+shaped_array <- function(y) {
   if (stats::is.ts(y)) return(data.frame(time = c(stats::time(y)), y, check.names = FALSE))
   is_table <- is.matrix(y) && is.null(rownames(y)) && !is.null(colnames(y))
   if (is_table) as.data.frame(unclass(y)[, , drop = FALSE]) else with_axes(y, FALSE)

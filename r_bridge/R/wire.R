@@ -7,17 +7,18 @@ encode <- function(x) {
     return(list(kind = "axes", values = encode(x$values), names = texts(x$axes),
                 coordinates = encode(x$coordinates)))
   }
+  if (is.list(x)) return(encode_list(x))
+  if (length(x) == 1 && is.null(dim(x))) encode_scalar(x) else encode_vector(x)
+}
+
+encode_list <- function(x) {
   if (is.data.frame(x)) {
     rows <- if (.row_names_info(x) > 0) texts(rownames(x))
     items <- unname(lapply(x, encode_column))
     return(list(kind = "frame", names = texts(names(x)), items = items, rows = rows))
   }
-  if (is.list(x)) {
-    items <- unname(lapply(x, encode))
-    if (is.null(names(x))) return(items)
-    return(list(kind = "list", names = texts(names(x)), items = items))
-  }
-  if (length(x) == 1 && is.null(dim(x))) encode_scalar(x) else encode_vector(x)
+  items <- unname(lapply(x, encode))
+  if (is.null(names(x))) items else list(kind = "list", names = texts(names(x)), items = items)
 }
 
 encode_scalar <- function(x) {

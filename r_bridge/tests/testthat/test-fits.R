@@ -49,7 +49,8 @@ test_that("each fitted model gets its inputs by name", {
     x <- shapleyEffects(fit, swapped, 4000, control = FALSE, rng = 1)
     expect_lt(abs(coef(x)[["a"]] - 0.78), 0.1, label = class(fit)[1])
   }
-  expect_error(shapleyEffects(fits[[3]], list(b = list("norm"), c = list("norm")), 100), "fitted on")
+  expect_error(shapleyEffects(fits[[3]], list(b = list("norm"), c = list("norm")), 100),
+               "fitted on")
 })
 
 test_that("a fit gets logicals and factors as it knew them", {

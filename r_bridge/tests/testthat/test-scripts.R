@@ -52,7 +52,8 @@ scripts <- list(
   "squared slopes, then indices, from named matrices" = function(s) {
     draw <- function() as.matrix(uniform(80, 3))
     X <- draw()
-    list(s$src(X, waves(X))$SRC^2, s$sobol2002(model = waves, X1 = draw(), X2 = draw(), nboot = 9)$S)
+    list(s$src(X, waves(X))$SRC^2,
+         s$sobol2002(model = waves, X1 = draw(), X2 = draw(), nboot = 9)$S)
   },
   "rank correlations of a logical outcome" = function(s) {
     X <- uniform(80, 3)
