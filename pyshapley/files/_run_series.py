@@ -9,7 +9,7 @@ import pandas as pd
 from .._flattening import is_time, with_axes
 from ._table_layout import read_columns
 from ._table_numbers import is_number
-from ._table_text import split_text
+from ._table_text import Text, split_text
 
 # SPICE prints a heading on each page, and a wide table a few columns at a time.
 _SPICE_HEADING = re.compile(r"Index\s+(time|frequency|[\w-]+-sweep)(\s+\S+)+\s*")
@@ -36,6 +36,24 @@ def spice_table(text: str) -> pd.DataFrame | None:
     return pd.concat(tables, axis=1) if tables and len(tables[0]) > 1 else None
 
 
+def _without_units(text: Text) -> Text:
+    """Drop the rows of units between a header that names the time and the first row of numbers."""
+    rows = text.rows
+    header = next((i for i, (_, cells) in enumerate(rows) if any(map(is_time, cells))), None)
+    if header is None:
+        return text
+    place = [*map(is_time, rows[header][1])].index(True)
+    times = [place < len(cells) and is_number(cells[place]) for _, cells in rows[header + 1 :]]
+    first = header + 1 + (times.index(True) if any(times) else 0)
+    between = rows[header + 1 : first]
+    if any(len(cells) != len(rows[header][1]) for _, cells in between):
+        return text  # the time was a word of a title
+    for line, cells in between:
+        if any(is_number(cell) and cell != "1" for cell in cells):  # a ratio has the unit 1
+            raise ValueError(f"line {line} has '{cells[place]}' for its time.")
+    return text._replace(rows=rows[: header + 1] + rows[first:])
+
+
 def series_table(text: str) -> Any:
     """A text that is one table of several rows and columns, as a DataFrame or a matrix; or None.
 
@@ -43,7 +61,12 @@ def series_table(text: str) -> Any:
     such column and no header is a field.
     """
     try:
-        columns = list(read_columns(split_text(text, None)._replace(complete=True), None))
+        cells = split_text(text, None)._replace(complete=True)
+    except ValueError:
+        return None
+    cells = _without_units(cells)
+    try:
+        columns = list(read_columns(cells, None))
         values = [column.cells if column.is_text else column.values for column in columns]
     except ValueError:
         return None
@@ -64,6 +87,10 @@ def series_table(text: str) -> Any:
         table = table.iloc[:, 1:]
         increases = table.iloc[:, 0].is_monotonic_increasing and table.iloc[:, 0].is_unique
     table = table.loc[:, ~(table.columns.duplicated() & table.columns.map(is_time).to_numpy(bool))]
+    if not table.columns.is_unique:
+        raise ValueError(
+            f"two of its columns are named '{table.columns[table.columns.duplicated()][0]}'."
+        )
     with_index = with_axes(table)
     if with_index is table and increases and table.shape[1] > 1:
         return table.set_index(table.columns[0])
