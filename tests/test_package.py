@@ -119,14 +119,15 @@ def private_uses(tree):
 def crossings(sources):
     """Each (file, name) where a folder uses a private attribute that it does not declare.
 
-    A method's study inherits those of `study/`, and of the studies that it borrows.
+    A method's study inherits those of `study/` and `answers/`, and of the studies that it borrows.
     """
     trees, declared = {path: ast.parse(text) for path, text in sources.items()}, defaultdict(set)
     for path, tree in trees.items():
         declared[path.parent].update(private_members(tree))
     methods = PACKAGE / "methods"
+    declared[PACKAGE / "answers"] |= declared[PACKAGE / "study"]
     for name in METHODS:
-        declared[methods / name] |= declared[PACKAGE / "study"]
+        declared[methods / name] |= declared[PACKAGE / "answers"]
     for name, other in BORROWED:
         declared[methods / name] |= declared[methods / other]
     return {

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,10 @@ from ._stand_in import StandIn
 
 _CONFIRMING_RUNS, _DEFAULT_TOL = 200, 0.01
 
+# Each study's surrogate, with the responses that it was fitted to. It holds code, so inside the
+# study it would stand in the way of pickling.
+_FITTED: WeakKeyDictionary[object, tuple[Array, StandIn]] = WeakKeyDictionary()
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class ModelStudy(AnsweringStudy, SharedDesignStudy):
@@ -49,10 +54,10 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
     def _stand_in(self) -> StandIn:
         """The surrogate, which is fitted when first needed, and kept until the next `tell`."""
         self._tables()
-        if vars(self).get("_kept", (None,))[0] is not self.y:
+        if self not in _FITTED or _FITTED[self][0] is not self.y:
             with collected_doubts():  # the study has raised them already
-                vars(self)["_kept"] = self.y, self._new_stand_in().without_noise(self.explained)
-        return vars(self)["_kept"][1]
+                _FITTED[self] = self.y, self._new_stand_in().without_noise(self.explained)
+        return _FITTED[self][1]
 
     def _responses(self) -> Responses:
         """The study's responses, in which those of failed runs are marked as unknown."""

@@ -1,6 +1,9 @@
 """The answers of a study, against the closed forms of Gaussian models."""
 
 import functools
+import gc
+import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -189,3 +192,13 @@ def test_an_event_has_the_probability_of_failure_for_curves(budget):
     assert np.abs(curves["original"] / truth - 1)[likely].max() < 0.35
     assert ((study.ranks[BOUNDS[0]] <= [1, 2, 3]) & (study.ranks[BOUNDS[1]] >= [1, 2, 3])).all()
     assert study.summary().startswith("Probability that the output is above 8")
+
+
+@pytest.mark.parametrize(("call", "budget"), [(ps.shapleyEffects, 500), (ps.shapleyGP, 30)])
+def test_a_study_that_was_asked_can_be_pickled_and_is_freed(call, budget):
+    study = call(model, law(), budget=budget, rng=0)
+    curves, watcher = study.curves(3), weakref.ref(study)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(study)).curves(3), curves)
+    del study
+    gc.collect()
+    assert watcher() is None
