@@ -76,6 +76,15 @@ def test_r_code_of_the_manual(page, tmp_path):
     assert (tmp_path / "Rplots.pdf").exists()
 
 
+def test_the_readme_shows_what_its_example_prints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(PAGES[0], "python")[0], names := {})
+    rows = [line.split() for line in blocks(PAGES[0], "text")[0].splitlines()[2:]]
+    shown = names["study"].Shapley.loc[[name for name, *_ in rows]]
+    # Other versions of NumPy may draw other points, so the allowance is four standard errors.
+    np.testing.assert_allclose(np.array([row[1:] for row in rows], float), shown, atol=0.002)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([\w/.-]+)#?([\w-]*)\)", page.read_text("utf-8")):
