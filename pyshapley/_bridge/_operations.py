@@ -235,12 +235,17 @@ def tell(
     return describe(study, with_design=False)
 
 
-def run(X: Any, model: dict[str, Any], callback: Any = None, seeds: Any = None) -> Any:
-    """Run a model on a design. Return its responses, and the doubts that came before them."""
+def run(
+    X: Any, model: dict[str, Any], callback: Any = None, seeds: Any = None, earlier: float = 0
+) -> Any:
+    """Run a model on a design, or on its rows after some `earlier` ones.
+
+    It returns the responses, and the doubts that came before them.
+    """
     points, names = as_given("X", X)
     runner = r_model(callback, model)
     seeds = None if seeds is None else np.atleast_1d(seeds).astype(int)
-    y, outputs = evaluate(runner, points, names, r_arguments(model), seeds=seeds)
+    y, outputs = evaluate(runner, points, names, r_arguments(model), int(earlier), seeds=seeds)
     table = pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
     return {"y": table, "doubts": doubts_of(runner)}
 

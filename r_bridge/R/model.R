@@ -262,7 +262,9 @@ responses <- function(x, runner, rows = NULL) {
   X <- if (is.null(rows)) x$X else x$X[rows, , drop = FALSE]
   if (is.null(runner$options)) return(evaluator(runner, X)(X))
   seeds <- if (is.null(rows)) x[["seeds"]] else x[["seeds"]][rows]
+  earlier <- nrow(x$X) - nrow(X)
   arguments <- list(X = X, model = model_spec(runner), seeds = seeds)
+  if (all(rows > earlier)) arguments$earlier <- earlier # as when a study is extended
   made <- python("run", arguments, serving(runner, X), x)
   if (length(made$doubts)) attr(made$y, "doubts") <- made$doubts # for told() to keep
   made$y

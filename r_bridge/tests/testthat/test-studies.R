@@ -117,3 +117,14 @@ test_that("many outputs print as a summary, and are drawn against the output", {
   expect_equal(drawn$x[drawn$group == 1], times)
   expect_equal(drawn$y[drawn$group == 1], x$Shapley[paste0(times, ": a"), "original"])
 })
+
+test_that("a study that is extended on its checkpoint takes the earlier runs for its own", {
+  runs <- 0
+  counted <- function(X) {
+    runs <<- runs + nrow(X)
+    rowSums(X)
+  }
+  x <- shapleyEffects(Model(counted, checkpoint = tempfile()), linear_law(), 300, rng = 1)
+  expect_warning(extend(x, 900), NA)
+  expect_equal(runs, nrow(x$X))
+})
