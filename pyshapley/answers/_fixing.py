@@ -124,7 +124,10 @@ class Fixing:
         # Var(Y), by which the costs are divided, is itself an estimate.
         reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.stand_in.X)))
         high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
-        high += self.stand_in.flattening * np.sqrt(np.maximum(estimate, 0) * missed)
+        if self.stand_in.flattens:
+            flattened = constants.FLATTENED_BY_KRIGING * np.sqrt(np.maximum(estimate, 0) * missed)
+            high += normal_quantile(conf) * flattened
+            high += constants.HIDDEN_FROM_KRIGING * missed**2 * is_moved
         low = np.maximum(estimate - reach - unseen, 0)
         return Costs(np.maximum(estimate, 0).max(axis=1), low.max(axis=1), high.max(axis=1))
 

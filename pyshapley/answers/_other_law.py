@@ -84,6 +84,8 @@ def under_law(
     # As for many inputs, any player may own a part of what is missed, and more of it in its total.
     owned = missed * (constants.OWNED_OF_UNLEARNT + missed**2 + in_totals * np.sqrt(shares))
     misdealt = (constants.MISSED_UNDER_OTHER_LAW * missed) ** 2 * shares
+    if stand_in.flattens:
+        misdealt += constants.FLATTENED_BY_KRIGING**2 * missed * shares * (1 - shares)
     terms = [
         Term(SAMPLING, "scramblings", sampled, _SCRAMBLINGS - 1.0),
         Term(

@@ -44,8 +44,8 @@ class StandIn:
     """For many inputs, the surrogate in its own form."""
     some_fold: Callable[[Array, int], Array] | None = None
     """A quicker `mean`, whose average over 0, 1, 2, ... is that one."""
-    flattening: float = 0.0
-    """Kriging flattens a weak input that it cannot resolve, and so do its paths: by how much."""
+    flattens: bool = False
+    """Whether it may overlook a weak input, and its error functions with it, as kriging does."""
 
     def quick_mean(self, X: Array, number: int) -> Array:
         return self.mean(X) if self.some_fold is None else self.some_fold(X, number)
@@ -134,5 +134,5 @@ def of_kriging(model: km, columns: list[int], responses: Responses) -> StandIn:
     usual = constants.PATHS_IN_ANSWERS * missed
     return StandIn(
         mean, errors, _PATHS, loadings, responses, runs, residuals, missed, usual,
-        flattening=constants.FLATTENED_BY_KRIGING,
+        flattens=True,
     )  # fmt: skip

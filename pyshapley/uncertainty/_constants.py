@@ -296,8 +296,13 @@ NEAREST_SHARE, NEAREST_RUNS = 0.08, 0.5
 UNSEEN_WHEN_FIXED = 0.1
 """`fixing`: the part of the error functions' own cost that is added to an upper bound."""
 
-FLATTENED_BY_KRIGING = 0.4
-"""`fixing`: the part of sqrt(cost x missed share) that is added to an upper bound, for kriging."""
+FLATTENED_BY_KRIGING = 0.2
+"""Kriging flattens a weak input that it cannot resolve, and so do its paths. So a share S, or a cost,
+has a further standard error of this times sqrt(S u), where u is the share that is missed.
+"""
+
+HIDDEN_FROM_KRIGING = 4.0
+"""`fixing`: an input that kriging finds inert may yet cost this times the square of that u."""
 
 MISSED_UNDER_OTHER_LAW = 0.5
 """`what_if`: the standard error of an index of 1, for each unit of the share that is missed."""
