@@ -297,8 +297,8 @@ UNSEEN_WHEN_FIXED = 0.1
 """`fixing`: the part of the error functions' own cost that is added to an upper bound."""
 
 FLATTENED_BY_KRIGING = 0.2
-"""Kriging flattens a weak input that it cannot resolve, and so do its paths. So a share S, or a cost,
-has a further standard error of this times sqrt(S u), where u is the share that is missed.
+"""Kriging flattens a weak input that it cannot resolve, and so do its paths. So a share or a
+cost S has a further standard error of this times sqrt(S u), where u is the share that is missed.
 """
 
 HIDDEN_FROM_KRIGING = 4.0
