@@ -340,7 +340,7 @@ def test_a_told_study_is_saved_whole(name, tmp_path):
     assert (type(loaded), str(loaded), set(vars(loaded))) == (
         type(study),
         str(study),
-        set(vars(study)),
+        set(vars(study)) - {"_fit"},  # surrogates, which a loaded study fits again if it is asked
     )
     assert_same(loaded, study)
     np.testing.assert_equal(

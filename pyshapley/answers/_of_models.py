@@ -35,9 +35,6 @@ _CONFIRMING_RUNS, _DEFAULT_TOL = 200, 0.01
 # study it would stand in the way of pickling.
 _FITTED: WeakKeyDictionary[object, tuple[Array, StandIn]] = WeakKeyDictionary()
 
-# The surrogates that a study's own estimate used, if any, which its answers need not fit again.
-ESTIMATED_WITH: WeakKeyDictionary[object, Any] = WeakKeyDictionary()
-
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class ModelStudy(AnsweringStudy, SharedDesignStudy):

@@ -132,7 +132,7 @@ def stored_as(kind: str) -> Callable[[Kind], Kind]:
             parts={"_plan": plan},
             code=tuple(name for name, role in declared.items() if role.is_code),
             optional=tuple(each.name for each in fields(cls) if not each.init),
-            derived=("_labels",),
+            derived=("_labels", "_fit"),
             before={
                 role.key or name: role.before
                 for name, role in declared.items()

@@ -7,7 +7,6 @@ import numpy as np
 from ..._arrays import Array
 from ..._doubts import collected_doubts, doubt
 from ..._tables import stacked
-from ...answers._of_models import ESTIMATED_WITH
 from ...answers._stand_in import StandIn, of_sparse
 from ...designs._shared import AlongPermutations
 from ...inputs._labels import labelled
@@ -121,7 +120,7 @@ class ScreenedEffectsStudy(EffectsStudy):
         )
         drawn = np.flatnonzero(finished[: plan.draws])
         surrogate = fitted(sampler, X[drawn], responses.scaled[drawn])
-        ESTIMATED_WITH[self] = surrogate
+        vars(self)["_fit"] = surrogate
         walks = self._walks(surrogate, X, responses) if len(plan.orders) else None
         found = estimate(
             surrogate, sampler, plan.player_of, plan.seeds[2], is_noisy=self._noise is not None,
@@ -150,7 +149,7 @@ class ScreenedEffectsStudy(EffectsStudy):
     def _new_stand_in(self) -> StandIn:
         sampler, responses = law_at_hand(self._plan.sampler, self.distribution), self._responses()
         drawn = np.flatnonzero(np.all(responses.known[: self._plan.draws], axis=1))
-        sparse = ESTIMATED_WITH.get(self) or fitted(
+        sparse = vars(self).get("_fit") or fitted(
             sampler, codes(self.X)[0][drawn], responses.scaled[drawn]
         )
         return of_sparse(sparse, sampler, responses, self._noise is not None)

@@ -15,7 +15,7 @@ from ..._messages import ResponseError, listing, warn
 from ..._paid_runs import keeping_runs
 from ..._tables import stacked
 from ..._types import Count, ModelLike
-from ...answers._of_models import ESTIMATED_WITH, ModelStudy
+from ...answers._of_models import ModelStudy
 from ...answers._stand_in import StandIn, of_table_fit
 from ...answers._what_if_study import what_if_study
 from ...designs._shared import SharedDesign
@@ -248,7 +248,7 @@ class EffectsStudy(ModelStudy):
         design, plan = self._design(), self._plan
         y = responses.scaled.reshape(*plan.orders.shape[:2], design.runs, -1)
         control = self._control_variate(y)
-        ESTIMATED_WITH[self] = control and control.surrogates
+        vars(self)["_fit"] = control and control.surrogates  # which the answers need not fit again
         sums_of = sums_of_runs(design, y, plan.orders, control)
         found = estimate(design, sums_of, plan.orders, responses.importance, self.conf)
         if control is not None and self._uninformed().any():
@@ -293,7 +293,7 @@ class EffectsStudy(ModelStudy):
         # The runs of a pair share most of their values, so they share a fold too.
         rows = np.flatnonzero(responses.known.all(axis=1))[:_MOST_FOR_ANSWERS]
         y, fold = responses.scaled[rows], rows // runs % self.scramblings % FOLDS
-        kept, is_noisy = ESTIMATED_WITH.get(self), self._noise is not None
+        kept, is_noisy = vars(self).get("_fit"), self._noise is not None
         if kept is not None and len(rows) == len(X):
             return of_table_fit(kept, plan.varying, responses, X, y, is_noisy)
         values = X[rows][:, plan.varying]
