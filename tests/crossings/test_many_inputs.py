@@ -78,7 +78,12 @@ def test_a_large_budget_measures_what_cannot_be_learnt():
 def test_a_variance_that_is_spread_over_all_inputs_is_said_to_be(call):
     with pytest.warns(UserWarning, match="variance is spread over the inputs"):
         study = call(lambda X: X.sum(axis=1), [stats.uniform()] * 60, budget=300, rng=0)
-    assert_near(study, np.full((3, 60), 1 / 60), cap=0.012)
+    # Each standard error comes from 20 batches, and 180 indices are judged at once.
+    error = np.abs(column(study, "original") - 1 / 60)
+    assert (error < stats.t.isf(0.001 / 360, 19) * column(study, "std. error")).all()
+    assert error.max() < 0.012
+    covered = (column(study, "min. c.i.") <= 1 / 60) & (column(study, "max. c.i.") >= 1 / 60)
+    assert covered.mean() > 0.9
 
 
 @pytest.mark.thorough
