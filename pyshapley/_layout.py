@@ -111,11 +111,15 @@ class Layout:
         every_code.append(np.tile(np.arange(len(rows)), len(self.variable_of)))
         return pd.MultiIndex([*levels, rows], every_code, names=[*self.levels, "input"])
 
+    def coordinates_of(self, outputs: Array) -> pd.DataFrame:
+        """The coordinates of some outputs, along the axes that they have."""
+        return self.coordinates.iloc[outputs].dropna(axis=1, how="all")
+
     def grid(self, variable: str) -> tuple[dict[str, pd.Index], Array]:
         """A variable's axes, and the position of the output at each of their nodes; -1 for none."""
         outputs = np.flatnonzero(self.variable_of == variable)
-        own = self.coordinates.iloc[outputs].dropna(axis=1, how="all")
-        factors = {str(axis): pd.factorize(values) for axis, values in own.items()}
+        axes = self.coordinates_of(outputs)
+        factors = {str(axis): pd.factorize(values) for axis, values in axes.items()}
         positions = np.full([len(values) for _, values in factors.values()], -1)
         positions[tuple(codes for codes, _ in factors.values())] = (
             outputs if factors else outputs[0]
@@ -164,11 +168,11 @@ def short_names(names: list[str]) -> list[str]:
     short = list(names)
     for variable in layout.variables:
         places = np.flatnonzero(layout.variable_of == variable)
-        own = layout.coordinates.iloc[places].dropna(axis=1, how="all")
+        axes = layout.coordinates_of(places)
         texts = [
-            [f"{R_PREFIXES.get(str(axis), '')}{v}" for v in values] for axis, values in own.items()
+            [f"{R_PREFIXES.get(str(axis), '')}{v}" for v in values] for axis, values in axes.items()
         ]
-        if variable and len(texts) > 1 and own.columns.str.startswith("dim_").all():
+        if variable and len(texts) > 1 and axes.columns.str.startswith("dim_").all():
             texts = [[str(number) for number in range(len(places))]]
         for place, cell in zip(places, zip(*texts)):
             short[place] = f"{variable}[{', '.join(cell)}]" if variable else " ".join(cell)

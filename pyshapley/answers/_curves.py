@@ -78,10 +78,12 @@ def model_curves(stand_in: StandIn, sampler: Sampler, n: int, conf: float) -> li
         )
         means = []
         for s in range(_SCRAMBLINGS):
-            own, weights = (
+            scrambling, weights = (
                 array[:, s * size : (s + 1) * size] for array in (points, allowed[..., None])
             )
-            values = stand_in.quick_mean(own.reshape(-1, d), s).reshape(*own.shape[:2], -1)
+            values = stand_in.quick_mean(scrambling.reshape(-1, d), s).reshape(
+                *scrambling.shape[:2], -1
+            )
             with np.errstate(invalid="ignore"):
                 moved = np.sum(values * weights, axis=1) / weights.sum(axis=1)
             means.append(overall[s] + moved - at_base[s].mean(axis=0))

@@ -32,17 +32,20 @@ def given_values(
     members = next((b.members for b in sampler.blocks if column in b.members), np.array([column]))
     members = np.arange(sampler.p) if sampler.constraint is not None else members
     part, is_held = restricted(sampler, members), members == column
-    own, rank = scores[:, members], (~is_held) * len(members) + np.arange(len(members))
+    block_scores, rank = scores[:, members], (~is_held) * len(members) + np.arange(len(members))
     held_scores, stuck = np.repeat(margin.to_score(values), n), np.zeros(len(values) * n, bool)
     if part.direct and not isinstance(margin, PassThroughMargin):
-        innovations = np.tile(part.decouple(own.copy()[None], rank[None]), (1, len(values), 1))
+        innovations = np.tile(
+            part.decouple(block_scores.copy()[None], rank[None]), (1, len(values), 1)
+        )
         innovations[0, :, is_held] = held_scores
         moved = part.couple(innovations, rank[None])[0]
     else:
-        second = np.tile(own, (len(values), 1))
+        second = np.tile(block_scores, (len(values), 1))
         if sampler.constraint is not None:  # whose redraws start from the law without it
             second = np.tile(
-                part.joint(sobol_scores(n, part.p, int(abs(own[0, 0]) * 1e6))), (len(values), 1)
+                part.joint(sobol_scores(n, part.p, int(abs(block_scores[0, 0]) * 1e6))),
+                (len(values), 1),
             )
         first = np.where(is_held, held_scores[:, None], second)
         moved, stuck = (
