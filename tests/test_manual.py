@@ -72,7 +72,7 @@ def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
 )
 def test_r_code_of_the_manual(page, tmp_path):
     (tmp_path / "page.R").write_text("\n".join(blocks(page, "r")), "utf-8")
-    assert "Shapley' effects:" in run_r("page.R", tmp_path)
+    assert re.search("Shapley'? effects:", run_r("page.R", tmp_path))
     assert (tmp_path / "Rplots.pdf").exists()
 
 

@@ -1,6 +1,5 @@
 """The questions that the studies of the main calls answer."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,9 +11,9 @@ from .._arrays import Array
 from .._layout import layout_of
 from .._types import Count, Members
 from ..display._curve_plots import curve_panels
+from ..display._printing import doubt_lines
 from ..inputs._law import LawLike
 from ..study._shapley import MainStudy
-from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE
 from ..uncertainty._summary import percent
 from . import _summary as words
 from ._curves import Curve, tidy_curves
@@ -28,12 +27,6 @@ _MOST_CURVES = 12  # in a plot
 class AnsweringStudy(MainStudy):
     """A main study, with its ranks, its curves and its summary."""
 
-    _REMEDIES: ClassVar[Mapping[str, str]] = {
-        SAMPLING: "More model runs would shrink it.",
-        SURROGATE: "More model runs would shrink it.",
-        LAW: "More data on the inputs would shrink it, and more model runs would not.",
-        FAILED_RUNS: "Mending those runs would shrink it.",
-    }
     _OF_WHAT: ClassVar[str] = "the output's variance"
     _CURVE_LABEL: ClassVar[str] = "Mean output"
 
@@ -124,18 +117,16 @@ class AnsweringStudy(MainStudy):
             apart = {" of all outputs, weighted by their variances": self.aggregated}
         else:
             apart = {"": tables}
-        for which, own in apart.items():
-            ranks = ranks_of(own["Shapley"], len(self._plan.rows), self.conf)
-            lines = [f"Shapley effects{which}, by rank:", *words.ranking(own["Shapley"], ranks)]
-            parts.append("\n".join(lines + words.ways_of_acting(own)))
-        closing = self._on_fixing() + words.largest_error(
-            self.errors.loc["Shapley"], dict(self._REMEDIES)
-        )
-        doubts = (
-            ["Doubts:", *(f"- {d}" for d in self.doubts)]
-            if self.doubts
-            else ["The study raised no doubt."]
-        )
+        for which, of_output in apart.items():
+            effects = of_output["Shapley"]
+            ranks = ranks_of(effects, len(self._plan.rows), self.conf)
+            lines = [
+                f"Shapley effects{which}, by rank:",
+                *words.ranking(effects, ranks),
+            ]
+            parts.append("\n".join(lines + words.ways_of_acting(of_output)))
+        closing = self._on_fixing() + self._on_largest_error()
+        doubts = doubt_lines(self.doubts) or ["The study raised no doubt."]
         return words.Summary(
             "\n\n".join(filter(None, [*parts, "\n".join(closing), "\n".join(doubts)]))
         )

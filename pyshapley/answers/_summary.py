@@ -6,17 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE
-
 _MOST_RANKED, _MOST_NAMED = 10, 12
 _SMALL = 0.01  # of the variance: an effect or a gap under it is not worth a sentence
 _MOSTLY_DEPENDENCE = 0.1  # of an input's Shapley effect, under which its total index must lie
-_SOURCES = {
-    SAMPLING: "sampling",
-    SURROGATE: "the surrogate",
-    LAW: "the law, which was fitted to data",
-    FAILED_RUNS: "the runs that failed",
-}
 
 
 class Summary(str):
@@ -102,15 +94,3 @@ def what_can_be_fixed(fixing: pd.DataFrame, tol: float) -> str:
         for name, v in fixable["value"].items()
     )
     return f"Can be fixed together, within {limit}: {in_words(held)}."
-
-
-def largest_error(errors: pd.DataFrame, remedies: dict[str, str]) -> list[str]:
-    """Name the source that has most of the variance of the Shapley effects, and its remedy."""
-    variances = (errors**2).sum()
-    if not variances.sum() > 0:
-        return []
-    source = str(variances.idxmax())
-    return [
-        f"The largest source of error is {_SOURCES[source]}, with "
-        f"{variances.max() / variances.sum():.0%} of the error variance. {remedies[source]}"
-    ]

@@ -63,6 +63,12 @@ class WhatIfStudy(ModelStudy):
     def _preamble(self) -> list[str]:
         return [f"Model runs: {len(self.X)}, which were made under another law"]
 
+    def _on_method(self) -> list[str]:
+        return ["Method: the surrogate of the first study, under the new law."]
+
+    def _samples_a_surrogate(self) -> bool:
+        return True
+
     def _assess_surrogate(
         self, sampler: Sampler, player_of: Array
     ) -> tuple[Assessment, Array, Array]:
@@ -115,7 +121,7 @@ def what_if_study(source: ModelStudy, law: Inputs) -> WhatIfStudy:
         _source=source, _sampler=sampler if can_be_saved(sampler) else None,
         _refits=refits_of(law), _noise=source._noise,
     )  # fmt: skip
-    with collected_doubts() as own:
+    with collected_doubts() as raised:
         found, mean, variance = study._assess_surrogate(sampler, player_of)
         study._publish(found, responses.outputs, responses.widened)
         if study._noise is not None:
@@ -124,5 +130,5 @@ def what_if_study(source: ModelStudy, law: Inputs) -> WhatIfStudy:
     shift = responses.widened(responses.unit * mean, 0.0)
     study.E = centre + (shift if len(shift) > 1 else float(shift[0]))
     study.doubts = list(source.doubts)
-    doubt(*own.sentences)
+    doubt(*raised.sentences)
     return study

@@ -87,8 +87,8 @@ def violins(series: list[Series], ax: Any) -> "Axes":
 
 
 def errors(series: list[Series], ax: Any) -> "Axes":
-    """Draw the first table's metamodel and Monte Carlo standard deviations, side by side."""
-    sources = {"varPG": "Metamodel error", "varMC": "Monte Carlo error"}
+    """Draw the first table's surrogate and Monte Carlo standard deviations, side by side."""
+    sources = {"varPG": "Surrogate's error", "varMC": "Monte Carlo error"}
     pair = [series[0]._replace(label=label) for label in sources.values()]
     ax = _categorical_axes(pair, ax)
     for index, (column, label) in enumerate(sources.items()):

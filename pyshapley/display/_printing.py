@@ -12,6 +12,7 @@ _DIGITS, _WIDTH = 7, 80  # R's default significant digits, and characters in a l
 _MOST_DECIMALS = 6
 _VARIANCES = ("varPG", "varMC")
 _SPECIAL = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
+_BOXED = "border: 2px solid #d55e00; padding: 0 1em"
 MANY_OUTPUTS = 10  # more outputs than this are summarised, and drawn as a series
 
 
@@ -89,17 +90,31 @@ def doubt_lines(doubts: list[str]) -> list[str]:
     return ["Doubts:", *(f"- {sentence}" for sentence in doubts)] if doubts else []
 
 
-def html_report(lines: list[str], tables: dict[str, pd.DataFrame], notes: list[str]) -> str:
-    """Return the HTML that a notebook shows: some lines, the tables under titles, then notes."""
+def doubt_reminder(doubts: list[str]) -> list[str]:
+    """Return a line for the end of a printout, since long tables scroll the doubts out of sight."""
+    if not doubts:
+        return []
+    count = "the doubt" if len(doubts) == 1 else f"the {len(doubts)} doubts"
+    return [f"CAUTION: read {count} above the tables before you use these numbers."]
 
-    def paragraphs(texts: list[str]) -> list[str]:
-        return [f"<p>{html.escape(text)}</p>" for text in texts if text]
 
-    parts = paragraphs(lines)
+def html_report(
+    call: str, doubts: list[str], lines: list[str], tables: dict[str, pd.DataFrame],
+    notes: list[str],
+) -> str:  # fmt: skip
+    """Return the HTML that a notebook shows, in the order of the text, with the doubts in a box."""
+
+    def paragraphs(texts: list[str]) -> str:
+        return "".join(f"<p>{html.escape(text)}</p>" for text in texts if text)
+
+    parts = [paragraphs([call])]
+    if doubts:
+        parts.append(f'<div role="alert" style="{_BOXED}">{paragraphs(doubt_lines(doubts))}</div>')
+    parts.append(paragraphs(lines))
     for title, table in tables.items():
         parts += [f"<p><strong>{html.escape(title)}</strong></p>", table.to_html(escape=True)]
     # These classes stop notebooks from typesetting names that hold a dollar sign.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts + paragraphs(notes))}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}{paragraphs(notes)}</div>'
 
 
 def _width(text: str) -> int:

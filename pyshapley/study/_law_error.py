@@ -19,7 +19,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Array
 from .._doubts import doubt
@@ -30,7 +29,7 @@ from ..inputs._points import power_of_two
 from ..inputs._refits import Refits
 from ..inputs._sampler import Sampler
 from ..uncertainty import _constants as constants
-from ..uncertainty._budget import LAW, SAMPLING, SURROGATE, Assessment, Indices, Term
+from ..uncertainty._budget import LAW, Assessment, Indices, Term
 
 _MOST_FOR_SUBSETS = 5  # players; with more, permutations get more pairs out of the same rows
 _FEWEST_PAIRS, _FEWEST_WALKS, _MOST_PAIRS = 16, 64, 256  # of all subsets; along permutations
@@ -132,22 +131,6 @@ def law_term(changes: Array, rows: int, tails: Array | float = 0.0) -> Term:
     degrees, lean = 1 / (1 / refits + of_rows), changes.mean(axis=(0, 1))
     below, above = np.maximum(-lean, 0), np.maximum(lean, 0)
     return Term(LAW, "refits", variance, degrees, below=below, above=above)
-
-
-def dominant_source(errors: pd.DataFrame, rows: int) -> str:
-    """Say which source has most of the variance in some `errors`, and what would shrink it."""
-    variances = (errors**2).sum()
-    source, share = variances.idxmax(), variances.max() / (variances.sum() or 1)
-    if source == LAW:
-        return (
-            f"The law's error dominates ({share:.0%}): more data than its {rows:,} rows would "
-            "narrow the intervals, and more model runs would do little."
-        )
-    name = {SAMPLING: "Monte Carlo error", SURROGATE: "surrogate's error"}.get(source)
-    return (
-        f"The {name or 'error of the failed runs'} dominates ({share:.0%}): more model runs would "
-        "narrow the intervals, and more data for the law would do less."
-    )
 
 
 def _for_any_law(design: SharedDesign) -> SharedDesign:

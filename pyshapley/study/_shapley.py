@@ -14,17 +14,18 @@ from ..designs._shared import DESIGNS, AllCosts, SharedDesign
 from ..display import _plots as plots
 from ..display._heat_map import pair_effects
 from ..display._panels import panels
-from ..display._printing import MANY_OUTPUTS, over_outputs, supported_digits
+from ..display._printing import MANY_OUTPUTS, doubt_reminder, over_outputs, supported_digits
 from ..inputs._refits import Refits
 from ..models._noise import Noise
 from ..models._responses import Responses
 from ..uncertainty import _constants as constants
-from ..uncertainty._budget import FAILED_RUNS, LAW, Assessment, Indices, Term
+from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE, Assessment, Indices, Term
 from ..uncertainty._summary import percent
 from ._budget_tables import Tables, Widen, errors_table, tables_of
 from ._declaration import result, setting
 from ._filling import Filling
-from ._law_error import MeanResponse, dominant_source, with_law_error
+from ._largest_error import MORE_RUNS, ON_A_SURROGATE, largest_error
+from ._law_error import MeanResponse, with_law_error
 from ._refills import filling_variances
 from ._study import PAIR_TABLES, Report, Study, Titles
 from ._tables import flat_table
@@ -88,6 +89,12 @@ class MainStudy(ShapleyStudy):
 
     _refits: Refits | None = setting(default=None, before=None)  # of a law from data
 
+    # These calls have no twin in R, so they need not keep the spelling of its headings.
+    _TITLES: ClassVar[Titles] = {
+        "Shapley": ("Shapley effects:", "Shapley effect"),
+        "SobolS": ("Full first-order Sobol' indices:", "Full first-order"),
+        "SobolT": ("Independent total Sobol' indices:", "Independent total"),
+    }
     _KEEPS_AXES: ClassVar[bool] = True
     # The columns of variances that a method's tables add, with the source that each shows.
     _VARIANCE_COLUMNS: ClassVar[dict[str, str]] = {}
@@ -98,6 +105,10 @@ class MainStudy(ShapleyStudy):
 
     def _is_trusted(self) -> bool:
         """Whether narrow intervals can be believed."""
+        raise NotImplementedError
+
+    def _on_method(self) -> list[str]:
+        """The printed notes on how the indices were found. The first begins with "Method:"."""
         raise NotImplementedError
 
     def _estimate(self, responses: Responses) -> None:
@@ -205,14 +216,14 @@ class MainStudy(ShapleyStudy):
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.by_output is not None:
-            return {"Shapley' effects of each output, along its axes:": self.by_output["Shapley"]}
+            return {"Shapley effects of each output, along its axes:": self.by_output["Shapley"]}
         together = {
             f"{self._titles[name][0][:-1]}, all outputs weighted by their variances:": table
             for name, table in (self.aggregated or {}).items()
         }
         if len(self.outputs or []) <= MANY_OUTPUTS:
             return super()._shown() | together
-        heading = f"Shapley' effects over the {len(self.outputs or [])} outputs:"
+        heading = f"Shapley effects over the {len(self.outputs or [])} outputs:"
         return together | {heading: over_outputs(self.Shapley)}
 
     def _plots(self) -> dict[str, plots.Plot]:
@@ -240,22 +251,54 @@ class MainStudy(ShapleyStudy):
         return Report(preamble, {k: supported_digits(v) for k, v in tables.items()}, notes)
 
     def _notes(self) -> list[str]:
-        notes = []
-        if self._refits is not None:
-            notes.append(dominant_source(self.errors.loc["Shapley"], self._refits.rows))
+        """The notes under the tables, which come in the same order for every main call."""
+        return [
+            *self._on_method(),
+            *self._on_noise(),
+            *self._on_outputs(),
+            *self._on_largest_error(),
+            *self._on_tol(),
+            *doubt_reminder(self.doubts),
+            *super()._notes(),
+        ]
+
+    def _on_noise(self) -> list[str]:
+        return []
+
+    def _on_outputs(self) -> list[str]:
         if self.by_output is not None:
-            notes.append(
+            return [
                 f"Outputs: {described_axes(self._in_full(self.outputs))}. Each point is weighted "
                 "by its variance, and has its own indices in the tables Shapley, SobolS and SobolT."
-            )
-        elif len(self.outputs or []) > MANY_OUTPUTS:
-            notes.append("Each output's indices are in the tables Shapley, SobolS and SobolT.")
-        if self.tol is not None:
-            ending = "Converged" if self.converged else "The budget ended first"
-            if not self.converged and self._is_held_up_by_law():
-                ending = "The law's error puts `tol` out of reach"
-            notes.append(f"{ending}: {self._progress()}.")
-        return notes + super()._notes()
+            ]
+        if len(self.outputs or []) > MANY_OUTPUTS:
+            return ["Each output's indices are in the tables Shapley, SobolS and SobolT."]
+        return []
+
+    def _on_largest_error(self) -> list[str]:
+        return largest_error(self.errors.loc["Shapley"] ** 2, self._remedies())
+
+    def _remedies(self) -> dict[str, str]:
+        """For each source of error, a sentence on what would shrink it."""
+        rows = "" if self._refits is None else f" than its {self._refits.rows:,} rows"
+        return {
+            SAMPLING: ON_A_SURROGATE if self._samples_a_surrogate() else MORE_RUNS,
+            SURROGATE: MORE_RUNS,
+            LAW: f"More data{rows} would shrink it, and more model runs would not.",
+            FAILED_RUNS: "Mending those runs would shrink it.",
+        }
+
+    def _samples_a_surrogate(self) -> bool:
+        """Whether the error of `sampling` is that of a surrogate's points, and not of the runs."""
+        return False
+
+    def _on_tol(self) -> list[str]:
+        if self.tol is None:
+            return []
+        ending = "Converged" if self.converged else "The budget ended first"
+        if not self.converged and self._is_held_up_by_law():
+            ending = "The law's error puts `tol` out of reach"
+        return [f"{ending}: {self._progress()}."]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -298,13 +341,14 @@ class SharedDesignStudy(MainStudy):
                 "noise. Make each run less noisy, as by a longer simulation, or raise `budget`."
             )
 
-    def _notes(self) -> list[str]:
+    def _on_noise(self) -> list[str]:
         if self.explained is None:
-            return super()._notes()
+            return []
         low, high = np.nanmin(self.explained), np.nanmax(self.explained)
         share = f"{low:.3f}" if low == high else f"from {low:.3f} to {high:.3f}"
-        note = f"The effects add up to the share explained, {share}. The rest is the model's noise."
-        return [note, *super()._notes()]
+        return [
+            f"The effects add up to the share explained, {share}. The rest is the model's noise."
+        ]
 
     @property
     def _titles(self) -> Titles:

@@ -260,8 +260,7 @@ class Study(Telling):
         return "\n\n".join([f"\nCall:\n{self.call}", *above, *shown, "\n".join(notes)])
 
     def _repr_html_(self) -> str:
-        preamble, tables, notes = self._printed()
-        return html_report([self.call, *doubt_lines(self.doubts), *preamble], tables, notes)
+        return html_report(self.call, self.doubts, *self._printed())
 
     def plot(
         self,

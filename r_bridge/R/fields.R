@@ -108,7 +108,7 @@ supported_digits <- function(table) {
 current_preamble <- function(x, view) {
   lines <- view$preamble
   if (is.null(x[["nsim"]]) && startsWith(lines[1], "Model runs")) {
-    lines[1] <- sprintf("Model runs: %d ", NROW(x$y))
+    lines[1] <- sub("[0-9]+", NROW(x$y), lines[1])
   }
   has_variance <- view$kind %in% c("sobolEff", "sobolSalt")
   variances <- paste(vapply(x$V[has_variance], format, ""), collapse = " ")
@@ -118,7 +118,8 @@ current_preamble <- function(x, view) {
 # In the order of the headings of `view$shown`.
 shown_tables <- function(x, view) {
   if (!is.null(x[["by.output"]])) return(list(x$by.output$Shapley))
-  if (startsWith(utils::tail(names(view$shown), 1), "Shapley' effects over the")) {
+  # Objects that an earlier release stored have an apostrophe in this heading.
+  if (grepl("^Shapley'? effects over the", utils::tail(names(view$shown), 1))) {
     return(c(x$aggregated, list(over_outputs(plot_table(x)))))
   }
   if (view$kind == "sobolshap_knn") return(x[names(view$legends)])

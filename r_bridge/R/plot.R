@@ -215,7 +215,7 @@ draw_errors <- function(table, ylim, ...) {
   on.exit(restore_margins(old))
   left <- row(heights) + 0.4 * (col(heights) - 2)
   graphics::rect(left, 0, left + 0.4, heights, col = series_colours[col(heights)], border = NA)
-  top_legend(c("Metamodel error", "Monte Carlo error"), fill = series_colours, border = NA)
+  top_legend(c("Surrogate's error", "Monte Carlo error"), fill = series_colours, border = NA)
 }
 
 draw_fit <- function(fit, ...) {

@@ -36,13 +36,13 @@ def test_the_laws_error_has_the_textbooks_size_and_costs_no_run(call):
     assert not exact.errors["law"].any()
     pd.testing.assert_series_equal(study.Shapley["original"], exact.Shapley["original"])
     pd.testing.assert_series_equal(study.errors["sampling"], exact.errors["sampling"])
-    assert "The law's error dominates" in str(study) and "400 rows" in str(study)
-    assert "law's" not in str(exact) and not study.doubts
+    assert "error is the fitted law" in str(study) and "400 rows" in str(study)
+    assert "law" not in str(exact) and not study.doubts
 
 
 def test_the_printout_says_when_runs_would_help_more():
     study = ps.shapleyEffects(lambda X: X.prod(axis=1) + X[:, 0], LAW, 96, control=False, rng=0)
-    assert "Monte Carlo error dominates" in str(study) and "more model runs would" in str(study)
+    assert "error is sampling" in str(study) and "More model runs would shrink it" in str(study)
 
 
 def test_every_table_and_output_has_it():

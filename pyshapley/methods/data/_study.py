@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -77,9 +76,6 @@ class DataStudy(AnsweringStudy):
     _rows_used: int = result(0)
 
     _OTHER_FILLINGS = 4
-    _REMEDIES: ClassVar = dict.fromkeys(SOURCES, "More rows would shrink it.") | {
-        SURROGATE: "More rows would shrink it, or a `learner` that suits the response better."
-    }
 
     def _assess(self, responses: Responses) -> Assessment:
         plan, rng = self._plan, np.random.default_rng(self._plan.seed)
@@ -215,17 +211,23 @@ class DataStudy(AnsweringStudy):
             rows,
             *[f"Left out, as labels of the rows: {listing(self.left_out or [])}"]
             * bool(self.left_out),
-            f"{least} of the variance explained on held-out rows: {np.nanmin(self.explained):.3f}, "
-            f"by {self.chosen}",
+            f"{least} of the variance explained on held-out rows: {np.nanmin(self.explained):.3f}",
         ]
 
-    def _notes(self) -> list[str]:
+    def _on_method(self) -> list[str]:
+        return [f"Method: a law is fitted to the inputs, and the output learnt by {self.chosen}."]
+
+    def _remedies(self) -> dict[str, str]:
+        return dict.fromkeys(SOURCES, "More rows would shrink it.") | {
+            SURROGATE: "More rows would shrink it, or a learner that suits the response better."
+        }
+
+    def _on_noise(self) -> list[str]:
         if not self.noise:
-            return super()._notes()
+            return []
         rest = np.clip(1 - np.nanmin(self.explained), 0, 1)
         return [
             f"The effects add up to the share explained. The rest, {'up to ' * bool(self.outputs)}"
             f"{rest:.0%}, counts as noise. That includes any signal that the learner could not "
-            "find, which may belong to any input.",
-            *super()._notes(),
+            "find, which may belong to any input."
         ]

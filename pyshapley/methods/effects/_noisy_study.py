@@ -101,5 +101,5 @@ class NoisyEffectsStudy(EffectsStudy):
         """Two runs that agree show no rare event, so only the effective number of runs can."""
         return True
 
-    def _design_notes(self) -> list[str]:
-        return ["Design: each point is run twice, and the runs correct a surrogate of their mean."]
+    def _on_method(self) -> list[str]:
+        return ["Method: each point is run twice, and the runs correct a surrogate of their mean."]

@@ -176,10 +176,13 @@ class ScreenedEffectsStudy(EffectsStudy):
     def _is_trusted(self) -> bool:
         return self._trusted
 
-    def _design_notes(self) -> list[str]:
+    def _on_method(self) -> list[str]:
         plan = self._plan
         pairs = f", and {len(plan.orders)} pairs along permutations" * bool(len(plan.orders))
-        return [f"Design: {plan.draws} draws for a sparse surrogate{pairs}.", self._screening]
+        return [f"Method: {plan.draws} draws for a sparse surrogate{pairs}.", self._screening]
+
+    def _samples_a_surrogate(self) -> bool:
+        return not len(self._plan.orders)
 
 
 def grow_screened(study: ScreenedEffectsStudy, budget: int) -> Array:

@@ -335,18 +335,15 @@ class EffectsStudy(ModelStudy):
     def _is_trusted(self) -> bool:
         return self._effective_pairs >= constants.FEWEST_EFFECTIVE_PAIRS
 
-    def _notes(self) -> list[str]:
-        return self._design_notes() + super()._notes()
-
-    def _design_notes(self) -> list[str]:
-        design = {"subsets": "all subsets", "permutations": "along permutations"}[self.design]
+    def _on_method(self) -> list[str]:
+        design = {"subsets": "over all subsets", "permutations": "along permutations"}[self.design]
         control = "off"
         if self.control and self._plan.surrogate_points is None:
             control = "off, as the law is too slow to draw"
         elif self.control:
             weight = np.nanmean(self.control_weight)
             control = f"on, weight {weight:.2f}" if weight else "backed off, as it did not help"
-        notes = [f"Design: {design}. Control variate: {control}."]
+        notes = [f"Method: pairs of draws, {design}. Control variate: {control}."]
         if self._extrapolated > _MUCH_EXTRAPOLATED:
             notes.append(
                 "The output has a long tail: what the surrogate predicts beyond the runs moves a "

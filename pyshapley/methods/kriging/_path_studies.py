@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ... import _checks as check
 from ..._arrays import Array, chunks
@@ -20,6 +21,7 @@ from ...inputs._sample import codes
 from ...models._responses import Responses
 from ...study._access import doubting_design
 from ...study._declaration import setting, stored_as
+from ...study._largest_error import MORE_RUNS, largest_error
 from ...study._study import Study
 from ...surrogates._surrogate import Surrogate
 from ...surrogates.kriging._held_out import held_out
@@ -28,6 +30,7 @@ from ...surrogates.kriging._paths import Paths
 from ...surrogates.kriging._search import on_searched_rows
 from ...uncertainty import _constants as constants
 from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
+from ...uncertainty._budget import SAMPLING, SURROGATE
 from ...uncertainty._summary import percent
 from ..permutations._study import PermutationStudy
 from ..rosenblatt._study import RosenblattStudy
@@ -88,8 +91,10 @@ class PathStudy(Study):
     def _notes(self) -> list[str]:
         """The usual notes, after one that says which of the two errors to reduce."""
         tables = [self["Shapley"]] if "Shapley" in self else list(self._tables().values())
-        remedy = f"raise {self._sizes}, which costs no model run"
-        return [dominant_error(tables, remedy), *super()._notes()]
+        variances = pd.concat(tables)[["varPG", "varMC"]].set_axis([SURROGATE, SAMPLING], axis=1)
+        larger = f"Raise {self._sizes}, which costs no model run."
+        remedies = {SURROGATE: MORE_RUNS, SAMPLING: larger}
+        return [*largest_error(variances, remedies), *super()._notes()]
 
     def _plots(self) -> dict[str, plots.Plot]:
         fit: plots.Plot = lambda _, ax: self.model.plot(ax=ax)  # noqa: E731
@@ -142,15 +147,6 @@ class RosenblattPathStudy(RosenblattStudy, PathStudy):
     @property
     def _sizes(self) -> str:
         return "N"
-
-
-def dominant_error(tables: list[Any], of_sampling: str) -> str:
-    """Say which error is the larger. `of_sampling` is the advice if it is that of Monte Carlo."""
-    metamodel, sampling = (sum(t[part].sum() for t in tables) for part in ("varPG", "varMC"))
-    share = max(metamodel, sampling) / (metamodel + sampling or 1)
-    if metamodel > sampling:
-        return f"The metamodel error dominates ({share:.0%}): add model runs to the design."
-    return f"The Monte Carlo error dominates ({share:.0%}): {of_sampling}."
 
 
 Kind = TypeVar("Kind", ShapleyPathStudy, RosenblattPathStudy)

@@ -39,7 +39,6 @@ from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, proce
 from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
 from ._noise import RunNoise
-from ._path_studies import dominant_error
 from ._points import Points, is_for_screening
 from ._replicates import replicates_of
 from ._surrogate_error import Emulator
@@ -169,7 +168,7 @@ class KrigingStudy(ModelStudy):
         )  # fmt: skip
         self._keep_replicates(found.replicates, responses)
         self._keep_fit(surrogate, responses, found.mean, found.variance, found.doubts, found.points)
-        counted = "for both errors, calibrated on held-out runs"
+        counted = "for Monte Carlo's error and the surrogate's, as held-out runs show it"
         result = Assessment(found.each, found.together, counted)
         if self._noise is not None:
             self._keep_explained(result, responses)
@@ -330,23 +329,21 @@ class KrigingStudy(ModelStudy):
         return self
 
     def _preamble(self) -> list[str]:
+        least = "Least share" if self.outputs else "Share"
         return [
-            f"Model runs: {len(self.X)} ",
-            f"{self._sampling()}; "
-            f"{'least ' * bool(self.outputs)}leave-one-out Q2: {np.nanmin(self.Q2):.4f}",
+            *super()._preamble(),
+            f"{least} of the variance explained on held-out runs (leave-one-out Q2): "
+            f"{np.nanmin(self.Q2):.4f}",
         ]
 
-    def _sampling(self) -> str:
+    def _on_method(self) -> list[str]:
+        points = f"integrated on {self._integrated:,} points"
         if self._screening:
-            return f"Sparse trend on {self._integrated:,} points"
-        return f"Kriging mean on {self._integrated:,} points, and {self.nsim} paths"
+            return [f"Method: kriging with a sparse trend, which is {points}.", self._screening]
+        return [f"Method: kriging. Its mean is {points}, and {self.nsim} paths show its error."]
 
-    def _notes(self) -> list[str]:
-        notes = [self._screening] if self._screening else []
-        if self._refits is None:  # or else the note on the dominant source counts the law too
-            ample = "the surrogate is more exact than is worth sampling"
-            notes.append(dominant_error([self.Shapley], ample))
-        return notes + super()._notes()
+    def _samples_a_surrogate(self) -> bool:
+        return True
 
     def _plots(self) -> dict[str, plots.Plot]:
         fit: plots.Plot = lambda _, ax: self.surrogate.plot(ax=ax)  # noqa: E731

@@ -144,12 +144,15 @@ class TargetStudy(AnsweringStudy):
             f"{self.threshold:g}: {p:.4g}, from {low:.4g} to {high:.4g}",
         ]
 
-    def _notes(self) -> list[str]:
+    def _on_method(self) -> list[str]:
         method = {
             "kriging": "Method: kriging that adds runs near the threshold.",
             "sampling": "Method: importance sampling, with a surrogate as a control variate.",
         }[self.method]
-        return [method, *super()._notes()]
+        return [method]
+
+    def _samples_a_surrogate(self) -> bool:
+        return self.method == "kriging"
 
 
 def run_event(

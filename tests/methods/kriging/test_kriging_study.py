@@ -53,7 +53,7 @@ def test_a_logarithm_of_a_skewed_input():
 
 def test_monte_carlo_error_is_small_beside_the_surrogates(study):
     assert study.Shapley["varMC"].sum() < 0.1 * study.Shapley["varPG"].sum()
-    assert "The metamodel error dominates" in str(study)
+    assert "The largest source of error is the surrogate" in str(study)
 
 
 @pytest.mark.thorough

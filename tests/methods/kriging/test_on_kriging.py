@@ -29,7 +29,7 @@ def test_the_papers_ishigami_study():
     np.testing.assert_allclose(table["varPG"], draws.var(axis=0, ddof=1).mean(axis=0))
     np.testing.assert_allclose(table["varMC"], draws.var(axis=1, ddof=1).mean(axis=0))
     np.testing.assert_allclose(table["max. c.i."], np.quantile(draws, 0.975, axis=(0, 1)))
-    assert "Monte Carlo error dominates" in str(study)
+    assert "source of error is sampling" in str(study)
 
 
 @pytest.mark.parametrize("m", [None, 600])
@@ -58,7 +58,7 @@ def test_each_error_falls_with_its_own_cure():
     few, many = (
         ps.shapleyGP(fitted(ISHIGAMI, 200), ISHIGAMI.inputs, 5000, No, rng=0) for No in (40, 400)
     )
-    assert "metamodel error dominates" in str(poor)
+    assert "largest source of error is the surrogate" in str(poor)
     assert (many.Shapley["varPG"] < poor.Shapley["varPG"]).all()
     assert (many.Shapley["varMC"] < few.Shapley["varMC"]).all()
 
