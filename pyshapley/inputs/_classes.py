@@ -116,6 +116,13 @@ def chance_between(a: Array, b: Array) -> Array:
 
 def normal_between(a: Array, b: Array, u: Array) -> Array:
     """Return the quantile of level `u` of a standard normal law that is truncated to [a, b]."""
+    return truncated_normal(a, b, u)[0]
+
+
+def truncated_normal(a: Array, b: Array, u: Array) -> tuple[Array, Array]:
+    """Return that quantile, and the probability of [a, b] before the truncation."""
     side = np.where(a > 0, -1, 1)  # the lower tail keeps its digits
-    start, stop = ndtr(side * a), ndtr(side * b)
-    return np.clip(side * ndtri(np.clip(start + u * (stop - start), 1e-300, 1 - 1e-16)), a, b)
+    start = ndtr(side * a)
+    width = ndtr(side * b) - start
+    level = np.clip(start + u * width, 1e-300, 1 - 1e-16)
+    return np.clip(side * ndtri(level), a, b), np.abs(width)

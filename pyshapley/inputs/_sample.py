@@ -15,8 +15,8 @@ from ._repeats import draws
 
 MAX_SUBSETS = 2**15
 _UNEQUAL_SCALES = 10  # the ratio of two columns' scales at which distances ignore the smaller
-_MANY_LEVELS = 15  # a column of text with no more labels than this is never refused
-_IDENTIFIERS = 0.9  # text with more labels than this for each row only names the rows
+FEW_LABELS = 15  # text with no more different values than this is always taken as categories
+IDENTIFIERS = 0.9  # text with more labels than this for each row only names the rows
 
 
 def read_table(X: Any, rows: int) -> tuple[Any, list[str]]:
@@ -46,15 +46,9 @@ def _categories(name: str, column: pd.Series) -> pd.Categorical:
     result = pd.Categorical(column)
     labels = pd.Series(result.categories.astype(str))
     is_number = pd.to_numeric(labels.str.replace(",", "."), errors="coerce").notna().to_numpy()
-    if is_number.sum() > max(_MANY_LEVELS, len(labels) / 2) and not is_number.all():
-        row = np.flatnonzero(~is_number[result.codes] & (result.codes >= 0))[:1]
-        raise ValueError(
-            f"The column '{name}' of `X` is text, though most of it is numbers: row "
-            f"{positions(row)} has {listing(map(str, result[row]))}. Fill in or drop such rows, "
-            "and make the column numbers."
-        )
+    refuse_stray_text(name, result, is_number)
     levels = len(np.unique(result.codes))
-    if levels > max(_MANY_LEVELS, _IDENTIFIERS * len(result)):
+    if levels > max(FEW_LABELS, IDENTIFIERS * len(result)):
         raise ValueError(
             f"The column '{name}' of `X` is text with {levels} different values in {len(result)} "
             f"rows, such as '{result[0]}'. Make it numbers, or drop it if it only labels the rows."
@@ -62,6 +56,20 @@ def _categories(name: str, column: pd.Series) -> pd.Categorical:
     what = f"The column '{name}' of `X`, with {levels} categories,"
     require_room(what, 4 * len(result) * levels, "Merge the rare ones, or use fewer rows.")
     return result
+
+
+def refuse_stray_text(name: str, column: pd.Categorical, is_number: Array) -> None:
+    """Refuse a column of which most labels, but not all, are numbers, as `is_number` marks them.
+
+    The stray text may mean a missing value, a limit or a mistake, and only the user knows which.
+    """
+    if is_number.sum() > max(FEW_LABELS, len(is_number) / 2) and not is_number.all():
+        row = np.flatnonzero(~is_number[column.codes] & (column.codes >= 0))[:1]
+        raise ValueError(
+            f"The column '{name}' of `X` is text, though most of it is numbers: row "
+            f"{positions(row)} has {listing(map(str, column[row]))}. Mend or drop such rows and "
+            "make the column numbers, or put a letter before each value if they are labels."
+        )
 
 
 def _is_numeric(dtype: Any) -> bool:

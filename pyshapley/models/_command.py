@@ -21,7 +21,7 @@ from ._choice import Choice
 from ._outcomes import Piece
 from ._processes import GUARDIAN, Child, RunFailed, on_windows
 from ._run_folder import STDERR, STDOUT, RunFolder
-from ._templates import Placeholder, filled, placeholders
+from ._templates import Placeholder, filled, has_placeholder, placeholders
 
 AS_IS = ("utf-8", "surrogateescape")  # a deck in any code page keeps its bytes
 _ONE_ROW = np.zeros(1, dtype=int)
@@ -259,8 +259,8 @@ class BoundCommand:
 
 def require_placeholder(command: Command, keyword: str) -> None:
     """Refuse a program that would never get its seed."""
-    pattern = re.compile(r"\{\{\s*" + re.escape(keyword) + r"\s*[:}]")
-    if not any(map(pattern.search, [*command.args, *command.templates.values()])):
+    texts = [*command.args, *command.templates.values()]
+    if not any(has_placeholder(text, keyword) for text in texts):
         raise ValueError(
             f"`seed` is '{keyword}', but no placeholder takes it. Write {Placeholder(keyword, '')} "
             "in `args` or a template."

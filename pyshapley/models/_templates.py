@@ -58,6 +58,11 @@ def placeholders(text: str, names: Collection[str], where: str) -> set[Placehold
     return found
 
 
+def has_placeholder(text: str, name: str) -> bool:
+    """Whether the text has a placeholder for this name, in any format."""
+    return any(_parsed(content, [name]).name == name for content in _PLACEHOLDER.findall(text))
+
+
 def _parsed(content: str, names: Collection[str]) -> Placeholder:
     """A name may itself hold a colon."""
     has_format = ":" in content and content.strip() not in names

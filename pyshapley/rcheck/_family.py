@@ -18,7 +18,7 @@ from ..study._access import design_of, plan_of, tables_of, titles_of
 from . import _session as r
 from ._findings import EXACT, ROUNDED, Findings, replicate_column
 from ._given_data import TIES, untied
-from ._objects import dice_kriging
+from ._objects import dice_kriging, subsets_argument
 from ._sampled import as_numbers, row_picks
 
 _NOT_AS_IN_R = "`sound` departs from R"
@@ -123,9 +123,7 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
             r.sensitivity("pme_knn", model, _frame(x.X), tol=x.tol, marg=x.marg, **options), table
         )
     else:
-        U = None if x.return_shap else x.order
-        if U is None and not x.return_shap:
-            U = np.array([np.isin(range(len(x.colnames)), subset) for subset in x.U], dtype=float)
+        U = subsets_argument(x)
         X = _frame(x.X)  # R takes only factors for categories
         X = X.astype(dict.fromkeys(X.columns[x.id_cat], "category"))
         values = r.field(r.told(r.sensitivity("sobolshap_knn", None, X, U=U, **options), y), table)

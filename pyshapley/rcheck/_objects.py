@@ -57,14 +57,21 @@ def _blocks(x: Any) -> RObject:
     return make(np.asarray(x.label, float), np.asarray(x.S_B, float), np.asarray(x.Shapley, float))
 
 
+def subsets_argument(x: Any) -> Any:
+    """R's `U` for a study of `sobolshap_knn`: None, an order, or a 0/1 row for each subset."""
+    if x.return_shap:
+        return None
+    if x.order is not None:
+        return x.order
+    return np.array([np.isin(range(len(x.colnames)), subset) for subset in x.U], dtype=float)
+
+
 def _subset_indices(x: Any, j: int) -> RObject:
     """R's object of `sobolshap_knn` for the output j: R's own waiting one, with our results."""
     r.require("sensitivity")
-    X, names = pd.DataFrame(x.X).set_axis(x.colnames, axis=1), x.colnames
-    subsets = x.U if isinstance(x.U, list) else []
-    members = np.array([np.isin(range(len(names)), subset) for subset in subsets], dtype=float)
+    X = pd.DataFrame(x.X).set_axis(x.colnames, axis=1)
     options = {"n.knn": x.n_knn, "n.limit": x.n_limit, "return.shap": x.return_shap}
-    U = None if x.return_shap else members if x.order is None else x.order
+    U = subsets_argument(x)
     made = r.sensitivity("sobolshap_knn", None, X, U=U, method=x.method, noise=x.noise, **options)
     with_field = r.function(
         "function(x, name, values, labels) {"

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks as check
-from ._readings import FEW_LABELS, numbers_behind, with_times_as_days
+from ...inputs._sample import FEW_LABELS
+from ._readings import numbers_behind, with_times_as_days
 
 _NUMERIC_KINDS = ("boolean", "decimal", "floating", "integer", "mixed-integer-float", "empty")
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..._arrays import Array, places
+from ...inputs._classes import truncated_normal
 from ...inputs._empirical import empirical
 from ...inputs._fitted import Table, imputed_correlation, proposed_mixture
 from ...inputs._mixture import Mixture
@@ -145,7 +146,8 @@ class Copula:
             if len(classes):
                 a, b = ((end[classes] - mean[:, classes]) / sd[:, classes] for end in (low, high))
                 uniforms = repeats.uniforms(len(classes), rows, 1)[..., 0]
-                white[:, classes, j], logs[:, classes, j] = _within(a, b, uniforms)
+                white[:, classes, j], chance = truncated_normal(a, b, uniforms)
+                logs[:, classes, j] = np.log(chance + 1e-300)
         return white.swapaxes(2, 3), logs.swapaxes(2, 3)
 
     def _components(self, log_densities: Array, is_held: Array, uniforms: Array) -> Array:
@@ -156,16 +158,6 @@ class Copula:
         for c in range(1, len(cumulative)):
             cumulative[c] += cumulative[c - 1]
         return np.sum(cumulative[:-1] < cumulative[-1] * uniforms, axis=0)
-
-
-def _within(a: Array, b: Array, u: Array) -> tuple[Array, Array]:
-    """The quantile `u` of a standard normal law cut to [a, b], and the log of that probability."""
-    side = np.where(a > 0, -1.0, 1.0)  # the lower tail keeps its digits
-    start = ndtr(side * a)
-    width = ndtr(side * b) - start
-    return np.clip(side * ndtri((start + u * width).clip(0, 1)), a, b), np.log(
-        np.abs(width) + 1e-300
-    )
 
 
 def fitted_copulas(

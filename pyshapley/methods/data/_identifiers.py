@@ -10,7 +10,7 @@ import pandas as pd
 from ... import _checks as check
 from ..._doubts import doubt
 from ..._messages import listing, warn
-from ._readings import FEW_LABELS, IDENTIFIERS
+from ...inputs._sample import FEW_LABELS, IDENTIFIERS
 
 # What pandas, R and databases call a column that numbers the rows.
 _INDEX_NAME = re.compile(

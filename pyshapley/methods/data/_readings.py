@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..._doubts import doubt
-from ..._messages import listing, positions
+from ...inputs._sample import IDENTIFIERS, refuse_stray_text
 
-FEW_LABELS = 15  # text with no more different values than this is always taken as categories
-IDENTIFIERS = 0.9  # text with more labels than this for each row only names the rows
 _DAY = pd.Timedelta(days=1)
 _DATE_AS_TEXT = r"\d{4}[-/]\d\d?([-/]\d\d?([ T].*)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?"
 _CODE = r"[\w-]*\d[\w-]*"
@@ -42,7 +40,7 @@ def numbers_behind(name: str, categories: pd.Categorical) -> Any:
     """The number for each of many labels, if they are dates or decimals, and else None.
 
     Whole numbers, such as postcodes, stay labels. Numbers among which some text has strayed are
-    refused, since that text may mean a missing value, a limit or a mistake.
+    refused.
     """
     labels = with_times_as_days(pd.Series(categories.categories))
     if labels.dtype.kind == "f" and categories.categories.dtype.kind != "f":
@@ -60,16 +58,10 @@ def numbers_behind(name: str, categories: pd.Categorical) -> Any:
     as_number = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(float)
     is_number = np.isfinite(as_number)
     has_decimals = text[is_number].str.contains("[.,]").any()
-    is_mostly_numbers = is_number.sum() > max(FEW_LABELS, len(text) / 2)
     # Whole numbers beside codes such as "B12" are labels all.
     are_codes = not has_decimals and text[~is_number].str.fullmatch(_CODE).all()
-    if is_mostly_numbers and not is_number.all() and not are_codes:
-        row = np.flatnonzero(~is_number[categories.codes] & (categories.codes >= 0))[:1]
-        raise ValueError(
-            f"The column '{name}' of `X` is text, though most of it is numbers: row "
-            f"{positions(row)} has {listing(map(str, categories[row]))}. Make the column numbers, "
-            "with such cells missing, or put a letter before each value if they are labels."
-        )
+    if not are_codes:
+        refuse_stray_text(name, categories, is_number)
     if not is_number.all() or not has_decimals or labels.dtype.kind == "f":
         return None
     if text.str.contains(",").any():  # 1,234 is two different numbers in different countries

@@ -13,18 +13,27 @@ ROUND_OFF = 1e-9  # the least half-width: no kernel's range is infinite, so no i
 
 def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     """The budget of all the design's indices, of shape `(indices, outputs)`."""
-    sampled = sampling_errors(sums)
-    # No run can confirm what the kriging mean does beyond the responses seen.
-    extrapolated = constants.BEYOND_THE_KRIGING_RUNS * sums.extrapolated**2
     terms = [
-        Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0),
+        sampling_term(sums),
         *measured_terms(error, discount(sums, error)),
-        Term(SURROGATE, "extrapolation", extrapolated),
+        extrapolation_term(sums),
         _unexplained_in_totals(sums, error, q),
         _unresolved(sums, error),
         Term(SURROGATE, "round-off", below=ROUND_OFF, above=ROUND_OFF),
     ]
     return ErrorBudget(sums.indices, terms)
+
+
+def sampling_term(sums: Sums) -> Term:
+    """The variance between the scramblings on which the kriging mean is integrated."""
+    sampled = sampling_errors(sums)
+    return Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0)
+
+
+def extrapolation_term(sums: Sums) -> Term:
+    """No run can confirm what the kriging mean does beyond the responses seen."""
+    variance = constants.BEYOND_THE_KRIGING_RUNS * sums.extrapolated**2
+    return Term(SURROGATE, "extrapolation", variance)
 
 
 def measured_terms(error: SurrogateError, factor: Array | float = 1.0) -> list[Term]:

@@ -7,8 +7,8 @@ import numpy as np
 from ..._arrays import Array
 from ...designs._sums import Sums
 from ...uncertainty import _constants as constants
-from ...uncertainty._budget import SAMPLING, SURROGATE, ErrorBudget, Term
-from ._errors import sampling_errors
+from ...uncertainty._budget import SURROGATE, ErrorBudget, Term
+from ._errors import extrapolation_term, sampling_term
 from ._noise import RunNoise
 from ._surrogate_error import SurrogateError
 
@@ -25,17 +25,16 @@ def of_whole_variance(sums: Sums, error: SurrogateError, noise: RunNoise) -> Sum
 
 def noisy_budget(sums: Sums, error: SurrogateError, noise: RunNoise, q: int) -> ErrorBudget:
     """The budget of all the design's indices, from the sums `of_whole_variance`."""
-    sampled, indices, variance = sampling_errors(sums), sums.indices, sums.variance
+    indices, variance = sums.indices, sums.variance
     jackknife = constants.JACKKNIFE_IN_NOISE * error.of_jackknife
-    extrapolated = constants.BEYOND_THE_KRIGING_RUNS * sums.extrapolated**2
     # An input that has no effect gets some from the paths, and as much from the noise in the mean.
     not_there = constants.SMOOTHED_AWAY * np.abs(error.smoothed_away) / variance
     terms = [
-        Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0),
+        sampling_term(sums),
         Term(SURROGATE, "paths", error.of_paths),
         Term(SURROGATE, "jackknife", jackknife, error.folds - 1.0),
         Term(SURROGATE, "rivals", constants.RIVALS * error.of_rivals),
-        Term(SURROGATE, "extrapolation", extrapolated),
+        extrapolation_term(sums),
         Term(SURROGATE, "level of the noise", (indices * noise.error / variance) ** 2),
         Term(SURROGATE, "smoothed away", below=not_there),
         Term(SURROGATE, "missed signal", above=_missed_signal(error, noise, q, indices) / variance),
