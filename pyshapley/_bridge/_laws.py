@@ -17,9 +17,10 @@ from ..inputs._archimedean import FAMILIES, archimedean_blocks
 from ..inputs._block import Block
 from ..inputs._categorical import Categorical
 from ..inputs._elliptical import Gaussian, Student
-from ..inputs._law import Inputs, as_margins, from_blocks, refits_of, sampler_of
+from ..inputs._law import Inputs, from_blocks, refits_of, sampler_of
 from ..inputs._margins import Margin, Steps, truncated
 from ..inputs._matrices import correlation
+from ..inputs._statement import as_margins
 from ..inputs._tabulated import Interpolated
 from ._wire import decode, encode
 

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
+from .._messages import listing, warn
 from .._threads import serial_blas
 from ..uncertainty import _constants as constants
 from ._block import Block
 from ._empirical import as_in_table, margins_of
 from ._fitted import Table, gaussian_parameter, mixture_of, proposed_mixture, with_the_rest
 from ._margins import Margin
+from ._misfit import misfitted
 from ._mixture import Mixture
 from ._refits import Refits
 from ._resampling import refitted_copulas, refitted_levels, row_weights
@@ -60,6 +63,20 @@ class SampleFit:
             return None
         components, _, z = whole_fit(self.table, best)
         return mixture_of(components, z, best)
+
+    def doubt_misfit(
+        self, drawn: Array, names: list[str], copula: str, rng: np.random.Generator
+    ) -> None:
+        """Warn, and keep the doubt, if rows `drawn` from the law can be told from the data."""
+        misfits = self.free[misfitted(self.table, drawn[:, self.free], rng)]
+        if len(misfits):
+            self.doubts.append(
+                f"The fitted law misfits the dependence of {listing(names[i] for i in misfits)}, "
+                "so effects under it may be far off. Compare it with the data by `plot`; "
+                f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
+                "work from the sample with `shapleyData`."
+            )
+            warn(*self.doubts)
 
     @cached_property
     def evidence(self) -> Evidence:

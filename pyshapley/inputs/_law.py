@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .. import _checks as check
@@ -27,22 +26,20 @@ from .._types import (
 )
 from ..display._pairs_plot import pairs
 from . import _matrices as matrices
-from ._archimedean import FAMILIES, archimedean_blocks
 from ._block import Block
 from ._callbacks import law_callbacks
-from ._categorical import Categorical
 from ._constraint import constrain
 from ._elliptical import Gaussian
 from ._foreign import is_problem, problem_groups, problem_margins, scipy_parts
 from ._from_data import SampleFit
 from ._labels import labelled, numbered
-from ._margins import Margin, as_margin, is_openturns
-from ._misfit import misfitted
-from ._openturns import copula_blocks, joint_names, joint_parts
+from ._margins import Margin, is_openturns
+from ._openturns import joint_names, joint_parts
 from ._redraw import allowed_draws
 from ._refits import Refits
 from ._sample import read_table
 from ._sampler import Sampler
+from ._statement import as_margins, labelled_vector, matrix_labels, stated_blocks
 from ._value_types import ValueTypes, as_integer, type_of
 
 if TYPE_CHECKING:
@@ -113,13 +110,13 @@ class Inputs:
         if isinstance(stated, str) or not hasattr(stated, "__len__") or not len(stated):
             raise TypeError(f"`margins` must be a non-empty list or dict, not {margins!r}.")
         if names is None:
-            names = _matrix_labels(next(iter(ties.values()), None), len(stated))
+            names = matrix_labels(next(iter(ties.values()), None), len(stated))
         labels = check.labels("names", names, len(stated))
         fixed_integers = [
             i for i, margin in enumerate(stated) if isinstance(margin, numbers.Integral)
         ]
         adapted = as_margins(stated, labels)
-        blocks = [block for tie in ties.items() for block in _blocks(*tie, labels, adapted)]
+        blocks = [block for tie in ties.items() for block in stated_blocks(*tie, labels, adapted)]
         self._build(adapted, blocks, labels, where)
         self._fixed_integers = fixed_integers
         self._groups = problem_groups(problem, labels)
@@ -197,15 +194,7 @@ class Inputs:
         fit.fit(copula, random)
         ordered = cls._of(fit.ordered, fit.blocks, names)
         drawn = ordered._draws(min(len(data), _COMPARED_ROWS), random)
-        misfits = fit.free[misfitted(fit.table, drawn[:, fit.free], random)]
-        if len(misfits):
-            fit.doubts.append(
-                f"The fitted law misfits the dependence of {listing(names[i] for i in misfits)}, "
-                "so effects under it may be far off. Compare it with the data by `plot`; "
-                f"{'leave `copula` out' if copula == 'gaussian' else 'state the law yourself'}, or "
-                "work from the sample with `shapleyData`."
-            )
-            warn(*fit.doubts)
+        fit.doubt_misfit(drawn, names, copula, random)
         law = cls._of(fit.margins, fit.blocks, names)
         law._estimate = None if exact else fit
         return law
@@ -420,42 +409,6 @@ def from_blocks(
     law = Inputs._of(margins, blocks, names, where)
     law._estimate = refits
     return law
-
-
-def as_margins(given: Any, names: list[str]) -> list[Margin]:
-    """Adapt and check each of the margins that a user gave."""
-    unwrapped = (margin._margin if isinstance(margin, Categorical) else margin for margin in given)
-    return [as_margin(*pair) for pair in zip(unwrapped, names)]
-
-
-def _blocks(name: str, value: Any, names: list[str], margins: list[Margin]) -> list[Block]:
-    """Return the blocks that the argument `name` of `Inputs` describes by its `value`."""
-    everyone = np.arange(len(names))
-    if name != "copula":
-        return [Gaussian(everyone, matrices.correlation(name, value, names, margins))]
-    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str):
-        family, theta = check.choice("copula", value[0], FAMILIES), check.number("theta", value[1])
-        return archimedean_blocks(family, theta, everyone)
-    return copula_blocks(value, everyone)
-
-
-def labelled_vector(name: str, vector: Any, matrix: Any, names: Any) -> tuple[Array, list[str]]:
-    """Return a vector with one number for each input, and the inputs' names.
-
-    The names are those given, or else the labels of the vector, or else those of the matrix. A
-    Series is aligned with them.
-    """
-    values = np.ravel(check.finite(name, vector))
-    index = check.column_names(vector.to_frame().T) if isinstance(vector, pd.Series) else None
-    if names is None:
-        names = index or _matrix_labels(matrix, len(values))
-    labels = check.labels("names", names, len(values))
-    return values[check.alignment(name, index, labels)] if index else values, labels
-
-
-def _matrix_labels(matrix: Any, d: int) -> list[str] | None:
-    labels = None if matrices.are_pairs(matrix) else check.column_names(matrix)
-    return labels if labels and len(labels) == d else None
 
 
 def as_inputs(distribution: Any) -> Inputs:

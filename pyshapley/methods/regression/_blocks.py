@@ -8,8 +8,8 @@ from ... import _checks as check
 from ..._memory import require_room
 from ..._tables import column_apart
 from ..._types import Count, Numbers
-from ...inputs._law import labelled_vector
 from ...inputs._matrices import covariance
+from ...inputs._statement import labelled_vector
 from ...study._plan import Plan
 from ...study._sample import remember_labels
 from ._block_study import BlockStudy, from_matrix

@@ -7,8 +7,8 @@ from ..._arrays import Array
 from ..._memory import require_room
 from ..._types import Count, Numbers
 from ...allocations._shapley import shapley_values
-from ...inputs._law import labelled_vector
 from ...inputs._matrices import components, covariance
+from ...inputs._statement import labelled_vector
 from ._fits import explained
 
 
