@@ -45,8 +45,8 @@ from ..study._shapley import MainStudy
 from ..study._study import Study
 from ..study._telling import keep_doubts
 from ..study._twins import adopted
+from ..surrogates.kriging._access import fit_of
 from ..surrogates.kriging._foreign import from_dice_kriging
-from ..surrogates.kriging._km import fit_of
 from ._answers import answered
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r

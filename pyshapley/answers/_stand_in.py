@@ -14,7 +14,8 @@ from ..inputs._sampler import Sampler
 from ..models._responses import Responses
 from ..screening._estimate import Surrogate
 from ..surrogates._of_table import TableFit
-from ..surrogates.kriging._km import km, processes_of
+from ..surrogates.kriging._access import processes_of
+from ..surrogates.kriging._km import km
 from ..surrogates.kriging._paths import COARSE, draw_paths
 from ..uncertainty import _constants as constants
 

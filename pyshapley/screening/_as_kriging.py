@@ -8,7 +8,8 @@ from .._arrays import Array
 from .._threads import serial_blas
 from ..inputs._margins import Margin
 from ..models._responses import Responses
-from ..surrogates.kriging._km import assembled_km, km, processes_of
+from ..surrogates.kriging._access import assembled_km, processes_of
+from ..surrogates.kriging._km import km
 from ..surrogates.kriging._outputs import Mix
 from ..surrogates.kriging._screened import ScreenedProcess
 from ._estimate import Surrogate, folds_of

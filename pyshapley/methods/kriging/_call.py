@@ -10,8 +10,9 @@ from ..._types import Count, Groups, ModelLike, Seed
 from ...inputs._law import LawLike, as_inputs, sampler_of
 from ...screening._design import MANY
 from ...study._call import describe_call
+from ...surrogates.kriging._access import margins_in, numbers_of
 from ...surrogates.kriging._foreign import KrigingLike, as_km
-from ...surrogates.kriging._km import km, margins_in, numbers_of
+from ...surrogates.kriging._km import km
 from ..permutations._call import permutation_study
 from ..permutations._design import MAX_RUNS
 from ..rosenblatt._call import rosenblatt_study

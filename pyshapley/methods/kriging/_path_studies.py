@@ -24,8 +24,9 @@ from ...study._declaration import setting, stored_as
 from ...study._largest_error import MORE_RUNS, largest_error
 from ...study._study import Study
 from ...surrogates._surrogate import Surrogate
+from ...surrogates.kriging._access import is_noisy, margins_in, process_of
 from ...surrogates.kriging._held_out import held_out
-from ...surrogates.kriging._km import is_noisy, km, margins_in, process_of
+from ...surrogates.kriging._km import km
 from ...surrogates.kriging._paths import Paths
 from ...surrogates.kriging._search import on_searched_rows
 from ...uncertainty import _constants as constants

@@ -21,7 +21,8 @@ from ...study._access import run
 from ...study._call import describe_call
 from ...study._growth import run_to_tolerance
 from ...study._players import further_tables, players_of
-from ...surrogates.kriging._km import is_noisy, km, margins_in
+from ...surrogates.kriging._access import is_noisy, margins_in
+from ...surrogates.kriging._km import km
 from ...surrogates.kriging._process import MATRICES, require_runs
 from ._points import (
     SCRAMBLINGS,

@@ -35,7 +35,8 @@ from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
 from ...study._law_error import MeanResponse
 from ...study._plan import SeededPlan
-from ...surrogates.kriging._km import chosen_km, is_noisy, km, numbers_of, processes_of
+from ...surrogates.kriging._access import chosen_km, is_noisy, numbers_of, processes_of
+from ...surrogates.kriging._km import km
 from ...uncertainty._budget import SAMPLING, SURROGATE, Assessment
 from ._estimate import estimate
 from ._noise import RunNoise

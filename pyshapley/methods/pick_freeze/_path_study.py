@@ -18,7 +18,8 @@ from ...study._declaration import result, setting, stored_as
 from ...study._plan import ResampledPlan
 from ...study._study import Study, Titles
 from ...study._tables import make_table
-from ...surrogates.kriging._km import km, process_of
+from ...surrogates.kriging._access import process_of
+from ...surrogates.kriging._km import km
 from ...surrogates.kriging._paths import draw_paths
 from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._updates import with_known_trend, with_runs

@@ -14,19 +14,18 @@ from ...files import _archive as archive
 from ...inputs._labels import has_labels, labelled, numbered
 from ...inputs._law import LawLike
 from ...inputs._margins import Margin
-from ...models._responses import Responses, squeezed, varies
+from ...models._responses import squeezed, varies
 from ._arguments import (
     design_and_margins,
     known_noise,
     live_outputs,
     merge_repeats,
     per_item,
-    require_floats,
     responses_to,
 )
 from ._fitting import Settings, fitted_processes
 from ._kernel import SMOOTHNESS
-from ._outputs import Mix, reduced
+from ._outputs import Mix, pooled, reduced
 from ._paths import draw_paths
 from ._process import Process
 from ._trend import TRENDS
@@ -197,7 +196,7 @@ class km:
         `nugget` is None when the process's noise is the observations' error.
         """
         self._process, self.names, self.nugget = process, names, nugget or None
-        self.design = labelled(process.design, names, margins_in(self))
+        self.design = labelled(process.design, names, self._margins)
         self.response = process.response
         self.trend, self.coef_trend = process.trend.name, process.trend.unscaled(process.beta)
         self.covtype, self.coef_cov = process.kernel.covtype, process.input_ranges(len(names))
@@ -252,7 +251,7 @@ class km:
         >>> model.predict([2], return_std=True)
         (array([4.]), array([0.]))
         """
-        points, process = numbered("X", X, self.names, margins_in(self)), self._process
+        points, process = numbered("X", X, self.names, self._margins), self._process
         if self.components and self._mix:
             predictions = [component.predict(X, True, return_cov) for component in self.components]
             means, sds, *covariances = map(list, zip(*predictions))
@@ -305,7 +304,7 @@ class km:
         >>> model.simulate([2, 2.5], nsim=3, rng=0)[0]
         array([4., 4., 4.])
         """
-        points, random = numbered("X", X, self.names, margins_in(self)), check.generator(rng)
+        points, random = numbered("X", X, self.names, self._margins), check.generator(rng)
         if self.components and self._mix:
             return self._mix.values(
                 [component.simulate(X, nsim, random) for component in self.components]
@@ -366,7 +365,9 @@ class km:
         source = "leave-one-out" if X is None else "test sample"
         least = "Least " if self.outputs else ""
         title = f"{least}Q² = {np.nanmin(self.Q2(X, y)):.4f} ({source})"
-        return predicted_against_observed(*fit_of(self, X, y), title, bool(self.outputs), ax)
+        return predicted_against_observed(
+            *pooled(*self._compared(X, y)), title, bool(self.outputs), ax
+        )
 
     def save(self, path: FilePath) -> None:
         """Write the model to the file `path`, from which `pyshapley.load` restores it.
@@ -400,13 +401,22 @@ class km:
         ]
         return "\n".join(lines)
 
+    @property
+    def _margins(self) -> list[Margin]:
+        return [] if self._process.warp is None else self._process.warp.margins
+
+    def _processes(self) -> tuple[list[Process], Mix]:
+        if self.components and self._mix:
+            return [component._process for component in self.components], self._mix
+        return [self._process], Mix(np.zeros(1), np.ones((1, 1)), np.zeros(1))
+
     def _compared(self, X: Any, y: Any) -> tuple[Array, Array]:
         """Return observed and predicted responses, on a test sample or by leave-one-out."""
         if X is None and y is None:
-            processes, mix = processes_of(self)
+            processes, mix = self._processes()
             left_out = [process.leave_one_out() for process in processes]
             return self.response, squeezed(mix.values(left_out))
-        points = numbered("X", X, self.names, margins_in(self))
+        points = numbered("X", X, self.names, self._margins)
         observed, outputs = responses_to("y", y, X, points, self.names)
         observed = observed[:, check.alignment("y", outputs, self.outputs or outputs[:1])]
         live_outputs(observed, self.outputs or ["y"])
@@ -419,75 +429,3 @@ class km:
         means = np.bincount(which.ravel(), self.response[exact]) / np.bincount(which.ravel())
         distance, site = KDTree(sites).query(points, p=np.inf, distance_upper_bound=1e-300)
         return distance == 0, means[site[distance == 0]]
-
-
-def process_of(model: km) -> Process:
-    """Return the process of a model of one output, and refuse a model of several."""
-    if model.outputs:
-        raise ValueError(
-            f"`model` has {len(model.outputs)} outputs, and this takes one. Give it one of the "
-            "model's `components`, or use `shapleyGP` without `Nv` and `No`."
-        )
-    return model._process
-
-
-def processes_of(model: km) -> tuple[list[Process], Mix]:
-    """Return the process of each component, and the map from components to outputs."""
-    if model.components and model._mix:
-        return [component._process for component in model.components], model._mix
-    return [model._process], Mix(np.zeros(1), np.ones((1, 1)), np.zeros(1))
-
-
-def margins_in(model: km) -> list[Margin]:
-    """Return the margins through which the model sees its inputs, or none if it takes them raw."""
-    return [] if model._process.warp is None else model._process.warp.margins
-
-
-def numbers_of(model: km) -> Array:
-    """Return the model's `(n, d)` design, with numbers in place of labels."""
-    return model._process.design
-
-
-def is_noisy(model: km) -> bool:
-    """Return whether the nugget stands for noise, and not for what the kernel fails to follow."""
-    return model._noisy
-
-
-def fit_of(model: km, X: Any = None, y: Any = None) -> tuple[Array, Array]:
-    """Return observed and predicted responses. Several outputs are standardised and pooled."""
-    observed, predicted = model._compared(X, y)
-    if model.outputs:
-        live = varies(observed)
-        centre, unit = observed.mean(axis=0)[live], observed.std(axis=0)[live]
-        observed, predicted = (
-            np.ravel((a[:, live] - centre) / unit) for a in (observed, predicted)
-        )
-    return observed, predicted
-
-
-def assembled_km(
-    processes: list[Process], mix: Mix, names: list[str], y: Array, outputs: list[str], noisy: bool
-) -> km:
-    """Return the model of `(n, k)` responses whose components have these fitted processes."""
-    model = km.__new__(km)
-    model._assemble(processes, mix, names, y, outputs, in_output=not noisy)
-    model._noisy = noisy
-    return model
-
-
-def chosen_km(
-    X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
-    progress: bool | None, noisy_model: bool,
-) -> km:  # fmt: skip
-    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation.
-
-    With `noisy`, a nugget stands for noise. A `noisy_model` gets an error variance for each run.
-    """
-    model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
-    settings.noisy_model = noisy_model
-    y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
-    require_floats(y[:, responses.live])
-    model._fit(
-        X, y, responses.live, names, responses.outputs, settings, not noisy_model, rng, progress
-    )
-    return model

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
+from ...models._responses import varies
 from .._components import FEW_OUTPUTS, principal_components
 
 _APART = 10  # up to this many outputs keep a process each, unless fewer components carry them
@@ -54,3 +55,13 @@ def reduced(y: Array, live: Array, may_mix: bool) -> tuple[Array, Mix]:
     mix = Mix(centre, np.zeros((m, k)), np.zeros(k))
     mix.loadings[:, live], mix.left[live] = loadings[:m], left[m - 1]
     return scores[:, :m], mix
+
+
+def pooled(observed: Array, predicted: Array) -> tuple[Array, Array]:
+    """Return responses and their predictions as vectors. Several outputs are standardised first."""
+    if observed.ndim == 1:
+        return observed, predicted
+    live = varies(observed)
+    centre, unit = observed.mean(axis=0)[live], observed.std(axis=0)[live]
+    observed, predicted = (np.ravel((a[:, live] - centre) / unit) for a in (observed, predicted))
+    return observed, predicted

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._arrays import Array
-from ._km import km, process_of
+from ._access import process_of
+from ._km import km
 from ._process import Process
 
 

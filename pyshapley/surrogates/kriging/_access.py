@@ -1,0 +1,77 @@
+"""What other folders may read of a `km`, and how they make one from runs that they have checked."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ...inputs._margins import Margin
+from ...models._responses import Responses
+from ._arguments import (
+    require_floats,
+)
+from ._fitting import Settings
+from ._km import km
+from ._outputs import Mix, pooled
+from ._process import Process
+
+
+def process_of(model: km) -> Process:
+    """Return the process of a model of one output, and refuse a model of several."""
+    if model.outputs:
+        raise ValueError(
+            f"`model` has {len(model.outputs)} outputs, and this takes one. Give it one of the "
+            "model's `components`, or use `shapleyGP` without `Nv` and `No`."
+        )
+    return model._process
+
+
+def processes_of(model: km) -> tuple[list[Process], Mix]:
+    """Return the process of each component, and the map from components to outputs."""
+    return model._processes()
+
+
+def margins_in(model: km) -> list[Margin]:
+    """Return the margins through which the model sees its inputs, or none if it takes them raw."""
+    return model._margins
+
+
+def fit_of(model: km) -> tuple[Array, Array]:
+    """Return the responses and their leave-one-out predictions, as `km.plot` draws them."""
+    return pooled(*model._compared(None, None))
+
+
+def numbers_of(model: km) -> Array:
+    """Return the model's `(n, d)` design, with numbers in place of labels."""
+    return model._process.design
+
+
+def is_noisy(model: km) -> bool:
+    """Return whether the nugget stands for noise, and not for what the kernel fails to follow."""
+    return model._noisy
+
+
+def assembled_km(
+    processes: list[Process], mix: Mix, names: list[str], y: Array, outputs: list[str], noisy: bool
+) -> km:
+    """Return the model of `(n, k)` responses whose components have these fitted processes."""
+    model = km.__new__(km)
+    model._assemble(processes, mix, names, y, outputs, in_output=not noisy)
+    model._noisy = noisy
+    return model
+
+
+def chosen_km(
+    X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
+    progress: bool | None, noisy_model: bool,
+) -> km:  # fmt: skip
+    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation.
+
+    With `noisy`, a nugget stands for noise. A `noisy_model` gets an error variance for each run.
+    """
+    model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
+    settings.noisy_model = noisy_model
+    y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
+    require_floats(y[:, responses.live])
+    model._fit(
+        X, y, responses.live, names, responses.outputs, settings, not noisy_model, rng, progress
+    )
+    return model
