@@ -16,16 +16,14 @@ from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ...models._model import as_model, design_generator, has_stored_runs, is_noisy_model, noise_of
 from ...screening._design import MANY, can_screen
-from ...study._access import run
 from ...study._call import describe_call
-from ...study._growth import run_to_tolerance
 from ...study._players import further_tables, players_of
-from ...study._telling import warn_of_design
 from ._extension import EffectsPlan
+from ._growing_study import grow, grow_if_room, run_design
 from ._noisy_study import NoisyEffectsStudy
 from ._repeated import Repeated, RunDesign, repeated_design
 from ._screened_call import has_ample_pairs, screened_effects
-from ._study import EffectsStudy, grow, grow_if_room, remember_arguments
+from ._study import EffectsStudy
 from ._surrogate_points import surrogate_points
 
 _COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
@@ -130,11 +128,14 @@ def shapleyEffects(
     rows, active, player_of, members = players = players_of(groups, law.names, law)
     further = further_tables(interactions, pme, len(rows))
     families, is_noisy = player_families(sampler, player_of), is_noisy_model(model)
-    design: RunDesign = choose_design(families, budget, any(further.values()))
-    if is_noisy:
-        design = repeated_design(families, any(further.values()))
+    all_costs = any(further.values())
+    design: RunDesign = (
+        repeated_design(families, all_costs)
+        if is_noisy
+        else choose_design(families, budget, all_costs)
+    )
     # All subsets of many inputs leave as few pairs as a small budget does.
-    is_small = budget <= _COSTLY_UP_TO or budget // design.runs < _FEW_PAIRS * any(further.values())
+    is_small = budget <= _COSTLY_UP_TO or (all_costs and budget // design.runs < _FEW_PAIRS)
     control = None if control is None else check.flag("control", control)
     call = describe_call("shapleyEffects", model, budget=budget, tol=tol)
     settings: dict[str, Any] = {
@@ -165,15 +166,9 @@ def shapleyEffects(
         control=control, groups=members, design=design.name, scramblings=scramblings, **further,
         _refits=refits_of(law), _noise=noise_of(model, law.names, random),
     )  # fmt: skip
-    remember_arguments(study, model_args)
     grow(study, sizes[0])
-    if runner is None or len(sizes) == 1:
-        warn_of_design(study)
-        return run(study, runner, model_args)
     steps = [partial(grow_if_room, study, points) for points in sizes[1:]]
-    run_to_tolerance(study, runner, model_args, list(steps))
-    warn_of_design(study)  # only now, since a design that grows may lift its doubts
-    return study
+    return run_design(study, runner, model_args, list(steps))
 
 
 def _screens(

@@ -13,12 +13,10 @@ from ...inputs._law import Inputs, refits_of, sampler_of
 from ...inputs._tabulated import with_tables
 from ...models._model import Model, noise_of
 from ...screening._design import has_memory, require_memory
-from ...study._access import run
-from ...study._growth import run_to_tolerance
 from ...study._players import Players
-from ...study._telling import warn_of_design
+from ._growing_study import run_design
 from ._screened_study import ScreenedEffectsStudy, ScreenedPlan, grow_screened
-from ._study import EffectsStudy, remember_arguments
+from ._study import EffectsStudy
 
 _FEWEST_RUNS, _RUNS_PER_PLAYER = 100, 3
 _FIRST_LOOK = 10  # runs for each player, with `tol`
@@ -57,11 +55,7 @@ def screened_effects(
         groups=players.groups, design="draws", scramblings=1, **settings, _refits=refits_of(law),
         _noise=noise_of(settings["model"], law.names, random),
     )  # fmt: skip
-    remember_arguments(study, model_args)
     grow_screened(study, sizes[0])
-    if runner is None or len(sizes) == 1:
-        warn_of_design(study)
-        return run(study, runner, model_args)
 
     def grow_if_room(size: int) -> Array:
         if has_memory(size, sampler):
@@ -69,6 +63,4 @@ def screened_effects(
         warn("The design has grown as far as memory allows, which ends the `budget`.")
         return study.X[:0]
 
-    run_to_tolerance(study, runner, model_args, [partial(grow_if_room, size) for size in sizes[1:]])
-    warn_of_design(study)
-    return study
+    return run_design(study, runner, model_args, [partial(grow_if_room, n) for n in sizes[1:]])
