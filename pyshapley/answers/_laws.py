@@ -7,8 +7,9 @@ import pandas as pd
 
 from .. import _checks as check
 from .._messages import listing
+from ..inputs._distribution import as_inputs
 from ..inputs._labels import Labelled, labelled
-from ..inputs._law import Inputs, as_inputs, sampler_of
+from ..inputs._law import Inputs, sampler_of
 from ..inputs._margins import PassThroughMargin
 from ..inputs._reordering import reordered
 from ..inputs._sampler import Sampler

@@ -30,11 +30,10 @@ from ._block import Block
 from ._callbacks import law_callbacks
 from ._constraint import constrain
 from ._elliptical import Gaussian
-from ._foreign import is_problem, problem_groups, problem_margins, scipy_parts
+from ._foreign import is_problem, problem_groups, problem_margins
 from ._from_data import SampleFit
 from ._labels import labelled, numbered
-from ._margins import Margin, is_openturns
-from ._openturns import joint_names, joint_parts
+from ._margins import Margin
 from ._redraw import allowed_draws
 from ._refits import Refits
 from ._sample import read_table
@@ -408,29 +407,4 @@ def from_blocks(
     """Return a law whose dependence is given block by block."""
     law = Inputs._of(margins, blocks, names, where)
     law._estimate = refits
-    return law
-
-
-def as_inputs(distribution: Any) -> Inputs:
-    """Return the law that a `distribution` argument describes."""
-    if isinstance(distribution, Inputs):
-        law = distribution
-    elif is_openturns(distribution) and hasattr(distribution, "isCopula"):
-        d = distribution.getDimension()
-        names = check.labels("distribution", joint_names(distribution), d)
-        law = Inputs._of(*joint_parts(distribution, np.arange(d)), names)
-    elif type(distribution).__name__ == "multivariate_normal_frozen":
-        law = Inputs.gaussian(distribution.mean, distribution.cov)
-    elif parts := scipy_parts(distribution):
-        law = Inputs._of(*parts)
-    elif isinstance(distribution, list | tuple | Mapping):
-        law = Inputs(distribution)
-    else:
-        raise TypeError(
-            "`distribution` must be `Inputs`, an OpenTURNS distribution, a frozen "
-            "multivariate_normal, multivariate_t or dirichlet, a SALib problem, or a list or dict "
-            f"of margins, not {type(distribution).__name__}."
-        )
-    if not law._sampler.p:
-        raise ValueError("`distribution` fixes every input, so the output is constant.")
     return law

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as check
+from .._arrays import Array
 from ..methods.neighbours._studies import KINDS
 from ..study._access import design_of, kind_of, plan_of, require_study, tables_of, titles_of
 from ..study._study import Study
@@ -64,7 +65,12 @@ def subsets_argument(x: Any) -> Any:
         return None
     if x.order is not None:
         return x.order
-    return np.array([np.isin(range(len(x.colnames)), subset) for subset in x.U], dtype=float)
+    return _memberships(x)
+
+
+def _memberships(x: Any) -> Array:
+    subsets = x.U if isinstance(x.U, list) else []
+    return np.array([np.isin(range(len(x.colnames)), subset) for subset in subsets], dtype=float)
 
 
 def _subset_indices(x: Any, j: int) -> RObject:
@@ -85,7 +91,7 @@ def _subset_indices(x: Any, j: int) -> RObject:
     if x.order is not None:
         made = r.function("function(x, order) { x$order <- order; x }")(made, x.order)
     return r.function("function(x, y, U) { x$y <- y; if (x$return.shap) x$U <- U; x }")(
-        made, y, members
+        made, y, _memberships(x)
     )
 
 

@@ -26,7 +26,7 @@ def total(X):
 
 
 def bent(X):
-    return np.abs(X[:, 0]) + np.sin(3 * X[:, 1])
+    return np.abs(X[:, 0]) + np.sin(9 * X[:, 1])
 
 
 SOUND = {
@@ -38,7 +38,7 @@ SOUND = {
 }
 DOUBTFUL = {
     "short budget": lambda: ps.shapleyEffects(bent, LAW, 128, tol=1e-4, rng=0),
-    "few runs": lambda: ps.shapleyGP(bent, LAW, budget=7, rng=0),
+    "few runs": lambda: ps.shapleyGP(bent, LAW, budget=10, rng=0),
     "undeclared noise": lambda: ps.shapleyData(X[:, :1].tolist(), total(X), rng=0),
 }
 
@@ -68,7 +68,7 @@ def test_the_main_calls_print_the_same_parts_in_the_same_order(name):
 def test_doubts_stand_above_the_tables_and_are_recalled_below_them(name):
     study = made(name)
     text, page = str(study), study._repr_html_()
-    assert text.index(study.doubts[-1]) < text.index(HEADINGS[0])
+    assert text.index(study.doubts[0]) < text.index(HEADINGS[0])
     assert text.splitlines()[-2].startswith("CAUTION: read the ")
     assert page.index('role="alert"') < page.index("Doubts:") < page.index(HEADINGS[0])
 

@@ -11,8 +11,9 @@ from ..._arrays import Array
 from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
 from ...designs._shared import AllCosts, choose_design, player_families
+from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
+from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ...models._model import as_model, design_generator, has_stored_runs, is_noisy_model, noise_of
 from ...screening._design import MANY, can_screen

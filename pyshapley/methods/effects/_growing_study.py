@@ -17,8 +17,9 @@ from ..._tables import stacked
 from ..._types import Count, ModelLike
 from ...answers._of_models import ModelStudy
 from ...designs._shared import SharedDesign
+from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
+from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import Model, as_model, is_noisy_model
@@ -247,7 +248,7 @@ def grow_if_room(study: GrowingStudy, points: int) -> Array:
 def run_design(
     study: Kind, runner: Model | None, model_args: dict[str, Any], steps: list[Callable[[], Array]]
 ) -> Kind:
-    """Run a new study's first rows. With `tol`, each of the `steps` adds more if they are needed."""
+    """Run a new study's first rows. With `tol`, each of the `steps` adds more, if need be."""
     study._model_args, study._plan.arguments = model_args, list(model_args)
     if runner is None or not steps:
         warn_of_design(study)

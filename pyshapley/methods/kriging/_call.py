@@ -7,7 +7,8 @@ import numpy as np
 from ... import _checks as check
 from ..._memory import require_room
 from ..._types import Count, Groups, ModelLike, Seed
-from ...inputs._law import LawLike, as_inputs, sampler_of
+from ...inputs._distribution import as_inputs
+from ...inputs._law import LawLike, sampler_of
 from ...screening._design import MANY
 from ...study._call import describe_call
 from ...surrogates.kriging._access import margins_in, numbers_of

@@ -12,8 +12,9 @@ from ..._doubts import doubt
 from ..._memory import require_design
 from ..._messages import listing
 from ..._types import Callback, Count, ModelLike, Names, Numbers, Seed
+from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, as_inputs, doubt_fitted_law, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, doubt_fitted_law, sampler_of, warn_of_groups
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_model, design_generator
