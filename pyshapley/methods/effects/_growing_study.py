@@ -250,7 +250,7 @@ def run_design(
 ) -> Kind:
     """Run a new study's first rows. With `tol`, each of the `steps` adds more, if need be."""
     study._model_args, study._plan.arguments = model_args, list(model_args)
-    if runner is None or not steps:
+    if runner is None or study.tol is None:
         warn_of_design(study)
         return run(study, runner, model_args)
     run_to_tolerance(study, runner, model_args, steps)

@@ -3,6 +3,7 @@ import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import pyshapley as ps
 from tests.support import Counted, assert_agrees, random_correlation
@@ -99,6 +100,17 @@ def test_it_says_when_the_budget_ends_first():
     assert study.converged is False
     assert "budget ended first" in str(study)
     assert 2700 < len(study.X) <= 3000
+
+
+@pytest.mark.parametrize(
+    ("d", "budget"), [(2, 128), pytest.param(21, 300, marks=pytest.mark.thorough)]
+)
+def test_it_says_so_too_when_the_budget_allows_only_one_look(d, budget):
+    with pytest.warns(UserWarning, match="`budget` ended first"):
+        study = ps.shapleyEffects(
+            lambda X: X[:, 0] + X[:, 1] ** 2, [stats.norm()] * d, budget, tol=1e-6, rng=0
+        )
+    assert "ended first" in study.doubts[-1]
 
 
 @pytest.mark.thorough
