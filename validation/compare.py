@@ -12,43 +12,20 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from queue import SimpleQueue
 
 import numpy as np
 
-import pyshapley as ps
-
-from .cases import TABLES, formulas, generated
-from .common import ROOT, Row, markdown, publish
-from .scoring import Trial, coverage, trial
-
-FAMILIES = {"formula": formulas.draw, "ridge": generated.draw}
-BUDGETS = {"shapleyEffects": 2000, "shapleyGP": 200}
-Timed = tuple[Trial, float]  # with its processor seconds
-Job = tuple[str, int]  # a family and a seed
-
-
-def _studies(family: str, seed: int) -> dict[str, Timed]:
-    case, found = FAMILIES[family](seed), {}
-    for name, budget in BUDGETS.items():
-
-        def estimator(
-            model: object, law: ps.Inputs, runs: int, rng: int, name: str = name
-        ) -> ps.Study:
-            return getattr(ps, name)(model, law, budget=runs, rng=rng)
-
-        start = time.process_time()
-        found[name] = trial(estimator, case, budget, seed), time.process_time() - start
-    return found
+from .benchmarks.main_calls import CASES, FAMILIES, FIRST_SEED, Job, Timed, by_row, studies, table
+from .common import ROOT, markdown
 
 
 def _serve() -> None:
     """Answer the jobs that arrive on the standard input."""
     while sys.stdin.buffer.peek():
-        pickle.dump(_studies(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        pickle.dump(studies(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
         sys.stdout.flush()
 
 
@@ -97,49 +74,32 @@ def _answers(
             server.kill()
 
 
-def _row(call: str, cases: str, trials: list[Trial]) -> Row:
-    errors, gross = np.sqrt([t.squared_error for t in trials]), [t for t in trials if t.gross]
-    return {
-        "Call": f"`{call}`, {BUDGETS[call]:,} runs",
-        "Cases": f"{len(trials)} {cases}",
-        "Median RMSE": f"{np.median(errors):.4f}",
-        "Worst RMSE": f"{errors.max():.4f}",
-        "Median half-width": f"{np.median([t.half_width for t in trials]):.4f}",
-        **{f"`{name}` covers": f"{share:.1%}" for name, share in zip(TABLES, coverage(trials))},
-        "Grossly wrong (unwarned)": f"{len(gross)} ({sum(not t.warned for t in gross)})",
-    }
+def _ratios(jobs: list[Job], *versions: list[dict[str, Timed]]) -> str:
+    """The errors and the time of the first version, over those of the second."""
 
+    def measures(found: list[Timed]) -> list[float]:
+        trials, seconds = zip(*found)
+        errors = np.sqrt([one.squared_error for one in trials])
+        return [np.median(errors), errors.mean(), errors.max(), sum(seconds)]
 
-def _tables(jobs: list[Job], answers: list[list[dict[str, Timed]]]) -> list[list[Row]]:
-    """The scores of this checkout, those of the earlier one, and their ratios."""
-    tables: list[list[Row]] = [[], [], []]
-    for call in BUDGETS:
-        subsets = {family: [job[0] == family for job in jobs] for family in FAMILIES}
-        subsets["of those, with two inputs"] = [pair[0][call][0].d == 2 for pair in answers]
-        for cases, chosen in subsets.items():
-            timed = [[version[call] for version in pair] for pair, c in zip(answers, chosen) if c]
-            if not timed:
-                continue
-            measures = []
-            for table, of_version in zip(tables, zip(*timed)):
-                trials, seconds = zip(*of_version)
-                table.append(_row(call, cases, list(trials)))
-                errors = np.sqrt([t.squared_error for t in trials])
-                measures.append([np.median(errors), errors.mean(), errors.max(), sum(seconds)])
-            names = ("Median RMSE", "Mean RMSE", "Worst RMSE", "Processor time")
-            ratios = {name: f"{r:.3f}" for name, r in zip(names, np.divide(*measures))}
-            tables[2].append({"Call": call, "Cases": cases, **ratios})
-    return tables
+    names = ("Median error", "Mean error", "Worst error", "Processor time")
+    ours, earlier = (by_row(jobs, answers) for answers in versions)
+    rows = []
+    for (call, cases), found in ours.items():
+        ratios = np.divide(measures(found), measures(earlier[call, cases]))
+        rows.append(
+            {"Call": call, "Models": cases} | {n: f"{r:.3f}" for n, r in zip(names, ratios)}
+        )
+    return markdown(rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", help="the earlier version")
-    parser.add_argument("--cases", type=int, default=100, help="of each family")
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--cases", type=int, default=CASES, help="of each family")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--resume", type=Path, help="a folder that keeps the finished cases")
-    parser.add_argument("--publish", action="store_true", help="rewrite its table in benchmarks.md")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.cases)
     jobs = [(family, seed) for seed in seeds for family in FAMILIES]
@@ -149,11 +109,10 @@ def main() -> None:
         store = options.resume or Path(folder, "answers")
         store.mkdir(parents=True, exist_ok=True)
         answers = _answers(Path(folder), jobs, options.workers, store)
-    tables = _tables(jobs, answers)
-    for title, table in zip(("This checkout", options.commit, "The first over the second"), tables):
-        print(f"\n## {title}\n\n{markdown(table)}")
-    if options.publish:
-        publish("main-calls", markdown(tables[0]))
+    ours, earlier = map(list, zip(*answers))
+    print(f"## This checkout\n\n{table(jobs, ours)}")
+    print(f"\n## {options.commit}\n\n{table(jobs, earlier)}")
+    print(f"\n## The first over the second\n\n{_ratios(jobs, ours, earlier)}")
 
 
 if __name__ == "__main__":

@@ -209,7 +209,7 @@ class Studies:
                 {
                     "Case": f"{name}, {n} runs, {trend} trend",
                     "Q²": f"{study.Q2:.3f}",
-                    "Metamodel sd": f"{sd['varPG']:.4f}",
+                    "Surrogate's sd": f"{sd['varPG']:.4f}",
                     "Monte Carlo sd": f"{sd['varMC']:.4f}",
                     "Sd on the model, 4,600 runs": f"{direct.Shapley['std. error'].mean():.4f}",
                 }

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 from joblib import Parallel, delayed
 
-from .cases import TABLES, engineering, generated
-from .common import Row, markdown, publish, short
-from .scoring import Estimator, Trial, coverage, gains, mean_gain, reference, trial
+from .cases import engineering, generated
+from .common import Row, markdown, short
+from .scoring import Estimator, Trial, gains, mean_gain, reference, reliability, trial
 
 Trials = list[Trial]
 KINDS = {"smooth": False, "rough": True}
@@ -42,15 +42,6 @@ def mean_squared_error(trials: Trials) -> float:
     return float(np.mean([one.squared_error for one in trials]))
 
 
-def reliability(trials: Trials) -> Row:
-    gross = [one for one in trials if one.gross]
-    return {
-        "Worst RMSE": f"{np.sqrt(max(one.squared_error for one in trials)):.4f}",
-        **{f"`{name}` covers": f"{share:.1%}" for name, share in zip(TABLES, coverage(trials))},
-        "Grossly wrong (unwarned)": f"{len(gross)} ({sum(not one.warned for one in gross)})",
-    }
-
-
 def generated_rows(budget: int, trials: Trials, references: Trials) -> list[Row]:
     rows = []
     kinds = {
@@ -60,11 +51,11 @@ def generated_rows(budget: int, trials: Trials, references: Trials) -> list[Row]
         if ours:
             rows.append(
                 {
-                    "Budget": f"{budget:,}",
-                    "Cases": f"{len(ours)} {kind}" if kind in KINDS else f"all {len(ours)}",
+                    "Runs": f"{budget:,}",
+                    "Models": f"{len(ours)} {kind}" if kind in KINDS else f"all {len(ours)}",
                     "Gain": short(mean_gain(ours, base)),
                     "Least gain": short(gains(ours, base).min()),
-                    "Median RMSE": f"{np.sqrt(np.median([t.squared_error for t in ours])):.4f}",
+                    "Median error": f"{np.sqrt(np.median([t.squared_error for t in ours])):.4f}",
                     **reliability(ours),
                 }
             )
@@ -96,7 +87,7 @@ def engineering_row(trials: Trials, references: Trials) -> Row:
         "Function": first.label + " (rough)" * first.rough,
         "Inputs": first.d,
         "Gain": short(base / ours),
-        "RMSE": f"{np.sqrt(mean_squared_error(trials)):.4f}",
+        "Error": f"{np.sqrt(mean_squared_error(trials)):.4f}",
         **reliability(trials),
     }
 
@@ -137,13 +128,10 @@ def main(arguments: list[str] | None = None) -> None:
     option("--repeats", type=int, default=20, help="of each engineering function; 0 for none")
     option("--engineering-budget", type=int, default=5000)
     option("--first-seed", type=int, default=1000)
-    option("--publish", metavar="NAME", help="rewrite the tables NAME-... in benchmarks.md")
     options = parser.parse_args(arguments)
     for score, size in ((score_generated, options.cases), (score_engineering, options.repeats)):
         for name, table in (score(options) if size else {}).items():
             print(f"\n## {name}\n\n{table}", flush=True)
-            if options.publish:
-                publish(f"{options.publish}-{name}", table)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 import pyshapley as ps
 
 from .cases import TABLES, Case
+from .common import Row
 
 # Called with the model, the input law, a budget of runs and `rng=`.
 Estimator = Callable[..., ps.Study]
@@ -77,3 +79,26 @@ def mean_gain(trials: list[Trial], references: list[Trial]) -> float:
 def coverage(trials: list[Trial]) -> np.ndarray:
     """For each table, the share of all intervals that hold the truth. A missing one does not."""
     return np.mean(np.hstack([one.outside for one in trials]) <= 0, axis=1)
+
+
+def reliability(trials: list[Trial]) -> Row:
+    """The columns of a table that say how far some studies can be trusted."""
+    return {
+        "Worst error": f"{np.sqrt(max(one.squared_error for one in trials)):.4f}",
+        **coverage_column(coverage(trials)),
+        **gross_columns([one.gross for one in trials], [one.warned for one in trials]),
+    }
+
+
+def coverage_column(shares: np.ndarray) -> Row:
+    return {"Coverage: Shapley, first-order, total": ", ".join(f"{s:.1%}" for s in shares)}
+
+
+def gross_columns(is_gross: ArrayLike, is_doubted: ArrayLike) -> Row:
+    """From a flag of each kind for each study: the counts of doubts and of gross errors."""
+    is_gross, is_doubted = np.asarray(is_gross, bool), np.asarray(is_doubted, bool)
+    return {
+        "With a doubt": int(is_doubted.sum()),
+        "Grossly wrong": int(is_gross.sum()),
+        "Of those, with no doubt": int(np.sum(is_gross & ~is_doubted)),
+    }

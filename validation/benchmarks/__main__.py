@@ -13,32 +13,17 @@ from pathlib import Path
 
 from ..common import SHORTFALLS, publish
 
-SECTIONS = [
-    "permutations",
-    "coverage",
-    "linear_gaussian",
-    "kriging",
-    "kriging_budget",
-    "effects",
-    "effects_cost",
-    "laws",
-    "fitted_laws",
-    "noise",
-    "many_inputs",
-    "many_inputs_cost",
-    "fields",
-    "answers",
-    "events",
-    "reliability",
-    "workers",
-    "simulators",
-    "from_table",
-    "table_kinds",
-    "real_tables",
-    "given_data",
-    "family",
-    "from_r",
-    "r_callbacks",
+# The sections whose figures stand in the manual.
+PUBLISHED = [
+    *("main_calls", "budgets", "many_inputs", "noise", "fitted_laws", "table_kinds", "real_tables"),
+    *("events", "reliability", "answers", "effects_cost", "many_inputs_cost", "fields"),
+    *("permutations", "from_r", "r_callbacks", "family", "given_data", "linear_gaussian"),
+    *("coverage", "kriging"),
+]
+# These look closer at one estimator or one feature. They are printed, and rewrite nothing.
+FURTHER = [
+    *("effects", "kriging_budget", "laws", "simulators", "workers", "from_table"),
+    *("events_by_kriging", "further_tables"),
 ]
 
 
@@ -52,12 +37,16 @@ def machine() -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
-    for name in parser.parse_args().sections or SECTIONS:
+    listed = f"any of {', '.join(PUBLISHED + FURTHER)}; by default, those of the manual"
+    parser.add_argument("sections", nargs="*", help=listed)
+    parser.add_argument("--all", action="store_true", help="run the further sections too")
+    options = parser.parse_args()
+    for name in options.sections or PUBLISHED + FURTHER * options.all:
         found = importlib.import_module(f"{__package__}.{name}").run()
         for page, text in ({"benchmarks.md": found} if isinstance(found, str) else found).items():
             print(f"\n## {name}\n\n{text}", flush=True)
-            publish(name, text, page)
+            if name in PUBLISHED:
+                publish(name, text, page)
     publish("machine", machine())
     for shortfall in SHORTFALLS:
         print(f"Short of its threshold: {shortfall}")

@@ -71,10 +71,10 @@ def curves_covered(case: Case, curves: Any) -> np.ndarray:
     sampler, found = quick_sampler(case.inputs), []
     scores = drawn_scores(sampler, 2**14, 999)
     for i in np.argsort(-case.truth[0])[sorted({0, case.inputs.d // 2, case.inputs.d - 1})]:
-        own = curves[curves["input"] == case.inputs.names[i]].iloc[[1, 12, 21]]
-        points = given_values(sampler, scores, i, own["value"].to_numpy())[0]
+        shown = curves[curves["input"] == case.inputs.names[i]].iloc[[1, 12, 21]]
+        points = given_values(sampler, scores, i, shown["value"].to_numpy())[0]
         truth = np.array([case.model(X).mean() for X in points])
-        found += list((own["min. c.i."] <= truth) & (truth <= own["max. c.i."]))
+        found += list((shown["min. c.i."] <= truth) & (truth <= shown["max. c.i."]))
     return np.array(found)
 
 
@@ -143,9 +143,9 @@ def column_of(call: str, results: list[dict[str, Any]]) -> dict[str, str]:
     expect(passing >= 0.95 and size >= 0.8, f"the fixable sets of {call}")
     column = {
         "Studies whose rank bounds all hold": f"{ranks:.0%}",
-        "Bands of `curves` that cover": f"{curves:.1%}",
-        "Fixable sets that pass `tol` on the model": f"{passing:.0%} of {np.sum(called > 0)}",
-        "Their size over that of the largest true one": f"{size:.0%}",
+        "Coverage of the bands of `curves`": f"{curves:.1%}",
+        "Fixable sets within `tol` on the real model": f"{passing:.0%} of {np.sum(called > 0)}",
+        "Their size, against the largest that is": f"{size:.0%}",
     }
     for law in ("no dependence", "halved spread", "moved correlation"):
         outside, errors, doubted = zip(*(r[law] for r in results if law in r))
@@ -157,7 +157,7 @@ def column_of(call: str, results: list[dict[str, Any]]) -> dict[str, str]:
             f"{law.capitalize()}: largest error, median and worst": (
                 f"{np.median(errors):.4f}, {max(errors):.3f}"
             ),
-            f"{law.capitalize()}: with a doubt; silently grossly wrong": (
+            f"{law.capitalize()}: with a doubt; grossly wrong with none": (
                 f"{sum(doubted)} of {len(errors)}; {silent}"
             ),
         }
@@ -168,7 +168,7 @@ def column_of(call: str, results: list[dict[str, Any]]) -> dict[str, str]:
         ratios[name].append(seconds[name] / seconds["study"])
     for name, values in ratios.items():
         expect(np.median(values) <= 1, f"the time of {name} for {call}")
-        column[f"Time of `{name}` over the study's: median, worst"] = (
+        column[f"Time of `{name}`, against the study's: median, worst"] = (
             f"{np.median(values):.2f}, {max(values):.1f}"
         )
     return column

@@ -52,21 +52,21 @@ def peak(study: str) -> float:
 def run() -> str:
     rows = []
     for budget in (2000, 20_000):
-        size = f"d = 10, budget {budget:,}"
+        size = f"10 inputs, {budget:,} runs"
         one, many = (library_seconds(partial(series, outputs=k), budget) for k in (1, 1000))
         for name, model in {
-            "smooth": ps.testmodels.lognormal().model,
+            "a smooth model": ps.testmodels.lognormal().model,
             "a maximum": largest,
         }.items():
             rows.append(measure(f"{size}, {name}", library_seconds(model, budget), "s", most=5))
-        rows.append(ratio(f"{size}, 1,000 outputs to one", many, one, "s", most=10))
+        rows.append(ratio(f"{size}, 1,000 outputs against one", many, one, "s", most=10))
     runs, floor = len(wide_study().X), partial(floor_seconds, total, COV)
     rows += [
         measure(
-            "d = 10, budget 30,000, 2,000 outputs: peak memory", peak("long_series"), "MB", 4000
+            "10 inputs, 30,000 runs, 2,000 outputs: peak memory", peak("long_series"), "MB", 4000
         ),
         ratio(
-            f"d = 50, {runs:,} runs, to the floor",
+            f"50 inputs, {runs:,} runs, against the floor",
             seconds(wide_study, 3),
             floor(runs),
             "s",

@@ -1,4 +1,4 @@
-"""`shapleyTarget`, and the tables `Owen` and `PME`, against their truth."""
+"""`shapleyTarget` on events whose effects are known, with runs enough for importance sampling."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,7 @@ import numpy as np
 
 import pyshapley as ps
 
-from ..cases import events, generated
+from ..cases import events
 from ..common import Row, expect, markdown, repeat
 
 FIRST_SEED = 5000
@@ -26,10 +26,6 @@ EVENTS: list[tuple[str, Draw, int, int, float]] = [
         0.015,
     ),
     ("Two unlike regions, p = 3e-4", lambda seed: events.either(), 20_000, 20, 0.015),
-    ("Gaussian sum", lambda seed: events.gaussian(), 300, 100, 0.02),
-    ("Cantilever", lambda seed: events.cantilever(), 300, 100, 0.02),
-    ("Ten inputs, p = 1e-6", lambda seed: events.drawn(seed, 1e-6), 300, 10, 1),
-    ("Two unlike regions", lambda seed: events.either(), 300, 10, 1),
 ]
 
 
@@ -63,48 +59,16 @@ def target_row(label: str, draw: Draw, budget: int, repeats: int, most: float) -
     )
     return {
         "Event": label,
-        "Budget": f"{budget:,}",
-        "Repeats": repeats,
-        "RMSE": f"{np.sqrt(squares.mean()):.4f}",
-        "Worst RMSE": f"{np.sqrt(squares.max()):.4f}",
-        "`Shapley` covers": f"{covered.mean():.0%}",
+        "Runs": f"{budget:,}",
+        "Studies": repeats,
+        "Error": f"{np.sqrt(squares.mean()):.4f}",
+        "Worst error": f"{np.sqrt(squares.max()):.4f}",
+        "Coverage of the effects": f"{covered.mean():.0%}",
         "Worst error of p": f"{off.max():.1%}",
-        "p is covered": f"{p_covered.mean():.0%}",
-        "Warned": int(warned.sum()),
+        "Coverage of p": f"{p_covered.mean():.0%}",
+        "With a doubt": int(warned.sum()),
     }
 
 
-def further_row(estimator: Callable[..., ps.Study], budget: int, cases: int) -> Row:
-    def work(i: int) -> list[tuple[float, np.ndarray]]:
-        case = generated.draw(FIRST_SEED + i, d=2 + i % 7)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            study = estimator(
-                case.model, case.inputs, budget=budget, interactions=True, pme=True, rng=i
-            )
-        truths = {"Owen": generated.owen_of(case.closed), "PME": generated.pme_of(case.closed)}
-        return [
-            (np.mean((study[k]["original"] - v) ** 2), holds(study[k], v))
-            for k, v in truths.items()
-        ]
-
-    row = {"Estimator": f"`{estimator.__name__}`", "Budget": f"{budget:,}", "Cases": cases}
-    for name, scores in zip(("Owen", "PME"), zip(*repeat(work, cases))):
-        errors, covered = (
-            np.sqrt([one[0] for one in scores]),
-            np.mean(np.hstack([one[1] for one in scores])),
-        )
-        expect(covered >= 0.9, f"{name} by {estimator.__name__}")
-        row[f"`{name}`: median and worst RMSE"] = f"{np.median(errors):.4f}, {errors.max():.4f}"
-        row[f"`{name}` covers"] = f"{covered:.1%}"
-    return row
-
-
-def further() -> str:
-    return markdown(
-        [further_row(ps.shapleyEffects, 20_000, 70), further_row(ps.shapleyGP, 200, 42)]
-    )
-
-
 def run() -> str:
-    return f"{markdown([target_row(*event) for event in EVENTS])}\n\n{further()}"
+    return markdown([target_row(*event) for event in EVENTS])

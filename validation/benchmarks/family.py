@@ -33,11 +33,17 @@ def run() -> str:
         function = getattr(ps, name)
         ours = seconds(lambda f=function: f(X, y, nboot=100))
         rows.append(
-            ratio(f"R to `{name}`, d = 12, n = 1,000, `nboot=100`", theirs[name], ours, "s", 300)
+            ratio(
+                f"`{name}`, 12 inputs, 1,000 rows, `nboot=100`: R against ours",
+                theirs[name],
+                ours,
+                "s",
+                300,
+            )
         )
         rows.append(
             measure(
-                f"`{name}`, d = 20",
+                f"Our `{name}` on 20 inputs",
                 seconds(lambda f=function: f(wide, y + wide.sum(1)), 1),
                 "s",
                 10,
@@ -45,11 +51,19 @@ def run() -> str:
         )
     sample = rng.normal(size=(5000, 8))
     ours = seconds(lambda: ps.pme_knn(lambda X: X.sum(axis=1), sample, sound=False), 2)
-    rows.append(ratio("R to `pme_knn`, d = 8, n = 5,000", theirs["pme_knn"], ours, "s", 10))
+    rows.append(
+        ratio("`pme_knn`, 8 inputs, 5,000 rows: R against ours", theirs["pme_knn"], ours, "s", 10)
+    )
     design, X1, X2 = np.split(rng.uniform(-np.pi, np.pi, (2100, 3)), [100, 1100])
     model = ps.km(design, ps.testmodels.ishigami_fun(design), rng=0)
     ours = seconds(lambda: ps.sobolGP(model, "UK", "sobol", X1, X2, nboot=100), 3)
     rows.append(
-        ratio("R to `sobolGP`, d = 3, n = 1,000, `nboot=100`", theirs["sobolGP"], ours, "s", 10)
+        ratio(
+            "`sobolGP`, 3 inputs, 1,000 rows, `nboot=100`: R against ours",
+            theirs["sobolGP"],
+            ours,
+            "s",
+            10,
+        )
     )
     return f"{markdown(rows)}\n\n{rank_coverage()}"

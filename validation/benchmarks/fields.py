@@ -34,7 +34,7 @@ def run() -> str:
     memory = peak_megabytes("from validation.benchmarks.fields import of_field; of_field()")
     return markdown(
         [
-            ratio(f"{what}: the field over one node", *times, "s", most=15),
+            ratio(f"{what}: the field against one node", *times, "s", most=15),
             measure(f"{what}: peak memory for the field", memory, "MB", most=2000),
         ]
     )

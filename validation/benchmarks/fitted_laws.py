@@ -11,7 +11,7 @@ import pyshapley as ps
 from ..cases import TABLES, laws
 from ..cases.populations import MODELS, POPULATIONS, sample_of
 from ..common import Row, expect, markdown, repeat, seconds
-from ..scoring import GROSS
+from ..scoring import GROSS, coverage_column, gross_columns
 
 FIRST_SEED, SAMPLES, SIZES = 6000, 40, (50, 200, 1000)
 # With so many runs the law's error is all that is left, and with no control variate they are quick.
@@ -56,19 +56,17 @@ def row_of(name: str, n: int, results: list[Result]) -> Row:
     expect(0.9 <= covered[0] <= 0.99, f"{what}: coverage {covered[0]:.1%}")
     expect(all(result.doubts for result in gross), f"{what}: silently grossly wrong")
     expect(width <= 3 and slowdown <= 3, f"{what}: width {width:.1f}, time {slowdown:.1f}")
-    others = [
-        [text for text in result.doubts if "too few to tell" not in text] for result in results
-    ]
     return {
         "Population": name,
         "Rows": f"{n:,}",
-        "RMSE": f"{error:.3f}",
+        "Half-width": f"{width * error:.3f}",
+        "Error": f"{error:.3f}",
         "Largest error": f"{max(np.abs(result.errors).max() for result in results):.2f}",
-        "Half-width over RMSE": f"{width:.1f}",
-        "Coverage: Shapley, first-order, total": ", ".join(f"{share:.0%}" for share in covered),
-        "Grossly wrong": len(gross),
-        "With a doubt": sum(map(bool, others)),
-        "Time": f"{slowdown:.1f}",
+        **coverage_column(covered),
+        **gross_columns(
+            [r.outside[0].max() > GROSS for r in results], [bool(r.doubts) for r in results]
+        ),
+        "Time, against an exact law": f"{slowdown:.1f}",
     }
 
 

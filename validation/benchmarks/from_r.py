@@ -8,7 +8,7 @@ from ..common import markdown, r_timings, ratio
 
 def run() -> str:
     os.environ["RETICULATE_PYTHON"] = sys.executable
-    r, what = r_timings("from_r"), "Linear example, `sensitivity` to `inputs()`, model `rowSums`"
+    r, what = r_timings("from_r"), "Linear example by `rowSums`: `sensitivity` against `inputs()`"
     return (
         f"{markdown([ratio(what, r['theirs'], r['ours'], 's', least=200)])}\n\n"
         "With the help page's own model, `apply(X, 1, sum)`, the ratio is only "

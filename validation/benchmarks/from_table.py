@@ -10,8 +10,8 @@ import pyshapley as ps
 
 from ..cases import Case, engineering, generated, laws
 from ..common import Row, expect, markdown, measure, peak_megabytes, ratio, repeat, seconds
-from ..score import of_kind, reliability
-from ..scoring import Trial, coverage, trial
+from ..score import of_kind
+from ..scoring import Trial, coverage, reliability, trial
 
 FIRST_SEED, CASES, ROWS = 4000, 100, 1000
 WIDE_TRUTH = {0: 0.1918, 2: 0.2915, 4: 0.2290, 10: 0.0373, 11: 0.0106, 12: 0.0106, 13: 0.0001}

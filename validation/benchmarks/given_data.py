@@ -39,7 +39,7 @@ def accuracy() -> str:
     table = markdown(
         [
             {
-                "d": d,
+                "Inputs": d,
                 "True effect of x1": f"{graded(d).truth['Shapley'].iloc[0]:.3f}",
                 "Bias, 1,000 rows": bias(d, 1000),
                 "Bias, 10,000 rows": bias(d, 10_000),
@@ -60,10 +60,30 @@ def run() -> str:
         return seconds(lambda: ps.shapleySubsetMc(X[:n, :4], X[:n, :4].sum(axis=1)))
 
     rows = [
-        ratio("R to `shapleysobol_knn`, d = 6, n = 10,000", r["knn"], knn(10_000), "s", least=10),
-        ratio("Ten times the rows", knn(100_000), knn(10_000), "s", most=20),
-        ratio("R to `shapleySubsetMc`, d = 4, n = 500", r["subsets"], subsets(500), "s", least=500),
-        ratio("Ten times the rows", subsets(5000), subsets(500), "s", most=20),
+        ratio(
+            "`shapleysobol_knn`, 6 inputs, 10,000 rows: R against ours",
+            r["knn"],
+            knn(10_000),
+            "s",
+            least=10,
+        ),
+        ratio(
+            "Ours on ten times the rows, against that size", knn(100_000), knn(10_000), "s", most=20
+        ),
+        ratio(
+            "`shapleySubsetMc`, 4 inputs, 500 rows: R against ours",
+            r["subsets"],
+            subsets(500),
+            "s",
+            least=500,
+        ),
+        ratio(
+            "Ours on ten times the rows, against that size",
+            subsets(5000),
+            subsets(500),
+            "s",
+            most=20,
+        ),
     ]
-    publish("accuracy", accuracy(), page="given-data.md")
+    publish("accuracy", accuracy(), page="nearest-neighbours.md")
     return markdown(rows)

@@ -57,13 +57,13 @@ def once(name: str, n: int, seed: int) -> Any:
         study = ps.shapleyGP(surrogate(case, n, seed), case.inputs, 5000, **sizes, rng=seed)
     variances = study.Shapley[["varPG", "varMC"]].sum()
     misses = max((study[name]["original"] - case.truth[name]).abs().max() for name in TABLES) > 0.03
-    of_metamodel = variances["varPG"] / variances.sum()
-    return covered(study, case.truth), study.Q2, of_metamodel, misses, bool(study.doubts)
+    of_surrogate = variances["varPG"] / variances.sum()
+    return covered(study, case.truth), study.Q2, of_surrogate, misses, bool(study.doubts)
 
 
 def coverage(name: str, n: int) -> dict[str, Any]:
     *measures, misses, doubted = map(np.array, zip(*repeat(partial(once, name, n), DESIGNS)))
-    shares, Q2, metamodel = (np.mean(values, axis=0) for values in measures)
+    shares, Q2, of_surrogate = (np.mean(values, axis=0) for values in measures)
     if (name, n) == ("ishigami", 100):
         expect(doubted[misses].mean() >= 0.8, "studies that miss from 100 runs have a doubt")
     if (name, n) == ("ishigami", 200):
@@ -73,9 +73,9 @@ def coverage(name: str, n: int) -> dict[str, Any]:
         "Case": name,
         "Model runs": n,
         "Mean Q²": f"{Q2:.3f}",
-        "Metamodel's share of the error": f"{metamodel:.0%}",
+        "Surrogate's share of the error": f"{of_surrogate:.0%}",
         "Coverage of each index": span(shares),
-        "Mean": f"{shares.mean():.1%}",
+        "Mean coverage": f"{shares.mean():.1%}",
         "Studies with a doubt": f"{doubted.sum()} of {DESIGNS}",
         "Among those that miss": f"{doubted[misses].sum()} of {misses.sum()}",
     }
@@ -87,14 +87,14 @@ def run() -> str:
     peak = peak_megabytes("from validation.benchmarks.kriging import papers_study; papers_study()")
     speed = [
         ratio(
-            "The paper's Ishigami study, fit included, to one dense draw on 8,000 points",
+            "The paper's Ishigami study, fit included, against one dense draw on 8,000 points",
             ours,
             dense,
             "s",
             most=1,
         ),
         ratio(
-            "Ten times its 26,600 points, to the study",
+            "Ten times its 26,600 points, against the study",
             seconds(lambda: papers_study(10), 2),
             ours,
             "s",

@@ -11,8 +11,8 @@ import pyshapley as ps
 
 from ..cases import TABLES, Case, engineering, generated
 from ..common import Row, expect, markdown, measure, ratio, seconds, span
-from ..score import mean_squared_error, of_kind, reliability
-from ..scoring import Estimator, Trial, coverage, trial
+from ..score import mean_squared_error, of_kind
+from ..scoring import Estimator, Trial, coverage, reliability, trial
 
 FIRST_SEED, CASES, RUNS = 2000, 100, 200
 
@@ -58,7 +58,6 @@ def row(label: str, runs: int, trials: list[Trial]) -> Row:
         "Median RMSE": f"{median_error(trials):.5f}",
         "Median half-width": f"{np.median([one.half_width for one in trials]):.5f}",
         **reliability(trials),
-        "Warned": sum(one.warned for one in trials),
     }
 
 
@@ -129,8 +128,5 @@ def against_sampling() -> str:
     return markdown(rows)
 
 
-def run() -> dict[str, str]:
-    return {
-        "benchmarks.md": f"{accuracy()}\n\n{cost()}",
-        "first-study.md": against_sampling(),
-    }
+def run() -> str:
+    return f"{accuracy()}\n\n{cost()}\n\n{against_sampling()}"

@@ -14,12 +14,12 @@ def run() -> str:
     return markdown(
         [
             ratio(
-                "R to pyshapley, dense, d = 16",
+                "`shapleyLinearGaussian`, 16 dependent inputs: R against ours",
                 r_timings("linear_gaussian")["dense"],
                 ours,
                 "s",
                 least=100,
             ),
-            measure("Dense, d = 24: peak memory", peak, "MB", most=2000),
+            measure("Our peak memory for 24 dependent inputs", peak, "MB", most=2000),
         ]
     )

@@ -1,6 +1,7 @@
 """`shapleyGP` and `shapleyEffects` on 100 and 300 inputs, beside SALib's Morris method."""
 
 import warnings
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyshapley.inputs._law import sampler_of
 from ..cases import TABLES, many_inputs
 from ..cases._case import Case
 from ..common import Row, expect, markdown, repeat
-from ..scoring import GROSS
+from ..scoring import GROSS, coverage_column, gross_columns
 
 FIRST_SEED = 5000
 RUNS_PER_INPUT = {"shapleyGP": 5, "shapleyEffects": 20}
@@ -79,27 +80,27 @@ def row_of(name: str, d: int, kind: str, results: list[Result]) -> Row:
         "Call": f"`{name}`, {RUNS_PER_INPUT[name] * d:,} runs",
         "Inputs": d,
         "Models": f"{kind} ({len(results)})",
-        "Largest error, median": f"{np.median(errors):.3f}",
-        "Worst": f"{max(errors):.3f}",
-        "Coverage: Shapley, first-order, total": ", ".join(f"{share:.0%}" for share in covered),
-        "With a doubt": sum(result.doubted for result in results),
-        "Silently grossly wrong": silent,
-        "Of the ten largest": f"{np.mean([result.found for result in results]):.1f}",
-        "By Morris": f"{np.mean([result.found_by_morris for result in results]):.1f}",
+        "Largest error: median, worst": f"{np.median(errors):.3f}, {max(errors):.3f}",
+        **coverage_column(covered),
+        **gross_columns(
+            [r.outside[0].max() > GROSS for r in results], [r.doubted for r in results]
+        ),
+        "Top ten found": f"{np.mean([result.found for result in results]):.1f}",
+        "Found by Morris": f"{np.mean([result.found_by_morris for result in results]):.1f}",
     }
 
 
 def run() -> str:
-    rows = []
+    jobs = []  # each study's row in the table, then its arguments
     for name in RUNS_PER_INPUT:
         for d, (generated, seeds) in SIZES.items():
             sets = {kind: [(kind, s) for s in range(generated)] for kind in KINDS}
             sets["truss and field"] = [
                 (m, s) for m in many_inputs.ENGINEERING for s in range(seeds)
             ]
-            for label, jobs in sets.items():
-                calls = [(name, kind, d, FIRST_SEED + seed) for kind, seed in jobs]
-                results = repeat(lambda number, calls=calls: tried(*calls[number]), len(calls))
-                rows.append(row_of(name, d, label, results))
-                print(rows[-1], flush=True)
-    return markdown(rows)
+            for label, cases in sets.items():
+                jobs += [((name, d, label), (name, kind, d, FIRST_SEED + s)) for kind, s in cases]
+    by_row = defaultdict(list)
+    for (row, _), result in zip(jobs, repeat(lambda number: tried(*jobs[number][1]), len(jobs))):
+        by_row[row].append(result)
+    return markdown([row_of(*row, results) for row, results in by_row.items()])

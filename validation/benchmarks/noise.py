@@ -1,6 +1,5 @@
 """`shapleyEffects` and `shapleyGP` on generated models with noise."""
 
-import time
 import warnings
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import pyshapley as ps
 
 from ..cases import TABLES, noisy
 from ..common import Row, expect, markdown, repeat
-from ..scoring import GROSS
+from ..scoring import GROSS, coverage_column, gross_columns
 
 FIRST_SEED, CASES = 5000, 100
 # Each call's budget, and the median RMSE that it should stay under.
@@ -23,7 +22,6 @@ class Result(NamedTuple):
     outside: np.ndarray  # (3, d): how far the truth lies outside each interval
     half_width: float
     doubted: bool
-    seconds: float
 
 
 def both_calls(number: int) -> list[Result]:
@@ -31,11 +29,9 @@ def both_calls(number: int) -> list[Result]:
     drawn = noisy.draw(seed)
     truth = drawn.case.truth
     for name, (budget, _) in CALLS.items():
-        start = time.perf_counter()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             study = getattr(ps, name)(drawn.model(seed), drawn.case.inputs, budget=budget, rng=seed)
-        seconds = time.perf_counter() - start
         estimate, low, high = (
             np.array([study[table][column] for table in TABLES])
             for column in ("original", "min. c.i.", "max. c.i.")
@@ -43,7 +39,7 @@ def both_calls(number: int) -> list[Result]:
         error = np.sqrt(np.mean((estimate[0] - truth[0]) ** 2))
         outside, half_width = np.maximum(low - truth, truth - high), np.mean(high[0] - low[0]) / 2
         varies = drawn.varies_with is not None
-        results.append(Result(varies, error, outside, half_width, bool(study.doubts), seconds))
+        results.append(Result(varies, error, outside, half_width, bool(study.doubts)))
     return results
 
 
@@ -59,14 +55,14 @@ def row_of(name: str, noise: str, results: list[Result]) -> Row:
     return {
         "Call": f"`{name}`, {budget:,} runs",
         "Noise": noise,
-        "RMSE, median": f"{np.median(errors):.4f}",
-        "Worst": f"{max(errors):.3f}",
-        "Half-width, median": f"{np.median([result.half_width for result in results]):.3f}",
-        "Coverage: Shapley, first-order, total": ", ".join(f"{share:.1%}" for share in covered),
-        "Unused input holds 0": f"{unused} of {len(results)}",
-        "With a doubt": sum(result.doubted for result in results),
-        "Silently grossly wrong": silent,
-        "Seconds, median": f"{np.median([result.seconds for result in results]):.1f}",
+        "Median half-width": f"{np.median([result.half_width for result in results]):.3f}",
+        "Median error": f"{np.median(errors):.4f}",
+        "Worst error": f"{max(errors):.3f}",
+        **coverage_column(covered),
+        "Unused input's interval holds 0": f"{unused} of {len(results)}",
+        **gross_columns(
+            [r.outside[0].max() > GROSS for r in results], [r.doubted for r in results]
+        ),
     }
 
 

@@ -33,21 +33,21 @@ def speed(name: str) -> list[dict[str, str]]:
     million = seconds(lambda: study(name, 10**6), 9)
     return [
         ratio(
-            f"`{name}`, a million runs, to the floor",
+            f"`{name}`, a million runs, against the floor",
             million,
             floor_seconds(CASE.model, COV, 10**6),
             "s",
             most=3,
         ),
         ratio(
-            f"`{name}`, ten million runs to one million",
+            f"`{name}`, ten million runs against one million",
             seconds(lambda: study(name, 10**7)),
             million,
             "s",
             most=12,
         ),
         ratio(
-            f"`{name}`, 46,000 runs and 500 bootstrap draws, to the floor",
+            f"`{name}`, 46,000 runs and 500 bootstrap draws, against the floor",
             seconds(lambda: study(name, 46_000, nboot=500)),
             floor_seconds(CASE.model, COV, 46_000),
             "s",
@@ -62,7 +62,7 @@ def memory(name: str, d: int, size: str, runs: int) -> dict[str, str]:
         f"x = ps.{name}(lambda X: X.sum(1), distribution=law, Nv=1e4, {size}, nboot=100, rng=0)\n"
         f"assert len(x.X) == {runs} + 1e4"
     )
-    what = f"`{name}`, d = {d}, {runs:,} runs, bootstrap: peak memory to 3 `X` + 200 MB"
+    what = f"`{name}`, {d} inputs, {runs:,} runs: peak memory, against three designs and 200 MB"
     return ratio(what, peak_megabytes(code), 3 * 8 * d * runs / 1e6 + 200, "MB", most=1)
 
 
@@ -71,14 +71,14 @@ def run() -> str:
     return markdown(
         [
             ratio(
-                "R to `distribution=`, linear example",
+                "Linear example: R against `distribution=`",
                 r["linear"],
                 seconds(lambda: study("shapleyPermEx", 46_000)),
                 "s",
                 least=500,
             ),
             ratio(
-                "R to Python callbacks, Ishigami example",
+                "Ishigami example: R against callbacks in Python",
                 r["ishigami"],
                 seconds(ishigami_by_callbacks),
                 "s",

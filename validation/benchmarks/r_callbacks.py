@@ -11,12 +11,20 @@ def run() -> str:
     r = r_timings("r_callbacks")
     rows = [
         ratio(
-            "Linear example, the same callbacks", r["theirs_linear"], r["ours_linear"], "s", least=1
+            "Linear example: `sensitivity` against ours",
+            r["theirs_linear"],
+            r["ours_linear"],
+            "s",
+            least=1,
         ),
         ratio(
-            "Ishigami example, the same callbacks", r["theirs_small"], r["ours_small"], "s", least=1
+            "Ishigami example: `sensitivity` against ours",
+            r["theirs_small"],
+            r["ours_small"],
+            "s",
+            least=1,
         ),
-        ratio("The same at No = 10,000", r["theirs_large"], r["ours_large"], "s", least=30),
+        ratio("The same with `No = 10000`", r["theirs_large"], r["ours_large"], "s", least=30),
     ]
     expect(r["gap"] <= 1e-10, f"the help examples differ by {r['gap']:.0e}")
     return (

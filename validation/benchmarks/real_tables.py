@@ -101,12 +101,12 @@ def summary(label: str, outcomes: pd.DataFrame) -> Row:
         "Rows": label,
         "Tables": len(outcomes),
         "Answered": len(answered),
-        "Decoy covered": f"{answered['holds_decoy'].mean():.1%}",
-        "Planted covered": f"{answered['holds_planted'].mean():.1%}",
-        "Its RMSE": f"{np.sqrt(np.mean(answered['planted_error'] ** 2)):.3f}",
+        "Coverage of the decoy": f"{answered['holds_decoy'].mean():.1%}",
+        "Coverage of the planted column": f"{answered['holds_planted'].mean():.1%}",
+        "Error of that column": f"{np.sqrt(np.mean(answered['planted_error'] ** 2)):.3f}",
         "With a doubt": f"{answered['doubts'].map(bool).mean():.0%}",
-        "Median time": f"{answered['slowness'].median():.1f}",
-        "Worst time": f"{answered['slowness'].max():.1f}",
+        "Median time, against the trees": f"{answered['slowness'].median():.1f}",
+        "Longest": f"{answered['slowness'].max():.1f}",
     }
 
 
@@ -119,7 +119,7 @@ def on_diamonds() -> Row:
         warnings.simplefilter("ignore", UserWarning)  # its rows come in batches of like stones
         ours = seconds(lambda: ps.shapleyData(X, y, noise=True, rng=0), 2)
     trees = min(boosting_seconds(X, y) for _ in range(2))
-    return ratio("`diamonds`, 53,940 rows, to the boosted trees", ours, trees, "s", most=10)
+    return ratio("`diamonds`, 53,940 rows, against the trees", ours, trees, "s", most=10)
 
 
 def run() -> str:

@@ -42,10 +42,10 @@ def flaw_row(place: str, event: events.Event) -> Row:
     return {
         "The rare value": place,
         "Median error of p": f"{np.median(off):.2%}",
-        "Worst": f"{off.max():.2%}",
-        "p is covered": f"{covered.mean():.0%}",
+        "Worst error of p": f"{off.max():.2%}",
+        "Coverage of p": f"{covered.mean():.0%}",
         "Worst error of an effect": f"{of_effects.max():.4f}",
-        "Doubted": int(doubted.sum()),
+        "With a doubt": int(doubted.sum()),
     }
 
 
@@ -70,11 +70,11 @@ def problems_row() -> Row:
         "Problems": len(references),
         "Studies": len(names),
         "Median error of p": f"{np.median(off):.2%}",
-        "Worst": f"{off.max():.1%}",
+        "Worst error of p": f"{off.max():.1%}",
         "Median half-width": f"{np.median(half_width):.1%}",
         "Widest": f"{half_width.max():.1%} ({names[half_width.argmax()]})",
-        "p is covered": f"{int(covered.sum())} of {len(names)}",
-        "Doubted, of those within 5%": f"{int(doubted[close].sum())} of {close.sum()}",
+        "Coverage of p": f"{int(covered.sum())} of {len(names)}",
+        "With a doubt, of those within 5%": f"{int(doubted[close].sum())} of {close.sum()}",
     }
 
 

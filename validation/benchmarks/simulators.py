@@ -12,8 +12,7 @@ import pyshapley as ps
 
 from ..cases import generated
 from ..common import Row, expect, markdown, measure, repeat, seconds
-from ..score import reliability
-from ..scoring import Estimator, Trial, coverage, trial
+from ..scoring import Estimator, Trial, coverage, reliability, trial
 
 FIRST_SEED, CASES, LOST = 3000, 100, 0.02
 

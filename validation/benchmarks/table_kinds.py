@@ -10,7 +10,7 @@ import pyshapley as ps
 from ..cases import TABLES
 from ..cases.tables import KINDS
 from ..common import Row, expect, markdown, repeat
-from ..scoring import GROSS
+from ..scoring import GROSS, coverage_column, gross_columns
 
 FIRST_SEED, SEEDS, ORDINARY_SEEDS = 31_000, 20, 50
 _ROUND_OFF = 1e-9
@@ -43,12 +43,11 @@ def row(kind: str) -> Row:
     expect(not is_ordinary or np.mean(doubted) <= 0.1, f"shapleyData cries wolf: {kind}")
     return {
         "Tables": f"{kind} ({len(studies)})",
-        "RMSE": f"{np.sqrt(np.mean(np.hstack(errors) ** 2)):.3f}",
-        "Worst error": f"{np.abs(np.hstack(errors)).max():.3f}",
         "Half-width": f"{np.mean(np.hstack(half_widths)):.3f}",
-        **{f"`{name}` covers": f"{share:.0%}" for name, share in zip(TABLES, covered)},
-        "Grossly wrong (unwarned)": f"{gross.sum()} ({silent})",
-        "With a doubt": sum(doubted),
+        "Error": f"{np.sqrt(np.mean(np.hstack(errors) ** 2)):.3f}",
+        "Largest error": f"{np.abs(np.hstack(errors)).max():.3f}",
+        **coverage_column(covered),
+        **gross_columns(gross, doubted),
     }
 
 
