@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, chunks
 
 _REACH = 6  # the cells cover the scores from -6 to 6
-_CELLS_PER_UNIT, _DEGREE = 64, 4
+_CELLS_PER_UNIT, _DEGREE = 64, 4  # the cells in one unit of score, and each one's polynomial
 _CELLS = 2 * _REACH * _CELLS_PER_UNIT
 # Within a cell, as places from 0 to 1: the Chebyshev-Lobatto nodes that are interpolated, and two
 # places near the peaks of the error, at which it is checked.

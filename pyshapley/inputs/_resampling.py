@@ -20,10 +20,11 @@ from ._margins import Margin, Steps
 from ._shapes import Evidence, whole_fit
 from ._weighted_mixture import reweighted_components
 
-RESAMPLES = 32
+RESAMPLES = 32  # refits, whose number also bounds the degrees of freedom of the law's error
 _MOST_KNOTS = 128  # of a refitted margin
 _INSET = 0.15  # of the outermost gap between values, which the refits leave out
 _EM_STEPS, _SWEEPS = 8, 8  # by which a mixture, and hidden scores, follow new weights
+# Most refitted mixtures have so many times the components, since the best size blurs thin shapes.
 _FINER, _ROWS_PER_FINE_COMPONENT, _MOST_COMPONENTS = 5, 5, 32
 _ALL_FOLLOW = 12  # up to this many columns, a refitted mixture ties them all
 _MOST_NEW_CLASSES = 2  # independent discrete columns that may be tied, since each slows the draws

@@ -23,7 +23,7 @@ from ._fitted import (
 )
 from ._weighted_mixture import Components, fresh_components
 
-_FOLDS = 4
+_FOLDS = 4  # fixed ones, so that the choice of a shape does not depend on a seed
 _MOST_JUDGED = 2000  # rows; more would tell apart shapes that give the same indices
 _ROWS_PER_COMPONENT = 10  # the fewest training rows for each; the prior lets so few serve
 # The sizes that may fail to beat the best before a search ends. A mixture that beats the Gaussian

@@ -16,7 +16,7 @@ from .._threads import serial_blas
 from ..inputs._sample import codes
 from ._families import design_effect
 
-_FOLDS, _TREES = 4, 16
+_FOLDS, _TREES = 4, 16  # of the forest; a fold holds whole pairs, whose runs are alike
 _MOST_ROWS = 6000  # more would cost time and add little power
 _THIN_DIRECTIONS = 2
 _FALSE_ALARM = 1e-4  # nominal; the folds learn from each other, which makes alarms likelier

@@ -8,7 +8,7 @@ from .._arrays import Array
 from ..models._responses import varies
 from ..surrogates._of_table import TableFit
 
-_FOLDS = 4
+_FOLDS = 4  # the mean of their surrogates fills a gap, and each one's guess varies it
 _MOST_ROWS = 20_000  # that the surrogate is fitted on
 
 

@@ -19,8 +19,8 @@ from ._failure_classifier import FEWEST_FAILURES, predicted_failures
 from ._families import design_effect, families_of
 
 _ENDS = 40  # that an interval may have, at quantiles of the failed runs
-_FALSE_ALARM = 1e-3
-_MOST_SIDES, _MOST_REGIONS = 3, 3
+_FALSE_ALARM = 1e-3  # the chance of finding any box among random failures, by Bonferroni's bound
+_MOST_SIDES, _MOST_REGIONS = 3, 3  # the inputs that bound one box, and the boxes
 _FILLED = 0.5  # the rate of failure from which a region has too few runs to learn from
 _EXPLAINED = 0.8  # of the failures, which boxes must hold for no classifier to be needed
 _MATERIAL = 0.25  # of the failures, which a classifier's region must hold to count as filled

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 
 FEW_OUTPUTS = 4  # up to which each is a component of its own
-_MOST_COMPONENTS = 24
+_MOST_COMPONENTS = 24  # principal components, to which many outputs are reduced
 _MAIN_COMPONENTS = 2  # the leading ones, which get a surrogate each
 _NEGLIGIBLE = 1e-7  # a component with less than this share of the variance is dropped
 _SAMPLE_CELLS, _FEWEST_ROWS = 2**23, 1000  # the size of the subsample that gives the axes

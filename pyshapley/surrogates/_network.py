@@ -18,8 +18,8 @@ from scipy.linalg.lapack import dposv
 from .._arrays import Array, chunks
 from ._coordinates import Coordinates
 
-_MOST_UNITS, _FEWEST_UNITS = 14, 2
-_MOST_PARAMETERS, _RUNS_PER_PARAMETER = 400, 4
+_MOST_UNITS, _FEWEST_UNITS = 14, 2  # of the one hidden layer
+_MOST_PARAMETERS, _RUNS_PER_PARAMETER = 400, 4  # either of which can lower that number
 _STEPS_PER_STAGE, _STAGES = 8, 10  # the fit is cross-validated after each stage
 _SPARSITY, _SMALL = 0.3, 0.025  # the penalty's strength, and the size below which it is quadratic
 # The damping is divided by its step after a success, and multiplied by it after a failure.

@@ -18,7 +18,7 @@ from .._arrays import Array, chunks
 from ._basis import Basis
 from ._coordinates import Coordinates
 
-_MOST_TERMS, _RUNS_PER_TERM = 400, 5
+_MOST_TERMS, _RUNS_PER_TERM = 400, 5  # the greedy growth stops at either
 _RESCALE_UP_TO = 100  # terms, past which each input keeps its scale
 _PROPOSALS = 250  # the candidate terms that are evaluated in a round
 _SHORTLIST = 8 * _PROPOSALS  # those ranked first, of which many are repeats or of too high a degree

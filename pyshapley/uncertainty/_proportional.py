@@ -13,7 +13,7 @@ from ._intervals import Intervals, intervals
 from ._summary import normal_quantile
 from ._unseen import Trials, with_room
 
-_DRAWS = 400
+_DRAWS = 400  # of the costs; an interval holds the middle of the effects that they give
 
 
 def proportional_intervals(costs: Costs, conf: float) -> Intervals:

@@ -21,7 +21,7 @@ from ...uncertainty._effective import effective_number
 # The parts into which each grouping is cut, by the number of groupings. A fold is one part of each.
 _PARTS = {1: 5, 2: 3, 3: 2, 4: 2}
 _FEWEST_TRAINING = 4
-_FEWEST_STRETCHES, _MOST_STRETCHES = 5, 40
+_FEWEST_STRETCHES, _MOST_STRETCHES = 5, 40  # the units into which a series is cut
 _STRETCH_MEMORIES = 3  # a stretch of time is this many times as long as the series' memory
 _COPIES_PER_ROW = 3  # on average, where weights are turned into copies
 

@@ -27,6 +27,7 @@ from ._screened_call import has_ample_pairs, screened_effects
 from ._study import EffectsStudy
 from ._surrogate_points import surrogate_points
 
+# Up to this budget, or under so many pairs of all subsets, the control variate is worth its time.
 _COSTLY_UP_TO, _FEW_PAIRS = 20_000, 2000
 _DEFAULT_CAP = 1_000_000
 _FEWEST_NOISY_RUNS, _NOISY_RUNS_PER_PLAYER = 128, 16  # with fewer, no surrogate finds the signal

@@ -27,8 +27,8 @@ from ...inputs._quantiles import scores_of
 from ...surrogates._of_table import TableFit
 from ._surrogate_points import MOST_PER_RUN, SurrogatePoints
 
-FOLDS = 4
-_SIMULATED_STUDIES = 16
+FOLDS = 4  # of scramblings; each one's surrogate is fitted on the others
+_SIMULATED_STUDIES = 16  # on the surrogate points, with another fold's surrogate for the model
 # Surrogate points for each run, times the share of the variance that g misses. Their own error is
 # then about a quarter of that of the runs.
 _POINTS_PER_MISSED_SHARE = 4

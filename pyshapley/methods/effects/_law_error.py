@@ -11,7 +11,7 @@ from ...study._law_error import MeanResponse
 from ...surrogates._of_table import TableFit
 from ...uncertainty import _constants as constants
 
-_QUICK_RUNS = 2000
+_QUICK_RUNS = 2000  # to which a surrogate is fitted, where there is no control variate
 _NEGLIGIBLE = 0.002  # of the variance; the error of an error need not be small
 
 

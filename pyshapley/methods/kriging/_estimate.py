@@ -22,8 +22,8 @@ from ._noisy_errors import noisy_budget, of_whole_variance
 from ._points import PATH_PAIRS_PER_PLAYER, Points
 from ._surrogate_error import Emulator, surrogate_error
 
-_PATH_ROWS = 12_000
-_FIRST_ROWS, _MOST_ROWS = 2**17, 1_250_000
+_PATH_ROWS = 12_000  # the small sample on which the surrogate's error is measured
+_FIRST_ROWS, _MOST_ROWS = 2**17, 1_250_000  # on which the kriging mean is integrated
 _MOST_CORRELATIONS = 2.5e8  # between points and runs: a few seconds
 _SMALL_SHARE = 0.1  # of the surrogate's variance, at which Monte Carlo's is small
 _MEASURES = ("paths", "jackknife", "rivals")  # the terms to which the replicates are scaled

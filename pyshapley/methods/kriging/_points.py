@@ -14,7 +14,7 @@ from ...inputs._sampler import Sampler
 from ...inputs._tabulated import with_tables
 from ...screening._design import MANY
 
-SCRAMBLINGS = 16
+SCRAMBLINGS = 16  # whose spread gives Monte Carlo's error
 PATH_PAIRS_PER_PLAYER = 32  # on which the surrogate's error is measured
 _MOST_CELLS = 2**25  # rows times inputs, where points are drawn when they are needed
 _STORED_ROWS = 2**17  # where they are drawn once, and saved with the study

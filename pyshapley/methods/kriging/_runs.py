@@ -11,7 +11,7 @@ from ...inputs._sampler import Sampler
 SPARE = 2048  # points of the sequence that a study keeps for later runs
 _WIDENING = 1.25  # a variance owes more to the tails than their share of the runs
 _POINTS_PER_REPEAT = 4  # for a noisy model, so that a fifth of the runs are repeats
-_RUNS_PER_RARE_VALUE = 4
+_RUNS_PER_RARE_VALUE = 4  # drawn given that value, which the law itself would seldom give
 _RARE_SHARE = 0.25  # the largest share of the first runs that goes to rare values
 
 

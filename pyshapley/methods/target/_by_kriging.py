@@ -18,7 +18,7 @@ from ._proposal import Proposal
 from ._search import exploring
 from ._walks import Walker, ratios
 
-_EXPLORED, _BATCHES = 0.35, 5
+_EXPLORED, _BATCHES = 0.35, 5  # the share of the runs that is spread widely; the later batches
 _CANDIDATES = 4000
 _RUNS_PER_CLASS = 2  # among the first runs, at the least
 _JUDGED_ROWS = 10_000  # on which the scales are compared

@@ -9,7 +9,7 @@ from ...surrogates.kriging._process import Process
 from ._proposal import Proposal
 from ._walks import Sample, Walker, changes_from, ratios, terms
 
-_PATHS, _PATH_ROWS, _LEAST_WALKS = 100, 30_000, 1000
+_PATHS, _PATH_ROWS, _LEAST_WALKS = 100, 30_000, 1000  # on which kriging's error is measured
 _LEVEL = 0.95  # the share of the paths whose changes a standard error must allow for
 
 

@@ -12,7 +12,7 @@ from ..._arrays import Array
 from ._likelihood import refitted
 from ._process import Process
 
-FOLDS = 5
+FOLDS = 5  # which choose the kernel and give the jackknife, each with parameters of its own
 _STEPS = 18  # evaluations of the likelihood, in each fold's refit
 
 

@@ -9,7 +9,7 @@ from ...models._responses import varies
 from .._components import FEW_OUTPUTS, principal_components
 
 _APART = 10  # up to this many outputs keep a process each, unless fewer components carry them
-_MOST_COMPONENTS = 16
+_MOST_COMPONENTS = 16  # principal components, each of which costs a whole fit
 _NEGLIGIBLE = 1e-4  # the share of each output's variance that the components may leave out
 
 

@@ -13,7 +13,7 @@ from ._features import Features
 from ._model import Ridge, SparseModel
 from ._search import Search
 
-FOLDS = 5
+FOLDS = 5  # the whole search is made once without each, so that every run is held out
 _MOST_RUNS = 10_000  # that a fit uses
 _MINOR, _MINOR_ROUNDS = 0.01, 2  # a component with less of the variance gets a short search
 # A prediction may pass the responses seen by their range times this number over the share missed,
