@@ -11,14 +11,13 @@ from scipy import stats
 
 import pyshapley as ps
 from tests.support import ROOT, assert_agrees, need_ngspice, need_r, run_r
+from validation.pictures import PAGES, blocks, saved_pictures
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "vignettes").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"(?<!<!-- not run -->\n)```{language}\n(.*?)```", page.read_text("utf-8"), re.S
-    )
+REFERENCE = {
+    *("README", "benchmarks", "choosing-a-call", "contributing", "differences-from-r", "interface"),
+    *("limits-and-formats", "methods", "paper", "programs-and-checkpoints"),
+}
+GUIDES = [page for page in PAGES if page.stem not in REFERENCE]
 
 
 def public_objects():
@@ -64,6 +63,7 @@ def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
     assert "Shapley" in capsys.readouterr().out
+    assert saved_pictures(page, "python") == {path.name for path in tmp_path.glob("*.png")}
 
 
 @pytest.mark.thorough
@@ -73,13 +73,31 @@ def test_python_code_of_the_manual(page, tmp_path, monkeypatch, capsys):
 def test_r_code_of_the_manual(page, tmp_path):
     (tmp_path / "page.R").write_text("\n".join(blocks(page, "r")), "utf-8")
     assert re.search("Shapley'? effects:", run_r("page.R", tmp_path))
-    assert (tmp_path / "Rplots.pdf").exists()
+    assert saved_pictures(page, "r") == {path.name for path in tmp_path.glob("*.png")}
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda p: p.name)
+def test_a_guide_asks_a_question_and_shows_the_pictures_that_its_code_saves(page):
+    text = page.read_text("utf-8")
+    shown = set(re.findall(r"\]\(figures/(.*?)\)", text))
+    assert "?" in text.splitlines()[0]
+    assert shown
+    assert shown == saved_pictures(page, "python") | saved_pictures(page, "r")
+
+
+def test_the_readme_leads_to_every_page_and_some_page_to_every_picture():
+    readme, *others = (page.read_text("utf-8") for page in PAGES)
+    assert {page.name for page in PAGES[1:]} == set(re.findall(r"vignettes/([\w-]+\.md)", readme))
+    shown = set(re.findall(r"figures/([\w-]+\.png)", "".join([readme, *others])))
+    assert shown == {path.name for path in (ROOT / "vignettes" / "figures").iterdir()}
 
 
 def test_the_readme_shows_what_its_example_prints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks(PAGES[0], "python")[0], names := {})
-    rows = [line.split() for line in blocks(PAGES[0], "text")[0].splitlines()[2:]]
+    heading, _, *lines = blocks(PAGES[0], "text")[0].splitlines()
+    assert heading in str(names["study"])
+    rows = [line.split() for line in lines]
     shown = names["study"].Shapley.loc[[name for name, *_ in rows]]
     # Other versions of NumPy may draw other points, so the allowance is four standard errors.
     np.testing.assert_allclose(np.array([row[1:] for row in rows], float), shown, atol=0.002)

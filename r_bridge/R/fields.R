@@ -70,7 +70,9 @@ as.data.frame.pyshapley_study <- function(x, ...) {
 #' @export
 print.pyshapley_study <- function(x, ...) {
   view <- attr(x, "view")
-  cat("\nCall:\n", deparse(x$call), "\n", sep = "")
+  # The mirrors join the lines of a long call as sensitivity does, with their indents.
+  call <- if (is_main_call(x)) sub("^ +", "", deparse(x$call)) else deparse(x$call)
+  cat("\nCall:\n", call, "\n", sep = "")
   if (length(view$doubts)) writeLines(c("", view$doubts))
   if (is.null(view$tidy)) {
     writeLines(c("", sub("[0-9]+", NROW(x$X), view$notes)))

@@ -130,7 +130,7 @@ print.pyshapley_km <- function(x, ...) {
 #' @param nsim The number of paths.
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @return The list of the corresponding estimator, with `Q2`. Its tables gain the columns `varPG`,
-#'   the metamodel's variance, and `varMC`, the Monte Carlo variance. The intervals count both.
+#'   the surrogate's variance, and `varMC`, the Monte Carlo variance. The intervals count both.
 #'   Without `Nv` and `No` it also has the `surrogate`, its runs `design` and `response`, and any
 #'   `doubts` that they support the answer; [ask()] says where to add runs.
 #' @examplesIf pyshapley_status()$ok

@@ -75,7 +75,7 @@ and \code{PME}, of the proportional marginal effects. They take all \code{2^d} s
 }
 \value{
 The list of the corresponding estimator, with \code{Q2}. Its tables gain the columns \code{varPG},
-the metamodel's variance, and \code{varMC}, the Monte Carlo variance. The intervals count both.
+the surrogate's variance, and \code{varMC}, the Monte Carlo variance. The intervals count both.
 Without \code{Nv} and \code{No} it also has the \code{surrogate}, its runs \code{design} and \code{response}, and any
 \code{doubts} that they support the answer; \code{\link[=ask]{ask()}} says where to add runs.
 }

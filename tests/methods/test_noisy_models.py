@@ -9,8 +9,8 @@ from scipy.special import ndtr
 import pyshapley as ps
 from pyshapley.surrogates.kriging._noise_variance import noise_variances
 from tests.support import DATA, ROOT, Counted, Z, assert_agrees
-from tests.test_manual import blocks
 from validation.cases.generated import indices_of
+from validation.pictures import blocks
 from validation.scoring import GROSS
 
 CASE = ps.testmodels.linear()
