@@ -24,7 +24,6 @@ class NoisyCase(NamedTuple):
     """`case.model` is the mean response, and `case.truth` holds shares of the whole variance."""
 
     case: Case
-    noise_share: float
     varies_with: int | None
     """The position of an input, or -1 for the mean response."""
     levels: np.ndarray
@@ -73,4 +72,4 @@ def draw(seed: int) -> NoisyCase:
         truth=np.c_[base.truth, np.zeros(3)] * (1 - share),
     )  # fmt: skip
     spread = y.std() * np.sqrt(share / (1 - share)) / unit
-    return NoisyCase(case, share, varies_with, levels, spread, bool(rng.random() < 0.3))
+    return NoisyCase(case, varies_with, levels, spread, bool(rng.random() < 0.3))

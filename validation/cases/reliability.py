@@ -27,7 +27,6 @@ class Problem(NamedTuple):
     function: Any
     law: Any
     threshold: float
-    published: float
 
     def model(self, X: np.ndarray) -> np.ndarray:
         return np.ravel(self.function(X))
@@ -50,9 +49,7 @@ def problems() -> dict[str, Problem]:
         except TypeError:
             continue
         if law.getDimension() <= _MOST_INPUTS:
-            found[problem.getName()] = Problem(
-                function, law, event.getThreshold(), problem.getProbability()
-            )
+            found[problem.getName()] = Problem(function, law, event.getThreshold())
     return found
 
 
