@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from .._arrays import Array
 from .._flattening import is_time
-from .._layout import SAME_AXES, cell_names, described_axes
+from .._layout import SAME_AXES, Layout, cell_names, described_axes
 from .._names import name_key
 
 _USUAL_SHARE = 0.5  # of the runs, which must have a value for it to be a coordinate
@@ -59,6 +60,24 @@ def widened(
     return pd.concat(parts, axis=1)
 
 
+def long_table(y: Array, runs: Array, layout: Layout) -> pd.DataFrame:
+    """The `(n, k)` responses of these runs, with a row for each run and each point of the axes.
+
+    It is not made by `unstack`, which in pandas 2 can put values under the wrong labels.
+    """
+    axes = layout.coordinates
+    point_of = axes.groupby(list(axes), sort=False, dropna=False).ngroup().to_numpy()
+    first_cells = np.unique(point_of, return_index=True)[1]
+    table = axes.iloc[np.tile(first_cells, len(runs))].reset_index(drop=True)
+    table.insert(0, "run", np.repeat(runs, len(first_cells)))
+    for variable in dict.fromkeys(layout.variable_of):
+        cells = layout.variable_of == variable
+        values = np.full((len(runs), len(first_cells)), np.nan)
+        values[:, point_of[cells]] = y[:, cells]
+        table[variable or "Y"] = values.ravel()
+    return table
+
+
 def _axes(table: pd.DataFrame, run: str, varying: list[str], levels: list[str]) -> list[str] | None:
     """The fewest columns that tell a run's rows apart: of the index, of time, or common to runs."""
     runs = table[run].nunique()
@@ -88,7 +107,7 @@ def _require_same_cells(
         return
     cells = pd.Series(cell_of).groupby(run_of).agg(tuple)
     usual = cells.value_counts().index[0]
-    is_odd = np.array([own != usual for own in cells])
+    is_odd = np.array([of_run != usual for of_run in cells])
     odd, other = np.argmax(is_odd), np.argmin(is_odd)
     raise ValueError(
         f"run {_shown(runs[odd])} has {described_axes(names[list(cells[odd])].tolist())}, but run "

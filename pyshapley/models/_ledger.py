@@ -9,6 +9,7 @@ import pandas as pd
 from .._arrays import Array, as_slice
 from .._layout import SAME_AXES, is_shaped, layout_of
 from .._messages import ORIGIN, ModelError, ResponseError, describe_row, positions
+from ..files._long_tables import long_table
 from ._batch import HOPELESS
 from ._choice import Choice
 from ._outcomes import (
@@ -186,13 +187,8 @@ class Ledger:
         parts = []
         for piece in (piece for group in self.groups for piece in group.pieces):
             if (layout := layout_of(piece.outputs)) is not None and layout.is_in_index:
-                cells = layout.coordinates.assign(output=[v or "Y" for v in layout.variable_of])
-                runs = pd.Index(piece.rows + ORIGIN.get(), name="run")
-                by_cell = pd.DataFrame(piece.y.T, pd.MultiIndex.from_frame(cells), runs)
-                parts.append(
-                    by_cell.stack(future_stack=True).unstack("output", sort=False).reset_index()
-                )
-        table = pd.concat(parts).rename_axis(columns=None).sort_values("run", kind="stable")
+                parts.append(long_table(piece.y, piece.rows + ORIGIN.get(), layout))
+        table = pd.concat(parts).sort_values("run", kind="stable")
         return table[["run", *table.columns.drop("run")]].reset_index(drop=True)
 
     @property

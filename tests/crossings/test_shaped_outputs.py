@@ -236,7 +236,7 @@ def test_an_adaptive_solver_is_stopped_early_and_its_runs_are_kept(batch_size):
 
 def test_a_run_that_stops_early_is_named_and_can_be_mended():
     X = reference().X
-    model = ps.Model(lambda x: one_table(x)[: 3 if (x == X[7]).all() else 4], vectorized=False)
+    model = ps.Model(lambda x: one_table(x).iloc[: 3 if (x == X[7]).all() else 4], vectorized=False)
     with pytest.raises(ps.ModelError, match="(?s)rows 7.*3 values of time.*stops early") as caught:
         ps.shapleyEffects(model, LAW, **OPTIONS)
     study, runs = caught.value.study, caught.value.runs
