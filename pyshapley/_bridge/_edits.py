@@ -147,7 +147,8 @@ def _same(first: Any, second: Any) -> bool:
             table.astype(dict.fromkeys(table.select_dtypes("category"), str))
             for table in (first, second)
         )
-    return np.array_equal(first, second)
+    # NumPy 2.0 fails to compare a single number with a single text.
+    return np.array_equal(np.atleast_1d(first), np.atleast_1d(second))
 
 
 def _as_in_r(value: Any) -> Any:

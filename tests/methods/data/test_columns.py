@@ -142,7 +142,7 @@ def test_dropping_rows_at_random_is_no_doubt():
 
 
 @pytest.mark.parametrize(
-    "learner", [LinearRegression(), HistGradientBoostingRegressor(max_iter=40)]
+    "learner", [LinearRegression(), HistGradientBoostingRegressor(max_iter=40, min_samples_leaf=5)]
 )
 def test_absence_reaches_a_users_learner_whether_or_not_it_takes_nan(learner):
     random = np.random.default_rng(0)
