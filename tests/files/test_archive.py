@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,22 @@ CASE = ps.testmodels.linear()
 VERSION_1 = DATA / "version-1"
 
 
+def assert_same_but_for_wording(now, then):
+    """The main calls and kriging have new headings and notes since these texts were recorded.
+
+    All other lines must be there as they were, in their order, and so must the notes' numbers.
+    """
+    reworded = re.compile(
+        "Shapley'|Full first order|Design: |Kriging mean on|Sparse trend on|Share of the variance"
+        "|Least share|The .* dominates|Confidence intervals: .* for both"
+    )
+    kept = [line for line in then.splitlines() if line and not reworded.match(line)]
+    remaining = iter(now.splitlines())
+    assert [line for line in kept if line not in remaining] == []
+    numbers = re.compile(r"\d+(?:[.,]\d+)*%?")
+    assert set(numbers.findall(then)) <= set(numbers.findall(now))
+
+
 @pytest.mark.filterwarnings("ignore:The mean of `y`")
 @pytest.mark.parametrize(
     "path", sorted(DATA.glob("version-*/*.psz")), ids=lambda path: f"{path.parent.name}/{path.stem}"
@@ -26,7 +43,11 @@ def test_files_of_every_version_open_whole(path, monkeypatch):
     stored = ps.load(path)
     # The samples' texts have seven digits, which check more than a rounded printout would.
     monkeypatch.setattr("pyshapley.study._shapley.supported_digits", lambda table: table)
-    assert str(stored) == path.with_suffix(".txt").read_text("utf-8")
+    then = path.with_suffix(".txt").read_text("utf-8")
+    if hasattr(stored, "errors") or "varPG" in then:
+        assert_same_but_for_wording(str(stored), then)
+    else:
+        assert str(stored) == then
     if isinstance(stored, ps.km):
         np.testing.assert_allclose(stored.predict(stored.design + 1e-9), stored.response, atol=1e-5)
         return
