@@ -14,7 +14,7 @@ ROUND_OFF = 1e-9  # the least half-width: no kernel's range is infinite, so no i
 def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     """The budget of all the design's indices, of shape `(indices, outputs)`."""
     terms = [
-        sampling_term(sums),
+        integration_term(sums),
         *measured_terms(error, discount(sums, error)),
         extrapolation_term(sums),
         _unexplained_in_totals(sums, error, q),
@@ -24,7 +24,7 @@ def error_budget(sums: Sums, error: SurrogateError, q: int) -> ErrorBudget:
     return ErrorBudget(sums.indices, terms)
 
 
-def sampling_term(sums: Sums) -> Term:
+def integration_term(sums: Sums) -> Term:
     """The variance between the scramblings on which the kriging mean is integrated."""
     sampled = sampling_errors(sums)
     return Term(SAMPLING, "scramblings", np.sum(sampled**2, axis=0), degrees=len(sampled) - 1.0)

@@ -8,7 +8,7 @@ from ..._arrays import Array
 from ...designs._sums import Sums
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import SURROGATE, ErrorBudget, Term
-from ._errors import extrapolation_term, sampling_term
+from ._errors import extrapolation_term, integration_term
 from ._noise import RunNoise
 from ._surrogate_error import SurrogateError
 
@@ -30,7 +30,7 @@ def noisy_budget(sums: Sums, error: SurrogateError, noise: RunNoise, q: int) -> 
     # An input that has no effect gets some from the paths, and as much from the noise in the mean.
     not_there = constants.SMOOTHED_AWAY * np.abs(error.smoothed_away) / variance
     terms = [
-        sampling_term(sums),
+        integration_term(sums),
         Term(SURROGATE, "paths", error.of_paths),
         Term(SURROGATE, "jackknife", jackknife, error.folds - 1.0),
         Term(SURROGATE, "rivals", constants.RIVALS * error.of_rivals),
