@@ -11,7 +11,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from ..common import SHORTFALLS, publish
+from ..common import ROOT, SHORTFALLS, publish
 
 # The sections whose figures stand in the manual.
 PUBLISHED = [
@@ -25,14 +25,31 @@ FURTHER = [
     *("effects", "kriging_budget", "laws", "simulators", "workers", "from_table"),
     *("events_by_kriging", "further_tables"),
 ]
+# These show seconds, which mean little without the processor that took them.
+TIMED = [
+    *("real_tables", "effects_cost", "many_inputs_cost", "fields", "permutations", "from_r"),
+    *("r_callbacks", "family", "given_data", "linear_gaussian", "kriging"),
+]
+
+
+def hardware() -> str:
+    described = Path("/proc/cpuinfo")
+    lines = described.read_text().splitlines() if described.exists() else []
+    models = [line for line in lines if "model name" in line]
+    processor = models[0].split(": ")[1] if models else platform.machine()
+    return f"{os.cpu_count()} cores ({processor})"
 
 
 def machine() -> str:
-    models = [x for x in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in x]
-    processor = models[0].split(": ")[1] if models else platform.machine()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas"))
-    python = platform.python_version()
-    return f"Measured on {os.cpu_count()} cores ({processor}), Python {python}, {libraries}."
+    return f"Measured on {hardware()}, Python {platform.python_version()}, {libraries}."
+
+
+def with_own_hardware(table: str, manual: str) -> str:
+    """A table that is timed apart from the others says where, unless the `manual` does for all."""
+    if f"Measured on {hardware()}" in manual:
+        return table
+    return f"{table}\n\nThese times were taken on {hardware()}."
 
 
 if __name__ == "__main__":
@@ -41,13 +58,18 @@ if __name__ == "__main__":
     parser.add_argument("sections", nargs="*", help=listed)
     parser.add_argument("--all", action="store_true", help="run the further sections too")
     options = parser.parse_args()
-    for name in options.sections or PUBLISHED + FURTHER * options.all:
+    sections = options.sections or PUBLISHED + FURTHER * options.all
+    if set(PUBLISHED) <= set(sections):  # a part of the tables cannot speak for the others
+        publish("machine", machine())
+    manual = (ROOT / "vignettes" / "benchmarks.md").read_text("utf-8")
+    for name in sections:
         found = importlib.import_module(f"{__package__}.{name}").run()
         for page, text in ({"benchmarks.md": found} if isinstance(found, str) else found).items():
             print(f"\n## {name}\n\n{text}", flush=True)
+            if name in TIMED and page == "benchmarks.md":
+                text = with_own_hardware(text, manual)
             if name in PUBLISHED:
                 publish(name, text, page)
-    publish("machine", machine())
     for shortfall in SHORTFALLS:
         print(f"Short of its threshold: {shortfall}")
     sys.exit(bool(SHORTFALLS))
