@@ -41,6 +41,11 @@ def trials_of_runs(y: Array, runs: Array | int) -> Trials:
     If one response is the usual one, only the share that carries the variance counts. That share
     is Kish's, (sum of y^2)^2 / (n sum of y^4).
     """
+    # Each unusual run changes the response twice at most. Counting the changes therefore clears
+    # most outputs, far sooner than their median and their fourth powers would.
+    changes = np.count_nonzero(y[1:] != y[:-1], axis=0)
+    if (changes > 2 * (1 - _USUAL) * len(y)).all():
+        return Trials(runs * np.ones(y.shape[1]), np.zeros(y.shape[1], dtype=bool))
     rare = np.mean(y == np.median(y, axis=0), axis=0) > _USUAL
     carrying = np.mean(y**2, axis=0) ** 2 / np.mean(y**4, axis=0)
     return Trials(runs * np.where(rare, carrying, 1), rare)

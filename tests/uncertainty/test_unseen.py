@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import ndtr, owens_t
 
@@ -82,6 +84,13 @@ def test_runs_count_by_their_share_of_the_variance_only_if_one_response_is_usual
     kurtosis = stats.bernoulli([0.01, 0.24]).stats("k") + 3
     assert rare.tolist() == [True, True, False]
     np.testing.assert_allclose(number, [*(500 / kurtosis), 500])
+
+
+@given(st.sets(st.integers(0, 100), min_size=1, max_size=40))
+@example(set(range(1, 100, 4)))  # the most changes that a usual response allows
+def test_a_usual_response_is_found_wherever_the_other_runs_lie(unusual):
+    y = np.isin(np.arange(101), list(unusual)) * np.arange(1.0, 102)
+    assert trials_of_runs((y - y.mean())[:, None], 1).rare.tolist() == [len(unusual) <= 25]
 
 
 @pytest.mark.parametrize(
