@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy import stats
 from scipy.special import ndtr
 
@@ -19,6 +20,8 @@ from . import formulas, generated
 from ._case import Case
 
 _TRUTHS = Path(__file__).with_name("many_inputs.json")
+# The permutations behind each truth. Its error must be well under that of the studies it judges.
+_ORDERS = {100: 600_000, 300: 100_000}
 _BLOCK_SIZES = [(2,), (3, 2), (4, 2, 2), (3, 3, 2, 2)]
 _WEAK_INPUTS, _WEAK_SHARE = 20, 0.1  # of a padded formula; the share is of the whole variance
 
@@ -108,20 +111,36 @@ def engineering(name: str, d: int) -> Case:
     return Case(f"{name}, d = {d}", model, law, False, np.array(stored["truth"]), stored["error"])
 
 
+def _quantiles(margins: list) -> Callable[[np.ndarray], np.ndarray]:
+    """From normal scores to values, by straight lines between knots: SciPy's `ppf` is too slow."""
+    grid, step = np.linspace(-8, 8, 3201, retstep=True)
+    distinct = list(dict.fromkeys(margins))
+    values = np.concatenate([margin.ppf(ndtr(grid)) for margin in distinct])
+    rises = np.diff(values)
+    origins = np.array([distinct.index(margin) for margin in margins]) * len(grid) - grid[0] / step
+
+    def to_values(z: np.ndarray) -> np.ndarray:
+        place = z / step + origins
+        knot = place.astype(int)
+        return values.take(knot) + (place - knot) * rises.take(knot)
+
+    return to_values
+
+
 def _monte_carlo(model: Callable, margins: list, corr: np.ndarray, orders: int) -> dict:
-    """The three indices from pairs of draws, each joined along its own random permutation."""
+    """The three indices from pairs of draws, each joined along its own random permutation.
+
+    A numerator is half the mean product of two changes in the output, which the same change in one
+    input makes at two points. Its error is then in proportion to the index and not to its root,
+    which matters when hundreds of indices are all small.
+    """
     d, rng = len(corr), np.random.default_rng(0)
     precision, batches = np.linalg.inv(corr), []
-    grid = np.linspace(-7, 7, 5601)
-    tables = np.array([margin.ppf(ndtr(grid)) for margin in margins])
+    to_values = _quantiles(margins)
 
     def run(z: np.ndarray) -> np.ndarray:
-        place = (z - grid[0]) / (grid[1] - grid[0])
-        knot, inputs = place.astype(int), np.arange(d)
-        low = tables[inputs, knot]
-        return model(low + (place - knot) * (tables[inputs, knot + 1] - low))
+        return model(to_values(z))
 
-    mean = run(rng.multivariate_normal(np.zeros(d), corr, 20_000)).mean()
     for _ in range(20):
         sums = np.zeros((3, d))
         for _ in range(orders // 20):
@@ -130,21 +149,26 @@ def _monte_carlo(model: Callable, margins: list, corr: np.ndarray, orders: int) 
             factor[order] = np.linalg.cholesky(corr[np.ix_(order, order)])
             e, other = rng.standard_normal((2, d))
             z, w = factor @ e, factor @ other
-            y = run(np.vstack([w, w + np.cumsum(factor.T * (e - other)[:, None], axis=0)])) - mean
-            sums[0, order] += (y[-1] - y[0]) * np.diff(y) / 2
-            sums[1] += y[-1] * (run(w + corr * (z - w)[:, None]) - mean - y[0])
-            sums[2] += (
-                run(z - np.diag(precision @ (z - w) / np.diag(precision))) - mean - y[-1]
-            ) ** 2 / 2
+            # Shapley: each step from w to z changes an input, given those before it in the order.
+            steps = factor.T * (e - other)[:, None]
+            y = run(np.vstack([w, w + np.cumsum(steps, axis=0)]))
+            at_w, at_z = y[0], y[-1]
+            sums[0, order] += np.diff(y) * (at_z - run(z - steps)) / 2
+            # First-order: an input changes, and the others follow it by their correlations.
+            steps = corr * (z - w)[:, None]
+            sums[1] += (run(w + steps) - at_w) * (at_z - run(z - steps)) / 2
+            # Total: an input changes, given all the others.
+            steps = np.diag(precision @ (z - w) / np.diag(precision))
+            sums[2] += (at_z - run(z - steps)) ** 2 / 2
         batches.append(sums / sums[0].sum())
     error = np.std(batches, axis=0, ddof=1)[0].max() / np.sqrt(len(batches))
     return {"truth": np.mean(batches, axis=0).round(5).tolist(), "error": round(float(error), 5)}
 
 
 if __name__ == "__main__":
-    truths = {
-        f"{name} {d}": _monte_carlo(*build(d), orders=6_000_000 // d)
-        for name, build in ENGINEERING.items()
-        for d in (100, 300)
-    }
+    cases = [(name, d) for d in _ORDERS for name in ENGINEERING]
+    found = Parallel(n_jobs=-1)(
+        delayed(_monte_carlo)(*ENGINEERING[name](d), _ORDERS[d]) for name, d in cases
+    )
+    truths = {f"{name} {d}": truth for (name, d), truth in zip(cases, found)}
     _TRUTHS.write_text(json.dumps(truths) + "\n")
