@@ -47,8 +47,12 @@ def small_study(model, law):
     return ps.shapleyEffects(model, law, 256, control=False, rng=0)
 
 
+def table_points():
+    return tied().sample(200, rng=0)
+
+
 def table(model):
-    X = tied().sample(200, rng=0)
+    X = table_points()
     return ps.shapleyData(X, model(X), rng=0)
 
 

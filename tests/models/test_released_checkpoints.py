@@ -2,14 +2,16 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import pyshapley as ps
+from pyshapley.files import _archive as archive
 from tests.models import released_calls as released
 from tests.support import DATA
 
 SAMPLES = DATA / "checkpoints"
-MAIN_CALLS = ["effects", "data", "kriging"] + [
+MAIN_CALLS = ["effects", "kriging"] + [
     pytest.param(name, marks=pytest.mark.thorough)
     for name in ("effects-tol", "kriging-tol", "target", "target-kriging")
 ]
@@ -29,6 +31,17 @@ def test_each_main_call_resumes_from_822ad11(call, tmp_path):
     study = released.CALLS[call](model)
     assert released.RUNS == []
     assert model.reused == len(study.X)
+
+
+@pytest.mark.filterwarnings("ignore:.*are reused")
+def test_the_runs_of_a_table_resume_from_822ad11(tmp_path):
+    """Given points must agree to the last bit, which a new draw on this processor may not do."""
+    model = model_on("822ad11/data", tmp_path)
+    X = archive.load(next((tmp_path / "runs").glob("batch-*.psz")))["X"]
+    np.testing.assert_allclose(released.table_points(), X, atol=1e-12, rtol=0)
+    y = model(X)
+    assert released.RUNS == [] and model.reused == 200
+    np.testing.assert_allclose(y, released.response(X))
 
 
 def test_given_points_that_the_first_release_drew_are_found(tmp_path):
