@@ -1,6 +1,10 @@
 """Checkpoints that earlier releases wrote resume with no run repeated."""
 
+import os
+import platform
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -8,12 +12,12 @@ import pytest
 import pyshapley as ps
 from pyshapley.files import _archive as archive
 from tests.models import released_calls as released
-from tests.support import DATA
+from tests.support import DATA, ROOT
 
 SAMPLES = DATA / "checkpoints"
 MAIN_CALLS = ["effects", "kriging"] + [
     pytest.param(name, marks=pytest.mark.thorough)
-    for name in ("effects-tol", "kriging-tol", "target", "target-kriging")
+    for name in ("effects-tol", "kriging-tol", "target-kriging")
 ]
 
 
@@ -31,6 +35,31 @@ def test_each_main_call_resumes_from_822ad11(call, tmp_path):
     study = released.CALLS[call](model)
     assert released.RUNS == []
     assert model.reused == len(study.X)
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the sample needs Haswell's arithmetic")
+def test_an_event_resumes_from_822ad11_with_the_arithmetic_that_began_it(tmp_path):
+    """Its later runs follow a surrogate, whose fit magnifies the round-off of BLAS's kernels."""
+    shutil.copytree(SAMPLES / "822ad11" / "target", tmp_path / "runs")
+    resume = (
+        "import sys, released_calls as r\n"
+        "model = r.ps.Model(r.response, checkpoint=sys.argv[1])\n"
+        "study = r.CALLS['target'](model)\n"
+        "print(sum(r.RUNS), len(study.X) - model.reused)"
+    )
+    path = os.pathsep.join(map(str, (ROOT, ROOT / "tests" / "models")))
+    environment = os.environ | {"OPENBLAS_CORETYPE": "Haswell", "PYTHONPATH": path}
+    command = [sys.executable, "-c", resume, tmp_path / "runs"]
+    assert subprocess.check_output(command, env=environment, text=True).split() == ["0", "0"]
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:.*(are reused|kept but not used)")
+def test_an_event_keeps_the_runs_of_its_search_on_any_processor(tmp_path):
+    model = model_on("822ad11/target", tmp_path)
+    released.CALLS["target"](model)
+    assert model.reused >= 420  # the search takes 35% of the budget
 
 
 @pytest.mark.filterwarnings("ignore:.*are reused")
