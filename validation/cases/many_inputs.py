@@ -10,12 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy import stats
 from scipy.special import ndtr
 
 import pyshapley as ps
 
+from ..common import repeat
 from . import formulas, generated
 from ._case import Case
 
@@ -131,8 +131,8 @@ def _monte_carlo(model: Callable, margins: list, corr: np.ndarray, orders: int) 
     """The three indices from pairs of draws, each joined along its own random permutation.
 
     A numerator is half the mean product of two changes in the output, which the same change in one
-    input makes at two points. Its error is then in proportion to the index and not to its root,
-    which matters when hundreds of indices are all small.
+    input makes at two points. The other inputs' changes then add no noise, which helps most
+    where they are nearly independent, as in the truss.
     """
     d, rng = len(corr), np.random.default_rng(0)
     precision, batches = np.linalg.inv(corr), []
@@ -167,8 +167,7 @@ def _monte_carlo(model: Callable, margins: list, corr: np.ndarray, orders: int) 
 
 if __name__ == "__main__":
     cases = [(name, d) for d in _ORDERS for name in ENGINEERING]
-    found = Parallel(n_jobs=-1)(
-        delayed(_monte_carlo)(*ENGINEERING[name](d), _ORDERS[d]) for name, d in cases
-    )
+    jobs = [(*ENGINEERING[name](d), _ORDERS[d]) for name, d in cases]
+    found = repeat(lambda number: _monte_carlo(*jobs[number]), len(jobs))
     truths = {f"{name} {d}": truth for (name, d), truth in zip(cases, found)}
     _TRUTHS.write_text(json.dumps(truths) + "\n")
