@@ -43,7 +43,9 @@ def test_an_event_resumes_from_822ad11_with_the_arithmetic_that_began_it(tmp_pat
     """Its later runs follow a surrogate, whose fit magnifies the round-off of BLAS's kernels."""
     shutil.copytree(SAMPLES / "822ad11" / "target", tmp_path / "runs")
     resume = (
-        "import sys, released_calls as r\n"
+        "import sys, warnings, released_calls as r\n"
+        "warnings.simplefilter('error')\n"
+        "warnings.filterwarnings('ignore', '.*are reused')\n"
         "model = r.ps.Model(r.response, checkpoint=sys.argv[1])\n"
         "study = r.CALLS['target'](model)\n"
         "print(sum(r.RUNS), len(study.X) - model.reused)"
