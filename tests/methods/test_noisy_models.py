@@ -168,7 +168,8 @@ def variances_of_the_queue(rho=0.3):
     return np.r_[indices_of(np.array([0, *closed, whole]))[0], 0]
 
 
-def test_the_manuals_queue_has_the_effects_of_its_closed_form():
+def test_the_manuals_queue_has_the_effects_of_its_closed_form(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # the guide saves its picture
     exec(blocks(ROOT / "vignettes" / "noisy-models.md", "python")[0], names := {})
     study = names["study"]
     # The noise's variance has no closed form, so it is measured by the repeats alone.
