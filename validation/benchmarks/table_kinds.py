@@ -12,7 +12,9 @@ from ..cases.tables import KINDS
 from ..common import Row, expect, markdown, repeat
 from ..scoring import GROSS, coverage_column, gross_columns
 
-FIRST_SEED, SEEDS, ORDINARY_SEEDS = 31_000, 20, 50
+FIRST_SEED, SEEDS = 31_000, 20
+# Short tables are grossly wrong now and then, and it takes many of them to say how often.
+MORE_SEEDS = {"Ordinary": 50, "Ordinary, sorted": 50, "20 to 50 rows": 200}
 _ROUND_OFF = 1e-9
 
 
@@ -33,7 +35,7 @@ def judged(kind: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, bo
 
 def row(kind: str) -> Row:
     is_ordinary = kind.startswith("Ordinary")
-    studies = repeat(partial(judged, kind), ORDINARY_SEEDS if is_ordinary else SEEDS)
+    studies = repeat(partial(judged, kind), MORE_SEEDS.get(kind, SEEDS))
     errors, half_widths, outside, doubted = zip(*studies)
     covered = np.mean(np.hstack(outside) <= 0, axis=1)
     gross = np.array([not each[0].max() <= GROSS for each in outside])

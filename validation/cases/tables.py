@@ -74,7 +74,9 @@ def ordinary(r: Random, n: int | None = None) -> TableCase:
     n, d = n or int(np.exp(r.uniform(np.log(60), np.log(2000)))), r.integers(3, 8)
     loadings = r.normal(size=(d, 2)) * r.uniform(0.2, 1.2)
     cov = loadings @ loadings.T + np.eye(d)
-    z, slopes = r.multivariate_normal(np.zeros(d), cov, n), r.normal(size=d) * (r.random(d) < 0.7)
+    # The eigenvalue 1 is repeated, so NumPy's default, an SVD, would let round-off pick its axes.
+    z = r.multivariate_normal(np.zeros(d), cov, n, method="cholesky")
+    slopes = r.normal(size=d) * (r.random(d) < 0.7)
     slopes[0] = 1
     noise = np.sqrt(slopes @ cov @ slopes) * r.uniform(0.3, 1.2)
     names = [f"x{i + 1}" for i in range(d)]
