@@ -12,7 +12,6 @@ from tests.support import need_r
 
 COMPARE = """
 import pyshapley as ps
-from tests.support import DATA
 try:
     ps.rcheck.compare(ps.sobolrt(lambda X: X[:, 0], ps.testmodels.linear().inputs, 10))
 except ps.rcheck.RUnavailable as error:
