@@ -4,6 +4,7 @@ import functools
 import gzip
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -62,6 +63,19 @@ def run_r(script, folder):
 def _has_r_package():
     probe = ["Rscript", "-e", "library(pyshapley)"]
     return not subprocess.run(probe, capture_output=True).returncode
+
+
+def run_with_kernels(kernels, code, *arguments, imports_from=()):
+    """Run Python `code` with the BLAS arithmetic of another processor, and return what it printed.
+
+    OpenBLAS picks its kernels as it loads, so this takes a new process.
+    """
+    if platform.machine() != "x86_64":
+        pytest.skip(f"OpenBLAS has {kernels}'s kernels on x86 only")
+    path = os.pathsep.join(map(str, (ROOT, *imports_from)))
+    environment = os.environ | {"OPENBLAS_CORETYPE": kernels, "PYTHONPATH": path}
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.check_output(command, env=environment, text=True)
 
 
 def recorded(*functions):

@@ -1,10 +1,6 @@
 """Checkpoints that earlier releases wrote resume with no run repeated."""
 
-import os
-import platform
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,7 +8,7 @@ import pytest
 import pyshapley as ps
 from pyshapley.files import _archive as archive
 from tests.models import released_calls as released
-from tests.support import DATA, ROOT
+from tests.support import DATA, ROOT, run_with_kernels
 
 SAMPLES = DATA / "checkpoints"
 MAIN_CALLS = ["effects", "kriging"] + [
@@ -38,7 +34,6 @@ def test_each_main_call_resumes_from_822ad11(call, tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="the sample needs Haswell's arithmetic")
 def test_an_event_resumes_from_822ad11_with_the_arithmetic_that_began_it(tmp_path):
     """Its later runs follow a surrogate, whose fit magnifies the round-off of BLAS's kernels."""
     shutil.copytree(SAMPLES / "822ad11" / "target", tmp_path / "runs")
@@ -50,10 +45,9 @@ def test_an_event_resumes_from_822ad11_with_the_arithmetic_that_began_it(tmp_pat
         "study = r.CALLS['target'](model)\n"
         "print(sum(r.RUNS), len(study.X) - model.reused)"
     )
-    path = os.pathsep.join(map(str, (ROOT, ROOT / "tests" / "models")))
-    environment = os.environ | {"OPENBLAS_CORETYPE": "Haswell", "PYTHONPATH": path}
-    command = [sys.executable, "-c", resume, tmp_path / "runs"]
-    assert subprocess.check_output(command, env=environment, text=True).split() == ["0", "0"]
+    here = [ROOT / "tests" / "models"]
+    printed = run_with_kernels("Haswell", resume, tmp_path / "runs", imports_from=here)
+    assert printed.split() == ["0", "0"]
 
 
 @pytest.mark.thorough

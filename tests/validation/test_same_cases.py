@@ -1,14 +1,9 @@
 """A seed gives the same generated sample on every processor, so that a figure can be checked."""
 
-import os
-import platform
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
-from tests.support import ROOT
+from tests.support import run_with_kernels
 
 DRAW_EVERY_KIND = """
 import sys
@@ -28,14 +23,12 @@ np.savez(sys.argv[1], **samples)
 
 def drawn_with(kernels, folder):
     path = folder / f"{kernels}.npz"
-    environment = os.environ | {"OPENBLAS_CORETYPE": kernels, "PYTHONPATH": str(ROOT)}
-    subprocess.run([sys.executable, "-c", DRAW_EVERY_KIND, path], env=environment, check=True)
+    run_with_kernels(kernels, DRAW_EVERY_KIND, path)
     with np.load(path) as samples:
         return dict(samples)
 
 
 @pytest.mark.thorough
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names OpenBLAS's kernels for x86")
 def test_tables_and_populations_do_not_depend_on_the_kernels_of_blas(tmp_path):
     newer, older = drawn_with("Haswell", tmp_path), drawn_with("Nehalem", tmp_path)
     assert [name for name in newer if not np.allclose(newer[name], older[name])] == []
