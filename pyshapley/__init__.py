@@ -47,7 +47,7 @@ from .methods.target._call import shapleyTarget
 from .methods.target._study import TargetStudy
 from .models._command import Command
 from .models._model import Model
-from .study._functions import load, plot_indices, tell
+from .study._functions import last_study, load, plot_indices, tell
 from .study._shapley import ShapleyStudy
 from .study._study import Study
 from .surrogates.kriging._km import km
@@ -86,6 +86,7 @@ __all__ = [
     "extract",
     "johnson",
     "km",
+    "last_study",
     "lhs",
     "lmg",
     "load",

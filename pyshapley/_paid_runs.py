@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 Error = TypeVar("Error", bound=BaseException)
+_latest: list[Any] = [None]  # the study of the latest error
 
 
 def with_runs(error: Error, y: Any) -> Error:
@@ -36,14 +37,30 @@ def keeping_runs(known: Callable[[BaseException], Any]) -> Iterator[None]:
 
 
 @contextmanager
-def keeping_study(study: Any, receive: Callable[[Any], None], advice: str) -> Iterator[None]:
+def advising(advice: str) -> Iterator[None]:
+    """Add the advice, once, to an error that carries runs."""
+    try:
+        yield
+    except BaseException as error:
+        if runs_of(error) is not None and advice not in getattr(error, "__notes__", ()):
+            error.add_note(advice)
+        raise
+
+
+@contextmanager
+def keeping_study(study: Any, receive: Callable[[Any], None]) -> Iterator[None]:
     """Make `study` reachable from whatever is raised, and hand the error's runs to `receive`."""
     try:
         yield
     except BaseException as error:
+        _latest[0] = study
         with suppress(AttributeError):
             error.study = study  # type: ignore[attr-defined]
         if runs_of(error) is not None:
             receive(runs_of(error))
-            error.add_note(advice)
         raise
+
+
+def latest_study() -> Any:
+    """Return the study of the latest error or interrupt, or None."""
+    return _latest[0]

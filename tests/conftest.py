@@ -1,4 +1,5 @@
 import os
+import uuid
 
 import matplotlib.pyplot as plt
 import pytest
@@ -22,6 +23,14 @@ settings.load_profile("seeded")
 def pytest_xdist_setupnodes():
     """The workers read these as they start."""
     os.environ.update(ONE_THREAD | KEEP_MEMORY)
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path_factory, monkeypatch):
+    """The folder in which long studies are kept, apart from the user's own."""
+    root = tmp_path_factory.getbasetemp() / f"cache-{uuid.uuid4().hex}"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(root))
+    return root / "pyshapley"
 
 
 @pytest.fixture(autouse=True)

@@ -33,12 +33,6 @@ def test_a_model_with_a_gap_is_told_where_the_option_goes():
     assert ps.sobolrt(ps.Model(with_a_gap, missing="impute"), LAW, 20, rng=0).failed.tolist() == [4]
 
 
-def test_an_event_is_not_pointed_to_tell():
-    with pytest.raises(ps.ResponseError, match=r'`Model\(f, missing="impute"\)`') as caught:
-        ps.shapleyTarget(with_a_gap, LAW, 3, 1000, rng=0)
-    assert "`tell`" not in " ".join([str(caught.value), *caught.value.__notes__])
-
-
 @pytest.mark.parametrize("missing", ["raise", "impute"])
 def test_a_model_that_never_works_is_not_pointed_to_imputing(missing):
     model = ps.Model(lambda x: len(x[0]), vectorized=False, missing=missing)
@@ -49,8 +43,8 @@ def test_a_model_that_never_works_is_not_pointed_to_imputing(missing):
 
 def test_an_option_that_nobody_takes_is_refused_before_any_run():
     model = Counted(with_a_gap)
-    with pytest.raises(TypeError, match="Unknown argument `missing`"):
-        ps.shapleyEffects(ps.Model(model), LAW, 2000, missing="impute")
+    with pytest.raises(TypeError, match="Unknown argument `gruops`"):
+        ps.shapleyEffects(ps.Model(model), LAW, 2000, gruops={})
     assert model.runs == 0
 
 

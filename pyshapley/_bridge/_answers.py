@@ -4,7 +4,7 @@ from typing import Any
 
 from ..answers._mixins import AnsweringStudy, curves_to_plot, input_sample
 from ..answers._of_models import ModelStudy
-from ._r_model import r_arguments, r_model
+from ._r_model import r_arguments, r_derivation, r_model
 from ._words import in_r_words
 
 
@@ -12,7 +12,7 @@ def answered(
     study: Any, question: str, arguments: dict[str, Any], law: Any, model: Any, callback: Any
 ) -> Any:
     """`law` is the other law for `what_if`, and else the study's own if R holds it."""
-    needs_model = question in ("fixing", "what_if")
+    needs_model = question in ("fixing", "what_if", "derive")
     if not isinstance(study, ModelStudy if needs_model else AnsweringStudy):
         calls = "" if needs_model else "`shapleyData`, `shapleyTarget`, "
         raise TypeError(
@@ -20,6 +20,10 @@ def answered(
         )
     if question == "what_if":
         return getattr(study, question)(law)
+    if question == "derive":
+        latest = r_derivation(callback, arguments["inputs"])
+        assert latest is not None
+        return getattr(study, question)(latest.f, inputs=latest.takes_inputs)
     if law is not None:
         vars(study)["distribution"] = law
     if question == "curves_to_plot":

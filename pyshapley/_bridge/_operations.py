@@ -10,9 +10,8 @@ import pandas as pd
 import pyshapley as ps
 
 from .. import _checks as check
-from .._flattening import flat_runs
-from .._paid_runs import runs_of
-from .._tables import as_pandas
+from .._paid_runs import advising, runs_of
+from ..answers._of_models import set_derivation
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..display._printing import doubt_lines
 from ..files import _archive as archive
@@ -26,14 +25,16 @@ from ..methods.permutations._call import permutation_study
 from ..methods.permutations._design import require_finite_design
 from ..methods.pick_freeze._higher_order_designs import saltelli_swaps, subset_swaps
 from ..methods.pick_freeze._higher_order_studies import subsets_of
-from ..models._checkpoint import Checkpoint
+from ..methods.target._study import give_model
+from ..models._checkpoint import Checkpoint, noting_folder
 from ..models._guardian import end_tree
-from ..models._model import doubts_of, evaluate
 from ..models._responses import as_responses, squeezed
+from ..models._runner import Runner
 from ..study._access import (
     cell_names_of,
     is_told,
     kind_of,
+    note_runs,
     plan_of,
     report_of,
     tell_runs,
@@ -43,14 +44,14 @@ from ..study._access import (
 from ..study._declaration import roles, settings_of
 from ..study._shapley import MainStudy
 from ..study._study import Study
-from ..study._telling import keep_doubts
+from ..study._telling import ADVICE_ON_RUNS
 from ..study._twins import adopted
 from ..surrogates.kriging._access import fit_of
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ._answers import answered
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
-from ._r_model import r_arguments, r_command, r_model
+from ._r_model import r_arguments, r_command, r_derivation, r_model
 from ._shaped import cells_for_r, tidy_for_r
 from ._words import in_r_words
 
@@ -140,37 +141,43 @@ def _restore(state: bytes) -> Any:
     return archive.read(io.BytesIO(state), "the R object")
 
 
+def _current(state: bytes, fields: dict[str, Any], callback: Any = None) -> Any:
+    """A stored study as its R list has it now."""
+    study = up_to_date(_restore(state), fields)
+    if "derived" in fields:
+        set_derivation(study, r_derivation(callback, fields["derived"]))
+    return study
+
+
 def _surrogate(model: dict[str, Any]) -> Any:
     return _restore(model["state"]) if "state" in model else from_dice_kriging(**model)
 
 
 def call(
-    name: str, arguments: dict[str, Any], checkpoint: str | None = None, model: Any = None,
-    callback: Any = None, noise: dict[str, Any] | None = None, begun: str | None = None,
+    name: str, arguments: dict[str, Any], model: Any = None, callback: Any = None,
+    noise: dict[str, Any] | None = None,
 ) -> Any:  # fmt: skip
-    """A public function. R runs the model itself, unless the runs steer the design.
+    """A public function. R runs a plain function itself, unless the runs steer the design.
 
-    `noise` holds what the design must know of a noisy model that R will run, and `begun` is
-    that model's checkpoint, whose runs may decide which design is drawn.
+    `noise` holds what the design must know of a noisy model that runs elsewhere.
     """
     if arguments.get("distribution") is not None:
         arguments["distribution"] = law_from_r(arguments["distribution"])
-    if checkpoint is not None:
-        arguments["rng"] = Checkpoint(checkpoint).seed()
     if name in ("shapleyGP", "sobolrtGP", "sobolGP") and arguments.get("model") is not None:
         arguments["model"] = _surrogate(arguments["model"])
     elif name == "shapleyGP":
         arguments["model"] = None
-    if noise is not None or begun is not None:
-        waiting = ps.Model(None, checkpoint=begun, **(noise or {"noisy": True}))
-        waiting.noisy = noise is not None  # only a noisy `Model` can be made with no function
-        arguments["model"] = waiting
+    if noise is not None:
+        arguments["model"] = ps.Model(None, **noise)
     if model is not None:
-        arguments |= {
-            "model": r_model(callback, model),
-        } | r_arguments(model)
+        arguments |= {"model": r_model(callback, model)} | r_arguments(model)
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
     return describe(result) if isinstance(result, Study | ps.km) else result
+
+
+def stream(folder: str, name: str) -> Any:
+    """The state of R's generator from which a checkpoint's study of this kind was drawn, if any."""
+    return Checkpoint(folder).records("stream").get(f"stream-{name}.psz", {}).get("state")
 
 
 def plan(exact: bool, arguments: dict[str, Any]) -> Any:
@@ -205,26 +212,30 @@ def update(state: bytes, fields: dict[str, Any]) -> Any:
 
 def tell(
     state: bytes, y: Any, outputs: Any, decimal: Any, draws: Any, source: str, missing: str,
-    failed: Any = None, doubts: Any = None,
+    failed: Any = None, complete: Any = False, made: Any = None,
 ) -> Any:  # fmt: skip
     """Give a study its responses, which come from the argument `source`.
 
-    `draws` holds what R drew from its own stream, with positions from 1. `doubts` are those that
-    `run` returned with the responses.
+    `draws` holds what R drew from its own stream, with positions from 1. `made` is what `run`
+    said of the responses.
     """
     study = _restore(state)
-    keep_doubts(study, [doubts] if isinstance(doubts, str) else doubts or [])
+    if made is not None:
+        note_runs(study, int(made["trusted"]), made["is_unmarked"])
     for name, value in (draws or {}).items():
         if name != "seed" and value is not None:
             rows = [np.asarray(part, dtype=int).reshape(-1) - 1 for part in value]
             value = np.array(rows) if name == "perms" else rows
         setattr(plan_of(study), name, int(value) if name == "seed" else value)
     if source == "model":
-        return describe(tell_runs(study, y, source, missing), with_design=False)
+        with noting_folder(lambda: made and made["folder"], ends_study=True):
+            return describe(tell_runs(study, y, source, missing), with_design=False)
     if source != "y":  # so that a wrong shape is blamed on where it came from
         as_responses(y, len(study.X), source)
     try:
-        study.tell(y, outputs=outputs, decimal=decimal, missing=missing, failed=failed)
+        study.tell(
+            y, outputs=outputs, decimal=decimal, missing=missing, failed=failed, complete=complete
+        )
     except ps.ResponseError as error:
         if not (r_class(study) == "sobolmartinez" and isinstance(runs_of(error), np.ndarray)):
             raise
@@ -235,33 +246,38 @@ def tell(
     return describe(study, with_design=False)
 
 
-def run(
-    X: Any, model: dict[str, Any], callback: Any = None, seeds: Any = None, earlier: float = 0
-) -> Any:
-    """Run a model on a design, or on its rows after some `earlier` ones.
-
-    It returns the responses, and the doubts that came before them.
-    """
-    points, names = as_given("X", X)
-    runner = r_model(callback, model)
-    seeds = None if seeds is None else np.atleast_1d(seeds).astype(int)
-    y, outputs = evaluate(runner, points, names, r_arguments(model), int(earlier), seeds=seeds)
+def run(X: Any, model: dict[str, Any], callback: Any = None) -> Any:
+    """Run a model on a design that R holds. It returns the responses, and how they were `made`."""
+    runner = Runner(r_model(callback, model), r_arguments(model))
+    with noting_folder(runner.close, ends_study=False), advising(ADVICE_ON_RUNS):
+        y, outputs = runner(*as_given("X", X))
     table = pd.DataFrame(y, columns=outputs) if outputs and len(outputs) > 1 else squeezed(y)
-    return {"y": table, "doubts": doubts_of(runner)}
+    folder = runner.close() and str(runner.close())
+    made = {"trusted": runner.trusted, "is_unmarked": runner.is_unmarked, "folder": folder}
+    return {"y": table, "made": made}
 
 
-def flat_table(y: Any) -> Any:
-    """Responses of any shape, with a column for each output."""
-    shaped = flat_runs(y)
-    return as_pandas(y) if shaped is None else shaped
+def go_on(
+    state: bytes, arguments: dict[str, Any], distribution: Any, model: Any, is_first_model: bool,
+    callback: Any = None,
+) -> Any:  # fmt: skip
+    """`tell` a study of an event that was stopped, which then makes the runs that it lacks."""
+    study = _restore(state)
+    study.distribution = law_from_r(distribution)
+    give_model(study, r_model(callback, model), r_arguments(model), is_first_model)
+    return describe(study.tell(**arguments))
 
 
 def method(
-    name: str, arguments: Any, state: Any = None, fields: Any = None, distribution: Any = None
-) -> Any:
+    name: str, arguments: Any, state: Any = None, fields: Any = None, distribution: Any = None,
+    callback: Any = None,
+) -> Any:  # fmt: skip
     """A method or an attribute of a stored object, with its R list's fields, or of an input law."""
-    owner = law_from_r(distribution) if state is None else _restore(state)
-    member = getattr(owner if fields is None else up_to_date(owner, fields), name)
+    if state is None:
+        owner = law_from_r(distribution)
+    else:
+        owner = _restore(state) if fields is None else _current(state, fields, callback)
+    member = getattr(owner, name)
     result = member(**(arguments or {})) if callable(member) else member
     return describe(result) if isinstance(result, Study) else result
 
@@ -272,15 +288,21 @@ def answer(
 ) -> Any:  # fmt: skip
     """Ask a study for its ranks, its curves, what can be fixed, another law or its summary."""
     law = None if distribution is None else law_from_r(distribution)
-    study = up_to_date(_restore(state), fields)
+    study = _current(state, fields, callback)
     result = answered(study, question, arguments or {}, law, model, callback)
     return describe(result) if isinstance(result, Study) else result
 
 
-def extend(state: bytes, fields: dict[str, Any], budget: Any, distribution: Any) -> Any:
-    """Add the rows of a larger budget to a study. R runs them."""
-    study = up_to_date(_restore(state), fields)
-    return describe(study.extend(budget, distribution=law_from_r(distribution)))
+def extend(
+    state: bytes, fields: dict[str, Any], budget: Any, distribution: Any, model: Any,
+    callback: Any = None,
+) -> Any:  # fmt: skip
+    """Raise a study to a larger budget. R has checked that its model has its arguments."""
+    study, arguments = _current(state, fields, callback), {}
+    plan_of(study).arguments = None
+    if model is not None:
+        arguments = {"model": r_model(callback, model)} | r_arguments(model)
+    return describe(study.extend(budget, distribution=law_from_r(distribution), **arguments))
 
 
 def doubted(state: bytes, doubt: str) -> Any:
@@ -319,7 +341,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         update,
         tell,
         run,
-        flat_table,
+        go_on,
+        stream,
         method,
         conditional,
         fitted_law,

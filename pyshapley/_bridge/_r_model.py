@@ -2,14 +2,17 @@
 
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._messages import ResponseError
+from ..answers._derivation import Derivation
 from ..models._command import Command
-from ..models._model import Model, as_model
+from ..models._model import Model, as_model, begun_in_r
 from ..models._processes import RunFailed
 from ..models._workers import InRounds
 from ._wire import decode, encode
@@ -27,7 +30,7 @@ class _RFunction:
         self.finds_inputs_by = "name" if spec["takes"] == "keywords" else "either"
         self.answers: deque[tuple[Any, dict[str, Any]]] = deque()
 
-    def __call__(self, x: Any, key: Any = None) -> Any:
+    def __call__(self, x: Any) -> Any:
         # A batch that failed is split to find its rows, and those calls are new.
         prepared = self.answers and _same(self.answers[0][0], x)
         reply = self.answers.popleft()[1] if prepared else self._ask([[x]])[0][0]
@@ -82,12 +85,16 @@ class _RReader:
         self.callback, self.described_parts = callback, parts or {}
 
     def __call__(self, folder: Path) -> Any:
-        reply = decode(self.callback(encode(str(folder))))
-        if reply.get("interrupted"):
-            raise KeyboardInterrupt
-        if "error" in reply:
-            raise ValueError(reply["error"])
-        return reply.get("value")
+        return _value_from(self.callback, str(folder))
+
+
+def _value_from(callback: Any, request: Any) -> Any:
+    reply = decode(callback(encode(request)))
+    if reply.get("interrupted"):
+        raise KeyboardInterrupt
+    if "error" in reply:
+        raise ValueError(reply["error"])
+    return reply.get("value")
 
 
 def r_command(spec: dict[str, Any], callback: Any) -> Command:
@@ -96,13 +103,26 @@ def r_command(spec: dict[str, Any], callback: Any) -> Command:
     return Command(
         spec["args"], templates=spec["templates"] or None, files=spec["files"] or (), read=read,
         workdir=spec["workdir"], keep=spec["keep"], outputs=spec.get("outputs"),
-        failed=spec.get("failed"),
+        failed=spec.get("failed"), unused=spec.get("unused") or (),
+        rounded=spec.get("rounded") or (),
     )  # fmt: skip
 
 
 def r_arguments(spec: dict[str, Any]) -> dict[str, Any]:
-    """Return a model's further arguments. Those of a function stay in R, behind a key."""
-    return (spec["dots"] or {}) if spec["command"] else {"key": spec["key"]}
+    """Return a program's further arguments. Those of a function stay in R, which describes them."""
+    return (spec["dots"] or {}) if spec["command"] else {}
+
+
+def r_derivation(callback: Any, takes_inputs: Any) -> Derivation | None:
+    """The functions that R has applied to a study's responses. Each takes the inputs, or not."""
+    derivation = None
+    for number, flag in enumerate(np.atleast_1d(takes_inputs), start=1):
+        derivation = Derivation(partial(_derived, callback, number), bool(flag), derivation)
+    return derivation
+
+
+def _derived(callback: Any, number: int, *given: Any) -> Any:
+    return _value_from(callback, {"derivation": number, "given": given})
 
 
 def r_model(callback: Any, spec: dict[str, Any]) -> Model:
@@ -111,10 +131,10 @@ def r_model(callback: Any, spec: dict[str, Any]) -> Model:
         program = r_command(spec["command"], callback)
         # Threads do, as they only wait; and R never lets joblib's processes shut down in order.
         threads = ThreadPoolExecutor(int(spec["workers"])) if spec["workers"] > 1 else None
-        return Model(program, **spec["options"], executor=threads)
-    function, options = _RFunction(callback, spec), spec["options"]
-    if options is not None and (spec["workers"] > 1 or options.get("timeout")):
-        options = options | {"executor": InRounds(int(spec["workers"]), function.prepare)}
-    model = as_model(function, {}) if options is None else Model(function, **options)
-    assert model is not None
-    return model
+        model = Model(program, **spec["options"], executor=threads)
+    else:
+        function, options = _RFunction(callback, spec), spec["options"]
+        if options is not None and (spec["workers"] > 1 or options.get("timeout")):
+            options = options | {"executor": InRounds(int(spec["workers"]), function.prepare)}
+        model = as_model(function) if options is None else Model(function, **options)
+    return begun_in_r(model, spec["stream"], spec["elapsed"])

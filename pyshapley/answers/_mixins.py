@@ -125,7 +125,7 @@ class AnsweringStudy(MainStudy):
                 *words.ranking(effects, ranks),
             ]
             parts.append("\n".join(lines + words.ways_of_acting(of_output)))
-        closing = self._on_fixing() + self._on_largest_error()
+        closing = self._on_trust() + self._on_fixing() + self._on_largest_error()
         doubts = doubt_lines(self.doubts) or ["The study raised no doubt."]
         return words.Summary(
             "\n\n".join(filter(None, [*parts, "\n".join(closing), "\n".join(doubts)]))

@@ -1,6 +1,7 @@
 """The further questions that a study of a model can answer, through its surrogate."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 from weakref import WeakKeyDictionary
@@ -13,15 +14,19 @@ from .._arrays import Array
 from .._doubts import collected_doubts
 from .._types import ModelLike
 from ..inputs._labels import Labelled, labelled
-from ..inputs._law import Inputs, LawLike, value_types
+from ..inputs._law import Inputs, LawLike
 from ..inputs._sampler import Sampler
-from ..models._model import as_model, evaluate
-from ..models._responses import Responses
+from ..models._checkpoint import noting_folder
+from ..models._model import as_runner
+from ..models._responses import Responses, failed_rows
+from ..models._runner import Runner
+from ..study._declaration import code
 from ..study._shapley import SharedDesignStudy
 from ..uncertainty._budget import SURROGATE
 from ..uncertainty._intervals import widen
 from . import _summary as words
 from ._curves import Curve, model_curves
+from ._derivation import Derivation
 from ._fixing import Fixing, fixable_count
 from ._given import drawn_scores, points_of
 from ._laws import MissingLaw, checked_law, ready_sampler, sample_table
@@ -39,6 +44,40 @@ _FITTED: WeakKeyDictionary[object, tuple[Array, StandIn]] = WeakKeyDictionary()
 @dataclass(eq=False, repr=False, kw_only=True)
 class ModelStudy(AnsweringStudy, SharedDesignStudy):
     """A study of `shapleyEffects` or `shapleyGP`, which can fix inputs and change their law."""
+
+    _derivation: Derivation | None = code(None)
+
+    def derive(self, f: Callable[..., object], *, inputs: bool = False) -> Self:
+        """A new study of a function of the responses, such as their logarithm. It costs no run.
+
+        `extend`, `update` and `fixing(model=)` apply `f` to new runs too. After `load` they need a
+        model that returns the derived responses itself.
+
+        Parameters
+        ----------
+        f : function
+            It gets the responses of all runs, with the runs first: a vector, or a dict by the
+            outputs' names. It returns what a vectorised model may.
+        inputs : bool, default False
+            Whether it also gets the design, as in `f(y, X)`.
+
+        Examples
+        --------
+        >>> law = [stats.uniform()] * 2
+        >>> study = ps.shapleyEffects(lambda X: np.exp(X @ [1, 2]), law, 500, rng=0)
+        >>> study.derive(np.log).Shapley["original"].round(2).tolist()
+        [0.2, 0.8]
+        """
+        self._tables()
+        if not callable(f):
+            raise TypeError(f"`f` must be a function of the responses, not {type(f).__name__}.")
+        step, other = Derivation(f, check.flag("inputs", inputs)), copy.copy(self)
+        y, names = step(self.y.reshape(len(self.X), -1), self._in_full(self.outputs), self.X)
+        other._plan, other._derivation = copy.copy(self._plan), step.after(self._derivation)
+        other.call = f"{self.call}.derive(...)"
+        only_earlier = np.isin(failed_rows(y), self.failed).all()
+        other._finish(y, names, "impute" if only_earlier else "raise")
+        return other
 
     def _new_stand_in(self) -> StandIn:
         raise NotImplementedError
@@ -103,7 +142,7 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
         model : optional
             The model, to confirm the largest fixable set on at most 400 real runs. If it fails,
             up to three smaller sets are tried, for 200 runs each. Their rows then hold what the
-            runs measured. Further keywords go to the model.
+            runs measured. It first repeats two of the study's runs. Further keywords go to it.
         distribution : `Inputs`, optional
             The study's own law, for a study that was loaded from a file that lacks it.
 
@@ -121,7 +160,12 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
         {'X2': True, 'X1': False, 'X3': False}
         """
         tol, sampler = check.positive("tol", tol), self._law(distribution)
-        run = None if model is None and not model_args else self._runner(model, model_args, sampler)
+        runner = as_runner(model, model_args, takes_noise=True)
+        if runner is not None and self._noise is not None and runner.model.seed is None:
+            raise ValueError(
+                "`model` is noisy, so two runs can only be compared on the same random numbers. "
+                "Give its `Model` a `seed`, or leave `model` out."
+            )
         numbers, shown = _held_values(sampler, self.colnames, values)
         stand_in = self._stand_in()
         fixing = Fixing(stand_in, sampler, numbers, self._variable_weights(stand_in.responses))
@@ -129,9 +173,12 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
         sets = np.argsort(order) <= np.arange(len(order))[:, None]
         costs = fixing.costs(sets, self.conf)
         count = fixable_count(costs.high, tol)
-        if run is not None:
-            runs = min(_CONFIRMING_RUNS, len(self.X))
-            costs, count = fixing.confirmed(sets, costs, tol, runs, self.conf, run)
+        if runner is not None:
+            runner.earlier, runner.derive = self._finished_runs(), self._derivation
+            runs, run = min(_CONFIRMING_RUNS, len(self.X)), self._scaled_model(runner, sampler)
+            with noting_folder(runner.close, ends_study=True):
+                costs, count = fixing.confirmed(sets, costs, tol, runs, self.conf, run)
+                runner.check_earlier(self.colnames, self._value_types())  # if nothing was to run
         columns = dict(zip(("original", "min. c.i.", "max. c.i."), costs))
         table = pd.DataFrame(columns, [self.colnames[i] for i in order])
         table.insert(0, "value", pd.Series([shown[i] for i in order], table.index))
@@ -143,25 +190,17 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
         weights = weights if responses.layout else np.eye(len(responses.unit))
         return weights / (np.atleast_1d(self.V)[responses.live] / responses.unit**2 @ weights)
 
-    def _runner(self, model: Any, model_args: dict[str, Any], sampler: Sampler) -> Any:
+    def _scaled_model(self, runner: Runner, sampler: Sampler) -> Callable[[Array], Array]:
         """A function from points to the scaled responses of the real model."""
-        runner, made = as_model(model, model_args, takes_noise=True), 0
-        assert runner is not None
-        if self._noise is not None and runner.seed is None:
-            raise ValueError(
-                "`model` is noisy, so two runs can only be compared on the same random numbers. "
-                "Give its `Model` a `seed`, or leave `model` out."
-            )
-        law = getattr(self, "distribution", None)
+        made = 0
 
         def run(X: Array) -> Array:
             nonlocal made
             responses = self._stand_in().responses
             seeds = None if self._noise is None else self._noise.seeds(len(X))
-            y, _ = evaluate(
-                runner, labelled(X, self.colnames, sampler.margins), self.colnames, model_args,
-                len(self.X) + made, self._in_full(self.outputs), types=law and value_types(law),
-                seeds=seeds,
+            y, _ = runner(
+                labelled(X, self.colnames, sampler.margins), self.colnames, len(self.X) + made,
+                self._in_full(self.outputs), types=self._value_types(), seeds=seeds,
             )  # fmt: skip
             made += len(X)
             return y[:, responses.live] / responses.unit
@@ -223,6 +262,11 @@ class ModelStudy(AnsweringStudy, SharedDesignStudy):
             return [words.what_can_be_fixed(self.fixing(), _DEFAULT_TOL)]
         except MissingLaw:
             return ["What can be fixed is not known, as the study was loaded without its law."]
+
+
+def set_derivation(study: ModelStudy, derivation: Derivation | None) -> None:
+    """Give a study that was stored the function that it applies to its model's responses."""
+    study._derivation = derivation
 
 
 def _held_values(sampler: Sampler, names: list[str], given: Any) -> tuple[Array, list[Any]]:

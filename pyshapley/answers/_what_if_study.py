@@ -119,7 +119,8 @@ def what_if_study(source: ModelStudy, law: Inputs) -> WhatIfStudy:
         failed=source.failed, colnames=source.colnames, call=source.call,
         d=source.d, conf=source.conf, tol=None, groups=groups, distribution=law, _told=True,
         _source=source, _sampler=sampler if can_be_saved(sampler) else None,
-        _refits=refits_of(law), _noise=source._noise,
+        _refits=refits_of(law), _noise=source._noise, _derivation=source._derivation,
+        _trusted_runs=source._trusted_runs,
     )  # fmt: skip
     with collected_doubts() as raised:
         found, mean, variance = study._assess_surrogate(sampler, player_of)

@@ -7,11 +7,12 @@ import io
 import json
 import math
 import os
+import shutil
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
@@ -34,13 +35,15 @@ class DamagedFile(ValueError):
 
 @contextmanager
 def atomic(path: FilePath) -> Iterator[IO[bytes]]:
-    """A file that replaces `path` only once it is whole and on disk."""
+    """A file that replaces `path` only once it is whole and on disk, and keeps its permissions."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write '{path}': its folder does not exist.")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
+            with suppress(OSError):  # there may be no such file, and some disks have no modes
+                shutil.copymode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -33,6 +33,7 @@ class Design(NamedTuple):
     names: list[str]
     first_run: int
     gaps: bool = False  # whether a numbered table may lack runs, which are then NaN
+    complete: bool = False  # the user's word that a file was not cut short
 
 
 class Column(Protocol):

@@ -93,11 +93,26 @@ def _errors_by_source(kind: str, fields: Fields) -> None:
     fields["errors"] = pd.concat(tables).rename_axis(levels) if tables else None
 
 
+def _how_runs_were_taken(kind: str, fields: Fields) -> None:
+    """Up to version 5, no run was taken on trust, and an event that was stopped could not go on.
+
+    Checkpoints changed with it. Their older files are read as they are, by
+    `models/_stored_runs.py`.
+    """
+    if "_told" in fields:
+        fields.update({"_trusted_runs": 0, "_is_unmarked": False})
+    if "shapleyEffects" in kind or kind in ("kriging study", "what if"):
+        fields["_derivation"] = None
+    if kind == "shapleyTarget":
+        fields |= dict.fromkeys(["_sketch", "_start", "_steps", "_model_args", "_first_model"])
+
+
 _STEPS: list[Callable[[str, Fields], None]] = [
     _surrogate_points_become_scores,
     _fields_of_version_3,
     _doubts_on_every_study,
     _errors_by_source,
+    _how_runs_were_taken,
 ]
 VERSION = 1 + len(_STEPS)
 

@@ -47,9 +47,8 @@ def read_responses(
     if decimal is not None:
         check.choice("decimal", decimal, (".", ","))
     try:
-        columns: list[Column] = list(
-            read_columns(read_text(Path(path).expanduser(), decimal), decimal)
-        )
+        text = read_text(Path(path).expanduser(), decimal)._replace(complete=design.complete)
+        columns: list[Column] = list(read_columns(text, decimal))
         if _repeats_runs(columns):
             cells = [column.cells if column.is_text else column.values for column in columns]
             table = pd.DataFrame(dict(enumerate(cells))).set_axis([c.name for c in columns], axis=1)

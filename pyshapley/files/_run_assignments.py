@@ -12,7 +12,7 @@ from ._run_words import (
     unit_in,
     value_of,
 )
-from ._table_numbers import is_number, is_value
+from ._table_numbers import is_dressed_number, is_number, is_value
 
 _EQUALS = re.compile(r"(?<![<>!=])=(?![=>])")
 # A value ends at a blank, a semicolon, or a comma that is no decimal mark.
@@ -72,6 +72,8 @@ def _output(name: str, word: str, rest: str, line: str) -> Output | None:
             f"gives '{name}' several numbers, or one in pieces. Leave it out of `outputs`, or give "
             "`read` a function for it",
         )
+    if is_dressed_number(word):
+        raise Unreadable(line, f"has '{word}', which is not plainly one number")
     if not is_value(word):
         return None
     return Output(name, value_of(word, line), f"= {{}} {unit_in(rest)}".strip())

@@ -31,14 +31,16 @@ from ._run_words import (
     value_of,
 )
 from ._table_layout import read_columns
-from ._table_numbers import is_number, is_value
+from ._table_numbers import is_dressed_number, is_number, is_value
 from ._table_text import is_comment, split_text
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\x1a\ufeff\u200b]")  # colours, and marks of files
 _REMARK = re.compile(r"\s+#\s.*")
+_STEP = re.compile(r"\(\d{1,4}\)|\d+%")  # as in a title's (1) or (2026), and 100%
 _ITERATIONS = re.compile(r"\biterations\b", re.IGNORECASE)
 _ECHO_TOLERANCE = 0.01  # a program may repeat an input with few digits
 _SHORTEST_RULE = 25  # stars; fewer may be the field of a number that overflowed
+_SEVERAL_ROWS = "ends a table of several rows, among other text. Give `read` a function for it"
 _WAY_OUT = "Choose with `outputs`, or give `read` a function that finds them"
 
 
@@ -117,6 +119,8 @@ def _unassigned(lines: list[str], inputs: Mapping[str, object]) -> list[Output]:
     last = with_numbers[-1]
     if last and _is_row_under(lines[last - 1], lines[last]):
         return _from_table(lines[last - 1 : last + 1])
+    if _are_rows(lines, with_numbers):
+        raise Unreadable(lines[last], _SEVERAL_ROWS)
     return _from_labels([lines[place] for place in with_numbers], inputs)
 
 
@@ -131,6 +135,8 @@ def _refuse_broken_numbers(line: str) -> None:
     for word in words:
         if word.strip("*") or any(map(is_value, words)):
             refuse_if_broken(word, line)
+        if is_dressed_number(word) and not _STEP.fullmatch(word):
+            raise Unreadable(line, f"has '{word}', which is not plainly one number")
 
 
 def _from_bare_lines(lines: list[str], start: int, stop: int) -> list[Output]:
@@ -192,6 +198,16 @@ def _is_row_under(header: str, row: str) -> bool:
     return not is_complaint(row) and any(map(is_value, filter(None, cells)))
 
 
+def _are_rows(lines: list[str], places: list[int]) -> bool:
+    """Return whether the lines at these places are a table of numbers that has some text too."""
+    rows = [words_of(lines[place]) for place in places]
+    if len(rows) < 2 or any(sum(map(is_value, row)) < 2 for row in rows):
+        return False
+    first = places[0]
+    is_headed = any(_is_row_under(line, lines[first]) for line in lines[:first][-2:])
+    return is_headed or all(is_number(row[0]) and is_number(row[1]) for row in rows)
+
+
 def _from_table(lines: list[str]) -> list[Output]:
     """Read one row or one column, with the separators and decimal marks of any table."""
     try:
@@ -205,10 +221,7 @@ def _from_table(lines: list[str]) -> list[Output]:
     if len(columns) == 1 and len(values[0]) > 1:
         return [Output(None, value) for value in values[0]]
     if not columns or len(values[0]) > 1:
-        raise Unreadable(
-            lines[-1],
-            "ends a table of several rows, among other text. Give `read` a function for it",
-        )
+        raise Unreadable(lines[-1], _SEVERAL_ROWS)
     names = [column.name for column in columns]
     are_named = all(names) and len(set(names)) == len(names)
     return [Output(name if are_named else None, value) for name, (value,) in zip(names, values)]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._flattening import is_time, with_axes
+from ._run_words import is_complaint
 from ._table_layout import read_columns
-from ._table_numbers import is_number
+from ._table_numbers import TextColumn, is_number, is_value
 from ._table_text import Text, split_text
 
 # SPICE prints a heading on each page, and a wide table a few columns at a time.
@@ -54,6 +55,26 @@ def _without_units(text: Text) -> Text:
     return text._replace(rows=rows[: header + 1] + rows[first:])
 
 
+def _is_plain(columns: list[TextColumn]) -> bool:
+    """Whether columns that have no header are numbers, but perhaps for remarks after them."""
+    numbers = [column for column in columns if not column.is_text]
+    are_first = numbers == columns[: len(numbers)] and len(numbers) > 1
+    return are_first and all(is_value(cell) for column in numbers for cell in column.cells)
+
+
+def _without_remarks(columns: list[TextColumn]) -> list[TextColumn]:
+    """Drop the columns of text that are not needed to tell the rows apart, such as a status."""
+    labels = [c for c in columns if c.is_text and c.name and len(set(c.cells)) == len(c.cells)]
+    axes = [*(column for column in columns if is_time(column.name)), *labels, columns[0]][:1]
+    for column in (column for column in columns if column.is_text and column not in axes):
+        if complaint := next(filter(is_complaint, column.cells), None):
+            raise ValueError(f"its column '{column.name}' says '{complaint}'.")
+        told_apart = len(set(zip(*(axis.cells for axis in axes))))
+        if column.name and len(set(zip(column.cells, *(a.cells for a in axes)))) > told_apart:
+            axes.append(column)
+    return [column for column in columns if not column.is_text or column in axes]
+
+
 def series_table(text: str) -> Any:
     """A text that is one table of several rows and columns, as a DataFrame or a matrix; or None.
 
@@ -66,17 +87,18 @@ def series_table(text: str) -> Any:
         return None
     cells = _without_units(cells)
     try:
-        columns = list(read_columns(cells, None))
-        values = [column.cells if column.is_text else column.values for column in columns]
+        columns = [column for column in read_columns(cells, None) if any(column.cells)]
     except ValueError:
         return None
-    if len(values) < 2 or len(values[0]) < 2 or all(column.is_text for column in columns):
+    if len(columns) < 2 or len(columns[0].cells) < 2 or all(column.is_text for column in columns):
         return None
+    if not any(column.name for column in columns) and not _is_plain(columns):
+        return None
+    columns = _without_remarks(columns)
+    values = [column.cells if column.is_text else column.values for column in columns]
     table = pd.DataFrame(dict(enumerate(values)))
     increases = not columns[0].is_text and bool((np.diff(values[0]) > 0).all())
     if not any(column.name for column in columns):
-        if any(column.is_text for column in columns):
-            return None
         if not increases:
             return table.to_numpy()
         # ngspice's `wrdata` repeats the axis before each variable.

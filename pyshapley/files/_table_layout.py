@@ -5,7 +5,6 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from .._doubts import doubt
 from .._names import name_key
 from ._separators import BLANKS
 from ._table_numbers import TextColumn, digits, is_number, is_value
@@ -46,7 +45,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
     data, above = rows[start:stop], [cells for _, cells in rows[:start]]
     if not above:  # NumPy writes its header as a comment
         above = [_uncommented(cells) for line, cells in comments if line < rows[0][0]]
-    header = _header(above, data, shape.width, spaced=text.separator == BLANKS)
+    header = _header(above, data, shape.width, text)
     names = header + [""] * (shape.width - len(header))
     _require_whole_rows(data, len(names), spaced=text.separator == BLANKS)
     lines = [line for line, _ in data]
@@ -62,7 +61,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
     if text.separator in (BLANKS, ","):
         _refuse_split_thousands(columns)
     if text.separator and not text.complete and data[-1] is text.rows[-1]:
-        _doubt_if_cut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
+        _require_uncut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
     return columns
 
 
@@ -103,13 +102,11 @@ def _last_run(rows: list[Row]) -> int:
     return max(i for i, (_, cells) in enumerate(rows) if any(map(is_value, filter(None, cells))))
 
 
-def _header(above: list[list[str]], data: list[Row], width: int, spaced: bool) -> list[str]:
-    """Return the names of the columns, or none if only a title stands above the numbers.
-
-    `spaced` says that blanks separate the cells.
-    """
+def _header(above: list[list[str]], data: list[Row], width: int, text: Text) -> list[str]:
+    """Return the names of the columns, or none if only a title stands above the numbers."""
     with_run = [cells for cells in above if "run" in map(name_key, cells)]
-    widest = max(len(cells) for _, cells in data)
+    spaced, widest = text.separator == BLANKS, max(len(cells) for _, cells in data)
+    widest = widest if spaced else max(widest, text.width)
     for cells in [*reversed(with_run), *reversed(above)]:
         # Extra names head blank columns, unless they are the words of names with spaces.
         if width <= len(cells) and (len(cells) <= widest or (cells in with_run and not spaced)):
@@ -156,8 +153,8 @@ def _refuse_split_thousands(columns: list[TextColumn]) -> None:
                 )
 
 
-def _doubt_if_cut(column: TextColumn, ends_in_it: bool) -> None:
-    """Raise a doubt if the last number has fewer digits than all those above it.
+def _require_uncut(column: TextColumn, ends_in_it: bool) -> None:
+    """Refuse a last number that has fewer digits than all those above it.
 
     A file that is read while it is being written can end in the middle of a number.
     """
@@ -167,7 +164,8 @@ def _doubt_if_cut(column: TextColumn, ends_in_it: bool) -> None:
         return
     decimals, exponent = (min(form[part] for form in forms) for part in (0, 1))
     if (last[1] < exponent and (ends_in_it or last[0])) or (ends_in_it and last[0] < decimals):
-        doubt(
-            f"The file ends in '{column.cells[-1]}' on {column.place(-1)}, which has fewer digits "
-            "than every number above it, so it may have been cut short. Check that line."
+        raise ValueError(
+            f"it ends in '{column.cells[-1]}' on {column.place(-1)}, which has fewer digits than "
+            "every number above it, so it seems to have been cut short. Write or copy it again; "
+            "if that number is whole, give `complete=True`."
         )

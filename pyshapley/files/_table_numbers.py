@@ -20,6 +20,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+# Accountants write a loss as (0.25) or 0.25-, but brackets can also hold a standard error.
+_DRESSED = re.compile(r"\(\s*(?P<a>\S+?)\s*\)|(?P<b>\S+?)\s*[-%$€£]|-?[$€£]\s*(?P<c>\S+)")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 
 
@@ -36,7 +38,8 @@ class TextColumn:
     @cached_property
     def is_text(self) -> bool:
         filled = [cell for cell in self.cells if cell]
-        return not filled or not (any(map(is_number, filled)) or all(map(is_value, filled)))
+        are_values = all(is_value(cell) or is_dressed_number(cell) for cell in filled)
+        return not filled or not (any(map(is_number, filled)) or are_values)
 
     @cached_property
     def decimal_marks(self) -> set[str]:
@@ -105,3 +108,12 @@ def is_number(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Return whether the cell is a number, or a word for a missing or an infinite one."""
     return is_number(cell) or _plain(cell) in _WORDS
+
+
+def is_dressed_number(cell: str) -> bool:
+    """Return whether the cell is a number with brackets or a sign around it, as (0.25) or 25%.
+
+    It is not read, but neither is it text that could be passed over.
+    """
+    parts = _DRESSED.fullmatch(cell)
+    return parts is not None and is_number(parts["a"] or parts["b"] or parts["c"])

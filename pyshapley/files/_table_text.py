@@ -29,6 +29,7 @@ class Text(NamedTuple):
     separator: str  # empty for a workbook
     ends_in_a_cell: bool  # with no line break after it, so that it may have been cut
     complete: bool = False  # whether its writer is known to have finished
+    width: int = 0  # the cells of the last row, with the empty ones at its end
 
 
 def read_text(path: Path, decimal: str | None) -> Text:
@@ -45,11 +46,12 @@ def read_text(path: Path, decimal: str | None) -> Text:
 
 def _trimmed(text: Text) -> Text:
     """Strip the cells, and drop blank rows and the empty cells at the end of a row."""
+    width = next((len(cells) for _, cells in reversed(text.rows) if any(cells)), 0)
     for _, cells in text.rows:
         cells[:] = [cell.strip().strip("\ufeff\u200b") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-    return text._replace(rows=[row for row in text.rows if row[1]])
+    return text._replace(rows=[row for row in text.rows if row[1]], width=width)
 
 
 def is_comment(line: str) -> bool:

@@ -13,7 +13,7 @@ from .._names import are_defaults, inputs_of_model, places_by_name
 from .._tables import as_pandas
 from ..inputs._margins import is_openturns
 from ..inputs._value_types import ValueTypes
-from ._command import BoundCommand, Command
+from ._command import BoundCommand, Command, placeholders_among
 
 TAKES = ("array", "frame", "keywords")
 
@@ -27,15 +27,36 @@ def require_model(name: str, model: Any) -> None:
         )
 
 
-def require_arguments(model: Any, given: set[str]) -> None:
-    """Refuse a keyword that neither the estimator nor the model takes."""
+def require_arguments(model: Any, given: set[str], options: set[str]) -> None:
+    """Refuse a keyword that the model does not take, and one of `options` that it does not name.
+
+    Those are the options of `Model`, which a function of `**x` would swallow.
+    """
     function = getattr(model, "inplace_predict", getattr(model, "predict", model))
+    is_program, signature = isinstance(model, Command), _signature(function)
+    named = (
+        placeholders_among(model, given)
+        if is_program
+        else set(getattr(signature, "parameters", ()))
+    )
+    if swallowed := sorted(name for name in given - named if name.replace(".", "_") in options):
+        raise TypeError(
+            f"`{swallowed[0]}` is an option of `Model`, and here it would only go to `model`, "
+            f"which does not name it. Give it as `Model(f, {swallowed[0]}=...)`, or else give "
+            f"`model` {'a placeholder' if is_program else 'an argument'} of that name."
+        )
+    if is_program and (unknown := sorted(given - named - set(model.unused))):
+        raise TypeError(
+            f"Unknown argument `{unknown[0]}`: this estimator does not have it, and no placeholder "
+            "of `model` takes it. If the program rightly lacks it, list it in the `Command`'s "
+            "`unused`."
+        )
     try:
-        signature = inspect.signature(function, follow_wrapped=False)
+        parameters = inspect.signature(function, follow_wrapped=False).parameters
     except (TypeError, ValueError):
         return
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values())
-    if not takes_any and (unknown := sorted(given - set(signature.parameters))):
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    if not takes_any and (unknown := sorted(given - set(parameters))):
         raise TypeError(
             f"Unknown argument `{unknown[0]}`: this estimator does not have it, so it would go to "
             "`model`, which does not take it either."

@@ -16,7 +16,7 @@ from .._messages import ResponseError
 from ._adapters import one_point
 from ._choice import Choice
 from ._command import BoundCommand
-from ._environment import Changes, apply_changes
+from ._environment import Changes, changed_environment
 from ._noise import without_seed
 from ._outcomes import RUNS_TO_COMPARE, Outcome, Piece, have_own_axes
 from ._processes import RunFailed, end_with
@@ -54,7 +54,11 @@ class BatchRunner:
         """Run the points `X`, which are these `rows` of the design. It raises nothing."""
         outcome, start = Outcome(), time.perf_counter()
         try:
-            with self.stop_signal.watching(self._enter_worker(), marks=self.isolate) as watch:
+            in_worker = self._enter_worker()
+            with (
+                changed_environment(self.environment if in_worker else {}),
+                self.stop_signal.watching(in_worker, marks=self.isolate) as watch,
+            ):
                 batch = _Batch(self, watch, outcome)
                 batch.run(rows, X)
                 for _ in range(self.retries):
@@ -78,7 +82,6 @@ class BatchRunner:
             return False
         if host == self.caller[0]:
             end_with(self.caller[1])
-        apply_changes(self.environment)
         return True
 
 

@@ -12,6 +12,7 @@ from ._ledger import Ledger
 
 _LARGEST_BATCH = 3 * 2**20  # numbers; the model gets a copy, and larger ones are slow to allocate
 _BATCH_SECONDS = 0.5  # long enough to hide the cost of storing or shipping a batch
+_STRIDE_SECONDS = 5.0  # at the least, for a batch of a vectorised model that proves slow
 _FEWEST_BATCHES = 100  # of a vectorised model that is watched
 
 
@@ -27,7 +28,8 @@ class Batches:
     """The source of a design's batches. `missing` holds the rows to run, in order.
 
     `size` fixes the rows of a batch. A design is `watched` if it has workers, a checkpoint or a
-    progress bar, all of which want it in many parts.
+    progress bar, all of which want it in many parts. One that `is_long` is cut too, so that its
+    runs can be kept as they come.
     """
 
     X: Any
@@ -36,8 +38,10 @@ class Batches:
     size: int | None
     vectorized: bool
     timeout: float | None
-    watched: bool
+    watched: bool = False
+    is_long: bool = False
     given: int = 0
+    stride: float = 0.0  # the seconds that a batch of a long design may take
 
     def next(self, workers: int) -> Batch | None:
         """Return the next batch, or None if no rows are left or the work should not go on."""
@@ -53,6 +57,10 @@ class Batches:
             return self.size
         if self.timeout and self.watched and not self.vectorized:
             return 1  # so that no finished run waits, unstored, for one that hangs
+        if self.is_long:  # with twice the time of two runs, they grow while a call has a fixed cost
+            self.stride = self.stride or max(_STRIDE_SECONDS, 4 * self.ledger.seconds_per_run)
+            rows = self.stride / self.ledger.seconds_per_run
+            return int(np.clip(rows, 2, _LARGEST_BATCH // self.X.shape[1]))
         if self.vectorized and not self.timeout:
             parts = max(_FEWEST_BATCHES, 4 * workers) if self.watched else 1
             return min(math.ceil(len(self.X) / parts), _LARGEST_BATCH // self.X.shape[1])

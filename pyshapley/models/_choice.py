@@ -16,7 +16,7 @@ from .._messages import ORIGIN, ResponseError, listing
 from .._names import name_key, places_by_name
 from .._paid_runs import with_runs
 from .._tables import as_pandas
-from ._markers import as_markers, without_markers
+from ._markers import as_markers, says_unmarked, without_markers
 from ._outcomes import Piece
 from ._responses import as_responses
 
@@ -25,16 +25,21 @@ _MOST_SPARE_OUTPUTS = 1000  # that are not chosen, but stored in case they are l
 
 @dataclass(frozen=True)
 class Choice:
-    """`outputs` holds names, or positions from 0; it is empty if all outputs are kept."""
+    """`outputs` holds names, or positions from 0; it is empty if all outputs are kept.
+
+    `is_unmarked` is the user's word that no value marks a failure.
+    """
 
     outputs: tuple[str | int, ...] = ()
     markers: tuple[float, ...] = ()
+    is_unmarked: bool = False
 
     @classmethod
     def of(cls, outputs: Any, failed: Any) -> "Choice":
         """Check the arguments `outputs` and `failed`."""
+        markers = as_markers(failed), says_unmarked(failed)
         if outputs is None:
-            return cls((), as_markers(failed))
+            return cls((), *markers)
         is_one = isinstance(outputs, str) or not isinstance(outputs, Iterable)
         origin = ORIGIN.get()
         chosen = [
@@ -45,7 +50,12 @@ class Choice:
             raise ValueError("`outputs` is empty: name the outputs to keep, or leave it out.")
         if repeated := [item for item, times in Counter(chosen).items() if times > 1]:
             raise ValueError(f"`outputs` holds {listing(repeated)} twice. List each output once.")
-        return cls(tuple(chosen), as_markers(failed))
+        return cls(tuple(chosen), *markers)
+
+    def over(self, other: "Choice") -> "Choice":
+        """This choice, with the `other` wherever this one says nothing."""
+        markers = tuple(sorted({*self.markers, *other.markers}))
+        return Choice(self.outputs or other.outputs, markers, self.is_unmarked or other.is_unmarked)
 
     @property
     def names(self) -> list[str]:

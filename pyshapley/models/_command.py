@@ -34,9 +34,8 @@ class Command:
     """A program that makes one run. Give it to an estimator, or to `Model` for workers.
 
     In `args` and `templates`, `{{name}}` is an input with all its digits, and `{{name:12.5E}}` has
-    one of Python's formats. Before a study's first run, a warning names any input that has no
-    placeholder, or too few digits. A run fails if its exit status is not 0, or if its outputs
-    cannot be read.
+    one of Python's formats. An input that has no placeholder, or too few digits, is an error before
+    the first run. A run fails if its exit status is not 0, or if its outputs cannot be read.
 
     Parameters
     ----------
@@ -60,7 +59,9 @@ class Command:
         The names of the outputs to keep, where the program also writes other numbers, such as its
         time. Outputs without names are chosen by position.
     failed : float or list of floats
-        The values by which the program marks a failed run, such as -9999.
+        The values by which the program marks a failed run, such as -9999; `()` if none does.
+    unused, rounded : str or list of str
+        The inputs that the program rightly lacks, and those that it rightly gets with few digits.
 
     Examples
     --------
@@ -81,6 +82,8 @@ class Command:
         keep: str = "failed",
         outputs: Members | None = None,
         failed: float | Iterable[float] | None = None,
+        unused: str | Iterable[str] = (),
+        rounded: str | Iterable[str] = (),
     ) -> None:
         self.args = [] if isinstance(args, str | os.PathLike) else [str(word) for word in args]
         if not self.args:
@@ -100,6 +103,7 @@ class Command:
         self.read = read if read is None or callable(read) else _within_folder("read", read)
         self.workdir = None if workdir is None else Path(workdir).expanduser().absolute()
         self.keep = check.choice("keep", keep, ["failed", "all", "none"])
+        self.unused, self.rounded = _names("unused", unused), _names("rounded", rounded)
         self._choice = Choice.of(outputs, failed)
         self._program, self.__name__ = self._located(self.args[0]), Path(self.args[0]).name
 
@@ -239,14 +243,11 @@ class BoundCommand:
         """Check the placeholders against the inputs and the model's further `arguments`."""
         known = check.labels("model", [*names, *sorted(arguments)], len(names) + len(arguments))
         found = command._placeholders(known)
-        used = {placeholder.name for placeholder in found}
-        if not used & set(names):
+        if not {placeholder.name for placeholder in found} & set(names):
             raise ValueError(
                 f"No input reaches `model`: write one, as {Placeholder(names[0], '')}, in `args` "
                 "or a template."
             )
-        if unused := sorted(arguments - used):
-            warn(f"No placeholder of `model` takes its argument {listing(unused)}.")
         return cls(command, names, found)
 
     def run(
@@ -257,19 +258,29 @@ class BoundCommand:
         return self.command._run(values, timeout, choice)[1]
 
 
+def placeholders_among(command: Command, names: Iterable[str]) -> set[str]:
+    """Those of the names that have a placeholder."""
+    texts = [*command.args, *command.templates.values()]
+    return {name for name in names if any(has_placeholder(text, name) for text in texts)}
+
+
 def require_placeholder(command: Command, keyword: str) -> None:
     """Refuse a program that would never get its seed."""
-    texts = [*command.args, *command.templates.values()]
-    if not any(has_placeholder(text, keyword) for text in texts):
+    if not placeholders_among(command, [keyword]):
         raise ValueError(
             f"`seed` is '{keyword}', but no placeholder takes it. Write {Placeholder(keyword, '')} "
             "in `args` or a template."
         )
 
 
+def is_bookkeeping(output: str) -> bool:
+    """Whether an output's name says that it tells of the run's own time or memory."""
+    return bool(_BOOKKEEPING.search(output))
+
+
 def warn_of_bookkeeping(outputs: list[str]) -> None:
     """Warn if a program's lines on its own time and memory are about to be taken for outputs."""
-    if len(outputs) > 1 and (suspects := list(filter(_BOOKKEEPING.search, outputs))):
+    if len(outputs) > 1 and (suspects := list(filter(is_bookkeeping, outputs))):
         warn(
             f"The program gives {len(outputs)} outputs, and {listing(suspects, 2)} may only tell "
             "of its time or memory. Name those to keep with `outputs=`, on `Command` or `Model`, "
@@ -300,6 +311,13 @@ def _within_folder(argument: str, name: Any) -> str:
     if not path.parts or path.anchor or ".." in path.parts:
         raise ValueError(f"`{argument}` must name a file within the run's folder, not {name!r}.")
     return str(path)
+
+
+def _names(argument: str, given: Any) -> list[str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(f"`{argument}` must hold the names of inputs, not be {given!r}.")
+    return names
 
 
 def _text_of(template: Any) -> str:

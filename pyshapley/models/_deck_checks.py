@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
+from ._command import BoundCommand
 from ._templates import Placeholder
 
 _CHECKED_ROWS = 2000
@@ -18,30 +19,29 @@ _COARSEST_CONSTANT = 0.01  # relative error
 _WRITTEN_NUMBER = re.compile(r"([+-]?)\D*?(\d*\.?\d+(?:e[+-]\d+)?)", re.IGNORECASE)
 
 
-def deck_faults(
-    placeholders: set[Placeholder], X: Any, names: list[str], arguments: Mapping[str, Any]
-) -> list[str]:
-    """Describe each input of the design `X` that the program would not get as it is."""
+def require_sound_deck(program: BoundCommand, X: Any, arguments: Mapping[str, Any]) -> None:
+    """Refuse a design `X` that the program would not get as it is."""
+    command, names, placeholders = program.command, program.names, program.placeholders
     table = pd.DataFrame(X).iloc[:: -(-len(X) // _CHECKED_ROWS) or 1]
     values = {name: column.unique().tolist() for name, (_, column) in zip(names, table.items())}
     written = {placeholder.name for placeholder in placeholders}
-    faults = []
-    if absent := [name for name in names if name not in written and len(values[name]) > 1]:
-        faults.append(
-            f"No placeholder of `model` takes the input {listing(absent)}, so the program never "
-            f"gets it, and it seems to have no effect. Write {Placeholder(absent[0], '')} in "
-            "`args` or a template, or take it out of the inputs."
+    lacking = [name for name in names if name not in {*written, *command.unused}]
+    if absent := [name for name in lacking if len(values[name]) > 1]:
+        raise ValueError(
+            f"No placeholder of `model` takes the input {listing(absent)}, so the program would "
+            f"never get it. Write {Placeholder(absent[0], '')} in `args` or a template. If the "
+            "program rightly lacks it, list it in the `Command`'s `unused`."
         )
     values |= {name: [value] for name, value in arguments.items()}
-    for name in filter(written.__contains__, values):
+    for name in filter((written - {*command.unused, *command.rounded}).__contains__, values):
         # One exact placeholder is enough, since another may only stand in a title.
         losses = [_loss(p, values[name]) for p in sorted(placeholders) if p.name == name]
         if all(losses):
-            faults.append(
-                f"{losses[0]}, so the program gets other values than the study's. Write "
-                f"{Placeholder(name, '')}, which has all the digits, or a longer format."
+            raise ValueError(
+                f"{losses[0]}, so the program would get other values than the study's. Write "
+                f"{Placeholder(name, '')}, which has all the digits, or a longer format. If that "
+                f"rounding is meant, list '{name}' in the `Command`'s `rounded`."
             )
-    return faults
 
 
 def _loss(placeholder: Placeholder, values: list[Any]) -> str:

@@ -18,6 +18,7 @@ from ._batch import BatchRunner, take
 from ._batch_sizes import Batch, Batches
 from ._environment import changes_for
 from ._outcomes import Outcome
+from ._processes import GUARDIAN
 from ._workers import (
     InRounds,
     has_other_backend,
@@ -40,6 +41,17 @@ def run_batches(
     runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any, receive: Receiver
 ) -> None:
     """Run every batch: in this thread, in `n_jobs` processes, or on an executor."""
+    try:
+        _run_batches(runner, batches, n_jobs, executor, receive)
+    finally:
+        if runner.sandbox is not None:
+            runner.sandbox.release()
+        GUARDIAN.dismiss()
+
+
+def _run_batches(
+    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any, receive: Receiver
+) -> None:
     if isinstance(executor, InRounds):
         _in_rounds(runner, batches, executor, receive)
     elif executor is not None:

@@ -1,7 +1,10 @@
 """Keeping the environment variables of workers in step with the caller's."""
 
 import os
-from contextlib import suppress
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,6 +14,10 @@ Changes = dict[str, str | None]  # None for a variable that was deleted
 
 # For each executor, the environment at its first study, and the variables ever changed since.
 _history: WeakKeyDictionary[Any, tuple[dict[str, str], set[str]]] = WeakKeyDictionary()
+# In a worker, its own value of each variable that is changed now, and the batches that need it so.
+_originals: Changes = {}
+_batches: Counter[str] = Counter()
+_lock = threading.Lock()
 
 
 def unmarked_environment() -> dict[str, str]:
@@ -32,10 +39,29 @@ def changes_for(executor: Any) -> Changes:
     return {}
 
 
-def apply_changes(changes: Changes) -> None:
-    """Make the changes in a worker's environment."""
-    for name, value in changes.items():
-        if value is None:
-            os.environ.pop(name, None)
-        elif os.environ.get(name) != value:
-            os.environ[name] = value
+@contextmanager
+def changed_environment(changes: Changes) -> Iterator[None]:
+    """Make the changes in a worker for one batch. A shared worker's other tasks must not see them.
+
+    Its threads can run several batches at once, so the last to need a variable restores it.
+    """
+    with _lock:
+        for name, value in changes.items():
+            _originals.setdefault(name, os.environ.get(name))
+            _set(name, value)
+        _batches.update(changes.keys())
+    try:
+        yield
+    finally:
+        with _lock:
+            _batches.subtract(changes.keys())
+            for name in changes:
+                if not _batches[name]:
+                    _set(name, _originals.pop(name))
+
+
+def _set(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value

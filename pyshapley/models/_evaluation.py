@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._messages import ResponseError, listing
 from .._progress import progress_bar, wanted
-from ._batch import HOPELESS, BatchRunner
+from ._batch import HOPELESS, BatchRunner, take
 from ._batch_sizes import Batches
-from ._checkpoint import Record
+from ._checkpoint import LONG_STUDY, Checkpoint, Record
 from ._command import BoundCommand, warn_of_bookkeeping
-from ._dispatch import run_batches
+from ._dispatch import Receiver, run_batches
 from ._ledger import Ledger
 from ._outcomes import Outcome, Piece
-from ._processes import GUARDIAN
 from ._responses import FEWEST_FINISHED, MOST_MISSING, failed_rows
-from ._stored_runs import StoredRuns
+from ._stored_runs import WAYS_ON, StoredRuns
 from ._workers import worker_count
 
 
@@ -27,22 +27,20 @@ class History:
 
     rows: int = 0
     failed: int = 0
+    batches: int = 0  # that this call has run
     usual: Piece | None = None  # with the model's true outputs
-    doubts: list[str] = field(default_factory=list)  # on what reaches a program
-    told_changes: set[str] = field(default_factory=set)
-    failure_files: list[str] = field(default_factory=list)  # in the checkpoint
     unstored_failures: dict[str, Record] = field(default_factory=dict)
 
 
 @dataclass
 class Evaluation:
-    """`model` is the `Model`, whose settings apply. `stored` is None without a checkpoint."""
+    """`model` is the `Model`, whose settings apply, and `runner` makes its batches."""
 
     model: Any
     X: Any
     runner: BatchRunner
     ledger: Ledger
-    stored: StoredRuns | None
+    stored: StoredRuns
     history: History
     is_drawn: bool  # whether `X` is a study's design, and not points that the user gave
 
@@ -51,32 +49,30 @@ class Evaluation:
         self.is_recalled = np.zeros(len(self.X), dtype=bool)
 
     def recall(self) -> int:
-        """Enter what the checkpoint knows, warn of what is odd, and count the runs it spared."""
-        stored, ledger = self.stored, self.ledger
-        if stored is None:
+        """Enter what the checkpoint knows, and count the runs that it spared."""
+        stored, ledger, checkpoint = self.stored, self.ledger, self.stored.checkpoint
+        if not isinstance(checkpoint, Checkpoint):
             return 0
         runs = stored.recall(self.is_drawn, with_marked=self.imputes)
         failures = Outcome()
         if self.imputes:
-            failures = stored.recall_failures(~_rows_of(runs, len(self.X)))
+            is_open, is_checked = ~_rows_of(runs, len(self.X)), self.model.reuse == "check"
+            failures = stored.recall_failures(is_open, is_checked)
             marked = sum(stored.choice.has_failed(piece).sum() for piece in runs.pieces)
             if not self._is_bearable(marked + _rows_of(failures, len(self.X)).sum()):
                 # They would end the study at once, and their cause may have passed.
                 runs, failures = stored.recall(self.is_drawn, with_marked=False), Outcome()
-            self.history.failure_files += stored.failure_files
         ledger.add(runs)
         reused = ledger.runs
         ledger.add(failures, is_chosen=True)
         self.is_recalled = _rows_of(runs, len(self.X)) | _rows_of(failures, len(self.X))
         if not self.is_recalled.all():
-            stored.checkpoint.require_writable()
+            checkpoint.require_writable()
             stored.warn_of_other_runs(~self.is_recalled)
-        if set(stored.changes) - self.history.told_changes:
-            self.history.told_changes.update(stored.changes)
-            stored.warn_of_changes()
         if reused and wanted(self.model.progress):
-            folder = stored.checkpoint.folder
-            print(f"Reused {reused} of {len(self.X)} runs from {folder}", file=sys.stderr)
+            print(
+                f"Reused {reused} of {len(self.X)} runs from {checkpoint.folder}", file=sys.stderr
+            )
         return reused
 
     def run_the_rest(self) -> None:
@@ -88,15 +84,22 @@ class Evaluation:
         batches = Batches(
             self.X, missing, self.ledger, model.batch_size or (1 if is_program else None),
             model.vectorized and runner.seed is None, model.timeout,
-            watched=has_workers or self.stored is not None or wanted(model.progress),
+            watched=has_workers or bool(model.checkpoint) or wanted(model.progress),
         )  # fmt: skip
         is_first_reading = is_program and not runner.choice.outputs and not self.history.rows
         bar = progress_bar(model.progress, n, "run", n - len(missing))
 
         def receive(outcome: Outcome) -> None:
             nonlocal is_first_reading
-            if self.stored is not None:
-                self.stored.store(outcome)
+            edited = self.stored.identity.edited_programs(is_first_batch=not self.history.batches)
+            if edited and model.reuse == "check":
+                self.ledger.stopped_by = self.ledger.stopped_by or ResponseError(
+                    f"`model` was changed while it ran, so the study was stopped, and no later run "
+                    f"is kept. These differ: {listing(edited, 4)}. {WAYS_ON}"
+                )
+                return
+            self.history.batches += bool(outcome.pieces)
+            self.stored.store(outcome)
             self.ledger.add(outcome)
             runner.has_worked = bool(self.ledger.runs)
             bar.update(len(outcome.failures) + sum(len(p.rows) for p in outcome.pieces))
@@ -104,15 +107,24 @@ class Evaluation:
                 is_first_reading = False
                 warn_of_bookkeeping(outcome.pieces[0].outputs or [])
 
-        try:
-            with bar:
-                run_batches(runner, batches, model.n_jobs, model.executor, receive)
-        finally:
-            if runner.sandbox is not None:
-                runner.sandbox.release()
-            GUARDIAN.dismiss()
-            if self.stored is not None:
-                self.stored.close()
+        is_one_call = batches.vectorized and not (batches.watched or batches.size or model.timeout)
+        with bar:
+            if is_one_call and runner.isolate and model.checkpoint is None and n > 4:
+                self._time_last_rows(batches, receive)
+            run_batches(runner, batches, model.n_jobs, model.executor, receive)
+
+    def _time_last_rows(self, batches: Batches, receive: Receiver) -> None:
+        """Run two rows, to learn whether one call on all the others would be too long to lose."""
+        rows = np.arange(len(self.X) - 2, len(self.X))
+        outcome = self.runner(rows, take(self.X, rows))
+        has_failed = any(self.runner.choice.has_failed(piece).any() for piece in outcome.pieces)
+        # A function that needs more rows than two gets these again, among the others.
+        is_sound = not (has_failed or outcome.failures or outcome.stopped_by)
+        if is_sound or isinstance(outcome.stopped_by, KeyboardInterrupt | SystemExit):
+            batches.missing = batches.missing[:-2]
+            receive(outcome)
+        self.ledger.seconds_per_run = outcome.seconds_per_run
+        batches.is_long = outcome.seconds_per_run * len(self.X) > LONG_STUDY
 
     def allowed_failures(self) -> float:
         """How many runs may fail here. The study decides, so a small part gets some more."""
@@ -126,20 +138,20 @@ class Evaluation:
         """
         history, ledger = self.history, self.ledger
         failed = failed_rows(y) if self.imputes else np.arange(0)
-        if self.stored is not None and self.imputes and ledger.stopped_by is None:
-            self._note_failures(self.stored, failed[~self.is_recalled[failed]], y)
+        stored, checkpoint = self.stored, self.stored.checkpoint
+        if isinstance(checkpoint, Checkpoint) and self.imputes:
+            self._note_failures(failed[~self.is_recalled[failed]], y)
             if self._is_bearable(len(failed)):
-                while history.unstored_failures:
-                    file, record = history.unstored_failures.popitem()
-                    self.stored.checkpoint.save(file, record)
-                    history.failure_files.append(file)
+                checkpoint.save(history.unstored_failures.copy)
+                stored.failure_files += history.unstored_failures
+                history.unstored_failures.clear()
             else:
-                while history.failure_files:
-                    self.stored.checkpoint.delete(history.failure_files.pop())
+                while stored.failure_files:
+                    checkpoint.delete(stored.failure_files.pop())
         history.rows, history.failed = history.rows + len(y), history.failed + len(failed)
         history.usual = ledger.usual_piece()
 
-    def _note_failures(self, stored: StoredRuns, rows: Array, y: Array) -> None:
+    def _note_failures(self, rows: Array, y: Array) -> None:
         known, usual = self.ledger.all_failures(), self.ledger.usual_piece()
         # A run that lacks only some outputs keeps the others, as it does in the study.
         is_partial = np.isfinite(y[rows]).any(axis=1)
@@ -148,7 +160,7 @@ class Evaluation:
         if usual is not None and is_partial.any():
             outputs = self.ledger.responses()[1]
             partial = Piece(rows[is_partial], y[rows[is_partial]], outputs)
-        self.history.unstored_failures |= stored.failure_records(causes, partial)
+        self.history.unstored_failures |= self.stored.failure_records(causes, partial)
 
     def _is_bearable(self, failed: int) -> bool:
         """Whether a study could impute that many failures of this part, and the earlier ones."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._arrays import Array, as_slice
 from .._layout import SAME_AXES, is_shaped, layout_of
+from .._memory import fits, require_room
 from .._messages import ORIGIN, ModelError, ResponseError, describe_row, positions
 from ..files._long_tables import long_table
 from ._batch import HOPELESS
@@ -38,13 +39,14 @@ class Ledger:
     Runs are grouped by their outputs. Those outside the usual group, such as a run that returns
     {"error": -1}, count as failed. For a design that is run in parts, `usual` is a piece with the
     outputs of the earlier parts. `one_output` is the reason why the model must have a single
-    output, if it must.
+    output, if it must. `held` is the most rows of responses that its study will hold at once.
     """
 
     def __init__(
-        self, n: int, choice: Choice, usual: Piece | None = None, one_output: str = ""
-    ) -> None:
-        self.choice, self.usual, self.one_output = choice, usual, one_output
+        self, n: int, choice: Choice, usual: Piece | None = None, one_output: str = "",
+        held: float = 0,
+    ) -> None:  # fmt: skip
+        self.choice, self.usual, self.one_output, self.held = choice, usual, one_output, held
         self.done = np.zeros(n, dtype=bool)
         self.groups = [] if usual is None else [Group(usual)]
         self.unchosen: list[Piece] = []  # the runs that lack one of `outputs`
@@ -57,6 +59,13 @@ class Ledger:
         """Whether no further run should start."""
         is_hopeless = not self.runs and len(self.failures) >= HOPELESS
         return self.stopped_by is not None or is_hopeless
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the responses to all rows fit in memory. If not, an error has only those made."""
+        return self.runs == len(self.done) or fits(
+            len(self.done) * self._usual_group().sample.y.shape[1]
+        )
 
     def add(self, outcome: Outcome, is_chosen: bool = False) -> None:
         """Enter a batch's outcome, whose outputs are chosen here unless they are already.
@@ -80,6 +89,8 @@ class Ledger:
             self._require_common_axes(outcome)
         if self.one_output:
             self._require_one_output()
+        if self.held and self.runs:
+            self._require_room()
 
     def usual_piece(self) -> Piece | None:
         """Return a piece that has the model's true outputs, or None if no run has finished."""
@@ -120,6 +131,8 @@ class Ledger:
             unchosen = Ledger(len(self.done), Choice())
             unchosen.add(Outcome([max(joined(self.unchosen), key=lambda piece: len(piece.rows))]))
             return squeezed(unchosen.responses()[0])
+        if self.runs and not self.has_room:
+            return squeezed(joined(self._usual_group().pieces)[0].y)
         return squeezed(self.responses()[0]) if self.runs or isinstance(error, ModelError) else None
 
     def require_complete(self, X: Any, names: list[str], first_row: int, allowed: float) -> None:
@@ -136,7 +149,7 @@ class Ledger:
             error = ModelError(
                 f"`model` failed on {len(failures)} of {len(X)} runs, at rows "
                 f"{positions(failures)}. Row {positions([first + first_row])} has "
-                f"{describe_row(X, first, names)} and {_in_one_line(failed[first])}\n"
+                f"{describe_row(X, first, names)} and {in_one_line(failed[first])}\n"
                 f"{self._way_on(len(failed), first_row + len(X), first_row)}"
             )
             error.failures = failures
@@ -203,6 +216,16 @@ class Ledger:
             error = ResponseError(f"{problem}, or choose it with `outputs`.")
             self.stopped_by = self.stopped_by or error
 
+    def _require_room(self) -> None:
+        """Stop at the first runs, which show how many outputs there are, if all would not fit."""
+        width, held, self.held = self._usual_group().sample.y.shape[1], self.held, 0
+        what = f"A study of {len(self.done):,} runs of {width:,} outputs"
+        advice = "Return fewer, or choose some with `outputs`, or make fewer runs."
+        try:
+            require_room(what, held * width, f"It was stopped after {self.runs} runs. {advice}")
+        except ValueError as error:
+            self.stopped_by = self.stopped_by or ResponseError(*error.args)
+
     def _usual_group(self) -> Group:
         return usual_group(self.groups) if self.usual is None else self.groups[0]
 
@@ -219,7 +242,7 @@ class Ledger:
         add_to_groups(self.groups, piece)
 
 
-def _in_one_line(cause: str) -> str:
+def in_one_line(cause: str) -> str:
     if "Traceback (most recent call last)" in cause.partition("\n")[0]:
         return f"raised: {cause.strip().splitlines()[-1]}"
     return f"failed: {cause}"

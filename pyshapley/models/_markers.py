@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array
 from .._doubts import doubt
+from .._messages import ResponseError
 
 _INTEGER_LIMITS = {2.0**bits - less for bits in (15, 16, 31, 32, 63) for less in (0, 1)}
 _HUGE, _FILL = 1e15, 1e35  # past the second lie the fill values of netCDF and the largest floats
@@ -30,6 +31,11 @@ def as_markers(failed: Any) -> tuple[float, ...]:
     return tuple(sorted(set(values[np.isfinite(values)].tolist())))
 
 
+def says_unmarked(failed: Any) -> bool:
+    """Whether the argument `failed` is empty, which says that no value marks a failure."""
+    return failed is not None and not as_markers(failed)
+
+
 def is_marked(y: Array, markers: Iterable[float]) -> Array:
     """Mark the responses that equal a marker, in double or in single precision."""
     exact = np.array(list(markers), dtype=float)
@@ -42,8 +48,11 @@ def without_markers(y: Array, markers: tuple[float, ...]) -> Array:
     return np.where(is_marked(y, markers), np.nan, y) if markers else y
 
 
-def doubt_markers(y: Array, outputs: list[str]) -> None:
-    """Raise a doubt if `(n, k)` responses seem to hold markers that nobody declared."""
+def require_no_markers(y: Array, outputs: list[str], advice: str) -> None:
+    """Refuse `(n, k)` responses that hold a customary marker, and doubt any other that they may.
+
+    The `advice` on what to do has {} where the markers go.
+    """
     counts: dict[float, int] = {}
     subjects = []
     ends = zip(np.fmin.reduce(y, axis=0).tolist(), np.fmax.reduce(y, axis=0).tolist())
@@ -59,12 +68,15 @@ def doubt_markers(y: Array, outputs: list[str]) -> None:
         subject = f"The output '{subjects[0]}'" if len(outputs) > 1 else "The output"
         seen = " and ".join(f"{value:.16g} in {count}" for value, count in counts.items())
         values = ", ".join(f"{value:.16g}" for value in counts)
-        doubt(
+        remedy = advice.format(values if len(counts) == 1 else f"[{values}]")
+        problem = (
             f"{subject} is exactly {seen} of {len(y)} runs, far from its other values. If that "
-            "marks a failed run, the indices are those of the failures: give "
-            f"`failed={values if len(counts) == 1 else f'[{values}]'}` and "
-            '`missing="impute"` to `Model` or to `tell`.'
+            f"marks a failed run, the indices would be those of the failures: {remedy}. If it is a "
+            "true response, give `failed=()`, which `tell` takes too."
         )
+        if any(map(_is_customary, counts)):
+            raise ResponseError(problem)
+        doubt(problem)
 
 
 def suspected_markers(y: Array) -> list[float]:

@@ -1,32 +1,26 @@
 """`Model`: how a function is run on a design, so that no finished run is lost or repeated."""
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import _checks as check
 from .._arrays import Array
-from .._messages import warn
-from .._paid_runs import keeping_runs
 from .._types import Count, DaskClient, FilePath, Members, ModelLike, Numbers
 from ..inputs._two_samples import as_given
-from ..inputs._value_types import ValueTypes, types_in
-from ._adapters import TAKES, adapt, belongs_to_r, input_matching, require_arguments, require_model
-from ._batch import BatchRunner
-from ._checkpoint import Checkpoint
+from ..inputs._value_types import types_in
+from ._adapters import TAKES, belongs_to_r, require_model
+from ._checkpoint import Checkpoint, noting_folder
 from ._choice import Choice
-from ._command import BoundCommand, Command, require_placeholder
-from ._deck_checks import deck_faults
-from ._evaluation import Evaluation, History
-from ._ledger import Ledger
-from ._noise import UNSEEDED, Noise, require_free_keyword, require_parameter, with_seeds
-from ._outcomes import Piece
+from ._command import Command
+from ._noise import Noise, require_free_keyword
 from ._responses import MISSING, squeezed
 from ._row_matching import DesignKeys
-from ._stored_runs import StoredRuns
-from ._workers import InRounds, is_executor
+from ._runner import Runner
+from ._workers import is_executor
 
 
 class Model:
@@ -43,16 +37,21 @@ class Model:
         Whether `f` takes `(n, d)` points, or one `(d,)` point at a time.
     batch_size : int
         Rows per batch. By default, half a second of one-point runs; for a vectorised `f`, a
-        hundredth of the design when there are workers, a checkpoint or a bar, else all of it.
+        hundredth of the design when there are workers, a checkpoint or a bar. Without those it gets
+        two rows, and then the others: all at once, or five seconds at a time if it proves slow.
     n_jobs : int
         joblib processes; -1 for one per core.
     executor : concurrent.futures.Executor or Dask Client
         Runs the batches instead of joblib. It is left open.
-    checkpoint : folder
-        Stores each finished batch, and a seed for calls that have no `rng`. Runs are found by
-        their inputs' names and values and by the model's arguments, bound ones included. If the
-        code, data or files of `f` have changed, or cannot be compared, the runs are reused with a
-        warning. `reused` counts those of the last call.
+    checkpoint : folder, None or False
+        Stores the planned points, each finished batch, and a seed for calls that have no `rng`.
+        Runs are found by their inputs' names and values, and `reused` counts those of the last
+        call. With None, a study that lasts half a minute is kept in a folder of the user's cache
+        until it ends; its path is shown, and serves as a `checkpoint`. False writes nothing.
+    reuse : "check" or "trust"
+        With "check", stored runs are used only once `f` has repeated two of them, and a change of
+        its source, arguments or files is an error. That goes for `extend` and `fixing` too.
+        "trust" takes them as they are, as after mending a crash, and the study says so.
     progress : bool
         By default, a bar appears on long work at a terminal or in a notebook.
     takes : "array", "frame" or "keywords"
@@ -73,7 +72,8 @@ class Model:
         without names are chosen by position. A run that lacks one has failed.
     failed : float or list of floats
         The values by which `f` marks a failed run, such as -9999. They count as NaN does. Like
-        `outputs`, it applies to the runs that a checkpoint holds already.
+        `outputs`, it applies to the runs that a checkpoint holds already. `()` says that no value
+        marks a failure, however much it looks so.
     noisy : bool
         Whether the same inputs give different responses. `shapleyEffects` and `shapleyGP` then
         repeat some runs, and give the effects of the mean response as shares of the whole variance.
@@ -99,7 +99,8 @@ class Model:
         batch_size: Count | None = None,
         n_jobs: int = 1,
         executor: Executor | DaskClient | None = None,
-        checkpoint: FilePath | None = None,
+        checkpoint: FilePath | Literal[False] | None = None,
+        reuse: str = "check",
         progress: bool | None = None,
         takes: str = "array",
         timeout: float | None = None,
@@ -126,7 +127,11 @@ class Model:
         self.batch_size = None if batch_size is None else check.count("batch_size", batch_size)
         self.n_jobs, self.executor = check.count("n_jobs", n_jobs, -1024), executor
         self.checkpoint, self.takes = checkpoint, check.choice("takes", takes, TAKES)
-        self.reused = 0
+        self.reuse, self.reused = check.choice("reuse", reuse, ["check", "trust"]), 0
+        if not isinstance(checkpoint, str | os.PathLike | None) and checkpoint is not False:
+            raise TypeError(
+                f"`checkpoint` must be a folder, `None` or `False`, not {checkpoint!r}."
+            )
         self.progress = None if progress is None else check.flag("progress", progress)
         if not self.n_jobs:
             raise ValueError("`n_jobs` cannot be 0: give 1 for no workers, or -1 for all cores.")
@@ -142,19 +147,19 @@ class Model:
                 "leave out `n_jobs`, `executor` and `timeout`."
             )
         self._choice = Choice.of(outputs, failed)
-        if isinstance(f, Command):  # whose own choice holds where this one says nothing
-            markers = tuple(sorted({*self._choice.markers, *f._choice.markers}))
-            self._choice = Choice(self._choice.outputs or f._choice.outputs, markers)
-        self._store = None if checkpoint is None else Checkpoint(checkpoint)
-        self._history, self._isolate = History(), True
+        if isinstance(f, Command):
+            self._choice = self._choice.over(f._choice)
+        self._store = None if checkpoint is None or checkpoint is False else Checkpoint(checkpoint)
+        self._isolate, self._elapsed, self._notes = True, 0.0, dict[str, Any]()
 
     def __call__(self, X: Numbers, **model_args: object) -> Array:
         points, names = as_given("X", X)
         if self.f is None:
             raise TypeError("This `Model` has no `f` to run: give its responses to `tell`.")
         seeds = _given_seeds(model_args.pop(self.seed or "", None), len(points))
-        options: dict[str, Any] = {"drawn": False, "types": types_in(X), "seeds": seeds}
-        return squeezed(evaluate(self, points, names, model_args, **options)[0])
+        runner = Runner(self, model_args)
+        with noting_folder(runner.close, ends_study=True):
+            return squeezed(runner(points, names, drawn=False, types=types_in(X), seeds=seeds)[0])
 
 
 def _given_seeds(given: Any, runs: int) -> Array | None:
@@ -169,111 +174,14 @@ def _given_seeds(given: Any, runs: int) -> Array | None:
     return seeds
 
 
-def evaluate(
-    model: Model, X: Any, names: list[str], model_args: dict[str, Any], first_row: int = 0,
-    outputs: list[str] | None = None, drawn: bool = True, types: ValueTypes | None = None,
-    one_output: str = "", seeds: Array | None = None,
-) -> tuple[Array, list[str] | None]:  # fmt: skip
-    """Return the `(n, k)` responses to `X`, and their names.
-
-    Whatever is raised has the finished runs as its `y`. For a design that is run in parts,
-    `first_row` and `outputs` say what came before. `drawn` says that a study drew `X`. `types` are
-    those in which a one-point model that takes keywords gets its inputs. `one_output` is the
-    reason, if any, to stop as soon as the model shows several outputs. A noisy model's runs have
-    `seeds`, which are drawn here if none are given.
-    """
-    runner = _runner(model, names, model_args, types)
-    history = _history(model, first_row, outputs)
-    if isinstance(runner.function, BoundCommand) and not first_row:
-        history.doubts = deck_faults(runner.function.placeholders, X, names, model_args)
-        for sentence in history.doubts:
-            warn(sentence)
-    ledger = Ledger(len(X), model._choice, history.usual, one_output)
-    keys = X, names
-    if model.noisy:
-        if seeds is None:
-            seeds = Noise(check.new_seed(design_generator(None, model)), None).seeds(len(X))
-        keys = with_seeds(X, names, model.seed or UNSEEDED, seeds)
-    stored = _stored_runs(model, *keys, model_args)
-    if model.seed is not None:
-        X, names = keys
-    evaluation = Evaluation(model, X, runner, ledger, stored, history, drawn)
-    model.reused = evaluation.recall() + (model.reused if first_row else 0)
-    with keeping_runs(ledger.worth_keeping):
-        if not evaluation.is_recalled.all():
-            if model_args:
-                require_arguments(model.f, set(model_args))
-            evaluation.run_the_rest()
-        failures = {row + first_row: cause for row, cause in ledger.all_failures().items()}
-        model.failures = (model.failures if first_row else {}) | failures
-        y, outputs = ledger.responses()
-        allowed = evaluation.allowed_failures()
-        evaluation.conclude(y)
-        ledger.require_complete(X, names, first_row, allowed)
-    return y, outputs
-
-
-def _runner(
-    model: Model, names: list[str], model_args: dict[str, Any], types: ValueTypes | None
-) -> BatchRunner:
-    types = None if model.vectorized else types or [None] * len(names)
-    keyword = None if getattr(model.f, "splits_seeds", False) else model.seed  # as R does
-    given = set(model_args)
-    if keyword is not None:
-        require_free_keyword(keyword, names, model_args)
-        if isinstance(model.f, Command):
-            require_placeholder(model.f, keyword)
-        else:
-            require_parameter(model.f, keyword)
-        given.add(keyword)
-    runner = BatchRunner(
-        adapt(model.f, names, model.takes, given, types), model_args, model.vectorized,
-        model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
-        keyword,
-    )  # fmt: skip
-    if model.timeout and not isinstance(model.executor, InRounds):  # whose workers keep the time
-        runner.protect()
-    return runner
-
-
-def _history(model: Model, first_row: int, outputs: list[str] | None) -> History:
-    """Return what the model knows of the rows before `first_row`, which another may have run."""
-    if not first_row or model._history.rows != first_row:
-        model._history = History(rows=first_row)
-        if first_row and model._store is not None:  # the folder's other runs are the earlier ones
-            model._store.unused = {}
-    history, usual = model._history, model._history.usual
-    if outputs is not None and usual is not None and set(usual.outputs or ()) == set(outputs):
-        history.usual = usual.reordered(outputs)
-    elif outputs is not None:
-        history.usual = Piece(np.arange(1), np.full((1, len(outputs)), np.nan), outputs)
-    return history
-
-
-def _stored_runs(
-    model: Model, X: Any, names: list[str], model_args: dict[str, Any]
-) -> StoredRuns | None:
-    if model._store is None:
-        return None
-    design = DesignKeys(X, names, input_matching(model.f, model.takes, X))
-    effort = [model.timeout, model.retries]
-    name = model_name(model.f)
-    return StoredRuns(model._store, model.f, name, model_args, design, model._choice, effort)
-
-
-def doubts_of(model: Model) -> list[str]:
-    """Return the doubts of which the model's last design was warned before its first run."""
-    return model._history.doubts
-
-
 def model_name(model: Any) -> str:
     """Return the name of a model's function or program, or else of its class."""
     inner = model.f if isinstance(model, Model) else getattr(model, "func", model)
     return "None" if inner is None else getattr(inner, "__name__", type(inner).__name__)
 
 
-def as_model(model: Any, model_args: dict[str, Any], takes_noise: bool = False) -> Model | None:
-    """Check the `model` argument of an estimator, and return it as a `Model`, or None.
+def as_runner(model: Any, model_args: dict[str, Any], takes_noise: bool = False) -> Runner | None:
+    """Check the `model` argument of an estimator, and return what will run it, or None.
 
     A noisy model is refused, unless the estimator `takes_noise`.
     """
@@ -289,7 +197,12 @@ def as_model(model: Any, model_args: dict[str, Any], takes_noise: bool = False) 
             f"Unknown argument `{next(iter(model_args))}`: extra keywords go to the model, "
             "and `model` is `None`."
         )
-    if model is None or isinstance(model, Model):
+    return None if model is None else Runner(as_model(model), model_args)
+
+
+def as_model(model: Any) -> Model:
+    """Return any kind of model as a `Model`."""
+    if isinstance(model, Model):
         return model
     require_model("model", model)
     if isinstance(model, Command):
@@ -297,6 +210,12 @@ def as_model(model: Any, model_args: dict[str, Any], takes_noise: bool = False) 
     plain = Model(model, progress=False)
     plain._isolate = False  # as in R: one call, and its exception is the user's own
     return plain
+
+
+def begun_in_r(model: Model, stream: dict[str, Any] | None, elapsed: float | None) -> Model:
+    """Add what R knows: the `stream` that drew the design, and the seconds run so far."""
+    model._elapsed, model._notes = elapsed or 0.0, stream or {}
+    return model
 
 
 def is_noisy_model(model: Any) -> bool:
@@ -320,13 +239,11 @@ def has_stored_runs(model: Any, first_rows: Callable[[], Any], names: list[str])
     return bool(batches) and DesignKeys(first_rows(), names, "position").was_begun(batches)
 
 
-def keeps_types(model: Model | None) -> bool:
+def keeps_types(runner: Runner | None) -> bool:
     """Whether the model takes named columns, and so can have integers and booleans as such."""
-    return model is not None and model.takes != "array"
+    return runner is not None and runner.model.takes != "array"
 
 
-def design_generator(rng: Any, model: Model | None) -> np.random.Generator:
-    """The generator of a design: without `rng`, a checkpoint's own, so that it can resume."""
-    if rng is None and model is not None and model._store is not None:
-        rng = model._store.seed()
-    return check.generator(rng)
+def design_generator(rng: Any, runner: Runner | None) -> np.random.Generator:
+    """The generator of a design: without `rng`, its checkpoint's own, so that it can resume."""
+    return check.generator(runner.checkpoint.seed() if rng is None and runner else rng)

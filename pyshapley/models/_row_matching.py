@@ -3,6 +3,7 @@
 import hashlib
 import numbers
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import pandas as pd
 from .._arrays import Array
 from .._names import are_defaults
 
-# Tolerances, as shares of an input's spread. Another release or another machine can draw the same
-# design by other arithmetic, and the first releases inverted some copulas only roughly.
-SAME_DRAW, SAME_GIVEN_VALUE = 1e-7, 1e-10
-_ROUGH_AT_WORST, _ROUGH_IN_MEDIAN = 2e-3, 2e-5
+# The largest distance between two rows that are the same, and the largest median of many, as shares
+# of an input's spread. Another machine draws the same design by other arithmetic, and the first
+# release inverted some copulas only roughly. Between points that the user gives, a tiny step may be
+# meant, but it moves every row, where round-off leaves most of them nearly as they were.
+_DRAWN, _GIVEN = (1e-7, 1e-7), (1e-10, 1e-14)
+_DRAWN_ROUGHLY, _GIVEN_ROUGHLY = (2e-3, 2e-5), (1e-10, 1e-10)
 _EXACT_INTEGERS = 2**53
 
 
@@ -26,12 +29,13 @@ class DesignKeys:
 
     def __init__(self, X: Any, names: list[str], matching: str) -> None:
         self.X, self.names, self.matching = X, names, matching
-        if isinstance(X, pd.DataFrame):
-            columns, is_label = zip(*(_column_keys(column) for _, column in X.items()))
-            self.values, self.is_label = np.column_stack(columns), np.array(is_label)
-        else:
-            self.values, self.is_label = np.ascontiguousarray(X), np.zeros(X.shape[1], dtype=bool)
         self._rows_by_hash: dict[bytes, int] = {}
+
+    @cached_property
+    def values(self) -> Array:
+        if isinstance(self.X, pd.DataFrame):
+            return np.column_stack([_column_keys(column) for _, column in self.X.items()])
+        return np.ascontiguousarray(self.X)
 
     def label_orders(self) -> dict[str, list[str]]:
         """Return the order of each input's labels, by which a model of tables may go."""
@@ -67,7 +71,7 @@ class DesignKeys:
             early = {"X": batch["X"][is_early, : len(self.names)]}
             keys = self.aligned(early | ({"inputs": self.names} if "inputs" in batch else {}))
             places = batch["rows"][is_early]
-            if keys is not None and (self.distances(keys, places) <= _ROUGH_AT_WORST).any():
+            if keys is not None and (self.distances(keys, places) <= _DRAWN_ROUGHLY[0]).any():
                 return True
         return False
 
@@ -91,27 +95,31 @@ class DesignKeys:
         low, middle, high = np.quantile(self.values, [0.25, 0.5, 0.75], axis=0)
         rows = self.values[places]
         excess = np.maximum(np.abs(stored - rows) - 4 * np.spacing(np.abs(rows)), 0)
-        spread = np.where(self.is_label, 0, high - low + np.abs(rows - middle))
+        is_table = isinstance(self.X, pd.DataFrame)
+        is_label = is_table and [not _is_numeric(column) for _, column in self.X.items()]
+        spread = np.where(is_label, 0, high - low + np.abs(rows - middle))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(excess == 0, 0, excess / spread).max(axis=1)
 
 
-def roughly_same_draws(distances: Array) -> Array:
-    """Mark the rows that a rough inversion of the same copula could have drawn.
-
-    Most such rows agree far better than the worst, which those of another law do not.
-    """
-    is_near = distances <= _ROUGH_AT_WORST
-    return is_near & bool(is_near.any() and np.median(distances[is_near]) <= _ROUGH_IN_MEDIAN)
+def same_but_for_round_off(distances: Array, is_drawn: bool, is_rough: bool) -> Array:
+    """Mark the rows that are the same. `is_rough` says that the first release drew them."""
+    worst, usual = [[_GIVEN, _GIVEN_ROUGHLY], [_DRAWN, _DRAWN_ROUGHLY]][is_drawn][is_rough]
+    is_near = distances <= worst
+    return is_near & bool(is_near.any() and np.median(distances[is_near]) <= usual)
 
 
-def _column_keys(column: pd.Series) -> tuple[Array, bool]:
-    """Return a float for each value, and whether they stand for labels."""
+def _is_numeric(column: pd.Series) -> bool:
     kind = "O" if column.dtype == "category" else column.dtype.kind
-    if kind in "bf" or (kind in "iu" and column.abs().max() < _EXACT_INTEGERS):
-        return column.to_numpy(float), False
+    return kind in "bf" or (kind in "iu" and column.abs().max() < _EXACT_INTEGERS)
+
+
+def _column_keys(column: pd.Series) -> Array:
+    """Return a float for each value or label."""
+    if _is_numeric(column):
+        return column.to_numpy(float)
     codes, labels = pd.factorize(column)
-    return np.array([_label_key(label) for label in labels])[codes], True
+    return np.array([_label_key(label) for label in labels])[codes]
 
 
 def _label_key(label: Any) -> float:

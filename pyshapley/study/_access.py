@@ -10,8 +10,8 @@ import pandas as pd
 from .._arrays import Array
 from .._doubts import collected_doubts
 from ..files._forms import form_of
-from ..models._model import Model
 from ..models._responses import as_responses
+from ..models._runner import Runner
 from ._declaration import roles
 from ._study import Report, Study, Titles
 
@@ -28,12 +28,18 @@ def doubting_design(study: Study) -> Iterator[None]:
     doubts.warn()
 
 
-def run(study: Kind, model: Model | None, model_args: dict[str, Any]) -> Kind:
+def run(study: Kind, runner: Runner | None) -> Kind:
     """Run the model on the design and tell the study; with no model, leave it waiting."""
-    if model is not None:
-        with study._keeping_runs():
-            study._finish(*study._run(model, study.X, model_args), model.missing)
+    if runner is not None:
+        with study._keeping_runs(runner):
+            study._finish(*study._run(runner), runner.missing)
     return study
+
+
+def note_runs(study: Study, trusted: int, is_unmarked: bool) -> None:
+    """Tell a study how the responses that it is about to get were come by."""
+    study._trusted_runs += trusted
+    study._is_unmarked |= is_unmarked
 
 
 def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
@@ -50,6 +56,7 @@ def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
 
 def take_results(study: Study, told: Study) -> None:
     """Give a study the results of another of its kind, without estimating."""
+    note_runs(study, told._trusted_runs - study._trusted_runs, told._is_unmarked)
     for name, role in roles(told).items():
         if role.is_result and name != "y" and name in vars(told):
             setattr(study, name, getattr(told, name))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from .._paid_runs import latest_study
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
 from ..files import _archive as archive
@@ -23,6 +24,7 @@ def tell(
     decimal: str | None = None,
     missing: str = "raise",
     failed: float | Iterable[float] | None = None,
+    complete: bool = False,
     xpoint: Numbers | None = None,
     newcandidate: Numbers | None = None,
 ) -> Kind:
@@ -43,7 +45,9 @@ def tell(
     missing : "raise" or "impute"
         Whether a failed run is an error, or is filled from a surrogate of the others.
     failed : float or list of floats
-        The values that mark a failed run, as NaN does.
+        The values that mark a failed run, as NaN does; `()` if none does.
+    complete : bool, default False
+        For a file, that it is whole, although its last number has fewer digits than the others.
     xpoint, newcandidate : array-like
         For a study of `sobolGP`, the points of the new runs `y`, and the next candidates.
 
@@ -57,7 +61,9 @@ def tell(
         if failed is not None:
             raise TypeError("A study of `sobolGP` takes no `failed`: leave those runs out of `y`.")
         return x.tell(y, xpoint=xpoint, newcandidate=newcandidate)  # type: ignore[call-arg]
-    return x.tell(y, outputs=outputs, decimal=decimal, missing=missing, failed=failed)
+    return x.tell(
+        y, outputs=outputs, decimal=decimal, missing=missing, failed=failed, complete=complete
+    )
 
 
 def plot_indices(
@@ -106,3 +112,20 @@ def load(path: FilePath) -> Study | km:
     (3, 4)
     """
     return archive.load(path)
+
+
+def last_study() -> Study | None:
+    """Return the study of the latest error or interrupt, with every finished run; or None.
+
+    Its `y` has NaN where a run is missing. It costs no model run.
+
+    Examples
+    --------
+    >>> model = lambda X: np.where(np.arange(len(X)) == 4, np.nan, X[:, 0])
+    >>> try:
+    ...     ps.shapleyEffects(model, [stats.norm(), stats.norm()], 500, rng=0)
+    ... except ValueError:
+    ...     print(np.isnan(ps.last_study().y).sum())
+    1
+    """
+    return latest_study()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from .. import _checks as check
 from .._arrays import Array
 from .._messages import warn
 from .._paid_runs import keeping_runs, runs_of
-from ..models._model import Model
 from ..models._responses import MOST_MISSING, failed_rows, squeezed
+from ..models._runner import Runner
 from ._shapley import MainStudy
 
 Kind = TypeVar("Kind", bound=MainStudy)
@@ -19,25 +19,23 @@ Kind = TypeVar("Kind", bound=MainStudy)
 _MOST_CONSTANT_RUNS = 10_000  # until this many runs, a constant output may be a rare event
 
 
-def run_to_tolerance(
-    study: Kind, model: Model, model_args: dict[str, Any], steps: list[Callable[[], Array]]
-) -> Kind:
+def run_to_tolerance(study: Kind, runner: Runner, steps: list[Callable[[], Array]]) -> Kind:
     """Run the design, then grow it by `steps` until the study has converged.
 
     A step adds rows to the study and returns them. If the steps end first, the study is finished on
     all its runs, with a warning. Any error on the way carries the responses so far.
     """
-    with study._keeping_runs():
-        y, outputs = study._run(model, study.X, model_args)
+    with study._keeping_runs(runner):
+        y, outputs = study._run(runner)
         for step in steps:
             # It is too soon to estimate if a rare event may not have shown yet, or if so many runs
             # have failed, perhaps by chance, that imputation would be refused.
             is_constant = np.isfinite(y).all() and not np.ptp(y, axis=0).all()
             may_yet_vary = is_constant and len(y) < _MOST_CONSTANT_RUNS
-            imputes = model.missing == "impute"
+            imputes = runner.missing == "impute"
             too_many_failed = imputes and len(failed_rows(y)) > MOST_MISSING * len(y)
             if not (may_yet_vary or too_many_failed):
-                draft, doubts = study._draft(y, outputs, model.missing)
+                draft, doubts = study._draft(y, outputs, runner.missing)
                 if draft.converged or draft._is_held_up_by_law():
                     study._adopt(draft, doubts)
                     return _with_doubt_if_short(study)
@@ -46,9 +44,9 @@ def run_to_tolerance(
             if not len(rows):
                 break
             with keeping_runs(partial(earlier_and_later, y, len(rows))):
-                more, outputs = study._run(model, rows, model_args, len(y), outputs)
+                more, outputs = study._run(runner, len(y), outputs)
             y = np.vstack([y, more])
-        study._finish(y, outputs, model.missing)
+        study._finish(y, outputs, runner.missing)
         return _with_doubt_if_short(study)
 
 

@@ -9,21 +9,20 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._doubts import collected_doubts
 from .._messages import listing
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
 from ..display._printing import MANY_OUTPUTS, doubt_lines, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
-from ..models._markers import as_markers, without_markers
+from ..models._markers import as_markers, says_unmarked, without_markers
 from ..models._responses import MISSING, Responses, failed_rows, varies
 from ..uncertainty._summary import Summary
 from ._as_xarray import dataset_of
 from ._declaration import result
 from ._plan import Plan
 from ._tables import doubt_gaps, make_table, series_of
-from ._telling import Telling
+from ._telling import Reading, Telling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +84,8 @@ class Study(Telling):
     _failure_notes: list[str] = result(default_factory=list)
     _cells: list[str] | None = result(before=None)  # `outputs` with their coordinates, if any
     _told: bool = result(False)
+    _trusted_runs: int = 0  # that were stored, and taken without a check
+    _is_unmarked: bool = False  # the user's word that no response marks a failed run
 
     # A kind of study sets `_TITLES` and `_estimate`, and is declared with `stored_as`.
     _TITLES: ClassVar[Titles]
@@ -112,6 +113,7 @@ class Study(Telling):
         decimal: str | None = None,
         missing: str = "raise",
         failed: float | Iterable[float] | None = None,
+        complete: bool = False,
     ) -> Self:
         """Estimate the indices from responses, in place, and return the study.
 
@@ -131,7 +133,9 @@ class Study(Telling):
             instead.
         failed : float or list of floats
             The values that mark a failed run, such as -9999. They count as NaN does, and become
-            NaN in the study's `y`.
+            NaN in the study's `y`. `()` says that no value does, however much it looks so.
+        complete : bool, default False
+            For a file, that it is whole, although its last number has fewer digits than the others.
 
         Examples
         --------
@@ -141,15 +145,15 @@ class Study(Telling):
         """
         check.choice("missing", missing, MISSING)
         markers = as_markers(failed)
+        how = Reading(outputs, decimal, missing == "impute", check.flag("complete", complete))
+        if y is not None or failed is not None:
+            self._is_unmarked = says_unmarked(failed)
         with self._keeping_runs():
-            with collected_doubts() as of_reading:
-                values, names = self._received(y, outputs, decimal, missing == "impute")
-            of_reading.warn()
+            values, names = self._received(y, how)
             values = without_markers(values, markers)
             if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
                 missing = "impute"  # as was asked for these rows before
             self._finish(values, names, missing)
-        self.doubts = [*self.doubts, *of_reading.sentences]
         return self
 
     def _results(self) -> dict[str, pd.DataFrame]:
@@ -246,8 +250,13 @@ class Study(Telling):
 
     def _report(self) -> Report:
         if self._told:
-            return Report(self._preamble(), self._shown(), self._failure_notes + self._notes())
+            notes = self._on_trust() + self._failure_notes + self._notes()
+            return Report(self._preamble(), self._shown(), notes)
         return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
+
+    def _on_trust(self) -> list[str]:
+        note = f"{self._trusted_runs} stored runs were taken on trust: the model repeated none."
+        return [note] * bool(self._trusted_runs)
 
     def _printed(self) -> Report:
         """The report, with R's digits unless a kind of study has better."""

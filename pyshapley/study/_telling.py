@@ -3,8 +3,10 @@
 import copy
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, ClassVar, Self
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -14,13 +16,21 @@ from .._arrays import Array
 from .._doubts import Doubts, collected_doubts
 from .._layout import short_names
 from .._messages import warn
-from .._paid_runs import keeping_runs, keeping_study
+from .._names import are_defaults
+from .._paid_runs import advising, keeping_runs, keeping_study
+from .._tables import stacked
 from ..files._matching import Design
 from ..files._response_tables import given_responses
-from ..inputs._law import value_types
-from ..models._markers import doubt_markers
-from ..models._model import Model, doubts_of, evaluate
+from ..inputs._labels import labelled
+from ..inputs._law import Inputs, sampler_of, value_types
+from ..inputs._sample import codes
+from ..inputs._sketch import Sketch
+from ..models._batch import take
+from ..models._checkpoint import noting_folder
+from ..models._markers import require_no_markers
 from ..models._noise import Noise, with_seeds
+from ..models._outcomes import Piece
+from ..models._repeats import Runs
 from ..models._responses import (
     MOST_MISSING,
     Advice,
@@ -30,11 +40,31 @@ from ..models._responses import (
     require_finite,
     squeezed,
 )
+from ..models._runner import Runner
 from ..uncertainty._intervals import widen
 from . import _failures as failures
+from ._declaration import settings_of
 from ._filling import Filling
 from ._plan import Plan
 from ._refills import filling_of, filling_variances
+
+_NOT_OF_DESIGN = {"nboot", "ci", "progress", "arguments", "first_run", "steps", "surrogate_points"}
+ADVICE_ON_RUNS = (
+    "No run is lost: `last_study()` returns the study, which is also this error's `study`. Mend "
+    "its responses `y`, and give them to `tell`."
+)
+_LEAVE_OUT = "leave those rows out of both the sample and its responses"
+# The private checkpoint of each study that an error has stopped, until a `tell` ends that study.
+_KEPT_IN: WeakKeyDictionary[object, Path] = WeakKeyDictionary()
+
+
+class Reading(NamedTuple):
+    """The arguments of `tell` that say how to read a table. With `gaps`, it may lack runs."""
+
+    outputs: Any = None
+    decimal: Any = None
+    gaps: bool = False
+    complete: bool = False
 
 
 class Telling:
@@ -51,16 +81,19 @@ class Telling:
     _design_doubts: list[str]
     _failure_notes: list[str]
     _told: bool
+    _trusted_runs: int
+    _is_unmarked: bool
     _noise: Noise | None = None  # only the kinds of study that take a noisy model declare it
 
     _KEEPS_AXES: ClassVar[bool] = False  # whether its tables have a level for each axis
     _OTHER_FILLINGS: ClassVar[int] = 24  # of failed runs, which measure the error of filling them
     _WHY_ONE_OUTPUT: ClassVar[str] = ""  # for a kind of study that cannot take several
     _ADVICE_ON_GAPS: ClassVar[Advice] = Advice.MODEL_OR_TELL
-    _ADVICE_ON_RUNS: ClassVar[str] = (
-        "No run is lost: this error holds the `study` and its responses `y`, to give to `tell` "
-        "once they are mended."
+    _ADVICE_ON_MARKERS: ClassVar[str] = (
+        'give `failed={}` and `missing="impute"` to `Model` or to `tell`'
     )
+    _ADVICE_ON_RUNS: ClassVar[str] = ADVICE_ON_RUNS
+    _COPIES: ClassVar[float] = 4  # of its responses, that it holds at once while it estimates
 
     @property
     def _reference(self) -> slice:
@@ -85,24 +118,21 @@ class Telling:
         short = names and short_names(names)
         self.outputs, self._cells = short, None if short == names else names
 
-    def _received(
-        self, y: Any, outputs: Any, decimal: Any, gaps: bool
-    ) -> tuple[Array, list[str] | None]:
+    def _received(self, y: Any, how: Reading) -> tuple[Array, list[str] | None]:
         """The responses that `tell` was given, or else the study's own, and their names."""
-        if y is not None or outputs is not None or decimal is not None:
-            return self._given(y, outputs, decimal, gaps)
+        if y is not None or how.outputs is not None or how.decimal is not None:
+            return self._given(y, how)
         if self.y is None:
             raise TypeError("`y` is missing: give one response per row of the design `X`.")
         return as_responses(self.y, len(self.X), "y")[0], self.outputs
 
-    def _given(
-        self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
-    ) -> tuple[Array, list[str] | None]:
+    def _given(self, y: Any, how: Reading, start: int = 0) -> tuple[Array, list[str] | None]:
         """The responses to the rows from `start`, and their names."""
         X, names = self._as_written()
-        design = Design(X[start:], names, self._plan.first_run + start, gaps)
+        design = Design(X[start:], names, self._plan.first_run + start, how.gaps, how.complete)
         in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
-        return as_responses(given_responses(in_order, design, outputs, decimal), len(design.X), "y")
+        given = given_responses(in_order, design, how.outputs, how.decimal)
+        return as_responses(given, len(design.X), "y")
 
     def _as_written(self) -> tuple[Any, list[str]]:
         """The design that a simulator needs, which ends with the seeds if it takes any."""
@@ -120,25 +150,71 @@ class Telling:
         return y
 
     def _run(
-        self, model: Model, X: Any, model_args: dict[str, Any], first_row: int = 0,
-        outputs: list[str] | None = None, rows: Array | None = None,
-    ) -> tuple[Array, list[str] | None]:  # fmt: skip
-        """Run the model on rows of the design, in the types that the study's law gives them.
+        self, runner: Runner, start: int = 0, outputs: list[str] | None = None
+    ) -> tuple[Array, list[str] | None]:
+        """Run the model on the rows from `start`, which have just been drawn or given."""
+        if (law := getattr(self, "distribution", None)) is not None:
+            self._follow_plan(runner, law, start)
+        return self._run_rows(runner, range(start, len(self.X)), outputs)
 
-        They are those from `first_row` on, unless `rows` lists them.
-        """
-        law = getattr(self, "distribution", None)
-        types = None if law is None else value_types(law)
-        options: dict[str, Any] = {"types": types, "one_output": self._WHY_ONE_OUTPUT}
-        if self._noise is not None:
-            seeds = self._noise.seeds(len(self.X))
-            options["seeds"] = seeds[first_row:] if rows is None else seeds[rows]
+    def _run_rows(
+        self, runner: Runner, rows: Array | range, outputs: list[str] | None
+    ) -> tuple[Array, list[str] | None]:
+        """Run the model on some rows, in the types that the study's law gives them."""
+        X = take(self.X, slice(rows.start, None) if isinstance(rows, range) else rows)
+        X = X.reset_index(drop=True) if isinstance(X, pd.DataFrame) else X
+        seeds = None if self._noise is None else self._noise.seeds(len(self.X))[rows]
+        self._is_unmarked |= runner.is_unmarked
+        before = runner.trusted
         try:
-            return evaluate(
-                model, X, self.colnames, model_args, first_row, self._in_full(outputs), **options
-            )
+            return runner(
+                X, self.colnames, len(self.X) - len(rows), self._in_full(outputs), seeds=seeds,
+                types=self._value_types(), one_output=self._WHY_ONE_OUTPUT, copies=self._COPIES,
+            )  # fmt: skip
         finally:
-            keep_doubts(self, doubts_of(model))
+            self._trusted_runs = min(self._trusted_runs + runner.trusted - before, len(self.X))
+
+    def _value_types(self) -> Any:
+        law = getattr(self, "distribution", None)
+        return None if law is None else value_types(law)
+
+    def _finished_runs(self) -> Runs | None:
+        """The runs that a model must be able to repeat before it adds to them."""
+        y = np.full((0, 1), np.nan) if self.y is None else self.y.reshape(len(self.X), -1)
+        rows, names = np.flatnonzero(np.isfinite(y).all(axis=1)), self._in_full(self.outputs)
+        responses = Piece(rows, y[rows], None if not names or are_defaults(names) else names)
+        seeds = None if self._noise is None else self._noise.seeds(len(self.X))
+        return Runs(self.X, responses, seeds) if len(rows) else None
+
+    def _follow_plan(self, runner: Runner, law: Inputs, start: int) -> None:
+        """Take the rows from `start` from the checkpoint, if it has planned them."""
+        sampler, drawn = sampler_of(law), self._points(start)
+        key = [*self._design_key(law), start, len(self.X)]
+        planned = runner.planned(key, Sketch(sampler), lambda: drawn)
+        if planned is not drawn and (
+            not sampler.constraint or sampler.constraint(planned[0]).all()
+        ):
+            self._take_points(law, start, *planned)
+
+    def _design_key(self, law: Inputs) -> list[Any]:
+        """What sets the design besides its law's numbers: its sizes, its seeds and its orders."""
+        settings = {name: vars(self).get(name) for name in settings_of(self)}
+        exact = {
+            name: value
+            for name, value in (settings | vars(self._plan)).items()
+            if name not in _NOT_OF_DESIGN and _is_exact(value)
+        }
+        labels = [getattr(margin, "labels", None) for margin in sampler_of(law).margins]
+        return [type(self).__name__, exact, [each and list(map(str, each)) for each in labels]]
+
+    def _points(self, start: int) -> list[Any]:
+        """The rows from `start` as numbers, and whatever else was drawn with them."""
+        return [codes(self.X[start:])[0]]
+
+    def _take_points(self, law: Inputs, start: int, points: Array, *others: Any) -> None:
+        """Take the result of `_points` for the study's own."""
+        rows = labelled(points.copy(), self.colnames, sampler_of(law).margins)
+        self.X = stacked(self.X[:start], rows) if start else rows
 
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
         """Estimate from `(n, k)` responses, and warn of the doubts."""
@@ -156,6 +232,7 @@ class Telling:
         with keeping_runs(lambda error: squeezed(y)), draft._estimating() as doubts:
             try:
                 names = check.labels("y", outputs, y.shape[1], "Y")
+                self._require_no_markers(y, short_names(names))
                 draft._take_responses(y, names if self._KEEPS_AXES else short_names(names), missing)
             except BaseException:
                 if not self._told and y.shape[1] > 1:  # for the `tell()` that follows the mending
@@ -163,10 +240,14 @@ class Telling:
                 raise
             draft.y, draft._told = squeezed(y), True
             draft._name_outputs(names if len(names) > 1 else None)
-            doubt_markers(y, short_names(names))
             failures.doubt_regions(draft._failure_notes)
             draft._doubt_results()
         return draft, doubts
+
+    def _require_no_markers(self, y: Array, names: list[str]) -> None:
+        if not self._is_unmarked:
+            is_sample = self._ADVICE_ON_GAPS is Advice.SAMPLE
+            require_no_markers(y, names, _LEAVE_OUT if is_sample else self._ADVICE_ON_MARKERS)
 
     def _take_responses(self, y: Array, names: list[str], missing: str) -> None:
         """Refuse the failed runs, or fill them, and estimate."""
@@ -218,19 +299,35 @@ class Telling:
         self.__dict__ = draft.__dict__
         doubts.warn()
 
-    def _keeping_runs(self) -> AbstractContextManager[None]:
-        """Make the study, and any runs already paid for, reachable from whatever is raised."""
+    @contextmanager
+    def _keeping_runs(self, runner: Runner | None = None) -> Iterator[None]:
+        """Make the study, and any runs already paid for, reachable from whatever is raised.
+
+        A block that ends well has ended the study, whose private checkpoint is then removed.
+        """
 
         def receive(y: Any) -> None:
             if not self._told and isinstance(y, np.ndarray) and y.shape[:1] == (len(self.X),):
                 self.y = y
 
-        return keeping_study(self, receive, self._ADVICE_ON_RUNS)
+        def folder() -> Path | None:
+            if runner is not None and (latest := runner.close()) is not None:
+                _KEPT_IN[self] = latest
+            return _KEPT_IN.get(self)
+
+        with (
+            noting_folder(folder, ends_study=True),
+            advising(self._ADVICE_ON_RUNS),
+            keeping_study(self, receive),
+        ):
+            yield
+        _KEPT_IN.pop(self, None)
 
 
-def keep_doubts(study: Telling, sentences: list[str]) -> None:
-    """Add doubts that were warned of before the runs, and that no response can lift."""
-    study._design_doubts = list(dict.fromkeys([*study._design_doubts, *sentences]))
+def _is_exact(value: Any) -> bool:
+    """Whether a setting or a part of a plan is the same on every processor."""
+    is_integers = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+    return is_integers or isinstance(value, int | str | list | dict)
 
 
 def warn_of_design(study: Telling) -> None:

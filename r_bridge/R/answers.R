@@ -54,7 +54,9 @@ fixing <- function(x, tol = 0.01, values = NULL, model = NULL, ...,
 #' @export
 what_if <- function(x, distribution) {
   law <- as_inputs(distribution)
-  as_study(answer(x, "what_if", distribution = law), list(call = match.call(), distribution = law))
+  base <- list(call = match.call(), distribution = law)
+  base$derived <- x[["derived"]]
+  as_study(answer(x, "what_if", distribution = law), base)
 }
 
 answer <- function(x, question, arguments = list(), distribution = NULL, model = NULL,
@@ -62,7 +64,7 @@ answer <- function(x, question, arguments = list(), distribution = NULL, model =
   if (!inherits(x, "pyshapley_study")) {
     fail("`x` must be a study that an estimator returned, not a ", class(x)[1], ".")
   }
-  python("answer", callback = callback, list(
+  python("answer", callback = deriving(x, callback), list(
     question = question, arguments = arguments, state = attr(x, "view")$state,
     fields = current_fields(x, results = TRUE), model = model,
     distribution = if (!is.null(distribution)) as_inputs(distribution)$spec

@@ -28,7 +28,7 @@ pme_knn <- function(model = NULL, X, method = "knn", tol = NULL, marg = TRUE, n.
                     n.limit = 2000, noise = FALSE, rescale = FALSE, nboot = NULL, boot.level = 0.8,
                     conf = 0.95, parl = NULL, ..., sound = NULL, rng = NULL, max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("pme_knn", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
+  sample_study("pme_knn", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
 }
 
 #' @rdname pme_knn
@@ -39,7 +39,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
                           max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   runner <- as_runner(model, list(...), mirrored = TRUE)
-  sample_study("sobolshap_knn", arguments, runner, match.call())
+  sample_study("sobolshap_knn", arguments, runner, shown_call())
 }
 
 #' @rdname pme_knn
@@ -47,7 +47,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
 sobolrank <- function(model = NULL, X, nboot = 0, conf = 0.95, nsample = round(0.8 * nrow(X)), ...,
                       sound = NULL, rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("sobolrank", arguments, as_runner(model, list(...), mirrored = TRUE), match.call())
+  sample_study("sobolrank", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
 }
 
 #' Sobol' indices of higher orders
@@ -69,14 +69,14 @@ sobol <- function(model = NULL, X1, X2, order = 1, nboot = 0, conf = 0.95, ..., 
                   rng = NULL) {
   if (is.list(order)) names(order) <- NULL
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  two_sample_study("sobol", arguments, model, match.call(), list(...))
+  two_sample_study("sobol", arguments, model, shown_call(), list(...))
 }
 
 #' @rdname sobol
 #' @export
 sobolSalt <- function(model = NULL, X1, X2, scheme = "A", nboot = 0, conf = 0.95, ..., rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  two_sample_study("sobolSalt", arguments, model, match.call(), list(...))
+  two_sample_study("sobolSalt", arguments, model, shown_call(), list(...))
 }
 
 #' Sobol' indices on the paths of a kriging model

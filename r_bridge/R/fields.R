@@ -169,6 +169,7 @@ current_fields <- function(x, results = FALSE) {
     fields$X2 <- named_columns(like_first(x$X1, x$X2, quiet = TRUE), colnames(x$X1))
   }
   if (results) {
+    fields$derived <- if (length(x[["derived"]])) vapply(x$derived, `[[`, NA, "inputs")
     fields$y <- responses_for(x, x[["y"]])
     if (!is.null(attr(x, "view")$tidy)) {
       moments <- Filter(function(value) is.atomic(value) && is.null(dim(value)), x[c("E", "V")])

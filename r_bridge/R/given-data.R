@@ -15,6 +15,8 @@
 #'   no input. Rows of one cluster may depend on each other. Several names, or a data frame of
 #'   several columns, mean crossed clusters.
 #' @param serial Whether the rows are in time order, and near ones depend on each other.
+#' @param failed The values of `y` that mark a failed run, such as -9999, whose row then lacks `y`;
+#'   `numeric()` if none does.
 #' @param missing `"drop"` leaves out the rows that lack an input. `"keep"` takes being absent as
 #'   one more value of that input. Rows that lack `y` are always left out.
 #' @param data With a formula for `X`, such as `y ~ a + log(b)` or `y ~ .`, its data frame, which
@@ -26,7 +28,7 @@
 #' @export
 shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL,
                         weights = NULL, clusters = NULL, serial = FALSE, missing = "drop",
-                        data = NULL) {
+                        data = NULL, failed = NULL) {
   rng <- seed(rng)
   if (inherits(X, "formula")) {
     sample <- table_of_formula(X, data_of(y, data), weights, clusters)
@@ -123,7 +125,7 @@ shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, 
                              max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   runner <- as_runner(model, list(...), mirrored = TRUE)
-  sample_study("shapleysobol_knn", arguments, runner, match.call())
+  sample_study("shapleysobol_knn", arguments, runner, shown_call())
 }
 
 # A study of the user's own sample, which it keeps as it was given.

@@ -148,8 +148,9 @@ shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NUL
     return(path_study("shapleyGP", arguments, match.call()))
   }
   if (inherits(model, c("pyshapley_km", "km"))) fail("A fitted `model` takes no `budget`.")
-  base <- list(model = model, call = match.call(), distribution = as_inputs(distribution))
-  on_budget("shapleyGP", arguments[-1], base, as_runner(model, list(...), takes_noise = TRUE))
+  base <- list(model = model, call = shown_call(), distribution = as_inputs(distribution))
+  runner <- as_runner(model, list(...), takes_noise = TRUE)
+  from_law("shapleyGP", arguments[-1], base, runner, steers = !is.null(tol))
 }
 
 #' @rdname shapleyGP
@@ -193,7 +194,7 @@ surrogate_spec <- function(model) {
 #' @param n The number of points.
 #' @param tot For a study of [sobolGP()], whether to take the point chosen for the totals.
 #' @param X,y Points, with a column per input, and the simulator's responses there.
-#' @param outputs,decimal,missing,failed As in [tell()].
+#' @param outputs,decimal,missing,failed,complete As in [tell()].
 #' @param ... Not used.
 #' @return `ask()`: a matrix with a row per point. `update()`: the study, invisibly.
 #' @examplesIf pyshapley_status()$ok
@@ -220,12 +221,12 @@ ask.default <- function(x, ...) sensitivity_function("ask", x)(x, ...)
 #' @importFrom stats update
 #' @export
 update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = NULL,
-                                   missing = "raise", failed = NULL) {
+                                   missing = "raise", failed = NULL, complete = FALSE) {
   if (is.character(y)) y <- path.expand(y)
   view <- python_method(growing(object), "update", X = X, y = responses_for(object, y),
                         outputs = outputs, decimal = decimal, missing = missing,
-                        failed = unname(failed), .results = TRUE)
-  kept <- unclass(object)[intersect(c("model", "call", "distribution"), names(object))]
+                        failed = unname(failed), complete = complete, .results = TRUE)
+  kept <- unclass(object)[intersect(c("model", "call", "distribution", "derived"), names(object))]
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }
 

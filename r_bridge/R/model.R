@@ -8,8 +8,14 @@
 #' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
 #' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
 #'   of the design.
-#' @param checkpoint A folder in which each finished batch is stored. The same call after the same
-#'   `set.seed()` runs only what is missing. If `f` has changed, they are reused with a warning.
+#' @param checkpoint A folder in which the planned points and each finished batch are stored, so that
+#'   the same call runs only what is missing. It keeps the random state of its first call, which
+#'   serves again unless the call comes right after [set.seed()] or has `rng`. With `NULL`, a study
+#'   that lasts half a minute is kept in a folder of the user's cache until it ends; its path is
+#'   shown, and serves as a `checkpoint`. `FALSE` writes nothing.
+#' @param reuse With `"check"`, stored runs are used only once `f` has repeated two of them, and a
+#'   change of its source, arguments or files is an error. That goes for [extend()] and [fixing()]
+#'   too. `"trust"` takes them as they are, as after mending a crash, and the study says so.
 #' @param progress Whether to show a bar; by default on long work in an interactive session.
 #' @param takes `"array"` for a matrix, `"frame"` for a data frame, or `"keywords"` for one argument
 #'   for each input, by name. One point then has an integer for an integer law, and a factor for a
@@ -23,7 +29,8 @@
 #' @param outputs The names of the outputs to keep, in this order; the others may hold anything.
 #'   Outputs without names are chosen by position. A run that lacks one has failed.
 #' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.
-#'   Like `outputs`, it applies to the runs that a checkpoint holds already.
+#'   Like `outputs`, it applies to the runs that a checkpoint holds already. `numeric()` says that no
+#'   value marks a failure, however much it looks so.
 #' @param noisy Whether the same inputs give different responses. [shapleyEffects()] and
 #'   [shapleyGP()] then repeat some runs, and give the effects of the mean response as shares of the
 #'   whole variance, which sum to the study's `explained`. The other estimators refuse such a model.
@@ -43,7 +50,7 @@
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
                   takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise",
-                  outputs = NULL, failed = NULL, noisy = FALSE, seed = NULL) {
+                  outputs = NULL, failed = NULL, noisy = FALSE, seed = NULL, reuse = "check") {
   check_workers(f, n.jobs, timeout)
   noise <- noise_options(f, noisy, seed)
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {
@@ -51,9 +58,9 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
   }
   options <- list(
     vectorized = vectorized, batch_size = batch.size, progress = progress,
-    checkpoint = if (!is.null(checkpoint)) path.expand(checkpoint),
+    checkpoint = if (is.character(checkpoint)) path.expand(checkpoint) else checkpoint,
     timeout = timeout, retries = retries, missing = missing, outputs = outputs,
-    failed = unname(failed)
+    failed = unname(failed), reuse = reuse
   )
   label <- if (is.name(substitute(f))) deparse(substitute(f)) else class(f)[1]
   model <- list(f = f, options = c(options, noise), label = label, takes = takes, n.jobs = n.jobs)
@@ -78,7 +85,21 @@ as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE) {
   if (!is.function(runner$f) && !any(vapply(class(runner$f), predictor, NA))) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
+  check_options(runner$f, names(dots))
   with_loop(c(runner, list(dots = dots)))
+}
+
+# An option of Model() that was given to the estimator would vanish in the model's `...`.
+check_options <- function(f, given) {
+  if (!is.function(f)) {
+    f <- Find(is.function, lapply(class(f), utils::getS3method, f = "predict", optional = TRUE))
+  }
+  options <- given[chartr("_", ".", as.character(given)) %in% names(formals(Model))[-1]]
+  for (name in setdiff(options, names(formals(args(f))))) {
+    fail("`", name, "` is an option of Model(), and here it would only go to `model`, which does ",
+         "not name it. Give it as `Model(f, ", chartr("_", ".", name), " = ...)`, or else give ",
+         "`model` an argument of that name.")
+  }
 }
 
 # sensitivity ignores what it cannot give to a model, and published scripts rely on that.
@@ -212,9 +233,8 @@ check_parameters <- function(model, inputs, given, takes) {
 }
 
 # Model() would take R's own error, "unused argument", for the failure of one run after another.
-# With a checkpoint the model may never be called, so its arguments are left unchecked.
 check_arguments <- function(runner) {
-  if (is.null(runner$options) || !is.null(runner$options$checkpoint)) return(invisible())
+  if (is.null(runner$options)) return(invisible())
   given <- names(runner$dots)
   parameters <- names(formals(args(runner$f)))
   unknown <- given[nzchar(given) & is.na(pmatch(given, parameters))]
@@ -245,29 +265,38 @@ typed_like <- function(values, column) {
   column[match(values, paste(column))]
 }
 
-# What Python needs to run the model itself. The key tells apart runs made with other arguments.
+# What Python needs to run the model itself.
 model_spec <- function(runner) {
-  stored <- !is.null(runner$options$checkpoint)
+  spec <- list(options = runner$options, workers = workers_of(runner), stream = runner$stream,
+               elapsed = runner$elapsed)
   if (is_command(runner$f)) {
-    return(list(command = command_spec(runner$f, stored), dots = runner$dots,
-                options = runner$options, workers = workers_of(runner)))
+    return(c(spec, list(command = command_spec(runner$f), dots = runner$dots)))
   }
-  key <- if (stored) serialize(runner$dots, NULL, version = 2)[-(1:14)]
-  parts <- if (stored) model_parts(runner$f)
-  list(label = runner$label, options = runner$options, key = key, parts = parts,
-       takes = runner$takes, workers = workers_of(runner), command = NULL)
+  c(spec, list(label = runner$label, parts = model_parts(runner$f, runner$dots),
+               takes = runner$takes, command = NULL))
 }
 
-responses <- function(x, runner, rows = NULL) {
-  X <- if (is.null(rows)) x$X else x$X[rows, , drop = FALSE]
-  if (is.null(runner$options)) return(evaluator(runner, X)(X))
-  seeds <- if (is.null(rows)) x[["seeds"]] else x[["seeds"]][rows]
-  earlier <- nrow(x$X) - nrow(X)
-  arguments <- list(X = X, model = model_spec(runner), seeds = seeds)
-  if (all(rows > earlier)) arguments$earlier <- earlier # as when a study is extended
-  made <- python("run", arguments, serving(runner, X), x)
-  if (length(made$doubts)) attr(made$y, "doubts") <- made$doubts # for told() to keep
-  made$y
+# The responses to a design that R holds, with an attribute that says how they were made.
+responses <- function(x, runner) {
+  if (!is.null(runner$options)) {
+    ran <- python("run", list(X = x$X, model = model_spec(runner)), serving(runner, x$X), x)
+    return(structure(ran$y, made = ran$made))
+  }
+  start <- Sys.time()
+  remember <- function(condition) session$last <- x
+  y <- withCallingHandlers(evaluator(runner, x$X)(x$X), error = remember, interrupt = remember)
+  runner$elapsed <- as.numeric(Sys.time() - start, units = "secs")
+  if (runner$elapsed >= long_study) attr(y, "made") <- kept_runs(x, y, runner)
+  y
+}
+
+long_study <- 30 # seconds, as in Python
+
+# The runs of a plain function come all at once. If they took long, they go to the cache too.
+kept_runs <- function(x, y, runner) {
+  answer <- function(batches) list(list(list(value = many_runs(responses_for(x, y), runner))))
+  tryCatch(python("run", list(X = x$X, model = model_spec(runner)), answer)$made,
+           pyshapley_error = function(condition) NULL) # which tell() is about to explain
 }
 
 missing_of <- function(runner) c(runner$options$missing, "raise")[1]

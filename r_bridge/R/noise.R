@@ -63,7 +63,7 @@ with_seeds <- function(run, runner) {
 }
 
 restore_stream <- function(before) {
-  if (is.null(before)) return(set.seed(NULL))
+  if (is.null(before)) return(rm(list = intersect(".Random.seed", names(globalenv())), pos = 1))
   assign(".Random.seed", before, globalenv())
   # R reads the variable only when it is asked, and reticulate writes back what R last read.
   invisible(RNGkind())

@@ -19,6 +19,8 @@ bridge <- function() {
 
 # `callback` is an R function for Python to call. `study` is the R object that an error is about.
 python <- function(operation, arguments, callback = NULL, study = NULL) {
+  # reticulate seeds R's stream in passing, which would then look as if the user had.
+  if (is.null(callback) && !exists(".Random.seed", globalenv())) on.exit(restore_stream(NULL))
   guard <- if (!is.null(callback)) guarded(callback)
   # A law's constraint is a function too, and cannot cross with the rest of it.
   at <- c(if (operation == "call") "arguments", "distribution", "where")
@@ -39,11 +41,14 @@ signal_failure <- function(failure, cause, study) {
   if (!is.null(study) && is.null(study[["y"]]) && NROW(failure$y) == NROW(study$X)) {
     study$y <- failure$y
   }
+  if (inherits(study, "pyshapley_study") && (!is.null(failure$study) || !is.null(failure$y))) {
+    session$last <- study
+  }
   fields <- list(study = study, y = failure$y)
   fields$runs <- failure[["runs"]]
   if (failure$interrupted) {
     signalCondition(structure(fields, class = c("interrupt", "condition")))
-    fail("Interrupted.", fields = fields)
+    fail("Interrupted.", failure$message, fields = fields)
   }
   # Without Model(), Python only passes the user's own error on.
   if (!is.null(cause) && startsWith(failure$message, conditionMessage(cause))) {
@@ -88,7 +93,8 @@ python_method <- function(.object, .name, ..., .results = FALSE) {
     owner$fields <- current_fields(.object, results = TRUE)
   }
   if (inherits(.object, "pyshapley_inputs")) owner <- list(distribution = .object$spec)
-  python("method", c(list(name = .name, arguments = list(...)), owner))
+  python("method", c(list(name = .name, arguments = list(...)), owner),
+         if (.results) deriving(.object))
 }
 
 # Python's seed comes from R's stream, so that set.seed() governs everything.

@@ -111,9 +111,3 @@ shaped_runs <- function(y) {
 responses_for <- function(x, y) {
   if (is_main_call(x) && !is.matrix(y)) shaped_runs(y) else flat_responses(y)
 }
-
-# Responses of any shape, as a table with a column for each output.
-flat_table <- function(y) {
-  is_flat <- length(dim(y)) < 3 && (is.data.frame(y) || !is.list(y))
-  if (is_flat) y else python("flat_table", list(y = shaped_runs(y)))
-}

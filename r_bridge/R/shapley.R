@@ -33,7 +33,7 @@ shapleyPermEx <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv =
                           Ni = 3, colnames = NULL, ..., distribution = NULL, nboot = 0,
                           conf = 0.95, ci = NULL, rng = NULL, max.runs = 5e7) {
   arguments <- mget(c(permutation_arguments, "max.runs"))
-  base <- list(model = model, Xall = Xall, xset = Xset, call = match.call())
+  base <- list(model = model, Xall = Xall, xset = Xset, call = shown_call())
   permutation_study("shapleyPermEx", arguments, distribution, base, list(...))
 }
 
@@ -43,7 +43,7 @@ shapleyPermRand <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv
                             No = 1, Ni = 3, colnames = NULL, ..., distribution = NULL,
                             perms = NULL, nboot = 0, conf = 0.95, ci = NULL, rng = NULL) {
   arguments <- mget(c(permutation_arguments, "m", "perms"))
-  base <- list(model = model, Xall = Xall, xset = Xset, call = match.call())
+  base <- list(model = model, Xall = Xall, xset = Xset, call = shown_call())
   permutation_study("shapleyPermRand", arguments, distribution, base, list(...))
 }
 
@@ -56,13 +56,9 @@ permutation_study <- function(name, arguments, distribution, base, dots) {
   if (!by_callbacks && !by_law) {
     fail("Give either the functions `Xall` and `Xset`, with `d`, or a `distribution` by name.")
   }
-  if (by_law) runner <- for_law(runner, distribution)
-  x <- if (by_law) {
-    from_law(name, c(arguments, list(distribution = distribution)), base, runner)
-  } else {
-    from_callbacks(name == "shapleyPermEx", arguments, base)
-  }
-  finished(x, runner)
+  if (by_law) return(from_law(name, c(arguments, list(distribution = distribution)), base, runner))
+  runner <- with_stream(runner, name, rng = NULL) # which the callbacks never use
+  finished(from_callbacks(name == "shapleyPermEx", arguments, base), runner)
 }
 
 from_callbacks <- function(exact, arguments, base) {
@@ -155,36 +151,27 @@ shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ...
   runner <- as_runner(model, list(...), takes_noise = TRUE)
   distribution <- as_inputs(distribution)
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  base <- list(model = model, call = match.call(), distribution = distribution)
-  base$model.args <- if (...length()) list(...)
-  on_budget("shapleyEffects", arguments, base, runner)
+  base <- main_fields(model, shown_call(), distribution, list(...))
+  from_law("shapleyEffects", arguments, base, runner, steers = !is.null(tol))
 }
 
-# R runs the model itself, unless `tol` lets the runs steer the design.
-on_budget <- function(name, arguments, base, runner) {
-  if (is.null(arguments$tol) || is.null(runner)) {
-    x <- from_law(name, arguments, base, runner, noise = noise_of(base$model),
-                  begun = runner$options$checkpoint)
-    return(finished(x, for_law(runner, arguments$distribution)))
-  }
-  steered(name, arguments, base, runner)
-}
-
-steered <- function(name, arguments, base, runner) {
-  law <- as_inputs(arguments$distribution)
-  design <- simulate(law, seed = 0) # for its names and types
-  from_law(name, arguments, base, runner, model = model_spec(runner),
-           callback = serving(for_law(runner, law), design))
+# What a study of a model holds in R alone, with which it can run that model again.
+main_fields <- function(model, call, distribution, dots) {
+  base <- list(model = model, call = call, distribution = as_inputs(distribution))
+  base$model.args <- without_secrets(dots)
+  base
 }
 
 #' Raise a study to a larger budget
 #'
 #' It keeps every run, and updates `x` in the caller, as [tell()] does. With no model it adds rows
-#' to `x$X`, and [tell()] takes responses for the new rows or for all.
+#' to `x$X`, and [tell()] takes responses for the new rows or for all. A model must first repeat
+#' two of the study's runs, unless it is a [Model()] with `reuse = "trust"`.
 #'
 #' @param x A study from [shapleyEffects()].
 #' @param budget The new cap on model runs, which counts those made.
-#' @param ... Passed to the model; by default what the first call passed.
+#' @param ... Passed to the model; by default what the first call passed. A study does not store
+#'   text, which may be a password, so in a later R session give those arguments again.
 #' @param model,distribution Those of the first call, which [load_study()] does not bring back.
 #' @return The study, invisibly.
 #' @examplesIf pyshapley_status()$ok
@@ -196,42 +183,16 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
   target <- substitute(x)
   if (!inherits(x, "shapleyEffects")) fail("`x` must come from shapleyEffects().")
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
-  dots <- if (...length()) list(...) else as.list(x[["model.args"]])
-  if (!is.null(noise_of(model)) && is.null(x[["seeds"]])) {
-    fail("`model` is noisy, but this study was drawn for one that is not. Make a new study.")
-  }
+  dots <- if (...length() || is.null(model)) list(...) else arguments_of(x)
   runner <- for_law(as_runner(model, dots, takes_noise = TRUE), distribution)
-  base <- list(model = model, call = x$call, distribution = as_inputs(distribution))
+  base <- main_fields(model, x$call, distribution, dots)
   base$call$budget <- budget
-  base$model.args <- if (length(dots)) dots
-  x <- as_study(base = base, python("extend", list(
+  base$derived <- x[["derived"]]
+  view <- python("extend", study = base, list(
     state = attr(x, "view")$state, fields = current_fields(x, results = TRUE), budget = budget,
-    distribution = base$distribution$spec
-  )))
-  if (!is.null(runner)) x <- with_new_runs(x, runner)
-  update_caller(target, x, parent.frame())
-}
-
-with_new_runs <- function(x, runner) {
-  if (is.null(x[["y"]])) return(finished(x, runner))
-  y <- as.matrix(x$y)
-  rows <- setdiff(which(!is.finite(rowSums(y))), x$failed)
-  cells <- attr(x, "view")$cell_names
-  filled <- function(later) {
-    later <- as.matrix(as.data.frame(flat_table(later)))
-    if (!is.null(cells) && all(cells %in% colnames(later))) later <- later[, cells]
-    by_name <- ncol(y) > 1 && all(colnames(y) %in% colnames(later))
-    y[rows, ] <- if (by_name) later[, colnames(y)] else later
-    y
-  }
-  keep_runs <- function(condition) {
-    if (NROW(condition$y) == length(rows)) x$y <- filled(condition$y)
-    condition[c("study", "y")] <- list(x, x$y)
-    stop(condition)
-  }
-  y <- filled(tryCatch(responses(x, runner, rows), error = keep_runs))
-  only_earlier <- all(is.finite(y[rows, ])) # which were imputed before
-  told(x, y, source = "model", missing = if (only_earlier) "impute" else missing_of(runner))
+    distribution = base$distribution$spec, model = if (!is.null(runner)) model_spec(runner)
+  ), deriving(x, if (!is.null(runner)) serving(runner, x$X)))
+  update_caller(target, as_study(view, base), parent.frame())
 }
 
 #' Shapley effects of a rare event
@@ -251,13 +212,27 @@ shapleyTarget <- function(model, distribution, threshold, budget, ..., upper = T
                           conf = 0.95, rng = NULL) {
   if (is.null(model)) fail("`model` is missing: its runs steer the design.")
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  base <- list(model = model, call = match.call(), distribution = as_inputs(distribution))
+  base <- main_fields(model, shown_call(), distribution, list(...))
   doubt <- link_doubt(model, list(...))
   if (length(doubt)) warning(warningCondition(doubt, class = "pyshapley_warning"))
-  x <- steered("shapleyTarget", arguments, base, as_runner(model, list(...)))
+  x <- from_law("shapleyTarget", arguments, base, as_runner(model, list(...)), steers = TRUE)
   state <- attr(x, "view")$state
   if (length(doubt)) x <- as_study(python("doubted", list(state = state, doubt = doubt)), x)
   x
+}
+
+# An event that was stopped, taken to its end. `arguments` are those of tell().
+gone_on <- function(x, arguments) {
+  if (is.null(x[["model"]]) || is.null(x[["distribution"]])) {
+    fail("To go on, set the study's `model` and `distribution`, and tell() it.")
+  }
+  base <- main_fields(x$model, x$call, x$distribution, arguments_of(x))
+  runner <- for_law(as_runner(x$model, arguments_of(x)), base$distribution)
+  is_first_model <- identical(x$model, session$last[["model"]])
+  as_study(base = base, python("go_on", study = base, callback = serving(runner, x$X), list(
+    state = attr(x, "view")$state, arguments = arguments, distribution = base$distribution$spec,
+    model = model_spec(runner), is_first_model = is_first_model
+  )))
 }
 
 #' Exact Shapley effects of a linear model with Gaussian inputs

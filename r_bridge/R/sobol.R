@@ -16,8 +16,7 @@ sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "ja
                     conf = 0.95, colnames = NULL, ..., ci = NULL, sampling = "mc", rng = NULL) {
   runner <- as_runner(model, list(...))
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  x <- from_law("sobolrt", arguments, list(model = model, call = match.call()), runner)
-  finished(x, for_law(runner, distribution))
+  from_law("sobolrt", arguments, list(model = model, call = shown_call()), runner)
 }
 
 two_sample_study <- function(name, arguments, model, call, dots) {
@@ -33,7 +32,7 @@ two_sample_study <- function(name, arguments, model, call, dots) {
 classical <- function(name) {
   function(model = NULL, X1 = NULL, X2 = NULL, nboot = 0, conf = 0.95, ..., rng = NULL) {
     arguments <- list(X1 = X1, X2 = X2, nboot = nboot, conf = conf, rng = rng)
-    two_sample_study(name, arguments, model, match.call(), list(...))
+    two_sample_study(name, arguments, model, shown_call(), list(...))
   }
 }
 
@@ -73,5 +72,5 @@ sobolmartinez <- classical("sobolmartinez")
 sobolEff <- function(model = NULL, X1 = NULL, X2 = NULL, order = 1, nboot = 0, conf = 0.95, ...,
                      rng = NULL) {
   arguments <- mget(c("X1", "X2", "order", "nboot", "conf", "rng"))
-  two_sample_study("sobolEff", arguments, model, match.call(), list(...))
+  two_sample_study("sobolEff", arguments, model, shown_call(), list(...))
 }

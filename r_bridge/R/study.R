@@ -51,16 +51,45 @@ knn_headings <- list(
   "Independent total" = "Total Sobol", "Closed index" = "Closed Sobol"
 )
 
-# A study whose design Python draws from an input law.
-from_law <- function(name, arguments, base, runner, ..., callback = NULL) {
-  arguments$distribution <- as_inputs(arguments$distribution)$spec
-  # A session that was never seeded could not repeat its design, so the checkpoint's seed serves.
-  unseeded <- is.null(arguments$rng) && !exists(".Random.seed", globalenv())
-  folder <- if (unseeded) runner$options$checkpoint
-  if (is.null(folder)) arguments$rng <- seed(arguments$rng)
-  view <- python_function(name, arguments, checkpoint = folder, ..., callback = callback,
-                          study = base)
+# A study whose design Python draws from an input law. Python runs the model too, unless that is a
+# plain function whose runs do not steer the design.
+from_law <- function(name, arguments, base, runner, steers = FALSE) {
+  law <- as_inputs(arguments$distribution)
+  arguments$distribution <- law$spec
+  runner <- with_stream(for_law(runner, law), name, arguments$rng)
+  arguments$rng <- seed(arguments$rng)
+  if (is.null(runner) || (is.null(runner$options) && !steers)) {
+    view <- python_function(name, arguments, noise = noise_of(base$model), study = base)
+    return(finished(as_study(view, base), runner))
+  }
+  view <- python_function(name, arguments, model = model_spec(runner), study = base,
+                          callback = serving(runner, example_of(law, arguments$colnames)))
   as_study(view, base)
+}
+
+# A row with the names and the types of the law's designs.
+example_of <- function(law, names = NULL) {
+  row <- simulate(law, seed = 0)
+  if (length(names) == ncol(row)) colnames(row) <- names
+  row
+}
+
+# Unless R's stream has just been seeded, a checkpoint's study is drawn from the state that began
+# it, so that it resumes. The stream is then put back when the caller returns.
+with_stream <- function(runner, name, rng, frame = parent.frame()) {
+  if (is.null(runner) || !is.null(rng)) return(runner)
+  own <- get0(".Random.seed", globalenv())
+  # Mersenne-Twister's second number counts its draws, and set.seed() leaves it at 624.
+  is_seeded <- !is.null(own) && (own[1] %% 100 != 3 || own[2] == 624)
+  folder <- runner$options$checkpoint
+  first <- if (is.character(folder) && !is_seeded) python("stream", mget(c("folder", "name")))
+  if (is.null(own)) set.seed(NULL)
+  if (!is.null(first) && !identical(as.integer(first), own)) {
+    restore_stream(as.integer(first))
+    do.call(on.exit, list(as.call(list(restore_stream, own)), add = TRUE), envir = frame)
+  }
+  runner$stream <- stats::setNames(list(as.double(get(".Random.seed", globalenv()))), name)
+  runner
 }
 
 # A study whose random draws come from R's stream when it is told, as sensitivity's do.
@@ -75,13 +104,15 @@ finished <- function(x, runner) {
 }
 
 told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "raise",
-                 failed = NULL) {
+                 failed = NULL, complete = FALSE) {
   force(y) # a model that draws random numbers has its turn first
   view <- attr(x, "view")
   if (is.character(y)) y <- path.expand(y)
+  made <- attr(y, "made")
+  attr(y, "made") <- NULL
   arguments <- list(
     state = view$state, y = responses_for(x, y), outputs = outputs, decimal = decimal,
-    source = source, missing = missing, failed = unname(failed), doubts = attr(y, "doubts"),
+    source = source, missing = missing, failed = unname(failed), complete = complete, made = made,
     draws = if (isTRUE(view$late_draws)) late_draws(x, view)
   )
   with_response_shapes(as_study(python("tell", arguments, study = x), x), y)
@@ -140,6 +171,7 @@ late_draws <- function(x, view) {
 #' `tell(x, y)` estimates the indices and updates `x` in the caller, as in `sensitivity`. It works
 #' on the objects of both packages, whichever was attached last. It uses what the fields of `x`
 #' hold now, as printing, plots and saving do; an edit that cannot be used is refused by name.
+#' A study of [shapleyTarget()] that was stopped goes on, and makes the runs that it lacks.
 #'
 #' @param x A study, usually made with `model = NULL`.
 #' @param y One response for each row of `x$X`: a vector, a matrix or data frame with a column per
@@ -150,6 +182,9 @@ late_draws <- function(x, view) {
 #' @param missing `"raise"`, or `"impute"` to fill up to a fifth of the responses from a surrogate
 #'   of the others, with wider intervals. `x$failed` then holds their rows.
 #' @param failed The values that mark a failed run, such as -9999. They count as `NA` does.
+#'   `numeric()` says that no value does.
+#' @param complete For a file, that it is whole, although its last number has fewer digits than the
+#'   others.
 #' @param ... Settings to change first, such as `nboot = 100`. For [sobolGP()], `xpoint` and
 #'   `newcandidate`.
 #' @param path A file.
@@ -170,7 +205,8 @@ tell <- function(x, y = NULL, ...) UseMethod("tell")
 #' @export
 #' @rawNamespace S3method(sensitivity::tell, pyshapley_study)
 tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = NULL,
-                                 decimal = NULL, missing = "raise", failed = NULL) {
+                                 decimal = NULL, missing = "raise", failed = NULL,
+                                 complete = FALSE) {
   if (inherits(x, "sobolGP")) {
     if (!is.null(failed)) fail("A study of sobolGP() takes no `failed`: leave those runs out.")
     return(update_caller(substitute(x), with_run(x, y, return.var, ...), parent.frame()))
@@ -180,10 +216,27 @@ tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = 
     # What was imputed before is imputed again.
     if (length(x[["failed"]]) && anyNA(y) && !anyNA(as.matrix(y)[-x$failed, ])) missing <- "impute"
   }
-  result <- told(up_to_date(with_settings(x, list(...))), y, outputs, decimal, missing = missing,
-                 failed = failed)
+  result <- if (inherits(x, "shapleyTarget") && is.null(attr(x, "view")$tidy)) {
+    gone_on(x, mget(c("y", "outputs", "decimal", "missing", "failed", "complete")))
+  } else {
+    told(up_to_date(with_settings(x, list(...))), y, outputs, decimal, missing = missing,
+         failed = failed, complete = complete)
+  }
   update_caller(substitute(x), with_variables(result, return.var), parent.frame())
 }
+
+#' The study of the latest error or interrupt
+#'
+#' It has every finished run, and `NA` in `y` where one is missing. Mend those, and [tell()] it.
+#'
+#' @return The study, or `NULL` if none has been stopped.
+#' @examplesIf pyshapley_status()$ok
+#' try(sobolrt(function(X) replace(rowSums(X), 5, NA), list(a = list("norm"), b = list("norm")), 50))
+#' x <- last_study()
+#' x$y[5] <- sum(x$X[5, ])
+#' tell(x)
+#' @export
+last_study <- function() session$last
 
 #' @export
 tell.default <- function(x, y = NULL, ...) {

@@ -12,7 +12,9 @@ Command(
   workdir = NULL,
   keep = "failed",
   outputs = NULL,
-  failed = NULL
+  failed = NULL,
+  unused = NULL,
+  rounded = NULL
 )
 }
 \arguments{
@@ -34,7 +36,11 @@ inside a sentence is never read, nor is a file that the run did not write.}
 \item{outputs}{The names of the outputs to keep, where the program also writes other numbers,
 such as its time. Outputs without names are chosen by position.}
 
-\item{failed}{The values by which the program marks a failed run, such as -9999.}
+\item{failed}{The values by which the program marks a failed run, such as -9999; \code{numeric()} if
+none does.}
+
+\item{unused, rounded}{The inputs that the program rightly lacks, and those that it rightly gets
+with few digits.}
 }
 \value{
 A list of class \code{pyshapley_command}, for an estimator or for \code{\link[=Model]{Model()}}.
@@ -42,7 +48,7 @@ A list of class \code{pyshapley_command}, for an estimator or for \code{\link[=M
 \description{
 Each run has a folder of its own, with copies of \code{files} and the filled \code{templates}. In \code{args}
 and templates, \code{{{name}}} is an input with all its digits, and \verb{\{\{name:12.5E\}\}} has a format.
-Before a study's first run, a warning names any input that has no placeholder, or too few digits.
+An input that has no placeholder, or too few digits, is an error before the first run.
 A run fails if its exit status is not 0, or if its outputs cannot be read.
 }
 \examples{

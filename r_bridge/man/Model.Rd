@@ -18,7 +18,8 @@ Model(
   outputs = NULL,
   failed = NULL,
   noisy = FALSE,
-  seed = NULL
+  seed = NULL,
+  reuse = "check"
 )
 }
 \arguments{
@@ -30,8 +31,11 @@ model that runs elsewhere: the study then waits for \code{\link[=tell]{tell()}}.
 \item{batch.size}{Rows per batch; by default about half a second of single runs, or a hundredth
 of the design.}
 
-\item{checkpoint}{A folder in which each finished batch is stored. The same call after the same
-\code{set.seed()} runs only what is missing. If \code{f} has changed, they are reused with a warning.}
+\item{checkpoint}{A folder in which the planned points and each finished batch are stored, so that
+the same call runs only what is missing. It keeps the random state of its first call, which
+serves again unless the call comes right after \code{\link[=set.seed]{set.seed()}} or has \code{rng}. With \code{NULL}, a study
+that lasts half a minute is kept in a folder of the user's cache until it ends; its path is
+shown, and serves as a \code{checkpoint}. \code{FALSE} writes nothing.}
 
 \item{progress}{Whether to show a bar; by default on long work in an interactive session.}
 
@@ -53,7 +57,8 @@ a fork of R, so not on Windows nor on a cluster.}
 Outputs without names are chosen by position. A run that lacks one has failed.}
 
 \item{failed}{The values by which \code{f} marks a failed run, such as -9999. They count as \code{NA} does.
-Like \code{outputs}, it applies to the runs that a checkpoint holds already.}
+Like \code{outputs}, it applies to the runs that a checkpoint holds already. \code{numeric()} says that no
+value marks a failure, however much it looks so.}
 
 \item{noisy}{Whether the same inputs give different responses. \code{\link[=shapleyEffects]{shapleyEffects()}} and
 \code{\link[=shapleyGP]{shapleyGP()}} then repeat some runs, and give the effects of the mean response as shares of the
@@ -63,6 +68,10 @@ whole variance, which sum to the study's \code{explained}. The other estimators 
 the argument of \code{f}, or of the placeholder of a \code{\link[=Command]{Command()}}, that gets that integer. It implies
 \code{noisy}. A vectorised \code{f} is then given one row at a time, so that a study is the same with any
 number of workers. The study keeps the \code{seeds}.}
+
+\item{reuse}{With \code{"check"}, stored runs are used only once \code{f} has repeated two of them, and a
+change of its source, arguments or files is an error. That goes for \code{\link[=extend]{extend()}} and \code{\link[=fixing]{fixing()}}
+too. \code{"trust"} takes them as they are, as after mending a crash, and the study says so.}
 }
 \value{
 A list of class \code{pyshapley_model}.

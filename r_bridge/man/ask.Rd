@@ -18,7 +18,8 @@ ask(x, ...)
   outputs = NULL,
   decimal = NULL,
   missing = "raise",
-  failed = NULL
+  failed = NULL,
+  complete = FALSE
 )
 }
 \arguments{
@@ -32,7 +33,7 @@ ask(x, ...)
 
 \item{X, y}{Points, with a column per input, and the simulator's responses there.}
 
-\item{outputs, decimal, missing, failed}{As in \code{\link[=tell]{tell()}}.}
+\item{outputs, decimal, missing, failed, complete}{As in \code{\link[=tell]{tell()}}.}
 }
 \value{
 \code{ask()}: a matrix with a row per point. \code{update()}: the study, invisibly.

@@ -17,7 +17,8 @@ extend(
 
 \item{budget}{The new cap on model runs, which counts those made.}
 
-\item{...}{Passed to the model; by default what the first call passed.}
+\item{...}{Passed to the model; by default what the first call passed. A study does not store
+text, which may be a password, so in a later R session give those arguments again.}
 
 \item{model, distribution}{Those of the first call, which \code{\link[=load_study]{load_study()}} does not bring back.}
 }
@@ -26,7 +27,8 @@ The study, invisibly.
 }
 \description{
 It keeps every run, and updates \code{x} in the caller, as \code{\link[=tell]{tell()}} does. With no model it adds rows
-to \code{x$X}, and \code{\link[=tell]{tell()}} takes responses for the new rows or for all.
+to \code{x$X}, and \code{\link[=tell]{tell()}} takes responses for the new rows or for all. A model must first repeat
+two of the study's runs, unless it is a \code{\link[=Model]{Model()}} with \code{reuse = "trust"}.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

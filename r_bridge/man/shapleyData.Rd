@@ -15,7 +15,8 @@ shapleyData(
   clusters = NULL,
   serial = FALSE,
   missing = "drop",
-  data = NULL
+  data = NULL,
+  failed = NULL
 )
 }
 \arguments{
@@ -47,6 +48,9 @@ one more value of that input. Rows that lack \code{y} are always left out.}
 
 \item{data}{With a formula for \code{X}, such as \code{y ~ a + log(b)} or \code{y ~ .}, its data frame, which
 can also come second. Each variable of the formula is one input.}
+
+\item{failed}{The values of \code{y} that mark a failed run, such as -9999, whose row then lacks \code{y};
+\code{numeric()} if none does.}
 }
 \value{
 A list with the tables \code{Shapley}, \code{SobolS} and \code{SobolT}; \code{explained}, the cross-validated

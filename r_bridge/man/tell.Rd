@@ -18,7 +18,8 @@ tell(x, y = NULL, ...)
   outputs = NULL,
   decimal = NULL,
   missing = "raise",
-  failed = NULL
+  failed = NULL,
+  complete = FALSE
 )
 
 write_design(x, path)
@@ -44,7 +45,11 @@ objects of class \code{boot}, or \code{"n"}, \code{"p"} and \code{"data"}.}
 \item{missing}{\code{"raise"}, or \code{"impute"} to fill up to a fifth of the responses from a surrogate
 of the others, with wider intervals. \code{x$failed} then holds their rows.}
 
-\item{failed}{The values that mark a failed run, such as -9999. They count as \code{NA} does.}
+\item{failed}{The values that mark a failed run, such as -9999. They count as \code{NA} does.
+\code{numeric()} says that no value does.}
+
+\item{complete}{For a file, that it is whole, although its last number has fewer digits than the
+others.}
 
 \item{path}{A file.}
 }
@@ -57,6 +62,7 @@ full precision, after a column \code{run}. Studies survive \code{\link[=saveRDS]
 \code{tell(x, y)} estimates the indices and updates \code{x} in the caller, as in \code{sensitivity}. It works
 on the objects of both packages, whichever was attached last. It uses what the fields of \code{x}
 hold now, as printing, plots and saving do; an edit that cannot be used is refused by name.
+A study of \code{\link[=shapleyTarget]{shapleyTarget()}} that was stopped goes on, and makes the runs that it lacks.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

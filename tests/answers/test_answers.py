@@ -84,7 +84,7 @@ def test_fixing_adds_up_the_inputs_above(call):
 
 def test_real_runs_overrule_a_surrogate_that_was_taught_another_model():
     counted = Counted(lambda X: model(X) + 0.5 * X[:, 2])
-    table = told("shapleyEffects").fixing(model=counted)
+    table = told("shapleyEffects").fixing(model=ps.Model(counted, reuse="trust"))
     assert table["fixable"].tolist() == [True, False, False, False]
     assert table.loc["paint", "original"] == pytest.approx(0.55**2 / 5, rel=0.3)
     assert told("shapleyEffects").fixing(model=model)["fixable"].sum() == 2

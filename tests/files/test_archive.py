@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import pyshapley as ps
 from pyshapley.files import _archive as archive
-from tests.support import DATA, Counted, assert_agrees
+from tests.support import DATA, assert_agrees
 
 CASE = ps.testmodels.linear()
 VERSION_1 = DATA / "version-1"
@@ -80,19 +80,18 @@ def test_there_is_a_sample_of_every_version_and_of_every_stored_kind():
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
     shutil.copytree(VERSION_1 / "checkpoint", tmp_path / "runs")
-    model, X = Counted(None), np.arange(12.0).reshape(6, 2)
-    with pytest.warns(UserWarning, match="its code, which was not recorded"):
-        y = ps.Model(model, checkpoint=tmp_path / "runs")(X, k=2)
-    np.testing.assert_array_equal(y, 2 * X.sum(1))
-    assert model.runs == 0
+    model = ps.Model(lambda X, k: k * X.sum(axis=1), checkpoint=tmp_path / "runs")
+    X = np.arange(12.0).reshape(6, 2)
+    with pytest.raises(ps.ResponseError, match="has changed"):
+        model(X, k=3)
+    assert (model(X, k=2).tolist(), model.reused) == ((2 * X.sum(axis=1)).tolist(), 6)
 
 
 def test_a_checkpoint_of_version_4_with_labels_resumes(tmp_path):
     shutil.copytree(DATA / "version-4" / "checkpoint", tmp_path / "runs")
     X = pd.DataFrame({"x": [1.0, 2.0, 3.0], "k": pd.Categorical(["b", "a", "b"], ["b", "a"])})
-    model = ps.Model(Counted(None), checkpoint=tmp_path / "runs")
-    with pytest.warns(UserWarning, match="3 runs .* are reused"):
-        np.testing.assert_array_equal(model(X), [10, 20, 30])
+    model = ps.Model(lambda T: 10 * T["x"], checkpoint=tmp_path / "runs")
+    assert (model(X).tolist(), model.reused) == ([10, 20, 30], 3)
 
 
 def test_a_design_saved_here_is_told_in_another_process(tmp_path):
@@ -153,3 +152,11 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     with pytest.raises(TypeError, match="cannot be saved"):
         study.save(tmp_path / "study.psz")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its files have no such modes")
+@pytest.mark.parametrize("method", ["save", "write_design"])
+def test_a_private_file_stays_private(method, tmp_path):
+    (path := tmp_path / "private").touch(0o600)
+    getattr(ps.sobolrt(None, CASE.inputs, 5, rng=0), method)(path)
+    assert path.stat().st_size and path.stat().st_mode & 0o777 == 0o600

@@ -170,11 +170,11 @@ def test_responses_that_look_like_something_else(header, tmp_path):
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), (" ", ",")]),
     st.booleans(),
 )
-@pytest.mark.filterwarnings("ignore:The index of", "ignore:The output is exactly")
+@pytest.mark.filterwarnings("ignore:The index of")
 def test_any_numbers_come_back_exactly(tmp_path_factory, values, marks, header):
     y, path = [0.5, *values], tmp_path_factory.mktemp("any") / "y"
     text = csv(FULL[["run"]].assign(y=y), sep=marks[0], decimal=marks[1], header=header)
-    np.testing.assert_array_equal(told(path, text).y, y)
+    np.testing.assert_array_equal(told(path, text, failed=()).y, y)
 
 
 def test_an_empty_cell_between_tabs_moves_nothing(tmp_path):
@@ -228,11 +228,26 @@ def test_run_labels_are_matched_by_their_number(tmp_path):
 
 
 @pytest.mark.parametrize("lost", [1, 4, 7])
-def test_a_last_line_that_was_cut_is_pointed_out(lost, tmp_path):
+def test_a_last_line_that_was_cut_is_refused(lost, tmp_path):
     text = lines("{} {:.9e}").rstrip()
     np.testing.assert_array_equal(told(tmp_path / "y", text).y, Y)
-    with pytest.warns(UserWarning, match="line 32.*cut short"):
+    with pytest.raises(ps.ResponseError, match="line 32.*cut short.*`complete=True`") as caught:
         told(tmp_path / "y", text[:-lost])
+    study = caught.value.study.tell(tmp_path / "y", complete=True)
+    assert float(text[:-lost].split()[-1]) in study.y
+
+
+def test_an_empty_last_column_costs_no_name(tmp_path):
+    text = csv(SHORT.drop(columns="run").assign(twice=2 * Y, note=""))
+    assert told(tmp_path / "y", text).outputs == ["y", "twice"]
+
+
+@pytest.mark.parametrize("form", ["({:.3f})", "{:.3f}-", "{:.1f}%", "${:.2f}"])
+def test_a_column_of_dressed_numbers_is_refused_and_not_dropped(form, tmp_path):
+    text = csv(SHORT.assign(cost=[form.format(abs(y)) for y in Y]))
+    with pytest.raises(ps.ResponseError, match="line 2 has .* in the column 'cost'"):
+        told(tmp_path / "y", text)
+    np.testing.assert_array_equal(told(tmp_path / "y", text, outputs="y").y, Y)
 
 
 def test_a_formula_with_no_stored_value_is_refused(tmp_path):

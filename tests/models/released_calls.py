@@ -69,6 +69,7 @@ CALLS = {
     "data": table,
     "target": lambda model: ps.shapleyTarget(model, tied(), 7, 1200, rng=0),
     "target-kriging": lambda model: ps.shapleyTarget(model, tied(), 7, 60, rng=0),
+    "unseeded": lambda model: ps.sobolrt(model, tied(), 10),
 }
 
 POINTS = pd.DataFrame({"a": [1.0, 3.0], "b": [2.0, 4.0]})
@@ -88,11 +89,22 @@ def licensed(folder):
     return ps.Model(simulator, **options)(np.arange(40.0)[:, None])
 
 
+def with_slope(folder, k):
+    """The slope matters to one run in twenty."""
+    model = ps.Model(
+        lambda X, k: X[:, 0] + k * (X[:, 0] % 20 == 7), checkpoint=folder, batch_size=50
+    )
+    return model(np.arange(40.0)[:, None], k=k), model.reused
+
+
 if __name__ == "__main__":
     for name in sys.argv[2:]:
         folder = Path(sys.argv[1], name)
         if name in MODELS:
             MODELS[name](checkpoint=folder)(POINTS)
+            continue
+        if name == "two-slopes":
+            with_slope(folder, 0), with_slope(folder, 1)
             continue
         if name == "outage":
             licensed(folder)

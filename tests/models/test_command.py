@@ -104,11 +104,13 @@ def test_labels_stay_text(tmp_path):
         return labels.index((folder / "deck").read_text("utf-8"))
 
     command = ps.Command(
-        ["printf", "%s", "{{the soil: top}}"], templates={"deck": "{{ the soil: top }}"}, read=read
+        ["printf", "%s", "{{the soil: top}}"],
+        templates={"deck": "{{ the soil: top }}"},
+        read=read,
+        unused="b",
     )
     X = law.sample(8, rng=0)
-    with pytest.warns(UserWarning, match="No placeholder .* 'b'"):
-        np.testing.assert_array_equal(ps.Model(command)(X), X.iloc[:, 0].cat.codes)
+    np.testing.assert_array_equal(ps.Model(command)(X), X.iloc[:, 0].cat.codes)
 
 
 def test_files_are_copied_and_a_template_keeps_its_bytes(tmp_path, monkeypatch):
@@ -149,18 +151,3 @@ def test_a_bad_placeholder_is_refused_before_any_run(tmp_path, text, message):
 def test_a_bad_command_is_refused(options):
     with pytest.raises((ValueError, TypeError, FileNotFoundError)):
         ps.Command(**{"args": ["true"], **options})
-
-
-def test_another_template_is_another_model_and_another_file_a_warning(tmp_path):
-    def run(text):
-        command = ps.Command(["cat", "deck"], templates={"deck": text}, files=[tmp_path / "mesh"])
-        model = ps.Model(command, checkpoint=tmp_path / "runs")
-        return model([[4]]).tolist(), model.reused
-
-    (tmp_path / "mesh").write_text("coarse")
-    assert [run("{{X1}}"), run("{{X1}}")] == [([4], 0), ([4], 1)]
-    with pytest.warns(UserWarning, match="another command or template"):
-        assert run("-{{X1}}") == ([-4], 0)
-    (tmp_path / "mesh").write_text("fine")
-    with pytest.warns(UserWarning, match="the file .*mesh"):
-        assert run("{{X1}}") == ([4], 1)

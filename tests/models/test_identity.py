@@ -1,11 +1,13 @@
-"""A stored run is known by its inputs' names and values, and by the content of what ran."""
+"""A known change of a model's source, arguments or files stops the call before any run."""
 
+import importlib
 import os
 import shutil
-import sqlite3
 import sys
+import threading
+import uuid
 from functools import partial
-from types import ModuleType
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,18 +16,139 @@ from scipy import stats
 
 import pyshapley as ps
 from pyshapley.files import _archive as archive
-from tests.models.programs import POSIX_ONLY, shell
-from tests.models.test_changed_models import defined
+from tests.models.programs import POSIX_ONLY, lines_of, shell
+from tests.support import Counted
 
 U = stats.uniform()
 TABLE = pd.DataFrame(np.random.default_rng(0).random((6, 2)), columns=["a", "b"])
 X = TABLE.to_numpy()
-REUSED, NOT_USED = "6 runs .* are reused", "kept but not used"
+NOT_USED = "kept but not used"
 
 
-def run(f, folder, points=X, **options):
+def run(f, folder, points=X, arguments=None, **options):
     model = ps.Model(f, checkpoint=folder / "runs", **options)
-    return model(points), model.reused
+    return model(points, **arguments or {}), model.reused
+
+
+def refused(part):
+    ways_on = 'Nothing was run.*`reuse="trust"`.*a new folder'
+    return pytest.raises(ps.ResponseError, match=f"These differ: .*{part}.*{ways_on}")
+
+
+@pytest.fixture
+def written(tmp_path, monkeypatch):
+    """It writes a module and returns its function `f`."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def write(source, name=None):
+        name = name or f"model_{uuid.uuid4().hex}"
+        (tmp_path / f"{name}.py").write_text(source)
+        importlib.invalidate_caches()
+        monkeypatch.setattr(sys, "dont_write_bytecode", True)
+        monkeypatch.delitem(sys.modules, name, raising=False)
+        return importlib.import_module(name).f
+
+    return write
+
+
+# No run of X takes the branch `> 5`, so no repeat could show these edits.
+SOURCES = {
+    "its source": "def f(P): return P[:, 0] + {k} * (P[:, 1] > 5)",
+    "its source, a lambda": "f = lambda P: P[:, 0] + {k} * (P[:, 1] > 5)",
+    "its source, a default": "def f(P, k={k}): return P[:, 0] + k * (P[:, 1] > 5)",
+    "its source, a constant": "K = {k}\ndef f(P): return P[:, 0] + K * (P[:, 1] > 5)",
+    "jump": "def jump(x): return {k} * (x > 5)\ndef f(P): return P[:, 0] + jump(P[:, 1])",
+    "Solver.run": "class Solver:\n def run(self, P): return P[:, 0] + {k} * (P[:, 1] > 5)\n"
+    "f = Solver().run",
+    "f, cached": "import functools\ndef g(h):\n return functools.wraps(h)(lambda P: h(P))\n"
+    "@g\ndef f(P): return P[:, 0] + {k} * (P[:, 1] > 5)",
+}
+
+
+@pytest.mark.parametrize("part", SOURCES)
+def test_an_edit_of_the_source_is_refused_unless_it_is_trusted(part, written, tmp_path):
+    run(written(SOURCES[part].format(k=2)), tmp_path)
+    assert run(written(SOURCES[part].format(k=2)), tmp_path)[1] == 6
+    with refused(part.partition(",")[0]):
+        run(written(SOURCES[part].format(k=3)), tmp_path)
+    assert run(written(SOURCES[part].format(k=3)), tmp_path, reuse="trust")[1] == 6
+
+
+def test_an_edit_of_the_users_own_module_is_refused(written, tmp_path):
+    def model(k):
+        written(f"def f(x): return {k} * (x > 5)\n", "solver_of_the_test")
+        return written("import solver_of_the_test as s\ndef f(P): return P[:, 0] + s.f(P[:, 1])")
+
+    run(model(2), tmp_path)
+    with refused("'f'"):
+        run(model(30), tmp_path)
+
+
+def test_comments_layout_counters_and_the_rest_of_the_file_are_no_change(written, tmp_path):
+    body = "global calls\n    calls += 1\n    log.append(1)\n    return P[:, 0]"
+    first = written(f"calls, log, budget = 0, [], 5\ndef f(P):\n    {body}")
+    later = written(
+        'calls, log, budget = 0, [], 5\n\nother = 1\ndef f( P ):\n    """Help."""\n    # a\n    '
+        f"{body}"
+    )
+    assert [run(f, tmp_path)[1] for f in (first, first, later)] == [0, 6, 6]
+
+
+def test_a_lambda_is_known_apart_from_the_rest_of_its_line(written, tmp_path):
+    run(written("f, budget = lambda P: P[:, 0], 1000"), tmp_path)
+    assert run(written("f, budget = lambda P: P[:, 0], 2000"), tmp_path)[1] == 6
+
+
+def test_mending_a_crash_costs_only_the_runs_that_crashed(written, tmp_path, capsys):
+    law, options = {"a": U, "b": U}, {"vectorized": False, "checkpoint": tmp_path / "runs"}
+    broken = written("def f(x): return x[0] if x[0] < 0.9 else 1 / 0")
+    with pytest.raises(ps.ModelError) as caught:
+        ps.shapleyEffects(ps.Model(broken, **options), law, 128, control=False)
+    mended = Counted(written("def f(x): return x[0]"))
+    model = ps.Model(mended, **options, reuse="trust", progress=True)
+    study, kept = (
+        ps.shapleyEffects(model, law, 128, control=False),
+        128 - len(caught.value.failures),
+    )
+    assert (model.reused, mended.runs) == (kept, 2 * (128 - kept))  # a point has two numbers
+    assert f"Reused {kept} of 128 runs" in capsys.readouterr().err
+    study.save(tmp_path / "study.psz")
+    for text in (study, study.summary(), ps.load(tmp_path / "study.psz").tell()):
+        assert f"{kept} stored runs were taken on trust" in str(text)
+
+
+def scaled(P, k=1, lock=None, log=None):
+    if log is not None:
+        log.append(1)
+    return P[:, 0] + np.sum(pd.Series(k).to_numpy(float)) * (P[:, 1] > 5)
+
+
+@pytest.mark.parametrize(
+    "kind", [float, lambda k: np.array([k]), lambda k: {"k": k}, lambda k: pd.Series([1, k])]
+)
+def test_another_argument_is_refused_whether_it_is_bound_or_not(kind, tmp_path):
+    run(scaled, tmp_path, arguments={"k": kind(2.5), "lock": threading.Lock()})
+    assert run(partial(scaled, k=kind(2.5 + 4e-16), lock=threading.Lock()), tmp_path)[1] == 6
+    with refused("the argument k"):
+        run(partial(scaled, k=kind(2.501), lock=threading.Lock()), tmp_path)
+    with refused("which arguments it gets"):
+        run(scaled, tmp_path)
+
+
+def test_an_argument_that_the_runs_fill_is_no_change(tmp_path):
+    log = []
+    assert [run(scaled, tmp_path, arguments={"log": log})[1] for _ in "123"] == [0, 6, 6]
+
+
+def test_a_file_that_is_an_argument_is_known_by_its_content(tmp_path):
+    def run_on(folder, content):
+        (path := tmp_path / folder / "table.txt").parent.mkdir(exist_ok=True)
+        path.write_text(content)
+        return run(lambda P, table: P[:, 0], tmp_path, arguments={"table": path})[1]
+
+    assert [run_on("here", "1"), run_on("moved", "1")] == [0, 6]
+    with refused("the file table.txt"):
+        run_on("moved", "2")
 
 
 @pytest.mark.parametrize(
@@ -60,16 +183,16 @@ def test_a_function_of_an_array_keeps_its_runs_under_new_names(tmp_path):
     assert run(f, tmp_path, TABLE.add_prefix("load "))[1] == run(f, tmp_path, X)[1] == 6
 
 
-def test_another_order_of_labels_is_told(tmp_path):
+def test_another_order_of_labels_is_refused(tmp_path):
     f = lambda T: T["k"].cat.codes  # noqa: E731
     run(f, tmp_path, pd.DataFrame({"k": pd.Categorical([*"xyxyxy"], [*"xy"])}))
-    with pytest.warns(UserWarning, match="the order of the labels of k"):
+    with refused("the order of the labels of k"):
         run(f, tmp_path, pd.DataFrame({"k": pd.Categorical([*"xyxyxy"], [*"yx"])}))
 
 
-def script(path, factor):
+def script(path, remark):
     path.parent.mkdir(exist_ok=True)
-    path.write_text(f"#!/bin/sh\necho {factor}\n")
+    path.write_text(f"#!/bin/sh\necho 1 # {remark}\n")
     path.chmod(0o755)
     return path
 
@@ -89,122 +212,51 @@ PROGRAMS = {
 @POSIX_ONLY
 @pytest.mark.parametrize("way", PROGRAMS)
 def test_a_program_is_known_by_its_content_and_not_by_its_path(way, tmp_path, monkeypatch):
-    def run_from(folder, factor):
-        path = script(tmp_path / folder / "s.sh", factor)
+    def run_from(folder, remark):
+        path = script(tmp_path / folder / "s.sh", remark)
         monkeypatch.setenv("PATH", f"{path.parent}{os.pathsep}{os.environ['PATH']}")
-        return run(PROGRAMS[way](path), tmp_path, X[:, :1])
+        return run(PROGRAMS[way](path), tmp_path, X[:, :1])[1]
 
-    run_from("v1", 1)
-    assert run_from("moved", 1)[1] == 6
-    with pytest.warns(UserWarning, match=f"{REUSED}.*the file s.sh"):
-        run_from("v1", 2)
-    with pytest.warns(UserWarning, match=f"{REUSED}.*the file s.sh|{NOT_USED}"):
-        y, reused = run_from("v2", 3)
-    assert reused or y.tolist() == [3] * 6
+    assert [run_from("v1", 1), run_from("moved", 1)] == [0, 6]
+    for folder in ("v1", "v2"):
+        with refused("the file s.sh"):
+            run_from(folder, 2)
 
 
 @POSIX_ONLY
-def test_a_file_that_comes_or_goes_is_told(tmp_path):
+def test_another_template_other_files_and_another_reader_are_refused(tmp_path):
+    def pick(folder, i):
+        return float((folder / "deck").read_text().split()[i])
+
     files = [script(tmp_path / name, 1) for name in ("mesh", "options")]
-    run(shell("echo 1", "{{X1}}", files=files[:1]), tmp_path, X[:, :1])
-    for given, name in ((files, "options"), ([], "mesh")):
-        with pytest.warns(UserWarning, match=f"{REUSED}.*the file {name}"):
-            run(shell("echo 1", "{{X1}}", files=given), tmp_path, X[:, :1])
+    usual = {"templates": {"deck": "{{X1}} 1"}, "files": files[:1], "read": partial(pick, i=0)}
+    run(ps.Command(["echo"], **usual), tmp_path, X[:, :1])
+    for part, change in {
+        "the template deck": {"templates": {"deck": "{{X1}} 2"}},
+        "its `files`": {"files": files},
+        "its `read`": {"read": partial(pick, i=1)},
+    }.items():
+        with refused(part):
+            run(ps.Command(["echo"], **usual | change), tmp_path, X[:, :1])
 
 
 @POSIX_ONLY
-def test_an_edit_during_the_runs_is_told(tmp_path):
+def test_a_log_that_the_runs_write_is_no_change(tmp_path):
+    (log := tmp_path / "calls.log").write_text("old\n")
+    program = shell('echo run >> "$2"; echo $1', "{{X1}}", log)
+    assert [run(program, tmp_path, X[:, :1])[1] for _ in "123"] == [0, 6, 6]
+    assert len(lines_of(log)) == 1 + 6 + 2 + 2
+
+
+@POSIX_ONLY
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+def test_an_edit_during_the_runs_stops_them(has_checkpoint, tmp_path):
     path = script(tmp_path / "s.sh", 1)
     edit = '[ "$1" = 3 ] && echo "echo 2" > "$2/s.sh"; sh s.sh'
-    with pytest.warns(UserWarning, match="While 'sh' was running, this changed: 'the file s.sh'"):
-        run(shell(edit, "{{X1}}", path.parent, files=[path]), tmp_path, [[1], [2], [3], [4]])
-
-
-@POSIX_ONLY
-def test_another_argument_of_the_reader_makes_other_runs(tmp_path):
-    def pick(folder, i):
-        return float((folder / "_stdout.txt").read_text().split()[i])
-
-    def picked(i):
-        program = ps.Command(["echo", "{{a}}", "{{b}}"], read=partial(pick, i=i))
-        return run(program, tmp_path, TABLE)[0]
-
-    picked(0)
-    with pytest.warns(UserWarning, match=NOT_USED):
-        np.testing.assert_array_equal(picked(1), X[:, 1])
-
-
-def applied(g, P):
-    return g(P[:, 0])
-
-
-def test_another_bound_function_is_never_taken_in_silence(tmp_path):
-    def double(x):
-        return 2 * x
-
-    run(partial(applied, lambda x: x), tmp_path)
-    with pytest.warns(UserWarning, match=NOT_USED):
-        np.testing.assert_array_equal(run(partial(applied, double), tmp_path)[0], 2 * X[:, 0])
-    with pytest.warns(UserWarning, match=f"{REUSED}.*the bound 1 code"):
-        run(partial(applied, lambda x: -x), tmp_path)
-
-
-def updating(P, settings):
-    settings["calls"] += 1
-    settings["last"] = float(P[0, 0])
-    return settings["k"] * P[:, 0]
-
-
-def test_a_dict_that_the_model_updates_is_still_compared(tmp_path):
-    settings = {"k": 1, "calls": 0}
-    run(partial(updating, settings=settings), tmp_path)
-    for same in (settings, {"k": 1, "calls": 0}):
-        assert run(partial(updating, settings=same), tmp_path)[1] == 6
-    with pytest.warns(UserWarning, match=f"{REUSED}.*last"):
-        run(partial(updating, settings=settings | {"last": 7.0}), tmp_path)
-    settings["k"] = 2
-    with pytest.warns(UserWarning, match=NOT_USED):
-        y = run(partial(updating, settings=settings), tmp_path)[0]
-    np.testing.assert_array_equal(y, 2 * X[:, 0])
-
-
-def through_module(k, monkeypatch):
-    module = ModuleType("solver")
-    module.__file__, module.K = "/project/solver.py", k
-    monkeypatch.setitem(sys.modules, "solver", module)
-    return defined("import solver\ndef f(P): return P[:, 0] * solver.K")
-
-
-HIDDEN = {
-    "solver.K": through_module,
-    "Solver.run code": lambda k, _: defined(
-        f"class Solver:\n def run(self, P): return P[:, 0] * {k}\ndef f(P): return Solver().run(P)"
-    ),
-    r"STEPS\[0\] code": lambda k, _: defined(
-        f"STEPS = [lambda x: x * {k}]\ndef f(P): return STEPS[0](P[:, 0])"
-    ),
-    "g6 code": lambda k, _: defined(
-        "".join(f"def g{i}(x): return g{i + 1}(x)\n" for i in range(6))
-        + f"def g6(x): return x * {k}\ndef f(P): return g0(P[:, 0])"
-    ),
-}
-
-
-@pytest.mark.parametrize("change", HIDDEN)
-def test_a_change_behind_a_module_a_class_or_a_list_is_told(change, tmp_path, monkeypatch):
-    run(HIDDEN[change](2, monkeypatch), tmp_path)
-    assert run(HIDDEN[change](2, monkeypatch), tmp_path)[1] == 6
-    with pytest.warns(UserWarning, match=f"{REUSED}.*{change}"):
-        run(HIDDEN[change](3, monkeypatch), tmp_path)
-
-
-def test_what_cannot_be_compared_is_told(tmp_path):
-    database = sqlite3.connect(":memory:")
-    f = lambda P: P[:, 0] * database.execute("select 2").fetchone()[0]  # noqa: E731
-    run(f, tmp_path)
-    with pytest.warns(UserWarning, match=f"{REUSED}.*database, which cannot be compared"):
-        run(f, tmp_path)
-    database.close()
+    program = shell(edit, "{{X1}}", path.parent, files=[path])
+    with pytest.raises(ps.ResponseError, match="changed while it ran.*the file s.sh") as caught:
+        ps.Model(program, checkpoint=has_checkpoint and tmp_path / "runs")([[1], [2], [3], [4]])
+    np.testing.assert_array_equal(caught.value.y, [1, 1, np.nan, np.nan])
 
 
 def test_a_few_rows_in_common_do_not_silence_the_warning(tmp_path):
@@ -212,6 +264,35 @@ def test_a_few_rows_in_common_do_not_silence_the_warning(tmp_path):
     run(f, tmp_path)
     with pytest.warns(UserWarning, match=NOT_USED):
         assert run(f, tmp_path, np.r_[X[:1], X[1:] + 1])[1] == 1
+
+
+@pytest.mark.parametrize("rng", [0, None])
+def test_a_complete_checkpoint_is_only_read(rng, tmp_path, monkeypatch):
+    model = Counted(lambda P: P.sum(axis=1))
+    first = ps.sobolrt(ps.Model(model, checkpoint=tmp_path), [U, U], 10, rng=rng)
+    opening = Path.open
+
+    def read_only(path, mode="r", *more, **options):  # permissions would not bind root
+        if "r" not in mode:
+            raise OSError(30, "Read-only file system")
+        return opening(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", read_only)
+    again = ps.sobolrt(ps.Model(model, checkpoint=tmp_path), [U, U], 10, rng=rng)
+    np.testing.assert_array_equal(again.y, first.y)
+    with pytest.raises(OSError, match="Read-only"):
+        ps.Model(model, checkpoint=tmp_path, reuse="trust")(np.vstack([first.X, first.X[:1] + 1]))
+    assert model.runs == len(first.y) + 2
+
+
+def test_a_damaged_seed_matters_only_without_rng(tmp_path):
+    model = ps.Model(lambda P: P.sum(axis=1), checkpoint=tmp_path)
+    first = ps.sobolrt(model, [U, U], 10, rng=0)
+    (tmp_path / "seed.psz").write_bytes(b"damaged")
+    ps.sobolrt(model, [U, U], 10, rng=0)
+    assert model.reused == len(first.y)
+    with pytest.raises(ValueError, match="seed .* is damaged.*`rng`"):
+        ps.sobolrt(model, [U, U], 10)
 
 
 @pytest.mark.thorough
@@ -222,7 +303,7 @@ def test_a_design_in_many_parts_loads_each_file_once(tmp_path, monkeypatch):
         model = ps.Model(partial(np.sum, axis=1), checkpoint=tmp_path, batch_size=50)
         study = ps.shapleyTarget(model, [stats.norm()] * 2, 4, 1000, rng=0)
     assert model.reused == len(study.X)
-    assert sorted(loads) == sorted(path.name for path in tmp_path.glob("batch-*"))
+    assert sorted(loads) == sorted(path.name for path in tmp_path.glob("[bp]*"))
     shutil.rmtree(tmp_path)
     model(study.X[:5])
     assert model.reused == 0  # what was deleted is forgotten

@@ -48,7 +48,7 @@ def assert_stopped_and_resumes(folder, form, at_once):
     assert len(lines_of(folder / "started")) == 3 * at_once
     (folder / "mended").touch()
     np.testing.assert_array_equal(run(folder, form, {}), X[:, 0])
-    assert len(lines_of(folder / "started")) == len(X) + at_once
+    assert len(lines_of(folder / "started")) == len(X) + at_once + 2  # the repeats
 
 
 @pytest.fixture

@@ -42,7 +42,7 @@ def test_the_same_call_succeeds_once_the_server_is_back(fault, tmp_path):
     with pytest.raises(ps.ResponseError, match="98 of 128"):
         study_of(tmp_path, [], fault)
     study = study_of(tmp_path, log := [])
-    assert len(log) == 98
+    assert len(log) == 98 + 2
     np.testing.assert_array_equal(study.y, study.X @ [1, 2])
 
 
@@ -81,4 +81,4 @@ def test_a_remembered_failure_keeps_the_outputs_that_it_had(tmp_path):
 
     model = ps.Model(simulator, checkpoint=tmp_path, missing="impute", outputs=[1, 2])
     np.testing.assert_array_equal([model(X)[7], model(X)[7]], [[7, np.nan]] * 2)
-    assert sum(calls) == 50
+    assert sum(calls) == 50 + 2

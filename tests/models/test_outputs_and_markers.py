@@ -59,19 +59,52 @@ def test_bad_choices_are_refused(options):
 
 
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
-def test_a_marker_is_doubted_and_the_advice_works_with_no_new_run(tmp_path):
+def test_a_marker_is_refused_and_the_advice_works_with_no_new_run(tmp_path):
     simulator = Counted(marked)
-    with pytest.warns(UserWarning, match=r"exactly -9999 in \d+ of 960 runs.*`failed=-9999`"):
-        first = ps.shapleyEffects(ps.Model(simulator, checkpoint=tmp_path), LAW, 1000, rng=0)
-    assert "`failed=-9999`" in first.doubts[0]
+    with pytest.raises(ps.ResponseError, match=r"exactly -9999 in \d+ of 960 runs.*`failed=-9999`"):
+        ps.shapleyEffects(ps.Model(simulator, checkpoint=tmp_path), LAW, 1000, rng=0)
+    first = ps.last_study()
     model = ps.Model(simulator, checkpoint=tmp_path, failed=-9999, missing="impute")
     again = ps.shapleyEffects(model, LAW, 1000, rng=0)
-    assert simulator.runs == 960
+    assert simulator.runs == 960 + 2
     np.testing.assert_array_equal(again.failed, np.flatnonzero(again.X[:, 2] > 0.85))
     np.testing.assert_allclose(again.Shapley["original"], [0.9, 0.1, 0], atol=0.005)
     ps.tell(first, failed=[-9999, -1], missing="impute")
     pd.testing.assert_frame_equal(first.Shapley, again.Shapley)
     assert "failed=" not in " ".join(first.doubts)
+
+
+def test_the_word_that_nothing_is_a_marker_holds_and_is_saved(tmp_path):
+    options = {"control": False, "rng": 0}
+    study = ps.shapleyEffects(ps.Model(marked, failed=()), LAW, 1000, **options)
+    assert study.Shapley.loc["x3", "original"] > 0.99
+    study.save(tmp_path / "study.psz")
+    assert "failed=" not in " ".join(ps.load(tmp_path / "study.psz").tell().doubts)
+    waiting = ps.shapleyEffects(None, LAW, 1000, **options)
+    with pytest.raises(ps.ResponseError, match=r"`failed=\(\)`"):
+        waiting.tell(study.y)
+    pd.testing.assert_frame_equal(waiting.tell(failed=()).Shapley, study.Shapley)
+
+
+def test_a_marker_stops_an_event_before_it_steers_the_design():
+    simulator = Counted(marked)
+    with pytest.raises(ps.ResponseError, match="exactly -9999"):
+        ps.shapleyTarget(simulator, LAW, 0.1, 5000, upper=False, rng=0)
+    assert simulator.runs == 500
+
+
+def test_a_table_takes_the_advice_on_its_marker():
+    P = np.random.default_rng(0).random((200, 3))
+    with pytest.raises(ps.ResponseError, match="give `failed=-9999` to `shapleyData`"):
+        ps.shapleyData(P, marked(P), rng=0)
+    with pytest.warns(UserWarning, match="rows"):
+        study = ps.shapleyData(P, marked(P), failed=-9999, rng=0)
+    np.testing.assert_allclose(study.Shapley["original"], [0.9, 0.1, 0], atol=0.05)
+
+
+def test_a_plateau_that_could_be_true_is_only_doubted():
+    with pytest.warns(UserWarning, match="exactly 5000 in"):
+        ps.sobolrt(lambda P: np.where(P[:, 2] > 0.85, 5000, P[:, 0]), LAW, 50, rng=0)
 
 
 def test_a_marker_is_an_error_as_nan_is_and_is_tried_again():

@@ -83,8 +83,8 @@ def test_a_checkpoint_keeps_repeats_apart_as_the_design_grows(tmp_path):
         return ps.shapleyEffects(noisy, [stats.bernoulli(0.5)] * 2, 256, rng=0).extend(512)
 
     first = grown()
-    assert len(set(first.y)) == sum(made) == 512
-    assert grown().y.tolist() == first.y.tolist() and sum(made) == 512
+    assert len(set(first.y)) == 512 == sum(made) - 2
+    assert grown().y.tolist() == first.y.tolist() and sum(made) == 512 + 3 * 2
 
 
 def test_a_design_file_holds_the_seeds_and_a_table_may_repeat_them(tmp_path):

@@ -1,12 +1,15 @@
 """What reaches a program, and what is taken from it: decks, old files, messages and outputs."""
 
+import os
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import pyshapley as ps
-from tests.models.programs import LAW, POSIX_ONLY, awk, shell, workers
+from tests.models.programs import LAW, POSIX_ONLY, awk, dask_client, shell, workers
 
 pytestmark = POSIX_ONLY
 POINTS = pd.DataFrame({"a": np.arange(1, 9) / 8, "b": np.arange(8.0)})
@@ -99,13 +102,17 @@ def test_a_programs_marker_is_a_failure_that_keeps_its_folder(tmp_path):
         (ps.Categorical(["sand", "sandy"]), "{{C:.4}}", "as 'sand'"),
     ],
 )
-def test_an_input_that_does_not_reach_the_deck_is_told_before_any_run(
+def test_an_input_that_does_not_reach_the_deck_is_refused_before_any_run(
     tmp_path, margin, deck, message
 ):
     program = ps.Command(["echo", "{{a}}"], templates={"deck": deck}, workdir=tmp_path / "runs")
-    with pytest.raises(UserWarning, match=message):
-        ps.sobolrt(program, {"a": stats.uniform(), "C": margin}, 50, rng=0)
+    law, overruling = {"a": stats.uniform(), "C": margin}, "rounded" if deck else "unused"
+    with pytest.raises(ValueError, match=f"{message}.*`{overruling}`"):
+        ps.sobolrt(program, law, 50, rng=0)
     assert not (tmp_path / "runs").exists()
+    program = ps.Command(["echo", "{{a}}"], templates={"deck": deck}, **{overruling: ["C"]})
+    X = pd.DataFrame(ps.Inputs(law).sample(12, rng=0), columns=[*"aC"])
+    np.testing.assert_array_equal(ps.Model(program)(X), X["a"])
 
 
 @pytest.mark.parametrize(
@@ -122,15 +129,78 @@ def test_an_input_that_does_not_reach_the_deck_is_told_before_any_run(
 def test_a_sound_deck_raises_no_alarm(margin, deck):
     X = pd.DataFrame(ps.Inputs({"a": stats.uniform(), "C": margin}).sample(200, 0), columns=[*"aC"])
     program = ps.Command(["false", "{{a}}"], templates={"deck": deck}, keep="none")
-    with pytest.raises(ps.ModelError):  # and not the warning, which tests turn into an error
+    with pytest.raises(ps.ModelError):  # of the runs, which were thus begun
         ps.Model(program)(X)
 
 
-def test_a_fault_of_the_deck_stays_with_the_study(tmp_path):
-    with pytest.warns(UserWarning, match="No placeholder"):
-        study = ps.sobolrt(ps.Command(["echo", "{{a}}"]), LAW, 6, rng=0)
-    study.save(tmp_path / "study.psz")
-    assert "the input 'b'" in ps.load(tmp_path / "study.psz").tell().doubts[0]
+@pytest.mark.parametrize("option", [{"checkpoint": "runs"}, {"noisy": True}, {"n_jobs": 2}])
+def test_an_option_of_model_is_not_swallowed(option, tmp_path):
+    (name,), calls = option, []
+    for model in (lambda X, **x: calls.append(X), shell('touch "$1/ran"', tmp_path, "{{a}}{{b}}")):
+        for given in (model, ps.Model(model)):
+            with pytest.raises(TypeError, match=rf"`Model\(f, {name}=...\)`"):
+                ps.shapleyEffects(given, LAW, 200, **option)
+    assert not calls and not (tmp_path / "ran").exists()
+
+
+def test_a_model_that_names_such_an_option_gets_it():
+    program = ps.Command(["echo", "{{a}}{{timeout}}", "{{b}}"])
+    assert ps.Model(program)(POINTS[:1].assign(a=1), timeout=7).tolist() == [[17, 0]]
+    assert ps.Model(lambda X, n_jobs, **x: n_jobs * X[:, 0])([[2]], n_jobs=3, other=1) == 6
+
+
+def test_an_argument_that_a_program_lacks_is_refused_unless_that_is_said():
+    with pytest.raises(TypeError, match="Unknown argument `mesh`.*`unused`"):
+        ps.Model(awk("print a"))(POINTS, mesh=2)
+    assert ps.Model(awk("print a", unused="mesh"))(POINTS, mesh=2).tolist() == POINTS["a"].tolist()
+
+
+def printing(text):
+    return ps.Command(["cat", "out"], templates={"out": text}, keep="none")(a=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,level,status\n0,1.5,ok\n1,2.5,ok\n2,3.5,ok\n",
+        "status,time,level\nok,0,1.5\nslow,1,2.5\nok,2,3.5\n",
+        "time level status\n0 1.5 ok\n1 2.5 ok\n2 3.5 ok\n",
+        "time,level,note\n0,1.5,\n1,2.5,\n2,3.5,\n",
+        "time;note;level\n0;;1.5\n1;;2.5\n2;;3.5\n",
+    ],
+)
+def test_a_column_of_remarks_changes_no_series(text):
+    assert printing(text).to_dict() == {"level": {0: 1.5, 1: 2.5, 2: 3.5}}
+
+
+def test_an_empty_column_costs_no_name_and_labels_stay_an_axis():
+    assert printing("level,cost,note\n1.5,2,\n") == {"level": 1.5, "cost": 2}
+    table = printing("time,site,level\n0,A,1.5\n0,B,2.5\n1,A,3.5\n1,B,4.5\n")
+    assert table["level"].to_dict() == {(0, "A"): 1.5, (0, "B"): 2.5, (1, "A"): 3.5, (1, "B"): 4.5}
+
+
+@pytest.mark.parametrize(
+    "text, quoted",
+    [
+        ("time,level,cost\n0,1.5,(0.25)\n1,2.5,(0.5)\n", "(0.25)"),
+        ("level,cost\n1.5,(0.25)\n", "(0.25)"),
+        ("level = 1.5\ncost = (0.25)\n", "(0.25)"),
+        ("Level: 1.5\nCost: 0.25-\n", "0.25-"),
+        ("time,level,status\n0,1.5,ok\n1,2.5,diverged\n", "diverged"),
+    ],
+)
+def test_what_may_be_a_number_or_a_failure_is_not_passed_over(text, quoted):
+    with pytest.raises(Exception, match=f"cannot be read: .*'{re.escape(quoted)}'"):
+        printing(text)
+
+
+def test_a_shared_worker_gets_its_environment_back(monkeypatch):
+    model = lambda X: X[:, 0] * float(os.environ.get("LICENCE_KEY", 1))  # noqa: E731
+    with dask_client(1) as client:
+        ps.Model(model, executor=client)([[1.0]])
+        monkeypatch.setenv("LICENCE_KEY", "7")
+        assert ps.Model(model, executor=client)([[1.0], [2.0]]).tolist() == [7, 14]
+        assert client.submit(os.getenv, "LICENCE_KEY").result() is None
 
 
 @pytest.mark.thorough

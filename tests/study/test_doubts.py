@@ -131,14 +131,6 @@ def test_a_larger_design_lifts_the_doubts_of_a_small_one():
     assert study.extend(2000).doubts == []
 
 
-def test_a_file_that_was_cut_short_leaves_a_doubt(tmp_path):
-    study = ps.sobolrt(None, [NORMAL] * 2, 10, rng=0)
-    table = pd.DataFrame({"run": range(len(study.X)), "y": total(study.X)})
-    (tmp_path / "y.csv").write_text(table.to_csv(index=False, float_format="%.8f")[:-5])
-    with pytest.warns(UserWarning, match="cut short"):
-        assert "cut short" in study.tell(tmp_path / "y.csv").doubts[0]
-
-
 def test_a_label_that_the_constraint_rules_out_is_not_missed():
     law = ps.Inputs(FLAWED, where=lambda X: X["k"] != "flaw")
     assert ps.shapleyEffects(by_label, law, 400, control=False, rng=0).doubts == []

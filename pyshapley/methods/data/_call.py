@@ -1,5 +1,6 @@
 """`shapleyData`: effects from a table alone, with intervals for their population values."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..._doubts import collected_doubts, doubt
 from ..._flattening import flat_runs
 from ..._tables import as_pandas, column_apart, in_order_of
 from ..._types import Groups, Members, Numbers, Predictor, Seed
+from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._responses import as_responses
-from ...study._access import doubting_design, tell_runs
+from ...study._access import doubting_design, note_runs, tell_runs
 from ...study._players import players_among
 from ._columns import as_frame, typed_columns
 from ._gaps import rows_to_keep
@@ -35,6 +37,7 @@ def shapleyData(
     clusters: Numbers | Members | None = None,
     serial: bool = False,
     missing: str = "drop",
+    failed: float | Iterable[float] | None = None,
     conf: float = 0.95,
     rng: Seed = None,
 ) -> DataStudy:
@@ -72,6 +75,9 @@ def shapleyData(
     missing : "drop" or "keep", default "drop"
         Whether rows that lack an input are left out, with a warning that counts them, or kept.
         Being absent is then one more value of that input. Rows that lack `y` are always left out.
+    failed : float or list of floats, optional
+        The values of `y` that mark a failed run, such as -9999, whose row then lacks `y`. `()` says
+        that no value does, however much it looks so.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -108,7 +114,7 @@ def shapleyData(
         X, row_clusters = clusters_apart(X, clusters)
         inputs, groups, left_out = inputs_among(typed_columns(X), groups, learner)
         values, outputs = as_responses(y, len(inputs), "y")
-        responses = pd.DataFrame(values, columns=outputs)
+        responses = pd.DataFrame(without_markers(values, as_markers(failed)), columns=outputs)
         kept = rows_to_keep(inputs, responses, row_weights, row_clusters, missing)
         inputs, responses = (table[kept].reset_index(drop=True) for table in (inputs, responses))
         doubt_counters(inputs, responses)
@@ -141,6 +147,7 @@ def shapleyData(
     with doubting_design(study):
         doubt(*of_table.sentences)
         doubt_counts(pd.concat([inputs, responses], axis=1, ignore_index=True), row_weights)
+    note_runs(study, 0, says_unmarked(failed))
     return tell_runs(study, responses, "y")
 
 

@@ -76,6 +76,7 @@ class DataStudy(AnsweringStudy):
     _rows_used: int = result(0)
 
     _OTHER_FILLINGS = 4
+    _ADVICE_ON_MARKERS = "give `failed={}` to `shapleyData`"
 
     def _assess(self, responses: Responses) -> Assessment:
         plan, rng = self._plan, np.random.default_rng(self._plan.seed)

@@ -15,7 +15,7 @@ from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
 from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
-from ...models._model import as_model, design_generator, has_stored_runs, is_noisy_model, noise_of
+from ...models._model import as_runner, design_generator, has_stored_runs, is_noisy_model, noise_of
 from ...screening._design import MANY, can_screen
 from ...study._call import describe_call
 from ...study._players import further_tables, players_of
@@ -121,7 +121,7 @@ def shapleyEffects(
     >>> study.Shapley["original"].round(2).tolist()
     [0.44, 0.44, 0.12]
     """
-    runner, law = as_model(model, model_args, takes_noise=True), as_inputs(distribution)
+    runner, law = as_runner(model, model_args, takes_noise=True), as_inputs(distribution)
     conf, tol = check.share("conf", conf), None if tol is None else check.positive("tol", tol)
     if tol is not None and runner is None:
         raise ValueError("`tol` needs a `model`, since the runs decide when to stop. Leave it out.")
@@ -150,7 +150,7 @@ def shapleyEffects(
     if _screens(design, law, model, budget, tol, control):
         rng = design_generator(rng, runner)
         if not _was_begun(design, law, model, player_of, budget, tol, copy.deepcopy(rng)):
-            return screened_effects(runner, model_args, law, players, families, rng, settings)
+            return screened_effects(runner, law, players, families, rng, settings)
     control = (is_small if control is None else control) or is_noisy
     scramblings, sizes = _schedule(design, budget, tol)
     require_design("`budget`", sizes[0] * scramblings * design.stored_rows, law.d)
@@ -170,7 +170,7 @@ def shapleyEffects(
     )  # fmt: skip
     grow(study, sizes[0])
     steps = [partial(grow_if_room, study, points) for points in sizes[1:]]
-    return run_design(study, runner, model_args, list(steps))
+    return run_design(study, runner, list(steps))
 
 
 def _screens(

@@ -13,7 +13,7 @@ from ...designs._shared import FEW_SCRAMBLINGS
 from ...inputs._law import Inputs, sampler_of
 from ...inputs._margins import Margin
 from ...inputs._sample import codes
-from ...models._row_matching import DesignKeys, roughly_same_draws
+from ...models._row_matching import DesignKeys, same_but_for_round_off
 from ...study._declaration import stored_under
 from ...study._plan import Plan
 from ._repeated import RunDesign
@@ -119,7 +119,7 @@ def require_same_rows(rows: Array, runs: int, law: Inputs, X: Any, names: list[s
     same: Any = np.isclose(rows, stored[: len(rows)], 1e-6, 1e-6 * stored.std(axis=0)).all(axis=1)
     if not same.all():
         distances = DesignKeys(stored, names, "position").distances(rows, np.arange(len(rows)))
-        same |= roughly_same_draws(distances)
+        same |= same_but_for_round_off(distances, is_drawn=True, is_rough=True)
     agrees = same.all()
     if not sampler.direct:  # only the first draws that were allowed at once come again
         first = same[::runs]

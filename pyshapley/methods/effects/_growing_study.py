@@ -22,13 +22,14 @@ from ...inputs._labels import labelled
 from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
-from ...models._model import Model, as_model, is_noisy_model
+from ...models._model import as_runner, is_noisy_model
 from ...models._responses import failed_rows, squeezed
+from ...models._runner import Runner
 from ...study._access import run
 from ...study._declaration import code, setting
 from ...study._growth import earlier_and_later, run_to_tolerance
 from ...study._study import Report
-from ...study._telling import warn_of_design
+from ...study._telling import Reading, warn_of_design
 from ._extension import (
     EffectsPlan,
     doubt_small_design,
@@ -72,7 +73,9 @@ class GrowingStudy(ModelStudy):
         """Raise the study to a larger `budget` in place, keeping every run, and return it.
 
         After `load`, give the `model`, its further arguments and the `distribution` again. With no
-        model, rows are added to `X`, and `tell` takes responses for the new rows or for all.
+        model, rows are added to `X`, and `tell` takes responses for the new rows or for all. A
+        model must first repeat two of the study's runs, unless it is a `Model` with
+        `reuse="trust"`.
 
         Examples
         --------
@@ -87,7 +90,7 @@ class GrowingStudy(ModelStudy):
             raise ValueError(
                 "`model` is noisy, but this study was drawn for one that is not. Make a new study."
             )
-        runner = as_model(model, model_args, takes_noise=True)
+        runner = as_runner(model, model_args, takes_noise=True)
         if runner is not None and set(self._plan.arguments or []) - set(model_args):
             raise TypeError(
                 f"The first runs had the arguments {listing(self._plan.arguments or [])}: give "
@@ -97,11 +100,17 @@ class GrowingStudy(ModelStudy):
             raise ValueError(
                 "The study holds responses that it could not use. Mend them, and `tell` it first."
             )
+        before, earlier = dict(vars(self)), self._finished_runs()
         self._enlarge(check.count("budget", budget), distribution)
         self.model, self._model_args = model, model_args
         if runner is not None:
-            with self._keeping_runs():
-                self._run_the_rest(runner, model_args)
+            runner.earlier, runner.derive = earlier, self._derivation
+            try:
+                with self._keeping_runs(runner):
+                    self._run_the_rest(runner)
+            finally:
+                if runner.earlier is not None:  # the model was refused, so nothing has changed
+                    self.__dict__ = before
         return self
 
     def _enlarge(self, budget: int, distribution: Any) -> None:
@@ -147,21 +156,22 @@ class GrowingStudy(ModelStudy):
         self._refits = refits_of(law)
         self.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
 
-    def _run_the_rest(self, runner: Any, model_args: dict[str, Any]) -> None:
+    def _run_the_rest(self, runner: Runner) -> None:
         known = self._plan.known
         if not known:
-            self._finish(*self._run(runner, self.X, model_args), runner.missing)
+            self._finish(*self._run(runner), runner.missing)
             return
         y = self.y.reshape(len(self.X), -1).copy()
         rows = np.setdiff1d(failed_rows(y), self.failed)
-        X = self.X.iloc[rows].reset_index(drop=True) if hasattr(self.X, "iloc") else self.X[rows]
+        if len(rows) == len(y) - known and self.distribution is not None:
+            self._follow_plan(runner, self.distribution, known)
 
-        def so_far(error: BaseException) -> Array:
+        def so_far(error: BaseException) -> Array | None:
             y[rows] = earlier_and_later(y[:0], len(rows), error).reshape(len(rows), -1)
-            return squeezed(y)
+            return squeezed(y) if runner.earlier is None else None
 
         with keeping_runs(so_far):
-            later = self._run(runner, X, model_args, len(y) - len(rows), self.outputs, rows)
+            later = self._run_rows(runner, rows, self.outputs)
         y[rows] = self._alike(*later)
         only_earlier = np.isin(failed_rows(y), self.failed).all()
         self._finish(y, self.outputs, "impute" if only_earlier else runner.missing)
@@ -174,19 +184,17 @@ class GrowingStudy(ModelStudy):
         found, wanted = self._in_full(names), self._in_full(self.outputs)
         return y[:, check.alignment("y", found, wanted)] if found and wanted else y
 
-    def _given(
-        self, y: Any, outputs: Any, decimal: Any, gaps: bool, start: int = 0
-    ) -> tuple[Array, list[str] | None]:
+    def _given(self, y: Any, how: Reading, start: int = 0) -> tuple[Array, list[str] | None]:
         known = self._plan.known
         if self._told or not known:
-            return super()._given(y, outputs, decimal, gaps)
+            return super()._given(y, how)
         kept = self.y.reshape(len(self.X), -1)
         try:
-            everything = self._alike(*super()._given(y, outputs, decimal, gaps))
+            everything = self._alike(*super()._given(y, how))
             return np.where(np.isnan(everything), kept, everything), self.outputs
         except ResponseError as error:
             try:
-                later = self._alike(*super()._given(y, outputs, decimal, gaps, known))
+                later = self._alike(*super()._given(y, how, known))
             except ResponseError as other:
                 raise ResponseError(f"For the new rows: {other} For all rows: {error}") from None
         return np.vstack([kept[:known], later]), self.outputs
@@ -245,14 +253,13 @@ def grow_if_room(study: GrowingStudy, points: int) -> Array:
     return study.X[:0]
 
 
-def run_design(
-    study: Kind, runner: Model | None, model_args: dict[str, Any], steps: list[Callable[[], Array]]
-) -> Kind:
+def run_design(study: Kind, runner: Runner | None, steps: list[Callable[[], Array]]) -> Kind:
     """Run a new study's first rows. With `tol`, each of the `steps` adds more, if need be."""
-    study._model_args, study._plan.arguments = model_args, list(model_args)
+    study._model_args = {} if runner is None else runner.arguments
+    study._plan.arguments = list(study._model_args)
     if runner is None or study.tol is None:
         warn_of_design(study)
-        return run(study, runner, model_args)
-    run_to_tolerance(study, runner, model_args, steps)
+        return run(study, runner)
+    run_to_tolerance(study, runner, steps)
     warn_of_design(study)  # only now, since a design that grows may lift its doubts
     return study

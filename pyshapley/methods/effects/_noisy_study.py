@@ -1,13 +1,14 @@
 """The study of `shapleyEffects` on a noisy model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._doubts import doubt
 from ...designs._tables import dealt
-from ...inputs._law import sampler_of
+from ...inputs._law import Inputs, sampler_of
 from ...inputs._sample import codes
 from ...models._responses import Responses
 from ...study._declaration import stored_as
@@ -48,6 +49,13 @@ class NoisyEffectsStudy(EffectsStudy):
         more = as_surrogate_points(scores, orders, sampler, earlier.quantiles)
         scores, orders = (np.concatenate(both) for both in zip(earlier[:2], more[:2]))
         plan.surrogate_points = SurrogatePoints(scores, orders, earlier.quantiles)
+
+    def _points(self, start: int) -> list[Any]:
+        return [*super()._points(start), self._plan.surrogate_points]
+
+    def _take_points(self, law: Inputs, start: int, points: Array, *others: Any) -> None:
+        super()._take_points(law, start, points)
+        self._plan.surrogate_points = SurrogatePoints(*others[0])
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         """A filling would have no noise, so the surrogate answers for the failed runs instead."""

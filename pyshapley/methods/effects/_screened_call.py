@@ -11,7 +11,8 @@ from ..._messages import warn
 from ...files._law_forms import can_be_saved
 from ...inputs._law import Inputs, refits_of, sampler_of
 from ...inputs._tabulated import with_tables
-from ...models._model import Model, noise_of
+from ...models._model import noise_of
+from ...models._runner import Runner
 from ...screening._design import has_memory, require_memory
 from ...study._players import Players
 from ._growing_study import run_design
@@ -29,7 +30,7 @@ def has_ample_pairs(budget: int, q: int) -> bool:
 
 
 def screened_effects(
-    runner: Model | None, model_args: dict[str, Any], law: Inputs, players: Players,
+    runner: Runner | None, law: Inputs, players: Players,
     families: Array, random: np.random.Generator, settings: dict[str, Any],
 ) -> EffectsStudy:  # fmt: skip
     """Draw the design and run it. `settings` are the checked fields of the study."""
@@ -63,4 +64,4 @@ def screened_effects(
         warn("The design has grown as far as memory allows, which ends the `budget`.")
         return study.X[:0]
 
-    return run_design(study, runner, model_args, [partial(grow_if_room, n) for n in sizes[1:]])
+    return run_design(study, runner, [partial(grow_if_room, n) for n in sizes[1:]])

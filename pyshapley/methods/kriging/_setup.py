@@ -14,7 +14,7 @@ from ...files._law_forms import can_be_saved
 from ...inputs._labels import labelled
 from ...inputs._law import Inputs, refits_of, sampler_of
 from ...inputs._sampler import Sampler
-from ...models._model import as_model, design_generator, has_stored_runs, is_noisy_model, noise_of
+from ...models._model import as_runner, design_generator, has_stored_runs, is_noisy_model, noise_of
 from ...screening._as_kriging import is_screened
 from ...screening._design import MANY, can_screen, drawn_runs, require_memory
 from ...study._access import run
@@ -60,7 +60,7 @@ def from_simulator(
             "`model` is a fitted `km`, which needs no `budget`: leave it out. To add runs of the "
             "simulator, use the study's `ask` and `update`."
         )
-    runner, p = as_model(model, model_args, takes_noise=True), sampler_of(law).p
+    runner, p = as_runner(model, model_args, takes_noise=True), sampler_of(law).p
     budget = check.count("budget", budget, max(_FEWEST_RUNS, p + 3), "kriging needs that many runs")
     require_runs(budget, "`budget`", "Lower it, or use `shapleyEffects`.")
     tol = None if tol is None else check.positive("tol", tol)
@@ -73,9 +73,9 @@ def from_simulator(
         law, law.names, asked, conf, random, progress, sizes, is_noisy_model(model), settings
     )
     if tol is None or runner is None:
-        return run(study, runner, model_args)
+        return run(study, runner)
     steps = [partial(add_runs, study, int(count)) for count in np.diff(sizes)]
-    return run_to_tolerance(study, runner, model_args, list(steps))
+    return run_to_tolerance(study, runner, list(steps))
 
 
 def from_fit(

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from ...inputs._law import Inputs
 from ...inputs._margins import Steps
 from ...inputs._rare_values import doubt_values_to_come
 from ...inputs._sampler import Sampler
-from ...models._markers import as_markers, without_markers
+from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._responses import MISSING, Responses, as_responses, require_finite
 from ...screening._as_kriging import as_kriging, from_kriging, is_screened
 from ...screening._assess import assessment, doubt_spread, reasons_to_distrust, screening_note
@@ -105,6 +105,10 @@ class KrigingStudy(ModelStudy):
     def _set_design(self, X: Array) -> None:
         """Set the runs from numbers, with labels where the law has them. `_numbers` undoes it."""
         self.X = self.design = self._labelled(X)
+
+    def _take_points(self, law: Inputs, start: int, points: Array, *others: Any) -> None:
+        super()._take_points(law, start, points)
+        self.design = self.X
 
     def _labelled(self, X: Array) -> Array:
         return labelled(X, self.colnames, self._plan.points.sampler.margins)
@@ -291,6 +295,7 @@ class KrigingStudy(ModelStudy):
         decimal: str | None = None,
         missing: str = "raise",
         failed: float | Iterable[float] | None = None,
+        complete: bool = False,
     ) -> Self:
         """Add runs at any `(n, d)` points, fit and estimate again in place, and return the study.
 
@@ -308,11 +313,14 @@ class KrigingStudy(ModelStudy):
             raise ValueError("`update` builds on the first runs: give their responses to `tell`.")
         points, earlier = self._numbers(X), self.y.reshape(len(self.X), -1)
         design = Design(self._labelled(points), self.colnames, self._plan.first_run)
+        design = design._replace(complete=check.flag("complete", complete))
         given = given_responses(y, design, outputs, decimal, sample=X)
         if len(points) == 1 and np.ndim(given) == 1 and self.outputs:
             given = [given]
         values, names = as_responses(given, len(points), "y")
         values = without_markers(values, as_markers(failed))
+        if self._derivation is not None:
+            values, names = self._derivation(values, names, design.X)
         if values.shape[1] != earlier.shape[1]:
             raise ValueError(
                 f"`y` has {values.shape[1]} outputs, but the study has {earlier.shape[1]}."
@@ -324,6 +332,7 @@ class KrigingStudy(ModelStudy):
         if check.choice("missing", missing, MISSING) == "raise":
             require_finite(values, design.X, self.colnames)
         larger = copy.copy(self)
+        larger._is_unmarked |= says_unmarked(failed)
         larger._is_drawn = self._is_drawn and bool(self._are_among(points, self._plan.spare).all())
         larger._set_design(np.vstack([self._numbers(self.X), points]))
         self._adopt(*larger._draft(np.vstack([earlier, values]), self.outputs, "impute"))

@@ -13,7 +13,7 @@ from ..._types import Count, ModelLike, Numbers, Seed, Subsets
 from ...allocations._shapley import size_weights
 from ...inputs import _sample as data
 from ...inputs._repeats import doubt_shared_values
-from ...models._model import as_model
+from ...models._model import as_runner
 from ...study._access import doubting_design, run
 from ...study._call import describe_call
 from ...study._sample import remember_labels
@@ -111,12 +111,12 @@ def shapleysobol_knn(
     >>> ps.shapleysobol_knn(X=X, rng=0).tell(case.model(X)).Shap["original"].round(1).tolist()
     [0.1, 0.4, 0.5]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     study = neighbour_study(
         NeighbourStudy, "shapleysobol_knn", model, X, method, n_knn, n_limit, U, n_perm, noise,
         rescale, nboot, boot_level, conf, parl, rng, max_subsets,
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def neighbour_study(

@@ -8,7 +8,7 @@ from ... import _checks as check
 from ..._messages import warn
 from ..._types import Count, Members, ModelLike, Numbers, Seed, Subsets
 from ...inputs._sample import MAX_SUBSETS, read_table
-from ...models._model import as_model
+from ...models._model import as_runner
 from ...study._access import run
 from ._knn import neighbour_study
 from ._variant_studies import ProportionalStudy, SubsetIndexStudy
@@ -87,13 +87,13 @@ def pme_knn(
     >>> ps.pme_knn(lambda X: X[:, 0], X, tol=0.05, rng=0).PME["original"].tolist()
     [1.0, 0.0]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     study = neighbour_study(
         ProportionalStudy, "pme_knn", model, X, method, n_knn, n_limit, None, None, noise, rescale,
         nboot, boot_level, conf, parl, rng, max_subsets, marg=check.flag("marg", marg),
         tol=check.tolerance("tol", tol), sound=check.optional_flag("sound", sound),
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def sobolshap_knn(
@@ -165,7 +165,7 @@ def sobolshap_knn(
     >>> ps.sobolshap_knn(lambda X: X @ [1, 2], X, U=1, rng=0).S.round(1).to_numpy()
     array([[0.2, 0.8]])
     """
-    runner, names = as_model(model, model_args), read_table(X, rows=3)[1]
+    runner, names = as_runner(model, model_args), read_table(X, rows=3)[1]
     if check.flag("return_shap", return_shap) and U is not None:
         warn("`return_shap` is ignored, since Shapley effects need all subsets. Leave out `U`.")
     return_shap = U is None
@@ -178,4 +178,4 @@ def sobolshap_knn(
         order=int(check.number("U", U)) if np.isscalar(U) else None,
         sound=check.optional_flag("sound", sound),
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)

@@ -7,7 +7,7 @@ from ..._doubts import doubt_as_in_r
 from ..._types import Count, ModelLike, Numbers, Seed
 from ...inputs._repeats import doubt_shared_values
 from ...inputs._sample import codes, read_table
-from ...models._model import as_model
+from ...models._model import as_runner
 from ...study._access import doubting_design, run
 from ...study._call import describe_call
 from ...study._plan import ResampledPlan
@@ -57,7 +57,7 @@ def sobolrank(
     >>> ps.sobolrank(lambda X: X @ [1, 2], X, sound=True, rng=0).S["original"].round(1).tolist()
     [0.2, 0.8]
     """
-    runner, (table, names) = as_model(model, model_args), read_table(X, rows=3)
+    runner, (table, names) = as_runner(model, model_args), read_table(X, rows=3)
     nboot, sound = check.bootstrap_size(nboot), check.optional_flag("sound", sound)
     nsample = check.count("nsample", round(0.8 * len(table)) if nsample is None else nsample, 2)
     if nboot and nsample >= len(table):
@@ -77,4 +77,4 @@ def sobolrank(
             oddity = "the intervals come from subsamples, and are too narrow"
             doubt_as_in_r(sound, oddity, "for ones that cover")
     remember_labels(study, X)
-    return run(study, runner, model_args)
+    return run(study, runner)

@@ -17,7 +17,7 @@ from ...inputs._labels import labelled
 from ...inputs._law import LawLike, doubt_fitted_law, sampler_of, warn_of_groups
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
-from ...models._model import as_model, design_generator
+from ...models._model import as_runner, design_generator
 from ...study._access import doubting_design, run
 from ...study._call import describe_call
 from . import _design as design
@@ -108,12 +108,12 @@ def shapleyPermEx(
     >>> study.Shapley["original"].round(1).tolist()
     [0.1, 0.4, 0.5]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     study = permutation_study(
         model, Xall, Xset, d, Nv, No, Ni, colnames, distribution, nboot, conf, ci,
         design_generator(rng, runner), exact=True, max_runs=max_runs,
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def shapleyPermRand(
@@ -205,12 +205,12 @@ def shapleyPermRand(
     >>> study.Shapley["original"].round(1).tolist()
     [0.1, 0.4, 0.5]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     study = permutation_study(
         model, Xall, Xset, d, Nv, No, Ni, colnames, distribution, nboot, conf, ci,
         design_generator(rng, runner), exact=False, m=m, perms=perms,
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def permutation_study(

@@ -8,7 +8,7 @@ from ... import _checks as check
 from ..._types import Count, ModelLike, Numbers, Seed
 from ...designs._pick_freeze import classical_swaps, hybrids
 from ...inputs._two_samples import two_samples
-from ...models._model import as_model, keeps_types
+from ...models._model import as_runner, keeps_types
 from ...study._access import run
 from ...study._call import describe_call
 from ._studies import ClassicalPlan, ClassicalStudy
@@ -43,7 +43,7 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
         rng: Seed = None,
         **model_args: object,
     ) -> ClassicalStudy:
-        runner = as_model(model, model_args)
+        runner = as_runner(model, model_args)
         first, second, names = two_samples(X1, X2, keeps_types(runner))
         nboot, conf, d = check.bootstrap_size(nboot), check.share("conf", conf), len(names)
         swapped = classical_swaps(d)
@@ -54,7 +54,7 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
             call=describe_call(function, model, nboot=nboot or None),
             model=model, X1=first, X2=second, nboot=nboot, conf=conf,
         )  # fmt: skip
-        return run(study, runner, model_args)
+        return run(study, runner)
 
     without_draws = "they are Fisher's" if estimator == "martinez" else "there are none"
     method.__name__ = method.__qualname__ = function

@@ -8,7 +8,7 @@ from ... import _checks as check
 from ..._types import Count, ModelLike, Numbers, Seed
 from ...designs._pick_freeze import efficient_swaps, hybrids
 from ...inputs._two_samples import two_samples
-from ...models._model import as_model, keeps_types
+from ...models._model import as_runner, keeps_types
 from ...study._access import run
 from ...study._call import describe_call
 from ...study._plan import ResampledPlan
@@ -68,7 +68,7 @@ def sobolEff(
     >>> ps.sobolEff(lambda X: X[:, 0] + 2 * X[:, 1], X1, X2).S["original"].round(1).tolist()
     [0.2, 0.8]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     first, second, names = two_samples(X1, X2, keeps_types(runner))
     nboot, conf = check.bootstrap_size(nboot), check.share("conf", conf)
     seed = check.new_seed(check.generator(rng))
@@ -88,4 +88,4 @@ def sobolEff(
         call=describe_call("sobolEff", model, order=order, nboot=nboot or None),
         model=model, X1=first, X2=second, nboot=nboot, conf=conf, order=order,
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)

@@ -10,7 +10,7 @@ from ..._memory import require_design
 from ..._types import Count, ModelLike, Numbers, Seed, Subsets
 from ...designs._pick_freeze import hybrids
 from ...inputs._two_samples import two_samples
-from ...models._model import as_model, keeps_types
+from ...models._model import as_runner, keeps_types
 from ...study._access import run
 from ...study._call import describe_call
 from ...study._plan import ResampledPlan
@@ -65,7 +65,7 @@ def sobol(
     >>> ps.sobol(lambda X: X[:, 0] * (1 + X[:, 1]), X1, X2, 2).S["original"].round(1).abs().tolist()
     [0.5, 0.0, 0.5]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     first, second, names = two_samples(X1, X2, keeps_types(runner))
     wanted = _order(order, names, len(first))
     subsets, nboot = subsets_of(wanted, len(names)), check.bootstrap_size(nboot)
@@ -80,7 +80,7 @@ def sobol(
         X1=first, X2=second, nboot=nboot, conf=check.share("conf", conf), order=wanted,
         sound=check.optional_flag("sound", sound),
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def _order(order: Any, names: list[str], n: int) -> int | list[list[int]]:
@@ -138,7 +138,7 @@ def sobolSalt(
     >>> ps.sobolSalt(lambda X: X @ [1, 2], X1, X2).T["original"].round(1).tolist()
     [0.2, 0.8]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     first, second, names = two_samples(X1, X2, keeps_types(runner))
     scheme, nboot = check.choice("scheme", scheme, ["A", "B"]), check.bootstrap_size(nboot)
     study = SaltelliStudy(
@@ -147,4 +147,4 @@ def sobolSalt(
         call=describe_call("sobolSalt", model, scheme=scheme, nboot=nboot or None), model=model,
         X1=first, X2=second, nboot=nboot, conf=check.share("conf", conf), scheme=scheme,
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)

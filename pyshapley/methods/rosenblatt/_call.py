@@ -13,7 +13,7 @@ from ...inputs._labels import labelled
 from ...inputs._law import LawLike, doubt_fitted_law, sampler_of, warn_of_groups
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...inputs._rare_values import doubt_rare_values
-from ...models._model import as_model, design_generator
+from ...models._model import as_runner, design_generator
 from ...study._access import doubting_design, run
 from ...study._call import describe_call
 from ...study._plan import SeededPlan
@@ -91,12 +91,12 @@ def sobolrt(
     >>> study.S_full["original"].round(2).tolist()
     [0.1, 0.82, 0.88]
     """
-    runner = as_model(model, model_args)
+    runner = as_runner(model, model_args)
     study = rosenblatt_study(
         model, distribution, N, estimator, nboot, conf, colnames, ci, sampling,
         design_generator(rng, runner),
     )  # fmt: skip
-    return run(study, runner, model_args)
+    return run(study, runner)
 
 
 def rosenblatt_study(

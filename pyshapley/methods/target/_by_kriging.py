@@ -1,5 +1,7 @@
 """With a few hundred runs: kriging that adds them near the threshold (Echard et al. 2011)."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
@@ -15,7 +17,7 @@ from ._errors import Outcome, kriging_budget
 from ._event import Event, LimitState, on_surrogate
 from ._kriging_error import mean_and_spread, misclassified, variance_under_paths
 from ._proposal import Proposal
-from ._search import exploring
+from ._search import exploring, planned_points
 from ._walks import Walker, ratios
 
 _EXPLORED, _BATCHES = 0.35, 5  # the share of the runs that is spread widely; the later batches
@@ -33,10 +35,10 @@ def by_kriging(event: Event, budget: int) -> Outcome | None:
     The outcome is None if no run has failed.
     """
     walker = event.walker
-    event.start(_first_runs(walker, budget))
+    event.start(planned_points(event.planned, partial(_first_runs, walker, budget)))
     for left in range(_BATCHES, 0, -1):
         with serial_blas():
-            X = _next_runs(event, (budget - len(event.y)) // left)
+            X = event.planned(partial(_next_runs, event, (budget - len(event.y)) // left))
         event.at(X)
     return _outcome(event)
 

@@ -15,8 +15,8 @@ from ...uncertainty._effective import effective_number
 from ._errors import Outcome, sampling_budget
 from ._event import Event, LimitState, on_surrogate
 from ._proposal import Proposal
-from ._search import exploring, search
-from ._walks import Sample, ratios, terms
+from ._search import exploring, planned_points, search
+from ._walks import Sample, Starts, ratios, terms
 
 _EXPLORED, _SEARCHED, _ROUNDS, _LARGEST_ROUND = 0.1, 0.05, 5, 4000  # shares of the budget
 _RARE = 0.01  # below this, a walk's last point is not run: it fails with the probability itself
@@ -29,11 +29,14 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
     The outcome is None if no failure was found.
     """
     walker, rng = event.walker, event.walker.rng
-    first = exploring(walker.space, min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND), rng)
+    explored = min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND)
+    first = planned_points(event.planned, partial(exploring, walker.space, explored, rng))
     size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
     limit_state = partial(event.of_scores, event.at)
     exceedances = event.start(first)
-    proposal, rough = search(walker.space, limit_state, first, exceedances, size, _ROUNDS, rng)
+    proposal, rough = search(
+        walker.space, limit_state, first, exceedances, size, _ROUNDS, rng, event.planned
+    )
     if proposal is None:
         return None
     surrogate = fitted_limit_state(event)
@@ -91,15 +94,27 @@ def _walked(
         found[run] = event.at(X[run])
         return np.array([np.where(np.isnan(found), guessed, found), guessed]) > 0
 
+    def walks_from(starts: Starts, at_start: Array) -> list[Array]:
+        """The starts that fail on either, their walks, and the steps at which the model is run."""
+        walking = np.flatnonzero(at_start.any(axis=0))
+        run = at_start[0, walking, None] & (np.arange(walker.q) < steps)
+        return [walking, *walker.walks(starts.of(walking)), run]
+
     # A batch is so small that the budget would hold even if all its starts failed.
     while (n := (budget - len(event.y)) // (steps + 1)) >= _FEWEST_STARTS or not count:
-        starts, count = walker.starts(proposal, n), count + n
+        starts, count = Starts(*event.planned(partial(walker.starts, proposal, n))), count + n
         at_start = on_both(walker.rows(starts.scores), np.ones(len(starts.weights), dtype=bool))
-        starts, at_start = starts.of(at_start[0] | at_start[1]), at_start[:, at_start.any(axis=0)]
-        X, orders = walker.walks(starts)
-        run = at_start[0][:, None] & (np.arange(walker.q) < steps)
+        walking, X, orders, run = event.planned(partial(walks_from, starts, at_start))
+        # Since those were planned, round-off may have changed the surrogate. Its walks are free.
+        if len(others := np.setdiff1d(np.flatnonzero(at_start.any(axis=0)), walking)):
+            more = [
+                others,
+                *walker.walks(starts.of(others)),
+                np.zeros((len(others), walker.q), bool),
+            ]
+            walking, X, orders, run = map(np.concatenate, zip((walking, X, orders, run), more))
         later = on_both(X.reshape(-1, X.shape[-1]), run.ravel()).reshape(2, *orders.shape)
-        fails = np.concatenate([at_start[..., None], later], axis=-1)
-        parts.append([terms(starts.weights, failing, orders, known) for failing in fails])
+        fails = np.concatenate([at_start[:, walking, None], later], axis=-1)
+        parts.append([terms(starts.weights[walking], failing, orders, known) for failing in fails])
     on_model, on_its_walks = (np.concatenate(batches, axis=1) for batches in zip(*parts))
     return on_model, on_its_walks, count

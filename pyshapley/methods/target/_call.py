@@ -7,12 +7,10 @@ from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
 from ...inputs._distribution import as_inputs
 from ...inputs._law import LawLike, refits_of, sampler_of
-from ...models._model import as_model, design_generator
+from ...models._model import as_runner, design_generator
 from ...study._call import describe_call
-from ...study._plan import Plan
 from ...study._players import players_of
-from ._study import TargetStudy, run_event
-from ._walks import Walker
+from ._study import TargetPlan, TargetStudy, run_event
 
 _SAMPLING_FROM = 1000  # runs
 _FEWEST_RUNS, _FEWEST_PER_INPUT = 40, 8
@@ -84,7 +82,7 @@ def shapleyTarget(
     >>> study.Shapley["original"].round(1).tolist()
     [0.5, 0.5]
     """
-    runner, law = as_model(model, model_args), as_inputs(distribution)
+    runner, law = as_runner(model, model_args), as_inputs(distribution)
     if runner is None:
         raise TypeError("`model` is missing: its runs steer the design, so none can be told later.")
     sampler = sampler_of(law)
@@ -92,14 +90,12 @@ def shapleyTarget(
     least = max(_FEWEST_RUNS, _FEWEST_PER_INPUT * sampler.p)
     budget = check.count("budget", budget, least, f"{sampler.p} inputs need that many runs")
     require_design("`budget`", budget, 4 * law.d)
-    rows, active, player_of, members = players_of(groups, law.names, law)
+    rows, active, _, members = players_of(groups, law.names, law)
     study = TargetStudy(
-        Plan(rows, active), X=np.empty((0, law.d)), colnames=law.names,
+        TargetPlan(rows, active), X=np.empty((0, law.d)), y=np.empty(0), colnames=law.names,
         call=describe_call("shapleyTarget", model, threshold=threshold, budget=budget),
         model=model, distribution=law, d=law.d, threshold=threshold, upper=upper, budget=budget,
         conf=check.share("conf", conf), tol=None, groups=members,
         method="kriging" if budget < _SAMPLING_FROM else "sampling", _refits=refits_of(law),
     )  # fmt: skip
-    return run_event(
-        study, runner, model_args, Walker(sampler, player_of, design_generator(rng, runner))
-    )
+    return run_event(study, runner, design_generator(rng, runner))

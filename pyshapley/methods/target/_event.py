@@ -16,7 +16,7 @@ from ..._arrays import Array, chunks
 from ...inputs._tabulated import with_tables
 from ...inputs._tilted import Points
 from ._proposal import Proposal
-from ._search import exploring, search
+from ._search import Planned, exploring, search, unplanned
 from ._walks import Sample, Walker, terms
 
 LimitState = Callable[[Array], Array]  # from (n, d) rows to their (n,) exceedances
@@ -46,7 +46,8 @@ class Event:
     """The event that the output passes `threshold`. `X` and `y` gather the runs made so far.
 
     An event that is likelier than not is replaced by its `opposite`, which has the same indices and
-    suits importance sampling better.
+    suits importance sampling better. Whatever decides where the model is run is drawn through
+    `planned`, so that a study that was stopped goes on at the same points.
     """
 
     run: Callable[[Array], Array]
@@ -54,6 +55,7 @@ class Event:
     side: int  # 1 for above
     walker: Walker
     opposite: bool = False
+    planned: Planned = unplanned
 
     def __post_init__(self) -> None:
         self.X, self.y = np.empty((0, len(self.walker.sampler.margins))), np.empty(0)

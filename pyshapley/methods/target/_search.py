@@ -4,7 +4,8 @@ An exceedance is positive where the event happens, and NaN where nothing is know
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,6 +16,7 @@ from ...uncertainty._effective import effective_number
 from ._proposal import Proposal
 
 LimitState = Callable[[Array], Array]  # here from (n, p) dependent scores to their exceedances
+Planned = Callable[[Callable[[], Any]], Any]  # it makes a draw, or recalls its arrays from before
 # The first points come from four ever wider laws. In the widest, all classes are equally likely.
 _SCALES, _POWERS = np.array([1.0, 1.6, 2.2, 2.8]), np.array([1.0, 0.4, 0.1, 0.0])
 _REACH = 4.5  # past the usual radius of the scores: further out there is no probability to find
@@ -32,6 +34,23 @@ class Found(NamedTuple):
     probability: float  # roughly
 
 
+def unplanned(draw: Callable[[], Any]) -> Any:
+    return draw()
+
+
+def planned_points(
+    planned: Planned, draw: Callable[[], tuple[Proposal, Points]]
+) -> tuple[Proposal, Points]:
+    """A law and points from it, by way of the plain arrays that can be stored."""
+
+    def arrays() -> list[Any]:
+        law, points = draw()
+        return [list(vars(law).values()), list(points)]
+
+    law, points = planned(arrays)
+    return Proposal(*law), Points(*points)
+
+
 def exploring(space: Space, n: int, rng: np.random.Generator) -> tuple[Proposal, Points]:
     """A wide law and `n` points from it, which reach far in every direction and every class.
 
@@ -43,7 +62,7 @@ def exploring(space: Space, n: int, rng: np.random.Generator) -> tuple[Proposal,
 
 def search(
     space: Space, limit_state: LimitState, first: tuple[Proposal, Points], exceedances: Array,
-    size: int, rounds: int, rng: np.random.Generator,
+    size: int, rounds: int, rng: np.random.Generator, planned: Planned = unplanned,
 ) -> Found:  # fmt: skip
     """Move a proposal towards the failures, in `rounds` rounds of `size` points each.
 
@@ -61,14 +80,19 @@ def search(
         if elite.any():
             law = Proposal.covering(points.of(elite), _tempered(log_weights[elite]), rng)
         if done < rounds:
-            if elite.any():
-                more = law.draw(space, size, rng)
-            else:  # nothing points the way yet
-                law, more = exploring(space, size, rng)
+            # Without an elite, nothing points the way yet.
+            draw = partial(_drawn_from, law) if elite.any() else exploring
+            law, more = planned_points(planned, partial(draw, space, size, rng))
             laws, sizes, points = [*laws, law], [*sizes, size], points.followed_by(more)
             exceedances = np.r_[exceedances, limit_state(more.scores)]
     probability = float(np.sum(np.exp(log_weights[failed])) / len(exceedances))
     return Found(law if failed.any() else None, probability)
+
+
+def _drawn_from(
+    law: Proposal, space: Space, n: int, rng: np.random.Generator
+) -> tuple[Proposal, Points]:
+    return law, law.draw(space, n, rng)
 
 
 def _elite(exceedances: Array, latest: Array) -> Array:

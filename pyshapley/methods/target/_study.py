@@ -1,31 +1,37 @@
 """The study of `shapleyTarget`."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+import itertools
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ..._doubts import doubt
+from ..._doubts import Doubts, collected_doubts, doubt
+from ..._messages import ResponseError
 from ..._paid_runs import keeping_runs
-from ..._tables import stacked
 from ..._types import ModelLike
 from ...answers._curves import Curve
-from ...answers._laws import ready_sampler, sample_table
+from ...answers._laws import checked_law, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
-from ...inputs._labels import labelled
-from ...inputs._law import Inputs, LawLike
+from ...inputs._law import Inputs, LawLike, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
-from ...models._markers import doubt_markers
-from ...models._model import Model
+from ...inputs._sketch import Sketch
+from ...models._model import as_runner
 from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
+from ...models._runner import Runner
 from ...study import _failures as failures
+from ...study._access import note_runs
 from ...study._budget_tables import probability_tables
 from ...study._declaration import code, result, setting, stored_as
 from ...study._growth import earlier_and_later
+from ...study._plan import Plan
+from ...study._players import players_of
+from ...study._study import Report
+from ...study._telling import Reading
 from ...uncertainty._budget import Assessment, ErrorBudget, Indices
 from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
@@ -40,10 +46,22 @@ _RUNS_FOR_CURVES = 4000  # to which their surrogate is fitted
 _NEGLIGIBLE = 0.05  # of the event's probability
 
 
+@dataclass
+class TargetPlan(Plan):
+    """What a study that was stopped needs to go on. A finished one keeps none of it."""
+
+    sketch: Array | None = None  # of its law
+    start: dict[str, Any] | None = None  # the state of its random generator at the start
+    steps: list[Any] | None = None  # each draw so far, with the state in which it left that
+
+
 @stored_as("shapleyTarget")
-@dataclass(eq=False, repr=False, kw_only=True)
+@dataclass(eq=False, repr=False)
 class TargetStudy(AnsweringStudy):
     """What `shapleyTarget` returns. `X` and `y` hold every run; `E` and `V` are the event's.
+
+    If an error or an interrupt stops it, `tell` goes on from its runs, with any responses that it
+    is given, and makes those that are still NaN. After `load`, set its `model` and `distribution`.
 
     Examples
     --------
@@ -52,6 +70,8 @@ class TargetStudy(AnsweringStudy):
     0.0023
     """
 
+    _plan: TargetPlan
+    _: KW_ONLY
     model: ModelLike | None = code()
     """The model as given; None after `load`."""
     distribution: Inputs | None = code()
@@ -66,23 +86,75 @@ class TargetStudy(AnsweringStudy):
     """By "sampling" of the model itself, or by "kriging"."""
     probability: pd.DataFrame = result()
     """The event's probability, in one row."""
+    _model_args: dict[str, Any] | None = code(None)
+    _first_model: ModelLike | None = code(None)  # which need not prove that it made the runs
 
     _OF_WHAT = "the variance of the event's indicator"
     _CURVE_LABEL = "Probability of the event"
     _WHY_ONE_OUTPUT = "an event is one output past `threshold`. Return that one alone"
     _ADVICE_ON_RUNS = (
-        "No run is lost: this error holds the `study`, with its runs in `X` and `y`. To go on "
-        "from them another time, give the `Model` a `checkpoint`."
+        "No run is lost: `last_study()` returns the study, which is also this error's `study`. "
+        "`tell` it, with mended responses `y` or with none, and it makes the runs that it lacks."
     )
 
-    def _given(self, *given: Any, **options: Any) -> Any:
-        return self._finish()
+    def _given(self, y: Any, how: Reading, start: int = 0) -> tuple[Array, list[str] | None]:
+        self._require_stopped()
+        return super()._given(y, how)
 
-    def _finish(self, *given: Any, **options: Any) -> None:
-        raise TypeError(
-            "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
-            "again: with a `Model` that has a `checkpoint`, no run is repeated."
-        )
+    def _require_stopped(self) -> None:
+        if self._plan.steps is None:
+            raise TypeError(
+                "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
+                "again: with a `Model` that has a `checkpoint`, its runs are reused."
+            )
+
+    def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
+        """Go on with a study that was stopped."""
+        self._require_stopped()
+        plan, runner = self._plan, as_runner(self.model, self._model_args or {})
+        if runner is None or self.distribution is None:
+            raise TypeError("To go on, set the study's `model` and `distribution`, and `tell` it.")
+        law = checked_law(self.distribution, self.colnames, self.X)
+        if plan.sketch is None or not Sketch(sampler_of(law)).is_same_as(plan.sketch):
+            raise ValueError("`distribution` is not the law from which the study was drawn.")
+        if y.shape[1] > 1:
+            raise ResponseError(f"`y` has {y.shape[1]} outputs, but {self._WHY_ONE_OUTPUT}.")
+        self.y, self.distribution, gaps = y[:, 0].copy(), law, failed_rows(y)
+        self.failed = gaps if missing == "impute" else np.intersect1d(self.failed, gaps)
+        if self.model is not self._first_model:
+            runner.earlier = self._finished_runs()
+            runner.check_earlier(self.colnames, self._value_types())
+            note_runs(self, runner.trusted, runner.is_unmarked)
+        assert plan.start is not None
+        rng = np.random.Generator(getattr(np.random, plan.start["bit_generator"])())
+        rng.bit_generator.state = plan.start
+        run_event(self, runner, rng)
+
+    def _responses_at(self, runner: Runner, X: Array, start: int) -> Array:
+        """The responses to the rows from `start`, which are `X`. Those that lack one are run."""
+        assert self.distribution is not None
+        stop = start + len(X)
+        if stop > len(self.y):
+            self._take_points(self.distribution, start, X)
+            self.y = np.r_[self.y, np.full(len(X), np.nan)]
+        rows = np.setdiff1d(start + failed_rows(self.y[start:stop, None]), self.failed)
+
+        def so_far(error: BaseException) -> Array:
+            self.y[rows] = earlier_and_later(np.empty((0, 1)), len(rows), error)
+            return self.y
+
+        if len(rows):
+            with keeping_runs(so_far):
+                self.y[rows] = self._run_rows(runner, rows, None)[0][:, 0]
+        y = self.y[:stop, None]
+        gaps = failed_rows(y)
+        is_allowed = runner.missing == "impute" or np.isin(gaps, self.failed).all()
+        with keeping_runs(lambda error: self.y), collected_doubts():
+            if not is_allowed or len(gaps) > MOST_MISSING * stop:
+                require_finite(y, self.X, self.colnames, advice=Advice.MODEL_OR_TELL)
+            self._require_no_markers(y, ["Y1"])  # at once, since a marker would steer the design
+        self.failed = np.union1d(self.failed, gaps)
+        return self.y[start:stop].copy()
 
     def _take(self, outcome: Outcome | None, event: Event) -> None:
         """Set the results. If the event is `opposite`, the outcome is that of its complement."""
@@ -136,6 +208,12 @@ class TargetStudy(AnsweringStudy):
     def _opening(self) -> str:
         return f"{self._preamble()[-1]}. {super()._opening()}"
 
+    def _report(self) -> Report:
+        if self._told or self._plan.steps is None:
+            return super()._report()
+        made = int(np.isfinite(self.y).sum())
+        return Report([], {}, [f"Stopped after {made} of {self.budget} runs: tell() goes on."])
+
     def _preamble(self) -> list[str]:
         p, _, low, high = self.probability.iloc[0]
         return [
@@ -155,35 +233,61 @@ class TargetStudy(AnsweringStudy):
         return self.method == "kriging"
 
 
-def run_event(
-    study: TargetStudy, model: Model, model_args: dict[str, Any], walker: Walker
-) -> TargetStudy:
-    """Spend the study's budget on runs that steer their own design, and set its results."""
+def run_event(study: TargetStudy, runner: Runner, rng: np.random.Generator) -> TargetStudy:
+    """Spend the study's budget on runs that steer their own design, and set its results.
+
+    A study that was stopped takes its earlier steps again, with the points and the runs that it
+    has.
+    """
+    law, plan = study.distribution, study._plan
+    assert law is not None
+    sketch = Sketch(sampler_of(law))
+    if plan.steps is None:
+        plan.sketch, plan.start, plan.steps = sketch.values, dict(rng.bit_generator.state), []
+        study._first_model, study._model_args = study.model, runner.arguments
+    walker = Walker(sampler_of(law), players_of(study.groups, study.colnames, law).player_of, rng)
+    key = [*study._design_key(law), study.threshold, walker.allowed]
+    steps, numbers = plan.steps, itertools.count()
+
+    def planned(draw: Callable[[], Any]) -> Any:
+        if (number := next(numbers)) == len(steps):
+            step = runner.planned([key, number], sketch, lambda: [draw(), rng.bit_generator.state])
+            steps.append(step)
+        drawn, rng.bit_generator.state = steps[number]
+        return drawn
 
     def run(X: Array) -> Array:
-        rows, earlier = labelled(X, study.colnames, walker.sampler.margins), study.y[:, None]
-        study.X = stacked(study.X, rows) if len(earlier) else rows
-        with keeping_runs(partial(earlier_and_later, earlier, len(X))):
-            y = study._run(model, rows, model_args, len(earlier))[0]
-        study.y = np.r_[study.y, y[:, 0]]
-        study.failed = failed_rows(study.y[:, None])
-        if model.missing == "raise" or len(study.failed) > MOST_MISSING * len(study.y):
-            with keeping_runs(lambda error: study.y):
-                require_finite(study.y[:, None], study.X, study.colnames, advice=Advice.MODEL)
-        return y[:, 0]
+        return study._responses_at(runner, X, len(event.y))
 
-    event, study.y = Event(run, study.threshold, 1 if study.upper else -1, walker), np.empty(0)
-    with study._keeping_runs():
+    event = Event(run, study.threshold, 1 if study.upper else -1, walker, planned=planned)
+    with study._keeping_runs(runner):
         outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
+        doubts = _estimate(study, event, outcome)
+    plan.sketch = plan.start = plan.steps = None
+    doubts.warn()
+    return study
+
+
+def _estimate(study: TargetStudy, event: Event, outcome: Outcome | None) -> Doubts:
     with study._estimating() as doubts:
         study._take(outcome, event)
         # A label that no run has may always fail, which matters unless it is rarer than the event.
         finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
-        doubt_rare_values(walker.sampler, finished, study.colnames, "Raise `budget`.", least)
-        doubt_markers(study.y[:, None], ["Y1"])
+        doubt_rare_values(event.walker.sampler, finished, study.colnames, "Raise `budget`.", least)
+        study._require_no_markers(study.y[:, None], ["Y1"])
         if len(study.failed):
             filled = study.method == "sampling"
             study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
             failures.doubt_regions(study._failure_notes)
-    doubts.warn()
-    return study
+    return doubts
+
+
+def give_model(
+    study: TargetStudy, model: ModelLike, arguments: dict[str, Any], is_first: bool
+) -> None:
+    """Give a study that was stored its model again, which `is_first` if it made the runs."""
+    study.model, study._model_args, study._first_model = (
+        model,
+        arguments,
+        model if is_first else None,
+    )
