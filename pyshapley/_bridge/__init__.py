@@ -6,6 +6,7 @@ from typing import Any
 from .._messages import ORIGIN
 from .._paid_runs import runs_of
 from .._progress import WATCHED
+from ._interrupts import own_interrupts
 from ._laws import WHERE
 from ._operations import OPERATIONS, describe
 from ._wire import decode, encode
@@ -16,28 +17,32 @@ def handle(
     operation: str, arguments: Any, interactive: bool, callback: Any = None, where: Any = None
 ) -> Any:
     """Run an operation. Errors and warnings come back as data, for R to signal as its own."""
-    origin, watched = ORIGIN.set(1), WATCHED.set(interactive)
-    constraint = WHERE.set(where)
-    reply: dict[str, Any] = {}
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+    with own_interrupts() as interrupts, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        origin, watched = ORIGIN.set(1), WATCHED.set(interactive)
+        constraint = WHERE.set(interrupts.around(where))
+        reply: dict[str, Any] = {}
+        try:
             try:
-                given = decode(arguments) | ({} if callback is None else {"callback": callback})
+                given = decode(arguments)
+                given |= {} if callback is None else {"callback": interrupts.around(callback)}
                 reply["value"] = OPERATIONS[operation](**given)
+                interrupts.is_over = True
             except (Exception, KeyboardInterrupt) as error:
-                study = getattr(error, "study", None)
-                reply["error"] = {
-                    "message": in_r_words(
-                        "\n".join([str(error), *getattr(error, "__notes__", [])])
-                    ),
-                    "interrupted": isinstance(error, KeyboardInterrupt),
-                    "study": None if study is None else describe(study),
-                    "runs": getattr(error, "runs", None),
-                    "y": y if hasattr(y := runs_of(error), "dtype") else None,
-                }
-        return encode(reply | {"warnings": [in_r_words(str(w.message)) for w in caught]})
-    finally:
-        ORIGIN.reset(origin)
-        WATCHED.reset(watched)
-        WHERE.reset(constraint)
+                interrupts.is_over, reply = True, {"error": _described(error)}
+            return encode(reply | {"warnings": [in_r_words(str(w.message)) for w in caught]})
+        finally:
+            ORIGIN.reset(origin)
+            WATCHED.reset(watched)
+            WHERE.reset(constraint)
+
+
+def _described(error: BaseException) -> dict[str, Any]:
+    study = getattr(error, "study", None)
+    return {
+        "message": in_r_words("\n".join([str(error), *getattr(error, "__notes__", [])])),
+        "interrupted": isinstance(error, KeyboardInterrupt),
+        "study": None if study is None else describe(study),
+        "runs": getattr(error, "runs", None),
+        "y": y if hasattr(y := runs_of(error), "dtype") else None,
+    }

@@ -33,9 +33,9 @@ class _RFunction:
     def __call__(self, x: Any) -> Any:
         # A batch that failed is split to find its rows, and those calls are new.
         prepared = self.answers and _same(self.answers[0][0], x)
-        reply = self.answers.popleft()[1] if prepared else self._ask([[x]])[0][0]
+        reply = self.answers.popleft()[1] if prepared else self._ask([[x]])[-1][0]
         if reply.get("with_others"):  # its worker died, perhaps of another run
-            reply = self._ask([[x]])[0][0]
+            reply = self._ask([[x]])[-1][0]
         if reply.get("interrupted"):
             raise KeyboardInterrupt
         if "lost" in reply:
@@ -57,6 +57,7 @@ class _RFunction:
         return answered
 
     def _ask(self, batches: list[list[Any]]) -> Any:
+        """The replies to each batch. After an interrupt, one more says so."""
         reply = decode(self.callback(encode([[_for_r(x) for x in calls] for calls in batches])))
         if reply.get("interrupted"):
             raise KeyboardInterrupt

@@ -86,6 +86,7 @@ def in_r_words(message: str) -> str:
     """
     words = _R_WORDS | _dotted_arguments()
     message = re.sub(r"`failed=\[([^`]+)\]`", r"`failed=c(\1)`", message)
+    message = re.sub(r"`failed=(?!\(\))", "`failed = ", message)
     message = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", message)
     message = re.sub(r"array\(\[([^][]*)\]\)", r"c(\1)", message)
     # Only what stands outside quotes and backticks is our own prose.

@@ -144,7 +144,7 @@ evaluator <- function(runner, design) {
 
 many_runs <- function(y, runner) {
   if (is.null(dim(y)) && !is.list(y)) return(unname(y))
-  if (is.null(runner$options)) y else shaped_runs(y)
+  if (is.null(runner$options) && !isTRUE(runner$keeps_axes)) y else shaped_runs(y)
 }
 
 # Where sensitivity changes the sample's type, a model may have been written for the sample's own.

@@ -27,13 +27,23 @@ python <- function(operation, arguments, callback = NULL, study = NULL) {
   where <- Reduce(function(part, name) if (is.list(part)) part[[name]], at, arguments)
   if (!is.null(where)) arguments[[at]] <- TRUE
   limit <- if (!is.null(where)) guarded(where)
-  reply <- bridge()$handle(operation, encode(arguments), interactive(), guard$call, limit$call)
-  reply <- decode(reply)
+  handle <- bridge()$handle
+  arguments <- encode(arguments)
+  # Python answers Ctrl-C, and says so. R has heard of it too, and must not answer it again.
+  suspendInterrupts({
+    reply <- decode(handle(operation, arguments, interactive(), guard$call, limit$call))
+    if (isTRUE(reply[["error"]]$interrupted)) is_interrupted()
+  })
   for (condition in c(guard$seen$warnings, limit$seen$warnings)) warning(condition)
   for (text in reply$warnings) warning(warningCondition(text, class = "pyshapley_warning"))
   cause <- if (is.null(limit$seen$error)) guard$seen$error else limit$seen$error
   if (!is.null(reply[["error"]])) signal_failure(reply$error, cause, study)
   reply[["value"]]
+}
+
+# Whether Ctrl-C was pressed while interrupts were suspended. That interrupt is then spent.
+is_interrupted <- function() {
+  tryCatch(is.character(allowInterrupts(Sys.sleep(0.001))), interrupt = function(condition) TRUE)
 }
 
 signal_failure <- function(failure, cause, study) {
@@ -64,7 +74,7 @@ guarded <- function(f) {
   call <- function(x) {
     tryCatch(
       withCallingHandlers(
-        encode(list(value = f(decode(x)))),
+        encode(list(value = allowInterrupts(f(decode(x))))),
         warning = function(condition) {
           seen$warnings <- utils::head(c(seen$warnings, list(condition)), 50)
           invokeRestart("muffleWarning")

@@ -185,6 +185,7 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
   dots <- if (...length() || is.null(model)) list(...) else arguments_of(x)
   runner <- for_law(as_runner(model, dots, takes_noise = TRUE), distribution)
+  if (!is.null(runner)) runner$keeps_axes <- is.null(x[["tol"]]) # as its first runs did
   base <- main_fields(model, x$call, distribution, dots)
   base$call$budget <- budget
   base$derived <- x[["derived"]]

@@ -26,52 +26,55 @@ check_workers <- function(f, n.jobs, timeout) {
 # `batches` holds, for each worker, the arguments of its calls. Each call gets a reply, also if it
 # fails or if its worker dies.
 on_cluster <- function(batches, run, cluster) {
-  unname(Map(received, batches, parallel::clusterApply(cluster, batches, batch_runner(run))))
+  outcomes <- parallel::clusterApply(cluster, batches, batch_runner(run))
+  if (!identical(lapply(outcomes, `[[`, "calls"), batches)) {
+    fail("The cluster still holds the answers of a call that was interrupted. Make a new one.")
+  }
+  unname(Map(received, batches, outcomes))
 }
 
 # The same with each batch in a fork of its own. A fork is ended, with all that it started, once its
 # time is up or the user interrupts. The batches that had finished by then keep their replies.
+# Interrupts are only heard while waiting, so that no fork is ever unaccounted for.
 in_forks <- function(batches, run, options) {
-  work <- batch_runner(run)
-  marked <- function(calls) {
-    do.call(Sys.setenv, stats::setNames(list("1"), paste0("PYSHAPLEY_RUN_", Sys.getpid())))
-    work(calls)
-  }
-  start <- Sys.time()
-  jobs <- lapply(batches, function(calls) parallel::mcparallel(marked(calls)))
-  replies <- vector("list", length(batches))
-  waiting <- function() which(vapply(replies, is.null, NA))
-  on.exit(for (job in jobs[waiting()]) end_job(job))
-  collect <- function(i, seconds) {
-    done <- suppressWarnings(parallel::mccollect(jobs[[i]], FALSE, seconds))
-    if (!is.null(done)) replies[[i]] <<- received(batches[[i]], done[[1]])
-    !is.null(done)
-  }
-  left <- function(i) {
-    seconds_for(batches[[i]], options) - as.numeric(Sys.time() - start, units = "secs")
-  }
-  tryCatch(
+  suspendInterrupts({
+    start <- Sys.time()
+    jobs <- lapply(batches, function(calls) parallel::mcparallel(in_fork(calls, run)))
+    replies <- vector("list", length(batches))
+    on.exit(suspendInterrupts(for (job in jobs[vapply(replies, is.null, NA)]) end_job(job)))
+    is_stopped <- FALSE
     for (i in seq_along(jobs)) {
-      while (!collect(i, min(max(left(i), 0), 0.5))) {
-        if (left(i) > 0) next
-        end_job(jobs[[i]])
-        replies[[i]] <- received(batches[[i]], NULL, "it passed the `timeout`, and was ended.")
-        break
-      }
-    },
-    interrupt = function(condition) {
-      for (i in waiting()) {
-        done <- suppressWarnings(parallel::mccollect(jobs[[i]], FALSE, 0))
-        if (is.list(done[[1]])) {
-          replies[[i]] <<- received(batches[[i]], done[[1]])
-        } else {
-          end_job(jobs[[i]])
-          replies[[i]] <<- list(list(interrupted = TRUE))
-        }
+      while (is.null(replies[[i]])) {
+        left <- seconds_for(batches[[i]], options) - as.numeric(Sys.time() - start, units = "secs")
+        done <- collected(jobs[[i]], if (is_stopped) 0 else min(max(left, 0), 0.5))
+        is_stopped <- is_stopped || identical(done[[1]], NA) || is_interrupted()
+        replies[i] <- list(reply_of(jobs[[i]], batches[[i]], done, is_stopped, left <= 0))
       }
     }
-  )
-  replies
+    # An interrupt that came once all had finished is still one.
+    c(replies, if (is_stopped) list(list(list(interrupted = TRUE))))
+  })
+}
+
+# A terminal's Ctrl-C reaches the forks too, which then answer NA.
+in_fork <- function(calls, run) {
+  do.call(Sys.setenv, stats::setNames(list("1"), paste0("PYSHAPLEY_RUN_", Sys.getpid())))
+  tryCatch(batch_runner(run)(calls), interrupt = function(condition) NA)
+}
+
+# A list of the job's result; NULL if it has none yet; or NA if the wait was interrupted.
+collected <- function(job, seconds) {
+  tryCatch(suppressWarnings(parallel::mccollect(job, FALSE, seconds)),
+           interrupt = function(condition) NA)
+}
+
+# A job's replies, or NULL if it is to be waited for.
+reply_of <- function(job, calls, done, is_stopped, is_late) {
+  if (is.list(done) && (is.list(done[[1]]) || !is_stopped)) return(received(calls, done[[1]]))
+  if (!is_stopped && !is_late) return(NULL)
+  if (!is.list(done)) end_job(job)
+  if (is_stopped) return(list(list(interrupted = TRUE)))
+  received(calls, NULL, "it passed the `timeout`, and was ended.")
 }
 
 # With `batch.size`, a vectorised function has the time-out for each of its rows.
@@ -83,7 +86,7 @@ seconds_for <- function(calls, options) {
 
 end_job <- function(job) {
   python("end_process", list(pid = job$pid))
-  suppressWarnings(parallel::mccollect(job))
+  tryCatch(suppressWarnings(parallel::mccollect(job)), interrupt = identity)
 }
 
 batch_runner <- function(run) {
@@ -98,7 +101,7 @@ batch_runner <- function(run) {
       tryCatch(list(value = withCallingHandlers(run(X), warning = noted)),
                error = function(condition) list(error = conditionMessage(condition)))
     })
-    list(replies = replies, warnings = warnings)
+    list(calls = calls, replies = replies, warnings = warnings)
   }
 }
 

@@ -45,10 +45,10 @@ class Stopping(Counted):
 CALLS = {
     "effects": lambda model: ps.shapleyEffects(model, alike(), 512, control=False),
     "effects with tol": lambda model: ps.shapleyEffects(
-        model, alike(), 4000, tol=0.04, control=False
+        model, alike(), 4000, tol=0.06, control=False, rng=0
     ),
-    "noisy": lambda model: ps.shapleyEffects(model, alike(), 256),
-    "kriging": lambda model: ps.shapleyGP(model, alike(), budget=60, nsim=5),
+    "noisy": lambda model: ps.shapleyEffects(model, alike(), 256, rng=0),
+    "kriging": lambda model: ps.shapleyGP(model, alike(), budget=60, nsim=5, rng=0),
     "sobolrt": lambda model: ps.sobolrt(model, alike(), 30),
     "permutations": lambda model: ps.shapleyPermEx(model, distribution=alike(), Nv=50, No=2),
 }

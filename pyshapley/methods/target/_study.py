@@ -139,9 +139,9 @@ class TargetStudy(AnsweringStudy):
             self.y = np.r_[self.y, np.full(len(X), np.nan)]
         rows = np.setdiff1d(start + failed_rows(self.y[start:stop, None]), self.failed)
 
-        def so_far(error: BaseException) -> Array:
+        def so_far(error: BaseException) -> Array | None:
             self.y[rows] = earlier_and_later(np.empty((0, 1)), len(rows), error)
-            return self.y
+            return self.y if np.isfinite(self.y).any() else None
 
         if len(rows):
             with keeping_runs(so_far):

@@ -50,6 +50,6 @@ test_that("a checkpoint keeps the runs around one that fails", {
   expect_match(conditionMessage(error), "Row 7 has a=.*diverged")
   expect_equal(which(is.na(error$study$y)), 7)
   x <- study()
-  expect_equal(calls, 121)
+  expect_equal(calls, 121 + 2) # two stored runs are repeated
   expect_equal(x$y, rowSums(x$X))
 })

@@ -20,7 +20,7 @@ test_that("categories go with kriging", {
 
 test_that("a program goes with an event", {
   skip_on_os("windows")
-  program <- Command(c("echo", "{{X1}}"), keep = "none")
+  program <- Command(c("echo", "{{X1}}"), keep = "none", unused = "X2")
   x <- reloaded(shapleyTarget(program, inputs_gaussian(c(0, 0), diag(2)), 3, 50, rng = 0))
   expect_effects(x, c(1, 0), 0.02)
 })

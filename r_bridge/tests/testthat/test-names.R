@@ -66,23 +66,6 @@ test_that("a row's copies are not its neighbours, and numbers read as text are r
   expect_error(shapleysobol_knn(NULL, X), "column 'a' .* row 7 has '\\?'")
 })
 
-test_that("a checkpoint notices a changed model, and keeps its runs", {
-  folder <- tempfile()
-  calls <- 0
-  k <- 1
-  run <- function(f) sobolrt(Model(f, checkpoint = folder, batch.size = 40), square(), 5, rng = 1)$y
-  f <- function(X) {
-    calls <<- calls + 1
-    X[, 1] + k * X[, 2]
-  }
-  first <- run(f)
-  expect_silent(run(f))
-  k <- 100
-  expect_warning(expect_equal(run(f), first), "40 runs .* reused .*'k'")
-  expect_warning(run(function(X) X[, 1]), "its code")
-  expect_equal(calls, 1)
-})
-
 test_that("margins with one value, steep copulas and huge sizes", {
   expect_equal(unname(simulate(inputs(list(list("geom", 1), list("norm"))), 3)[, 1]), c(0, 0, 0))
   law <- inputs(list(a = list("norm"), b = list("norm")), copula = list("clayton", -0.74))

@@ -81,6 +81,12 @@ test_that("objects stored in format version 5 still work, with their errors by s
   expect_equal(sqrt(rowSums(x$errors^2))[1:2], x$Shapley$`std. error`, ignore_attr = TRUE)
 })
 
+test_that("objects stored in format version 6 still work, and can be extended", {
+  x <- readRDS(test_path("fixtures", "objects-v6.rds"))$derived
+  extend(x, 256)
+  expect_equal(x$y, unname(2 * 3 * rowSums(x$X)))
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",

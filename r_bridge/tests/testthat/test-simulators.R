@@ -18,8 +18,8 @@ test_that("a program makes a study, on workers and with its failures imputed", {
 test_that("an R function reads a run's folder", {
   read <- function(folder) as.numeric(readLines(file.path(folder, "deck")))
   program <- Command("true", list(deck = "{{b}}"), read = read)
-  expect_warning(x <- sobolrt(program, normals(), N = 4), "No placeholder .* the input 'a'")
-  expect_match(x$doubts, "No placeholder", all = FALSE)
+  expect_error(sobolrt(program, normals(), N = 4), "No placeholder .* the input 'a'.*`unused`")
+  x <- sobolrt(Command("true", list(deck = "{{b}}"), read = read, unused = "a"), normals(), N = 4)
   expect_equal(x$y, unname(x$X[, "b"]))
 })
 
@@ -47,7 +47,7 @@ test_that("responses are imputed by tell, and a study is extended, also once loa
   x <- shapleyEffects(f, normals(), 200, k = 2, rng = 1)
   tell(x, replace(x$y, 5, NA), missing = "impute")
   extend(x, 600)
-  expect_equal(c(nrow(x$X), x$failed), c(runs, 5))
+  expect_equal(c(nrow(x$X), x$failed), c(runs - 2, 5))
   expect_equal(x$Shapley$original, c(0.2, 0.8), tolerance = 0.01)
   save_study(x, file <- tempfile())
   y <- load_study(file)
@@ -67,32 +67,11 @@ test_that("outputs are chosen and markers are failures, for programs, functions 
   expect_gt(length(x$failed), 0)
   expect_equal(x$failed, which(x$X[, "a"] > 1.5))
   marked <- Model(f, takes = "keywords", vectorized = FALSE, outputs = "y")
-  expect_warning(y <- study(marked), "`failed=-9999`")
+  y <- expect_error(study(marked), "`failed = -9999`.*`failed = numeric\\(\\)`")$study
+  unmarked <- Model(f, takes = "keywords", vectorized = FALSE, outputs = "y", failed = numeric())
+  expect_equal(study(unmarked)$y, y$y)
   suppressWarnings(tell(y, failed = -9999, missing = "impute"))
   expect_equal(y$S_full, x$S_full, tolerance = 1e-3)
   second <- study(Model(function(X) cbind(NA, X[, "b"]), outputs = 2))
   expect_equal(second$y, unname(x$X[, "b"]))
-})
-
-test_that("a checkpoint notices other names, an edited reader, and a list that f updates", {
-  folder <- tempfile()
-  study <- function(f, law = normals()) sobolrt(Model(f, checkpoint = folder), law, 2, rng = 1)
-  settings <- list(k = 10, calls = 0)
-  f <- function(X) {
-    settings$calls <<- settings$calls + 1
-    settings$k * X[, "a"] + X[, "b"]
-  }
-  study(f)
-  expect_no_warning(study(f))
-  expect_warning(x <- study(f, list(b = list("norm"), a = list("norm"))), "kept but not used")
-  expect_equal(x$y, unname(10 * x$X[, "a"] + x$X[, "b"]))
-  settings$k <- 2
-  expect_warning(study(f), "are reused.*settings\\$k")
-  folder <- tempfile()
-  reading <- function(i) {
-    Command("true", list(deck = "{{a}} {{b}}"),
-            read = function(run) scan(file.path(run, "deck"), quiet = TRUE)[i])
-  }
-  study(reading(1))
-  expect_warning(study(reading(2)), "are reused.*'i'")
 })

@@ -126,5 +126,5 @@ test_that("a study that is extended on its checkpoint takes the earlier runs for
   }
   x <- shapleyEffects(Model(counted, checkpoint = tempfile()), linear_law(), 300, rng = 1)
   expect_warning(extend(x, 900), NA)
-  expect_equal(runs, nrow(x$X))
+  expect_equal(runs, nrow(x$X) + 2)
 })

@@ -36,7 +36,7 @@ test_that("a run that fails or kills its worker loses no other run, and can be r
     expect_equal(error$y[-7], rowSums(design)[-7])
     unlink(c(broken, log))
     expect_equal(study_of(model)$y, rowSums(design))
-    expect_length(readLines(log), 1)
+    expect_length(readLines(log), 1 + 2)
   }
 })
 
@@ -72,4 +72,11 @@ test_that("an interrupt ends the forks, and keeps the batches that had finished"
   status <- file.path("/proc", readLines(hanging), "cmdline")
   expect_length(if (file.exists(status)) readBin(status, "raw"), 0)
   expect_equal(study_of(model)$y, rowSums(design))
+})
+
+test_that("a cluster that still owes answers is refused", {
+  cluster <- parallel::makeCluster(2)
+  on.exit(parallel::stopCluster(cluster))
+  for (node in cluster) parallel:::sendCall(node, function() list(replies = list()), list())
+  expect_error(study_of(Model(rowSums, n.jobs = cluster)), "Make a new one")
 })
