@@ -15,7 +15,7 @@ from validation.pictures import PAGES, blocks, saved_pictures
 
 REFERENCE = {
     *("README", "benchmarks", "choosing-a-call", "contributing", "differences-from-r", "interface"),
-    *("limits-and-formats", "methods", "paper", "programs-and-checkpoints"),
+    *("limits-and-formats", "methods", "paper", "changelog", "programs-and-checkpoints"),
 }
 GUIDES = [page for page in PAGES if page.stem not in REFERENCE]
 

@@ -3,13 +3,15 @@
     python -m validation.chaos [--studies 100] [--first 1000]
 
 Each must end with the tables of an undisturbed study, leave no process behind, and repeat only the
-runs that were in flight. It needs Linux and awk.
+runs that were in flight, and the two that check the model at each start. A third of them begin with
+no checkpoint, and go on from the folder that they name. It needs Linux and awk.
 """
 
 import argparse
 import multiprocessing
 import os
 import random
+import re
 import signal
 import subprocess
 import tempfile
@@ -26,6 +28,7 @@ import psutil
 from scipy import stats
 
 import pyshapley as ps
+from pyshapley.files import _checkpoint
 
 LAW = ps.Inputs({"a": stats.norm(), "b": stats.uniform()}, [[1, 0.5], [0.5, 1]])
 CALLS = {
@@ -35,6 +38,7 @@ CALLS = {
     ),
     "sobolrt": lambda model, rng: ps.sobolrt(model, LAW, 12, rng=rng),
     "kriging": lambda model, rng: ps.shapleyGP(model, LAW, budget=40, nsim=5, rng=rng),
+    "event": lambda model, rng: ps.shapleyTarget(model, LAW, 6, 60, rng=rng),
 }
 WORKERS = {"serial": 8, "threads": 5, "pool": 5, "n_jobs": 1, "dask": 1}  # and their odds
 FORK = multiprocessing.get_context("fork")
@@ -58,6 +62,15 @@ class Setup(NamedTuple):
     workers: str
     is_function: bool  # that starts the simulator itself
     missing: str
+    has_checkpoint: bool
+
+
+def checkpoint_of(setup: Setup, folder: Path) -> Path | None:
+    """The study's own, or else the folder that an earlier start has named, if any has."""
+    if setup.has_checkpoint:
+        return folder / "runs"
+    named = re.search("kept in '(.*?)'", (folder / "stderr").read_text())
+    return named and Path(named[1])
 
 
 def run_study(setup: Setup, folder: Path, workers: str) -> None:
@@ -73,8 +86,8 @@ def run_study(setup: Setup, folder: Path, workers: str) -> None:
         warnings.simplefilter("ignore")
         warnings.filterwarnings("error", ".*checkpoint")
         model = ps.Model(
-            f, takes="keywords", vectorized=False, checkpoint=folder / "runs", batch_size=1,
-            timeout=None if setup.is_function else TIMEOUT, missing=setup.missing,
+            f, takes="keywords", vectorized=False, checkpoint=checkpoint_of(setup, folder),
+            batch_size=1, timeout=None if setup.is_function else TIMEOUT, missing=setup.missing,
             **options_for(workers, stack),
         )  # fmt: skip
         CALLS[setup.call](model, setup.seed).save(folder / "study.psz")
@@ -97,8 +110,10 @@ def attempt(setup: Setup, folder: Path) -> None:
     """One start of the user's script, at a terminal of its own."""
     os.setsid()
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with (folder / "stderr").open("w") as errors:
+    with (folder / "stderr").open("a") as errors:
         os.dup2(errors.fileno(), 2)
+    # So that it need not last half a minute, a study is long from the start.
+    os.environ["XDG_CACHE_HOME"], _checkpoint.LONG_STUDY = str(folder / "cache"), 0
     with suppress(ps.ResponseError, KeyboardInterrupt):
         run_study(setup, folder, setup.workers)
     for child in psutil.Process().children():  # as Python ends its idle workers when it exits
@@ -143,16 +158,18 @@ def one_study(seed: int, root: Path) -> Counter[str]:
     workers = dice.choices(list(WORKERS), list(WORKERS.values()))[0]
     is_function = workers != "pool" and dice.random() < 0.3  # a closure cannot go to that pool
     missing = dice.choice(["raise", "raise", "impute"])
-    setup = Setup(seed, dice.choice(list(CALLS)), workers, is_function, missing)
+    setup = Setup(
+        seed, dice.choice(list(CALLS)), workers, is_function, missing, dice.random() < 2 / 3
+    )
     calm, folder = root / f"{seed}-calm", root / str(seed)
     for place in (calm, folder):
         place.mkdir()
-        for name in ["finished"] + ["impute"] * (missing == "impute"):
+        for name in ["finished", "stderr"] + ["impute"] * (missing == "impute"):
             (place / name).touch()
     run_study(setup, calm, "serial")
     counts, may_repeat = Counter({workers: 1}), 0
     for event in [*dice.choices(events_for(setup), k=dice.randint(2, 3)), None]:
-        before = len(finished(folder))
+        before, is_unnamed = len(finished(folder)), checkpoint_of(setup, folder) is None
         moment = before + dice.randint(1, len(finished(calm)) // 6)
         script = FORK.Process(target=attempt, args=(setup, folder))
         script.start()
@@ -161,7 +178,7 @@ def one_study(seed: int, root: Path) -> Counter[str]:
         if event and script.is_alive():
             with suppress(ProcessLookupError, psutil.Error, IndexError):
                 disturb(event, script.pid, folder, dice)
-                counts[event] += 1
+                counts[event + " with no checkpoint" * is_unnamed] += 1
         script.join(120)
         ending = (setup, event, script.exitcode, (folder / "stderr").read_text())
         assert script.exitcode in (0, -signal.SIGKILL), ending
@@ -171,7 +188,7 @@ def one_study(seed: int, root: Path) -> Counter[str]:
             (folder / name).unlink(missing_ok=True)
         # With workers, a few batches wait behind those that run, and may finish unreported.
         in_flight = 1 if workers == "serial" else 6 if event != "Ctrl-C" else 2
-        may_repeat += in_flight * (event in ("kill", "Ctrl-C", "lost worker"))
+        may_repeat += in_flight * (event in ("kill", "Ctrl-C", "lost worker")) + 2 * bool(before)
         if (folder / "study.psz").exists():
             break
     study, expected = (ps.load(place / "study.psz") for place in (folder, calm))

@@ -31,7 +31,7 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def around(self, callback: Callable[[Any], Any] | None) -> Callable[[Any], Any] | None:
-        """The callback, during which an interrupt is R's to notice. If it does not, it comes later."""
+        """The callback, in which an interrupt is R's to notice. One that it misses comes later."""
 
         def call(request: Any) -> Any:
             self.in_r = True

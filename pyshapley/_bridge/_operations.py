@@ -15,6 +15,7 @@ from ..answers._of_models import set_derivation
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..display._printing import doubt_lines
 from ..files import _archive as archive
+from ..files._checkpoint import Checkpoint, noting_folder
 from ..files._forms import FORMS
 from ..inputs._law import value_types
 from ..inputs._two_samples import as_given
@@ -26,7 +27,6 @@ from ..methods.permutations._design import require_finite_design
 from ..methods.pick_freeze._higher_order_designs import saltelli_swaps, subset_swaps
 from ..methods.pick_freeze._higher_order_studies import subsets_of
 from ..methods.target._study import give_model
-from ..models._checkpoint import Checkpoint, noting_folder
 from ..models._guardian import end_tree
 from ..models._responses import as_responses, squeezed
 from ..models._runner import Runner

@@ -13,10 +13,10 @@ from .. import _checks as check
 from .._arrays import Array
 from .._doubts import collected_doubts
 from .._types import ModelLike
+from ..files._checkpoint import noting_folder
 from ..inputs._labels import Labelled, labelled
 from ..inputs._law import Inputs, LawLike
 from ..inputs._sampler import Sampler
-from ..models._checkpoint import noting_folder
 from ..models._model import as_runner
 from ..models._responses import Responses, failed_rows
 from ..models._runner import Runner

@@ -94,11 +94,7 @@ def _errors_by_source(kind: str, fields: Fields) -> None:
 
 
 def _how_runs_were_taken(kind: str, fields: Fields) -> None:
-    """Up to version 5, no run was taken on trust, and an event that was stopped could not go on.
-
-    Checkpoints changed with it. Their older files are read as they are, by
-    `models/_stored_runs.py`.
-    """
+    """Up to version 5, no run was taken on trust, and an event that was stopped could not go on."""
     if "_told" in fields:
         fields.update({"_trusted_runs": 0, "_is_unmarked": False})
     if "shapleyEffects" in kind or kind in ("kriging study", "what if"):
@@ -121,3 +117,25 @@ def migrated(kind: str, fields: Fields, version: int) -> Fields:
     for step in _STEPS[version - 1 :]:
         step(kind, fields)
     return fields
+
+
+def migrated_runs(record: Fields) -> Fields:
+    """A checkpoint's file of runs, of any version, with today's keys and two more.
+
+    Up to version 5 its model was described by bytecode, which is only good for telling one `maker`
+    of runs from another: a pair of numbers, for the arguments and for all the rest. One folder
+    could hold several. Up to version 4, no `inputs` were named. Version 1 `is_rough`, for it
+    inverted some copulas only roughly.
+    """
+    if "identity" in record:
+        return record | {"maker": (0, 0), "is_rough": False}
+    parts = record.pop("parts", None)
+    arguments, everything = [record.get("arguments"), record.get("bound")], parts
+    if "inputs" in record:
+        own = (*record["updated"], *record["tallies"])  # the parts that its runs changed
+        lasting = [part for name, part in parts.items() if not name.startswith(own)]
+        everything = [by_content or digest for digest, _, by_content in lasting]
+        arguments = [digest for digest, part in zip(everything, lasting) if part[1]]
+    before: Fields = {"inputs": None, "labels": {}, "chosen": [], "markers": [], "wording": None}
+    maker = hash(repr(arguments)), hash(repr(everything))
+    return before | record | {"identity": {}, "maker": maker, "is_rough": parts is None}

@@ -51,16 +51,32 @@ def require_arguments(model: Any, given: set[str], options: set[str]) -> None:
             "of `model` takes it. If the program rightly lacks it, list it in the `Command`'s "
             "`unused`."
         )
-    try:
-        parameters = inspect.signature(function, follow_wrapped=False).parameters
-    except (TypeError, ValueError):
-        return
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
-    if not takes_any and (unknown := sorted(given - set(parameters))):
+    if unknown := _unknown(function, given):
         raise TypeError(
             f"Unknown argument `{unknown[0]}`: this estimator does not have it, so it would go to "
             "`model`, which does not take it either."
         )
+
+
+def require_seed_taken(model: Any, keyword: str) -> None:
+    """Refuse a model that would never get its seed."""
+    if isinstance(model, Command):
+        if not placeholders_among(model, [keyword]):
+            remedy = f"Write {{{{{keyword}}}}} in `args` or a template."
+            raise ValueError(f"`seed` is '{keyword}', but no placeholder takes it. {remedy}")
+    elif _unknown(getattr(model, "predict", model), {keyword}):
+        raise TypeError(
+            f"`seed` is '{keyword}', but `f` has no such argument. Add it, or give `noisy=True` "
+            "for a model that draws its own random numbers."
+        )
+
+
+def _unknown(function: Any, keywords: set[str]) -> list[str]:
+    """The keywords that a function surely does not take."""
+    signature = _signature(function, follow_wrapped=False)
+    if not signature or any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values()):
+        return []
+    return sorted(keywords - set(signature.parameters))
 
 
 def adapt(
@@ -265,9 +281,9 @@ class _OnValues:
         return self.function(**dict(zip(self.names, typed)), **model_args)
 
 
-def _signature(function: Any) -> inspect.Signature | None:
+def _signature(function: Any, follow_wrapped: bool = True) -> inspect.Signature | None:
     try:
-        return inspect.signature(function)
+        return inspect.signature(function, follow_wrapped=follow_wrapped)
     except (TypeError, ValueError):  # compiled code need not have one
         return None
 

@@ -264,15 +264,6 @@ def placeholders_among(command: Command, names: Iterable[str]) -> set[str]:
     return {name for name in names if any(has_placeholder(text, name) for text in texts)}
 
 
-def require_placeholder(command: Command, keyword: str) -> None:
-    """Refuse a program that would never get its seed."""
-    if not placeholders_among(command, [keyword]):
-        raise ValueError(
-            f"`seed` is '{keyword}', but no placeholder takes it. Write {Placeholder(keyword, '')} "
-            "in `args` or a template."
-        )
-
-
 def is_bookkeeping(output: str) -> bool:
     """Whether an output's name says that it tells of the run's own time or memory."""
     return bool(_BOOKKEEPING.search(output))

@@ -42,29 +42,23 @@ def run_batches(
 ) -> None:
     """Run every batch: in this thread, in `n_jobs` processes, or on an executor."""
     try:
-        _run_batches(runner, batches, n_jobs, executor, receive)
+        if isinstance(executor, InRounds):
+            _in_rounds(runner, batches, executor, receive)
+        elif executor is not None:
+            runner.environment = changes_for(executor)
+            _Dispatcher(runner, batches, executor, receive).run()
+        elif (workers := worker_count(n_jobs, None)) == 1:
+            for batch in _in_turn(batches, 1):
+                _deliver(runner(*batch), receive)
+        elif has_other_backend():
+            _on_joblib(runner, batches, workers, receive)
+        else:
+            with process_pool(workers) as pool:
+                _Dispatcher(runner, batches, pool, receive).run()
     finally:
         if runner.sandbox is not None:
             runner.sandbox.release()
         GUARDIAN.dismiss()
-
-
-def _run_batches(
-    runner: BatchRunner, batches: Batches, n_jobs: int, executor: Any, receive: Receiver
-) -> None:
-    if isinstance(executor, InRounds):
-        _in_rounds(runner, batches, executor, receive)
-    elif executor is not None:
-        runner.environment = changes_for(executor)
-        _Dispatcher(runner, batches, executor, receive).run()
-    elif (workers := worker_count(n_jobs, None)) == 1:
-        for batch in _in_turn(batches, 1):
-            _deliver(runner(*batch), receive)
-    elif has_other_backend():
-        _on_joblib(runner, batches, workers, receive)
-    else:
-        with process_pool(workers) as pool:
-            _Dispatcher(runner, batches, pool, receive).run()
 
 
 def _in_turn(batches: Batches, workers: int) -> Iterator[Batch]:

@@ -9,9 +9,9 @@ import numpy as np
 from .._arrays import Array
 from .._messages import ResponseError, listing
 from .._progress import progress_bar, wanted
+from ..files._checkpoint import LONG_STUDY, Checkpoint, Record
 from ._batch import HOPELESS, BatchRunner, take
 from ._batch_sizes import Batches
-from ._checkpoint import LONG_STUDY, Checkpoint, Record
 from ._command import BoundCommand, warn_of_bookkeeping
 from ._dispatch import Receiver, run_batches
 from ._ledger import Ledger
@@ -27,7 +27,6 @@ class History:
 
     rows: int = 0
     failed: int = 0
-    batches: int = 0  # that this call has run
     usual: Piece | None = None  # with the model's true outputs
     unstored_failures: dict[str, Record] = field(default_factory=dict)
 
@@ -68,7 +67,8 @@ class Evaluation:
         self.is_recalled = _rows_of(runs, len(self.X)) | _rows_of(failures, len(self.X))
         if not self.is_recalled.all():
             checkpoint.require_writable()
-            stored.warn_of_other_runs(~self.is_recalled)
+            if not self.history.rows:
+                stored.warn_of_other_runs(~self.is_recalled)
         if reused and wanted(self.model.progress):
             print(
                 f"Reused {reused} of {len(self.X)} runs from {checkpoint.folder}", file=sys.stderr
@@ -86,25 +86,22 @@ class Evaluation:
             model.vectorized and runner.seed is None, model.timeout,
             watched=has_workers or bool(model.checkpoint) or wanted(model.progress),
         )  # fmt: skip
-        is_first_reading = is_program and not runner.choice.outputs and not self.history.rows
         bar = progress_bar(model.progress, n, "run", n - len(missing))
 
         def receive(outcome: Outcome) -> None:
-            nonlocal is_first_reading
-            edited = self.stored.identity.edited_programs(is_first_batch=not self.history.batches)
+            is_first = not runner.has_worked and not self.history.rows
+            edited = self.stored.identity.edited_programs(is_first)
             if edited and model.reuse == "check":
                 self.ledger.stopped_by = self.ledger.stopped_by or ResponseError(
                     f"`model` was changed while it ran, so the study was stopped, and no later run "
                     f"is kept. These differ: {listing(edited, 4)}. {WAYS_ON}"
                 )
                 return
-            self.history.batches += bool(outcome.pieces)
             self.stored.store(outcome)
             self.ledger.add(outcome)
             runner.has_worked = bool(self.ledger.runs)
             bar.update(len(outcome.failures) + sum(len(p.rows) for p in outcome.pieces))
-            if is_first_reading and outcome.pieces:
-                is_first_reading = False
+            if is_first and outcome.pieces and is_program and not runner.choice.outputs:
                 warn_of_bookkeeping(outcome.pieces[0].outputs or [])
 
         is_one_call = batches.vectorized and not (batches.watched or batches.size or model.timeout)

@@ -12,7 +12,7 @@ import os
 import re
 import shutil
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path, PureWindowsPath
@@ -29,7 +29,11 @@ from ._run_folder import files_under
 Parts = dict[str, str | None]
 
 _LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]) + os.sep)
-_ABSOLUTE_PATH = re.compile(r"""(?<![\w.}/:])(?:[A-Za-z]:[\\/]|/(?!dev/|proc/))[^\s'"=,;|<>()]+""")
+_PIECE = r"""[^\s'"=,;|<>()]+"""
+# It has two parts at least, so that a division is not taken for one.
+_ABSOLUTE_PATH = re.compile(
+    rf"(?<![\w.}})\]/:])(?:[A-Za-z]:[\\/]|/(?!dev/|proc/){_PIECE}/){_PIECE}"
+)
 
 
 class Identity:
@@ -78,7 +82,7 @@ class Identity:
     def _arguments(self) -> Parts:
         parts: Parts = {}
         for name, value in self.arguments.items():
-            with suppress(RuntimeError):  # it holds itself, or a run is changing it
+            with suppress(Exception):  # it holds itself, say, or is not in this memory
                 parts[f"the argument {name}"] = digest(value)
         return parts
 
@@ -126,10 +130,10 @@ def _plain(value: Any) -> Any:
         if array.dtype.hasobject:
             return _plain(array.tolist())
         return array.shape, hashlib.sha256(array.tobytes()).hexdigest()
-    if isinstance(value, Mapping):
-        return sorted(repr(_plain(pair)) for pair in value.items())
-    if isinstance(value, set | frozenset):
-        return sorted(repr(_plain(item)) for item in value)
+    if isinstance(value, Mapping | Set):
+        return sorted(
+            map(repr, map(_plain, value.items() if isinstance(value, Mapping) else value))
+        )
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -151,8 +155,9 @@ def _unbound(model: Any, model_args: Mapping[str, Any]) -> tuple[Any, dict[str, 
 def _paths_in(text: str) -> list[str]:
     """The absolute paths of files in a text. One that stands alone or in quotes may hold blanks."""
     wholes = [text, text.partition("=")[2], *re.findall(r'"([^"\n]+)"', text)]
-    spellings = [*filter(_ABSOLUTE_PATH.match, wholes), *_ABSOLUTE_PATH.findall(text)]
-    return list(filter(os.path.isfile, spellings))
+    return list(
+        filter(os.path.isfile, [*filter(os.path.isabs, wholes), *_ABSOLUTE_PATH.findall(text)])
+    )
 
 
 def _without_folders(text: str) -> str:
@@ -190,8 +195,9 @@ def _sources(model: Any, seen: list[Any]) -> dict[str, str]:
             statements = _statements(function)
         except (OSError, SyntaxError, ValueError):  # typed at a prompt that keeps no text
             continue
-        name = "its source" if function is model and len(seen) == 1 else function.__qualname__
-        found[name] = "\n".join(map(ast.unparse, statements))
+        found["its source" if model is seen[0] else function.__qualname__] = "\n".join(
+            map(ast.unparse, statements)
+        )
         for value in _named_in(statements[0], function):
             found = _sources(value, seen) | found
     return found

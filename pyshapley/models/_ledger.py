@@ -60,13 +60,6 @@ class Ledger:
         is_hopeless = not self.runs and len(self.failures) >= HOPELESS
         return self.stopped_by is not None or is_hopeless
 
-    @property
-    def has_room(self) -> bool:
-        """Whether the responses to all rows fit in memory. If not, an error has only those made."""
-        return self.runs == len(self.done) or fits(
-            len(self.done) * self._usual_group().sample.y.shape[1]
-        )
-
     def add(self, outcome: Outcome, is_chosen: bool = False) -> None:
         """Enter a batch's outcome, whose outputs are chosen here unless they are already.
 
@@ -131,7 +124,8 @@ class Ledger:
             unchosen = Ledger(len(self.done), Choice())
             unchosen.add(Outcome([max(joined(self.unchosen), key=lambda piece: len(piece.rows))]))
             return squeezed(unchosen.responses()[0])
-        if self.runs and not self.has_room:
+        width = self._usual_group().sample.y.shape[1] if self.runs else 0
+        if not (self.done.all() or fits(len(self.done) * width)):  # so no room is taken for NaN
             return squeezed(joined(self._usual_group().pieces)[0].y)
         return squeezed(self.responses()[0]) if self.runs or isinstance(error, ModelError) else None
 

@@ -10,10 +10,10 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array
 from .._types import Count, DaskClient, FilePath, Members, ModelLike, Numbers
+from ..files._checkpoint import Checkpoint, noting_folder
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import types_in
 from ._adapters import TAKES, belongs_to_r, require_model
-from ._checkpoint import Checkpoint, noting_folder
 from ._choice import Choice
 from ._command import Command
 from ._noise import Noise, require_free_keyword
@@ -214,7 +214,10 @@ def as_model(model: Any) -> Model:
 
 def begun_in_r(model: Model, stream: dict[str, Any] | None, elapsed: float | None) -> Model:
     """Add what R knows: the `stream` that drew the design, and the seconds run so far."""
-    model._elapsed, model._notes = elapsed or 0.0, stream or {}
+    model._elapsed = elapsed or 0.0
+    model._notes = {
+        f"stream-{name}.psz": {"state": state} for name, state in (stream or {}).items()
+    }
     return model
 
 

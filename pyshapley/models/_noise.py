@@ -3,7 +3,6 @@
 The seed also tells a run from its repeats, so a checkpoint stores it even if the model takes none.
 """
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,16 +56,3 @@ def require_free_keyword(keyword: str, names: list[str], model_args: dict[str, A
             f"The argument `{keyword}` would give every run the same seed, but the `Model` gives "
             "each its own. Leave it out; `rng` makes the study repeatable."
         )
-
-
-def require_parameter(function: Any, keyword: str) -> None:
-    """Refuse a function that has no keyword for its seed, on which every run would fail."""
-    try:
-        inspect.signature(getattr(function, "predict", function)).bind_partial(**{keyword: 0})
-    except ValueError:  # compiled code need not have a signature
-        pass
-    except TypeError:
-        raise TypeError(
-            f"`seed` is '{keyword}', but `f` has no such argument. Add it, or give `noisy=True` "
-            "for a model that draws its own random numbers."
-        ) from None

@@ -49,7 +49,7 @@ class DesignKeys:
 
     def aligned(self, batch: Mapping[str, Any]) -> Array | None:
         """Return a stored batch's rows in today's columns, or None if it has other inputs."""
-        stored, names = batch["X"], batch.get("inputs")
+        stored, names = batch["X"], batch["inputs"]
         if names is None and isinstance(self.X, pd.DataFrame):
             return self._from_hashes(stored) if stored.shape[1] == 1 else None
         if stored.shape[1] != len(self.names):
@@ -69,7 +69,7 @@ class DesignKeys:
             is_early = batch["rows"] < len(self.values)
             # A model that takes seeds has them in a last column.
             early = {"X": batch["X"][is_early, : len(self.names)]}
-            keys = self.aligned(early | ({"inputs": self.names} if "inputs" in batch else {}))
+            keys = self.aligned(early | {"inputs": batch["inputs"] and self.names})
             places = batch["rows"][is_early]
             if keys is not None and (self.distances(keys, places) <= _DRAWN_ROUGHLY[0]).any():
                 return True

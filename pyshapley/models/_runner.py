@@ -12,17 +12,17 @@ from .. import _checks as check
 from .._arrays import Array
 from .._messages import ResponseError
 from .._paid_runs import keeping_runs
+from ..files._checkpoint import Files, PrivateCheckpoint, Record
 from ..inputs._sketch import Sketch
 from ..inputs._value_types import ValueTypes
-from ._adapters import adapt, input_matching, require_arguments
+from ._adapters import adapt, input_matching, require_arguments, require_seed_taken
 from ._batch import BatchRunner
-from ._checkpoint import Files, PrivateCheckpoint, Record
-from ._command import BoundCommand, Command, require_placeholder
+from ._command import BoundCommand
 from ._deck_checks import require_sound_deck
 from ._evaluation import Evaluation, History
 from ._identity import Identity, digest
 from ._ledger import Ledger
-from ._noise import UNSEEDED, Noise, require_free_keyword, require_parameter, with_seeds
+from ._noise import UNSEEDED, Noise, require_free_keyword, with_seeds
 from ._outcomes import Piece
 from ._repeats import Derive, Repeats, Runs, rival_runs
 from ._responses import squeezed
@@ -30,7 +30,6 @@ from ._row_matching import DesignKeys
 from ._stored_runs import WAYS_ON, Maker, StoredRuns
 from ._workers import InRounds
 
-_NOISE = "If it is random, give it `noisy=True`."
 _OF_A_STUDY = (
     "To study a function of the responses, such as their logarithm, use `derive` and not `tell`; "
     "for another model, make a new study. If its results are the same, as after mending a crash, "
@@ -52,18 +51,13 @@ class Runner:
         if arguments:
             options = set(inspect.signature(type(model)).parameters) - {"f"}
             require_arguments(model.f, set(arguments), options)
-        self.checkpoint = model._store or PrivateCheckpoint(
-            model.checkpoint is None, model._elapsed
-        )
+        may_write = model.checkpoint is None
+        self.checkpoint = model._store or PrivateCheckpoint(may_write, model._elapsed)
         self.earlier: Runs | None = None
         self.derive: Derive | None = None
         self.trusted, self._checked = 0, set[Maker]()
-        self._history, self._plans = History(), list[Files]()
+        self._history, self._plans = History(), list[Files]([model._notes.copy])
         self._stored: StoredRuns | None = None
-        if notes := model._notes:
-            self._plans.append(
-                lambda: {f"stream-{name}.psz": {"state": v} for name, v in notes.items()}
-            )
 
     def close(self) -> Path | None:
         """End the call. Return its private folder, if it had no checkpoint and has proved long."""
@@ -113,9 +107,7 @@ class Runner:
         stored = self._begin(runner, X, design, first_row)
         makers = stored.by_maker(drawn) if model._store is not None else {}
         self._check(runner, names, {maker: Runs(X, made, seeds) for maker, made in makers.items()})
-        points = X
-        if model.seed is not None:
-            X, names = keys
+        points, (X, names) = X, (X, names) if model.seed is None else keys
         usual = self._usual(None if self.derive else outputs)
         ledger = Ledger(len(X), model._choice, usual, one_output, copies * (first_row + len(X)))
         evaluation = Evaluation(model, X, runner, ledger, stored, self._history, drawn)
@@ -126,7 +118,7 @@ class Runner:
         def finished(error: BaseException) -> Array | None:
             if self.derive is None:
                 return ledger.worth_keeping(error)
-            return squeezed(self._derived(ledger, points)[0]) if ledger.runs else None
+            return squeezed(self.derive(*ledger.responses(), points)[0]) if ledger.runs else None
 
         with keeping_runs(finished):
             if not evaluation.is_recalled.all():
@@ -139,11 +131,7 @@ class Runner:
                 y, outputs = ledger.responses()
                 evaluation.conclude(y)
             ledger.require_complete(X, names, first_row, allowed)
-        return (y, outputs) if self.derive is None else self._derived(ledger, points)
-
-    def _derived(self, ledger: Ledger, X: Any) -> tuple[Array, list[str] | None]:
-        assert self.derive is not None
-        return self.derive(*ledger.responses(), X)
+        return (y, outputs) if self.derive is None else self.derive(y, outputs, points)
 
     def check_earlier(self, names: list[str], types: ValueTypes | None) -> None:
         """Check the `earlier` runs now, and not before the first new one."""
@@ -159,8 +147,6 @@ class Runner:
             self._stored = StoredRuns(self.checkpoint, identity, model._choice, effort)
             model.reused, model.failures, self._history.rows = 0, {}, first_row
         self._stored.design = design
-        if is_first and first_row:  # the folder's other runs are the earlier ones
-            self._stored.unused.clear()
         if is_first and model._store is not None:
             _ = self._stored.identity.parts  # before any run can change them
             if model.reuse == "check":
@@ -182,18 +168,14 @@ class Runner:
         keyword = None if getattr(model.f, "splits_seeds", False) else model.seed  # as R does
         if keyword is not None:
             require_free_keyword(keyword, names, self.arguments)
-            (require_placeholder if isinstance(model.f, Command) else require_parameter)(
-                model.f, keyword
-            )
+            require_seed_taken(model.f, keyword)
             given.add(keyword)
         runner = BatchRunner(
             adapt(model.f, names, model.takes, given, types), self.arguments, model.vectorized,
             model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
             keyword,
         )  # fmt: skip
-        if model.timeout and not isinstance(
-            model.executor, InRounds
-        ):  # whose workers keep the time
+        if model.timeout and not isinstance(model.executor, InRounds):  # which keeps the time
             runner.protect()
         return runner
 
@@ -227,6 +209,7 @@ class Runner:
             if not (self._checked and self._stored.has_several_arguments):
                 raise ResponseError(
                     f"`model` has changed since the runs in '{self.checkpoint.folder}' were made: "
-                    f"{refused.popitem()[1]}. No other run was made. {WAYS_ON} {_NOISE}"
+                    f"{refused.popitem()[1]}. No other run was made. {WAYS_ON} A model that draws "
+                    "random numbers needs `noisy=True`."
                 )
         self.earlier = None

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._arrays import Array
 from .._messages import ResponseError, listing, warn
-from ._checkpoint import Checkpoint, PrivateCheckpoint, Record
+from ..files._checkpoint import Checkpoint, PrivateCheckpoint, Record
 from ._choice import Choice
 from ._command import Command
-from ._identity import Identity, digest
+from ._identity import Identity
 from ._outcomes import Group, Outcome, Piece, add_to_groups, joined, usual_group
 from ._row_matching import DesignKeys, same_but_for_round_off
 
@@ -20,40 +20,16 @@ WAYS_ON = (
     'If its results are the same, as after mending a crash, give `reuse="trust"` to `Model`. If '
     "they are not, use a new folder for `checkpoint`."
 )
+Maker = tuple[int, int]  # what tells apart the models in a folder; see `migrated_runs`
 
 
 class _Candidate(NamedTuple):
     """The runs of one file that today's call could use, if the design has their points."""
 
-    file: str
+    batch: Record
     piece: Piece  # whose `rows` are positions in that file
     keys: Array
     places: Array  # in the design that they were made for
-    is_from_first_format: bool
-
-
-class Maker(NamedTuple):
-    """The model that made some runs, as far as their file tells it from other models.
-
-    From format version 6 a folder has one, whose fields are empty. An older folder can hold runs
-    for several arguments, and from several versions of the code.
-    """
-
-    arguments: str = ""
-    code: str = ""
-
-    @classmethod
-    def of(cls, record: Record) -> "Maker":
-        if "identity" in record:
-            return cls()
-        if "inputs" not in record:  # up to version 4
-            return cls(
-                digest([record["arguments"], record.get("bound")]), digest(record.get("parts"))
-            )
-        own = (*record["updated"], *record["tallies"])  # what its runs changed
-        parts = {name: part for name, part in record["parts"].items() if not name.startswith(own)}
-        arguments = [part[2] or part[0] for part in parts.values() if part[1]]
-        return cls(digest(arguments), digest([part[2] or part[0] for part in parts.values()]))
 
 
 class StoredRuns:
@@ -72,14 +48,12 @@ class StoredRuns:
         self.checkpoint, self.identity, self.choice = checkpoint, identity, choice
         self.effort = effort
         self._batches, self._failures = map(checkpoint.records, ("batch", "failed"))
-        self._makers = {file: Maker.of(batch) for file, batch in self._batches.items()}
         self.refused: set[Maker] = set()
-        self.unused = {file: np.full(len(b["y"]), True) for file, b in self._batches.items()}
         self.failure_files: list[str] = []  # those that were recalled
 
     @property
     def has_several_arguments(self) -> bool:
-        return len({maker.arguments for maker in self._makers.values()} - {""}) > 1
+        return len({batch["maker"][0] for batch in self._batches.values()} - {0}) > 1
 
     def require_unchanged(self) -> None:
         """Refuse a model that is known not to be the one that made the stored runs."""
@@ -93,10 +67,10 @@ class StoredRuns:
         """Return the chosen outputs that each maker's runs have on the design's rows."""
         candidates = defaultdict(list)
         for candidate in self._candidates(with_marked=False):
-            candidates[self._makers[candidate.file]].append(candidate)
+            candidates[candidate.batch["maker"]].append(candidate)
         found = {}
         for maker, own in candidates.items():
-            pieces = self._matched(self._with_usual_outputs(own), is_drawn, note=False)
+            pieces = self._matched(self._with_usual_outputs(own), is_drawn)
             if kept := joined(filter(None, map(self.choice.kept, pieces))):
                 found[maker] = _in_row_order(max(kept, key=lambda piece: len(piece.rows)))
         return found
@@ -117,12 +91,12 @@ class StoredRuns:
         """
         outcome, is_open = Outcome(), is_open.copy()
         for file, record in self._failures.items():
-            settings = [record["effort"], record.get("chosen", []), record.get("markers", [])]
+            settings = [record["effort"], record["chosen"], record["markers"]]
             if settings != [self.effort, [*self.choice.outputs], [*self.choice.markers]]:
                 continue
             keys = self.design.aligned(record)
-            is_same = not self._changes([record]) if "identity" in record else is_checked
-            if keys is None or not is_same or Maker.of(record) in self.refused:
+            is_same = not self._changes([record]) if record["identity"] else is_checked
+            if keys is None or not is_same or record["maker"] in self.refused:
                 continue
             sources = self.design.exact_matches(keys)
             rows = np.flatnonzero((sources >= 0) & is_open)
@@ -164,18 +138,17 @@ class StoredRuns:
         return {f"failed-{uuid.uuid4().hex}.psz": r | {"effort": self.effort} for r in records}
 
     def warn_of_other_runs(self, is_missing: Array) -> None:
-        """Warn, once, if runs are about to be made where the folder holds others that went unused.
+        """Warn if runs are about to be made where the folder holds runs at other points.
 
-        A few rows can agree by chance, so it takes more unused runs than reused ones.
+        A few rows can agree by chance, so it takes more of those than runs that were found.
         """
-        unused = self.unused
-        places = [b["rows"][unused[file]] for file, b in self._batches.items() if file in unused]
-        taken = np.unique(np.concatenate([np.arange(0), *places]))
-        rivals = is_missing[taken[taken < len(is_missing)]].sum()
-        has_served = not all(mask.all() for mask in unused.values())
-        if rivals > np.sum(~is_missing) or (len(taken) and not has_served):
-            unused.clear()
-            is_old = any("bound" not in b and "inputs" not in b for b in self._batches.values())
+        batches, is_taken = self._batches.values(), np.zeros(len(is_missing), dtype=bool)
+        for batch in batches:
+            is_taken[batch["rows"][batch["rows"] < len(is_taken)]] = True
+        if keys := [keys for keys in map(self.design.aligned, batches) if keys is not None]:
+            is_missing = is_missing & (self.design.exact_matches(np.concatenate(keys)) < 0)
+        if np.sum(is_missing & is_taken) > np.sum(~is_missing):
+            is_old = any(batch["inputs"] is None and "bound" not in batch for batch in batches)
             warn(
                 f"`checkpoint` '{self.checkpoint.folder}' holds runs of another design. They are "
                 "kept but not used; to resume them, repeat their call and seed, with the same "
@@ -202,38 +175,35 @@ class StoredRuns:
 
     def _changes(self, records: list[Record]) -> list[str]:
         """Name what is known to differ from when these records were made."""
-        then = {id(r["identity"]): r["identity"] for r in records if "identity" in r}.values()
+        then = {id(r["identity"]): r["identity"] for r in records}.values()
         changing = {name for parts in then for name, part in parts.items() if part is None}
         changed = [n for parts in then for n in self.identity.changes_since(parts)]
         changed += [
             f"the order of the labels of {name}"
             for name, labels in self.design.label_orders().items()
-            for earlier in (record.get("labels", {}).get(name, labels) for record in records)
+            for earlier in (record["labels"].get(name, labels) for record in records)
             if earlier != labels and set(earlier) == set(labels)
         ]
         return [name for name in dict.fromkeys(changed) if name not in changing]
 
     def _candidates(self, with_marked: bool) -> Iterator[_Candidate]:
-        for file, batch in self._batches.items():
+        for batch in self._batches.values():
             # Beside outputs that were chosen by name, others were only kept if they were plain.
             is_by_name = self.choice.outputs and self.choice.names == [*self.choice.outputs]
-            is_whole = not any(isinstance(item, str) for item in batch.get("chosen", ()))
+            is_whole = not any(isinstance(item, str) for item in batch["chosen"])
             serves = is_by_name or is_whole or batch["chosen"] == [*self.choice.outputs]
-            if not len(batch["y"]) or not serves or self._makers[file] in self.refused:
+            if not len(batch["y"]) or not serves or batch["maker"] in self.refused:
                 continue
             keys, piece = self.design.aligned(batch), _piece(batch)
             if keys is None or self.choice.kept(piece) is None:
                 continue
             # A failure that was known as one is only remembered in a file of failed runs.
             markers = set(self.choice.markers)
-            markers &= set(batch.get("markers", ())) if with_marked else markers
+            markers &= set(batch["markers"]) if with_marked else markers
             is_sound = ~Choice(self.choice.outputs, tuple(markers)).has_failed(piece)
-            self._note_served(file, np.flatnonzero(~is_sound))
             if is_sound.any():
-                is_first = not {"parts", "identity"} & set(batch)
                 places = batch["rows"][is_sound]
-                piece = piece.of_rows(is_sound)
-                yield _Candidate(file, piece, keys[is_sound], places, is_first)
+                yield _Candidate(batch, piece.of_rows(is_sound), keys[is_sound], places)
 
     def _with_usual_outputs(self, candidates: list[_Candidate]) -> list[_Candidate]:
         """Runs that gave other outputs than the usual ones had failed, and are made again."""
@@ -246,15 +216,10 @@ class StoredRuns:
                 "outputs, so from several models. Use one folder per model."
             )
         usual = usual_group(groups) if groups else None
-        for candidate, group in zip(candidates, group_of):
-            if group is not usual:
-                self._note_served(candidate.file, candidate.piece.rows)
         return [candidate for candidate, group in zip(candidates, group_of) if group is usual]
 
-    def _matched(
-        self, candidates: list[_Candidate], is_drawn: bool, note: bool = True
-    ) -> list[Piece]:
-        """The candidates' runs that the design has, by its rows. With `note`, they have served."""
+    def _matched(self, candidates: list[_Candidate], is_drawn: bool) -> list[Piece]:
+        """The candidates' runs that the design has, by its rows."""
         if not candidates:
             return []
         sources = self._sources(candidates, is_drawn)
@@ -265,7 +230,6 @@ class StoredRuns:
         for candidate, start, low, high in zip(candidates, starts, bounds, bounds[1:]):
             if high > low:
                 used = candidate.piece.of_rows(sources[rows[low:high]] - start)
-                self._note_served(candidate.file, used.rows[: len(used.rows) * note])
                 pieces.append(used._replace(rows=rows[low:high]))
         return pieces
 
@@ -273,7 +237,7 @@ class StoredRuns:
         """For each row, the position of its run among all candidates, or -1."""
         keys = np.concatenate([candidate.keys for candidate in candidates])
         places = np.concatenate([candidate.places for candidate in candidates])
-        is_first = np.concatenate([[c.is_from_first_format] * len(c.keys) for c in candidates])
+        is_first = np.concatenate([[c.batch["is_rough"]] * len(c.keys) for c in candidates])
         by_place = np.argsort(places, kind="stable")
         matches = self.design.exact_matches(keys[by_place])
         sources = np.where(matches >= 0, by_place[matches], -1)
@@ -288,15 +252,10 @@ class StoredRuns:
             sources[places[near]] = near
         return sources
 
-    def _note_served(self, file: str, positions: Array) -> None:
-        """These runs are not of another design: they were reused, or found to have failed."""
-        if file in self.unused:
-            self.unused[file][positions] = False
-
 
 def _piece(record: Record) -> Piece:
     y = record["y"]
-    return Piece(np.arange(len(y)), y, record["outputs"], record.get("wording"))
+    return Piece(np.arange(len(y)), y, record["outputs"], record["wording"])
 
 
 def _in_row_order(piece: Piece) -> Piece:

@@ -10,7 +10,7 @@ from ..inputs._margins import Margin
 from ..models._responses import Responses
 from ..surrogates.kriging._access import assembled_km, processes_of
 from ..surrogates.kriging._km import km
-from ..surrogates.kriging._outputs import Mix
+from ..surrogates.kriging._outputs import Mix, unmixed
 from ..surrogates.kriging._screened import ScreenedProcess
 from ._estimate import Surrogate, folds_of
 
@@ -22,14 +22,12 @@ def as_kriging(
     loadings, (m, k) = surrogate.mix.loadings, surrogate.mix.loadings.shape
     y = responses.given.reshape(len(surrogate.X), -1)
     centres, units = responses.centre + responses.unit * surrogate.mix.centre, responses.unit
-    mix = Mix(responses.means * ~responses.live, np.eye(y.shape[1])[responses.live], 0 * y[0])
-    values = y[:, responses.live]
-    if m < k or not np.array_equal(loadings, np.eye(k)):  # principal components, with no unit
-        mix.centre[responses.live], mix.left[responses.live] = (
-            centres,
-            surrogate.mix.left * units**2,
-        )
-        mix.loadings = responses.widened(loadings * units, 0.0)
+    if m == k and np.array_equal(loadings, np.eye(k)):
+        mix, values = unmixed(responses.means, responses.live), y[:, responses.live]
+    else:  # principal components, with no unit
+        left = responses.widened(surrogate.mix.left * units**2, 0.0)
+        mix = Mix(responses.means.copy(), responses.widened(loadings * units, 0.0), left)
+        mix.centre[responses.live] = centres
         values, centres, units = surrogate.components, np.zeros(m), np.ones(m)
     with serial_blas():
         processes = [

@@ -19,6 +19,7 @@ from .._messages import warn
 from .._names import are_defaults
 from .._paid_runs import advising, keeping_runs, keeping_study
 from .._tables import stacked
+from ..files._checkpoint import noting_folder
 from ..files._matching import Design
 from ..files._response_tables import given_responses
 from ..inputs._labels import labelled
@@ -26,7 +27,6 @@ from ..inputs._law import Inputs, sampler_of, value_types
 from ..inputs._sample import codes
 from ..inputs._sketch import Sketch
 from ..models._batch import take
-from ..models._checkpoint import noting_folder
 from ..models._markers import require_no_markers
 from ..models._noise import Noise, with_seeds
 from ..models._outcomes import Piece
@@ -93,7 +93,10 @@ class Telling:
         'give `failed={}` and `missing="impute"` to `Model` or to `tell`'
     )
     _ADVICE_ON_RUNS: ClassVar[str] = ADVICE_ON_RUNS
-    _COPIES: ClassVar[float] = 4  # of its responses, that it holds at once while it estimates
+
+    def _copies(self) -> float:
+        """How many times the memory of its responses it takes to estimate, as measured."""
+        return 3
 
     @property
     def _reference(self) -> slice:
@@ -169,7 +172,7 @@ class Telling:
         try:
             return runner(
                 X, self.colnames, len(self.X) - len(rows), self._in_full(outputs), seeds=seeds,
-                types=self._value_types(), one_output=self._WHY_ONE_OUTPUT, copies=self._COPIES,
+                types=self._value_types(), one_output=self._WHY_ONE_OUTPUT, copies=self._copies(),
             )  # fmt: skip
         finally:
             self._trusted_runs = min(self._trusted_runs + runner.trusted - before, len(self.X))

@@ -25,14 +25,8 @@ with_helpers <- function(functions) {
 
 # From a closure or the workspace, and not from a package.
 users_function <- function(name, where) {
-  while (is.environment(where) && !isNamespace(where) && !identical(where, emptyenv())) {
-    if (exists(name, where, inherits = FALSE)) {
-      value <- tryCatch(get(name, where), error = function(condition) NULL)
-      return(if (typeof(value) == "closure" && !isNamespace(environment(value))) value)
-    }
-    where <- if (!identical(where, globalenv())) parent.env(where)
-  }
-  NULL
+  value <- tryCatch(get0(name, where), error = function(condition) NULL)
+  if (typeof(value) == "closure" && !isNamespace(environment(value))) value
 }
 
 # Numbers and text as they are, code without its comments, and of anything else only the class.

@@ -8,8 +8,8 @@
 #' @param vectorized Whether `f` takes a matrix of points, or one named vector at a time.
 #' @param batch.size Rows per batch; by default about half a second of single runs, or a hundredth
 #'   of the design.
-#' @param checkpoint A folder in which the planned points and each finished batch are stored, so that
-#'   the same call runs only what is missing. It keeps the random state of its first call, which
+#' @param checkpoint A folder in which the planned points and each finished batch are stored, so
+#'   that the same call runs only what is missing. It keeps the random state of that call, which
 #'   serves again unless the call comes right after [set.seed()] or has `rng`. With `NULL`, a study
 #'   that lasts half a minute is kept in a folder of the user's cache until it ends; its path is
 #'   shown, and serves as a `checkpoint`. `FALSE` writes nothing.
@@ -29,8 +29,8 @@
 #' @param outputs The names of the outputs to keep, in this order; the others may hold anything.
 #'   Outputs without names are chosen by position. A run that lacks one has failed.
 #' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.
-#'   Like `outputs`, it applies to the runs that a checkpoint holds already. `numeric()` says that no
-#'   value marks a failure, however much it looks so.
+#'   Like `outputs`, it applies to the runs that a checkpoint holds already. `numeric()` says that
+#'   no value marks a failure, however much it looks so.
 #' @param noisy Whether the same inputs give different responses. [shapleyEffects()] and
 #'   [shapleyGP()] then repeat some runs, and give the effects of the mean response as shares of the
 #'   whole variance, which sum to the study's `explained`. The other estimators refuse such a model.

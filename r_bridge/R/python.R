@@ -19,21 +19,13 @@ bridge <- function() {
 
 # `callback` is an R function for Python to call. `study` is the R object that an error is about.
 python <- function(operation, arguments, callback = NULL, study = NULL) {
-  # reticulate seeds R's stream in passing, which would then look as if the user had.
-  if (is.null(callback) && !exists(".Random.seed", globalenv())) on.exit(restore_stream(NULL))
   guard <- if (!is.null(callback)) guarded(callback)
   # A law's constraint is a function too, and cannot cross with the rest of it.
   at <- c(if (operation == "call") "arguments", "distribution", "where")
   where <- Reduce(function(part, name) if (is.list(part)) part[[name]], at, arguments)
   if (!is.null(where)) arguments[[at]] <- TRUE
   limit <- if (!is.null(where)) guarded(where)
-  handle <- bridge()$handle
-  arguments <- encode(arguments)
-  # Python answers Ctrl-C, and says so. R has heard of it too, and must not answer it again.
-  suspendInterrupts({
-    reply <- decode(handle(operation, arguments, interactive(), guard$call, limit$call))
-    if (isTRUE(reply[["error"]]$interrupted)) is_interrupted()
-  })
+  reply <- handled(operation, encode(arguments), guard$call, limit$call)
   for (condition in c(guard$seen$warnings, limit$seen$warnings)) warning(condition)
   for (text in reply$warnings) warning(warningCondition(text, class = "pyshapley_warning"))
   cause <- if (is.null(limit$seen$error)) guard$seen$error else limit$seen$error
@@ -41,19 +33,38 @@ python <- function(operation, arguments, callback = NULL, study = NULL) {
   reply[["value"]]
 }
 
+handled <- function(operation, arguments, callback, where) {
+  # reticulate seeds R's stream in passing, which would then look as if the user had.
+  if (is.null(callback) && !exists(".Random.seed", globalenv())) on.exit(restore_stream(NULL))
+  handle <- bridge()$handle
+  force(arguments)
+  # Python answers Ctrl-C, and says so. R has heard of it too, and must not answer it again.
+  suspendInterrupts({
+    reply <- decode(handle(operation, arguments, interactive(), callback, where))
+    if (isTRUE(reply[["error"]]$interrupted)) is_interrupted()
+  })
+  reply
+}
+
 # Whether Ctrl-C was pressed while interrupts were suspended. That interrupt is then spent.
 is_interrupted <- function() {
   tryCatch(is.character(allowInterrupts(Sys.sleep(0.001))), interrupt = function(condition) TRUE)
 }
 
-signal_failure <- function(failure, cause, study) {
+# The study that an error is about, with its finished runs.
+stopped_study <- function(failure, study) {
   if (!is.null(failure$study)) study <- as_study(failure$study, study)
   if (!is.null(study) && is.null(study[["y"]]) && NROW(failure$y) == NROW(study$X)) {
     study$y <- failure$y
   }
-  if (inherits(study, "pyshapley_study") && (!is.null(failure$study) || !is.null(failure$y))) {
+  if (inherits(study, "pyshapley_study") && length(c(failure$study, failure$y[1]))) {
     session$last <- study
   }
+  study
+}
+
+signal_failure <- function(failure, cause, study) {
+  study <- stopped_study(failure, study)
   fields <- list(study = study, y = failure$y)
   fields$runs <- failure[["runs"]]
   if (failure$interrupted) {

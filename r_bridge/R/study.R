@@ -231,7 +231,7 @@ tell.pyshapley_study <- function(x, y = NULL, return.var = NULL, ..., outputs = 
 #'
 #' @return The study, or `NULL` if none has been stopped.
 #' @examplesIf pyshapley_status()$ok
-#' try(sobolrt(function(X) replace(rowSums(X), 5, NA), list(a = list("norm"), b = list("norm")), 50))
+#' try(sobolrt(function(X) replace(rowSums(X), 5, NA), list(list("norm"), list("norm")), 50))
 #' x <- last_study()
 #' x$y[5] <- sum(x$X[5, ])
 #' tell(x)

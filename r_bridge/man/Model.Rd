@@ -31,8 +31,8 @@ model that runs elsewhere: the study then waits for \code{\link[=tell]{tell()}}.
 \item{batch.size}{Rows per batch; by default about half a second of single runs, or a hundredth
 of the design.}
 
-\item{checkpoint}{A folder in which the planned points and each finished batch are stored, so that
-the same call runs only what is missing. It keeps the random state of its first call, which
+\item{checkpoint}{A folder in which the planned points and each finished batch are stored, so
+that the same call runs only what is missing. It keeps the random state of that call, which
 serves again unless the call comes right after \code{\link[=set.seed]{set.seed()}} or has \code{rng}. With \code{NULL}, a study
 that lasts half a minute is kept in a folder of the user's cache until it ends; its path is
 shown, and serves as a \code{checkpoint}. \code{FALSE} writes nothing.}
@@ -57,8 +57,8 @@ a fork of R, so not on Windows nor on a cluster.}
 Outputs without names are chosen by position. A run that lacks one has failed.}
 
 \item{failed}{The values by which \code{f} marks a failed run, such as -9999. They count as \code{NA} does.
-Like \code{outputs}, it applies to the runs that a checkpoint holds already. \code{numeric()} says that no
-value marks a failure, however much it looks so.}
+Like \code{outputs}, it applies to the runs that a checkpoint holds already. \code{numeric()} says that
+no value marks a failure, however much it looks so.}
 
 \item{noisy}{Whether the same inputs give different responses. \code{\link[=shapleyEffects]{shapleyEffects()}} and
 \code{\link[=shapleyGP]{shapleyGP()}} then repeat some runs, and give the effects of the mean response as shares of the

@@ -14,7 +14,7 @@ It has every finished run, and \code{NA} in \code{y} where one is missing. Mend 
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-try(sobolrt(function(X) replace(rowSums(X), 5, NA), list(a = list("norm"), b = list("norm")), 50))
+try(sobolrt(function(X) replace(rowSums(X), 5, NA), list(list("norm"), list("norm")), 50))
 x <- last_study()
 x$y[5] <- sum(x$X[5, ])
 tell(x)

@@ -229,10 +229,10 @@ def test_another_template_other_files_and_another_reader_are_refused(tmp_path):
         return float((folder / "deck").read_text().split()[i])
 
     files = [script(tmp_path / name, 1) for name in ("mesh", "options")]
-    usual = {"templates": {"deck": "{{X1}} 1"}, "files": files[:1], "read": partial(pick, i=0)}
+    usual = {"templates": {"deck": "{{X1}} (1)/2"}, "files": files[:1], "read": partial(pick, i=0)}
     run(ps.Command(["echo"], **usual), tmp_path, X[:, :1])
     for part, change in {
-        "the template deck": {"templates": {"deck": "{{X1}} 2"}},
+        "the template deck": {"templates": {"deck": "{{X1}} (1)/3"}},
         "its `files`": {"files": files},
         "its `read`": {"read": partial(pick, i=1)},
     }.items():

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cache is se
 @pytest.fixture
 def long_after(monkeypatch):
     def shorten(seconds):
-        for module in ("_checkpoint", "_evaluation"):
-            monkeypatch.setattr(f"pyshapley.models.{module}.LONG_STUDY", seconds)
+        for module in ("files._checkpoint", "models._evaluation"):
+            monkeypatch.setattr(f"pyshapley.{module}.LONG_STUDY", seconds)
 
     return shorten
 
@@ -124,7 +124,7 @@ def test_outputs_that_cannot_fit_are_refused_after_the_first_runs(monkeypatch):
 SCRIPT = """
 import sys, pyshapley as ps
 from tests.models.programs import LAW, shell
-ps.models._checkpoint.LONG_STUDY = 0.2
+ps.files._checkpoint.LONG_STUDY = 0.2
 program = shell('echo >> "$3"; echo $1 $2; sleep 0.01', "{{a}}", "{{b}}", sys.argv[1])
 model = ps.Model(program, checkpoint=sys.argv[2]) if sys.argv[2:] else program
 ps.shapleyEffects(model, LAW, 256, control=False).save(sys.argv[1] + ".psz")

@@ -41,25 +41,29 @@ def circuit(netlist=NETLIST, **options):
     return ps.Command(["ngspice", "-b", "rlc.cir"], templates={"rlc.cir": netlist}, **options)
 
 
-def run_study(folder):
+def run_study(folder, checkpoint=None):
     program = circuit(outputs="overshoot", workdir=f"{folder}/work", keep="all")
-    model = ps.Model(program, checkpoint=f"{folder}/runs", timeout=60)
+    model = ps.Model(program, checkpoint=checkpoint, timeout=60)
     return ps.shapleyEffects(model, LAW, 192, rng=0), model
 
 
 @pytest.mark.thorough
-def test_a_study_of_ngspice_is_killed_and_resumes(tmp_path):
-    code = f"from {__name__} import *; run_study({str(tmp_path)!r})"
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+def test_a_study_of_ngspice_is_killed_and_resumes(has_checkpoint, tmp_path, cache):
+    given = str(cache / "given") if has_checkpoint else None
+    code = f"from {__name__} import *; ps.files._checkpoint.LONG_STUDY = 0.1; "
+    code += f"run_study({str(tmp_path)!r}, {given!r})"
     first = psutil.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.DEVNULL)
-    wait_for(lambda: len(list(tmp_path.glob("runs/batch-*"))) >= 30)
+    wait_for(lambda: len(list(cache.glob("*/batch-*"))) >= 60)
     family = first.children(recursive=True)
     first.kill()
     first.wait()
     wait_for(lambda: not alive(family), 20)
 
-    study, model = run_study(tmp_path)
-    assert 30 <= model.reused < len(study.X)
-    assert len(list(tmp_path.glob("work/run-*"))) <= len(study.X) + 1  # the one in flight
+    study, model = run_study(tmp_path, *cache.iterdir())
+    assert 60 <= model.reused < len(study.X)
+    assert len(list(tmp_path.glob("work/run-*"))) <= len(study.X) + 1 + 2  # in flight, and repeats
+    assert study.to_frame().equals(run_study(tmp_path)[0].to_frame())
     np.testing.assert_allclose(study.y, overshoot(study.X), atol=2e-4)
     exact = ps.shapleyEffects(overshoot, LAW, 192, rng=0)
     np.testing.assert_allclose(study.Shapley["original"], exact.Shapley["original"], atol=1e-3)

@@ -102,6 +102,9 @@ class KrigingStudy(ModelStudy):
     def _design(self) -> SharedDesign:
         return self._shared_design(self._plan.shared, self._plan.families)
 
+    def _copies(self) -> float:
+        return 3 + 16 * self.nsim * self.d / len(self.X)  # each path has indices for each output
+
     def _set_design(self, X: Array) -> None:
         """Set the runs from numbers, with labels where the law has them. `_numbers` undoes it."""
         self.X = self.design = self._labelled(X)

@@ -64,6 +64,9 @@ class TwoSampleStudy(Study):
     def _reference(self) -> slice:
         return slice(len(self.X1))
 
+    def _copies(self) -> float:
+        return 8
+
     def _bootstrap(self, estimator: Statistic) -> Summary:
         """Basic bootstrap intervals, from the same resampled rows in every block."""
         draws = replicate(estimator, self._plan.picks(len(self.X1), self.nboot))

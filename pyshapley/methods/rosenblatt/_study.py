@@ -67,6 +67,9 @@ class RosenblattStudy(Study):
         "T_ind": ("Independent total indices:", "Independent total"),
     }
 
+    def _copies(self) -> float:
+        return 8
+
     def _design(self) -> RosenblattDesign:
         return RosenblattDesign(len(self._plan.free), self.N, self.estimator, self.sampling)
 

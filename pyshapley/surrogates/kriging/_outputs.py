@@ -33,6 +33,11 @@ class Mix:
         return np.stack(components, axis=-1) @ self.loadings**2
 
 
+def unmixed(centre: Array, live: Array) -> Mix:
+    """The `Mix` in which each output that is `live` is a component of its own."""
+    return Mix(centre * ~live, np.eye(len(live))[live], np.zeros(len(live)))
+
+
 def reduced(y: Array, live: Array, may_mix: bool) -> tuple[Array, Mix]:
     """Return `(n, m)` components of `(n, k)` responses, and the `Mix` that restores the outputs.
 
@@ -40,9 +45,8 @@ def reduced(y: Array, live: Array, may_mix: bool) -> tuple[Array, Mix]:
     components and those save enough processes.
     """
     k, centre = y.shape[1], y.mean(axis=0)
-    unmixed = y[:, live], Mix(centre * ~live, np.eye(k)[live], np.zeros(k))
     if not may_mix:
-        return unmixed
+        return y[:, live], unmixed(centre, live)
     centred = (y - centre)[:, live]
     scores, loadings, _ = principal_components(centred)
     variances = centred.var(axis=0)
@@ -51,7 +55,7 @@ def reduced(y: Array, live: Array, may_mix: bool) -> tuple[Array, Mix]:
     falls_short = (left > _NEGLIGIBLE * variances).any(axis=1)
     m = min(int(falls_short.sum()) + 1, len(left), _MOST_COMPONENTS)
     if live.sum() <= FEW_OUTPUTS or (m >= live.sum() - 1 and live.sum() <= _APART):
-        return unmixed
+        return y[:, live], unmixed(centre, live)
     mix = Mix(centre, np.zeros((m, k)), np.zeros(k))
     mix.loadings[:, live], mix.left[live] = loadings[:m], left[m - 1]
     return scores[:, :m], mix

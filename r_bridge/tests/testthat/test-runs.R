@@ -12,7 +12,9 @@ test_that("a changed source or argument stops the call before any run, unless it
   }
   jump <- function(x) 2 * (x > 9)
   f <- function(X, k) k * counted(X)[, "a"] + jump(X[, "b"])
-  study <- function(k = 3, ...) sobolrt(Model(f, checkpoint = folder, ...), law(), 5, k = k, rng = 1)
+  study <- function(k = 3, ...) {
+    sobolrt(Model(f, checkpoint = folder, ...), law(), 5, k = k, rng = 1)
+  }
   first <- study()
   expect_equal(expect_silent(study())$y, first$y)
   expect_error(study(k = 1), paste0("(?=.*'the argument k').*", changed), perl = TRUE)
@@ -127,14 +129,14 @@ test_that("a long study is kept in the cache until it ends", {
     Sys.setenv(XDG_CACHE_HOME = .(tempfile()))
     library(pyshapley)
     law <- inputs(list(list("norm"), list("norm")))
-    reticulate::py_run_string("import pyshapley; pyshapley.models._checkpoint.LONG_STUDY = 0")
+    reticulate::py_run_string("import pyshapley; pyshapley.files._checkpoint.LONG_STUDY = 0")
     utils::assignInNamespace("long_study", 0, "pyshapley")
     kept <- function() Sys.glob(file.path(Sys.getenv("XDG_CACHE_HOME"), "pyshapley", "*"))
     sobolrt(Model(rowSums), law, 10)
     sobolrt(rowSums, law, 10)
     stopifnot(length(kept()) == 0)
     runs <- 0
-    f <- function(X) replace(rowSums(X), (runs <<- runs + nrow(X)) == 80 & seq_len(nrow(X)) == 7, NA)
+    f <- function(X) replace(rowSums(X), 7[(runs <<- runs + nrow(X)) == 80], NA)
     error <- tryCatch(sobolrt(f, law, 10), error = identity)
     stopifnot(grepl(kept(), conditionMessage(error), fixed = TRUE))
     x <- sobolrt(Model(f, checkpoint = kept()), law, 10)
@@ -145,7 +147,7 @@ test_that("a long study is kept in the cache until it ends", {
 
 test_that("an option of Model is not swallowed by a model's dots", {
   f <- function(X, ...) stop("it was run")
-  expect_error(shapleyEffects(f, law(), 200, checkpoint = "runs"), "Model(f, checkpoint", fixed = TRUE)
+  expect_error(shapleyEffects(f, law(), 200, checkpoint = "runs"), "Model\\(f, checkpoint")
   expect_error(sobolrt(Model(f), law(), 9, n_jobs = 2), "Model(f, n.jobs", fixed = TRUE)
   program <- Command(c("echo", "{{a}}{{b}}"))
   expect_error(sobolrt(program, law(), 9, n.jobs = 2), "an option of `Model`")

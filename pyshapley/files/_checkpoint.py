@@ -12,7 +12,8 @@ from typing import Any
 
 from .._messages import ORIGIN, warn
 from .._types import FilePath
-from ..files import _archive as archive
+from . import _archive as archive
+from ._migrations import migrated_runs
 
 Record = dict[str, Any]  # the content of one file
 Files = Callable[[], dict[str, Record]]  # it makes some records, by the names of their files
@@ -84,10 +85,11 @@ class Checkpoint:
 
     def _sharing(self, record: Record) -> Record:
         """Thousands of files describe one model, which is kept in memory once."""
-        for key in {"identity", "parts"} & set(record):
-            if record[key] not in self._identities:
-                self._identities.append(record[key])
-            record[key] = self._identities[self._identities.index(record[key])]
+        if "rows" in record:
+            record = migrated_runs(record)
+            if record["identity"] not in self._identities:
+                self._identities.append(record["identity"])
+            record["identity"] = self._identities[self._identities.index(record["identity"])]
         return record
 
 
@@ -143,7 +145,7 @@ class PrivateCheckpoint:
                     for name, record in self._waiting[0]().items():
                         archive.save(folder / name, record)
                     del self._waiting[0]
-            except OSError:  # a cache that is full or read-only must not stop the study
+            except Exception:  # a cache that is full, or a user with no home, must stop nothing
                 self.close()
 
     def _new_folder(self, stream: Any) -> Path:
