@@ -85,7 +85,7 @@ class Checkpoint:
 
     def _sharing(self, record: Record) -> Record:
         """Thousands of files describe one model, which is kept in memory once."""
-        if "rows" in record:
+        if "X" in record:
             record = migrated_runs(record)
             if record["identity"] not in self._identities:
                 self._identities.append(record["identity"])

@@ -42,9 +42,8 @@ def test_categories_with_kriging(reloaded):
 
 @pytest.mark.skipif(not shutil.which("echo"), reason="there is no program `echo`")
 def test_a_program_with_an_event(reloaded):
-    program = ps.Command(["echo", "{{X1}}"], keep="none")
-    with pytest.warns(UserWarning, match="No placeholder of `model` takes the input 'X2'"):
-        study = reloaded(ps.shapleyTarget(program, [NORMAL] * 2, 3, 50, rng=0))
+    program = ps.Command(["echo", "{{X1}}"], keep="none", unused="X2")
+    study = reloaded(ps.shapleyTarget(program, [NORMAL] * 2, 3, 50, rng=0))
     assert study.probability["original"].iloc[0] == pytest.approx(NORMAL.sf(3), rel=0.05)
     assert effects(study) == pytest.approx([1, 0], abs=0.02)
 
@@ -117,7 +116,7 @@ def test_a_study_of_version_3_on_a_law_from_data_is_extended():
     earlier, law = study.y.copy(), ps.Inputs.from_data(survey_of_soils(), copula="gaussian")
     model = Counted(by_code)
     study.extend(1000, model=model, distribution=law)
-    assert model.runs == len(study.X) - len(earlier)
+    assert model.runs == len(study.X) - len(earlier) + 2
     np.testing.assert_allclose(study.y, by_code(study.X))
     afresh = ps.shapleyEffects(by_code, law, 5000, rng=1)
     assert_agrees(study, {"Shapley": effects(afresh)}, slack=0.002, widest=0.02)

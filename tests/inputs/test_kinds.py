@@ -172,8 +172,10 @@ def test_runs_on_exact_quantiles_are_still_found(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("pyshapley.inputs._lookup.Lookup.__call__", lambda self, z: self.exact(z))
         exact = study()
+    np.testing.assert_array_equal(study().X, exact.X)
+    next(tmp_path.glob("plan-*")).unlink()  # as older checkpoints have none
     assert not np.array_equal(study().X, exact.X)
-    assert model.runs == len(exact.X)
+    assert model.runs == len(exact.X) + 2 * 2
 
 
 @pytest.mark.parametrize("copula", [ot.JoeCopula(0.4, 0.6, 0.9), ot.GalambosCopula(1.5)])

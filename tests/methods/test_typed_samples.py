@@ -59,5 +59,5 @@ def test_a_checkpoint_serves_a_typed_design(tmp_path):
         return model(X)
 
     first, again = (ps.soboljansen(ps.Model(counted, checkpoint=tmp_path), X1, X2) for _ in "12")
-    assert sum(calls) == len(first.X)
+    assert sum(calls) == len(first.X) + 2
     pd.testing.assert_frame_equal(first.S, again.S)

@@ -100,11 +100,11 @@ class GrowingStudy(ModelStudy):
             raise ValueError(
                 "The study holds responses that it could not use. Mend them, and `tell` it first."
             )
-        before, earlier = dict(vars(self)), self._finished_runs()
+        before = dict(vars(self))
         self._enlarge(check.count("budget", budget), distribution)
         self.model, self._model_args = model, model_args
         if runner is not None:
-            runner.earlier, runner.derive = earlier, self._derivation
+            runner.earlier, runner.derive = self._finished_runs(), self._derivation
             try:
                 with self._keeping_runs(runner):
                     self._run_the_rest(runner)
