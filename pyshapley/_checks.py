@@ -15,7 +15,7 @@ import pandas as pd
 from ._arrays import Array
 from ._memory import require_room
 from ._messages import ORIGIN, listing, positions
-from ._names import are_defaults, places_by_name
+from ._names import are_defaults, has_moved, places_by_name
 from ._tables import as_pandas
 
 _PER_DRAW = 64  # the fewest numbers that a bootstrap replicate and its summaries take up
@@ -64,10 +64,6 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"`{name}` must be `True` or `False`, not {value!r}.")
     return bool(value)
-
-
-def optional_flag(name: str, value: Any) -> bool | None:
-    return None if value is None else flag(name, value)
 
 
 def tolerance(name: str, value: Any) -> float | None:
@@ -207,12 +203,12 @@ def alignment(name: str, found: list[str], wanted: list[str]) -> list[int]:
     """Return the position of each wanted name among those found.
 
     If the names differ and either list only counts its columns, as X1, X2, ... does, they are
-    matched in order.
+    matched in order, unless a name that they share says otherwise.
     """
     if len(found) == len(wanted):
         if by_name := places_by_name(wanted, found):
             return by_name
-        if are_defaults(found) or are_defaults(wanted):
+        if (are_defaults(found) or are_defaults(wanted)) and not has_moved(found, wanted):
             return list(range(len(found)))
     raise ValueError(
         f"`{name}` is labelled {listing(found)}, but the inputs are {listing(wanted)}. "

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 
 from ._messages import warn
 
+OTHER_INTERVALS = "only intervals that hold their level are given"
+
 
 @dataclass
 class Doubts:
@@ -19,6 +21,7 @@ class Doubts:
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    departures: list[str] = field(default_factory=list)  # from R's result; these are no doubts
 
     def warn(self) -> None:
         for message in self.warnings:
@@ -56,7 +59,7 @@ def doubt(*sentences: str, opening: str = "") -> None:
         collector.warnings.append(message)
 
 
-def doubt_as_in_r(sound: bool | None, oddity: str, remedy: str) -> None:
-    """Raise a doubt about an odd choice of R's that is followed, unless `sound` was given."""
-    if sound is None:
-        doubt(f"As in R, {oddity}. Set `sound` to `True` {remedy}, or to `False` to keep R's.")
+def depart_from_r(*hows: str) -> None:
+    """Note, for the study's printout, how a mirror's result differs from that of `sensitivity`."""
+    if (collector := _COLLECTOR.get()) is not None:
+        collector.departures += [how for how in hows if how not in collector.departures]

@@ -16,7 +16,7 @@ from ._arrays import Array
 from ._layout import SAME_AXES, cell_names, described_axes
 from ._messages import positions
 from ._names import name_key
-from ._tables import as_pandas
+from ._tables import along_runs, as_pandas
 
 # A table with no index of its own takes its axis from a column that has one of these names.
 _TIMES = ("time", "times", "date", "datetime", "timestep", "step", "day", "year", "frequency")
@@ -57,7 +57,7 @@ def flat_runs(returned: Any) -> pd.DataFrame | None:
     """A row for each run of an array, an xarray object, a dict of those, or a list of runs."""
     if isinstance(returned, list | tuple) and not isinstance(returned, LabelledArray):
         return _stacked(returned)
-    parts = _variables(returned)
+    parts = {k: along_runs(v) if _is_xarray(v) else v for k, v in _variables(returned).items()}
     if not any(_has_runs_and_axis(name, part) for name, part in parts.items()):
         return None
     arrays = {name: _runs_first(_labelled(part, first=-1)) for name, part in parts.items()}
@@ -65,11 +65,27 @@ def flat_runs(returned: Any) -> pd.DataFrame | None:
     if len({len(array.values) for array in arrays.values()}) > 1:
         shapes = ", ".join(f"'{name}' {array.values.shape}" for name, array in arrays.items())
         raise TypeError(f"Each output must have the runs along its first axis; found {shapes}.")
-    flat = _side_by_side([_of_array(name, array) for name, array in arrays.items()])
-    first = next(iter(arrays.values()))
-    is_numbered = first.dims[0] == "run" and first.coordinates[0] is not None
-    index = pd.Index(first.coordinates[0], name="run") if is_numbered else None
+    numbers = {name: _run_numbers(array) for name, array in arrays.items()}
+    index = next((each for each in numbers.values() if each is not None), None)
+    flats = [_of_array(name, array) for name, array in arrays.items()]
+    if index is not None and not all(
+        each is None or each.equals(index) for each in numbers.values()
+    ):
+        flats = [_in_order(flat, own, index) for flat, own in zip(flats, numbers.values())]
+    flat = _side_by_side(flats)
     return pd.DataFrame(flat.y, index, flat.names, copy=False)
+
+
+def _run_numbers(array: LabelledArray) -> pd.Index | None:
+    is_numbered = array.dims[0] == "run" and array.coordinates[0] is not None
+    return pd.Index(array.coordinates[0], name="run") if is_numbered else None
+
+
+def _in_order(flat: Flat, own: pd.Index | None, wanted: pd.Index) -> Flat:
+    """One variable's rows, from the order of its `own` run numbers to that of another's."""
+    if own is None or not own.is_unique or (own.get_indexer(wanted) < 0).any():
+        raise TypeError("Each output must have a coordinate `run` with the same numbers, or none.")
+    return Flat(flat.y[own.get_indexer(wanted)], flat.names)
 
 
 def with_axes(table: pd.DataFrame) -> pd.DataFrame:

@@ -42,9 +42,8 @@ def places_by_name(wanted: Sequence[str], found: Sequence[str]) -> list[int] | N
 def inputs_of_model(taken: Sequence[str], names: Sequence[str], strict: bool) -> list[int]:
     """Return the position among `names` of each column that a model takes.
 
-    The model may take only some of the inputs. Names that do not match are refused if `strict`, or
-    if a shared name stands in another position. Otherwise they are matched in order, with a
-    warning.
+    The model may take only some of the inputs. Names that partly agree are refused, and so are
+    wholly different ones if `strict`. Otherwise those are matched in order, with a warning.
     """
     same_count = len(taken) == len(names)
     if same_count and are_defaults(taken) and sorted(taken) != sorted(names):
@@ -58,10 +57,28 @@ def inputs_of_model(taken: Sequence[str], names: Sequence[str], strict: bool) ->
             f"`model` takes {len(taken)} inputs, {listing(taken)}, but there are {len(names)}: "
             f"{listing(names)}."
         )
-    if not (are_defaults(taken) or are_defaults(names)):
-        problem = f"`model` is labelled {listing(taken)}, but the inputs are {listing(names)}."
-        moved = any(column in names and column != name for column, name in zip(taken, names))
-        if strict or moved:
-            raise ValueError(f"{problem} Use the same names for both.")
+    problem = f"`model` is labelled {listing(taken)}, but the inputs are {listing(names)}."
+    are_named = not (are_defaults(taken) or are_defaults(names))
+    if has_moved(taken, names) or (are_named and (strict or _partly_agree(taken, names))):
+        raise ValueError(f"{problem} Use the same names for both.")
+    if are_named:
         warn(f"{problem} They are matched by position; use the same names for both.")
     return list(range(len(names)))
+
+
+def has_moved(found: Sequence[str], names: Sequence[str]) -> bool:
+    """Return whether a name of both lists stands at two places. A count from 0 names nothing."""
+    if any(are_defaults(labels) and labels[0].endswith("0") for labels in (found, names)):
+        return False
+    keys = [name_key(name) for name in names]
+    return any(key != own and key in keys for key, own in zip(map(name_key, found), keys))
+
+
+def _partly_agree(taken: Sequence[str], names: Sequence[str]) -> bool:
+    """Return whether the lists share a word, or a name of one lies within a name of the other."""
+    ours, theirs = (
+        {name_key(word) for name in labels for word in (name, *re.split(r"[\W_]", name))} - {""}
+        for labels in (names, taken)
+    )
+    pairs = (sorted((a, b), key=len) for a in ours for b in theirs)
+    return any(short == long or (len(short) > 2 and short in long) for short, long in pairs)

@@ -1,4 +1,4 @@
-"""Tables from any library as pandas holds them, and the matching of their rows by label."""
+"""Tables from any library as pandas holds them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._doubts import doubt
 from ._messages import listing
+from ._names import name_key
 
 _FRAME_LIBRARIES = ("polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "ibis")
 
@@ -56,41 +56,6 @@ def column_apart(X: Any, y: Any, name: str, or_file: bool = True) -> tuple[Any, 
     )
 
 
-def row_labels(table: Any) -> pd.Index | None:
-    """Return the index of a pandas object, or None if it only counts the rows."""
-    if not isinstance(table, pd.DataFrame | pd.Series):
-        return None
-    return None if table.index.equals(pd.RangeIndex(len(table))) else table.index
-
-
-def in_order_of(X: Any, y: Any, name: str) -> Any:
-    """Put responses in the order of the user's sample `X`, if both have labelled rows."""
-    return by_labels(row_labels(as_pandas(X)), y, name)
-
-
-def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
-    """Put the rows of `y` in the order of the labels `wanted`, and drop their labels.
-
-    If the labels disagree and cannot be matched one to one, the rows stay in place and a doubt is
-    raised.
-    """
-    table = as_pandas(y)
-    found = row_labels(table)
-    if found is None:
-        return y
-    expected = pd.RangeIndex(len(found)) if wanted is None else wanted
-    if len(expected) == len(found) and not expected.equals(found):
-        are_unique = wanted is not None and expected.is_unique and found.is_unique
-        if are_unique and found.isin(expected).all():
-            table = table.loc[expected]
-        elif wanted is not None or found.isin(expected).all():
-            doubt(
-                f"The rows of `{name}` are not labelled as those of the sample are, and are "
-                "matched by position. Give both the same index, or none."
-            )
-    return table.reset_index(drop=True)
-
-
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """Make a DataFrame of named columns. A matrix `level` becomes level[0], level[1], ..."""
     flat: dict[Any, Any] = {}
@@ -108,14 +73,29 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     if not any(np.ndim(column) for column in flat.values()):
         return pd.DataFrame([flat])
     try:
-        return pd.DataFrame(flat)
+        table = pd.DataFrame(flat)  # which aligns the columns that have an index
     except ValueError:
         shapes = ", ".join(f"'{name}' {np.shape(column)}" for name, column in flat.items())
         raise TypeError(f"A table's columns must have one length; found {shapes}.") from None
+    indexes = [column.index for column in flat.values() if isinstance(column, pd.Series)]
+    if len(indexes) < len(flat) and not all(index.equals(table.index) for index in indexes):
+        raise TypeError("A table's columns have indexes in several orders, and some have none.")
+    return table.rename_axis("run") if any(index.name == "run" for index in indexes) else table
+
+
+def along_runs(value: Any) -> Any:
+    """Return an xarray object whose coordinate `run`, if it has one, is a dimension's index."""
+    for name, coordinate in value.coords.items():
+        if name_key(str(name)) == "run" and coordinate.ndim == 1:
+            numbers, dim = coordinate.values, coordinate.dims[0]
+            bare = value.drop_vars({name, dim}, errors="ignore")
+            return (bare if dim == "run" else bare.rename({dim: "run"})).assign_coords(run=numbers)
+    return value
 
 
 def _from_xarray(value: Any) -> Any:
     """Convert an xarray object. Its rows run along the dimension `run`, or else the first one."""
+    value = along_runs(value)
     if hasattr(value, "data_vars"):
         variables = {name: array for name, array in value.data_vars.items() if array.ndim}
         rows = next((array.dims[0] for array in variables.values()), None)

@@ -12,7 +12,7 @@ LAW = [stats.norm()] * 2
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["value", "capital"])
 TABLE["invest"] = TABLE["value"] + 2 * TABLE["capital"] + np.sin(np.arange(60))
 OF_A_SAMPLE = [ps.lmg, ps.pmvd, ps.johnson, ps.src, ps.pcc, ps.shapleySubsetMc]
-OF_A_SAMPLE += [lambda X, y: ps.shapleyBlockEstimationX(X, y, sound=True)]
+OF_A_SAMPLE += [lambda X, y: ps.shapleyBlockEstimationX(X, y)]
 
 
 def with_a_gap(X):

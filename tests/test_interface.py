@@ -1,7 +1,8 @@
 """What was released keeps its names, its arguments in their order, and their defaults.
 
 tests/data/interface.json holds what `describe` gives for each release. Add to it, and never take
-anything out; `python -m tests.test_interface` prints today's.
+anything out, nor change a default that has no upgrade step; `python -m tests.test_interface` prints
+today's.
 """
 
 import inspect

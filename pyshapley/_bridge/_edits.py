@@ -4,7 +4,6 @@ An edit is used, or refused by name. R sends every field, since it cannot know w
 """
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..inputs._two_samples import as_given
 from ..methods.data._edited import with_table
 from ..methods.data._study import DataStudy
 from ..methods.permutations._design import given_permutations
+from ..methods.permutations._study import interval_kinds
 from ..methods.permutations._twins import require_rows
 from ..models._responses import as_responses, squeezed
 from ..study._access import draws_nothing, is_told, kind_of, plan_of, tables_of, take_results
@@ -78,11 +78,8 @@ def _from_samples(stored: Any, fields: Fields, names: list[str] | None) -> Any:
             raise ValueError("`boot` was set, but `nboot` was not. Give it too.")
         fields["nboot"] = fields.get("nboot") if fields.get("boot") else None
     kind = "shapleySubsetMc" if "shapley" in stored else r_class(stored)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "As in R")  # said when it was made
-        study = from_fields(
-            kind, fields, rng=0, max_subsets=max(MOST_SUBSETS, 2 ** len(stored.colnames))
-        )
+    most = max(MOST_SUBSETS, 2 ** len(stored.colnames))
+    study = from_fields(kind, fields, rng=0, max_subsets=most)
     plan_of(study).seed, plan_of(study).first_run = plan_of(stored).seed, plan_of(stored).first_run
     if "X1" in stored and np.shape(fields.get("X", ())) == study.X.shape:
         # The user may have rescaled the design for the simulator.
@@ -116,7 +113,7 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
             study.surrogate.names = [renamed[name] for name in study.surrogate.names]
         return study
     if "nboot" in stored:
-        _take_interval(study, fields)
+        _take_interval(study, stored, fields)
     if "control" in stored:
         _take_control(study, stored, fields)
     if "perms" in stored:
@@ -160,12 +157,13 @@ def _as_in_r(value: Any) -> Any:
     return value[0] if isinstance(value, list) and len(value) == 1 else value or None
 
 
-def _take_interval(study: Any, fields: Fields) -> None:
+def _take_interval(study: Any, stored: Any, fields: Fields) -> None:
     """Use the list's `nboot` and `ci`."""
     nboot, ci = check.bootstrap_size(fields.get("nboot")), fields.get("ci")
-    if ci == study.ci and bool(nboot) != bool(study.nboot):
-        ci = None  # it follows `nboot`, as it does by default
-    kinds = ["r", "bootstrap", "clt"] if "perms" in study else ["clt", "bootstrap"]
+    is_switched = "sound" in study and study.sound != stored.sound
+    if ci == study.ci and (bool(nboot) != bool(study.nboot) or is_switched):
+        ci = None  # it follows `nboot` and `sound`, as it does by default
+    kinds = interval_kinds(study.sound) if "perms" in study else ["clt", "bootstrap"]
     if nboot and getattr(study, "sampling", None) == "qmc":
         raise ValueError("`nboot` cannot be used with `sampling` 'qmc'. Set it back to 0.")
     study.nboot, study.ci = nboot, check.interval_kind(ci, nboot, kinds)

@@ -91,7 +91,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
         "doubts": doubt_lines(fields["doubts"]),
         "preamble": preamble,
         "shown": shown,
-        "notes": notes,
+        "notes": [in_r_words(note) if "`" in note else note for note in notes],
         "r_class": r_class(x),
         "unit": unit_of(x),
     }

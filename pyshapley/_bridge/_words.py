@@ -18,6 +18,7 @@ _R_WORDS = {
     'reuse="trust"': 'reuse = "trust"',
     "failed=()": "failed = numeric()",
     "complete=True": "complete = TRUE",
+    "sound=False": "sound = FALSE",
     "exact=True": "exact = TRUE",
     "noisy=True": "noisy = TRUE",
     "noise=True": "noise = TRUE",

@@ -93,10 +93,23 @@ def _errors_by_source(kind: str, fields: Fields) -> None:
     fields["errors"] = pd.concat(tables).rename_axis(levels) if tables else None
 
 
-def _how_runs_were_taken(kind: str, fields: Fields) -> None:
-    """Up to version 5, no run was taken on trust, and an event that was stopped could not go on."""
+_MIRRORS = (
+    *("shapleyPerm", "shapleyGP", "sobol", "sobolEff", "decomposition", "sobolSalt", "sobolGP"),
+    *("shapleysobol_knn", "pme_knn", "sobolshap_knn", "shapleySubsetMc", "sobolrank"),
+    *("regression", "blocks"),
+)
+
+
+def _fields_of_version_6(kind: str, fields: Fields) -> None:
+    """Up to version 5, no run was taken on trust, and an event that was stopped could not go on.
+
+    A mirror whose user had not chosen keeps its tables, and is sound from its next `tell`. A
+    permutation study keeps its kind of interval, which may have been a choice.
+    """
     if "_told" in fields:
         fields.update({"_trusted_runs": 0, "_is_unmarked": False})
+    if kind in _MIRRORS:
+        fields["sound"] = fields.get("sound") is not False and fields.get("ci") != "r"
     if "shapleyEffects" in kind or kind in ("kriging study", "what if"):
         fields["_derivation"] = None
     if kind == "shapleyTarget":
@@ -108,7 +121,7 @@ _STEPS: list[Callable[[str, Fields], None]] = [
     _fields_of_version_3,
     _doubts_on_every_study,
     _errors_by_source,
-    _how_runs_were_taken,
+    _fields_of_version_6,
 ]
 VERSION = 1 + len(_STEPS)
 

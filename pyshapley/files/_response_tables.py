@@ -16,7 +16,8 @@ from .._layout import is_shaped, variable_of
 from .._messages import ResponseError, positions
 from .._names import are_defaults, name_key
 from .._paid_runs import with_runs
-from .._tables import as_pandas, in_order_of, row_labels
+from .._row_labels import in_order_of, row_labels
+from .._tables import as_pandas
 from .._types import FilePath
 from ._long_tables import widened
 from ._matching import Column, Design, described, matched

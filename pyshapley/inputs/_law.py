@@ -9,7 +9,6 @@ from scipy.special import ndtr, ndtri
 
 from .. import _checks as check
 from .._arrays import Array
-from .._doubts import doubt
 from .._memory import require_room
 from .._messages import listing, warn
 from .._types import (
@@ -390,14 +389,9 @@ def refits_of(law: Inputs) -> Refits | None:
     return law._estimate.refits if isinstance(law._estimate, SampleFit) else law._estimate
 
 
-def doubt_fitted_law(law: Inputs) -> None:
-    """For an estimator that cannot count the error of a law from data: say that it is left out."""
-    if law._estimate is not None:
-        doubt(
-            "The law was fitted to a sample, and these intervals leave out its error, so they may "
-            "be far too narrow for the population. `shapleyEffects` counts it, as does `shapleyGP` "
-            "without `Nv` and `No`. To take the law for the truth, fit it with `exact=True`."
-        )
+def is_fitted(law: Inputs) -> bool:
+    """Return whether the law was fitted to a sample, and has that fit's error."""
+    return law._estimate is not None
 
 
 def from_blocks(

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ class QuantileMargin(Margin):
         flat = np.ravel(x)
         u = self.cdf(flat)
         if self.discrete:  # the middle of the jump, so that the inverse finds the same value
-            u = (u + self.cdf(_just_below(flat))) / 2
+            u = (u + self.cdf(self._just_below(flat))) / 2
         z = ndtri(np.maximum(u, _TINY))
         upper = z > _UPPER_TAIL
         if upper.any() and not self.discrete:
@@ -104,13 +105,18 @@ class QuantileMargin(Margin):
         if not self.discrete:
             return super().bounds(z)
         values, which = np.unique(self.from_score(z), return_inverse=True)
-        low, high = (ndtri(self.cdf(x))[which] for x in (_just_below(values), values))
+        low, high = (ndtri(self.cdf(x))[which] for x in (self._just_below(values), values))
         return np.array([np.minimum(low, z), np.maximum(high, z)])
 
+    def _just_below(self, x: Array) -> Array:
+        """Return points so little below x that a discrete law's F there is P(X < x)."""
+        return x - np.maximum(1e-6 * self._least_gap, 1e-12 * np.abs(x))
 
-def _just_below(x: Array) -> Array:
-    """Return points so little below x that a discrete law's F there is P(X < x)."""
-    return x - 1e-9 * np.maximum(1, np.abs(x))
+    @cached_property
+    def _least_gap(self) -> float:
+        """The smallest step between the usual values of a discrete law, which sets its unit."""
+        values = np.unique(self.exactly(np.r_[-6, np.linspace(-2.5, 2.5, 51), 6]))
+        return float(np.diff(values).min())
 
 
 @dataclass

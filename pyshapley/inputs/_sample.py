@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._doubts import doubt
+from .._doubts import depart_from_r
 from .._memory import require_room
 from .._messages import listing, positions
 from .._tables import as_pandas
@@ -113,19 +113,18 @@ def require_few_subsets(d: int, max_subsets: Any) -> None:
     require_room(f"Listing the 2^{d} subsets", 2**d * (4 * d + 50), "Use `n_perm`.")
 
 
-def doubt_scales(values: Array, weights: Array, names: list[str], remedy: str) -> None:
-    """Raise a doubt if some columns are on so small a scale that distances ignore them.
+def in_like_units(values: Array, weights: Array) -> Array:
+    """Standardise the columns of numbers, if some scale is so small that distances ignore it.
 
     `values` and `weights` are as `coordinates` returns them.
     """
-    scales = np.where(np.isnan(weights), values.std(axis=0), np.sqrt(weights / 2))
-    small = (scales * _UNEQUAL_SCALES < scales.max()) & (np.ptp(values, axis=0) > 0)
-    if small.any():
-        doubt(
-            f"The scale of '{names[scales.argmax()]}' is over {_UNEQUAL_SCALES} times that of "
-            f"{listing(names[i] for i in np.flatnonzero(small))}, which distances then all but "
-            f"ignore. Divide each column by its standard deviation{remedy}."
-        )
+    is_number, sd = np.isnan(weights), values.std(axis=0)
+    varying = np.ptp(values, axis=0) > 0
+    scales = np.where(is_number, sd, np.sqrt(weights / 2))[varying]
+    if not (is_number & varying).any() or scales.min() * _UNEQUAL_SCALES >= scales.max():
+        return values
+    depart_from_r("the columns are standardised")
+    return values / np.where(is_number & varying, sd, 1)
 
 
 def rescaled(values: Array, numeric: Array) -> Array:

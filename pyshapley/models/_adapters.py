@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from .._names import are_defaults, inputs_of_model, places_by_name
-from .._tables import as_pandas
+from .._names import inputs_of_model
 from ..inputs._margins import is_openturns
 from ..inputs._value_types import ValueTypes
 from ._command import BoundCommand, Command, placeholders_among
@@ -148,20 +147,29 @@ def _fitted(model: Any, names: list[str], takes: str) -> Callable[..., Any]:
         return _OnColumns(predict, inputs_of_model(taken, names, strict=True), taken)
     if hasattr(statistical, "formula"):
         return _OnColumns(_OnPlainLabels(predict), everything, names)
-    if takes == "frame":
-        return _OnColumns(predict, everything, names)
-    if taken := _booster_names(model):
+    if taken := _listed_names(model):
         where = inputs_of_model(taken, names, strict=False)
-        return _OnColumns(predict, where, taken if hasattr(model, "inplace_predict") else None)
-    taken = [str(name) for name in getattr(statistical, "exog_names", None) or []]  # statsmodels
-    if taken and not are_defaults(taken) and places_by_name(taken, [*names, "const"]):
-        return _OnColumns(predict, places_by_name(taken, [*names, "const"]) or [], None)
-    return _OnColumns(predict, everything, None)
+        labels = taken if hasattr(model, "inplace_predict") or takes == "frame" else None
+        return _OnColumns(predict, where, labels)
+    if taken := [str(name) for name in getattr(statistical, "exog_names", None) or []]:
+        return _OnColumns(_OnPlainLabels(predict), _regressors(statistical, taken, names), None)
+    return _OnColumns(predict, everything, names if takes == "frame" else None)
 
 
-def _booster_names(model: Any) -> list[str]:
-    """Return the inputs' names in a model of LightGBM, XGBoost or CatBoost."""
-    for attribute in ("feature_name", "feature_names", "feature_names_"):
+def _regressors(model: Any, taken: list[str], names: list[str]) -> list[int]:
+    """The columns of a model of statsmodels. Its constant comes after the inputs."""
+    if getattr(model, "exog", None) is not None:  # further names are those of parameters
+        taken = taken[: model.exog.shape[1]]
+    constant = getattr(getattr(model, "data", None), "const_idx", None)
+    if constant is None or taken[constant] in names:
+        return inputs_of_model(taken, names, strict=False)
+    where = inputs_of_model([*taken[:constant], *taken[constant + 1 :]], names, strict=False)
+    return [*where[:constant], len(names), *where[constant:]]
+
+
+def _listed_names(model: Any) -> list[str]:
+    """Return the inputs' names in a model of LightGBM, XGBoost or CatBoost, or in a `km`."""
+    for attribute in ("feature_name", "feature_names", "feature_names_", "names"):
         found = getattr(model, attribute, None)
         if found is not None:
             return [str(name) for name in (found() if callable(found) else found)]
@@ -182,19 +190,21 @@ class _OnColumns:
             if self.where != list(range(points.shape[1])):
                 points = np.c_[points, np.ones(len(points))][:, self.where]
             return self.predict(points, **model_args)
-        frame = pd.DataFrame(X if np.ndim(X) == 2 else [X]).iloc[:, self.where]
+        frame = pd.DataFrame(X if np.ndim(X) == 2 else [X])
+        frame = pd.concat([frame, pd.Series(1.0, frame.index)], axis=1).iloc[:, self.where]
         return self.predict(frame.set_axis(self.labels or frame.columns, axis=1), **model_args)
 
 
 @dataclass
 class _OnPlainLabels:
-    """A formula of statsmodels refuses categories in another order, but matches plain labels."""
+    """statsmodels refuses categories in another order, but takes plain labels and numbers."""
 
     predict: Callable[..., Any]
 
-    def __call__(self, X: pd.DataFrame, **model_args: Any) -> Any:
-        labels = {name: np.asarray(X[name]) for name in X.select_dtypes("category")}
-        return self.predict(X.assign(**labels), **model_args)
+    def __call__(self, X: Any, **model_args: Any) -> Any:
+        if isinstance(X, pd.DataFrame):
+            X = pd.DataFrame({name: np.asarray(column) for name, column in X.items()}, X.index)
+        return self.predict(X, **model_args)
 
 
 @dataclass
@@ -239,16 +249,7 @@ class _OnFrame:
     def __call__(self, X: Any, **model_args: Any) -> Any:
         if np.ndim(X) == 1:
             return self.function(pd.Series(X, self.names), **model_args)
-        y = as_pandas(
-            self.function(pd.DataFrame(X, columns=self.names).reset_index(drop=True), **model_args)
-        )
-        # A model that sorts or groups its table keeps each row's label.
-        labelled = isinstance(y, pd.Series | pd.DataFrame) and y.index.dtype.kind == "i"
-        return (
-            y.sort_index()
-            if labelled and y.index.sort_values().equals(pd.RangeIndex(len(X)))
-            else y
-        )
+        return self.function(pd.DataFrame(X, columns=self.names), **model_args)
 
 
 @dataclass

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._messages import ResponseError
+from .._row_labels import by_own_index
 from ._adapters import one_point
 from ._choice import Choice
 from ._command import BoundCommand
@@ -123,7 +124,11 @@ class _Batch:
         if self.watch.is_stopped:
             raise Stopped
         try:
-            returned = self._call(rows, X.copy())  # the model may write into its argument
+            returned = self._call(rows, X)
+            if len(rows) > 1:
+                returned = by_own_index(
+                    returned, len(rows), lambda at: self._call(rows[at], take(X, at))
+                )
         except Exception as error:
             if not self.runner.isolate or isinstance(error, Unstartable):
                 raise
@@ -142,6 +147,8 @@ class _Batch:
 
     def _call(self, rows: Array, X: Any) -> Any:
         runner, seed = self.runner, {}
+        # A copy, since the model may write into it.
+        X = (X.reset_index(drop=True) if isinstance(X, pd.DataFrame) else X).copy()
         if runner.seed is not None:
             X, seed[runner.seed] = without_seed(X)
         arguments = runner.model_args | seed

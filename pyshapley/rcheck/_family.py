@@ -21,7 +21,6 @@ from ._given_data import TIES, untied
 from ._objects import dice_kriging, subsets_argument
 from ._sampled import as_numbers, row_picks
 
-_NOT_AS_IN_R = "`sound` departs from R"
 _STANDARD_ERRORS = 5.0  # by which two random estimates may differ
 
 
@@ -56,9 +55,6 @@ def _put_tables(
 def regression(x: Any, y: Array, found: Findings, resamples: int) -> None:
     """Check `lmg`, `pmvd`, `johnson`, `src` or `pcc`."""
     measure = plan_of(x).measure
-    if x.sound and (x.rank or x.logistic):
-        found.why_not = _NOT_AS_IN_R
-        return
     of_measure = {"pcc": {"semi": x.semi}, "pmvd": {"tol": x.tol}}.get(measure, {})
     options = {"rank": x.rank, "logistic": x.logistic} | of_measure
     y = 1.0 * (y > y.min()) if x.logistic else y
@@ -77,8 +73,6 @@ def higher_orders(x: Any, y: Array, found: Findings, resamples: int) -> None:
         listed = isinstance(x.order, list)
         order = tuple(np.add(subset, 1) for subset in x.order) if listed else x.order
         name, options = "sobol", {"order": order}
-        if x.sound:
-            y = y - y[: len(x.X1)].mean()
     design = r.sensitivity(
         name, None, _frame(as_numbers(x.X1)), _frame(as_numbers(x.X2)), **options
     )
@@ -107,8 +101,8 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
         and not (by_rank and len(u) > 1)
         for u in design.subsets()
     )
-    if not settled or design.copies is not None or x.n_perm or (x.sound and table == "PME"):
-        found.why_not = _NOT_AS_IN_R if x.sound and table == "PME" else TIES
+    if not settled or design.copies is not None or x.n_perm:
+        found.why_not = TIES
         return
     options = {
         "method": x.method,
@@ -132,9 +126,6 @@ def neighbours(x: Any, y: Array, found: Findings, resamples: int) -> None:
 
 def blocks(x: Any, y: Array | None, found: Findings, resamples: int) -> None:
     """Check either block estimator. A study that was given `Beta` and `S` has no rows."""
-    if x.sound:
-        found.why_not = _NOT_AS_IN_R
-        return
     r.require("igraph", "MASS")
     if len(x.X):
         delta = -np.log(x.kappa * len(x.Beta)) / np.log(len(x.X)) if x.kappa else None

@@ -44,7 +44,7 @@ def from_r(obj_or_path: RObject | FilePath, *, rng: Seed = None, **settings: obj
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws, which are new ones.
     **settings
-        Settings to change, such as `ci="clt"` or `nboot=500` for calibrated intervals.
+        Settings to change, such as `nboot=500`, or `sound=False` for R's own output.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from .. import _checks as check
 from .._messages import listing
 from .._types import FilePath, Numbers
 from .._version import __version__
-from ..study._access import kind_of, plan_of, require_study, tables_of, titles_of
+from ..study._access import as_r_estimates, kind_of, plan_of, require_study, tables_of, titles_of
 from ..study._study import PAIR_TABLES, Study
 from ..surrogates.kriging._km import km
 from . import _family, _given_data, _kriging, _sampled
@@ -53,6 +53,7 @@ class Report:
     table: pd.DataFrame
     versions: dict[str, str]
     headline: tuple[str, ...] = ()  # the quantities that are the indices themselves
+    is_switched: bool = False  # whether the study itself departs from R's formulas
 
     @property
     def unchecked(self) -> list[str]:
@@ -75,6 +76,8 @@ class Report:
             f"{s}: {(status == s).sum()}" for s in ("agrees", "differs", "not checked")
         )
         lines = [", ".join(f"{name} {version}" for name, version in self.versions.items()), counts]
+        if self.is_switched:
+            lines.append("Checked as with `sound=False`, from which the study's own tables differ.")
         if self.unchecked:
             lines.append(f"Not ok, as these indices were not checked: {listing(self.unchecked)}.")
         if by_chance := list(table.index[table["note"] == "in distribution"]):
@@ -97,7 +100,8 @@ def compare(
     """Give R the design and the responses of a study, and compare what it computes with ours.
 
     It costs no model run. R recomputes the estimates, a few bootstrap replicates from their rows,
-    and the intervals from all of our replicates.
+    and the intervals from all of our replicates. A mirror is checked as it is with `sound=False`,
+    on the same runs.
 
     Parameters
     ----------
@@ -129,6 +133,7 @@ def compare(
     """
     resamples, found = check.count("resamples", resamples, 0), Findings()
     headline: list[str] = []
+    is_switched = False
     if isinstance(x, km):
         versions = r.require("DiceKriging")
         _kriging.kriging_model(x, found)
@@ -148,7 +153,7 @@ def compare(
         rows = _rows({("Shapley", name, ""): value for name, value in zip(names, effects)}, found)
     else:
         theirs = loaded(x) if is_from_r(x) else None
-        study, rows = require_study(x if theirs is None else from_r(theirs, rng=0)), {}
+        study, rows = require_study(x if theirs is None else from_r(theirs, sound=False, rng=0)), {}
         tables_of(study)  # refuses one that is waiting
         if len(study.failed):
             raise ValueError("R cannot check a study with imputed runs, since it imputes none.")
@@ -157,6 +162,8 @@ def compare(
                 "R has no counterpart of a study that chose its own surrogate. Give `shapleyGP` "
                 "a `km` with a named kernel, and `Nv` and `No`."
             )
+        asked, study = study, as_r_estimates(study)
+        is_switched = study is not asked
         needed = ["sensitivity", "boot", *["DiceKriging"] * ("nsim" in study)]
         versions = r.require(*needed if theirs is None else [])
         for j, output in enumerate(study.outputs or [""]):
@@ -165,7 +172,7 @@ def compare(
             headline += [label(key, output) for key in _indices(study, j)]
     columns = ["Python", "R", "difference", "tolerance", "status", "note"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
-    return Report(table, {"pyshapley": __version__, **versions}, tuple(headline))
+    return Report(table, {"pyshapley": __version__, **versions}, tuple(headline), is_switched)
 
 
 def label(key: Key, output: str = "") -> str:

@@ -1,5 +1,6 @@
 """What other folders may do with a study, beyond its public fields and methods."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._doubts import collected_doubts
+from .._doubts import OTHER_INTERVALS, collected_doubts, doubt
 from ..files._forms import form_of
 from ..models._responses import as_responses
 from ..models._runner import Runner
@@ -124,3 +125,29 @@ def report_of(study: Study) -> Report:
 def reference_responses(study: Study, y: Array) -> Array:
     """The rows of `y` on which the study estimates Var(Y)."""
     return y[study._reference]
+
+
+def as_r_estimates(study: Kind) -> Kind:
+    """A mirror as it is with `sound` off, on the same runs. Estimates that agree are its own."""
+    if not study._departures:
+        return study
+    twin: Any = copy.copy(study)
+    twin.sound = False
+    if "ci" in twin:
+        twin.ci = "r"
+    twin._estimate_again()
+    if study._departures == [OTHER_INTERVALS] and "nsim" not in study:
+        for name, table in twin._results().items():
+            table["original"] = study[name]["original"]
+    return twin
+
+
+def note_fitted_law(study: Study) -> None:
+    """For an estimator that cannot count the error of a law from data: give no interval."""
+    study._no_interval = "the law was fitted to a sample; `shapleyEffects` has them"
+    with doubting_design(study):
+        doubt(
+            "The law was fitted to a sample, and this estimator cannot count its error, so no "
+            "interval holds. `shapleyEffects` counts it, as does `shapleyGP` without `Nv` and "
+            "`No`. To take the law for the truth, fit it with `exact=True`."
+        )

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._tables import as_pandas, by_labels, row_labels
+from .._row_labels import by_labels, row_labels
+from .._tables import as_pandas
 from ..files._matching import is_numbered
 from ._study import Study
 

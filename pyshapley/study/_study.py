@@ -17,9 +17,9 @@ from ..files import _archive as archive
 from ..files._design_file import write_design
 from ..models._markers import as_markers, says_unmarked, without_markers
 from ..models._responses import MISSING, Responses, failed_rows, varies
-from ..uncertainty._summary import Summary
+from ..uncertainty._summary import Summary, withheld
 from ._as_xarray import dataset_of
-from ._declaration import result
+from ._declaration import result, setting
 from ._plan import Plan
 from ._tables import doubt_gaps, make_table, series_of
 from ._telling import Reading, Telling
@@ -81,6 +81,8 @@ class Study(Telling):
     doubts: list[str] = result(default_factory=list)
     """Why the numbers may not be trusted, a sentence for each reason; empty if nothing shows."""
     _design_doubts: list[str] = field(default_factory=list)  # those that no response can lift
+    _departures: list[str] = result(default_factory=list, before=[])  # from R's result
+    _no_interval: str = setting(default="", before="")  # why the design allows of none, if so
     _failure_notes: list[str] = result(default_factory=list)
     _cells: list[str] | None = result(before=None)  # `outputs` with their coordinates, if any
     _told: bool = result(False)
@@ -162,6 +164,8 @@ class Study(Telling):
 
     def _tabulate(self, summary: Summary, responses: Responses) -> None:
         """Set the tables, `replicates` and `interval`."""
+        if self._no_interval and getattr(self, "ci", None) != "r":
+            summary = withheld(summary, self._no_interval)
         columns = {
             name: responses.widened(self._with_fixed(values))
             for name, values in summary.columns.items()
@@ -250,13 +254,19 @@ class Study(Telling):
 
     def _report(self) -> Report:
         if self._told:
-            notes = self._on_trust() + self._failure_notes + self._notes()
+            notes = self._on_trust() + self._failure_notes + self._unlike_r() + self._notes()
             return Report(self._preamble(), self._shown(), notes)
         return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
 
     def _on_trust(self) -> list[str]:
         note = f"{self._trusted_runs} stored runs were taken on trust: the model repeated none."
         return [note] * bool(self._trusted_runs)
+
+    def _unlike_r(self) -> list[str]:
+        note = (
+            f"Unlike in sensitivity, {'; '.join(self._departures)}. `sound=False` gives its output."
+        )
+        return [note] * bool(self._departures)
 
     def _printed(self) -> Report:
         """The report, with R's digits unless a kind of study has better."""

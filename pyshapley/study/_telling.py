@@ -48,7 +48,9 @@ from ._filling import Filling
 from ._plan import Plan
 from ._refills import filling_of, filling_variances
 
-_NOT_OF_DESIGN = {"nboot", "ci", "progress", "arguments", "first_run", "steps", "surrogate_points"}
+_NOT_OF_DESIGN = {
+    *("nboot", "ci", "sound", "progress", "arguments", "first_run", "steps", "surrogate_points")
+}
 ADVICE_ON_RUNS = (
     "No run is lost: `last_study()` returns the study, which is also this error's `study`. Mend "
     "its responses `y`, and give them to `tell`."
@@ -79,6 +81,7 @@ class Telling:
     failed: Array
     doubts: list[str]
     _design_doubts: list[str]
+    _departures: list[str]
     _failure_notes: list[str]
     _told: bool
     _trusted_runs: int
@@ -247,6 +250,11 @@ class Telling:
             draft._doubt_results()
         return draft, doubts
 
+    def _estimate_again(self) -> None:
+        """Estimate in place from the study's own responses, and warn of nothing."""
+        y = self.y.reshape(len(self.X), -1)
+        vars(self).update(vars(self._draft(y, self.outputs, "pairs")[0]))
+
     def _require_no_markers(self, y: Array, names: list[str]) -> None:
         if not self._is_unmarked:
             is_sample = self._ADVICE_ON_GAPS is Advice.SAMPLE
@@ -269,6 +277,7 @@ class Telling:
         with collected_doubts() as doubts:
             yield doubts
         self.doubts = list(dict.fromkeys([*self._design_doubts, *doubts.sentences]))
+        self._departures = doubts.departures
 
     def _estimate_despite_failures(self, y: Array, names: list[str]) -> None:
         filling = filling_of(self.X, y)

@@ -35,3 +35,21 @@ def symmetric(estimate: Array, error: Array, factor: Array | float, interval: st
         "max. c.i.": estimate + factor * error,
     }
     return Summary(columns, interval)
+
+
+def with_errors(summary: Summary, error: Array, factor: Array | float, interval: str) -> Summary:
+    """The summary with other standard errors and intervals. Any replicates get that spread."""
+    estimate, draws = summary.columns["original"], summary.replicates
+    if draws is not None:
+        spread = np.where(summary.columns["std. error"] > 0, summary.columns["std. error"], np.inf)
+        centre = estimate + summary.columns["bias"]
+        draws = centre + (draws - centre) * error / spread
+    columns = summary.columns | symmetric(estimate, error, factor, interval).columns
+    return Summary(columns, interval, draws)
+
+
+def withheld(summary: Summary, reason: str) -> Summary:
+    """The estimates alone, where no interval can hold. The other columns stay, and are NaN."""
+    gaps = np.full_like(summary.columns["original"], np.nan)
+    columns = dict.fromkeys(summary.columns, gaps) | {"original": summary.columns["original"]}
+    return Summary(columns, f"none, as {reason}")

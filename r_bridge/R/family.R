@@ -14,19 +14,17 @@
 #' @param return.shap Accepted for compatibility: there are Shapley effects if `U` is `NULL`.
 #' @param randperm Whether to use `n.perm` random permutations.
 #' @param nsample The rows in each subsample.
-#' @param sound `TRUE` to depart from the odd choices of `sensitivity`: negative indices are then
-#'   null, the totals of [extract()] start from 1, and the intervals of `sobolrank()` cover. `FALSE`
-#'   keeps them in silence.
 #' @return A list with `PME` and `VE`; with the matrices `S` and `Shap`; or with the table `S`.
 #' @examplesIf pyshapley_status()$ok
 #' X <- matrix(runif(3000, -pi, pi), 1000)
-#' pme_knn(ishigami.fun, X, sound = TRUE)
+#' pme_knn(ishigami.fun, X)
 #' sobolshap_knn(ishigami.fun, X)
-#' sobolrank(ishigami.fun, X, sound = TRUE)
+#' sobolrank(ishigami.fun, X)
 #' @export
 pme_knn <- function(model = NULL, X, method = "knn", tol = NULL, marg = TRUE, n.knn = 2,
                     n.limit = 2000, noise = FALSE, rescale = FALSE, nboot = NULL, boot.level = 0.8,
-                    conf = 0.95, parl = NULL, ..., sound = NULL, rng = NULL, max.subsets = 32768) {
+                    conf = 0.95, parl = NULL, ..., sound = getOption("pyshapley.sound", TRUE),
+                    rng = NULL, max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   sample_study("pme_knn", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
 }
@@ -35,7 +33,8 @@ pme_knn <- function(model = NULL, X, method = "knn", tol = NULL, marg = TRUE, n.
 #' @export
 sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "knn", n.knn = 2,
                           return.shap = FALSE, randperm = FALSE, n.perm = 1e4, rescale = FALSE,
-                          n.limit = 2000, noise = FALSE, ..., sound = NULL, rng = NULL,
+                          n.limit = 2000, noise = FALSE, ...,
+                          sound = getOption("pyshapley.sound", TRUE), rng = NULL,
                           max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   runner <- as_runner(model, list(...), mirrored = TRUE)
@@ -45,7 +44,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
 #' @rdname pme_knn
 #' @export
 sobolrank <- function(model = NULL, X, nboot = 0, conf = 0.95, nsample = round(0.8 * nrow(X)), ...,
-                      sound = NULL, rng = NULL) {
+                      sound = getOption("pyshapley.sound", TRUE), rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   sample_study("sobolrank", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
 }
@@ -57,15 +56,14 @@ sobolrank <- function(model = NULL, X, nboot = 0, conf = 0.95, nsample = round(0
 #' @inheritParams sobol2002
 #' @param order The largest size of subset; or a list of subsets, which gives `V` alone.
 #' @param scheme `"A"`, for `n (d + 2)` runs; or `"B"`, which adds pairs, for `n (2 d + 2)`.
-#' @param sound `TRUE` to centre the responses, and `FALSE` never to. By default they are centred
-#'   only if their mean passes ten standard deviations.
 #' @return A list with the tables `V`, `D` and `S`; or with `S`, `T` and `S2`.
 #' @examplesIf pyshapley_status()$ok
 #' draw <- function() matrix(runif(3000, -pi, pi), 1000)
 #' sobol(ishigami.fun, draw(), draw(), order = 2)
 #' plot(sobolSalt(ishigami.fun, draw(), draw(), "B", nboot = 100), choice = 2)
 #' @export
-sobol <- function(model = NULL, X1, X2, order = 1, nboot = 0, conf = 0.95, ..., sound = NULL,
+sobol <- function(model = NULL, X1, X2, order = 1, nboot = 0, conf = 0.95, ...,
+                  sound = getOption("pyshapley.sound", TRUE),
                   rng = NULL) {
   if (is.list(order)) names(order) <- NULL
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
@@ -74,7 +72,8 @@ sobol <- function(model = NULL, X1, X2, order = 1, nboot = 0, conf = 0.95, ..., 
 
 #' @rdname sobol
 #' @export
-sobolSalt <- function(model = NULL, X1, X2, scheme = "A", nboot = 0, conf = 0.95, ..., rng = NULL) {
+sobolSalt <- function(model = NULL, X1, X2, scheme = "A", nboot = 0, conf = 0.95, ...,
+                      sound = getOption("pyshapley.sound", TRUE), rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   two_sample_study("sobolSalt", arguments, model, shown_call(), list(...))
 }
@@ -104,7 +103,7 @@ sobolSalt <- function(model = NULL, X1, X2, scheme = "A", nboot = 0, conf = 0.95
 #' @export
 sobolGP <- function(model, type = "SK", MCmethod = "sobol", X1, X2, nsim = 100, nboot = 1,
                     conf = 0.95, sequential = FALSE, candidate = NULL, sequential.tot = FALSE,
-                    max_iter = 1000, rng = NULL) {
+                    max_iter = 1000, rng = NULL, sound = getOption("pyshapley.sound", TRUE)) {
   arguments <- mget(names(formals()))
   arguments$model <- surrogate_spec(model)
   arguments$rng <- seed(rng)
@@ -130,11 +129,13 @@ path_table <- function(paths, told) {
 #' @param c,upper The target: above `c`, or below it if not `upper`.
 #' @param type `"indicTh"`, `"zeroTh"`, `"logistic"` or `"exp1side"`.
 #' @param param The steepness of `"logistic"`, or the width of `"exp1side"`.
+#' @param sound `FALSE` for the `NaN` of `sensitivity` where `Y` and `c` are both 0.
 #' @return A vector, to give to [tell()] in place of `Y`.
 #' @examplesIf pyshapley_status()$ok
 #' weightTSA(1:3, 1.5, type = "zeroTh")
 #' @export
-weightTSA <- function(Y, c, upper = TRUE, type = "indicTh", param = 1) {
+weightTSA <- function(Y, c, upper = TRUE, type = "indicTh", param = 1,
+                      sound = getOption("pyshapley.sound", TRUE)) {
   python_function("weightTSA", mget(names(formals())))
 }
 

@@ -162,7 +162,7 @@ older_settings <- c(
 
 # What Python needs to bring its copy of the study up to date.
 current_fields <- function(x, results = FALSE) {
-  sent <- c("X", "X1", "X2", settings_of(attr(x, "view")))
+  sent <- c("X", "X1", "X2", "sound", settings_of(attr(x, "view")))
   fields <- unclass(x)[intersect(sent, names(x))]
   for (name in c("U", "order")) if (is.list(fields[[name]])) names(fields[[name]]) <- NULL
   if (!is.null(fields[["X1"]]) && identical(ncol(x$X1), ncol(x$X2))) {

@@ -27,6 +27,7 @@ as_fitted <- function(X, model) {
   }
   X <- as.data.frame(X)
   classes <- attr(model[["terms"]], "dataClasses")
+  require_variables(model[["terms"]], names(X))
   levels <- c(model[["xlevels"]], model[["forest"]][["xlevels"]])
   for (name in names(X)) {
     X[[name]] <- in_fitted_type(X[[name]], classes[name], levels[[name]], name)
@@ -34,20 +35,40 @@ as_fitted <- function(X, model) {
   X
 }
 
+# predict() would take a variable that the inputs lack from the workspace. Only a constant may be.
+require_variables <- function(terms, inputs) {
+  if (is.null(terms)) return(invisible())
+  wanted <- all.vars(attr(stats::delete.response(terms), "variables"))
+  for (name in setdiff(wanted, inputs)) {
+    found <- get0(name, environment(terms))
+    is_column <- name %in% names(attr(terms, "dataClasses"))
+    if (is_column || is.null(found)) unlike_names(wanted, inputs)
+  }
+}
+
+unlike_names <- function(wanted, inputs) {
+  fail("`model` was fitted on ", toString(sQuote(wanted, FALSE)), ", but the inputs are ",
+       toString(sQuote(inputs, FALSE)), ". Use the same names for both.")
+}
+
 # Where a model that was fitted without a formula keeps the names of its inputs.
 fitted_names <- function(model) {
   if (inherits(model, "svm")) return(colnames(model$SV))
   if (inherits(model, c("lda", "qda"))) return(colnames(model$means))
   if (inherits(model, "ranger")) return(model$forest$independent.variable.names)
-  if (inherits(model, "randomForest")) rownames(model$importance)
+  if (inherits(model, "randomForest")) return(rownames(model$importance))
+  if (inherits(model, "glmnet")) return(rownames(model$beta))
+  c(model[["feature_names"]], model[["var.names"]]) # xgboost, gbm
 }
 
 in_fitted_order <- function(X, wanted) {
   if (length(wanted) && all(wanted %in% colnames(X))) return(X[, wanted, drop = FALSE])
   only_count <- function(labels) all(grepl("^[XVx]?[0-9]+$", labels))
-  if (only_count(wanted) || only_count(colnames(X))) return(X)
-  fail("`model` was fitted on ", toString(sQuote(wanted, FALSE)), ", but the inputs are ",
-       toString(sQuote(colnames(X), FALSE)), ". Use the same names for both.")
+  has_moved <- any(match(wanted, colnames(X)) != seq_along(wanted), na.rm = TRUE)
+  if (has_moved || !only_count(wanted) && !only_count(colnames(X))) {
+    unlike_names(wanted, colnames(X))
+  }
+  X
 }
 
 in_fitted_type <- function(values, class, levels, name) {

@@ -1,11 +1,11 @@
 #' Take over a study that sensitivity made
 #'
 #' The study keeps its design and its responses, and is estimated again if it was told. That costs
-#' no model run, and can give it calibrated intervals.
+#' no model run, and gives it intervals that hold their level.
 #'
 #' @param x An object from one of the functions of `sensitivity` that this package has too, told or
 #'   not, or the path of its `.rds` file. `shapleySubsetMc()` keeps no sample, so it cannot serve.
-#' @param ... Settings to change, such as `ci = "clt"`, `nboot = 500` or `conf = 0.9`.
+#' @param ... Settings to change, such as `nboot = 500`, `conf = 0.9` or `sound = FALSE`.
 #' @param rng A seed for Python; by default resamples are drawn from R's stream.
 #' @return A study of this package.
 #' @examplesIf pyshapley_status()$ok && requireNamespace("sensitivity", quietly = TRUE)
@@ -21,6 +21,7 @@ as_pyshapley <- function(x, ..., rng = NULL) {
   }
   if (!is.list(x)) fail("`x` must be a study of sensitivity's, not a ", class(x)[1], ".")
   names(x) <- sub("=$", "", names(x)) # it spells one field "n.limit="
+  x$sound <- getOption("pyshapley.sound", TRUE)
   fields <- c(current_fields(x), told = !is.null(x[["y"]]))
   changes <- list(...)
   names(changes) <- chartr(".", "_", names(changes))

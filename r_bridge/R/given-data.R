@@ -36,7 +36,7 @@ shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = N
     if (length(sample$groups)) groups <- c(groups, sample$groups)
   }
   if (is.data.frame(X)) X <- with_ordered_columns(X)
-  y <- table_response(y)
+  y <- table_response(in_order_of(X, y))
   if (is.numeric(weights)) weights <- as.vector(weights)
   if (!is.null(clusters) && !names_columns(clusters, X)) clusters <- cluster_numbers(clusters)
   arguments <- mget(setdiff(names(formals()), "data"))
@@ -102,7 +102,8 @@ cluster_numbers <- function(clusters) {
 #' @param n.perm Random permutations to use instead of all subsets.
 #' @param noise Whether the output is noisy.
 #' @param rescale Whether to whiten the numeric inputs and replace them by their ranks.
-#' @param nboot,boot.level,conf Subsamples, their share of the rows, and the level of the interval.
+#' @param nboot,boot.level,conf Random splits of the sample; the share of the rows in the
+#'   subsamples that stand for them without `sound`; and the level of the intervals.
 #' @param parl Threads; by default one per core.
 #' @param max.subsets More subsets than this are refused.
 #' @param Ntot About how many neighbour searches to make; by default one per row and subset.
@@ -122,7 +123,7 @@ cluster_numbers <- function(clusters) {
 shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, n.limit = 2000,
                              U = NULL, n.perm = NULL, noise = FALSE, rescale = FALSE, nboot = NULL,
                              boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
-                             max.subsets = 32768) {
+                             max.subsets = 32768, sound = getOption("pyshapley.sound", TRUE)) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   runner <- as_runner(model, list(...), mirrored = TRUE)
   sample_study("shapleysobol_knn", arguments, runner, shown_call())
@@ -143,14 +144,16 @@ sample_study <- function(name, arguments, runner, call) {
 #' @rdname shapleysobol_knn
 #' @export
 shapleySubsetMc <- function(X, Y, Ntot = NULL, Ni = 3, cat = NULL, weight = NULL, discrete = NULL,
-                            noise = FALSE, rng = NULL, max.subsets = 32768) {
+                            noise = FALSE, rng = NULL, max.subsets = 32768,
+                            sound = getOption("pyshapley.sound", TRUE)) {
   if (names_a_column(X, Y, "Y")) {
     sample <- as_frame(X)
     X <- sample[names(sample) != Y]
     Y <- sample[[Y]]
   }
   view <- python_function("shapleySubsetMc", mget(setdiff(names(formals()), "Y")))
-  told(drawing_late(as_study(view, list(call = match.call())), rng), Y, source = "Y")
+  x <- drawing_late(as_study(view, list(call = match.call())), rng)
+  told(x, in_order_of(X, Y), source = "Y")
 }
 
 # Whether the responses `y`, given as the argument `name`, are a column of `X`. Text that is not
@@ -190,9 +193,10 @@ extract <- function(x, ...) UseMethod("extract")
 
 #' @export
 #' @rawNamespace S3method(sensitivity::extract, pyshapley_study)
-extract.pyshapley_study <- function(x, ...) {
+extract.pyshapley_study <- function(x, ..., sound = NULL) {
+  if (...length()) fail("`extract` takes a study and `sound`, and nothing else.")
   if (is.null(x[["Shap"]])) fail("`extract` needs Shapley effects from shapleysobol_knn().")
-  tables <- lapply(python_method(x, "extract", .results = TRUE), as.matrix)
+  tables <- lapply(python_method(x, "extract", sound = sound, .results = TRUE), as.matrix)
   if (inherits(x, "sobolshap_knn")) return(lapply(tables, by_output, x$outputs))
   list(
     Sobol = named_columns(tables$Sobol, "Sobol"),

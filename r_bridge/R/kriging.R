@@ -39,7 +39,7 @@ km <- function(design, response, trend = "constant", covtype = "matern5_2", coef
   is_theirs_too <- "package:DiceKriging" %in% search() &&
     all(names(match.call())[-1] %in% c("design", "response", "covtype", "nugget", "noise.var"))
   force(design)
-  force(response)
+  response <- in_order_of(design, response)
   rng <- if (is_theirs_too) seed_aside() else seed(rng)
   if (!is.null(distribution)) distribution <- as_inputs(distribution)$spec
   fit <- as_study(python_function("km", mget(setdiff(names(formals()), "..."))))

@@ -126,18 +126,18 @@ evaluator <- function(runner, design) {
     check_arguments(runner)
   }
   force(design)
+  returned <- function(X, dots) {
+    if (!is.function(model)) return(predicted(model, X, dots))
+    if (takes != "keywords") return(do.call(function(...) model(X, ...), dots, quote = TRUE))
+    do.call(function(...) model(...), c(as_keywords(X, runner), dots), quote = TRUE)
+  }
   run <- function(X, dots = runner$dots) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
     if (is.null(dim(X))) names(X) <- colnames(design)
     if (takes != "array") X <- as_frame(X)
-    y <- if (!is.function(model)) {
-      predicted(model, X, dots)
-    } else if (takes == "keywords") {
-      do.call(function(...) model(...), c(as_keywords(X, runner), dots), quote = TRUE)
-    } else {
-      do.call(function(...) model(X, ...), dots, quote = TRUE)
-    }
-    if (one_point) one_run(y, runner$options$outputs) else many_runs(y, runner)
+    y <- returned(X, dots)
+    if (one_point) return(one_run(y, runner$options$outputs))
+    many_runs(by_own_labels(y, X, function(row) returned(X[row, , drop = FALSE], dots)), runner)
   }
   by_rows_if_asked(with_other_type(run, runner$other_type), runner)
 }

@@ -17,8 +17,6 @@
 #' @param tol An input whose loss costs less than this gets 0.
 #' @param max.iter The most steps of a logistic fit.
 #' @param parl Accepted for compatibility.
-#' @param sound `TRUE` to depart from the odd choices of `sensitivity`: `lmg()` and `pmvd()` then
-#'   rank `y` too, and a logistic `src()` uses the root of R squared. `FALSE` keeps them in silence.
 #' @return A list with `lmg` or `pmvd`, and `conf_int`, `R2s` and `indices`; or with the table
 #'   `johnson`, `SRC`, `SRRC`, `PCC`, `PRCC`, `SPCC` or `SPRCC`.
 #' @examplesIf pyshapley_status()$ok
@@ -27,27 +25,29 @@
 #' plot(pcc(swiss[-1], swiss$Fertility, nboot = 100))
 #' @export
 lmg <- function(X, y, logistic = FALSE, rank = FALSE, nboot = 0, conf = 0.95, max.iter = 1000,
-                parl = NULL, sound = NULL, rng = NULL, data = NULL) {
+                parl = NULL, sound = getOption("pyshapley.sound", TRUE), rng = NULL, data = NULL) {
   regression("lmg", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
 pmvd <- function(X, y, logistic = FALSE, tol = NULL, rank = FALSE, nboot = 0, conf = 0.95,
-                 max.iter = 1000, parl = NULL, sound = NULL, rng = NULL, data = NULL) {
+                 max.iter = 1000, parl = NULL, sound = getOption("pyshapley.sound", TRUE),
+                 rng = NULL, data = NULL) {
   regression("pmvd", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
 johnson <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, rng = NULL,
-                    data = NULL) {
+                    data = NULL, sound = getOption("pyshapley.sound", TRUE)) {
   regression("johnson", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
 #' @rdname lmg
 #' @export
-src <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, sound = NULL,
+src <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95,
+                sound = getOption("pyshapley.sound", TRUE),
                 rng = NULL, data = NULL) {
   regression("src", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
@@ -55,7 +55,7 @@ src <- function(X, y, rank = FALSE, logistic = FALSE, nboot = 0, conf = 0.95, so
 #' @rdname lmg
 #' @export
 pcc <- function(X, y, rank = FALSE, semi = FALSE, logistic = FALSE, nboot = 0, conf = 0.95,
-                rng = NULL, data = NULL) {
+                rng = NULL, data = NULL, sound = getOption("pyshapley.sound", TRUE)) {
   regression("pcc", mget(setdiff(names(formals()), "y")), match.call(), y)
 }
 
@@ -87,19 +87,22 @@ regression <- function(name, arguments, call, y) {
 #'   one, the blocks are the largest allowed.
 #' @param M The most inputs in a block.
 #' @param tol As in [shapleyLinearGaussian()].
-#' @param sound `TRUE` for effects that sum to 1; `FALSE` for those of `sensitivity`, in silence.
+#' @param sound `TRUE` for effects that sum to 1; `FALSE` for those of `sensitivity`.
 #' @return A list with each input's block `label`, the covariance `S_B` and the vector `Shapley`.
 #' @examplesIf pyshapley_status()$ok
-#' shapleyBlockEstimationX(swiss[-1], swiss$Fertility, M = 3, sound = TRUE)
+#' shapleyBlockEstimationX(swiss[-1], swiss$Fertility, M = 3)
 #' @export
-shapleyBlockEstimationS <- function(Beta, S, kappa = 0, M = 20, tol = 1e-6, sound = NULL) {
+shapleyBlockEstimationS <- function(Beta, S, kappa = 0, M = 20, tol = 1e-6,
+                                    sound = getOption("pyshapley.sound", TRUE)) {
   view <- python_function("shapleyBlockEstimationS", mget(names(formals())))
   as_study(view, list(call = match.call()))
 }
 
 #' @rdname shapleyBlockEstimationS
 #' @export
-shapleyBlockEstimationX <- function(X, Y, delta = NULL, M = 20, tol = 1e-6, sound = NULL) {
+shapleyBlockEstimationX <- function(X, Y, delta = NULL, M = 20, tol = 1e-6,
+                                    sound = getOption("pyshapley.sound", TRUE)) {
+  Y <- in_order_of(X, Y)
   view <- python_function("shapleyBlockEstimationX", mget(names(formals())))
   as_study(view, list(call = match.call()))
 }

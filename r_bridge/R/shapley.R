@@ -13,8 +13,11 @@
 #' @param ... Passed to the model.
 #' @param distribution An input law from [inputs()], instead of `Xall`, `Xset` and `d`.
 #' @param nboot,conf Bootstrap draws, and the level of the intervals.
-#' @param ci `"r"` for the intervals of `sensitivity`, which are not calibrated; `"bootstrap"`, the
-#'   default with `nboot`; or `"clt"`.
+#' @param ci `"clt"`; `"bootstrap"`, the default with `nboot`; or `"r"` for the intervals of
+#'   `sensitivity`, which are not calibrated.
+#' @param sound `TRUE` for the estimates of `sensitivity` wherever they are right, and only
+#'   intervals that hold their level; the printout says where it differs. `FALSE` for the output of
+#'   `sensitivity`, which `options(pyshapley.sound = FALSE)` sets for a whole script.
 #' @param rng A seed for Python; by default one drawn from R's stream.
 #' @param max.runs A larger exact design is refused.
 #' @return A list with the design `X`, the responses `y`, their mean `E` and variance `V`, `perms`,
@@ -27,11 +30,12 @@
 #' shapleyPermEx(ishigami.fun, Xall, Xset, d = 3, Nv = 1000, No = 100, nboot = 200)
 #'
 #' law <- inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2))
-#' shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 1e4, ci = "clt")
+#' shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 1e4)
 #' @export
 shapleyPermEx <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv = NULL, No = NULL,
                           Ni = 3, colnames = NULL, ..., distribution = NULL, nboot = 0,
-                          conf = 0.95, ci = NULL, rng = NULL, max.runs = 5e7) {
+                          conf = 0.95, ci = NULL, rng = NULL, max.runs = 5e7,
+                          sound = getOption("pyshapley.sound", TRUE)) {
   arguments <- mget(c(permutation_arguments, "max.runs"))
   base <- list(model = model, Xall = Xall, xset = Xset, call = shown_call())
   permutation_study("shapleyPermEx", arguments, distribution, base, list(...))
@@ -41,13 +45,15 @@ shapleyPermEx <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv =
 #' @export
 shapleyPermRand <- function(model = NULL, Xall = NULL, Xset = NULL, d = NULL, Nv = NULL, m = NULL,
                             No = 1, Ni = 3, colnames = NULL, ..., distribution = NULL,
-                            perms = NULL, nboot = 0, conf = 0.95, ci = NULL, rng = NULL) {
+                            perms = NULL, nboot = 0, conf = 0.95, ci = NULL, rng = NULL,
+                            sound = getOption("pyshapley.sound", TRUE)) {
   arguments <- mget(c(permutation_arguments, "m", "perms"))
   base <- list(model = model, Xall = Xall, xset = Xset, call = shown_call())
   permutation_study("shapleyPermRand", arguments, distribution, base, list(...))
 }
 
-permutation_arguments <- c("d", "Nv", "No", "Ni", "colnames", "nboot", "conf", "ci", "rng")
+permutation_arguments <- c("d", "Nv", "No", "Ni", "colnames", "nboot", "conf", "ci", "sound",
+                           "rng")
 
 permutation_study <- function(name, arguments, distribution, base, dots) {
   runner <- as_runner(base$model, dots, mirrored = is.null(distribution))
@@ -242,10 +248,12 @@ gone_on <- function(x, arguments) {
 #' @param Sigma The inputs' covariance matrix, which may be singular.
 #' @param tol An input counts as known once others leave less than this share of its variance.
 #' @param max.block More inputs than this in one dependent block are refused.
+#' @param sound `FALSE` to apply `tol` to the covariances, as `sensitivity` does.
 #' @return A vector of effects.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyLinearGaussian(c(1, 1), matrix(c(1, 0.5, 0.5, 4), 2))
 #' @export
-shapleyLinearGaussian <- function(Beta, Sigma, tol = 1e-6, max.block = 25) {
-  python_function("shapleyLinearGaussian", mget(c("Beta", "Sigma", "tol", "max.block")))
+shapleyLinearGaussian <- function(Beta, Sigma, tol = 1e-6, max.block = 25,
+                                  sound = getOption("pyshapley.sound", TRUE)) {
+  python_function("shapleyLinearGaussian", mget(c("Beta", "Sigma", "tol", "max.block", "sound")))
 }

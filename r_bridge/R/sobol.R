@@ -30,8 +30,9 @@ two_sample_study <- function(name, arguments, model, call, dots) {
 }
 
 classical <- function(name) {
-  function(model = NULL, X1 = NULL, X2 = NULL, nboot = 0, conf = 0.95, ..., rng = NULL) {
-    arguments <- list(X1 = X1, X2 = X2, nboot = nboot, conf = conf, rng = rng)
+  function(model = NULL, X1 = NULL, X2 = NULL, nboot = 0, conf = 0.95, ...,
+           sound = getOption("pyshapley.sound", TRUE), rng = NULL) {
+    arguments <- list(X1 = X1, X2 = X2, nboot = nboot, conf = conf, sound = sound, rng = rng)
     two_sample_study(name, arguments, model, shown_call(), list(...))
   }
 }
@@ -39,7 +40,7 @@ classical <- function(name) {
 #' Sobol' indices of independent inputs
 #'
 #' The pick-freeze functions of `sensitivity`, with the same numbers from the same seed. The first
-#' four cost `n (d + 2)` model runs; `sobol2002()` and `sobol2007()` need a centred output.
+#' four cost `n (d + 2)` model runs.
 #'
 #' @inheritParams shapleyPermEx
 #' @param X1,X2 Two independent samples of `n` rows and `d` columns. Factors, logicals, dates and
@@ -70,7 +71,7 @@ sobolmartinez <- classical("sobolmartinez")
 #' @rdname sobol2002
 #' @export
 sobolEff <- function(model = NULL, X1 = NULL, X2 = NULL, order = 1, nboot = 0, conf = 0.95, ...,
-                     rng = NULL) {
-  arguments <- mget(c("X1", "X2", "order", "nboot", "conf", "rng"))
+                     sound = getOption("pyshapley.sound", TRUE), rng = NULL) {
+  arguments <- mget(c("X1", "X2", "order", "nboot", "conf", "sound", "rng"))
   two_sample_study("sobolEff", arguments, model, shown_call(), list(...))
 }

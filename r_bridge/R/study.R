@@ -110,6 +110,9 @@ told <- function(x, y, outputs = NULL, decimal = NULL, source = "y", missing = "
   if (is.character(y)) y <- path.expand(y)
   made <- attr(y, "made")
   attr(y, "made") <- NULL
+  # Python matches a table with a design that it drew, by its runs or its copies of the inputs.
+  is_matched <- is.data.frame(y) && !view$kind %in% sample_kinds
+  if (source != "model" && !is_matched) y <- in_order_of(x$X, y)
   arguments <- list(
     state = view$state, y = responses_for(x, y), outputs = outputs, decimal = decimal,
     source = source, missing = missing, failed = unname(failed), complete = complete, made = made,
@@ -134,10 +137,10 @@ with_settings <- function(x, changes) {
              "rescale", "boot.level", "U", "Ntot", "Ni", "sound", "tol", "marg", "nsample",
              unlist(attr(x, "view")$editable))
   unset <- switch(attr(x, "view")$kind,
-    shapleysobol_knn = c("nboot", "n.perm", "U"), pme_knn = c("nboot", "tol", "sound"),
-    sobolrank = "sound", decomposition = "sound"
+    shapleysobol_knn = c("nboot", "n.perm", "U"), pme_knn = c("nboot", "tol")
   )
-  present <- c(names(x), unset)
+  # An object of an earlier release may lack `sound`, which its next tell() adds.
+  present <- c(names(x), unset, if (!is_main_call(x) && !inherits(x, "sobolrt")) "sound")
   for (name in c(names(changes), character(length(changes)))[seq_along(changes)]) {
     if (!name %in% intersect(known, present)) {
       fail("Unknown argument `", name, "`; this study's settings are ",

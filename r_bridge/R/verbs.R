@@ -39,7 +39,7 @@ sorted_tables <- function(x) {
     paste(c(heading, utils::capture.output(print(table, digits = 3))), collapse = "\n")
   })
   doubts <- if (length(x$doubts)) paste(c("Doubts:", paste("-", x$doubts)), collapse = "\n")
-  paste(c(parts, doubts), collapse = "\n\n")
+  paste(c(parts, doubts, attr(x, "view")$notes), collapse = "\n\n")
 }
 
 #' @export
@@ -74,6 +74,9 @@ confint.pyshapley_study <- function(object, parm, level = NULL, index = NULL, ..
   table <- one_table(object, index)
   if (!"min. c.i." %in% names(table)) {
     fail("The study has no intervals. Give its estimator `nboot`, if it takes that.")
+  }
+  if (all(is.na(table[["min. c.i."]])) && startsWith(object$interval, "none")) {
+    fail("The study has no intervals", sub("^none", "", object$interval), ".")
   }
   own <- c(object[["conf"]], 0.95)[1]
   if (!is.null(level) && !isTRUE(all.equal(level, own))) {

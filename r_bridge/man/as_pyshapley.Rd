@@ -10,7 +10,7 @@ as_pyshapley(x, ..., rng = NULL)
 \item{x}{An object from one of the functions of \code{sensitivity} that this package has too, told or
 not, or the path of its \code{.rds} file. \code{shapleySubsetMc()} keeps no sample, so it cannot serve.}
 
-\item{...}{Settings to change, such as \code{ci = "clt"}, \code{nboot = 500} or \code{conf = 0.9}.}
+\item{...}{Settings to change, such as \code{nboot = 500}, \code{conf = 0.9} or \code{sound = FALSE}.}
 
 \item{rng}{A seed for Python; by default resamples are drawn from R's stream.}
 }
@@ -19,7 +19,7 @@ A study of this package.
 }
 \description{
 The study keeps its design and its responses, and is estimated again if it was told. That costs
-no model run, and can give it calibrated intervals.
+no model run, and gives it intervals that hold their level.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok && requireNamespace("sensitivity", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -17,7 +17,7 @@ lmg(
   conf = 0.95,
   max.iter = 1000,
   parl = NULL,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL,
   data = NULL
 )
@@ -32,7 +32,7 @@ pmvd(
   conf = 0.95,
   max.iter = 1000,
   parl = NULL,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL,
   data = NULL
 )
@@ -45,7 +45,8 @@ johnson(
   nboot = 0,
   conf = 0.95,
   rng = NULL,
-  data = NULL
+  data = NULL,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 
 src(
@@ -55,7 +56,7 @@ src(
   logistic = FALSE,
   nboot = 0,
   conf = 0.95,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL,
   data = NULL
 )
@@ -69,7 +70,8 @@ pcc(
   nboot = 0,
   conf = 0.95,
   rng = NULL,
-  data = NULL
+  data = NULL,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 }
 \arguments{
@@ -88,8 +90,9 @@ Each term is then one regressor, and for \code{lmg()} and \code{pmvd()} so is a 
 
 \item{parl}{Accepted for compatibility.}
 
-\item{sound}{\code{TRUE} to depart from the odd choices of \code{sensitivity}: \code{lmg()} and \code{pmvd()} then
-rank \code{y} too, and a logistic \code{src()} uses the root of R squared. \code{FALSE} keeps them in silence.}
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 

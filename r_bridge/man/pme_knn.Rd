@@ -21,7 +21,7 @@ pme_knn(
   conf = 0.95,
   parl = NULL,
   ...,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL,
   max.subsets = 32768
 )
@@ -40,7 +40,7 @@ sobolshap_knn(
   n.limit = 2000,
   noise = FALSE,
   ...,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL,
   max.subsets = 32768
 )
@@ -52,7 +52,7 @@ sobolrank(
   conf = 0.95,
   nsample = round(0.8 * nrow(X)),
   ...,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 }
@@ -76,15 +76,16 @@ sobolrank(
 
 \item{rescale}{Whether to whiten the numeric inputs and replace them by their ranks.}
 
-\item{nboot, boot.level, conf}{Subsamples, their share of the rows, and the level of the interval.}
+\item{nboot, boot.level, conf}{Random splits of the sample; the share of the rows in the
+subsamples that stand for them without \code{sound}; and the level of the intervals.}
 
 \item{parl}{Threads; by default one per core.}
 
 \item{...}{Passed to the model.}
 
-\item{sound}{\code{TRUE} to depart from the odd choices of \code{sensitivity}: negative indices are then
-null, the totals of \code{\link[=extract]{extract()}} start from 1, and the intervals of \code{sobolrank()} cover. \code{FALSE}
-keeps them in silence.}
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 
@@ -114,8 +115,8 @@ The functions of \code{sensitivity}. \code{pme_knn()} gives proportional margina
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 X <- matrix(runif(3000, -pi, pi), 1000)
-pme_knn(ishigami.fun, X, sound = TRUE)
+pme_knn(ishigami.fun, X)
 sobolshap_knn(ishigami.fun, X)
-sobolrank(ishigami.fun, X, sound = TRUE)
+sobolrank(ishigami.fun, X)
 \dontshow{\}) # examplesIf}
 }

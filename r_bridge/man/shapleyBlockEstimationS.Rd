@@ -5,9 +5,23 @@
 \alias{shapleyBlockEstimationX}
 \title{Shapley effects of a linear model whose Gaussian inputs fall into blocks}
 \usage{
-shapleyBlockEstimationS(Beta, S, kappa = 0, M = 20, tol = 1e-06, sound = NULL)
+shapleyBlockEstimationS(
+  Beta,
+  S,
+  kappa = 0,
+  M = 20,
+  tol = 1e-06,
+  sound = getOption("pyshapley.sound", TRUE)
+)
 
-shapleyBlockEstimationX(X, Y, delta = NULL, M = 20, tol = 1e-06, sound = NULL)
+shapleyBlockEstimationX(
+  X,
+  Y,
+  delta = NULL,
+  M = 20,
+  tol = 1e-06,
+  sound = getOption("pyshapley.sound", TRUE)
+)
 }
 \arguments{
 \item{Beta, S}{The slopes, and the inputs' covariance.}
@@ -19,7 +33,7 @@ one, the blocks are the largest allowed.}
 
 \item{tol}{As in \code{\link[=shapleyLinearGaussian]{shapleyLinearGaussian()}}.}
 
-\item{sound}{\code{TRUE} for effects that sum to 1; \code{FALSE} for those of \code{sensitivity}, in silence.}
+\item{sound}{\code{TRUE} for effects that sum to 1; \code{FALSE} for those of \code{sensitivity}.}
 
 \item{X, Y}{A sample and its responses, from which both are estimated.}
 }
@@ -31,6 +45,6 @@ The functions of \code{sensitivity}, which find the blocks in an estimated covar
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-shapleyBlockEstimationX(swiss[-1], swiss$Fertility, M = 3, sound = TRUE)
+shapleyBlockEstimationX(swiss[-1], swiss$Fertility, M = 3)
 \dontshow{\}) # examplesIf}
 }

@@ -4,7 +4,13 @@
 \alias{shapleyLinearGaussian}
 \title{Exact Shapley effects of a linear model with Gaussian inputs}
 \usage{
-shapleyLinearGaussian(Beta, Sigma, tol = 1e-06, max.block = 25)
+shapleyLinearGaussian(
+  Beta,
+  Sigma,
+  tol = 1e-06,
+  max.block = 25,
+  sound = getOption("pyshapley.sound", TRUE)
+)
 }
 \arguments{
 \item{Beta}{The coefficients, without the intercept.}
@@ -14,6 +20,8 @@ shapleyLinearGaussian(Beta, Sigma, tol = 1e-06, max.block = 25)
 \item{tol}{An input counts as known once others leave less than this share of its variance.}
 
 \item{max.block}{More inputs than this in one dependent block are refused.}
+
+\item{sound}{\code{FALSE} to apply \code{tol} to the covariances, as \code{sensitivity} does.}
 }
 \value{
 A vector of effects.

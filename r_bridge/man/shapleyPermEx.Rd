@@ -20,7 +20,8 @@ shapleyPermEx(
   conf = 0.95,
   ci = NULL,
   rng = NULL,
-  max.runs = 5e+07
+  max.runs = 5e+07,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 
 shapleyPermRand(
@@ -39,7 +40,8 @@ shapleyPermRand(
   nboot = 0,
   conf = 0.95,
   ci = NULL,
-  rng = NULL
+  rng = NULL,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 }
 \arguments{
@@ -59,12 +61,16 @@ shapleyPermRand(
 
 \item{nboot, conf}{Bootstrap draws, and the level of the intervals.}
 
-\item{ci}{\code{"r"} for the intervals of \code{sensitivity}, which are not calibrated; \code{"bootstrap"}, the
-default with \code{nboot}; or \code{"clt"}.}
+\item{ci}{\code{"clt"}; \code{"bootstrap"}, the default with \code{nboot}; or \code{"r"} for the intervals of
+\code{sensitivity}, which are not calibrated.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 
 \item{max.runs}{A larger exact design is refused.}
+
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 
 \item{m, perms}{The number of random permutations, or a matrix with one in each row.}
 }
@@ -85,6 +91,6 @@ Xset <- function(n, Sj, Sjc, xjc) matrix(runif(n * length(Sj), -pi, pi), n)
 shapleyPermEx(ishigami.fun, Xall, Xset, d = 3, Nv = 1000, No = 100, nboot = 200)
 
 law <- inputs_gaussian(c(0, 0), matrix(c(1, 0.5, 0.5, 4), 2))
-shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 1e4, ci = "clt")
+shapleyPermRand(rowSums, distribution = law, Nv = 1e4, m = 1e4)
 \dontshow{\}) # examplesIf}
 }

@@ -22,7 +22,8 @@ shapleysobol_knn(
   parl = NULL,
   ...,
   rng = NULL,
-  max.subsets = 32768
+  max.subsets = 32768,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 
 shapleySubsetMc(
@@ -35,7 +36,8 @@ shapleySubsetMc(
   discrete = NULL,
   noise = FALSE,
   rng = NULL,
-  max.subsets = 32768
+  max.subsets = 32768,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 
 extract(x, ...)
@@ -61,7 +63,8 @@ subsets, or a 0/1 matrix with one in each row, for closed indices.}
 
 \item{rescale}{Whether to whiten the numeric inputs and replace them by their ranks.}
 
-\item{nboot, boot.level, conf}{Subsamples, their share of the rows, and the level of the interval.}
+\item{nboot, boot.level, conf}{Random splits of the sample; the share of the rows in the
+subsamples that stand for them without \code{sound}; and the level of the intervals.}
 
 \item{parl}{Threads; by default one per core.}
 
@@ -70,6 +73,10 @@ subsets, or a 0/1 matrix with one in each row, for closed indices.}
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 
 \item{max.subsets}{More subsets than this are refused.}
+
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 
 \item{Ntot}{About how many neighbour searches to make; by default one per row and subset.}
 

@@ -13,7 +13,7 @@ sobol(
   nboot = 0,
   conf = 0.95,
   ...,
-  sound = NULL,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 
@@ -25,6 +25,7 @@ sobolSalt(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 }
@@ -41,8 +42,9 @@ the class of a data frame are kept in \code{X}.}
 
 \item{...}{Passed to the model.}
 
-\item{sound}{\code{TRUE} to centre the responses, and \code{FALSE} never to. By default they are centred
-only if their mean passes ten standard deviations.}
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 

@@ -15,6 +15,7 @@ sobol2002(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 
@@ -25,6 +26,7 @@ sobol2007(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 
@@ -35,6 +37,7 @@ soboljansen(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 
@@ -45,6 +48,7 @@ sobolmartinez(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 
@@ -56,6 +60,7 @@ sobolEff(
   nboot = 0,
   conf = 0.95,
   ...,
+  sound = getOption("pyshapley.sound", TRUE),
   rng = NULL
 )
 }
@@ -70,6 +75,10 @@ the class of a data frame are kept in \code{X}.}
 
 \item{...}{Passed to the model.}
 
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
+
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
 
 \item{order}{1 for first-order indices, 0 for totals, 2 for the closed indices of pairs.}
@@ -82,7 +91,7 @@ for each output and input. For \code{soboljansen()} and \code{sobolmartinez()} i
 }
 \description{
 The pick-freeze functions of \code{sensitivity}, with the same numbers from the same seed. The first
-four cost \code{n (d + 2)} model runs; \code{sobol2002()} and \code{sobol2007()} need a centred output.
+four cost \code{n (d + 2)} model runs.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -17,7 +17,8 @@ sobolGP(
   candidate = NULL,
   sequential.tot = FALSE,
   max_iter = 1000,
-  rng = NULL
+  rng = NULL,
+  sound = getOption("pyshapley.sound", TRUE)
 )
 }
 \arguments{
@@ -43,6 +44,10 @@ of the first-order indices, and of the totals.}
 \item{max_iter}{Accepted for compatibility.}
 
 \item{rng}{A seed for Python; by default one drawn from R's stream.}
+
+\item{sound}{\code{TRUE} for the estimates of \code{sensitivity} wherever they are right, and only
+intervals that hold their level; the printout says where it differs. \code{FALSE} for the output of
+\code{sensitivity}, which \code{options(pyshapley.sound = FALSE)} sets for a whole script.}
 }
 \value{
 A list with the lists \code{S} and \code{T}: replicates, \code{mean}, \code{var}, \code{ci}, \code{varPG} and \code{varMC}.

@@ -4,7 +4,14 @@
 \alias{weightTSA}
 \title{Responses as weights that favour a target}
 \usage{
-weightTSA(Y, c, upper = TRUE, type = "indicTh", param = 1)
+weightTSA(
+  Y,
+  c,
+  upper = TRUE,
+  type = "indicTh",
+  param = 1,
+  sound = getOption("pyshapley.sound", TRUE)
+)
 }
 \arguments{
 \item{Y}{The responses.}
@@ -14,6 +21,8 @@ weightTSA(Y, c, upper = TRUE, type = "indicTh", param = 1)
 \item{type}{\code{"indicTh"}, \code{"zeroTh"}, \code{"logistic"} or \code{"exp1side"}.}
 
 \item{param}{The steepness of \code{"logistic"}, or the width of \code{"exp1side"}.}
+
+\item{sound}{\code{FALSE} for the \code{NaN} of \code{sensitivity} where \code{Y} and \code{c} are both 0.}
 }
 \value{
 A vector, to give to \code{\link[=tell]{tell()}} in place of \code{Y}.

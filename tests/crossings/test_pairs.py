@@ -54,6 +54,10 @@ def assert_same_design(study, case, law):
         pd.testing.assert_frame_equal(pd.DataFrame(study.X), expected, atol=1e-6)
 
 
+def has_no_intervals(case):
+    return case.law == "from_data" and case.call in ("permutations", "sobolrt")
+
+
 def assert_known_indices(study, case):
     event, slack = case.call in TARGETS, LAWS[case.law].slack
     noise = NOISE_VARIANCE * (case.noise == "seeded")
@@ -64,11 +68,11 @@ def assert_known_indices(study, case):
         for name, field in names.items():
             table = study[field].loc[study.outputs[position]] if study.outputs else study[field]
             assert sorted(table.index) == sorted(tables[name].index)
-            allowed = np.minimum(Z_SCRAMBLED * table["std. error"], widest)
+            allowed = np.fmin(Z_SCRAMBLED * table["std. error"], widest)
             gaps = (table["original"] - tables[name]).abs()
             assert (gaps <= allowed[gaps.index] + slack).all(), (name, position, gaps, table)
             widths = (table["max. c.i."] - table["min. c.i."]).drop("k", errors="ignore")
-            assert (widths > 0).all(), table
+            assert (widths.isna() if has_no_intervals(case) else widths > 0).all(), table
     if "errors" in study:
         assert_sources_are_named(study, case)
     if event:
@@ -90,8 +94,9 @@ def assert_doubts_are_due(study, case, warned):
     """Only a flaw that no run has, or a law's error that is left out, is doubted and warned of."""
     runs = study.X[: study.Nv] if case.call == "permutations" else study.X
     missed = case.law == "rare_label" and case.call != "data" and "flaw" not in set(runs["a"])
-    left_out = case.law == "from_data" and case.call in ("permutations", "sobolrt")
-    due = ["No run has 'a' at 'flaw'"] * missed + ["The law was fitted to a "] * left_out
+    due = ["No run has 'a' at 'flaw'"] * missed + ["The law was fitted to a "] * has_no_intervals(
+        case
+    )
     assert [sentence[:24] for sentence in study.doubts] == due
     if case.road in ("direct", "tell", "files", "saved"):
         dropped = [text for text in warned if "have missing values, and are left out" in text]

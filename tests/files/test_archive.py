@@ -35,7 +35,6 @@ def assert_same_but_for_wording(now, then):
     assert set(numbers.findall(then)) <= set(numbers.findall(now))
 
 
-@pytest.mark.filterwarnings("ignore:The mean of `y`")
 @pytest.mark.parametrize(
     "path", sorted(DATA.glob("version-*/*.psz")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
@@ -53,6 +52,8 @@ def test_files_of_every_version_open_whole(path, monkeypatch):
         return
     if stored.y is None:
         told = ps.load(path.with_stem(path.stem.removesuffix("-waiting")))
+        if "sound" in stored and path.parent.name < "version-6":
+            stored.sound = False  # as it then was by default
         stored.tell(pd.DataFrame(told.y, columns=told.outputs))
         if path != VERSION_1 / "shapleyEffects-waiting.psz":  # its estimator has been corrected
             now, then = stored.to_frame(), told.to_frame()

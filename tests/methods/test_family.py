@@ -42,14 +42,14 @@ FAMILY = {
     "src": (regression(ps.src), np.sqrt([0.2, 0.8, 0]), 0.03),
     "pcc": (regression(ps.pcc), [1, 1, 0], 1e-6),
     "blocks": (
-        lambda X, model: ps.shapleyBlockEstimationX(X, model(X), sound=True),
+        lambda X, model: ps.shapleyBlockEstimationX(X, model(X)),
         [0.2, 0.8, 0],
         0.04,
     ),
-    "pme_knn": (on_sample(ps.pme_knn, sound=True), [0.2, 0.8, 0], 0.05),
+    "pme_knn": (on_sample(ps.pme_knn), [0.2, 0.8, 0], 0.05),
     "sobolshap_knn": (on_sample(ps.sobolshap_knn), [0.2, 0.8, 0], 0.05),
-    "sobolrank": (on_sample(ps.sobolrank, sound=True), [0.2, 0.8, 0], 0.08),
-    "sobol": (on_two(ps.sobol, sound=True), [0.2, 0.8, 0], 0.08),
+    "sobolrank": (on_sample(ps.sobolrank), [0.2, 0.8, 0], 0.08),
+    "sobol": (on_two(ps.sobol), [0.2, 0.8, 0], 0.08),
     "sobolSalt": (on_two(ps.sobolSalt, scheme="B"), [0.2, 0.8, 0], 0.08),
 }
 each = pytest.mark.parametrize("name", FAMILY)
@@ -146,32 +146,6 @@ def test_lmg_of_an_exact_line_is_its_gaussian_closed_form(seed, d):
     np.testing.assert_allclose(estimates(ps.lmg(X, X @ slopes)), exact, atol=1e-10)
 
 
-def test_rs_odd_choices_warn_and_sound_mends_them():
-    y, event = np.exp(3 * f(X)), f(X) + 3 * NOISE > 0
-    with pytest.warns(UserWarning, match="ranks `X` but not `y`"):
-        assert estimates(ps.lmg(X, y, rank=True)).sum() < 0.1
-    assert estimates(ps.lmg(X, y, rank=True, sound=True)).sum() == pytest.approx(
-        estimates(ps.johnson(X, y, rank=True)).sum()
-    )
-    with pytest.warns(UserWarning, match="scaled by R squared"):
-        as_in_r = estimates(ps.src(X, event, logistic=True))
-    r_squared = ps.lmg(X, event, logistic=True).R2s[-1]
-    np.testing.assert_allclose(
-        estimates(ps.src(X, event, logistic=True, sound=True)), as_in_r / np.sqrt(r_squared)
-    )
-    equal = 0.5 + np.eye(3) / 2
-    with pytest.warns(UserWarning, match="sum to 0.5"):
-        ps.shapleyBlockEstimationS([1, 1, 1], equal)
-    np.testing.assert_allclose(
-        ps.shapleyBlockEstimationS([1, 1, 1], equal, sound=True).Shapley, 1 / 3
-    )
-    with pytest.warns(UserWarning, match="too narrow"):
-        ps.sobolrank(f, X, nboot=2)
-    with pytest.warns(UserWarning, match="has centred the responses"):
-        moved = ps.sobol(lambda X: f(X) + 1e6, X, X2)
-    np.testing.assert_allclose(moved.S, ps.sobol(f, X, X2, sound=True).S, atol=1e-6)
-
-
 def test_null_sets_as_large_as_all_but_one():
     """Y = X1, and then X2 is a copy of X1."""
     np.testing.assert_allclose(
@@ -184,12 +158,8 @@ def test_null_sets_as_large_as_all_but_one():
 
 def test_sobolrank_is_not_misled_by_sorted_ties_or_by_copies():
     table = np.c_[X[:, 0] > 0, X[:, 1]][np.argsort(X[:, 1])]
-    assert_agrees(
-        ps.sobolrank(lambda X: X[:, 1], table, sound=True, rng=0), {"S": [0, 1]}, 0.01, 0.08
-    )
-    assert_agrees(
-        ps.sobolrank(f, X.repeat(3, 0), sound=True, rng=0), {"S": [0.2, 0.8, 0]}, widest=0.08
-    )
+    assert_agrees(ps.sobolrank(lambda X: X[:, 1], table, rng=0), {"S": [0, 1]}, 0.01, 0.08)
+    assert_agrees(ps.sobolrank(f, X.repeat(3, 0), rng=0), {"S": [0.2, 0.8, 0]}, widest=0.08)
 
 
 def test_a_rare_event_loses_some_resamples_and_says_so():

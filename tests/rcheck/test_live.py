@@ -118,7 +118,6 @@ def test_neighbours_agree_wherever_there_is_no_tie(rescale):
     assert (status.filter(like="-soil]") == "agrees").sum() > 10
 
 
-@pytest.mark.filterwarnings("ignore:The mean of `y`")
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_rs_own_methods_accept_every_study(name):
     need_r("sensitivity", "ggplot2")
@@ -144,6 +143,23 @@ def test_r_prints_and_draws_the_indices_of_subsets(options):
 def test_blocks_become_the_list_that_r_returns():
     need_r("sensitivity")
     covariance = np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 2]])
-    ours = rcheck.to_r(ps.shapleyBlockEstimationS([1, 2, 1], covariance, 0, M=2, sound=True))
+    ours = rcheck.to_r(ps.shapleyBlockEstimationS([1, 2, 1], covariance, 0, M=2))
     np.testing.assert_array_equal(ours.rx2("label"), [1, 1, 2])
     np.testing.assert_allclose(ours.rx2("Shapley"), ps.shapleyLinearGaussian([1, 2, 1], covariance))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda X, y: ps.lmg(X, y, rank=True, nboot=39, rng=0),
+        lambda X, y: ps.sobol2007(lambda X: X.sum(axis=1) + 50, X[:40], X[40:]),
+        lambda X, y: ps.shapleyPermEx(
+            lambda X: X.sum(axis=1), distribution=ps.testmodels.linear().inputs, Nv=50, No=9
+        ),
+    ],
+)
+def test_rs_formulas_are_checked_although_the_study_departs_from_them(make):
+    X = np.random.default_rng(0).normal(size=(80, 3))
+    study = make(X, np.exp(X.sum(axis=1)))
+    before, report = str(study), rcheck.compare(study)
+    assert report.ok and "sound=False" in str(report) and str(study) == before

@@ -9,6 +9,7 @@ import pytest
 import pyshapley as ps
 from pyshapley.files import _archive as archive
 from pyshapley.rcheck._report import agree, label, quantities
+from pyshapley.study._access import as_r_estimates
 from tests.support import DATA
 
 with lzma.open(DATA / "r_grid.xz") as file:
@@ -23,6 +24,7 @@ def test_r_is_reproduced(case):
         x = ps.shapleyBlockEstimationS(x.Beta, x.S, x.kappa, x.M)
     elif not isinstance(x, ps.km):
         x.tell()
+    x = x if isinstance(x, ps.km) else as_r_estimates(x)
     outputs = enumerate(getattr(x, "outputs", None) or [""])
     ours = {label(key, output): v for j, output in outputs for key, v in quantities(x, j).items()}
     assert GRID["versions"]["sensitivity"] == "1.31.0"

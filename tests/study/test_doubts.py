@@ -59,7 +59,7 @@ DOUBTED = {
     "Raise `N`": lambda: ps.sobolrt(by_label, FLAWED, 50, rng=0),
     "never comes first": lambda: ps.shapleyPermRand(total, distribution=[NORMAL] * 3, Nv=9, m=1),
     "no width": lambda: ps.shapleyPermRand(
-        lambda X: 1.0 * (total(X) > 3.5), distribution=[NORMAL] * 3, Nv=900, m=30, rng=0
+        lambda X: 1.0 * (total(X) > 3.5), distribution=[NORMAL] * 3, Nv=900, m=30, ci="r", rng=0
     ),
     "The surrogate misses": lambda: ps.shapleyGP(
         lambda X: np.sin(9 * X).sum(axis=1), [NORMAL] * 2, budget=12, nsim=2, rng=0
@@ -72,10 +72,6 @@ DOUBTED = {
     "no failure was found": lambda: ps.shapleyTarget(
         lambda X: np.tanh(total(X)), [NORMAL] * 2, 2, 1000, rng=0
     ),
-    "The mean of `y`": lambda: ps.sobol2002(lambda X: total(X) + 100, X1, X2),
-    "The scale of": lambda: ps.shapleysobol_knn(total, X1 * [1, 1, 1000]),
-    "ranks `X` but not `y`": lambda: ps.lmg(X1, total(X1), rank=True),
-    "sum to 0.5": lambda: ps.shapleyBlockEstimationS(np.ones(3), 0.5 + np.eye(3) / 2),
 }
 
 

@@ -101,10 +101,13 @@ def test_a_misfit_stays_with_the_study():
         lambda law: ps.sobolrtGP(ps.km(SAMPLE[:20], total(SAMPLE[:20])), law, 20, nsim=2, rng=0),
     ],
 )
-def test_the_other_estimators_say_that_they_leave_it_out(estimator):
-    with pytest.warns(UserWarning, match="leave out its error"):
-        assert "`exact=True`" in estimator(LAW).doubts[0]
-    assert not estimator(EXACT).doubts
+def test_the_other_estimators_give_no_interval_and_say_why(estimator, tmp_path):
+    with pytest.warns(UserWarning, match="no interval holds"):
+        estimator(LAW).save(tmp_path / "study.psz")
+    for study, has_none in ((ps.load(tmp_path / "study.psz"), True), (estimator(EXACT), False)):
+        table = (study if study.y is not None else study.tell(total(study.X))).to_frame()
+        assert table["original"].notna().all()
+        assert table["min. c.i."].isna().all() == ("`shapleyEffects` has" in str(study)) == has_none
 
 
 @pytest.mark.thorough

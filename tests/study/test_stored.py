@@ -37,7 +37,7 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     added |= {"_refits", "_noise", "explained"}
     added |= {"_is_drawn", "_keeps_law", "_screening", "by_output", "_cells"}
     added |= {"_trusted_runs", "_is_unmarked", "_derivation"}
-    added |= {"_sketch", "_start", "_steps", "_first_model"}
+    added |= {"_sketch", "_start", "_steps", "_first_model", "sound", "_departures", "_no_interval"}
     assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 

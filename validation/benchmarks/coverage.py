@@ -1,4 +1,4 @@
-"""How often nominal 90% intervals hold the truth, on the linear case at gamma = 0.9."""
+"""How often `sobolrt`'s 90% intervals hold the truth, on the linear case at gamma = 0.9."""
 
 from functools import partial
 from typing import Any
@@ -20,8 +20,7 @@ def once(name: str, arguments: dict[str, Any], seed: int) -> Any:
 
 def measured(name: str, arguments: dict[str, Any]) -> str:
     shares = np.mean(repeat(partial(once, name, arguments), RUNS), axis=0)
-    if arguments.get("ci") != "r":  # R's own intervals are not calibrated
-        expect(shares.min() >= 0.85 and shares.max() <= 0.95, f"{name}, {shown(arguments)}")
+    expect(shares.min() >= 0.85 and shares.max() <= 0.95, f"{name}, {shown(arguments)}")
     return span(shares)
 
 
@@ -29,18 +28,11 @@ def shown(arguments: dict[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in arguments.items())
 
 
-def run() -> dict[str, str]:
-    kinds = {"R's": {"ci": "r"}, '`ci="clt"`': {"ci": "clt"}, "`nboot=500`": {"nboot": 500}}
-    beside_r = [
-        {"Method": f"`{name}`", "Sizes": shown(sizes)}
-        | {kind: measured(name, sizes | more) for kind, more in kinds.items()}
-        for name, size in (("shapleyPermEx", {"No": 1000}), ("shapleyPermRand", {"m": 6000}))
-        for sizes in ({"Nv": 10_000, **size}, {"Nv": 1000, **size})
-    ]
+def run() -> str:
     intervals = [{"ci": "clt"}, {"nboot": 500}, {"sampling": "qmc"}]
     others = [{"estimator": e} for e in ("mara", "jansen", "martinez", "sobol2002", "sobol2007")]
     rosenblatt = [
         {"Arguments": shown(more), "Coverage": measured("sobolrt", {"N": 4096, **more})}
         for more in intervals + others
     ]
-    return {"differences-from-r.md": markdown(beside_r), "benchmarks.md": markdown(rosenblatt)}
+    return markdown(rosenblatt)

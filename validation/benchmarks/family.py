@@ -1,28 +1,10 @@
-"""The regressions, `pme_knn` and `sobolGP` beside R's; and the intervals of `sobolrank`."""
+"""The regressions, `pme_knn` and `sobolGP` beside R's."""
 
 import numpy as np
 
 import pyshapley as ps
 
-from ..common import expect, markdown, measure, r_timings, ratio, repeat, seconds
-
-
-def rank_coverage() -> str:
-    case = ps.testmodels.ishigami()
-
-    def work(seed: int) -> list[np.ndarray]:
-        X = case.inputs.sample(500, seed)
-        tables = (
-            ps.sobolrank(case.model, X, 60, sound=sound, rng=seed).S for sound in (False, True)
-        )
-        return [case.truth["SobolS"].between(t["min. c.i."], t["max. c.i."]) for t in tables]
-
-    as_in_r, sound = np.mean(repeat(work, 400), axis=(0, 2))
-    expect(sound >= 0.92, "the sound intervals of sobolrank")
-    return (
-        "On 400 samples of 500 rows of Ishigami's function, `sobolrank`'s 95% intervals cover "
-        f"{as_in_r:.0%} as in R, and {sound:.0%} with `sound=True`."
-    )
+from ..common import markdown, measure, r_timings, ratio, seconds
 
 
 def run() -> str:
@@ -66,4 +48,4 @@ def run() -> str:
             10,
         )
     )
-    return f"{markdown(rows)}\n\n{rank_coverage()}"
+    return markdown(rows)

@@ -9,7 +9,8 @@ import pandas as pd
 from ... import _checks as check
 from ..._doubts import collected_doubts, doubt
 from ..._flattening import flat_runs
-from ..._tables import as_pandas, column_apart, in_order_of
+from ..._row_labels import in_order_of
+from ..._tables import as_pandas, column_apart
 from ..._types import Groups, Members, Numbers, Predictor, Seed
 from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._responses import as_responses

@@ -9,7 +9,8 @@ from ... import _checks as check
 from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import positions
-from ..._tables import as_pandas, column_apart, in_order_of
+from ..._row_labels import in_order_of
+from ..._tables import as_pandas, column_apart
 from ._gaps import FEWEST_ROWS
 
 _FEWEST_CLUSTERS, _MOST_CROSSED = 3, 3

@@ -14,7 +14,6 @@ import pandas as pd
 from ... import _checks as check
 from ..._arrays import Array, chunks
 from ..._doubts import doubt
-from ..._threads import serial_blas
 from ...display import _plots as plots
 from ...inputs._labels import labelled
 from ...inputs._sample import codes
@@ -24,11 +23,9 @@ from ...study._declaration import setting, stored_as
 from ...study._largest_error import MORE_RUNS, largest_error
 from ...study._study import Study
 from ...surrogates._surrogate import Surrogate
-from ...surrogates.kriging._access import is_noisy, margins_in, process_of
-from ...surrogates.kriging._held_out import held_out
+from ...surrogates.kriging._access import margins_in, missed_share, process_of
 from ...surrogates.kriging._km import km
 from ...surrogates.kriging._paths import Paths
-from ...surrogates.kriging._search import on_searched_rows
 from ...uncertainty import _constants as constants
 from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
 from ...uncertainty._budget import SAMPLING, SURROGATE
@@ -168,7 +165,7 @@ def on_paths(
                 "indices and their intervals may be wrong. Add model runs to its design."
             )
         else:
-            _doubt_fitted_kernel(model, study.Q2)
+            _doubt_fitted_kernel(model)
     mean, paths = mean_and_paths(study, progress)
     with study._estimating() as doubts:
         responses = Responses(mean[:, None], ["Y1"], study._reference)
@@ -180,19 +177,9 @@ def on_paths(
     return study
 
 
-def _doubt_fitted_kernel(model: km, Q2: float) -> None:
-    """The paths take the fitted kernel for the true one. Say if held-out runs belie that.
-
-    A leave-one-out Q2 flatters parameters that saw every run, so each fold fits them anew.
-    """
-    if 1 - Q2 < constants.CLEARLY_SETTLED:
-        return
-    process = on_searched_rows(process_of(model))
-    with serial_blas():
-        error = held_out(process, process.has_nugget).error
-    noise = process.noise.mean() * process.variance * is_noisy(model)
-    missed = (error - noise) / (process.response.var() - noise)
-    if missed > constants.MISSED_UNDER_PATHS:
+def _doubt_fitted_kernel(model: km) -> None:
+    """The paths take the fitted kernel for the true one. Say if held-out runs belie that."""
+    if (missed := missed_share(model)) > constants.MISSED_UNDER_PATHS:
         doubt(
             f"The kriging model misses {min(missed, 1):.0%} of the variance at held-out runs. "
             "These intervals take its kernel for known, and may then be far too narrow. Add model "

@@ -17,6 +17,7 @@ from ._search import Draws, neighbour_variance, tour_variance
 from ._space import Space
 
 Subset = tuple[int, ...]
+_QUICK = 5000  # searches, which take less time than starting threads
 
 
 def singles(d: int) -> list[list[int]]:
@@ -71,7 +72,9 @@ class NeighbourDesign:
 
         keys = [space.key(subset) for subset in subsets]
         unknown = sorted(set(keys) - set(known), key=len, reverse=True)
-        known.update(zip(unknown, list(on_threads(share, unknown, self.threads))))
+        is_quick = len(rows) * len(unknown) < _QUICK
+        found = map(share, unknown) if is_quick else on_threads(share, unknown, self.threads)
+        known.update(zip(unknown, list(found)))
         return np.array([known[key] for key in keys])
 
     def indices(self, subsets: list[Subset], closed: Array) -> Array:

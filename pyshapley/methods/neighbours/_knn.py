@@ -39,6 +39,7 @@ def shapleysobol_knn(
     conf: float = 0.95,
     parl: int | None = None,
     *,
+    sound: bool = True,
     rng: Seed = None,
     max_subsets: Count = data.MAX_SUBSETS,
     **model_args: object,
@@ -78,14 +79,17 @@ def shapleysobol_knn(
         Whether to whiten the columns of numbers and replace them by ranks. Whitening mixes
         dependent inputs, and the indices are then those of the mixed ones.
     nboot : int, optional
-        The number of subsamples behind R's intervals, which are too narrow. By default there are no
-        intervals.
+        The number of random splits of the sample behind the intervals, of which there are none by
+        default. They are NaN where the neighbours are so far apart that their bias outweighs them.
     boot_level : float, default 0.8
-        The share of the rows in each subsample.
+        The share of the rows in each of R's subsamples, which serve only without `sound`.
     conf : float, default 0.95
         The level of the confidence intervals.
     parl : int, optional
         The number of threads. By default there is one for each core.
+    sound : bool, default True
+        Whether to standardise columns whose scales are over ten times apart, and to give only
+        intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws, such as those that break ties among neighbours.
     max_subsets : int, default 32,768
@@ -114,7 +118,7 @@ def shapleysobol_knn(
     runner = as_runner(model, model_args)
     study = neighbour_study(
         NeighbourStudy, "shapleysobol_knn", model, X, method, n_knn, n_limit, U, n_perm, noise,
-        rescale, nboot, boot_level, conf, parl, rng, max_subsets,
+        rescale, nboot, boot_level, conf, parl, sound, rng, max_subsets,
     )  # fmt: skip
     return run(study, runner)
 
@@ -122,7 +126,7 @@ def shapleysobol_knn(
 def neighbour_study(
     cls: type[Kind], name: str, model: Any, X: Any, method: Any, n_knn: Any, n_limit: Any, U: Any,
     n_perm: Any, noise: Any, rescale: Any, nboot: Any, boot_level: Any, conf: Any, parl: Any,
-    rng: Any, max_subsets: Any, **fields: Any,
+    sound: Any, rng: Any, max_subsets: Any, **fields: Any,
 ) -> Kind:  # fmt: skip
     """Check every argument, and make a study of the class `cls` that waits for its responses.
 
@@ -154,13 +158,12 @@ def neighbour_study(
         noise=check.flag("noise", noise), rescale=check.flag("rescale", rescale), nboot=nboot,
         boot=bool(nboot), boot_level=boot_level, conf=check.share("conf", conf),
         parl=None if parl is None else check.count("parl", parl),
-        w=np.ones(d) if n_perm else d * size_weights(d), **fields,
+        w=np.ones(d) if n_perm else d * size_weights(d), sound=check.flag("sound", sound),
+        **fields,
     )  # fmt: skip
-    values, weights = data.coordinates(table, study.rescale)
-    weights[fields.get("id_cat", [])] = 1
+    data.coordinates(table, study.rescale)  # which may refuse the sample, before any run
     with doubting_design(study):
         doubt_shared_values(*data.codes(table), names)
-        data.doubt_scales(values, weights, names, ", or use `rescale`")
     remember_labels(study, X)
     return study
 
@@ -189,7 +192,7 @@ def _requested(U: Any, names: list[str], by_size: bool) -> tuple[str, list[list[
     return "closed", subsets, check.labels("U", rows, len(rows))
 
 
-def extract(x: Study) -> dict[str, pd.DataFrame]:
+def extract(x: Study, *, sound: bool | None = None) -> dict[str, pd.DataFrame]:
     """The first-order and total indices behind a study of Shapley effects by neighbours.
 
     It is R's spelling of `x.extract()`. It reads the subsets that the effects used, and costs no
@@ -199,6 +202,8 @@ def extract(x: Study) -> dict[str, pd.DataFrame]:
     ----------
     x : NeighbourStudy
         What `shapleysobol_knn` or `sobolshap_knn` returned without `U`, once it has its responses.
+    sound : bool, optional
+        As for `sobolshap_knn`; by default the study's own.
 
     Returns
     -------
@@ -216,4 +221,4 @@ def extract(x: Study) -> dict[str, pd.DataFrame]:
     """
     if not isinstance(x, NeighbourStudy):
         raise TypeError(f"`x` must come from `shapleysobol_knn`, not be a {type(x).__name__}.")
-    return x.extract()
+    return x.extract(sound=sound)

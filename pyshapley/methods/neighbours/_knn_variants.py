@@ -18,7 +18,7 @@ def pme_knn(
     model: ModelLike | None = None, X: Numbers | None = None, method: str = "knn",
     tol: float | None = None, marg: bool = True, n_knn: Count = 2, n_limit: Count = 2000,
     noise: bool = False, rescale: bool = False, nboot: Count | None = None, boot_level: float = 0.8,
-    conf: float = 0.95, parl: int | None = None, *, sound: bool | None = None, rng: Seed = None,
+    conf: float = 0.95, parl: int | None = None, *, sound: bool = True, rng: Seed = None,
     max_subsets: Count = MAX_SUBSETS, **model_args: object,
 ) -> ProportionalStudy:  # fmt: skip
     """Proportional marginal effects from an `(n, d)` sample alone, by nearest neighbours, as in R.
@@ -55,18 +55,18 @@ def pme_knn(
         Whether to whiten the columns of numbers and replace them by ranks. Whitening mixes
         dependent inputs, and the indices are then those of the mixed ones.
     nboot : int, optional
-        The number of subsamples behind R's intervals, which are too narrow. By default there are no
-        intervals.
+        The number of random splits of the sample behind the intervals, of which there are none by
+        default. They are NaN where the neighbours are so far apart that their bias outweighs them.
     boot_level : float, default 0.8
-        The share of the rows in each subsample.
+        The share of the rows in each of R's subsamples, which serve only without `sound`.
     conf : float, default 0.95
         The level of the confidence intervals.
     parl : int, optional
         The number of threads. By default there is one for each core.
-    sound : bool, optional
-        R lets negative estimates of the indices enter the proportions, which can then take any
-        value. With True they count as 0. False keeps R's way, and so does the default, with a
-        warning.
+    sound : bool, default True
+        Whether to standardise columns whose scales are over ten times apart, to count negative
+        estimates of the indices as 0, and to give only intervals that hold their level. False gives
+        R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws, such as those that break ties among neighbours.
     max_subsets : int, default 32,768
@@ -90,8 +90,8 @@ def pme_knn(
     runner = as_runner(model, model_args)
     study = neighbour_study(
         ProportionalStudy, "pme_knn", model, X, method, n_knn, n_limit, None, None, noise, rescale,
-        nboot, boot_level, conf, parl, rng, max_subsets, marg=check.flag("marg", marg),
-        tol=check.tolerance("tol", tol), sound=check.optional_flag("sound", sound),
+        nboot, boot_level, conf, parl, sound, rng, max_subsets, marg=check.flag("marg", marg),
+        tol=check.tolerance("tol", tol),
     )  # fmt: skip
     return run(study, runner)
 
@@ -100,7 +100,7 @@ def sobolshap_knn(
     model: ModelLike | None = None, X: Numbers | None = None, id_cat: Members | None = None,
     U: Subsets | None = None, method: str = "knn", n_knn: Count = 2, return_shap: bool = False,
     randperm: bool = False, n_perm: Count = 1e4, rescale: bool = False, n_limit: Count = 2000,
-    noise: bool = False, *, sound: bool | None = None, rng: Seed = None,
+    noise: bool = False, *, sound: bool = True, rng: Seed = None,
     max_subsets: Count = MAX_SUBSETS, **model_args: object,
 ) -> SubsetIndexStudy:  # fmt: skip
     """Shapley effects or Sobol' indices by nearest neighbours, in the form of R's older function.
@@ -142,10 +142,10 @@ def sobolshap_knn(
     noise : bool, default False
         Whether the output has a part that no input explains. The effects then sum to the share that
         the inputs explain, and not to 1.
-    sound : bool, optional
-        In R, `extract` takes the total indices from the estimated index of all inputs together,
-        which is too low. With True it takes them from 1, unless there is `noise`. False keeps R's
-        way, and so does the default, with a warning.
+    sound : bool, default True
+        Whether to standardise columns whose scales are over ten times apart, and in `extract` to
+        take the totals from 1 and not from the estimated index of all inputs, which is too low.
+        False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws, such as those that break ties among neighbours.
     max_subsets : int, default 32,768
@@ -173,9 +173,8 @@ def sobolshap_knn(
     study = neighbour_study(
         SubsetIndexStudy, "sobolshap_knn", model, X, method, n_knn, n_limit, U,
         n_perm if randperm and n_perm < math.factorial(len(names)) else None, noise, rescale, None,
-        0.8, 0.95, None, rng, max_subsets, return_shap=return_shap, randperm=randperm,
+        0.8, 0.95, None, sound, rng, max_subsets, return_shap=return_shap, randperm=randperm,
         id_cat=[] if id_cat is None else check.members("id_cat", id_cat, names),
         order=int(check.number("U", U)) if np.isscalar(U) else None,
-        sound=check.optional_flag("sound", sound),
     )  # fmt: skip
     return run(study, runner)

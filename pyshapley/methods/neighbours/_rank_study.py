@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from ..._doubts import OTHER_INTERVALS, depart_from_r
 from ..._types import ModelLike
 from ...inputs._sample import codes, copies
 from ...models._responses import Responses
@@ -14,7 +15,7 @@ from ...study._plan import ResampledPlan
 from ...study._sample import SampleStudy
 from ...study._study import Titles
 from ...uncertainty._bootstrap import bootstrap_summary
-from ...uncertainty._summary import Summary, normal_quantile, percent, symmetric
+from ...uncertainty._summary import Summary, normal_quantile, percent, with_errors
 from ._rank_estimate import fair_order, rank_errors, rank_indices
 
 
@@ -39,7 +40,7 @@ class RankStudy(SampleStudy):
     """The level of the intervals."""
     nsample: int
     """The rows in each subsample."""
-    sound: bool | None
+    sound: bool
     """Whether the intervals are asymptotic, and not R's."""
     S: pd.DataFrame = result()
     """The first-order indices."""
@@ -63,17 +64,18 @@ class RankStudy(SampleStudy):
 
         estimate = indices_on(order)
         summary = Summary({"original": estimate})
-        if self.sound:
-            rows = order if labels is None else np.unique(labels, return_index=True)[1]
-            errors = rank_errors(values[rows], y[rows], estimate[0], len(rows))[None]
-            interval = f"{percent(self.conf)}, asymptotic normal"
-            summary = symmetric(estimate, errors, normal_quantile(self.conf), interval)
-        elif self.nboot:
+        if self.nboot:
             subsamples = (rng.permutation(len(y))[: self.nsample] for _ in range(self.nboot))
             draws = np.array([indices_on(rows) for rows in self._plan.resamples or subsamples])
             summary = bootstrap_summary(estimate, draws, self.conf, "basic")
             summary.interval = (
                 f"{percent(self.conf)}, R's, over {self.nboot} subsamples (not calibrated)"
             )
+        if self.sound:
+            rows = order if labels is None else np.unique(labels, return_index=True)[1]
+            errors = rank_errors(values[rows], y[rows], estimate[0], len(rows))[None]
+            interval = f"{percent(self.conf)}, asymptotic normal"
+            summary = with_errors(summary, errors, normal_quantile(self.conf), interval)
+            depart_from_r(OTHER_INTERVALS)
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(y.var(axis=0, ddof=1))

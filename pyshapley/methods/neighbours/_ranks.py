@@ -3,7 +3,6 @@
 import numpy as np
 
 from ... import _checks as check
-from ..._doubts import doubt_as_in_r
 from ..._types import Count, ModelLike, Numbers, Seed
 from ...inputs._repeats import doubt_shared_values
 from ...inputs._sample import codes, read_table
@@ -17,7 +16,7 @@ from ._rank_study import RankStudy
 
 def sobolrank(
     model: ModelLike | None = None, X: Numbers | None = None, nboot: Count = 0, conf: float = 0.95,
-    nsample: Count | None = None, *, sound: bool | None = None, rng: Seed = None,
+    nsample: Count | None = None, *, sound: bool = True, rng: Seed = None,
     **model_args: object,
 ) -> RankStudy:  # fmt: skip
     """Full first-order indices from an `(n, d)` sample alone, by ranks, as in R.
@@ -33,14 +32,15 @@ def sobolrank(
     X : (n, d) array or table
         The sample of the inputs, which may be dependent.
     nboot : int, default 0
-        The number of subsamples behind R's intervals, which are too narrow.
+        The number of subsamples behind the column `bias`, and without `sound` behind R's
+        intervals, which are too narrow.
     conf : float, default 0.95
         The level of the confidence intervals.
     nsample : int, optional
         The number of rows in each subsample. By default it is 80% of them.
-    sound : bool, optional
-        With True the intervals are asymptotic, and need no `nboot`. False keeps R's intervals, and
-        so does the default, with a warning.
+    sound : bool, default True
+        Whether the intervals are asymptotic ones, which hold their level and need no `nboot`. False
+        gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws. Give one to make the study repeatable.
     **model_args
@@ -54,11 +54,11 @@ def sobolrank(
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(20_000, 2))
-    >>> ps.sobolrank(lambda X: X @ [1, 2], X, sound=True, rng=0).S["original"].round(1).tolist()
+    >>> ps.sobolrank(lambda X: X @ [1, 2], X, rng=0).S["original"].round(1).tolist()
     [0.2, 0.8]
     """
     runner, (table, names) = as_runner(model, model_args), read_table(X, rows=3)
-    nboot, sound = check.bootstrap_size(nboot), check.optional_flag("sound", sound)
+    nboot, sound = check.bootstrap_size(nboot), check.flag("sound", sound)
     nsample = check.count("nsample", round(0.8 * len(table)) if nsample is None else nsample, 2)
     if nboot and nsample >= len(table):
         raise ValueError(
@@ -73,8 +73,5 @@ def sobolrank(
     )  # fmt: skip
     with doubting_design(study):
         doubt_shared_values(*codes(table), names)
-        if nboot:
-            oddity = "the intervals come from subsamples, and are too narrow"
-            doubt_as_in_r(sound, oddity, "for ones that cover")
     remember_labels(study, X)
     return run(study, runner)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
+from ..._doubts import OTHER_INTERVALS, depart_from_r
 from ..._types import ModelLike
 from ...allocations._shapley import shapley_values
-from ...inputs._sample import codes, coordinates, copies
+from ...inputs._sample import codes, coordinates, copies, in_like_units
 from ...models._responses import Advice, Responses, squeezed
 from ...study._declaration import code, result, setting, stored_as
 from ...study._plan import SeededPlan
@@ -22,6 +23,7 @@ from ...uncertainty._summary import Summary, percent
 from ..permutations._design import random_permutations
 from ._design import NeighbourDesign, Subset, all_but_one, singles, subset_costs
 from ._space import Space
+from ._splits import Splits
 
 KINDS = {  # the start of R's heading, its column name, and our legend
     "shapley": ("Shapley effects", "original", "Shapley effect"),
@@ -81,6 +83,8 @@ class NeighbourStudy(SampleStudy):
     """The level of the intervals."""
     parl: int | None
     """The number of threads; None for one per core."""
+    sound: bool
+    """Whether it departs from R where R is not right."""
     w: Array
     """R's weight for each size of subset."""
     conf_int: pd.DataFrame | None = result()
@@ -108,9 +112,15 @@ class NeighbourStudy(SampleStudy):
             return {"Shap": (f"{heading} procedure", legend)}
         return {"Sobol": (heading, legend)}
 
+    def _coordinates(self) -> tuple[Array, Array]:
+        return coordinates(self.X, self.rescale)
+
     def _design(self) -> NeighbourDesign:
+        values, weights = self._coordinates()
+        are_apart = self._plan.subsets and max(map(len, self._plan.subsets)) < 2
         return NeighbourDesign(
-            *coordinates(self.X, self.rescale),
+            in_like_units(values, weights) if self.sound and not are_apart else values,
+            weights,
             copies=copies(self.X),
             wanted=self._plan.wanted,
             given=self._plan.subsets,
@@ -123,8 +133,8 @@ class NeighbourStudy(SampleStudy):
     def _estimate(self, responses: Responses) -> None:
         """Estimate the closed indices of the subsets, and set the table that follows from them.
 
-        As in R, the replicates come from subsamples drawn without replacement: in a bootstrap
-        resample, a repeated row would be its own nearest neighbour.
+        The intervals come from parts of the sample: in a bootstrap resample, a repeated row would
+        be its own nearest neighbour.
         """
         rng, design, y = np.random.default_rng(self._plan.seed), self._design(), responses.scaled
         space, subsets = Space(design.values, design.weights, rng), design.subsets()
@@ -135,7 +145,11 @@ class NeighbourStudy(SampleStudy):
         closed = closed_on(np.arange(len(y)))
         estimate = self._allocated(design, subsets, closed)[None]
         summary = Summary({"original": estimate})
-        if self.nboot:
+        if self.nboot and self.sound:
+            splits = Splits(design, subsets, closed_on, self._allocated, rng)
+            summary = splits.summary(closed, self.nboot, self.conf)
+            depart_from_r(OTHER_INTERVALS)
+        elif self.nboot:
             draws = [
                 self._allocated(design, subsets, closed_on(rows))
                 for rows in neighbour_draws(self)[1]
@@ -167,11 +181,11 @@ class NeighbourStudy(SampleStudy):
             self.VE.append(squeezed(closed[rows]))
             self.indices.append(np.array([subsets[row] for row in rows], dtype=int).T)
 
-    def extract(self) -> dict[str, pd.DataFrame]:
+    def extract(self, *, sound: bool | None = None) -> dict[str, pd.DataFrame]:
         """The full first-order (`Sobol`) and independent total (`Sobol_tot`) indices.
 
         They come from the subsets that the Shapley effects used, so with `n_perm` an input that
-        never came first, or last, has NaN.
+        never came first, or last, has NaN. `sound` matters to `sobolshap_knn` alone.
 
         Examples
         --------
@@ -255,6 +269,8 @@ class SubsetStudy(SampleStudy):
     """R's argument, which has no effect here."""
     noise: bool
     """Whether the output is taken as noisy."""
+    sound: bool
+    """Whether columns on unlike scales are standardised."""
     cost: int
     """The neighbour searches made."""
     shapley: Array = result()
@@ -270,7 +286,9 @@ class SubsetStudy(SampleStudy):
         noise if there is any.
         """
         rng = np.random.default_rng(self._plan.seed)
-        space, rows = Space(codes(self.X)[0], self._plan.weights, rng), rng.permutation(len(self.X))
+        values, weights = codes(self.X)[0], self._plan.weights
+        values = in_like_units(values, weights) if self.sound else values
+        space, rows = Space(values, weights, rng), rng.permutation(len(self.X))
         y = responses.scaled[rows]
         costs = subset_costs(space, y, rows, self.Ni, self.noise, self._centres, copies(self.X))
         V, unexplained = costs[-1], costs[0]

@@ -25,6 +25,7 @@ def shapleySubsetMc(
     discrete: Members | None = None,
     noise: bool = False,
     *,
+    sound: bool = True,
     rng: Seed = None,
     max_subsets: Count = data.MAX_SUBSETS,
 ) -> SubsetStudy:
@@ -53,6 +54,9 @@ def shapleySubsetMc(
     noise : bool, default False
         Whether the output has a part that no input explains. The effects are then shares of the
         explained variance, and still sum to 1.
+    sound : bool, default True
+        Whether to standardise columns whose scales are over ten times apart. False gives R's
+        output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws, such as those that break ties among neighbours.
     max_subsets : int, default 32,768
@@ -72,14 +76,14 @@ def shapleySubsetMc(
     array([0.1, 0.4, 0.5])
     """
     X, Y = column_apart(X, Y, "Y")
-    study = subset_study(X, Ntot, Ni, cat, weight, discrete, noise, rng, max_subsets)
+    study = subset_study(X, Ntot, Ni, cat, weight, discrete, noise, sound, rng, max_subsets)
     remember_labels(study, X)
     return study.tell(Y)
 
 
 def subset_study(
-    X: Any, Ntot: Any, Ni: Any, cat: Any, weight: Any, discrete: Any, noise: Any, rng: Any,
-    max_subsets: Any,
+    X: Any, Ntot: Any, Ni: Any, cat: Any, weight: Any, discrete: Any, noise: Any, sound: Any,
+    rng: Any, max_subsets: Any,
 ) -> SubsetStudy:  # fmt: skip
     """Check every argument but the responses, and make a study that waits for those."""
     Ni, noise = check.count("Ni", Ni, 2, "a variance needs two rows"), check.flag("noise", noise)
@@ -104,9 +108,9 @@ def subset_study(
         SubsetPlan(names, np.arange(d), check.new_seed(check.generator(rng)), weights, sizes),
         X=table, colnames=names, call=f"shapleySubsetMc(Ntot={Ntot}, Ni={Ni}, noise={noise})",
         names=names, Ntot=Ntot, Ni=Ni, cat=cat, weight=given, discrete=discrete, noise=noise,
+        sound=check.flag("sound", sound),
         cost=sum(math.comb(d, s) * sizes[s] for s in range(0 if noise else 1, d)),
     )  # fmt: skip
     with doubting_design(study):
         doubt_shared_values(values, categorical, names)
-        data.doubt_scales(values, weights, names, "")
     return study

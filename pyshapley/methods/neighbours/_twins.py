@@ -10,7 +10,7 @@ from ._ranks import sobolrank
 from ._subset_mc import subset_study
 
 _INTERVAL = ("nboot", "conf")
-_SEARCH = ("method", "n_knn", "n_limit", "noise", "rescale")
+_SEARCH = ("method", "n_knn", "n_limit", "noise", "rescale", "sound")
 _SUBSAMPLES = ("boot_level", "parl")
 
 
@@ -24,12 +24,12 @@ def _neighbour_study(request: Request) -> Study:
     return _on_neighbours(shapleysobol_knn, request)
 
 
-@twin("pme_knn", settings=(*_INTERVAL, *_SEARCH, *_SUBSAMPLES, "tol", "marg", "sound"))
+@twin("pme_knn", settings=(*_INTERVAL, *_SEARCH, *_SUBSAMPLES, "tol", "marg"))
 def _proportional_study(request: Request) -> Study:
     return _on_neighbours(pme_knn, request)
 
 
-@twin("sobolshap_knn", settings=(*_SEARCH, "id_cat", "U", "randperm", "n_perm", "sound"))
+@twin("sobolshap_knn", settings=(*_SEARCH, "id_cat", "U", "randperm", "n_perm"))
 def _subset_index_study(request: Request) -> Study:
     if request.fields.get("return_shap"):  # its `U` is then a result
         request.settings.pop("U", None)
@@ -49,4 +49,5 @@ def _rank_study(request: Request) -> Study:
 def _subset_study(request: Request) -> Study:
     names = ("X", "Ntot", "Ni", "cat", "weight", "discrete", "noise")
     X, Ntot, Ni, cat, weight, discrete, noise = (request.fields.get(name) for name in names)
-    return subset_study(X, Ntot, Ni, cat, weight, discrete, noise, request.rng, request.max_subsets)
+    sound, rng, most = request.fields.get("sound", True), request.rng, request.max_subsets
+    return subset_study(X, Ntot, Ni, cat, weight, discrete, noise, sound, rng, most)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ... import _checks as check
 from ..._arrays import Array
-from ..._doubts import doubt_as_in_r
+from ..._doubts import depart_from_r
 from ...allocations._proportional import beyond_null_sets
 from ...inputs._sample import codes
 from ...models._responses import Responses
@@ -34,8 +35,6 @@ class ProportionalStudy(NeighbourStudy):
     """Whether the total indices are shared out, or the closed ones."""
     tol: float | None
     """The worth up to which a subset is null."""
-    sound: bool | None
-    """Whether a negative worth is null too."""
     PME: pd.DataFrame = result()
     """The proportional marginal effects."""
 
@@ -57,12 +56,11 @@ class ProportionalStudy(NeighbourStudy):
         return np.column_stack([beyond_null_sets(game, self.tol or 0) for game in worth.T])
 
     def _list_by_size(self, subsets: list[Subset], closed: Array) -> None:
-        """List the game's worths in `VE`, and doubt any that is negative."""
+        """List the game's worths in `VE`."""
         worth = self._worth(subsets, closed)
         super()._list_by_size(subsets, worth[[sum(1 << i for i in subset) for subset in subsets]])
-        if (worth < -(self.tol or 0)).any():
-            oddity = "negative estimates enter the proportions, which can then take any value"
-            doubt_as_in_r(self.sound, oddity, "to take them for 0")
+        if self.sound and (worth < -(self.tol or 0)).any():
+            depart_from_r("negative estimates count as 0")
 
 
 @stored_as("sobolshap_knn")
@@ -87,8 +85,6 @@ class SubsetIndexStudy(NeighbourStudy):
     """Whether that rests on random permutations."""
     order: int | None
     """1 or 0 if `S` holds first-order or total indices; None for closed ones."""
-    sound: bool | None
-    """Whether `extract` takes all inputs to explain everything, unless there is noise."""
     S: pd.DataFrame = result()
     """The indices, with a column for each input or for each row of `U`."""
 
@@ -102,14 +98,11 @@ class SubsetIndexStudy(NeighbourStudy):
             return {"S": ("Total indices: ", "Independent total")}
         return {"S": ("Closed indices: ", "Closed index")}
 
-    def _design(self) -> NeighbourDesign:
-        """The design, in which the inputs of `id_cat` are categories at a distance of 1."""
-        design = super()._design()
-        weights = design.weights.copy()
-        weights[self.id_cat] = 1
-        declared = np.isin(range(len(weights)), self.id_cat)  # categories are never rescaled
-        values = np.where(declared, codes(self.X)[0], design.values)
-        return replace(design, values=values, weights=weights)
+    def _coordinates(self) -> tuple[Array, Array]:
+        """The inputs of `id_cat` are categories at a distance of 1, and are never rescaled."""
+        values, weights = super()._coordinates()
+        declared = np.isin(range(len(weights)), self.id_cat)
+        return np.where(declared, codes(self.X)[0], values), np.where(declared, 1, weights)
 
     def _estimate(self, responses: Responses) -> None:
         """Set `S` to the indices that were asked for.
@@ -146,13 +139,16 @@ class SubsetIndexStudy(NeighbourStudy):
             k: make_table({"original": v.to_numpy().T}, self._plan.rows, outputs) for k, v in wide
         }
 
-    def extract(self) -> dict[str, pd.DataFrame]:
+    def extract(self, *, sound: bool | None = None) -> dict[str, pd.DataFrame]:
         """The first-order indices `S` and the total indices `T`, with a row for each output.
+
+        With `sound`, by default the study's own, the totals start from 1 unless there is noise. R
+        starts them from the estimated index of all inputs, which is too low.
 
         Examples
         --------
         >>> X = np.random.default_rng(0).normal(size=(100, 2))
-        >>> ps.sobolshap_knn(lambda X: X[:, 0], X, sound=True).extract()["T"].shape
+        >>> ps.sobolshap_knn(lambda X: X[:, 0], X).extract()["T"].shape
         (1, 2)
         """
         if "Shap" not in self._tables():
@@ -164,10 +160,8 @@ class SubsetIndexStudy(NeighbourStudy):
             with_empty_set = self.S.assign(**{"": 0.0})
             return with_empty_set.reindex(columns=labels).set_axis(self.colnames, axis=1)
 
-        if not self.noise:
-            oddity = "the totals start from the estimated index of all inputs, which is too low"
-            doubt_as_in_r(self.sound, oddity, "to start from 1")
-        whole = 1 if self.sound and not self.noise else of([list(range(d))] * d)
+        sound = self.sound if sound is None else check.flag("sound", sound)
+        whole = 1 if sound and not self.noise else of([list(range(d))] * d)
         return {"S": of(singles(d)), "T": whole - of(all_but_one(d))}
 
     def _preamble(self) -> list[str]:

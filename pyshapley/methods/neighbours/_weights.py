@@ -10,8 +10,9 @@ from ...models._responses import varies
 
 
 def weightTSA(
-    Y: Numbers, c: float, upper: bool = True, type: str = "indicTh", param: float = 1
-) -> Array:
+    Y: Numbers, c: float, upper: bool = True, type: str = "indicTh", param: float = 1, *,
+    sound: bool = True,
+) -> Array:  # fmt: skip
     """Turn responses into weights that favour a target region, as in R. It runs no model.
 
     The indices of the weights say which inputs bring the output into that region. For a rare event,
@@ -31,6 +32,8 @@ def weightTSA(
         "exp1side".
     param : float, default 1
         A larger value makes "logistic" steeper, and "exp1side" flatter.
+    sound : bool, default True
+        Whether "logistic" gives 0.5 at Y = c = 0, as at any other c. With False it is R's NaN.
 
     Returns
     -------
@@ -46,8 +49,9 @@ def weightTSA(
     c, param = check.number("c", c), check.positive("param", param)
     z = (y - c) * (1 if check.flag("upper", upper) else -1)
     kind = check.choice("type", type, ["indicTh", "zeroTh", "logistic", "exp1side"])
+    at_zero = 0.5 if check.flag("sound", sound) else np.nan
     if kind == "logistic":
-        return expit(param * z / abs(c)) if c else np.heaviside(z, 0.5)
+        return expit(param * z / abs(c)) if c else np.heaviside(z, at_zero)
     if kind == "exp1side":
         known = y[np.isfinite(y)]
         if len(known) < 2 or not varies(known):

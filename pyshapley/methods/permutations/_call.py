@@ -1,6 +1,5 @@
 """`shapleyPermEx` and `shapleyPermRand`: section 3 of the paper, with R's signatures."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,14 +13,15 @@ from ..._messages import listing
 from ..._types import Callback, Count, ModelLike, Names, Numbers, Seed
 from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, doubt_fitted_law, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, is_fitted, sampler_of, warn_of_groups
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_runner, design_generator
-from ...study._access import doubting_design, run
+from ...study._access import doubting_design, note_fitted_law, run
 from ...study._call import describe_call
 from . import _design as design
-from ._study import PermutationPlan, PermutationStudy
+from ._estimate import NestedDesign
+from ._study import PermutationPlan, PermutationStudy, interval_kinds
 
 _SIZES = "`Nv`, `No` or the number of permutations"
 
@@ -40,6 +40,7 @@ def shapleyPermEx(
     nboot: Count = 0,
     conf: float = 0.95,
     ci: str | None = None,
+    sound: bool = True,
     rng: Seed = None,
     max_runs: Count = design.MAX_RUNS,
     **model_args: object,
@@ -80,10 +81,12 @@ def shapleyPermEx(
         The number of bootstrap draws, which cost no model run.
     conf : float, default 0.95
         The level of the confidence intervals.
-    ci : {"r", "bootstrap", "clt"}, optional
-        The kind of interval. "r", the default without `nboot`, takes the standard errors of R's
-        `sensitivity`, which are not calibrated. "bootstrap", the default with `nboot`, is the
-        bias-corrected percentile interval. "clt" is the delta method.
+    ci : {"clt", "bootstrap", "r"}, optional
+        The kind of interval. "clt", the default without `nboot`, is the delta method. "bootstrap",
+        the default with `nboot`, is the bias-corrected percentile interval. "r" takes the standard
+        errors of R's `sensitivity`, which are not calibrated.
+    sound : bool, default True
+        Whether the default intervals hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws. Give one to make the study repeatable.
     max_runs : int, default 50,000,000
@@ -111,7 +114,7 @@ def shapleyPermEx(
     runner = as_runner(model, model_args)
     study = permutation_study(
         model, Xall, Xset, d, Nv, No, Ni, colnames, distribution, nboot, conf, ci,
-        design_generator(rng, runner), exact=True, max_runs=max_runs,
+        design_generator(rng, runner), exact=True, sound=sound, max_runs=max_runs,
     )  # fmt: skip
     return run(study, runner)
 
@@ -132,6 +135,7 @@ def shapleyPermRand(
     nboot: Count = 0,
     conf: float = 0.95,
     ci: str | None = None,
+    sound: bool = True,
     rng: Seed = None,
     **model_args: object,
 ) -> PermutationStudy:
@@ -176,10 +180,12 @@ def shapleyPermRand(
         The number of bootstrap draws, which cost no model run.
     conf : float, default 0.95
         The level of the confidence intervals.
-    ci : {"r", "bootstrap", "clt"}, optional
-        The kind of interval. "r", the default without `nboot`, takes the standard errors of R's
-        `sensitivity`, which are not calibrated. "bootstrap", the default with `nboot`, is the
-        bias-corrected percentile interval. "clt" is the delta method.
+    ci : {"clt", "bootstrap", "r"}, optional
+        The kind of interval. "clt", the default without `nboot`, is the delta method. "bootstrap",
+        the default with `nboot`, is the bias-corrected percentile interval. "r" takes the standard
+        errors of R's `sensitivity`, which are not calibrated.
+    sound : bool, default True
+        Whether the default intervals hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws. Give one to make the study repeatable.
     **model_args
@@ -208,7 +214,7 @@ def shapleyPermRand(
     runner = as_runner(model, model_args)
     study = permutation_study(
         model, Xall, Xset, d, Nv, No, Ni, colnames, distribution, nboot, conf, ci,
-        design_generator(rng, runner), exact=False, m=m, perms=perms,
+        design_generator(rng, runner), exact=False, sound=sound, m=m, perms=perms,
     )  # fmt: skip
     return run(study, runner)
 
@@ -216,7 +222,8 @@ def shapleyPermRand(
 def permutation_study(
     model: Any, Xall: Any, Xset: Any, d: Any, Nv: Any, No: Any, Ni: Any, colnames: Any,
     distribution: Any, nboot: Any, conf: Any, ci: Any, rng: np.random.Generator,
-    *, exact: bool, m: Any = None, perms: Any = None, max_runs: Any = design.MAX_RUNS,
+    *, exact: bool, sound: Any = True, m: Any = None, perms: Any = None,
+    max_runs: Any = design.MAX_RUNS,
     from_callbacks: Callable[..., Array] = design.design_from_callbacks,
 ) -> PermutationStudy:  # fmt: skip
     """Check every argument and build the design; the study then waits for its responses.
@@ -227,7 +234,8 @@ def permutation_study(
     Nv, No = check.count("Nv", Nv, 2, "a variance needs two runs"), check.count("No", No)
     Ni = check.count("Ni", Ni, 2, "an inner variance needs two runs")
     nboot, conf = check.bootstrap_size(nboot), check.share("conf", conf)
-    ci = check.interval_kind(ci, nboot, ["r", "bootstrap", "clt"])
+    sound, is_asked = check.flag("sound", sound), ci is not None or nboot
+    ci = check.interval_kind(ci, nboot, interval_kinds(sound))
     law = _law(Xall, Xset, d, distribution)
     d = check.count("d", d) if law is None else law.d
     names = check.labels("colnames", law.names if colnames is None and law else colnames, d)
@@ -244,7 +252,11 @@ def permutation_study(
         perms = design.given_permutations(perms, m, d)
     active, m = design.without_fixed(perms, free), len(perms)
     require_design(_SIZES, Nv + m * (len(free) - 1) * No * Ni, d)
-    _require_repeats(active, No, exact, ci)
+    if is_asked and ci != "r" and not NestedDesign(active, Nv, No, Ni, exact).has_repeats:
+        raise ValueError(
+            f"`{'No' if exact else 'm'}` must be at least 2 here: one draw says nothing of its "
+            "own error, so there can be no interval."
+        )
     if law is None:
         X = from_callbacks(Xall, Xset, perms, Nv, No, Ni)
     else:
@@ -256,12 +268,13 @@ def permutation_study(
         PermutationPlan(names, free, check.new_seed(rng), exact),
         X=X, colnames=names, call=describe_call(function, model, **sizes, nboot=nboot or None),
         model=model, Xall=Xall, Xset=Xset, distribution=law, d=d, Nv=Nv, m=m, No=No, Ni=Ni,
-        perms=perms, nboot=nboot, conf=conf, ci=ci,
+        perms=perms, nboot=nboot, conf=conf, ci=ci, sound=sound,
     )  # fmt: skip
+    if law is not None and is_fitted(law):
+        note_fitted_law(study)
     with doubting_design(study):
         _doubt_scarce_places(active, exact, [names[i] for i in free])
         if law is not None:
-            doubt_fitted_law(law)
             joint, among = codes(X[:Nv])[0], " among the `Nv` that estimate the variance"
             doubt_rare_values(sampler_of(law), joint, names, "Raise `Nv`.", among=among)
     return study
@@ -284,18 +297,6 @@ def _law(Xall: Any, Xset: Any, d: Any, distribution: Any) -> Any:
     if d is not None and check.count("d", d) != law.d:
         raise ValueError(f"`d` is {d}, but `distribution` has {law.d} inputs. Leave `d` out.")
     return law
-
-
-def _require_repeats(perms: Array, No: int, exact: bool, ci: str) -> None:
-    """Refuse a design that can give no interval at all."""
-    m, p = perms.shape
-    # The exact method pools the j! (p - j)! permutations that start with the same j inputs.
-    repeats = No * math.factorial(p // 2) * math.factorial(p - p // 2) if exact else m
-    if ci != "r" and p > 1 and repeats < 2:
-        raise ValueError(
-            f"`{'No' if exact else 'm'}` must be at least 2 here: one draw says nothing of its "
-            "own error, so there can be no interval."
-        )
 
 
 def _doubt_scarce_places(perms: Array, exact: bool, names: list[str]) -> None:

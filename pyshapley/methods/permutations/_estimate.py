@@ -9,6 +9,7 @@ its Shapley effect is its mean gain. The first input's total index is c(1), and 
 first-order index is 1 - c(p-1). Tables come in the order Shapley, SobolS, SobolT.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,6 +33,14 @@ class NestedDesign:
     No: int
     Ni: int
     exact: bool  # whether they are all permutations, or a random sample of them
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether each step has two draws, without which its error is unknown."""
+        m, p = self.perms.shape
+        # The exact method pools the j! (p - j)! permutations that start with the same j inputs.
+        pooled = math.factorial(p // 2) * math.factorial(p - p // 2)
+        return p == 1 or (self.No * pooled if self.exact else m) > 1
 
     def statistic(self, y: Array) -> Statistic:
         """The estimator on `(runs, k)` responses."""

@@ -4,7 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from ... import _checks as check
 from ..._arrays import Array
+from ..._doubts import OTHER_INTERVALS, depart_from_r
 from ..._types import Callback, ModelLike
 from ...inputs._law import Inputs
 from ...models._responses import Responses
@@ -13,10 +15,15 @@ from ...study._plan import SeededPlan
 from ...study._shapley import ShapleyStudy
 from ...uncertainty._bootstrap import bootstrap_summary, draw_picks, replicate
 from ...uncertainty._delta import clt_summary
-from ...uncertainty._summary import Summary, normal_quantile, percent, symmetric
-from ...uncertainty._unseen import doubt_no_width, trials_of_runs
+from ...uncertainty._summary import Summary, normal_quantile, percent, symmetric, withheld
+from ...uncertainty._unseen import doubt_no_width, trials_of_runs, with_room
 from ._design import permutations_per_index, without_fixed
 from ._estimate import NestedDesign, r_errors
+
+
+def interval_kinds(sound: bool) -> list[str]:
+    """The choices of `ci`, of which the first is the default."""
+    return ["clt", "bootstrap", "r"] if sound else ["r", "bootstrap", "clt"]
 
 
 @dataclass
@@ -58,7 +65,9 @@ class PermutationStudy(ShapleyStudy):
     nboot: int
     """The number of bootstrap draws."""
     ci: str
-    """The kind of interval: "r", "bootstrap" or "clt"."""
+    """The kind of interval: "clt", "bootstrap" or "r"."""
+    sound: bool = setting(check.flag, before=True)
+    """Whether `ci` is by default one that holds its level."""
 
     @property
     def _reference(self) -> slice:
@@ -82,13 +91,25 @@ class PermutationStudy(ShapleyStudy):
         if draws is not None and self.ci == "bootstrap":
             kind = "bias-corrected percentile"
             summary = bootstrap_summary(estimator.estimate(), draws, self.conf, kind)
-        elif self.ci == "clt":
+        elif self.ci == "clt" and design.has_repeats:
             summary = clt_summary(estimator, self.conf)
         else:
             errors = r_errors(variances, V, design.perms, design.exact)
             summary = self._as_in_r(estimator.estimate(), errors)
         runs = permutations_per_index(design.perms)[..., None] * self.No * self.Ni
-        doubt_no_width(summary.columns, trials_of_runs(responses.scaled, runs), self.conf)
+        trials = trials_of_runs(responses.scaled, runs)
+        if self.ci != "clt":
+            doubt_no_width(summary.columns, trials, self.conf)
+        elif design.has_repeats:
+            roomy = with_room(summary.columns, trials, self.conf)
+            summary.columns = {
+                k: np.where(trials.rare, roomy[k], v) for k, v in summary.columns.items()
+            }
+        else:
+            size = "No" if design.exact else "m"
+            summary = withheld(summary, f"one draw says nothing of its error; raise `{size}`")
+        if self.ci == "clt" and self.sound:
+            depart_from_r(OTHER_INTERVALS)
         summary.replicates = draws
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(V)
@@ -98,7 +119,7 @@ class PermutationStudy(ShapleyStudy):
         factors = np.full(3, normal_quantile(self.conf))
         if self.conf == 0.95:  # R's own rounding of the quantile
             factors = np.array([1.96 if self._plan.exact else 2.0, 1.96, 1.96])
-        interval = f'{percent(self.conf)}, R\'s standard errors (not calibrated; see ci="clt")'
+        interval = f"{percent(self.conf)}, R's standard errors (not calibrated)"
         return symmetric(estimate, errors, factors[:, None, None], interval)
 
     def _uninformed(self) -> Array:

@@ -11,7 +11,7 @@ from ...study._twins import Request, twin
 from ._call import permutation_study
 
 
-@twin("shapleyPermEx", "shapleyPermRand", settings=("nboot", "conf", "ci"))
+@twin("shapleyPermEx", "shapleyPermRand", settings=("nboot", "conf", "ci", "sound"))
 def _permutation_study(request: Request) -> Study:
     """The list holds the design, so nothing is drawn but the bootstrap's seed."""
     fields, exact = request.fields, request.r_class == "shapleyPermEx"
@@ -20,7 +20,8 @@ def _permutation_study(request: Request) -> Study:
     study = permutation_study(
         None, np.empty, np.empty, d, Nv, No, Ni, names, None, fields.get("nboot"),
         fields.get("conf", 0.95), fields.get("ci"), check.generator(request.rng), exact=exact,
-        m=fields.get("m"), perms=fields.get("perms"), from_callbacks=lambda *_: X,
+        sound=fields.get("sound", True), m=fields.get("m"), perms=fields.get("perms"),
+        from_callbacks=lambda *_: X,
     )  # fmt: skip
     study.Xall = study.Xset = None
     if exact and not np.array_equal(study.perms + ORIGIN.get(), fields.get("perms", ())):

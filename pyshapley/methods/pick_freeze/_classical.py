@@ -25,6 +25,7 @@ class _Estimator(Protocol):
         nboot: Count = 0,
         conf: float = 0.95,
         *,
+        sound: bool = True,
         rng: Seed = None,
         **model_args: object,
     ) -> ClassicalStudy: ...
@@ -40,6 +41,7 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
         nboot: Count = 0,
         conf: float = 0.95,
         *,
+        sound: bool = True,
         rng: Seed = None,
         **model_args: object,
     ) -> ClassicalStudy:
@@ -53,10 +55,11 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
             X=hybrids(first, second, swapped), colnames=names,
             call=describe_call(function, model, nboot=nboot or None),
             model=model, X1=first, X2=second, nboot=nboot, conf=conf,
+            sound=check.flag("sound", sound),
         )  # fmt: skip
         return run(study, runner)
 
-    without_draws = "they are Fisher's" if estimator == "martinez" else "there are none"
+    without_draws = "they are asymptotic" if estimator == "martinez" else "there are none"
     method.__name__ = method.__qualname__ = function
     method.__doc__ = f"""First-order and total Sobol' indices of independent inputs, as in R.
 
@@ -77,6 +80,9 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
         The number of bootstrap draws, for basic bootstrap intervals. With 0, {without_draws}.
     conf : float, default 0.95
         The level of the confidence intervals.
+    sound : bool, default True
+        Whether to centre responses whose mean would double the error, and to give only intervals
+        that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
     **model_args
@@ -97,13 +103,11 @@ def _public(function: str, estimator: str, summary: str) -> _Estimator:
     return method
 
 
-sobol2002 = _public(
-    "sobol2002", "sobol2002", "This is Saltelli's (2002) estimator. It needs a centred output."
-)
+sobol2002 = _public("sobol2002", "sobol2002", "This is Saltelli's (2002) estimator.")
 sobol2007 = _public(
     "sobol2007",
     "sobol2007",
-    "This is the estimator of Sobol' et al. (2007). It needs a centred output.",
+    "This is the estimator of Sobol' et al. (2007).",
 )
 soboljansen = _public(
     "soboljansen", "jansen", "This is Jansen's (1999) estimator, from squared differences of runs."

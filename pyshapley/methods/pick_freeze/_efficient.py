@@ -23,6 +23,7 @@ def sobolEff(
     nboot: Count = 0,
     conf: float = 0.95,
     *,
+    sound: bool = True,
     rng: Seed = None,
     **model_args: object,
 ) -> EfficientStudy:
@@ -48,6 +49,8 @@ def sobolEff(
         asymptotic, and the table is rounded to six decimals, as R's is.
     conf : float, default 0.95
         The level of the confidence intervals.
+    sound : bool, default True
+        Whether to give only intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
     **model_args
@@ -87,5 +90,6 @@ def sobolEff(
         X=hybrids(first, second, efficient_swaps(d, order)), colnames=names,
         call=describe_call("sobolEff", model, order=order, nboot=nboot or None),
         model=model, X1=first, X2=second, nboot=nboot, conf=conf, order=order,
+        sound=check.flag("sound", sound),
     )  # fmt: skip
     return run(study, runner)

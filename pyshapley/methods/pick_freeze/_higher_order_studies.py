@@ -6,8 +6,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Array
-from ..._doubts import doubt, doubt_as_in_r
 from ...designs._pick_freeze import by_row
 from ...display._printing import format_numbers
 from ...models._responses import Responses
@@ -16,8 +14,9 @@ from ...study._study import Titles
 from ...study._tables import make_table
 from ...uncertainty._statistic import Statistic
 from ...uncertainty._summary import Summary
+from ._centring import kept_mean
 from ._higher_order_designs import saltelli_statistic, subsets_statistic
-from ._studies import LARGE_MEAN, RUINOUS_MEAN, TwoSampleStudy
+from ._studies import TwoSampleStudy
 
 
 class _HigherOrders(TwoSampleStudy):
@@ -51,8 +50,6 @@ class DecompositionStudy(_HigherOrders):
 
     order: int | list[list[int]]
     """The largest size of subset, or the subsets."""
-    sound: bool | None
-    """Whether the responses are centred."""
     V: pd.DataFrame = result()
     """The output's variance, then that of its conditional mean given each subset."""
     D: pd.DataFrame = result()
@@ -71,10 +68,12 @@ class DecompositionStudy(_HigherOrders):
         formed then, and only `V` is set.
         """
         n, listed = len(self.X1), isinstance(self.order, list)
-        sd = responses.scaled[:n].std(axis=0, ddof=1)
-        offset = self._offset(responses.centre / responses.unit, sd)
+        y, offset = by_row(responses.scaled, n), responses.centre / responses.unit
         subsets = subsets_of(self.order, len(self.colnames))
-        summary = self._summary(subsets_statistic(by_row(responses.scaled, n), subsets, offset))
+        if self.sound:
+            shown = slice(1) if listed else slice(2, 3)
+            offset = kept_mean(lambda y, m: subsets_statistic(y, subsets, m), y, offset, shown)
+        summary = self._summary(subsets_statistic(y, subsets, offset))
         if not listed:
             self._tabulate(_part(summary, slice(2, 3), slice(1, None)), responses)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -88,21 +87,6 @@ class DecompositionStudy(_HigherOrders):
         if not listed:
             self.D = make_table({k: v[1, 1:] for k, v in columns.items()}, rows, responses.outputs)
         self.E, self.interval = responses.moments(np.ones(len(offset)))[0], summary.interval
-
-    def _offset(self, mean: Array, sd: Array) -> Array:
-        """The mean that the formula puts back into each output: all of it as in R, or else 0."""
-        size = np.abs(mean) / sd
-        ruinous = (size > RUINOUS_MEAN) & (self.sound is None)
-        fact = f"the mean of `y` is {size.max():.3g} times its standard deviation"
-        if ruinous.any():
-            doubt(
-                f"Unlike R, `sobol` has centred the responses, as {fact}, which ruins R's formula."
-            )
-        elif size.max() > LARGE_MEAN:
-            doubt_as_in_r(
-                self.sound, f"the responses are not centred, though {fact}", "to centre them"
-            )
-        return np.where(ruinous | bool(self.sound), 0, mean)
 
 
 def subsets_of(order: int | list[list[int]], d: int) -> list[list[int]]:

@@ -20,7 +20,7 @@ from ._higher_order_studies import DecompositionStudy, SaltelliStudy, subsets_of
 
 def sobol(
     model: ModelLike | None = None, X1: Numbers | None = None, X2: Numbers | None = None,
-    order: Subsets = 1, nboot: Count = 0, conf: float = 0.95, *, sound: bool | None = None,
+    order: Subsets = 1, nboot: Count = 0, conf: float = 0.95, *, sound: bool = True,
     rng: Seed = None, **model_args: object,
 ) -> DecompositionStudy:  # fmt: skip
     """Sobol' indices of independent inputs, for every subset up to `order`, as in R.
@@ -43,10 +43,9 @@ def sobol(
         The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
     conf : float, default 0.95
         The level of the confidence intervals.
-    sound : bool, optional
-        R's formula does not centre the responses, and loses accuracy as their mean grows. With True
-        they are centred, and with False they are not. By default they are centred only if their
-        mean passes ten standard deviations, and a warning comes once it passes three.
+    sound : bool, default True
+        Whether to centre responses whose mean would double the error, and to give only intervals
+        that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
     **model_args
@@ -78,7 +77,7 @@ def sobol(
         X=hybrids(first, second, subset_swaps(subsets, len(names))), colnames=names,
         call=describe_call("sobol", model, order=wanted, nboot=nboot or None), model=model,
         X1=first, X2=second, nboot=nboot, conf=check.share("conf", conf), order=wanted,
-        sound=check.optional_flag("sound", sound),
+        sound=check.flag("sound", sound),
     )  # fmt: skip
     return run(study, runner)
 
@@ -99,8 +98,8 @@ def _order(order: Any, names: list[str], n: int) -> int | list[list[int]]:
 
 def sobolSalt(
     model: ModelLike | None = None, X1: Numbers | None = None, X2: Numbers | None = None,
-    scheme: str = "A", nboot: Count = 0, conf: float = 0.95, *, rng: Seed = None,
-    **model_args: object,
+    scheme: str = "A", nboot: Count = 0, conf: float = 0.95, *, sound: bool = True,
+    rng: Seed = None, **model_args: object,
 ) -> SaltelliStudy:  # fmt: skip
     """First-order, total and second-order indices of independent inputs, as in R.
 
@@ -121,6 +120,8 @@ def sobolSalt(
         The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
     conf : float, default 0.95
         The level of the confidence intervals.
+    sound : bool, default True
+        Whether to give only intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
     **model_args
@@ -146,5 +147,6 @@ def sobolSalt(
         X=hybrids(first, second, saltelli_swaps(len(names), scheme)), colnames=names,
         call=describe_call("sobolSalt", model, scheme=scheme, nboot=nboot or None), model=model,
         X1=first, X2=second, nboot=nboot, conf=check.share("conf", conf), scheme=scheme,
+        sound=check.flag("sound", sound),
     )  # fmt: skip
     return run(study, runner)

@@ -18,7 +18,7 @@ def sobolGP(
     model: KrigingLike, type: str = "SK", MCmethod: str = "sobol", X1: Numbers | None = None,
     X2: Numbers | None = None, nsim: Count = 100, nboot: Count = 1, conf: float = 0.95,
     sequential: bool = False, candidate: Numbers | None = None, sequential_tot: bool = False,
-    max_iter: Count = 1000, *, rng: Seed = None,
+    max_iter: Count = 1000, *, sound: bool = True, rng: Seed = None,
 ) -> SobolPathStudy:  # fmt: skip
     """Sobol' indices of independent inputs on the paths of a kriging model, as in R.
 
@@ -40,8 +40,8 @@ def sobolGP(
     nsim : int, default 100
         The number of conditional paths.
     nboot : int, default 1
-        The number of bootstrap draws on each path. With 1 there are none, and the intervals count
-        the surrogate's error alone.
+        The number of bootstrap draws on each path. With 1 there are none, and without `sound` the
+        intervals then count the surrogate's error alone.
     conf : float, default 0.95
         The level of the confidence intervals.
     sequential : bool, default False
@@ -53,6 +53,9 @@ def sobolGP(
         Whether to choose such a point for the total indices.
     max_iter : int, default 1000
         It is accepted as in R, and has no effect.
+    sound : bool, default True
+        Whether to centre responses whose mean would double the error, and to give only intervals
+        that hold their level. False keeps R's formulas.
     rng : int or numpy.random.Generator, optional
         The seed or the source of all random draws. Give one to make the study repeatable.
 
@@ -92,7 +95,7 @@ def sobolGP(
         X=X, colnames=names, call=describe_call("sobolGP", model, type=type, MCmethod=method),
         model=surrogate, type=check.choice("type", type, ["SK", "UK"]), method=method, X1=first,
         X2=second, nsim=nsim, nboot=nboot, conf=check.share("conf", conf), sequential=sequential,
-        sequential_tot=totals,
+        sequential_tot=totals, sound=check.flag("sound", sound),
         candidate=None if candidate is None else check.points("candidate", candidate, names),
     )  # fmt: skip
     return on_its_paths(study)

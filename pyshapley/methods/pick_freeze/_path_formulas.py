@@ -21,7 +21,7 @@ def path_swaps(method: str, d: int) -> Array:
     return np.vstack([np.zeros(d, dtype=bool), *(blocks[name] for name in METHODS[method])])
 
 
-def path_statistic(y: Array, method: str, offset: float) -> Statistic:
+def path_statistic(y: Array, method: str, offset: Array) -> Statistic:
     """The estimator on `(n, blocks, paths)` responses, from which `offset` was subtracted.
 
     Its tables are the first-order indices S, and the totals T if the method has them:

@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ... import _checks as check
 from ..._arrays import Array, chunks
+from ..._doubts import OTHER_INTERVALS, depart_from_r
 from ..._threads import on_threads
 from ..._types import Numbers
 from ...designs._pick_freeze import by_row
@@ -18,15 +20,19 @@ from ...study._declaration import result, setting, stored_as
 from ...study._plan import ResampledPlan
 from ...study._study import Study, Titles
 from ...study._tables import make_table
-from ...surrogates.kriging._access import process_of
+from ...surrogates.kriging._access import missed_share, process_of
 from ...surrogates.kriging._km import km
 from ...surrogates.kriging._paths import draw_paths
 from ...surrogates.kriging._process import Process
 from ...surrogates.kriging._updates import with_known_trend, with_runs
+from ...uncertainty import _constants as constants
 from ...uncertainty._bootstrap import replicate
+from ...uncertainty._delta import standard_errors
 from ...uncertainty._summary import percent
+from ._centring import kept_mean
 from ._path_formulas import METHODS, path_statistic
-from ._studies import RUINOUS_MEAN
+
+_PATHS_FOR_ERROR = 5  # the sampling error hardly differs between paths
 
 
 @stored_as("sobolGP")
@@ -62,6 +68,8 @@ class SobolPathStudy(Study):
     """The number of bootstrap draws; 1 for none."""
     conf: float
     """The level of the intervals."""
+    sound: bool
+    """Whether it departs from R's formulas where those are not right."""
     sequential: bool
     """Whether a candidate is chosen for the first-order indices."""
     sequential_tot: bool
@@ -90,9 +98,12 @@ class SobolPathStudy(Study):
         paths = draw_paths(process, points, self.nsim, np.random.default_rng([self._plan.seed, 1]))
         at_candidates = (paths - mean[:, None])[len(self.X) :] / responses.unit
         paths = (paths[: len(self.X)] - responses.centre) / responses.unit
-        offset = float(responses.centre[0] / responses.unit[0])
-        # R does not centre the responses. We follow it, unless the mean would ruin its formulas.
-        offset *= abs(offset) < RUINOUS_MEAN * responses.scaled[:n].std()
+        offset = responses.centre / responses.unit
+        if self.sound and self.method in ("sobol2002", "sobol2007"):
+            of_mean = by_row(responses.scaled, n)
+            offset = kept_mean(
+                lambda y, m: path_statistic(y, self.method, m), of_mean, offset, slice(None)
+            )
 
         estimator = path_statistic(by_row(paths, n), self.method, offset)
         draws = estimator.estimate()[None]
@@ -113,8 +124,38 @@ class SobolPathStudy(Study):
         self.interval = (
             f"{percent(self.conf)}, percentiles of {self.nsim} paths by {len(draws)} samples"
         )
+        if self.sound:
+            some = path_statistic(by_row(paths[:, :_PATHS_FOR_ERROR], n), self.method, offset)
+            self._count_both_errors(draws[0], np.mean(standard_errors(some) ** 2, axis=-1))
         self.y, self._told = mean[: len(self.X)], True
         self.E, self.V = responses.moments(np.mean(paths[:n].var(axis=0, ddof=1), keepdims=True))
+
+    def _count_both_errors(self, by_path: Array, of_sampling: Array) -> None:
+        """Replace R's percentiles, which miss the sampling error unless its draws are many.
+
+        The variance of the `(tables, d, nsim)` indices `by_path` adds to that `of_sampling`, with
+        Welch and Satterthwaite's degrees of freedom.
+        """
+        depart_from_r(OTHER_INTERVALS)
+        of_paths = by_path.var(axis=-1, ddof=1) * (1 + 1 / self.nsim)
+        variance = of_paths + of_sampling
+        degrees = (self.nsim - 1) / np.maximum(of_paths / (variance + 1e-300), 1e-3) ** 2
+        half = stdtrit(degrees, (1 + self.conf) / 2) * np.sqrt(variance)
+        self.interval = f"{percent(self.conf)}, Student's t over {self.nsim} paths and the sample"
+        if (missed := missed_share(self.model)) > constants.MISSED_UNDER_PATHS:
+            half *= np.nan
+            self.interval = (
+                f"none, as the kriging model misses {min(missed, 1):.0%} of the variance at "
+                "held-out runs, and its paths understate that; `shapleyGP` has them"
+            )
+        for t, name in enumerate(self._titles):
+            listed = self[name]
+            listed["ci"] = listed["mean"] + np.array([-half[t], half[t]])
+            listed["var"], listed["varMC"] = variance[[t]], of_sampling[[t]]
+
+    def _estimate_again(self) -> None:
+        with self._estimating():
+            self._estimate_on_paths()
 
     def _r_list(self, name: str, draws: Array) -> dict[str, Any]:
         """R's list for the table `name`, from its `(samples, d, nsim)` replicates."""
@@ -135,7 +176,7 @@ class SobolPathStudy(Study):
         }
 
     def _variances_left(
-        self, process: Process, points: Array, paths: Array, deviations: Array, offset: float
+        self, process: Process, points: Array, paths: Array, deviations: Array, offset: Array
     ) -> Array:
         """The `(candidates, tables)` summed variances across the paths, after a run at each.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ..._doubts import doubt
+from ..._doubts import OTHER_INTERVALS, depart_from_r, doubt
 from ..._types import ModelLike
 from ...designs._pick_freeze import (
     by_row,
@@ -24,13 +24,14 @@ from ...study._plan import ResampledPlan
 from ...study._study import Study, Titles
 from ...study._tables import make_table
 from ...uncertainty._bootstrap import bootstrap_summary, replicate
+from ...uncertainty._delta import clt_summary
 from ...uncertainty._fisher import fisher_summary
 from ...uncertainty._statistic import Statistic
 from ...uncertainty._summary import Summary, normal_quantile, percent
+from ._centring import kept_mean
 
-LARGE_MEAN = 3  # standard deviations, past which an uncentred formula is doubted
-RUINOUS_MEAN = 10  # standard deviations, past which we centre where R does not
 _FEWEST_PAIRS = 3  # Fisher's z needs more pairs than this
+_HARMLESS_BIAS = 0.3  # standard errors, which cost a 95% interval one point
 _R_DECIMALS = 6  # to which `sobolEff` rounds
 
 
@@ -55,6 +56,8 @@ class TwoSampleStudy(Study):
     """The number of bootstrap draws."""
     conf: float
     """The level of the intervals."""
+    sound: bool
+    """Whether it departs from R where R is not right."""
     S: pd.DataFrame = result()
     """The first-order indices; for `sobolEff`, those of its `order`."""
 
@@ -101,10 +104,12 @@ class ClassicalStudy(TwoSampleStudy):
         """Set `S`, `T` and `V` from the responses to the d + 2 blocks of n rows.
 
         As in R, the intervals are the bootstrap's if there are draws. Without draws, Martinez's
-        estimator has Fisher's, and the others have none.
+        estimator has those of the delta method, or Fisher's as in R, and the others have none.
         """
         n, name, offset = len(self.X1), self._plan.estimator, responses.centre / responses.unit
         y, known = by_row(responses.scaled, n), by_row(responses.known, n)
+        if self.sound and name in ("sobol2002", "sobol2007"):
+            offset = kept_mean(lambda y, m: classical_statistic(y, name, m), y, offset, slice(2))
         if known.all():
             estimator, rows = classical_statistic(y, name, offset), np.asarray(n)
         else:
@@ -115,15 +120,15 @@ class ClassicalStudy(TwoSampleStudy):
                 f"of {n}. That is sound only if runs fail at random."
             )
         sd = responses.scaled[:n].std(axis=0, ddof=1)
-        largest = np.max(np.abs(offset) / sd)
-        if name in ("sobol2002", "sobol2007") and largest > LARGE_MEAN:
-            doubt(
-                f"The mean of `y` is {largest:.3g} times its standard deviation. Like R, "
-                f"`{name}` does not centre it, which spoils the indices: subtract the "
-                "mean, or use `soboljansen` or `sobolmartinez`."
-            )
         if self.nboot:
             summary = self._bootstrap(estimator)
+            if self.sound and name == "sobol2002":
+                _allow_for_mean(summary, offset**2 / (n - 1), sd**2)
+        elif name == "martinez" and self.sound:
+            # Fisher's z holds for Gaussian responses only. The columns stay R's.
+            summary = clt_summary(estimator, self.conf)
+            del summary.columns["std. error"]
+            depart_from_r(OTHER_INTERVALS)
         elif name == "martinez":
             summary = fisher_summary(estimator.estimate(), rows, self.conf)
         else:
@@ -150,6 +155,19 @@ class ClassicalStudy(TwoSampleStudy):
         }
         rows = ["global", *names, *(f"-{name}" for name in names)]
         return make_table(parts, rows, responses.outputs)
+
+
+def _allow_for_mean(summary: Summary, excess: Array, V: Array) -> None:
+    """Move the intervals of `sobol2002` by a bias that no resample shows, if it matters.
+
+    Its sums over n - 1 have an `excess` of mean^2 / (n - 1), which can pass a weak input's error.
+    """
+    bias = np.array([excess / V, -excess / V, 0 * V, excess, excess])[:, None]
+    matters = (np.abs(bias) > _HARMLESS_BIAS * summary.columns["std. error"])[:2].any(axis=(0, 1))
+    if matters.any():
+        for name, sign in (("bias", 1), ("min. c.i.", -1), ("max. c.i.", -1)):
+            summary.columns[name] = summary.columns[name] + sign * bias * matters
+        depart_from_r(OTHER_INTERVALS)
 
 
 @stored_as("sobolEff")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array
-from ..._doubts import doubt_as_in_r
+from ..._doubts import depart_from_r
 from ..._messages import ResponseError
 from ...allocations._shapley import shapley_values
 from ...inputs._matrices import covariance
@@ -18,8 +18,6 @@ from ...study._study import Titles
 from ...study._tables import make_table
 from ._block_search import best_blocks
 from ._fits import explained
-
-_NEARLY_ONE = 0.01  # effects whose sum is further from 1 are doubted
 
 
 @stored_as("blocks")
@@ -39,7 +37,7 @@ class BlockStudy(SampleStudy):
     """The most inputs in a block."""
     tol: float
     """The share of its variance below which an input counts as known from the others."""
-    sound: bool | None
+    sound: bool
     """Whether the effects are those of `S_B` alone, and sum to 1."""
     Beta: Array = result()
     """The slopes."""
@@ -66,6 +64,10 @@ class BlockStudy(SampleStudy):
         self._share_out()
         self.E, self.V = responses.moments(responses.scaled.var(axis=0, ddof=1))
 
+    def _estimate_again(self) -> None:
+        with self._estimating():
+            self._share_out()
+
     def _share_out(self) -> None:
         """Find the blocks of `S`, and share out the variance of `Beta @ X` within each."""
         sd, corr = covariance("S", self.S, self.colnames)
@@ -73,16 +75,18 @@ class BlockStudy(SampleStudy):
         if not slopes @ corr @ slopes > 1e-14:
             raise ValueError("With this `Beta` and `S` the output is constant: it has no effects.")
         effects, self.label = np.zeros(len(sd)), np.zeros(len(sd), dtype=int)
-        blocks = best_blocks(corr, self.kappa, self.M, all_links=bool(self.sound))
+        blocks = best_blocks(corr, self.kappa, self.M, all_links=self.sound)
         for number, block in enumerate(blocks, start=1):
             worth = explained(slopes[block], corr[np.ix_(block, block)], self.tol)
             effects[block] = shapley_values(worth)
             self.label[block] = number
         self.S_B = np.where(self.label[:, None] == self.label, self.S, 0)
-        self.Shapley = effects / (effects.sum() if self.sound else slopes @ corr @ slopes)
-        if abs((total := self.Shapley.sum()) - 1) > _NEARLY_ONE:
-            oddity = f"the effects are shares of the variance under `S`, and sum to {total:.3g}"
-            doubt_as_in_r(self.sound, oddity, "for effects that sum to 1")
+        whole = slopes @ corr @ slopes
+        self.Shapley = effects / (effects.sum() if self.sound else whole)
+        if self.sound and abs(effects.sum() / whole - 1) > 1e-12:
+            depart_from_r("the effects sum to 1")
+        if self.sound and not _are_same(blocks, best_blocks(corr, self.kappa, self.M, False)):
+            depart_from_r("the two weakest correlations may join inputs")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         effects = super()._tables()["Shapley"][:, None]
@@ -93,6 +97,10 @@ class BlockStudy(SampleStudy):
 
     def _notes(self) -> list[str]:
         return ["Confidence intervals: none (lmg has them)."]
+
+
+def _are_same(blocks: list[Array], others: list[Array]) -> bool:
+    return set(map(frozenset, blocks)) == set(map(frozenset, others))
 
 
 def from_matrix(study: BlockStudy, Beta: Array, S: Array) -> BlockStudy:

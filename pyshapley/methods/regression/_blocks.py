@@ -17,7 +17,7 @@ from ._block_study import BlockStudy, from_matrix
 
 def shapleyBlockEstimationS(
     Beta: Numbers, S: Numbers, kappa: float = 0, M: Count = 20, tol: float = 1e-6, *,
-    sound: bool | None = None,
+    sound: bool = True,
 ) -> BlockStudy:  # fmt: skip
     """Shapley effects of a linear model with many Gaussian inputs, from their covariance, as in R.
 
@@ -39,11 +39,9 @@ def shapleyBlockEstimationS(
     tol : float, default 1e-6
         An input counts as known once the others leave less than this share of its variance, so the
         covariance may be singular.
-    sound : bool, optional
-        R divides the effects by the variance under the whole covariance, so they need not sum to 1,
-        and it never joins inputs by the two weakest correlations. With True the effects sum to 1,
-        and all correlations count. False keeps R's way. So does the default, which warns if the sum
-        is off by more than 0.01.
+    sound : bool, default True
+        Whether the effects sum to 1, and the two weakest correlations may join inputs too. False
+        gives R's output.
 
     Returns
     -------
@@ -64,7 +62,7 @@ def shapleyBlockEstimationS(
 
 def shapleyBlockEstimationX(
     X: Numbers, Y: Numbers | str, delta: float | None = None, M: Count = 20, tol: float = 1e-6,
-    *, sound: bool | None = None,
+    *, sound: bool = True,
 ) -> BlockStudy:  # fmt: skip
     """Shapley effects of a linear model with many Gaussian inputs, from a sample, as in R.
 
@@ -87,11 +85,9 @@ def shapleyBlockEstimationX(
     tol : float, default 1e-6
         An input counts as known once the others leave less than this share of its variance, so the
         covariance may be singular.
-    sound : bool, optional
-        R divides the effects by the variance under the whole covariance, so they need not sum to 1,
-        and it never joins inputs by the two weakest correlations. With True the effects sum to 1,
-        and all correlations count. False keeps R's way. So does the default, which warns if the sum
-        is off by more than 0.01.
+    sound : bool, default True
+        Whether the effects sum to 1, and the two weakest correlations may join inputs too. False
+        gives R's output.
 
     Returns
     -------
@@ -103,7 +99,7 @@ def shapleyBlockEstimationX(
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(5000, 3))
-    >>> ps.shapleyBlockEstimationX(X, X @ [1, 2, 0], 0.75, sound=True).Shapley.round(1)
+    >>> ps.shapleyBlockEstimationX(X, X @ [1, 2, 0], 0.75).Shapley.round(1)
     array([0.2, 0.8, 0. ])
     """
     X, Y = column_apart(X, Y, "Y")
@@ -127,5 +123,5 @@ def _waiting(
         Plan(names, np.arange(len(names))), X=X, colnames=names,
         call=f"shapleyBlockEstimation{call}",
         kappa=check.tolerance("kappa", kappa) or 0.0, M=M, tol=check.share("tol", tol),
-        sound=check.optional_flag("sound", sound),
+        sound=check.flag("sound", sound),
     )  # fmt: skip

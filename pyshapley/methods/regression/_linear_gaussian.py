@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import _checks as check
-from ..._arrays import Array
+from ..._arrays import Array, subset_members
 from ..._memory import require_room
 from ..._types import Count, Numbers
 from ...allocations._shapley import shapley_values
@@ -13,7 +13,7 @@ from ._fits import explained
 
 
 def shapleyLinearGaussian(
-    Beta: Numbers, Sigma: Numbers, tol: float = 1e-6, *, max_block: Count = 25
+    Beta: Numbers, Sigma: Numbers, tol: float = 1e-6, *, sound: bool = True, max_block: Count = 25
 ) -> Array:
     """The exact Shapley effects of `Beta @ X`, for Gaussian `X` with the covariance `Sigma`.
 
@@ -29,6 +29,9 @@ def shapleyLinearGaussian(
     tol : float, default 1e-6
         An input counts as known once the others leave less than this share of its variance, so the
         covariance may be singular.
+    sound : bool, default True
+        With False, as in R, `tol` is a share of the largest eigenvalue of the covariance, so that
+        inputs in small units count as fixed.
     max_block : int, default 25
         A block with more inputs is refused.
 
@@ -63,5 +66,24 @@ def shapleyLinearGaussian(
         raise ValueError("With this `Beta` and `Sigma` the output is constant: it has no effects.")
     effects = np.zeros(len(beta))
     for block in blocks:
-        effects[block] = shapley_values(explained(slopes[block], corr[np.ix_(block, block)], tol))
+        within = corr[np.ix_(block, block)]
+        worth = explained(slopes[block], within, tol)
+        if not check.flag("sound", sound):
+            worth = _explained_as_in_r(slopes[block], within, sd[block], tol, worth)
+        effects[block] = shapley_values(worth)
     return effects / variance
+
+
+def _explained_as_in_r(slopes: Array, corr: Array, sd: Array, tol: float, exact: Array) -> Array:
+    """Var(Y) - Var(Y | X_u), with pseudo-inverses that drop eigenvalues under `tol` of the top."""
+    Sigma, beta = corr * np.outer(sd, sd), slopes / sd
+    eigenvalues = np.linalg.eigvalsh(Sigma)
+    if eigenvalues[0] > tol * eigenvalues[-1]:  # and so in every subset
+        return exact
+
+    def left(u: Array) -> float:
+        cross = Sigma[np.ix_(u, ~u)] @ beta[~u]
+        inverse = np.linalg.pinv(Sigma[np.ix_(u, u)], tol, hermitian=True)
+        return float(beta[~u] @ Sigma[np.ix_(~u, ~u)] @ beta[~u] - cross @ inverse @ cross)
+
+    return exact[-1] - np.array([*map(left, subset_members(np.arange(len(exact)), len(sd)))])

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks as check
-from ..._doubts import doubt_as_in_r
 from ..._memory import require_room
 from ..._messages import listing
 from ..._tables import as_pandas, column_apart
 from ..._types import Count, Numbers, Seed
 from ...inputs._sample import codes, read_table
-from ...study._access import doubting_design
 from ...study._sample import remember_labels
 from ._study import RegressionPlan, RegressionStudy, regressors
 
@@ -23,7 +21,7 @@ Responses: TypeAlias = Numbers | str | None  # text names a column of `X`
 def lmg(
     X: Numbers, y: Responses, logistic: bool = False, rank: bool = False, nboot: Count = 0,
     conf: float = 0.95, max_iter: Count = 1000, parl: int | None = None, *,
-    sound: bool | None = None, rng: Seed = None,
+    sound: bool = True, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Share out a regression's R squared among the inputs by Shapley values, as in R.
 
@@ -42,18 +40,19 @@ def lmg(
         Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
         the deviance over that of the intercept alone.
     rank : bool, default False
-        Whether to replace the inputs by their ranks. It is ignored with `logistic`.
+        Whether to replace the inputs and the responses by their ranks. It is ignored with
+        `logistic`.
     nboot : int, default 0
-        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+        The number of bootstrap draws, for the intervals. With 0 there are none.
     conf : float, default 0.95
         The level of the confidence intervals.
     max_iter : int, default 1000
         The largest number of steps in a logistic fit.
     parl : int, optional
         It is accepted as in R, and has no effect.
-    sound : bool, optional
-        With `rank`, R ranks `X` but not `y`. With True both are ranked. False keeps R's way, and so
-        does the default, with a warning.
+    sound : bool, default True
+        Whether `rank` ranks `y` as well as `X`, and whether to give intervals that hold their
+        level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
 
@@ -76,7 +75,7 @@ def lmg(
 def pmvd(
     X: Numbers, y: Responses, logistic: bool = False, tol: float | None = None,
     rank: bool = False, nboot: Count = 0, conf: float = 0.95, max_iter: Count = 1000,
-    parl: int | None = None, *, sound: bool | None = None, rng: Seed = None,
+    parl: int | None = None, *, sound: bool = True, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Share out a regression's R squared among the inputs by proportional values, as in R.
 
@@ -97,18 +96,19 @@ def pmvd(
     tol : float, optional
         An input gets 0 if its removal from the full fit lowers R squared by less than this.
     rank : bool, default False
-        Whether to replace the inputs by their ranks. It is ignored with `logistic`.
+        Whether to replace the inputs and the responses by their ranks. It is ignored with
+        `logistic`.
     nboot : int, default 0
-        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+        The number of bootstrap draws, for the intervals. With 0 there are none.
     conf : float, default 0.95
         The level of the confidence intervals.
     max_iter : int, default 1000
         The largest number of steps in a logistic fit.
     parl : int, optional
         It is accepted as in R, and has no effect.
-    sound : bool, optional
-        With `rank`, R ranks `X` but not `y`. With True both are ranked. False keeps R's way, and so
-        does the default, with a warning.
+    sound : bool, default True
+        Whether `rank` ranks `y` as well as `X`, and whether to give intervals that hold their
+        level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
 
@@ -134,7 +134,7 @@ def pmvd(
 
 def johnson(
     X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
-    conf: float = 0.95, *, rng: Seed = None,
+    conf: float = 0.95, *, sound: bool = True, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Share out a regression's R squared by Johnson's (2000) relative weights, as in R.
 
@@ -156,9 +156,11 @@ def johnson(
         Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
         the deviance over that of the intercept alone.
     nboot : int, default 0
-        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+        The number of bootstrap draws, for the intervals. With 0 there are none.
     conf : float, default 0.95
         The level of the confidence intervals.
+    sound : bool, default True
+        Whether to give intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
 
@@ -173,12 +175,12 @@ def johnson(
     >>> ps.johnson(X, X @ [1, 2]).johnson["original"].round(1).tolist()
     [0.2, 0.8]
     """
-    return _study("johnson", X, y, rank, logistic, nboot, conf, None, rng, {})
+    return _study("johnson", X, y, rank, logistic, nboot, conf, sound, rng, {})
 
 
 def src(
     X: Numbers, y: Responses, rank: bool = False, logistic: bool = False, nboot: Count = 0,
-    conf: float = 0.95, *, sound: bool | None = None, rng: Seed = None,
+    conf: float = 0.95, *, sound: bool = True, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Standardised regression coefficients, as in R. It runs no model, and takes a single fit.
 
@@ -199,13 +201,12 @@ def src(
         Whether to fit a logistic regression, for a `y` with two values. Its R squared is one minus
         the deviance over that of the intercept alone.
     nboot : int, default 0
-        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+        The number of bootstrap draws, for the intervals. With 0 there are none.
     conf : float, default 0.95
         The level of the confidence intervals.
-    sound : bool, optional
-        R scales the coefficients of a logistic fit by its R squared. With True they are scaled by
-        the square root of that, as is usual. False keeps R's way, and so does the default, with a
-        warning.
+    sound : bool, default True
+        Whether to scale a logistic fit's coefficients by the root of its R squared, and not by R
+        squared itself, and to give intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
 
@@ -225,7 +226,7 @@ def src(
 
 def pcc(
     X: Numbers, y: Responses, rank: bool = False, semi: bool = False, logistic: bool = False,
-    nboot: Count = 0, conf: float = 0.95, *, rng: Seed = None,
+    nboot: Count = 0, conf: float = 0.95, *, sound: bool = True, rng: Seed = None,
 ) -> RegressionStudy:  # fmt: skip
     """Partial correlation coefficients, as in R. It runs no model.
 
@@ -248,9 +249,11 @@ def pcc(
     logistic : bool, default False
         Whether `y` has two values, and is regressed on the other inputs by a logistic fit.
     nboot : int, default 0
-        The number of bootstrap draws, for basic bootstrap intervals. With 0 there are no intervals.
+        The number of bootstrap draws, for the intervals. With 0 there are none.
     conf : float, default 0.95
         The level of the confidence intervals.
+    sound : bool, default True
+        Whether to give intervals that hold their level. False gives R's output.
     rng : int or numpy.random.Generator, optional
         The seed or the source of the bootstrap draws.
 
@@ -266,7 +269,7 @@ def pcc(
     [1.0, -1.0]
     """
     return _study(
-        "pcc", X, y, rank, logistic, nboot, conf, None, rng, {"semi": check.flag("semi", semi)}
+        "pcc", X, y, rank, logistic, nboot, conf, sound, rng, {"semi": check.flag("semi", semi)}
     )
 
 
@@ -276,7 +279,7 @@ def _study(
 ) -> RegressionStudy:  # fmt: skip
     """Check the shared arguments and make the study. `more` holds the measure's other settings."""
     X, y = column_apart(X, y, "y")
-    logistic, sound = check.flag("logistic", logistic), check.optional_flag("sound", sound)
+    logistic, sound = check.flag("logistic", logistic), check.flag("sound", sound)
     rank, (table, names) = check.flag("rank", rank) and not logistic, read_table(X, rows=3)
     _require_regression(measure, table, names, rank, logistic)
     seed = check.new_seed(check.generator(rng))
@@ -286,11 +289,6 @@ def _study(
         logistic=logistic, nboot=check.bootstrap_size(nboot), conf=check.share("conf", conf),
         sound=sound, **more,
     )  # fmt: skip
-    with doubting_design(study):
-        if rank and measure in ("lmg", "pmvd"):
-            doubt_as_in_r(sound, "`rank` ranks `X` but not `y`", "to rank both")
-        if logistic and measure == "src":
-            doubt_as_in_r(sound, "the coefficients are scaled by R squared", "for its usual root")
     remember_labels(study, X)
     return study if y is None else study.tell(_as_numbers(y) if logistic else y)
 

@@ -4,9 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from ..._arrays import Array, chunks
-from ..._doubts import doubt
+from ..._doubts import OTHER_INTERVALS, depart_from_r, doubt
 from ..._messages import ResponseError
 from ..._threads import serial_blas
 from ...allocations._proportional import potentials
@@ -20,6 +21,7 @@ from ...study._study import Titles
 from ...uncertainty._bootstrap import bootstrap_summary
 from ...uncertainty._summary import Summary
 from ._importance import Fits, losses, proportional_shares
+from ._intervals import sound_summary
 
 _SEPARATED = 1 - 1e-6  # a logistic R squared above this means that the classes are separated
 _CELLS = 2**22  # subsets times resamples that are fitted at a time
@@ -53,8 +55,8 @@ class RegressionStudy(SampleStudy):
     """The number of bootstrap draws."""
     conf: float
     """The level of the intervals."""
-    sound: bool | None = None
-    """Whether it departs from R's odd choices."""
+    sound: bool = True
+    """Whether it departs from R where R is not right."""
     semi: bool = False
     """For `pcc`, whether the response is taken whole."""
     tol: float | None = None
@@ -118,18 +120,23 @@ class RegressionStudy(SampleStudy):
         return "Coefficient" if self._plan.measure in ("src", "pcc") else "Part of R²"
 
     def _estimate(self, responses: Responses) -> None:
-        """Set the measure's table from a fit on all rows, with basic bootstrap intervals."""
+        """Set the measure's table from a fit on all rows, with bootstrap intervals."""
         (X, widths), n = regressors(self.X, self.rank), len(self.X)
         ys, steps = self._regressands(responses).T, self.max_iter if self.logistic else None
         by_subset = self._plan.measure in ("lmg", "pmvd")
 
+        def refitted(y: Array, picks: Array) -> Fits:
+            if not (self.rank and self.sound):
+                return Fits(X, widths, y, picks, steps)
+            # Ranks vary from sample to sample, which R leaves out by ranking only once.
+            ranks = rankdata(np.c_[X, y][picks], axis=1).reshape(picks.size, -1) / n - 0.5
+            own_rows = np.arange(picks.size).reshape(picks.shape)
+            return Fits(ranks[:, :-1], widths, ranks[:, -1], own_rows, steps)
+
         def measured(picks: Array) -> Array:
             """The `(draws, 1, d, k)` measures on the `(draws, n)` resampled rows."""
             parts = chunks(len(picks), 2 ** len(widths) if by_subset else 1, _CELLS)
-            found = [
-                [self._measure(Fits(X, widths, y, picks[part], steps)) for y in ys]
-                for part in parts
-            ]
+            found = [[self._measure(refitted(y, picks[part])) for y in ys] for part in parts]
             return np.concatenate(found, axis=-1).T[:, None]
 
         with serial_blas():
@@ -139,7 +146,7 @@ class RegressionStudy(SampleStudy):
                 draws = np.concatenate(
                     [measured(part[0]) for part in self._plan.picks(n, self.nboot)]
                 )
-                summary = bootstrap_summary(summary.columns["original"], draws, self.conf, "basic")
+                summary = self._summary(summary.columns["original"], draws, X.shape[1])
         if self.logistic and any(fits.logistic[0].r_squared > _SEPARATED for fits in whole):
             doubt("The inputs separate the two classes, so the logistic fit has no finite slopes.")
         self._tabulate(summary, responses)
@@ -147,16 +154,27 @@ class RegressionStudy(SampleStudy):
         if by_subset:
             self._list_subsets(responses.widened(np.hstack([fits.of_subsets for fits in whole])))
 
+    def _summary(self, estimate: Array, draws: Array, slopes: int) -> Summary:
+        if not self.sound:
+            return bootstrap_summary(estimate, draws, self.conf, "basic")
+        depart_from_r(OTHER_INTERVALS)
+        return sound_summary(self._plan.measure, estimate, draws, self.conf, len(self.X), slopes)
+
     def _regressands(self, responses: Responses) -> Array:
         """The `(n, k)` values that are regressed: the responses, their ranks, or 0 and 1."""
         y = responses.scaled
         if self.logistic:
             if not ((y == y.min(axis=0)) | (y == y.max(axis=0))).all():
                 raise ResponseError("With `logistic`, `y` must take two values, such as 0 and 1.")
+            if self.sound and self._plan.measure == "src":
+                depart_from_r("the coefficients are scaled by the root of R squared")
             return 1.0 * (y > 0)
-        as_in_r = self._plan.measure in ("lmg", "pmvd") and not self.sound
+        if self.rank and self._plan.measure in ("lmg", "pmvd"):
+            if not self.sound:
+                return y
+            depart_from_r("`y` is ranked too")
         given = responses.given.reshape(len(y), -1)[:, responses.live]
-        return pd.DataFrame(given).rank().to_numpy() if self.rank and not as_in_r else y
+        return pd.DataFrame(given).rank().to_numpy() if self.rank else y
 
     def _measure(self, fits: Fits) -> Array:
         """The `(d, resamples)` values of the study's measure, for one output."""

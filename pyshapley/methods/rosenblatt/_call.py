@@ -10,11 +10,11 @@ from ..._types import Count, ModelLike, Names, Seed
 from ...designs._pick_freeze import ESTIMATORS
 from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, doubt_fitted_law, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, is_fitted, sampler_of, warn_of_groups
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...inputs._rare_values import doubt_rare_values
 from ...models._model import as_runner, design_generator
-from ...study._access import doubting_design, run
+from ...study._access import doubting_design, note_fitted_law, run
 from ...study._call import describe_call
 from ...study._plan import SeededPlan
 from ._design import RosenblattDesign
@@ -127,7 +127,8 @@ def rosenblatt_study(
         call=describe_call("sobolrt", model, **shown), model=model, distribution=law, d=law.d, N=N,
         estimator=estimator, sampling=sampling, nboot=nboot, conf=conf, ci=ci,
     )  # fmt: skip
+    if is_fitted(law):
+        note_fitted_law(study)
     with doubting_design(study):
-        doubt_fitted_law(law)
         doubt_rare_values(sampler, X, names, "Raise `N`.")
     return study

@@ -3,15 +3,19 @@
 import numpy as np
 
 from ..._arrays import Array
+from ..._threads import serial_blas
 from ...inputs._margins import Margin
 from ...models._responses import Responses
+from ...uncertainty import _constants as constants
 from ._arguments import (
     require_floats,
 )
 from ._fitting import Settings
+from ._held_out import held_out
 from ._km import km
 from ._outputs import Mix, pooled
 from ._process import Process
+from ._search import on_searched_rows
 
 
 def process_of(model: km) -> Process:
@@ -75,3 +79,19 @@ def chosen_km(
         X, y, responses.live, names, responses.outputs, settings, not noisy_model, rng, progress
     )
     return model
+
+
+def missed_share(model: km) -> float:
+    """The share of the variance that the model misses at held-out runs, beyond any noise.
+
+    A leave-one-out Q2 flatters parameters that saw every run, so each fold fits them anew.
+    """
+    flattered = 1 - float(model.Q2())
+    is_poor = flattered > 2 * constants.MISSED_UNDER_PATHS and not is_noisy(model)
+    if is_poor or flattered < constants.CLEARLY_SETTLED:
+        return flattered
+    process = on_searched_rows(process_of(model))
+    with serial_blas():
+        error = held_out(process, process.has_nugget).error
+    noise = process.noise.mean() * process.variance * is_noisy(model)
+    return float((error - noise) / (process.response.var() - noise))

@@ -9,7 +9,7 @@ from ... import _checks as check
 from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing, warn
-from ..._tables import in_order_of
+from ..._row_labels import in_order_of
 from ...inputs._distribution import as_inputs
 from ...inputs._labels import Labelled, numbered, with_labels
 from ...inputs._law import sampler_of

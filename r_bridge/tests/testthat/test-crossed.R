@@ -93,8 +93,6 @@ test_that("doubts are warned of once, printed and stored, in R's words", {
     expect_output(print(kept), paste("Doubts:\n-", warned), fixed = TRUE)
   }
   expect_identical(sobolrt(rowSums, law, 20, rng = 0)$doubts, character())
-  ranked <- suppressWarnings(lmg(mtcars[c("wt", "hp")], mtcars$mpg, rank = TRUE))
-  expect_match(reloaded(ranked)$doubts, "`sound` to `TRUE`")
 })
 
 test_that("the response may be a column of the sample", {

@@ -1,4 +1,6 @@
 test_that("the family gives the numbers that sensitivity gave from the same seed", {
+  old <- options(pyshapley.sound = FALSE)
+  on.exit(options(old))
   expect_equal(family_examples("pyshapley"), dget(test_path("fixtures", "family.txt")),
                tolerance = 1e-10)
 })
@@ -16,10 +18,10 @@ test_that("each prints, plots, is saved whole, and is told again", {
   X <- draw()
   studies <- list(
     lmg(X, f(X), nboot = 20), pmvd(X, factor(f(X) > 0), logistic = TRUE), johnson(X, f(X)),
-    src(X, f(X)), pcc(X, f(X), semi = TRUE), pme_knn(f, X, sound = TRUE), sobolshap_knn(f, X),
+    src(X, f(X)), pcc(X, f(X), semi = TRUE), pme_knn(f, X), sobolshap_knn(f, X),
     sobolshap_knn(function(X) cbind(u = f(X), v = X$a), X, U = list(1, 2:3)),
-    sobolrank(f, X, sound = TRUE), sobol(f, X, draw(), 2), sobol(f, X, draw(), list(2:3)),
-    sobolSalt(f, X, draw(), "B"), shapleyBlockEstimationX(X, f(X), sound = TRUE)
+    sobolrank(f, X), sobol(f, X, draw(), 2), sobol(f, X, draw(), list(2:3)),
+    sobolSalt(f, X, draw(), "B"), shapleyBlockEstimationX(X, f(X))
   )
   pdf(NULL)
   on.exit(dev.off())
@@ -36,7 +38,7 @@ test_that("each prints, plots, is saved whole, and is told again", {
     }
   }
   expect_equal(plot(studies[[12]], choice = 2)$input, c("ab", "ac", "bc"))
-  expect_warning(expect_equal(dim(extract(studies[[7]])$T), c(1, 3)), "`sound` to `TRUE`")
+  expect_equal(dim(extract(studies[[7]])$T), c(1, 3))
   expect_equal(weightTSA(c(1, NA, 3), 2), c(0, NA, 1))
 })
 

@@ -1,3 +1,5 @@
+as_in_sensitivity <- options(pyshapley.sound = FALSE)
+
 recorded <- dget(test_path("fixtures", "habits.txt"))
 
 for (name in names(habits)) {
@@ -144,3 +146,5 @@ test_that("a file:// source becomes a requirement that pip 23 takes", {
   dir.create(file.path(folder, ".git"))
   expect_equal(pip_requirement(url), paste0("pyshapley[openturns] @ git+file://localhost", folder))
 })
+
+options(as_in_sensitivity)

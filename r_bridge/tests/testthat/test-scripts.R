@@ -69,6 +69,8 @@ scripts <- list(
 
 for (name in names(scripts)) {
   test_that(paste("the same numbers come from", name), {
+    old <- options(pyshapley.sound = FALSE)
+    on.exit(options(old))
     skip_without("sensitivity", "boot")
     with_package <- function(package) {
       set.seed(1)

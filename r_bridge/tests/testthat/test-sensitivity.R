@@ -1,3 +1,5 @@
+as_in_sensitivity <- options(pyshapley.sound = FALSE)
+
 test_that("the help examples give what sensitivity 1.31.0 gave from the same seed", {
   recorded <- dget(test_path("fixtures", "ishigami-examples.txt"))
   expect_equal(ishigami_examples("pyshapley"), recorded, tolerance = 1e-10)
@@ -90,3 +92,5 @@ test_that("a DiceKriging fit is taken with its own parameters", {
   powered <- DiceKriging::km(~1, X, y, "powexp", control = list(trace = FALSE))
   expect_error(shapleyGP(powered, linear_law(), 200, 10), "powexp")
 })
+
+options(as_in_sensitivity)

@@ -131,8 +131,6 @@ def test_a_search_budget_is_kept():
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_bad_tables(name):
-    with pytest.warns(UserWarning, match="scale of 'X2'.*'X1', 'X3'"):
-        ESTIMATORS[name](X * [1, 1000, 1], Y)
     table, y, _ = mixed_table(50)
     table.loc[3, "soil"], table.loc[7, "x"] = None, np.nan
     with pytest.raises(ValueError, match="columns 'soil', 'x'"):

@@ -109,5 +109,5 @@ def test_responses_follow_the_labels_of_the_samples_rows(name):
     expected = ESTIMATORS[name](table, table[0].to_numpy())
     for y in (table[0], table[0].sort_values()):
         np.testing.assert_array_equal(ESTIMATORS[name](table, y), expected)
-    with pytest.warns(UserWarning, match="matched by position"):
+    with pytest.raises(ValueError, match="in two ways"):
         ESTIMATORS[name](X, pd.Series(X[:, 0]).sort_values())

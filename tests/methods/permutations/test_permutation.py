@@ -37,7 +37,7 @@ def replay(case):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "With `m`")
         study = getattr(ps, case["fun"])(
-            None, lambda n: case["X"][:Nv], Xset, **case["args"], **given
+            None, lambda n: case["X"][:Nv], Xset, **case["args"], **given, sound=False
         )
     assert next(calls, None) is None
     return study

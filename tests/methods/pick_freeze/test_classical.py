@@ -10,10 +10,10 @@ CASE = ps.testmodels.ishigami()
 X1, X2 = CASE.inputs.sample(5000, 0), CASE.inputs.sample(5000, 1)
 
 
-@pytest.mark.filterwarnings("ignore:The mean of")
 @pytest.mark.parametrize("case", recorded(*FAMILY, "sobolEff"))
 def test_r_is_reproduced(case):
-    study = getattr(ps, case["fun"])(None, case["X1"], case["X2"], **case["args"]).tell(case["y"])
+    study = getattr(ps, case["fun"])(None, case["X1"], case["X2"], **case["args"], sound=False)
+    study.tell(case["y"])
     np.testing.assert_array_equal(study.X, case["X"])
     for name, table in case["tables"].items():
         pd.testing.assert_frame_equal(study[name], r_table(table), rtol=0, atol=1e-10)
@@ -32,12 +32,6 @@ def test_known_indices_are_found(name):
 def test_janon_finds_each_order(order, nboot):
     truth = [CASE.truth.SobolT, CASE.truth.SobolS, 1 - CASE.truth.SobolT[::-1]][order]
     assert_agrees(ps.sobolEff(CASE.model, X1, X2, order, nboot, rng=0), {"S": truth})
-
-
-@pytest.mark.parametrize("method", [ps.sobol2002, ps.sobol2007])
-def test_uncentred_estimators_warn_of_a_large_mean(method):
-    with pytest.warns(UserWarning, match="does not centre"):
-        method(lambda X: CASE.model(X) + 100, X1, X2)
 
 
 def test_data_frames_give_names_and_are_aligned():
