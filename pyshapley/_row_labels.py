@@ -1,6 +1,6 @@
 """Matching the rows of two tables by their labels, which pandas calls an index."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,12 +56,16 @@ def by_labels(wanted: pd.Index | None, y: Any, name: str) -> Any:
     return y if is_counted else table.reset_index(drop=True)
 
 
-def by_own_index(returned: Any, n: int, run: Callable[[slice], Any]) -> Any:
-    """Undo the shuffle of a model that sorts or groups its `n` rows, which its index records.
+def by_own_index(run: Callable[[slice], Any], n: int) -> Any:
+    """`run` a model on `n` rows, and undo any sorting or grouping, which the result's index shows.
 
-    In a few rows the index may be a shuffle by chance, and the model must `run` one of them alone.
+    In a few rows the index may be a shuffle by chance, and one of them is run again to tell.
     """
-    table: Any = returned if isinstance(returned, np.ndarray) else _as_table(returned)
+    returned = run(slice(None))
+    parts = returned.values() if isinstance(returned, Mapping) else [returned]
+    if n == 1 or all(isinstance(part, np.ndarray | list | tuple) for part in parts):
+        return returned
+    table = _as_table(returned)
     if row_labels(table) is None or len(table) != n:
         return returned
     labels = table.index.get_level_values(-1)  # `groupby` puts its keys in front
@@ -84,5 +88,5 @@ def _as_table(returned: Any) -> Any:
     try:
         shaped = None if isinstance(returned, list | tuple) else flat_runs(returned)
         return as_pandas(returned) if shaped is None else shaped
-    except TypeError:  # which is raised again where the runs are kept
+    except (TypeError, ValueError):  # which is raised again where the runs are kept
         return returned

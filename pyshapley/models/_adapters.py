@@ -169,7 +169,8 @@ def _regressors(model: Any, taken: list[str], names: list[str]) -> list[int]:
 
 def _listed_names(model: Any) -> list[str]:
     """Return the inputs' names in a model of LightGBM, XGBoost or CatBoost, or in a `km`."""
-    for attribute in ("feature_name", "feature_names", "feature_names_", "names"):
+    own = ["names"] * hasattr(model, "covtype")
+    for attribute in ("feature_name", "feature_names", "feature_names_", *own):
         found = getattr(model, attribute, None)
         if found is not None:
             return [str(name) for name in (found() if callable(found) else found)]

@@ -124,11 +124,7 @@ class _Batch:
         if self.watch.is_stopped:
             raise Stopped
         try:
-            returned = self._call(rows, X)
-            if len(rows) > 1:
-                returned = by_own_index(
-                    returned, len(rows), lambda at: self._call(rows[at], take(X, at))
-                )
+            returned = by_own_index(lambda at: self._call(rows[at], take(X, at)), len(rows))
         except Exception as error:
             if not self.runner.isolate or isinstance(error, Unstartable):
                 raise
