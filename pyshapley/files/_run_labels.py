@@ -22,7 +22,7 @@ _LABEL_END = re.compile(r"(:|=>?|->|\bis)$")
 _SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2} \d{3}(?!\d)")
 # After a number, a signed number or a label of one letter starts another. But x 10^3 does not.
 _NEXT_OUTPUT = re.compile(r"[+\-−]|x(?! ?10[*^])|[ed] ", re.IGNORECASE)
-_COMMA_BESIDE_TEXT = re.compile(r"[^\d\s],\S|\S,[^\d\s]")
+_COMMA_BESIDE_TEXT = re.compile(r"[^\d\s],\S|\S,[^\d\s]|\d[eEdD][+-]?\d+,\d")
 
 
 def words_of(line: str) -> list[str]:

@@ -184,3 +184,8 @@ def test_any_text_is_read_or_refused(pieces):
     with suppress(ValueError):
         outputs = read_run("".join(pieces))
         assert outputs and all(isinstance(output.value, float) for output in outputs)
+
+
+def test_a_comma_after_an_exponent_separates_two_outputs():
+    outputs = read_run("stress,strain\n1.234567E+03,0.00125\n")
+    assert [output[:2] for output in outputs] == [("stress", 1234.567), ("strain", 0.00125)]
