@@ -37,15 +37,21 @@ def symmetric(estimate: Array, error: Array, factor: Array | float, interval: st
     return Summary(columns, interval)
 
 
-def with_errors(summary: Summary, error: Array, factor: Array | float, interval: str) -> Summary:
-    """The summary with other standard errors and intervals. Any replicates get that spread."""
+def with_errors(summary: Summary, bias: Array, error: Array, factor: float, words: str) -> Summary:
+    """The summary with intervals about its estimates less a `bias`, which still hold them.
+
+    The column of standard errors counts that bias, and any replicates get the spread `error`.
+    """
     estimate, draws = summary.columns["original"], summary.replicates
+    columns = summary.columns | symmetric(estimate - bias, error, factor, words).columns
     if draws is not None:
         spread = np.where(summary.columns["std. error"] > 0, summary.columns["std. error"], np.inf)
-        centre = estimate + summary.columns["bias"]
-        draws = centre + (draws - centre) * error / spread
-    columns = summary.columns | symmetric(estimate, error, factor, interval).columns
-    return Summary(columns, interval, draws)
+        draws = estimate + (draws - draws.mean(axis=0)) * error / spread
+        columns["bias"] = bias + 0 * estimate
+    columns["std. error"] = np.hypot(columns["std. error"], bias)
+    columns["min. c.i."] = np.minimum(columns["min. c.i."], estimate)
+    columns["max. c.i."] = np.maximum(columns["max. c.i."], estimate)
+    return Summary(columns | {"original": estimate}, words, draws)
 
 
 def withheld(summary: Summary, reason: str) -> Summary:

@@ -37,24 +37,29 @@ def rank_indices(values: Array, y: Array, copies: Array | None) -> Array:
     return np.array(explained) / variance
 
 
-def rank_errors(values: Array, y: Array, indices: Array, draws: int) -> Array:
-    """The `(d, k)` standard errors of `rank_indices`, for centred `y` from `draws` distinct rows.
+def rank_errors(values: Array, y: Array, indices: Array) -> tuple[Array, Array]:
+    """The `(d, k)` biases and standard errors of `rank_indices`, for `y` from distinct rows.
 
-    By the delta method, the error of an index S is that of the mean of t_j = y_j y_(j+1) - S y_j^2,
-    over Var(y). Given the input, a term is correlated with its two neighbours alone. Terms two
-    apart share their conditional mean and nothing else, so their product measures what that mean
-    adds. The variance of the mean is then
+    An index S is 1 - mean((y_j - y_(j+1))^2) / (2 Var(y)). Its bias comes from the pair of the last
+    row and the first, which are no neighbours. By the delta method, its error is that of the mean
+    of t_j = ((1 - S) (y_j^2 + y_(j+1)^2) - (y_j - y_(j+1))^2) / 2 over the others, over Var(y).
 
-        (mean(t_j^2) + 2 mean(t_j t_(j+1)) - 2 mean(t_j t_(j+2))) / draws,
+    Given the input, a term is correlated with its two neighbours alone. Terms two apart share their
+    conditional mean and nothing else, so their product measures what that mean adds. The variance
+    of the mean is then
+
+        (mean(t_j^2) + 2 mean(t_j t_(j+1)) - 2 mean(t_j t_(j+2))) / n,
 
     which is kept above a tenth of its first term, since noise could make it negative.
     """
-    variances = []
+    n, y, biases, variances = len(y), y / y.std(axis=0), [], []
     for x, index in zip(values.T, indices):
         ranked = y[np.argsort(x, kind="stable")]
-        terms = ranked * np.roll(ranked, -1, axis=0) - index * ranked**2
+        gaps = np.diff(ranked, axis=0) ** 2 / 2
+        biases.append((gaps.mean(axis=0) - (ranked[-1] - ranked[0]) ** 2 / 2 - index) / n)
+        terms = (1 - index + biases[-1]) * (ranked[1:] ** 2 + ranked[:-1] ** 2) / 2 - gaps
         alone, beside, apart = (
             np.mean(terms * np.roll(terms, lag, axis=0), axis=0) for lag in range(3)
         )
         variances.append(np.maximum(alone + 2 * (beside - apart), alone / 10))
-    return np.sqrt(np.array(variances) / draws) / y.var(axis=0)
+    return np.array(biases), np.sqrt(np.array(variances) / n)

@@ -73,9 +73,9 @@ class RankStudy(SampleStudy):
             )
         if self.sound:
             rows = order if labels is None else np.unique(labels, return_index=True)[1]
-            errors = rank_errors(values[rows], y[rows], estimate[0], len(rows))[None]
+            bias, errors = rank_errors(values[rows], y[rows], estimate[0])
             interval = f"{percent(self.conf)}, asymptotic normal"
-            summary = with_errors(summary, errors, normal_quantile(self.conf), interval)
+            summary = with_errors(summary, bias, errors, normal_quantile(self.conf), interval)
             depart_from_r(OTHER_INTERVALS)
         self._tabulate(summary, responses)
         self.E, self.V = responses.moments(y.var(axis=0, ddof=1))

@@ -32,7 +32,7 @@ def sobolrank(
     X : (n, d) array or table
         The sample of the inputs, which may be dependent.
     nboot : int, default 0
-        The number of subsamples behind the column `bias`, and without `sound` behind R's
+        The number of subsamples behind the replicates, and without `sound` behind R's
         intervals, which are too narrow.
     conf : float, default 0.95
         The level of the confidence intervals.

@@ -146,7 +146,7 @@ class RegressionStudy(SampleStudy):
                 draws = np.concatenate(
                     [measured(part[0]) for part in self._plan.picks(n, self.nboot)]
                 )
-                summary = self._summary(summary.columns["original"], draws, X.shape[1])
+                summary = self._summary(summary.columns["original"], draws, X, ys.T)
         if self.logistic and any(fits.logistic[0].r_squared > _SEPARATED for fits in whole):
             doubt("The inputs separate the two classes, so the logistic fit has no finite slopes.")
         self._tabulate(summary, responses)
@@ -154,11 +154,11 @@ class RegressionStudy(SampleStudy):
         if by_subset:
             self._list_subsets(responses.widened(np.hstack([fits.of_subsets for fits in whole])))
 
-    def _summary(self, estimate: Array, draws: Array, slopes: int) -> Summary:
+    def _summary(self, estimate: Array, draws: Array, X: Array, y: Array) -> Summary:
         if not self.sound:
             return bootstrap_summary(estimate, draws, self.conf, "basic")
         depart_from_r(OTHER_INTERVALS)
-        return sound_summary(self._plan.measure, estimate, draws, self.conf, len(self.X), slopes)
+        return sound_summary(self._plan.measure, estimate, draws, self.conf, X, y)
 
     def _regressands(self, responses: Responses) -> Array:
         """The `(n, k)` values that are regressed: the responses, their ranks, or 0 and 1."""
