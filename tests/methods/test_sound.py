@@ -185,3 +185,12 @@ def test_the_unit_of_a_discrete_input_does_not_matter(unit):
         return ps.shapleyEffects(lambda X: X[:, 1], law, 1000, control=False, rng=0).Shapley
 
     pd.testing.assert_frame_equal(effects(unit), effects(1), atol=1e-6)
+
+
+@pytest.mark.parametrize("d", [2, 3, 4])
+def test_the_quick_errors_of_few_inputs_are_those_of_the_general_formula(d, monkeypatch):
+    law = [stats.norm()] * d
+    study = ps.shapleyPermRand(lambda X: X.cumprod(axis=1), distribution=law, Nv=99, m=3000, rng=0)
+    quick = study.to_frame()
+    monkeypatch.setattr("pyshapley.methods.permutations._estimate._FEW_INPUTS", 0)
+    pd.testing.assert_frame_equal(quick, study.tell().to_frame(), atol=1e-8)

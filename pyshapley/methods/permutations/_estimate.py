@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from scipy import sparse
 from ..._arrays import Array, chunks
 from ...uncertainty._statistic import Cells, Rows, Sample, Statistic, variance_from
 
+_FEW_INPUTS = 5
 POOL_BELOW = 10  # with fewer outer draws, a cell's variance is too noisy to use alone
 
 
@@ -145,6 +147,29 @@ class _Permutations(Rows):
         for feature, values in self._terms(rows):
             features[np.arange(len(features)), feature] = values
         return features
+
+    def variance(self, gradient: Array) -> Array:
+        """With few inputs, from the moments of z = (1, costs) among equal permutations.
+
+        A permutation's features are z F, so their sum of squares is F' (sum of z' z) F.
+        """
+        (m, p), k = self.perms.shape, self.costs.shape[-1]
+        if p > _FEW_INPUTS or m < 10 * p**p:
+            return super().variance(gradient)
+        digits = p ** np.arange(p)
+        codes: Any = sum(self.perms[:, j] * digits[j] for j in range(p))
+        counts = np.bincount(codes, minlength=p**p)
+        seen, z = np.flatnonzero(counts), [np.ones(1), *np.moveaxis(self.costs, 1, 0)]
+        moments = np.empty((len(seen), p, p, k))
+        for i, j in combinations_with_replacement(range(p), 2):
+            sums = _sums_by(codes, z[i] * z[j] if i else z[j], p**p) if j else counts[:, None]
+            moments[:, i, j] = moments[:, j, i] = sums[seen]
+        unit_costs = np.broadcast_to(np.eye(p)[1:, None], (len(seen), p - 1, 1, p))
+        F = _Permutations(unit_costs, seen[:, None] // digits % p).part(slice(None))
+        F[..., 1:] -= F[..., :1]
+        forms = np.einsum("qfk,gfi->gqik", gradient, F)
+        forms[:, :, 0] -= np.einsum("qfk,fk->qk", gradient, self.mean)
+        return np.maximum(np.einsum("gqik,gijk,gqjk->qk", forms, moments, forms), 0) / (m * (m - 1))
 
     @cached_property
     def values(self) -> Array:  # type: ignore[override]
