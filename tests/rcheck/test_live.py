@@ -159,6 +159,7 @@ def test_blocks_become_the_list_that_r_returns():
     ],
 )
 def test_rs_formulas_are_checked_although_the_study_departs_from_them(make):
+    need_r("sensitivity", "gtools", "boot")
     X = np.random.default_rng(0).normal(size=(80, 3))
     study = make(X, np.exp(X.sum(axis=1)))
     before, report = str(study), rcheck.compare(study)
