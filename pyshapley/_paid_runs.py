@@ -4,6 +4,7 @@ Any exception can carry them, a model's own or a KeyboardInterrupt too. Each lay
 on its way up may replace `y` with all that it knows, since it knows more than the layer below.
 """
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -64,3 +65,21 @@ def keeping_study(study: Any, receive: Callable[[Any], None]) -> Iterator[None]:
 def latest_study() -> Any:
     """Return the study of the latest error or interrupt, or None."""
     return _latest[0]
+
+
+@contextmanager
+def unmasking_interrupts() -> Iterator[None]:
+    """Raise a Ctrl-C as itself, although code that cleaned up after it has raised another error.
+
+    That error would else pass for a failed run, and the study would go on without it.
+    """
+    handled = sys.exc_info()[1]
+    try:
+        yield
+    except Exception as error:
+        cause = error.__context__
+        while cause is not None and cause is not handled:
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            cause = cause.__context__
+        raise

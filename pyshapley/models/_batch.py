@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._messages import ResponseError
+from .._paid_runs import unmasking_interrupts
 from .._row_labels import by_own_index
 from ._adapters import one_point
 from ._choice import Choice
@@ -124,7 +125,8 @@ class _Batch:
         if self.watch.is_stopped:
             raise Stopped
         try:
-            returned = by_own_index(lambda at: self._call(rows[at], take(X, at)), len(rows))
+            with unmasking_interrupts():
+                returned = by_own_index(lambda at: self._call(rows[at], take(X, at)), len(rows))
         except Exception as error:
             if not self.runner.isolate or isinstance(error, Unstartable):
                 raise

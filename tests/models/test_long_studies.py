@@ -143,3 +143,21 @@ def test_a_program_that_is_terminated_leaves_its_runs_in_the_folder_that_it_name
     study = ps.load(tmp_path / "log.psz")
     np.testing.assert_array_equal(pd.DataFrame(study.y), study.X)
     assert len(lines_of(log)) <= 256 + 1 + 2  # the one in flight, and the repeats
+
+
+def test_an_error_in_the_cleanup_after_ctrl_c_is_no_failed_run():
+    calls = []
+
+    def model(x):
+        calls.append(x)
+        if len(calls) == 30:
+            try:
+                raise KeyboardInterrupt
+            finally:
+                raise RuntimeError("release unlocked lock")
+        return x.sum()
+
+    imputing = ps.Model(model, vectorized=False, missing="impute")
+    with pytest.raises(KeyboardInterrupt):
+        ps.sobolrt(imputing, ps.testmodels.linear().inputs, 10, rng=0)
+    assert len(calls) == 30
