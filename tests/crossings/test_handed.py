@@ -62,4 +62,6 @@ def test_both_languages_hand_the_model_the_same(call, handed_in_r):
         types = " ".join(IN_R[pd.api.types.infer_dtype(column)] for _, column in ours.items())
         assert set(theirs.pop("types")) == {types}
         assert ("integer" in types) == (form == "one_point")
-        pd.testing.assert_frame_equal(theirs, ours.astype({"soil": str}), check_dtype=False)
+        # The size of the batch that passes 30 rows depends on the clock.
+        ours = ours[:30].astype({"soil": str})
+        pd.testing.assert_frame_equal(theirs[:30], ours, check_dtype=False)

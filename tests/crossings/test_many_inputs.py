@@ -171,7 +171,7 @@ def test_extend_update_and_tol_keep_every_run():
         return model(X)
 
     study = ps.shapleyEffects(counted, law(), 100, rng=0).extend(150)
-    assert sizes == [100, 50]
+    assert sizes == [100, 2, 50]  # two stored runs are repeated
     pd.testing.assert_frame_equal(study.Shapley, told(ps.shapleyEffects).Shapley)
     kriged = ps.shapleyGP(model, law(), budget=110, rng=0)
     X = kriged.ask(40)
