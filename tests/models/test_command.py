@@ -75,7 +75,7 @@ def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kin
     assert_agrees(study, {"Shapley": [0.2, 0.8]}, slack=1e-4, widest=0.005)
 
     run_study(program, tmp_path, "joblib")  # the failures are remembered too
-    assert len((tmp_path / "log").read_text().splitlines()) == runs.total()
+    assert len((tmp_path / "log").read_text().splitlines()) == runs.total() + 2  # its two repeats
 
 
 @pytest.mark.parametrize("keep, folders", [("failed", 1), ("all", 2), ("none", 0)])
