@@ -28,6 +28,8 @@ def dask_client(n_workers=2, **options):
     from distributed import Client, LocalCluster
 
     options |= {"threads_per_worker": 1, "host": "tcp://127.0.0.1", "dashboard_address": None}
+    # Even without a dashboard it serves HTTP, on a port that two tests must not share.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=n_workers, **options) as cluster, Client(cluster) as client:
         yield client
 
