@@ -11,7 +11,15 @@ from .. import _checks as check
 from .._messages import listing
 from .._types import FilePath, Numbers
 from .._version import __version__
-from ..study._access import as_r_estimates, kind_of, plan_of, require_study, tables_of, titles_of
+from ..study._access import (
+    as_r_estimates,
+    estimated_again,
+    kind_of,
+    plan_of,
+    require_study,
+    tables_of,
+    titles_of,
+)
 from ..study._study import PAIR_TABLES, Study
 from ..surrogates.kriging._km import km
 from . import _family, _given_data, _kriging, _sampled
@@ -170,6 +178,8 @@ def compare(
             found = _ask_r(study, j, resamples) if theirs is None else _stored(theirs, study, j)
             rows |= _rows(quantities(study, j, resamples), found, output)
             headline += [label(key, output) for key in _indices(study, j)]
+        if is_switched:
+            rows |= _edited_rows(asked)
     columns = ["Python", "R", "difference", "tolerance", "status", "note"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
     return Report(table, {"pyshapley": __version__, **versions}, tuple(headline), is_switched)
@@ -278,6 +288,19 @@ def _rows(ours: dict[Key, float], found: Findings, output: str = "") -> dict[str
             status = "agrees" if agree(value, theirs, tolerance) else "differs"
             verdict = [status, found.notes.get(key, "")]
         rows[label(key, output)] = [value, theirs, value - theirs, tolerance, *verdict]
+    return rows
+
+
+def _edited_rows(study: Study) -> dict[str, list[Any]]:
+    """Rows for the numbers that a study's own runs do not give, since R never sees its tables."""
+    again, rows = estimated_again(study), {}
+    for j, output in enumerate(study.outputs or [""]):
+        due = quantities(again, j, 0)
+        for key, value in quantities(study, j, 0).items():
+            if not np.isclose(value, due.get(key, np.nan), 1e-9, 1e-9, equal_nan=True):
+                gap = value - due.get(key, np.nan)
+                verdict = ["differs", "from what the study's runs give"]
+                rows[label(key, output)] = [value, np.nan, gap, 1e-9, *verdict]
     return rows
 
 

@@ -127,15 +127,19 @@ def reference_responses(study: Study, y: Array) -> Array:
     return y[study._reference]
 
 
+def estimated_again(study: Study, **settings: Any) -> Any:
+    """A copy of a study, estimated from its runs with these settings changed."""
+    twin = copy.copy(study)
+    vars(twin).update(settings)
+    twin._estimate_again()
+    return twin
+
+
 def as_r_estimates(study: Kind) -> Kind:
     """A mirror as it is with `sound` off, on the same runs. Estimates that agree are its own."""
     if not study._departures:
         return study
-    twin: Any = copy.copy(study)
-    twin.sound = False
-    if "ci" in twin:
-        twin.ci = "r"
-    twin._estimate_again()
+    twin = estimated_again(study, sound=False, **({"ci": "r"} if "ci" in study else {}))
     if study._departures == [OTHER_INTERVALS] and "nsim" not in study:
         for name, table in twin._results().items():
             table["original"] = study[name]["original"]

@@ -56,9 +56,9 @@ def test_rs_study_is_continued_and_checked(call, tmp_path):
 
 def test_rs_study_gets_calibrated_intervals():
     theirs = in_r("shapleyPermEx(f, Xall, Xset, 3, 200, 20)")
-    calibrated = rcheck.from_r(theirs, ci="clt")
+    calibrated, as_in_r = rcheck.from_r(theirs), rcheck.from_r(theirs, sound=False)
     assert calibrated.ci == "clt"
-    assert (calibrated.Shapley["std. error"] != rcheck.from_r(theirs).Shapley["std. error"]).all()
+    assert (calibrated.Shapley["std. error"] != as_in_r.Shapley["std. error"]).all()
     with pytest.raises(TypeError, match="`n_knn` is no setting"):
         rcheck.from_r(theirs, n_knn=3)
 

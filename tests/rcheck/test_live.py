@@ -95,9 +95,7 @@ def test_a_change_of_one_millionth_is_caught(column, options):
 
 def test_what_r_cannot_check_is_not_passed():
     need_r("sensitivity")
-    table = rcheck.compare(small(ci="clt")).table
-    assert table.loc["Shapley[X1] min. c.i.", "status"] == "not checked"
-    assert table.loc["Shapley[X1] original", "status"] == "agrees"
+    assert "Checked as with `sound=False`" in str(rcheck.compare(small(ci="clt")))
     report = rcheck.compare(reference("shapleyEffects"))
     assert not report.ok
     assert set(report.table["status"]) == {"not checked"}
