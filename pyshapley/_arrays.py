@@ -22,8 +22,10 @@ def subset_members(codes: Array, d: int) -> Array:
 
 def places(perms: Array) -> Array:
     """Return the place of each input in each of `(..., d)` permutations, which inverts them."""
-    result = np.empty_like(perms)
-    np.put_along_axis(result, perms, np.arange(perms.shape[-1]), axis=-1)
+    result, d = np.empty(perms.shape, perms.dtype), perms.shape[-1]
+    starts = d * np.arange(perms.size // max(d, 1))
+    for place in range(d):  # a long column at a time, which is quickest for few inputs
+        result.ravel()[starts + perms[..., place].ravel()] = place
     return result
 
 

@@ -9,6 +9,7 @@ from .._arrays import Array
 from ._block import Block, Conditionals, distinct_orders, reordered
 from ._matrices import components
 
+_FEW_ROWS = 12  # for each order
 _NULL_PIVOT = 1e-12  # a conditional variance or an eigenvalue below this is taken for 0
 
 
@@ -23,7 +24,11 @@ class Gaussian(Block):
         self.members, self.matrix = members, matrix
 
     def couple(self, e: Array, order: Array) -> Array:
-        return e @ self._factors(order, invert=False)
+        factors = self._factors(order, invert=False)
+        if e.shape[2] > 3 or e.shape[1] > _FEW_ROWS:
+            return e @ factors
+        # NumPy is slow at many tiny products, unless the axis of the orders is the innermost.
+        return np.einsum("irm,jim->jrm", e.T.copy(), factors.T.copy()).T
 
     def decouple(self, z: Array, order: Array) -> Array:
         return z @ self._factors(order, invert=True)

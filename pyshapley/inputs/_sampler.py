@@ -166,7 +166,7 @@ class Sampler:
         """
         rank = np.arange(self.p)[None] if rank is None else rank
         # Pieces have long columns, since each call of a SciPy margin has a high fixed cost.
-        most_cells = max(2**16, 2**12 * self.p)
+        most_cells = max(2**17, 2**12 * self.p)
         new_bar, cells = self.pace(e[..., 0].size, most_cells, None if bar is None else False)
         with new_bar:
             for orders in chunks(len(e), e[0].size, cells):

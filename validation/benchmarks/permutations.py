@@ -37,7 +37,7 @@ def speed(name: str) -> list[dict[str, str]]:
             million,
             floor_seconds(CASE.model, COV, 10**6),
             "s",
-            most=3,
+            most=2,
         ),
         ratio(
             f"`{name}`, ten million runs against one million",
