@@ -31,6 +31,25 @@ def serial_blas() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")
 
 
+@cache
+def _openmp() -> Any:
+    import sklearn.ensemble  # noqa: F401  (which loads the library that is to be found)
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="openmp")
+
+
+def serial_openmp() -> AbstractContextManager[Any]:
+    """Return a context in which scikit-learn's trees use the calling thread alone."""
+    return _openmp().limit(limits=1)
+
+
+def in_turn(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """As `on_threads`, for work so small that threads would only wait for each other."""
+    with serial_blas():
+        return list(map(work, items))
+
+
 def on_threads(
     work: Callable[[Any], T], items: Iterable[Any], cores: int | None = None
 ) -> Iterator[T]:

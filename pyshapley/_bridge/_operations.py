@@ -89,7 +89,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
     preamble, shown, notes = report_of(x)
     view |= {
         "doubts": doubt_lines(fields["doubts"]),
-        "preamble": preamble,
+        "preamble": [in_r_words(line) if "`" in line else line for line in preamble],
         "shown": shown,
         "notes": [in_r_words(note) if "`" in note else note for note in notes],
         "r_class": r_class(x),

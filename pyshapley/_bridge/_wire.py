@@ -30,7 +30,8 @@ def decode(value: Any) -> Any:
         return LabelledArray(decode(value["values"]), tuple(names), tuple(along), "F")
     if kind == "factor":
         codes = np.nan_to_num(decode(value["codes"])).astype(int) - 1
-        return pd.Categorical.from_codes(codes, value["levels"], value.get("ordered", False))
+        labels = pd.Categorical.from_codes(codes, value["levels"], value.get("ordered", False))
+        return labels.astype(object) if value.get("text") else labels
     array = np.frombuffer(value["data"], "<f8").reshape([int(n) for n in value["dim"]], order="F")
     if names and array.ndim == 1:
         return pd.Series(array, names)

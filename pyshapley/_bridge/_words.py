@@ -24,6 +24,8 @@ _R_WORDS = {
     "noise=True": "noise = TRUE",
     "Model(f, noisy=True)": "Model(f, noisy = TRUE)",
     "serial=True": "serial = TRUE",
+    "serial=False": "serial = FALSE",
+    "clusters=False": "clusters = FALSE",
     'Model(f, missing="impute")': 'Model(f, missing = "impute")',
     "Model(f, vectorized=False)": "Model(f, vectorized = FALSE)",
 }

@@ -39,7 +39,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
     if any(len(cells) > _MOST_COLUMNS for _, cells in rows):
         raise ValueError(f"it has a row past the limit of {_MOST_COLUMNS:,} columns.")
     if not any(is_number(cell) for _, cells in rows for cell in cells):
-        raise ValueError("it holds no numbers. Check that it is the table of responses.")
+        raise ValueError("it holds no numbers. Check that it is the right file.")
     shape = _shape(rows)
     start, stop = _first_run(rows, shape), _last_run(rows) + 1
     data, above = rows[start:stop], [cells for _, cells in rows[:start]]
@@ -61,7 +61,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
     if text.separator in (BLANKS, ","):
         _refuse_split_thousands(columns)
     if text.separator and not text.complete and data[-1] is text.rows[-1]:
-        _require_uncut(columns[len(data[-1][1]) - 1], text.ends_in_a_cell)
+        _require_uncut(columns[len(data[-1][1]) - 1], text)
     return columns
 
 
@@ -94,7 +94,8 @@ def _first_run(rows: list[Row], shape: _Shape) -> int:
 
 
 def _is_failed_run(cells: list[str], shape: _Shape) -> bool:
-    return is_number(cells[0]) and shape.has_some_numbers(cells)
+    has_only_gaps = all(_holds_value(cells, j) or j >= len(cells) for j in shape.numeric)
+    return (is_number(cells[0]) or has_only_gaps) and shape.has_some_numbers(cells)
 
 
 def _last_run(rows: list[Row]) -> int:
@@ -153,7 +154,7 @@ def _refuse_split_thousands(columns: list[TextColumn]) -> None:
                 )
 
 
-def _require_uncut(column: TextColumn, ends_in_it: bool) -> None:
+def _require_uncut(column: TextColumn, text: Text) -> None:
     """Refuse a last number that has fewer digits than all those above it.
 
     A file that is read while it is being written can end in the middle of a number.
@@ -162,10 +163,11 @@ def _require_uncut(column: TextColumn, ends_in_it: bool) -> None:
     forms = [form for form in others if form is not None]
     if last is None or not forms:
         return
+    ends_in_it = text.ends_in_a_cell
     decimals, exponent = (min(form[part] for form in forms) for part in (0, 1))
     if (last[1] < exponent and (ends_in_it or last[0])) or (ends_in_it and last[0] < decimals):
         raise ValueError(
             f"it ends in '{column.cells[-1]}' on {column.place(-1)}, which has fewer digits than "
             "every number above it, so it seems to have been cut short. Write or copy it again; "
-            "if that number is whole, give `complete=True`."
+            f"if that number is whole, {text.if_whole}."
         )

@@ -30,6 +30,7 @@ class Text(NamedTuple):
     ends_in_a_cell: bool  # with no line break after it, so that it may have been cut
     complete: bool = False  # whether its writer is known to have finished
     width: int = 0  # the cells of the last row, with the empty ones at its end
+    if_whole: str = "give `complete=True`"  # the way on, if a last number only looks cut
 
 
 def read_text(path: Path, decimal: str | None) -> Text:

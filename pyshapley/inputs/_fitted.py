@@ -12,6 +12,7 @@ from .._arrays import Array
 from ..uncertainty._effective import effective_number
 from ._block import Block
 from ._classes import Chances, Classes, normal_between
+from ._clusters import found_clusters
 from ._elliptical import Gaussian
 from ._empirical import are_unordered, rank_scores
 from ._margins import Margin
@@ -62,10 +63,21 @@ class Table:
         return np.stack([m.bounds(z) for m, z in zip(self.margins, middles)], axis=-1)
 
     @cached_property
-    def draw(self) -> Array:
-        """A number for each row, which its copies share: as in an MCMC chain, they are one draw."""
+    def groupings(self) -> list[Array]:
+        """For each way in which rows share a draw, a number for each row.
+
+        They may be copies, as in an MCMC chain, or one scenario under several policies.
+        """
+        found = found_clusters(self.values, are_unordered(self.margins))
+        if found:
+            return [clusters.of_row for clusters in found]
         labels = draws(self.values, np.zeros(len(self.margins), dtype=bool))
-        return np.arange(len(self.values)) if labels is None else labels
+        return [np.arange(len(self.values)) if labels is None else labels]
+
+    @property
+    def draw(self) -> Array:
+        """The grouping with the fewest draws."""
+        return min(self.groupings, key=lambda each: len(np.unique(each)))
 
     @cached_property
     def chance(self) -> float:
@@ -252,6 +264,8 @@ def column_choices(table: Table, copula: str) -> list[tuple[Array, Array]]:
 
     The first mixes the columns that show a bend. The second, for a narrow table, mixes them all.
     """
+    if len(table.groupings) > 1 and copula != "mixture":
+        return []  # rows held out by one grouping share draws of the other, which a mixture recalls
     d = len(table.margins)
     bent = np.flatnonzero((table.bends > table.chance).any(axis=1))
     options = []

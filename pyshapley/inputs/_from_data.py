@@ -85,7 +85,7 @@ class SampleFit:
     @cached_property
     def refits(self) -> Refits:
         """The law fitted again to resamples. It is made when a study first needs it."""
-        weights = row_weights(self.table.draw)
+        weights = row_weights(self.table.groupings)
         copulas: list[list[Block]] = [[] for _ in weights]
         if len(self.free) > 1:
             with serial_blas():

@@ -30,10 +30,17 @@ _ALL_FOLLOW = 12  # up to this many columns, a refitted mixture ties them all
 _MOST_NEW_CLASSES = 2  # independent discrete columns that may be tied, since each slows the draws
 
 
-def row_weights(draw: Array) -> Array:
-    """The `(RESAMPLES, n)` weights. Copies, which have the same number in `draw`, share one."""
+def row_weights(groupings: list[Array]) -> Array:
+    """The `(RESAMPLES, n)` weights. Rows that have the same number in a grouping share one.
+
+    Those of crossed groupings are multiplied (Owen and Eckles 2012).
+    """
     rng = np.random.default_rng(0)
-    weights = rng.standard_exponential((RESAMPLES, draw.max() + 1), dtype=np.float32)[:, draw]
+    of_draws = [
+        rng.standard_exponential((RESAMPLES, draw.max() + 1), dtype=np.float32)
+        for draw in groupings
+    ]
+    weights = np.prod([each[:, draw] for each, draw in zip(of_draws, groupings)], axis=0)
     return weights / weights.mean(axis=1, keepdims=True)
 
 

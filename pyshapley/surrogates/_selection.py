@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .._threads import on_threads
+from .._threads import in_turn, on_threads
 from ._basis import orthonormal_basis
 from ._coordinates import Coordinates
 from ._network import improving_networks
@@ -18,6 +18,7 @@ from ._polynomial import growing_polynomials
 from ._surrogate import Bounded, Linked, SideBySide, Sum, Surrogate
 
 _POLYNOMIAL_RUNS, _NETWORK_RUNS = 5000, 3000  # the most that a fit uses
+_WORTH_THREADS = 1000  # runs
 _PROGRESS, _PATIENCE = 0.95, 3  # a search ends after 3 stages that each save under 5% of the error
 _PROGRESS_IN_NOISE = 0.995  # the same for noisy responses, where most of the error cannot be saved
 # Errors as shares of the variance. Below the first, the sampling error of the surrogate points is
@@ -59,6 +60,7 @@ class CrossValidation:
         self.negligible, self.good_enough = negligible, max(_GOOD_ENOUGH, negligible)
         self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
         self.points = coordinates(scores)
+        self.for_each = on_threads if len(fold) >= _WORTH_THREADS else in_turn
         shuffled = np.random.default_rng(0).permutation(len(fold))  # so that any first part is fair
         if trains is None:
             trains = fold[:, None] != np.arange(fold.max() + 1)
@@ -137,11 +139,11 @@ class CrossValidation:
         after `_PATIENCE` stages in a row without progress.
         """
         searches = [search(fold) for fold in range(len(self.training))]
-        best = latest = self._scored(list(on_threads(next, searches)), y)
+        best = latest = self._scored(list(self.for_each(next, searches)), y)
         yield best
         stalled = 0
         while stalled < _PATIENCE:
-            advanced = list(on_threads(lambda stages: next(stages, None), searches))
+            advanced = list(self.for_each(lambda stages: next(stages, None), searches))
             if not any(advanced):
                 return
             latest = self._scored([new or old for new, old in zip(advanced, latest.surrogates)], y)

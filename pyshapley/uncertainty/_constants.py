@@ -112,6 +112,19 @@ agree too well. The second multiplies the noise's share times sqrt(players / row
 too faint for any of them to find.
 """
 
+MOST_OVER_FOLDS_WITHOUT_NOISE, TYPICAL_WITHOUT_NOISE = 12.0, 0.7
+MOST_MISSED_WITHOUT_NOISE, FEWEST_ROWS_WITHOUT_NOISE = 0.2, 100
+"""`shapleyData`: when the residuals are the learner's own error, and show no noise.
+
+On generated models with no noise, their variance is 2 to 11 times that between the folds' fits,
+and with a noise of 5% or more it is over 10 times. They also gather at a few rows, so that their
+median square is under the second share of a normal noise's. The last two limit what a mistake
+costs.
+"""
+
+FALSE_PRODUCT = 0.01
+"""`shapleyData`: the probability that some product of columns seems to predict a pure noise."""
+
 FEWEST_DEGREES_OF_ROWS = 3.0
 """A law from data: the degrees of freedom that its rows keep, however long the output's tail.
 
@@ -188,9 +201,6 @@ LITTLE_EXPLAINED, NOTHING_EXPLAINED = 0.8, 0.02
 Below the second, the effects are shares of next to nothing.
 """
 
-EXPLAINED_BY_LUCK = 3.0
-"""Over the number of rows: what the best of several learners may seem to explain of pure noise."""
-
 FEWEST_EFFECTIVE_ROWS = 15
 """With fewer rows behind the variance, their skewness is no guide to the tail."""
 
@@ -204,7 +214,7 @@ the pull is more than the intervals allow for.
 MISFIT, FEWEST_ROWS_FOR_MISFIT = 0.03, 100
 """A remainder of this share, of which neighbours see half, could hide the gross error of 0.05.
 
-With fewer rows it is too often chance, and only widens the intervals.
+With fewer independent rows it is too often chance, and only widens the intervals.
 """
 
 FALSE_ALARM = 0.001
@@ -214,7 +224,7 @@ CHANGED_BY_DROPPING = 0.04
 """The probability that dropping rows may move within a column before its effect changes much."""
 
 EFFECT_THAT_MATTERS = 0.02
-"""Dependence between the rows is only looked for in columns with a larger effect."""
+"""Inputs that cannot be told apart give a doubt only if their joint effect is larger."""
 
 SERIAL_ERRORS, SERIAL_ROUGHNESS, SERIAL_SHARE = 4.0, 0.85, 0.01
 """Rows are a series if second differences grow with the lag, by so many standard errors.

@@ -9,7 +9,13 @@ formula_sample <- function(formula, data) {
   owners <- rep(names(variables), vapply(variables, NCOL, 0))
   names(columns) <- ifelse(owners %in% owners[duplicated(owners)], names(columns), owners)
   groups <- split(names(columns), factor(owners, unique(owners)))
-  list(X = columns, y = unclass_matrix(frame[[1]]), groups = groups[lengths(groups) > 1])
+  y <- unclass_matrix(frame[[1]])
+  offset <- stats::model.offset(frame)
+  if (!is.null(offset)) {
+    if (!is.numeric(y)) fail("An offset() is subtracted from the response, which must be numbers.")
+    y <- y - as.vector(offset)
+  }
+  list(X = columns, y = y, groups = groups[lengths(groups) > 1])
 }
 
 formula_frame <- function(formula, data, na.action) {

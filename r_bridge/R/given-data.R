@@ -1,34 +1,39 @@
 #' Shapley effects from a table, with confidence intervals
 #'
 #' A learner and an input law are fitted to the table, and the estimate is corrected for their
-#' error. The rows are taken as independent draws, unless `clusters` or `serial` says otherwise.
+#' error. It finds out whether the rows come in clusters or in time order, and prints what it found.
 #'
 #' @inheritParams shapleyEffects
-#' @param X A data frame or a matrix of at least 20 rows, on any scales. Factors and text are
-#'   categories, and dates and durations are numbers. A column that only labels the rows is left
-#'   out, with a warning.
+#' @param X A data frame or a matrix of at least 20 rows, on any scales; or the path of a CSV file
+#'   or a workbook. Factors and text are categories, unless they are dates or numbers. A column that
+#'   only labels the rows is left out, with a warning.
 #' @param y The responses, with a column per output, or the name of a column of `X`.
-#' @param noise Whether `y` has a part that no input explains. The effects then sum to `explained`.
+#' @param noise Whether `y` may have a part that no input explains. If it shows one, the effects sum
+#'   to `explained`. With `FALSE` they sum to 1.
 #' @param weights How much of the population each row stands for, as in a survey; or the name of
 #'   the column that holds them, which is then no input.
 #' @param clusters The cluster of each row, or the name of the column that holds them, which is then
 #'   no input. Rows of one cluster may depend on each other. Several names, or a data frame of
-#'   several columns, mean crossed clusters.
-#' @param serial Whether the rows are in time order, and near ones depend on each other.
+#'   several columns, mean crossed clusters. By default, rows that share a draw of some columns are
+#'   found; `FALSE` takes them as independent.
+#' @param serial Whether the rows are in time order, and near ones depend on each other. By
+#'   default the table decides.
 #' @param failed The values of `y` that mark a failed run, such as -9999, whose row then lacks `y`;
 #'   `numeric()` if none does.
-#' @param missing `"drop"` leaves out the rows that lack an input. `"keep"` takes being absent as
-#'   one more value of that input. Rows that lack `y` are always left out.
+#' @param missing `"keep"` takes being absent as one more value of an input. `"drop"` leaves out the
+#'   rows that lack one. Rows that lack `y` are always left out.
+#' @param decimal The decimal mark of a file, `"."` or `","`, if its numbers do not show it.
 #' @param data With a formula for `X`, such as `y ~ a + log(b)` or `y ~ .`, its data frame, which
-#'   can also come second. Each variable of the formula is one input.
+#'   can also come second. Each variable of the formula is one input, and an `offset()` is
+#'   subtracted from the response.
 #' @return A list with the tables `Shapley`, `SobolS` and `SobolT`; `explained`, the cross-validated
 #'   share of the variance that all inputs explain; and any `doubts`.
 #' @examplesIf pyshapley_status()$ok
-#' shapleyData(ChickWeight, "weight", noise = TRUE, clusters = "Chick")
+#' shapleyData(ChickWeight, "weight", clusters = "Chick")
 #' @export
-shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = NULL,
-                        weights = NULL, clusters = NULL, serial = FALSE, missing = "drop",
-                        data = NULL, failed = NULL) {
+shapleyData <- function(X, y, groups = NULL, noise = TRUE, conf = 0.95, rng = NULL,
+                        weights = NULL, clusters = NULL, serial = NULL, missing = "keep",
+                        data = NULL, failed = NULL, decimal = NULL) {
   rng <- seed(rng)
   if (inherits(X, "formula")) {
     sample <- table_of_formula(X, data_of(y, data), weights, clusters)
@@ -38,7 +43,8 @@ shapleyData <- function(X, y, groups = NULL, noise = FALSE, conf = 0.95, rng = N
   if (is.data.frame(X)) X <- with_ordered_columns(X)
   y <- table_response(in_order_of(X, y))
   if (is.numeric(weights)) weights <- as.vector(weights)
-  if (!is.null(clusters) && !names_columns(clusters, X)) clusters <- cluster_numbers(clusters)
+  are_labels <- length(clusters) > 0 && !isFALSE(clusters) && !names_columns(clusters, X)
+  if (are_labels) clusters <- cluster_numbers(clusters)
   arguments <- mget(setdiff(names(formals()), "data"))
   as_study(python_function("shapleyData", arguments), list(call = match.call()))
 }
@@ -50,7 +56,10 @@ table_response <- function(y) {
   if (is.numeric(y) && is.null(dim(y))) unname(y) else y
 }
 
-names_columns <- function(given, X) is.character(unlist(given)) && length(unlist(given)) < NROW(X)
+# No table has as few rows as there may be names, and a file's rows are not known here.
+names_columns <- function(given, X) {
+  is.character(unlist(given)) && length(unlist(given)) < max(NROW(X), 5)
+}
 
 # Columns that hold the weights or the clusters are no inputs, even under a dot.
 table_of_formula <- function(formula, data, weights, clusters) {
@@ -65,9 +74,11 @@ table_of_formula <- function(formula, data, weights, clusters) {
 }
 
 # Dates and durations become numbers, and ordered factors are marked to keep their order in Python.
+# Text is marked too, since whole numbers are labels only in a factor.
 with_ordered_columns <- function(table) {
   table <- as.data.frame(table)
   table[] <- lapply(table, function(x) {
+    if (is.character(x)) return(structure(x, stays_text = TRUE))
     if (is.ordered(x)) structure(x, keeps_order = TRUE) else as_days(x)
   })
   table

@@ -40,9 +40,10 @@ encode_vector <- function(x) {
 encode_column <- function(x) {
   if (is.matrix(x) && ncol(x) == 1) x <- x[, 1] # as scale() leaves it
   if (is.numeric(x) || is.logical(x)) return(encode_vector(unname(x)))
+  is_text <- isTRUE(attr(x, "stays_text"))
   x <- if (is.factor(x)) x else factor(as.character(x))
   list(kind = "factor", codes = encode_vector(as.integer(x)), levels = texts(levels(x)),
-       ordered = isTRUE(attr(x, "keeps_order")))
+       ordered = isTRUE(attr(x, "keeps_order")), text = is_text)
 }
 
 as_numbers <- function(x) {

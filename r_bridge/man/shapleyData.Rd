@@ -8,27 +8,29 @@ shapleyData(
   X,
   y,
   groups = NULL,
-  noise = FALSE,
+  noise = TRUE,
   conf = 0.95,
   rng = NULL,
   weights = NULL,
   clusters = NULL,
-  serial = FALSE,
-  missing = "drop",
+  serial = NULL,
+  missing = "keep",
   data = NULL,
-  failed = NULL
+  failed = NULL,
+  decimal = NULL
 )
 }
 \arguments{
-\item{X}{A data frame or a matrix of at least 20 rows, on any scales. Factors and text are
-categories, and dates and durations are numbers. A column that only labels the rows is left
-out, with a warning.}
+\item{X}{A data frame or a matrix of at least 20 rows, on any scales; or the path of a CSV file
+or a workbook. Factors and text are categories, unless they are dates or numbers. A column that
+only labels the rows is left out, with a warning.}
 
 \item{y}{The responses, with a column per output, or the name of a column of \code{X}.}
 
 \item{groups}{A named list of inputs, by name or position, that play as one.}
 
-\item{noise}{Whether \code{y} has a part that no input explains. The effects then sum to \code{explained}.}
+\item{noise}{Whether \code{y} may have a part that no input explains. If it shows one, the effects sum
+to \code{explained}. With \code{FALSE} they sum to 1.}
 
 \item{conf}{The level of the intervals.}
 
@@ -39,18 +41,23 @@ the column that holds them, which is then no input.}
 
 \item{clusters}{The cluster of each row, or the name of the column that holds them, which is then
 no input. Rows of one cluster may depend on each other. Several names, or a data frame of
-several columns, mean crossed clusters.}
+several columns, mean crossed clusters. By default, rows that share a draw of some columns are
+found; \code{FALSE} takes them as independent.}
 
-\item{serial}{Whether the rows are in time order, and near ones depend on each other.}
+\item{serial}{Whether the rows are in time order, and near ones depend on each other. By
+default the table decides.}
 
-\item{missing}{\code{"drop"} leaves out the rows that lack an input. \code{"keep"} takes being absent as
-one more value of that input. Rows that lack \code{y} are always left out.}
+\item{missing}{\code{"keep"} takes being absent as one more value of an input. \code{"drop"} leaves out the
+rows that lack one. Rows that lack \code{y} are always left out.}
 
 \item{data}{With a formula for \code{X}, such as \code{y ~ a + log(b)} or \code{y ~ .}, its data frame, which
-can also come second. Each variable of the formula is one input.}
+can also come second. Each variable of the formula is one input, and an \code{offset()} is
+subtracted from the response.}
 
 \item{failed}{The values of \code{y} that mark a failed run, such as -9999, whose row then lacks \code{y};
 \code{numeric()} if none does.}
+
+\item{decimal}{The decimal mark of a file, \code{"."} or \code{","}, if its numbers do not show it.}
 }
 \value{
 A list with the tables \code{Shapley}, \code{SobolS} and \code{SobolT}; \code{explained}, the cross-validated
@@ -58,10 +65,10 @@ share of the variance that all inputs explain; and any \code{doubts}.
 }
 \description{
 A learner and an input law are fitted to the table, and the estimate is corrected for their
-error. The rows are taken as independent draws, unless \code{clusters} or \code{serial} says otherwise.
+error. It finds out whether the rows come in clusters or in time order, and prints what it found.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-shapleyData(ChickWeight, "weight", noise = TRUE, clusters = "Chick")
+shapleyData(ChickWeight, "weight", clusters = "Chick")
 \dontshow{\}) # examplesIf}
 }

@@ -65,7 +65,7 @@ DOUBTED = {
         lambda X: np.sin(9 * X).sum(axis=1), [NORMAL] * 2, budget=12, nsim=2, rng=0
     ),
     "predicts poorly": lambda: ps.sobolrtGP(poor_fit(), [NORMAL] * 3, 20, nsim=2, nboot=2, rng=0),
-    "predicts next to nothing": lambda: ps.shapleyData(X1[:60], X2[:60, 0], rng=0),
+    "explain only": lambda: ps.shapleyData(X1[:60], X2[:60, 0], noise=False, rng=0),
     "matched by position": lambda: ps.shapleyData(
         pd.DataFrame(X1[:60], range(1, 61)), pd.Series(X1[:60, 0], range(2, 62)), rng=0
     ),

@@ -39,7 +39,7 @@ SOUND = {
 DOUBTFUL = {
     "short budget": lambda: ps.shapleyEffects(bent, LAW, 128, tol=1e-4, rng=0),
     "few runs": lambda: ps.shapleyGP(bent, LAW, budget=10, rng=0),
-    "undeclared noise": lambda: ps.shapleyData(X[:, :1].tolist(), total(X), rng=0),
+    "denied noise": lambda: ps.shapleyData(X[:, :1].tolist(), total(X), noise=False, rng=0),
 }
 
 

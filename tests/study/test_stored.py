@@ -34,6 +34,7 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     added |= {"interactions", "pme", "Owen", "PME"}
     added |= {"doubts", "_design_doubts", "_trusted", "errors"}
     added |= {"weights", "clusters", "serial", "missing", "left_out"}
+    added |= {"_shown_by", "_in_series", "_stretch", "_subjects", "_shows_no_noise"}
     added |= {"_refits", "_noise", "explained"}
     added |= {"_is_drawn", "_keeps_law", "_screening", "by_output", "_cells"}
     added |= {"_trusted_runs", "_is_unmarked", "_derivation"}

@@ -28,7 +28,7 @@ def noisy_trial(case: Case, seed: int) -> Trial:
 
     def estimator(model: Any, law: ps.Inputs, n: int, rng: int) -> ps.Study:
         X, noise = law.sample(n, rng), np.random.default_rng([rng, 1]).normal(0, sd, n)
-        return ps.shapleyData(X, model(X) + noise, noise=True, rng=rng)
+        return ps.shapleyData(X, model(X) + noise, rng=rng)
 
     return trial(estimator, case._replace(truth=case.truth * 2 / 3), ROWS, seed)
 
@@ -57,7 +57,7 @@ def wide_table(seed: int, n: int = 3000) -> tuple[np.ndarray, np.ndarray]:
 
 
 def wide_error(seed: int) -> float:
-    effects = ps.shapleyData(*wide_table(seed), noise=True, rng=seed).Shapley["original"]
+    effects = ps.shapleyData(*wide_table(seed), rng=seed).Shapley["original"]
     return max(abs(effects.iloc[i] - true) for i, true in WIDE_TRUTH.items())
 
 

@@ -1,5 +1,6 @@
 """`shapleyData`: effects from a table alone, with intervals for their population values."""
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,34 +12,37 @@ from ..._doubts import collected_doubts, doubt
 from ..._flattening import flat_runs
 from ..._row_labels import in_order_of
 from ..._tables import as_pandas, column_apart
-from ..._types import Groups, Members, Numbers, Predictor, Seed
+from ..._types import FilePath, Groups, Members, Numbers, Predictor, Seed
+from ...files._data_table import read_data
 from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._responses import as_responses
 from ...study._access import doubting_design, note_runs, tell_runs
 from ...study._players import players_among
 from ._columns import as_frame, typed_columns
 from ._gaps import rows_to_keep
-from ._identifiers import doubt_counters, inputs_among
+from ._identifiers import by_name, inputs_among, wanted_columns
 from ._readings import with_times_as_days
 from ._sampling import clusters_apart, doubt_counts, require_enough_rows, weights_apart
-from ._study import DataPlan, DataStudy
+from ._structure import Structure, structure_of
+from ._study import DataPlan, DataStudy, flag_or_none
 
 _MOST_CLASSES = 15
 _MISSING = ("drop", "keep")
 
 
 def shapleyData(
-    X: Numbers,
+    X: Numbers | FilePath,
     y: Numbers | str,
     *,
     groups: Groups | None = None,
-    noise: bool = False,
+    noise: bool = True,
     learner: Predictor | None = None,
     weights: Numbers | str | None = None,
-    clusters: Numbers | Members | None = None,
-    serial: bool = False,
-    missing: str = "drop",
+    clusters: Numbers | Members | bool | None = None,
+    serial: bool | None = None,
+    missing: str = "keep",
     failed: float | Iterable[float] | None = None,
+    decimal: str | None = None,
     conf: float = 0.95,
     rng: Seed = None,
 ) -> DataStudy:
@@ -46,39 +50,47 @@ def shapleyData(
 
     It fits a law to the inputs and a regression to the responses, and corrects the regression's
     effects by its errors on rows that it has not seen. The intervals are for the effects in the
-    population from which the rows were drawn.
+    population from which the rows were drawn. It finds out whether the rows come in clusters or in
+    time order, and its printout says what it found.
 
     Parameters
     ----------
-    X : (n, d) array or table
-        The inputs, on any scales, in at least 20 rows. Text is taken as categories, and dates and
-        durations as numbers. A column that only labels the rows is left out, with a warning.
+    X : (n, d) array, table or path
+        The inputs, on any scales, in at least 20 rows; or a CSV file or a workbook that holds them.
+        Text is taken as categories, unless it is dates or numbers. A column that only labels the
+        rows is left out, with a warning.
     y : (n,) or (n, k) responses, or str
         The responses, or the name of the column of `X` that holds them.
     groups : dict, optional
         It maps the name of each group to its inputs, by name or by position. A group gets one
         effect, as if it were one input. An input in no group keeps a row of its own, after the
         groups.
-    noise : bool, default False
-        Whether `y` has a part that no input explains. The effects then sum to `explained`, not 1.
+    noise : bool, default True
+        Whether `y` may have a part that no input explains. If it shows one, the effects sum to
+        `explained`. False is your word that it has none, and they sum to 1.
     learner : scikit-learn regressor, optional
         The regression, of which copies are fitted. By default, cross-validation chooses among
         an additive fit, polynomials, small networks and boosted trees.
     weights : (n,) numbers or str, optional
         How much of the population each row stands for, as in a survey; or the name of the column
         that holds them, which is then no input. Only their ratios count.
-    clusters : (n,) labels, str or list of str, optional
+    clusters : (n,) labels, str, list of str or False, optional
         The cluster of each row, or the name of the column that holds them, which is then no input.
         Rows of one cluster, such as one subject's, may depend on each other. Several names, or a
         table of several columns, mean crossed clusters, such as scenarios by policies.
-    serial : bool, default False
-        Whether the rows are in time order, and near ones depend on each other.
-    missing : "drop" or "keep", default "drop"
-        Whether rows that lack an input are left out, with a warning that counts them, or kept.
-        Being absent is then one more value of that input. Rows that lack `y` are always left out.
+        By default, rows that share a draw of some columns are found; False takes them as
+        independent.
+    serial : bool, optional
+        Whether the rows are in time order, and near ones depend on each other. By default the
+        table decides.
+    missing : "keep" or "drop", default "keep"
+        Whether rows that lack an input are kept, so that being absent is one more value of that
+        input, or left out with a warning that counts them. Rows that lack `y` are always left out.
     failed : float or list of floats, optional
         The values of `y` that mark a failed run, such as -9999, whose row then lacks `y`. `()` says
         that no value does, however much it looks so.
+    decimal : "." or ",", optional
+        The decimal mark of a file, if its numbers do not show it.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -107,21 +119,32 @@ def shapleyData(
     """
     noise, conf = check.flag("noise", noise), check.share("conf", conf)
     _require_regressor(learner)
-    serial, missing = check.flag("serial", serial), check.choice("missing", missing, _MISSING)
+    serial, missing = flag_or_none("serial", serial), check.choice("missing", missing, _MISSING)
+    if isinstance(X, str | os.PathLike):
+        X = read_data(X, decimal)
+    elif decimal is not None:
+        raise TypeError("`decimal` describes a file, but `X` is not a path.")
     with collected_doubts() as of_table:
         X = as_pandas(X)
         X, y = _apart(X if isinstance(y, str) else as_frame(X), y)
         X, row_weights = weights_apart(X, weights)
         X, row_clusters = clusters_apart(X, clusters)
-        inputs, groups, left_out = inputs_among(typed_columns(X), groups, learner)
-        values, outputs = as_responses(y, len(inputs), "y")
+        table = typed_columns(X)
+        values, outputs = as_responses(y, len(table), "y")
         responses = pd.DataFrame(without_markers(values, as_markers(failed)), columns=outputs)
+        groups = by_name(groups, list(table))
+        inputs, groups, left_out = inputs_among(table, responses, groups, learner)
         kept = rows_to_keep(inputs, responses, row_weights, row_clusters, missing)
         inputs, responses = (table[kept].reset_index(drop=True) for table in (inputs, responses))
-        doubt_counters(inputs, responses)
     row_weights = None if row_weights is None else row_weights[kept]
-    row_clusters = None if row_clusters is None else row_clusters[kept]
-    require_enough_rows(len(inputs), row_weights, row_clusters)
+    structure = Structure(None if row_clusters is None else row_clusters[kept], [], [])
+    require_enough_rows(len(inputs), row_weights, structure.clusters)
+    if clusters is not False:
+        wanted = wanted_columns(list(inputs), groups, learner)
+        structure = structure_of(
+            inputs, responses.to_numpy(), row_weights, structure.clusters, wanted
+        )
+        inputs = inputs.drop(columns=structure.names)
     names = list(inputs)
     varying = np.flatnonzero(inputs.nunique(dropna=False) > 1)
     if not len(varying):
@@ -131,19 +154,20 @@ def shapleyData(
     named = check.column_names(X) is not None
     plan = DataPlan(rows, active, seed, varying=varying, player_of=player_of, named=named)
     options = {
-        "noise=True": noise,
+        "noise=False": not noise,
         "weights": weights is not None,
-        "clusters": clusters is not None,
-        "serial=True": serial,
-        'missing="keep"': missing == "keep",
+        "clusters=False" if clusters is False else "clusters": clusters is not None,
+        f"serial={serial}": serial is not None,
+        'missing="drop"': missing == "drop",
     }
     study = DataStudy(
         plan,
         X=inputs if (inputs.dtypes == "category").any() else inputs.to_numpy(copy=True),
         call=f"shapleyData({', '.join(['X', 'y', *filter(options.get, options)])})",
         colnames=names, d=len(names), conf=conf, tol=None, groups=members, noise=noise,
-        learner=learner, weights=row_weights, clusters=row_clusters, serial=serial, missing=missing,
-        left_out=left_out or None, dropped=int(np.sum(~kept)),
+        learner=learner, weights=row_weights, clusters=structure.clusters, serial=serial,
+        missing=missing, left_out=[*left_out, *structure.names] or None, dropped=int(np.sum(~kept)),
+        _shown_by=None if clusters is False else structure.shown_by,
     )  # fmt: skip
     with doubting_design(study):
         doubt(*of_table.sentences)

@@ -32,6 +32,9 @@ def typed_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def _typed(name: str, column: pd.Series) -> Any:
     """One column as floats, in which an infinity is missing too, or as a `Categorical`."""
+    is_declared = column.dtype == "category" or "dictionary" in str(column.dtype)
+    if is_declared and column.dtype != "category":  # Arrow's, which pandas 2.2 cannot convert
+        column = pd.Series(pd.Categorical(column.tolist()))
     column = with_times_as_days(column.infer_objects())
     if column.dtype.kind == "c":
         raise TypeError(f"The column '{name}' of `X` has type {column.dtype}; make it numbers.")
@@ -48,10 +51,10 @@ def _typed(name: str, column: pd.Series) -> Any:
         ) from None
     if categories.ordered or len(categories.categories) <= FEW_LABELS:
         return _with_plain_labels(categories)
-    numbers = numbers_behind(name, categories)
-    if numbers is None:
+    of_labels = numbers_behind(name, categories, is_declared)
+    if of_labels is None:
         return _with_plain_labels(categories)
-    return np.append(numbers, np.nan)[categories.codes]  # a missing cell has the code -1
+    return np.append(of_labels, np.nan)[categories.codes]  # a missing cell has the code -1
 
 
 def _with_plain_labels(categories: pd.Categorical) -> pd.Categorical:

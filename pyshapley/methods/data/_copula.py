@@ -5,6 +5,7 @@ from one pass through it, and values are looked up in a table.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -42,8 +43,11 @@ class Observed:
 
     def scores(self, x: Array) -> Array:
         """The scores at which the class of each value begins, has its median, and ends."""
-        level = np.searchsorted(self.levels, x)
-        low, high = self.up_to[level], self.up_to[level + 1]
+        return self._scores.take(np.searchsorted(self.levels, x), axis=1)
+
+    @cached_property
+    def _scores(self) -> Array:
+        low, high = self.up_to[:-1], self.up_to[1:]
         return np.clip(ndtri([low, (low + high) / 2, high]), -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
@@ -161,7 +165,7 @@ class Copula:
 
 
 def fitted_copulas(
-    values: Array, margins: list[Observed], members: Array, unit: Array, rng: np.random.Generator
+    values: Array, margins: list[Observed], members: Array, units: Array, rng: np.random.Generator
 ) -> list[Copula]:
     """Fit the dependence of the columns `members` of `(n, p)` values, in rows of equal weight.
 
@@ -173,11 +177,11 @@ def fitted_copulas(
     margins = [margins[i] for i in members]
     hidden = np.flatnonzero([margin.discrete for margin in margins])
     if len(hidden):
-        values, unit = values[:_IMPUTED_ROWS], unit[:_IMPUTED_ROWS]
+        values, units = values[:_IMPUTED_ROWS], units[:_IMPUTED_ROWS]
     low, scores, high = np.stack([m.scores(values[:, i]) for m, i in zip(margins, members)], -1)
     correlation = imputed_correlation(scores, low, high, hidden, _SWEEPS, rng)
     table = Table(scores, [empirical(np.arange(100.0))] * len(members))
-    table.draw = np.unique(unit, return_inverse=True)[1]
+    table.groupings = [np.unique(unit, return_inverse=True)[1] for unit in units.T]
     proposal = proposed_mixture(table, correlation, "auto", rng, _SIZES)
     mixture = None if proposal is None else proposal[1]
     parts = [] if mixture is None else [mixture]

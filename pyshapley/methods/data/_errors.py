@@ -9,6 +9,7 @@ from ...uncertainty import _constants as constants
 from ...uncertainty._budget import LAW, SURROGATE, ErrorBudget, Term
 from ...uncertainty._sampling import sampling_term
 
+_NOTHING_MISSED = 1e-4  # of the variance
 _MOST_MOVED = 0.25  # of an effect: two such standard errors are what exact ties would take from it
 
 
@@ -42,6 +43,8 @@ class Totals(NamedTuple):
     by_grouping: list[UnitTotals]
     between_folds: Array
     """`(k,)`: the variance between the folds' predictions."""
+    typical: Array
+    """`(k,)`: the squared residuals of a normal noise that has the median of the rows' own."""
     law: LawTotals
 
     def mixed(self, weights: Array) -> "Totals":
@@ -49,6 +52,7 @@ class Totals(NamedTuple):
         return Totals(
             [UnitTotals(*(array @ weights for array in each)) for each in self.by_grouping],
             self.between_folds @ weights,
+            self.typical @ weights,
             LawTotals(*(array @ weights for array in self.law)),
         )
 
@@ -62,6 +66,22 @@ class Sizes(NamedTuple):
     """The degrees of freedom of its simplest fit: a slope for a number, a mean for each label."""
     in_law: int
     """The number of players in the fitted law. The others of a wide table are tied to none."""
+    inseparable: list[Array]
+    """The sets of players that only vary together, over a few draws."""
+
+
+def shows_noise(totals: Totals, sizes: Sizes) -> bool:
+    """Whether some output's residuals are more than the learner's error on a noiseless model.
+
+    That error is of the size of the differences between the folds' fits, and lies at a few rows.
+    """
+    whole = totals.by_grouping[0].squares.sum(axis=0)
+    missed = whole - totals.by_grouping[0].explained.sum(axis=0)
+    is_own = missed <= constants.MOST_OVER_FOLDS_WITHOUT_NOISE * totals.between_folds
+    is_own &= totals.typical <= constants.TYPICAL_WITHOUT_NOISE * missed
+    is_own &= missed <= constants.MOST_MISSED_WITHOUT_NOISE * whole
+    is_own &= sizes.rows.min() >= constants.FEWEST_ROWS_WITHOUT_NOISE
+    return not np.all(is_own | (missed <= _NOTHING_MISSED * whole))
 
 
 def error_budget(totals: Totals, sizes: Sizes, noise: bool) -> ErrorBudget:
@@ -96,8 +116,9 @@ def error_budget(totals: Totals, sizes: Sizes, noise: bool) -> ErrorBudget:
     terms.append(Term(SURROGATE, "fitted column", 2 / sizes.rows[:, None] ** 2))
     unexplained = np.clip(1 - explained, 0, 1)
     if noise:
-        between_folds = totals.between_folds / first.squares.sum(axis=0)
-        terms += _hidden_by_noise(estimate, unexplained, between_folds, sizes)
+        whole = first.squares.sum(axis=0)
+        terms += _hidden_by_noise(estimate, unexplained, totals.between_folds / whole, sizes)
+        terms.append(_gathered_share(estimate, unexplained, totals, whole))
     else:
         terms.append(_unexplained_share(estimate, unexplained))
     law = LawTotals(*(array / denominator for array in totals.law))
@@ -112,6 +133,21 @@ def _unexplained_share(estimate: Array, missed: Array) -> Term:
     """
     share = np.clip(estimate, 0, 1)
     return Term(SURROGATE, "unexplained", below=missed * share, above=missed * (1 - share))
+
+
+def _gathered_share(estimate: Array, unexplained: Array, totals: Totals, whole: Array) -> Term:
+    """Residuals that gather at a few rows may be the edges of a jump, which every fold misses.
+
+    That share m goes to the players that make the jump. Those are taken to be the ones that act
+    through interactions, and each of their total indices may lack the whole of it.
+    """
+    gathered = unexplained - totals.typical / whole / constants.TYPICAL_WITHOUT_NOISE
+    missed = np.clip(
+        gathered, 0, constants.MOST_OVER_FOLDS_WITHOUT_NOISE * totals.between_folds / whole
+    )
+    interacting = (estimate[2] - estimate[1].clip(0)).clip(0)
+    share = interacting / (interacting.max(axis=0) + missed + 1e-300)
+    return Term(SURROGATE, "gathered", above=missed * np.array([share / 2, 0 * share, share]))
 
 
 def _hidden_by_noise(
@@ -158,7 +194,12 @@ def _laws_terms(estimate: Array, law: LawTotals, sizes: Sizes) -> list[Term]:
     of_correlations = np.abs(estimate) * moved
     of_correction = law.uncorrected**2 + law.between_orders**2
     of_correction += (constants.BEYOND_THE_CORRECTION * law.corrected) ** 2
+    below, above = np.zeros((2, *estimate.shape))
+    for players in sizes.inseparable:  # any of them may have none of their joint effect, or all
+        own = estimate[:, players].clip(0)
+        below[:, players], above[:, players] = own, (own[0].sum(axis=0) - own).clip(0)
     return [
+        Term(LAW, "inseparable", below=below, above=above),
         Term(LAW, "fitted correlations", of_correlations**2),
         Term(LAW, "correction", of_correction),
         Term(LAW, "remainder", (constants.BEYOND_THE_NEIGHBOURS * law.remainder) ** 2),

@@ -11,11 +11,12 @@ from ..._threads import on_threads
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Indices
 from ...uncertainty._effective import effective_number
-from ._errors import LawTotals, Sizes, Totals, UnitTotals, error_budget
+from ._errors import LawTotals, Sizes, Totals, UnitTotals, error_budget, shows_noise
 from ._law import fitted_law
 from ._law_error import law_error
 from ._learners import Learner
 from ._rows import Rows, totals_by
+from ._structure import inseparable
 from ._terms import Terms
 
 _PREDICTIONS_PER_PLAYER = 100_000  # for 1,000 rows; they grow as the root of the rows
@@ -27,7 +28,10 @@ _FEWEST_PLAYERS = 10
 _ROWS_PER_PASS, _PASSES_IF_SHORT, _MOST_PASSES = 40, 6, 25
 _MIRRORED_DRAWS = 4  # two antithetic pairs
 _ORDERS = 2000  # about so many different orders are drawn, however many rows there are
-_CHECKED_ROWS = 2000  # on which the law's error is measured
+# The law's error is measured on so many rows, along as many orders and their reverses as it
+# affords.
+_CHECKED_ROWS, _CHECKED_PREDICTIONS, _PAIRS = 2000, 60_000, (3, 6)
+_MEDIAN_OF_NORMAL_SQUARE = 0.455
 _UNITS, _MOST_CELLS, _CELLS_AT_ONCE = 4096, 2**24, 2**21
 
 
@@ -39,20 +43,24 @@ class Estimate(NamedTuple):
     """The outputs' indices, averaged with their variances for weights; None for one output."""
     explained: Array
     """For each output, the share of its variance that is predicted on held-out rows."""
+    is_noisy: bool
+    """Whether the rest is taken for noise, and not for the learner's error."""
     misfit: Array
     """The players whose effects the law's error may have moved far."""
     crowded: int
     """The number of columns that depend on one another, if the rows are too few for them."""
+    inseparable: list[Array]
     rows_used: int
 
 
 def estimate(
     rows: Rows, player_of: Array, learner: Learner, noise: bool, importance: Array,
-    rng: np.random.Generator,
+    subjects: list[int], rng: np.random.Generator,
 ) -> Estimate:  # fmt: skip
     """Fit the law, add up the rows' terms, and turn their totals into error budgets.
 
-    `importance` weights the outputs in each aggregate.
+    `importance` weights the outputs in each aggregate. The labels of the columns `subjects` are a
+    sample, so the rows of each are added up together, though the learner has seen them all.
     """
     law = fitted_law(rows, learner.columns, rng)
     player_of_column, players = pd.factorize(player_of[law.columns])
@@ -69,10 +77,14 @@ def estimate(
 
     # To bound memory, units past so many are merged, and then stand for the rows.
     most_units = int(np.clip(_MOST_CELLS // (3 * q * k), 256, _UNITS))
-    units = [np.unique(unit, return_inverse=True)[1] % most_units for unit in rows.units.T]
+    groupings = rows.values[:, subjects] if subjects else rows.units
+    units = [np.unique(unit, return_inverse=True)[1] % most_units for unit in groupings.T]
     gains = _gains(rows, terms, units, passes, draws, seeds[0])
     checked = rows.first(int(np.clip(_MOST_CELLS // (40 * terms.q * k), 200, _CHECKED_ROWS)))
-    added, of_law = law_error(checked, terms, rows.weight.sum(), seeds[1])
+    pairs = int(
+        np.clip(_CHECKED_PREDICTIONS / (len(checked.y) * terms.q * _slowness(terms)), *_PAIRS)
+    )
+    added, of_law = law_error(checked, terms, pairs, rows.weight.sum(), seeds[1])
 
     weight, predicted = rows.weight[:, None], rows.predicted(learner.predict)
     squares, explained = weight * rows.y**2, weight * (2 * rows.y * predicted - predicted**2)
@@ -85,26 +97,37 @@ def estimate(
         for unit, of_units in zip(units, gains)
     ]
     between_folds = _learners_variance(rows, learner) * rows.weight.sum()
-    totals = Totals(by_grouping, between_folds, LawTotals(*map(widened, of_law)))
+    typical = np.median((rows.y - predicted) ** 2, axis=0) / _MEDIAN_OF_NORMAL_SQUARE * weight.sum()
+    totals = Totals(by_grouping, between_folds, typical, LawTotals(*map(widened, of_law)))
     sizes = _sizes(rows, player_of, terms.q)
+    is_noisy = noise and shows_noise(totals, sizes)
 
     dependent = max((len(copula.members) for copula in law.copulas), default=0)
     is_crowded = dependent * constants.ROWS_PER_DEPENDENT_COLUMN > effective_number(rows.weight)
-    variance = squares.sum(axis=0) if noise else np.maximum(explained.sum(0), squares.sum(0) / 2)
+    variance = squares.sum(axis=0) if is_noisy else np.maximum(explained.sum(0), squares.sum(0) / 2)
     return Estimate(
-        each=Indices(error_budget(totals, sizes, noise)),
-        together=Indices(error_budget(totals.mixed(importance), sizes, noise)) if k > 1 else None,
+        each=Indices(error_budget(totals, sizes, is_noisy)),
+        together=Indices(error_budget(totals.mixed(importance), sizes, is_noisy))
+        if k > 1
+        else None,
         explained=explained.sum(axis=0) / squares.sum(axis=0),
+        is_noisy=is_noisy,
         misfit=np.flatnonzero((totals.law.remainder[0] > constants.MISFIT * variance).any(axis=1)),
         crowded=dependent if is_crowded else 0,
+        inseparable=sizes.inseparable,
         rows_used=used,
     )
 
 
+def _slowness(terms: Terms) -> float:
+    """The relative time of drawing one point and predicting it."""
+    width = max(len(terms.law.columns) / _FEWEST_PLAYERS, 1)
+    return max((terms.learner.cost + terms.law.cost / 5) * np.sqrt(width), 1)
+
+
 def _effort(n: int, terms: Terms) -> tuple[int, int, int]:
     """The rows to use, the pairs of orders for each, and the conditional draws for each order."""
-    slowness = max(terms.learner.cost + terms.law.cost / 10, 1)
-    affordable = _PREDICTIONS_PER_PLAYER * np.sqrt(max(n, 1000) / 1000) / np.sqrt(slowness)
+    affordable = _PREDICTIONS_PER_PLAYER * np.sqrt(max(n, 1000) / 1000) / _slowness(terms)
     each = affordable * min(np.clip(1, _FEWEST_PLAYERS / terms.q, _MOST_PLAYERS / terms.q), 3) / n
     # For each player, a pass takes two predictions a draw, and the Sobol' indices one more.
     draws = _MIRRORED_DRAWS if each >= 3 * _MIRRORED_DRAWS else 2
@@ -150,7 +173,7 @@ def _sizes(rows: Rows, player_of: Array, in_law: int) -> Sizes:
     np.minimum.at(effective, player_of, sample.effective * len(rows.y) / len(sample.y))
     levels = np.array([len(np.unique(column)) for column in sample.values.T])
     np.add.at(freedom, player_of, np.where(rows.unordered, levels - 1, 1))
-    return Sizes(np.maximum(effective, 2), freedom, in_law)
+    return Sizes(np.maximum(effective, 2), freedom, in_law, inseparable(sample, player_of))
 
 
 def _learners_variance(rows: Rows, learner: Learner) -> Array:

@@ -10,38 +10,51 @@ import pandas as pd
 from ... import _checks as check
 from ..._doubts import doubt
 from ..._messages import listing, warn
+from ...inputs._clusters import TURNS, turns
 from ...inputs._sample import FEW_LABELS, IDENTIFIERS
 
-# What pandas, R and databases call a column that numbers the rows.
+# What pandas, Arrow and R call an index that was saved, and what people call one.
+_SAVED_INDEX = re.compile(r"|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
 _INDEX_NAME = re.compile(
-    r"|unnamed: \d+|\.\.\.\d+|level_\d+|index|idx|row|row[._ ]?(names?|num(ber)?|id|nr)"
+    rf"{_SAVED_INDEX.pattern}|level_\d+|index|idx|row|row[._ ]?(names?|num(ber)?|id|nr)|#|n[or]\.?"
     r"|(.*[._ ])?id|(?-i:.*[a-z]I[dD])",
     re.IGNORECASE,
 )
 
 
+def is_index_name(name: str) -> bool:
+    return bool(_INDEX_NAME.fullmatch(name))
+
+
+def by_name(groups: Any, names: list[str]) -> Any:
+    """The user's `groups` with names for positions, which change when columns are left out."""
+    if not isinstance(groups, Mapping):
+        return groups
+    return {k: [names[i] for i in check.members("groups", v, names)] for k, v in groups.items()}
+
+
+def wanted_columns(names: list[str], groups: Any, learner: Any) -> set[str]:
+    """The columns that `groups` names, and all if the user's `learner` picks among them."""
+    if learner is not None and any(name.endswith("remainder") for name in learner.get_params()):
+        return set(names)
+    return (
+        {name for each in groups.values() for name in each} if isinstance(groups, dict) else set()
+    )
+
+
 def inputs_among(
-    table: pd.DataFrame, groups: Any, learner: Any
+    table: pd.DataFrame, responses: pd.DataFrame, groups: Any, learner: Any
 ) -> tuple[pd.DataFrame, Any, list[str]]:
     """Leave out the columns that only label the rows. Return the rest, the groups, and their names.
 
     A column of numbers stays if `groups` names it, or if the user's `learner` may ask for it.
     """
-    if isinstance(groups, Mapping):  # by name, since positions are about to change
-        names = list(table)
-        groups = {
-            k: [names[i] for i in check.members("groups", v, names)] for k, v in groups.items()
-        }
-    grouped = (
-        {name for each in groups.values() for name in each} if isinstance(groups, dict) else ()
-    )
     by_text, by_number = row_labelling(table)
-    by_number = [name for name in by_number if name not in grouped]
-    if learner is not None and by_number:
-        doubt(f"{listing(by_number)} only numbers the rows, and should be left out of `X`.")
-    left_out = [
-        name for name in table if name in by_text or (name in by_number and learner is None)
-    ]
+    by_number += [name for name in _ranks_of(responses, table) if name not in by_number]
+    wanted = wanted_columns(list(table), groups, learner)
+    if asked := [name for name in by_number if name in wanted and learner is not None]:
+        doubt(f"{listing(asked)} only numbers the rows, and should be left out of `X`.")
+    left_out = [name for name in table if name in by_text or name in set(by_number) - wanted]
     if len(left_out) == table.shape[1]:
         only = f", besides {listing(left_out)}, which only labels the rows" * bool(left_out)
         raise ValueError(f"`X` has no column{only}. It needs at least one input.")
@@ -49,10 +62,10 @@ def inputs_among(
         warn(
             f"Left out of the inputs: {listing(left_out)}. Such a column only labels the rows, "
             "since nearly each has a value of its own."
-            + " To keep a column of numbers, rename it."
+            + " To keep a column of numbers, give it a group of its own in `groups`."
             * bool(set(by_number) & set(left_out))
         )
-    if grouped:
+    if isinstance(groups, dict):
         kept = {k: [name for name in v if name not in left_out] for k, v in groups.items()}
         groups = {k: v for k, v in kept.items() if v or not groups[k]}
     return table.drop(columns=left_out), groups, left_out
@@ -70,6 +83,8 @@ def row_labelling(table: pd.DataFrame) -> tuple[list[str], list[str]]:
         if column.dtype == "category":
             if not column.cat.ordered and different > max(FEW_LABELS, IDENTIFIERS * present):
                 by_text.append(name)
+        elif _SAVED_INDEX.fullmatch(name) and table.shape[1] > 1 and (column % 1 == 0).all():
+            by_number.append(name)  # it repeats if several tables were stacked
         elif different == len(table) and (column % 1 == 0).all():
             # R reads the nameless first column of a CSV file as "X".
             from_r = (place, name) == (0, "X") and column.min() == 1 and "Y" not in table
@@ -78,14 +93,21 @@ def row_labelling(table: pd.DataFrame) -> tuple[list[str], list[str]]:
     return by_text, by_number
 
 
-def doubt_counters(inputs: pd.DataFrame, responses: pd.DataFrame) -> None:
-    """Raise a doubt about a column that counts the rows of a table that is sorted by its output."""
-    y = responses.iloc[:, 0]
-    if inputs.shape[1] == 1 or not (y.is_monotonic_increasing or y.is_monotonic_decreasing):
-        return
-    for name, column in inputs.select_dtypes("number").items():
-        if column.iloc[0] in (0, 1) and (np.diff(column) == 1).all():
-            doubt(
-                f"'{name}' counts the rows, which are sorted by `y`. If it only labels the rows, "
-                "leave it out, since it takes the effects of the true inputs."
-            )
+def _ranks_of(responses: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    """The columns that numbered the rows once those were sorted by an output.
+
+    Such a column predicts that output, and would take half of the effects. An output that is a
+    function of a count, such as a time step, rises smoothly with it and not by haphazard steps.
+    """
+    found = []
+    for name, column in table.select_dtypes("number").items() if table.shape[1] > 1 else ():
+        is_count = column.between(0, 2 * len(column)).all() and (column % 1 == 0).all()
+        if is_count and column.is_unique:
+            for _, y in responses.iloc[np.argsort(column.to_numpy())].items():
+                steps = np.diff(y.dropna()) / np.diff(np.sort(column)[y.notna()])
+                changes = np.diff(steps) * (
+                    np.abs(np.diff(steps)) > 1e-6 * np.abs(steps).max(initial=0)
+                )
+                is_sorted = (steps >= 0).all() or (steps <= 0).all()
+                found += [name] * bool(is_sorted and turns(changes) > TURNS)
+    return list(dict.fromkeys(found))

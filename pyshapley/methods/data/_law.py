@@ -83,7 +83,7 @@ def fitted_law(rows: Rows, read: Array, rng: np.random.Generator) -> TableLaw:
         for family in families:
             members = np.searchsorted(columns, family)
             members = members[in_copula[members]]
-            copulas += fitted_copulas(values, margins, members, fitting.units[:, 0], rng)
+            copulas += fitted_copulas(values, margins, members, fitting.units, rng)
     return TableLaw(columns, margins, copulas, relations, linked)
 
 

@@ -24,7 +24,6 @@ from ._surprises import Neighbours, Regression
 from ._terms import Terms
 
 _DRAWS = 2  # behind each guess
-_PAIRS = 6  # of an order and its reverse
 _ALL_ORDERS = 4  # players, up to which every order is taken
 _NEIGHBOUR_ROWS = 600
 _CELLS_AT_ONCE = 2**21
@@ -47,13 +46,15 @@ class _Shortfalls(NamedTuple):
     """It is 0 past the rows among which neighbours are sought."""
 
 
-def law_error(rows: Rows, terms: Terms, total_weight: float, seed: int) -> tuple[Array, LawTotals]:
+def law_error(
+    rows: Rows, terms: Terms, pairs: int, total_weight: float, seed: int
+) -> tuple[Array, LawTotals]:
     """The `(n, 3, q, k)` amounts that the rows add to the indices' numerators, and what is unknown.
 
     The `rows` stand for a table of that `total_weight`. A correction c with the standard error s is
     multiplied by 1 - (2 s / c)^4, or by 0 if that is less, so that a right law gains no noise.
     """
-    gains, between_orders = _gains(rows, terms, np.random.default_rng(seed))
+    gains, between_orders = _gains(rows, terms, pairs, np.random.default_rng(seed))
 
     def mean_and_variance(of_rows: Array) -> tuple[Array, Array]:
         weight = rows.weight[: len(of_rows), None, None, None]
@@ -82,17 +83,20 @@ def law_error(rows: Rows, terms: Terms, total_weight: float, seed: int) -> tuple
     return weight * added, LawTotals(*unknown)
 
 
-def _gains(rows: Rows, terms: Terms, rng: np.random.Generator) -> tuple[_Shortfalls, Array]:
+def _gains(
+    rows: Rows, terms: Terms, pairs: int, rng: np.random.Generator
+) -> tuple[_Shortfalls, Array]:
     """The shortfalls as `(n, 3, q, k)` terms of the three tables.
 
-    They are measured along a few orders, and on the subsets of the Sobol' indices. The second
-    result is the standard error that the correction owes to the choice of those orders.
+    They are measured along a few `pairs` of opposite orders, and on the subsets of the Sobol'
+    indices. The second result is the standard error that the correction owes to the choice of those
+    orders.
     """
     q, check = terms.q, _Check(rows, terms, rng)
     if q <= _ALL_ORDERS:
         forward = np.array([order for order in permutations(range(q)) if order <= order[::-1]])
     else:
-        forward = places(np.argsort(rng.random((_PAIRS, q))))
+        forward = places(np.argsort(rng.random((pairs, q))))
     place = np.r_[forward, q - 1 - forward]
 
     along_orders = check.shortfalls(place[:, terms.player_of] + 1, np.arange(q))
@@ -106,8 +110,8 @@ def _gains(rows: Rows, terms: Terms, rng: np.random.Generator) -> tuple[_Shortfa
     between_orders = np.zeros(gains.correction.shape[1:])
     if q > _ALL_ORDERS:
         by_order = np.average(shapley[:, 0], axis=1, weights=rows.weight)
-        by_pair = (by_order[:_PAIRS] + by_order[_PAIRS:]) / 2
-        between_orders[0] = by_pair.std(axis=0, ddof=1) / np.sqrt(_PAIRS)
+        by_pair = (by_order[:pairs] + by_order[pairs:]) / 2
+        between_orders[0] = by_pair.std(axis=0, ddof=1) / np.sqrt(pairs)
     return gains, between_orders
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array, chunks
-from ..._threads import serial_blas
+from ..._threads import serial_blas, serial_openmp
 from ...surrogates._components import FEW_OUTPUTS
 from ...surrogates._of_table import TableFit
 from ...uncertainty._effective import effective_number
 from ._additive import MANY_LABELS, Additive, AdditiveFit
+from ._products import found_product
 from ._rows import Predict, Rows
 from ._trees import boosted_trees
 
@@ -21,6 +22,8 @@ _EXACT, _GOOD_ENOUGH = 1e-5, 0.004  # a fit that misses less needs no rival at a
 _PROGRESS = 0.99  # one more fit in the mean must bring the error down to this share
 _WORTH_A_FIT = 0.05  # and gain this many times 1 / sqrt(n), the scale of the sampling error
 _FEWEST_FOR_TREES = 40  # rows
+_MOST_PRODUCTS, _PRODUCTS_PROGRESS = 3, 0.95
+_AND_PRODUCTS = ", with products of columns"
 
 # A wide table is screened: the learner is fitted again, on the columns that it needs.
 _WIDE = 16  # columns, past which a fit that is not good enough is screened
@@ -109,7 +112,27 @@ def _best_on(rows: Rows, seed: int) -> Learner:
     if least > _GOOD_ENOUGH and len(for_trees) and len(rows.y) >= _FEWEST_FOR_TREES:
         to_beat = least * np.sum(rows.y**2) / np.sum(rest.y**2)
         candidates.append(plus_many(_boosted(rest, for_trees, fits, to_beat, seed)))
-    return _stacked(candidates, rows)
+    return _with_products(_stacked(candidates, rows), rows)
+
+
+def _with_products(learner: Learner, rows: Rows, rounds: int = _MOST_PRODUCTS) -> Learner:
+    """Add a curve of a product of columns, while the residuals show one and the error falls."""
+    predicted = rows.predicted(learner.predict)
+    rest, error = replace(rows, y=rows.y - predicted), rows.missed(predicted)
+    if not rounds or error < _GOOD_ENOUGH or (found := found_product(rest)) is None:
+        return learner
+    columns, product = found
+    rest = replace(rest, values=product(rows.values), unordered=np.zeros(1, dtype=bool))
+    curve = _additive(_additive_fits(rest))
+    if rows.missed(predicted + rest.predicted(curve.predict)) > _PRODUCTS_PROGRESS * error:
+        return learner
+    wider = Learner(
+        learner.name.removesuffix(_AND_PRODUCTS) + _AND_PRODUCTS,
+        lambda values, fold: learner.predict(values, fold) + curve.predict(product(values), fold),
+        np.union1d(learner.columns, columns),
+        learner.cost + curve.cost,
+    )
+    return _with_products(wider, rows, rounds - 1)
 
 
 def _additive_fits(rows: Rows) -> list[AdditiveFit]:
@@ -207,7 +230,8 @@ def _boosted(
     cost = TREE_COST * fits[0].n_iter_ / 100
 
     def predict(values: Array, fold: int) -> Array:
-        return fits[fold].predict(numbers(values, fold))[:, None]
+        with serial_openmp():  # the rows are shared out among threads already
+            return fits[fold].predict(numbers(values, fold))[:, None]
 
     return Learner("boosted trees", predict, columns, cost)
 

@@ -7,9 +7,9 @@ from ._relations import Equation, Mapping, Relations
 from ._rows import Rows
 
 _CHANCE = 1e-6  # the probability with which independent columns may pass for a mapping
-_FEWEST_REPEATS = 0.5  # the share of the rows that must repeat a value, to show a mapping by it
+_FEWEST_REPEATS = 0.5  # the share of the draws that must repeat a value, to show a mapping by it
 _FEWEST_MOVES, _MOST_TURNS = 15, 0.05  # a curve's steps, and the share at which it may turn
-_SPARE_ROWS = 10  # an equation needs so many more rows than the table has columns
+_SPARE_ROWS = 10  # an equation needs so many more draws than it has columns
 _MOST_RESIDUAL = 0.01  # the share of a column's variance that rounding may leave in an equation
 _DIGITS = 1e-5  # the relative rounding of numbers that were written with six digits
 _SLACK = 1.5  # times the rounding, since the slopes are themselves fitted to rounded numbers
@@ -40,18 +40,18 @@ def _mappings(rows: Rows, linked: Array) -> tuple[list[Mapping], Array]:
     mappings, determines = [], np.eye(len(linked), dtype=bool)
     counts = [np.unique(column, return_counts=True)[1] for column in rows.values.T]
     for source in np.flatnonzero(linked.any(axis=1)).tolist():
-        order = np.lexsort((rows.units[:, 0], rows.values[:, source]))
+        order = np.argsort(rows.values[:, source], kind="stable")
         sources = rows.values[order, source]
         is_tie = np.diff(sources) == 0
         # Two rows of one unit may agree in anything, and so show nothing.
-        repeats = int(np.sum(is_tie & (np.diff(rows.units[order, 0]) != 0)))
+        draws = rows.draws([source])
         for target in np.flatnonzero(linked[source]).tolist():
             targets = rows.values[order, target]
             steps = np.diff(targets)
             if determines[source, target] or steps[is_tie].any():
                 continue
             is_number = not rows.unordered[source]
-            has_classes = _has_classes(steps[~is_tie], counts[target], repeats, is_number)
+            has_classes = _has_classes(steps[~is_tie], counts[target], draws, is_number)
             if has_classes or (is_number and not rows.unordered[target] and _is_curve(steps)):
                 mappings.append(
                     Mapping(source, target, sources, targets, has_classes, not is_number)
@@ -60,16 +60,16 @@ def _mappings(rows: Rows, linked: Array) -> tuple[list[Mapping], Array]:
     return mappings, determines
 
 
-def _has_classes(steps: Array, counts: Array, repeats: int, is_number: bool) -> bool:
+def _has_classes(steps: Array, counts: Array, draws: int, is_number: bool) -> bool:
     """Whether a column that never differs between equal sources is their class, beyond chance.
 
     `steps` are its changes from each value of the source to the next, and `counts` the rows of its
-    values. Either many rows repeat a source, or the source is a number that it cuts into a few
-    intervals.
+    values. Either many of the source's `draws` repeat a value, or the source is a number that it
+    cuts into a few intervals.
     """
-    n = counts.sum()
+    n, repeats = counts.sum(), draws - len(steps) - 1
     agreement = np.sum(counts * (counts - 1.0)) / (n * (n - 1.0))  # of two rows, by chance
-    if repeats >= _FEWEST_REPEATS * n and agreement**repeats < _CHANCE:
+    if repeats >= _FEWEST_REPEATS * draws and agreement**repeats < _CHANCE:
         return True
     changes = np.count_nonzero(steps)
     is_few = changes <= 2 * (len(counts) - 1) and 3 * changes < len(steps)
@@ -107,7 +107,8 @@ def _equations(rows: Rows, columns: Array, in_logarithms: bool) -> list[Equation
             members, fewer = np.append(earlier[kept], column), np.append(fewer, -1)
             gaps, of_values = standard[:, members] @ fewer, fewer / spreads[members]
             allowed = _SLACK * rounding[:, members] @ np.abs(of_values) + _ROUND_OFF
-            if np.all(np.abs(gaps) <= allowed) and not _goes_with(gaps, rows.y[:, 0]):
+            is_exact = np.all(np.abs(gaps) <= allowed) and not _goes_with(gaps, rows.y[:, 0])
+            if is_exact and rows.draws(columns[members]) >= len(members) + _SPARE_ROWS:
                 equations.append(
                     _equation(columns[members], scaled[:, members], of_values, in_logarithms)
                 )

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Array, chunks
+from ...inputs._clusters import crossing, lies_within
 from ...inputs._empirical import rank_scores
 from ...inputs._repeats import draws
 from ...uncertainty._effective import effective_number
@@ -97,6 +98,13 @@ class Rows:
         excess = sum(np.sum(totals_by(unit, terms) ** 2, axis=0) / alone - 1 for unit in shared)
         return kish / (1 + np.maximum(excess, 0))
 
+    def draws(self, columns: Array | list[int]) -> int:
+        """How often these columns were drawn: rows of one unit that agree in them are one draw."""
+        cell = np.zeros(len(self.y), dtype=int)
+        for column in self.values[:, columns].T:
+            cell = crossing(cell, pd.factorize(column)[0])
+        return min(int(crossing(cell, unit).max()) + 1 for unit in self.units.T)
+
 
 def totals_by(unit: Array, terms: Array, count: int | None = None) -> Array:
     """Add `(n, ...)` terms within units, which are numbered from 0 to `count` - 1."""
@@ -122,7 +130,7 @@ def arranged(
     groupings = [] if clusters is None else [*clusters[place].T]
     gap = 0
     if serial:
-        stretch, gap = _stretches(np.column_stack([values[place], y[place, :1]]))
+        stretch, gap = stretches(np.column_stack([values[place], y[place, :1]]))
         groupings.append(stretch)
     elif clusters is None:
         copy_of = draws(values[place], unordered)
@@ -158,22 +166,24 @@ def _without_repeats(place: Array, keys: Array, values: Array) -> Array:
     return place[::times] if log_cells > np.log(2 * len(starts)) else place
 
 
-def _stretches(series: Array) -> tuple[Array, int]:
+def stretches(series: Array) -> tuple[Array, int]:
     """Cut rows in time order into stretches that are nearly independent (batch means).
 
-    The memory of a series with the lag-one autocorrelation r is (1 + r) / (1 - r) rows. It is taken
-    about a straight trend, and the longest among the columns counts. The second result is the
-    number of rows on each side of a held-out stretch that no fit to the others may see.
+    The memory of a series is 1 + 2 sum(r_h) rows, over the lags h until the autocorrelation r_h
+    first falls below 0. That sum is short in a short series, and so is taken as no less than
+    (1 + r_1) / (1 - r_1), its value for an autoregression. It is taken about a straight trend, and
+    the longest among the columns counts. The second result is the number of rows on each side of a
+    held-out stretch that no fit to the others may see.
     """
-    from scipy.signal import detrend
+    from scipy.signal import detrend, fftconvolve
 
     n = len(series)
     steps = np.diff(series, axis=0)
     is_clock = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    about_trend = detrend(rank_scores(series), axis=0)[:, ~is_clock]
-    lagged = np.sum(about_trend[1:] * about_trend[:-1], axis=0)
-    r = np.max(lagged / (np.sum(about_trend**2, axis=0) + 1e-300), initial=0)
-    memory = (1 + r) / (1 - r)
+    memory = 1.0
+    for column in detrend(rank_scores(series), axis=0).T[~is_clock]:
+        r = fftconvolve(column, column[::-1])[n:] / (column @ column + 1e-300)
+        memory = max(memory, 1 + 2 * r[: np.argmax(r < 0)].sum(), (1 + r[0]) / (1 - r[0]))
     length = max(_STRETCH_MEMORIES * memory, np.sqrt(n))
     count = int(np.clip(n / length, _FEWEST_STRETCHES, _MOST_STRETCHES))
     return np.arange(n) * count // n, int(min(memory / 2, n / count / 5))
@@ -183,8 +193,7 @@ def _widest(groupings: list[Array]) -> list[int]:
     """The groupings that do not lie within another, as classes lie within schools."""
     kept = list(range(len(groupings)))
     for inner, outer in permutations(range(len(groupings)), 2):
-        cells = groupings[inner] * (groupings[outer].max() + 1) + groupings[outer]
-        if {inner, outer} <= set(kept) and len(np.unique(cells)) == groupings[inner].max() + 1:
+        if {inner, outer} <= set(kept) and lies_within(groupings[inner], groupings[outer]):
             kept.remove(inner)
     return kept
 

@@ -13,7 +13,7 @@ from ..._row_labels import in_order_of
 from ..._tables import as_pandas, column_apart
 from ._gaps import FEWEST_ROWS
 
-_FEWEST_CLUSTERS, _MOST_CROSSED = 3, 3
+MOST_CROSSED, _FEWEST_CLUSTERS = 3, 3
 _CELLS_PER_ROW = 4  # a table of counts may leave out its empty cells
 
 
@@ -42,8 +42,10 @@ def clusters_apart(X: Any, clusters: Any) -> tuple[Any, Array | None]:
 
     Those are an `(n, m)` array of numbers from 0 for m crossed groupings, and -1 where absent.
     """
-    if clusters is None:
+    if clusters is None or clusters is False:
         return X, None
+    if clusters is True:
+        raise TypeError("`clusters` cannot be True. Leave it out, and the table decides.")
     names = [clusters] if isinstance(clusters, str) else clusters
     is_names = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     if is_names and 0 < len(names) != len(X):
@@ -59,9 +61,9 @@ def clusters_apart(X: Any, clusters: Any) -> tuple[Any, Array | None]:
                 f"its shape is {np.shape(given)}."
             )
         columns = [column for _, column in pd.DataFrame(given).items()]
-    if len(columns) > _MOST_CROSSED:
+    if len(columns) > MOST_CROSSED:
         raise ValueError(
-            f"`clusters` has {len(columns)} groupings, and at most {_MOST_CROSSED} can be crossed. "
+            f"`clusters` has {len(columns)} groupings, and at most {MOST_CROSSED} can be crossed. "
             "Of groupings that lie within one another, give the widest only."
         )
     return X, np.column_stack([pd.factorize(column)[0] for column in columns])

@@ -23,11 +23,16 @@ from ...uncertainty._budget import SOURCES, SURROGATE, Assessment
 from ...uncertainty._effective import effective_number
 from ._coded import CodedTable
 from ._curves import column_curve
-from ._dependent_rows import doubts_of_dependence
 from ._estimate import Estimate, estimate
 from ._learners import Learner, best_learner
 from ._rows import Rows, arranged
+from ._series import Series, found_series
+from ._structure import subjects_among
 from ._users_learner import users_learner
+
+
+def flag_or_none(name: str, value: object) -> bool | None:
+    return None if value is None else check.flag(name, value)
 
 
 @dataclass(kw_only=True)
@@ -54,19 +59,19 @@ class DataStudy(AnsweringStudy):
     _plan: DataPlan
     _: KW_ONLY
     noise: bool = setting(check.flag)
-    """Whether the output is taken as noisy."""
+    """Whether the output may be noisy."""
     learner: Predictor | None = code()
     """The user's regressor, if any; None after `load`."""
     weights: Array | None = setting(fixed=True, before=None, default=None)
     """The weight of each row, if any were given."""
     clusters: Array | None = setting(fixed=True, before=None, default=None)
-    """The number of each row's cluster, with a column for each crossed grouping; or None."""
-    serial: bool = setting(check.flag, before=False, default=False)
-    """Whether the rows are taken as a series in time."""
+    """Each row's cluster, declared or found, with a column for each grouping; or None."""
+    serial: bool | None = setting(flag_or_none, before=False, default=None)
+    """Whether the rows were declared a series in time; None if the table decides."""
     missing: str = setting(fixed=True, before="drop", default="drop")
     """Whether rows that lack an input were dropped or kept."""
     left_out: list[str] | None = setting(before=None, default=None)
-    """The columns that only labelled the rows, if any."""
+    """The columns that only labelled the rows or their clusters, if any."""
     dropped: int
     """The number of rows that were left out for their missing values."""
     explained: float | Array = result()
@@ -74,43 +79,80 @@ class DataStudy(AnsweringStudy):
     chosen: str = result()
     """The learner that served, in words."""
     _rows_used: int = result(0)
+    _shows_no_noise: bool | None = result(before=None)  # though it might have had some
+    # The columns that showed each grouping that was found; None if none was sought.
+    _shown_by: list[list[str]] | None = setting(before=None, default=None)
+    _in_series: list[str] | None = result(before=None)  # those that showed a series
+    _stretch: Array | None = result(before=None)  # of each row, if that series is one of clusters
+    _subjects: list[str] | None = result(before=None)  # those whose labels are taken for a sample
 
     _OTHER_FILLINGS = 4
     _ADVICE_ON_MARKERS = "give `failed={}` to `shapleyData`"
 
     def _assess(self, responses: Responses) -> Assessment:
-        plan, rng = self._plan, np.random.default_rng(self._plan.seed)
-        coded = self._coded()
-        rows = arranged(
-            coded.values, coded.unordered, responses.scaled, self.weights, self.clusters,
-            self.serial, rng,
-        )  # fmt: skip
+        plan, coded = self._plan, self._coded()
         mean = np.average(responses.scaled, axis=0, weights=self.weights)
-        learner = self._learner(
-            rows, coded, responses.centre + responses.unit * mean, responses.unit, rng
-        )
-        importance = responses.importance
+        rows, learner, subjects, rng = self._learnt(coded, responses, mean)
         player_of = plan.player_of[np.searchsorted(plan.varying, coded.input_of)]
-        found = estimate(rows, player_of, learner, self.noise, importance, rng)
+        found = estimate(rows, player_of, learner, self.noise, responses.importance, subjects, rng)
 
         self._set_moments(responses, mean)
         self.explained = squeezed(responses.widened(found.explained)[None])[0]
         self.explained = self.explained if len(responses.live) > 1 else float(self.explained)
-        self.chosen = learner.name
+        self.chosen, self._shows_no_noise = learner.name, self.noise and not found.is_noisy
         self._rows_used = found.rows_used if found.rows_used < len(rows.y) else len(self.X)
         opening = "The table may not support these indices, nor their intervals."
-        effects = np.fmax.reduce(found.each.main.estimate[0], axis=1)[player_of]
-        of_rows = self._doubts_of_rows(rows, coded, learner, effects)
-        doubt(*self._doubts(found, rows), *of_rows, opening=opening)
+        doubt(*self._doubts(found, rows), opening=opening)
         counted = "for the sampling of the rows and the errors of the learner and the fitted law"
         return Assessment(found.each, found.together, counted)
 
+    def _learnt(
+        self, coded: CodedTable, responses: Responses, mean: Array
+    ) -> tuple[Rows, Learner, list[int], np.random.Generator]:
+        """Put the rows in units and fit the learner; and again, if that shows them to be a series.
+
+        The third result lists the columns whose labels are subjects.
+        """
+        names = [*(self.colnames[i] for i in coded.input_of), "y"]
+        centre = responses.centre + responses.unit * mean
+        self._in_series, self._stretch, learner = None, None, None
+        rows = self._rows(coded, responses.scaled, rng := np.random.default_rng(self._plan.seed))
+        seeks_subjects = self._shown_by == [] and self.clusters is None and not self.serial
+        subjects = subjects_among(rows, in_series=False) if seeks_subjects else []
+
+        def series_by(learner: Learner | None) -> Series | None:
+            series = found_series(rows, learner, subjects) if self.serial is None else None
+            if series and seeks_subjects and not subjects:  # each subject may have a series
+                subjects.extend(subjects_among(rows, in_series=True))
+                return found_series(rows, learner, subjects) if subjects else series
+            return series
+
+        if not (series := series_by(None)):
+            learner = self._learner(rows, coded, centre, responses.unit, rng)
+            series = series_by(learner)
+        if series:
+            self._in_series = list(dict.fromkeys(names[i] for i in series.columns))
+            self._stretch, subjects, rng = (
+                series.stretch,
+                [],
+                np.random.default_rng(self._plan.seed),
+            )
+            rows = self._rows(coded, responses.scaled, rng)
+            learner = self._learner(rows, coded, centre, responses.unit, rng)
+        assert learner is not None
+        self._subjects = [names[i] for i in subjects]
+        return rows, learner, subjects, rng
+
+    def _rows(self, coded: CodedTable, y: Array, rng: np.random.Generator) -> Rows:
+        clusters, serial = self.clusters, bool(self.serial or self._in_series)
+        if self._stretch is not None:  # the stretches of a series of clusters are wider clusters
+            stretch = np.resize(self._stretch, (len(y), 1))
+            clusters, serial = stretch if clusters is None else np.c_[clusters, stretch], False
+        return arranged(coded.values, coded.unordered, y, self.weights, clusters, serial, rng)
+
     def _curves(self, n: int, distribution: object) -> list[Curve]:
         coded, y = self._coded(), self.y.reshape(len(self.X), -1)
-        rows = arranged(
-            coded.values, coded.unordered, np.nan_to_num(y), self.weights, self.clusters,
-            self.serial, np.random.default_rng(0),
-        )  # fmt: skip
+        rows = self._rows(coded, np.nan_to_num(y), np.random.default_rng(0))
         return [
             column_curve(column, y[rows.place], rows.weight, rows.units, n, self.conf)
             for _, column in coded.table.iloc[rows.place].items()
@@ -152,19 +194,25 @@ class DataStudy(AnsweringStudy):
 
     def _doubts(self, result: Estimate, rows: Rows) -> list[str]:
         found, explained = [], result.explained.min()
-        if explained < constants.NOTHING_EXPLAINED + constants.EXPLAINED_BY_LUCK / len(rows.y):
+        if explained < constants.LITTLE_EXPLAINED and not self.noise:
             found.append(
-                "The learner predicts next to nothing of held-out rows."
-                + " With `noise` set to `True`, the intervals bound each effect." * (not self.noise)
+                f"The inputs explain only {max(explained, 0):.0%} of the variance, and the effects "
+                "are shares of that part. If the rest is noise, leave `noise` out."
             )
-        elif explained < constants.LITTLE_EXPLAINED and not self.noise:
-            found.append(
-                f"The inputs explain only {explained:.0%} of the variance, and the effects are "
-                "shares of that part. If the rest is noise, set `noise` to `True`."
-            )
-        if len(result.misfit) and len(rows.y) >= constants.FEWEST_ROWS_FOR_MISFIT:
+        units = min(len(np.unique(unit)) for unit in rows.units.T)
+        if len(result.misfit) and units >= constants.FEWEST_ROWS_FOR_MISFIT:
             players = listing(self._plan.rows[i] for i in self._plan.free[result.misfit])
             found.append(f"The dependence of {players} is badly fitted.")
+        for together in result.inseparable:
+            if (
+                result.each.main.estimate[0, together].sum(axis=0).max()
+                > constants.EFFECT_THAT_MATTERS
+            ):
+                players = listing(self._plan.rows[i] for i in self._plan.free[together])
+                found.append(
+                    f"{players} only vary together, over too few settings to tell their effects "
+                    "apart. Make them one group in `groups`."
+                )
         if result.crowded:
             found.append(
                 f"{len(rows.y)} rows are few for the dependence of {result.crowded} columns, which "
@@ -179,18 +227,6 @@ class DataStudy(AnsweringStudy):
             )
         return found
 
-    def _doubts_of_rows(
-        self, rows: Rows, coded: CodedTable, learner: Learner, effects: Array
-    ) -> list[str]:
-        """The signs that the rows depend on each other, unless the user has said how they do."""
-        if self.serial or self.clusters is not None:
-            return []
-        # Copies of a row are allowed for already, so each counts once, at its first place.
-        in_order = rows.at(np.argsort(rows.place))
-        distinct = in_order.at(np.sort(np.unique(in_order.units[:, 0], return_index=True)[1]))
-        names = [self.colnames[i] for i in coded.input_of]
-        return doubts_of_dependence(distinct, learner, names, effects)
-
     def _doubt_results(self) -> None:
         """Its indices are NaN only where the learner predicts nothing, which has its own doubt."""
 
@@ -203,17 +239,35 @@ class DataStudy(AnsweringStudy):
         if self.clusters is not None:
             counts = (str(len(np.unique(grouping))) for grouping in self.clusters.T)
             rows += f"; in {' by '.join(counts)} clusters"
-        if self.serial:
+        if self.serial or self._in_series:
             rows += "; in time order"
         if self._rows_used < len(self.X):
             rows += f"; the indices rest on {self._rows_used} of them"
         least = "Least share" if self.outputs else "Share"
         return [
             rows,
+            *self._on_structure(),
             *[f"Left out, as labels of the rows: {listing(self.left_out or [])}"]
             * bool(self.left_out),
             f"{least} of the variance explained on held-out rows: {np.nanmin(self.explained):.3f}",
+            *["The rest shows no noise, so the effects add up to 1"] * bool(self._shows_no_noise),
         ]
+
+    def _on_structure(self) -> list[str]:
+        """What the table showed of its rows, and how to say otherwise."""
+        lines = [
+            f"Found: the rows of a cluster share one draw of {listing(columns)}"
+            for columns in self._shown_by or []
+        ]
+        if self._subjects:
+            lines.append(f"Found: the labels of {listing(self._subjects)} are a sample of clusters")
+        lines = [f"{line} (if not, give `clusters=False`)" for line in lines]
+        if self._in_series:
+            lines.append(
+                f"Found: neighbouring rows are alike in {listing(self._in_series)}, as in a series "
+                "(if not, give `serial=False`)"
+            )
+        return lines
 
     def _on_method(self) -> list[str]:
         return [f"Method: a law is fitted to the inputs, and the output learnt by {self.chosen}."]
@@ -224,7 +278,7 @@ class DataStudy(AnsweringStudy):
         }
 
     def _on_noise(self) -> list[str]:
-        if not self.noise:
+        if not self.noise or self._shows_no_noise:
             return []
         rest = np.clip(1 - np.nanmin(self.explained), 0, 1)
         return [

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
+from ..._threads import in_turn, on_threads, serial_openmp
 from ._rows import Rows
 
-_STAGES = (10, 25, 50, 100, 200)  # the numbers of trees at which the fits are judged
+_STAGES = (6, 15, 30, 60, 120)  # the numbers of trees at which the fits are judged
 _PROGRESS = 0.98  # the share of the error that a stage may leave, and still lead to another
 _WORTH_A_STAGE = 0.15  # and its least gain, in units of 1 / sqrt(n), like the sampling error
-# On more rows, predictions take most of the time. So fewer trees take longer steps, and a stage
-# that gains little is not kept.
-_LONG = 20_000
-_CATCH_UP, _CONTENDER = 25, 4  # by so many trees, the error must be within this factor of a rival's
+# On more rows, predictions take most of the time, so a stage that gains little is not kept.
+_LONG = 1000
+_WORTH_THREADS = 3000  # rows
+_CATCH_UP, _CONTENDER = 15, 4  # by so many trees, the error must be within this factor of a rival's
 
 
 def boosted_trees(
@@ -30,9 +31,8 @@ def boosted_trees(
 
     n, is_long = len(rows.y), len(rows.y) > _LONG
     trees = HistGradientBoostingRegressor(
-        learning_rate=0.25 if is_long else 0.15,
-        max_leaf_nodes=int(np.clip(n // 150, 6, 31)), min_samples_leaf=5,
-        early_stopping=False, warm_start=True, random_state=seed,
+        learning_rate=0.25, max_leaf_nodes=int(np.clip(n // 150, 6, 31)),
+        min_samples_leaf=5, early_stopping=False, warm_start=True, random_state=seed,
     )  # fmt: skip
     fits = [copy.copy(trees) for _ in rows.folds]
 
@@ -41,8 +41,15 @@ def boosted_trees(
 
     best, least = fits, np.inf
     for count in _STAGES:
-        for fold, (fit, seen) in enumerate(zip(fits, rows.trains.T)):
-            fit.set_params(max_iter=count).fit(numbers(rows.values[seen], fold), rows.y[seen, 0])
+
+        def grow(fold: int, count: int = count) -> None:
+            seen = rows.trains[:, fold]
+            with serial_openmp():  # a fold is too small to be worth sharing out
+                fits[fold].set_params(max_iter=count).fit(
+                    numbers(rows.values[seen], fold), rows.y[seen, 0]
+                )
+
+        list((on_threads if n > _WORTH_THREADS else in_turn)(grow, rows.folds))
         error = rows.missed(rows.predicted(predict))
         has_stalled = error > min(_PROGRESS * least, least - _WORTH_A_STAGE / np.sqrt(n))
         is_last = has_stalled or (count >= _CATCH_UP and error > _CONTENDER * to_beat)

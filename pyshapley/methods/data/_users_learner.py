@@ -12,7 +12,7 @@ from ..._messages import listing
 from ._learners import TREE_COST, Learner
 from ._rows import Rows
 
-_TRIAL_ROWS = 500  # on which a regressor shows whether it takes labels
+_TRIAL_ROWS = 500  # on which a regressor shows whether it takes labels, with one for each
 _MOST_COPIES = 50_000  # rows, where weights are turned into copies
 Form = Callable[[Array], Any]  # from rows of numbers to what the regressor is given
 
@@ -63,7 +63,9 @@ def _form_for(regressor: Any, rows: Rows, as_table: Form, y: Array) -> Form:
     A regressor that takes numbers only would read the labels 1, 2, 3 as numbers, and not complain.
     So it is tried on labels that no one could take for numbers.
     """
-    table, y = as_table(rows.values[:_TRIAL_ROWS]), y[:_TRIAL_ROWS]
+    firsts = [np.unique(column, return_index=True)[1] for column in rows.values.T[rows.unordered]]
+    tried = np.unique(np.concatenate([np.arange(min(len(y), _TRIAL_ROWS)), *firsts]))
+    table, y = as_table(rows.values[tried]), y[tried]
     labelled = list(pd.DataFrame(table).select_dtypes("category"))
     if not labelled:
         return as_table

@@ -38,8 +38,39 @@ test_that("clusters, weights, series and gaps go by name or by value, and are sa
   expect_equal(loaded$Shapley, x$Shapley)
 })
 
-test_that("a series is doubted in R's words, until it is declared", {
+test_that("a series is found, and told in R's words", {
   lake <- data.frame(year = as.vector(time(LakeHuron)), level = as.vector(LakeHuron))
-  expect_warning(shapleyData(lake, "level", noise = TRUE, rng = 0), "`serial = TRUE`")
-  expect_length(shapleyData(lake, "level", noise = TRUE, rng = 0, serial = TRUE)$doubts, 0)
+  x <- shapleyData(lake, "level", rng = 0)
+  expect_output(print(x), "`serial = FALSE`")
+  expect_equal(x$Shapley, shapleyData(lake, "level", rng = 0, serial = TRUE)$Shapley)
+})
+
+scenarios <- function() {
+  set.seed(1)
+  runs <- merge(data.frame(scenario = paste0("s", 1:100), a = rnorm(100), b = rnorm(100)),
+                data.frame(policy = c("low", "middle", "high"), shift = -1:1))
+  transform(runs, y = a + shift, shift = NULL)
+}
+
+test_that("scenarios are found in a data frame and in its file, and again after an edit", {
+  runs <- scenarios()
+  x <- shapleyData(runs, "y", rng = 0)
+  expect_output(print(x), "in 100 clusters.*`clusters = FALSE`")
+  expect_near_truth(x$Shapley, c(0.6, 0, 0.4))
+  write.csv2(runs, file <- tempfile(), row.names = FALSE)
+  expect_equal(shapleyData(file, "y", rng = 0)$Shapley, x$Shapley, tolerance = 1e-6)
+  expect_equal(shapleyData(file, "y", clusters = "scenario", rng = 0)$explained, x$explained)
+  denied <- suppressWarnings(shapleyData(y ~ a + policy, runs, clusters = FALSE, rng = 0))
+  expect_null(denied$clusters)
+  x$X <- x$X[runs$a < 1, ]
+  tell(x, runs$y[runs$a < 1])
+  expect_output(print(x), paste("in", sum(runs$a < 1) / 3, "clusters"))
+})
+
+test_that("an offset is subtracted, and whole numbers are labels only in a factor", {
+  set.seed(1)
+  table <- data.frame(a = sample(100), b = rnorm(100), k = sample(20, 100, TRUE))
+  x <- shapleyData(I(a + 50 * b) ~ as.character(a) + factor(k) + offset(50 * b), table, rng = 0)
+  expect_gt(x$Shapley[1, "original"], 0.99)
+  expect_equal(unname(vapply(x$X, is.factor, NA)), c(FALSE, TRUE))
 })

@@ -37,15 +37,29 @@ def test_categories_counts_and_a_triangle(name):
     assert_agrees(study, dict(zip(TABLES, laws.truth(draw, model))), slack=laws.TRUTH_ERROR)
 
 
-def test_noise_is_left_out_or_warned_of():
+def test_noise_is_found_or_if_denied_warned_of():
     noisy = Y + np.random.default_rng(1).normal(0, np.sqrt(CASE.variance), len(Y))
-    study = ps.shapleyData(X, noisy, noise=True, **LINE)
+    study = ps.shapleyData(X, noisy, **LINE)
     assert_agrees(study, CASE.truth[list(TABLES)] / 2, widest=WIDEST)
     assert study.Shapley["original"].sum() == pytest.approx(study.explained)
     with pytest.warns(UserWarning, match=r"explain only (4|5)\d%.*`noise`"):
-        ps.shapleyData(X, noisy, **LINE)
-    with pytest.warns(UserWarning, match="next to nothing"):
-        ps.shapleyData(X, noisy - Y, noise=True, **LINE)
+        ps.shapleyData(X, noisy, noise=False, **LINE)
+
+
+@pytest.mark.parametrize("signal", [0.1, 0])
+def test_effects_are_shares_of_the_whole_variance_however_much_is_noise(signal):
+    z = np.random.default_rng(0).normal(size=(2000, 4))
+    y = np.sqrt(signal / 5) * (2 * z[:, 0] + z[:, 1]) + np.sqrt(1 - signal) * z[:, 3]
+    study = ps.shapleyData(z[:, :3], y, rng=0)
+    assert_agrees(study, {"Shapley": signal * np.array([0.8, 0.2, 0])}, widest=0.02)
+
+
+def test_a_jump_that_is_not_learnt_whole_is_no_noise():
+    z = np.random.default_rng(0).normal(size=(400, 4))
+    y = z[:, 0] + 3.0 * (z[:, 1] * z[:, 2] > 0.5)
+    study, denied = (ps.shapleyData(z, y, rng=0, **more) for more in ({}, {"noise": False}))
+    assert study.explained < 0.97 and "shows no noise" in str(study)
+    pd.testing.assert_frame_equal(study.to_frame(), denied.to_frame())
 
 
 @pytest.mark.thorough
@@ -81,13 +95,13 @@ def test_responses_are_matched_by_label_and_missing_rows_counted(tmp_path):
     y = pd.Series(Y, table.index).sample(frac=1, random_state=0)
     table.iloc[:30, 1] = np.nan
     with pytest.warns(UserWarning, match="30 of 1000 rows.*'b' lacks 30"):
-        study = ps.shapleyData(table, y, **LINE)
+        study = ps.shapleyData(table, y, missing="drop", **LINE)
     assert "leaving out 30" in str(study) and study.explained == pytest.approx(1)
     study.save(tmp_path / "x")
     assert str(ps.load(tmp_path / "x")) == str(study)
     table.iloc[:600, 2] = np.inf
     with pytest.raises(ValueError, match="would lose 600 of 1000: 'c' lacks 600"):
-        ps.shapleyData(table, y)
+        ps.shapleyData(table, y, missing="drop")
 
 
 @pytest.mark.parametrize("pipeline", [False, True])

@@ -10,31 +10,30 @@ import pyshapley as ps
 from tests.methods.data.support import assert_holds, quietly
 from validation.cases.real_tables import DECOYS, with_known_columns
 
-# The public tables that statsmodels ships, each with its output and with how it was sampled.
+# The public tables that statsmodels ships, each with its output.
 PUBLIC = {
-    "stackloss": ("STACKLOSS", {}),
-    "committee": ("BILLS104", {}),
-    "scotland": ("YES", {}),
-    "spector": ("GRADE", {}),
-    "statecrime": ("murder", {}),
-    "ccard": ("AVGEXP", {}),
-    "heart": ("survival", {}),
-    "engel": ("foodexp", {}),
-    "copper": ("WORLDCONSUMPTION", {"serial": True}),
-    "nile": ("volume", {"serial": True}),
-    "grunfeld": ("invest", {"clusters": ["firm"]}),
-    "modechoice": ("choice", {"clusters": "individual"}),
+    "stackloss": "STACKLOSS",
+    "committee": "BILLS104",
+    "scotland": "YES",
+    "spector": "GRADE",
+    "statecrime": "murder",
+    "ccard": "AVGEXP",
+    "heart": "survival",
+    "engel": "foodexp",
+    "copper": "WORLDCONSUMPTION",
+    "nile": "volume",
+    "grunfeld": "invest",
+    "modechoice": "choice",
 }
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("place, name", list(enumerate(PUBLIC)))
 def test_a_decoy_gets_nothing_and_a_planted_column_its_share(place, name):
-    (output, arguments), decoy = PUBLIC[name], list(DECOYS)[place % len(DECOYS)]
+    output, decoy = PUBLIC[name], list(DECOYS)[place % len(DECOYS)]
     table = getattr(datasets, name).load_pandas().data
     case = with_known_columns(table, output, decoy, np.random.default_rng(place))
-    study = quietly(case.X, case.y, noise=True, **arguments)
-    truth = pd.Series({"decoy": 0, "planted": case.share(study)})
+    study, truth = quietly(case.X, case.y), case.truth
     # With 20 rows or 11 firms, the intervals must be wide; the decoy's estimate need not be off.
     assert_holds(study, pd.DataFrame(dict.fromkeys(["Shapley", "SobolS", "SobolT"], truth)), 0.7)
     assert abs(study.Shapley.loc["decoy", "original"]) < max(0.02, 3 / len(table))

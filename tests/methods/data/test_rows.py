@@ -17,32 +17,6 @@ X = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["a", "b
 Y = X["a"] + X["b"] / 2
 
 
-@pytest.mark.parametrize(
-    "kind, argument, widest",
-    [
-        pytest.param("Series", "`serial=True`", 0.5, marks=pytest.mark.thorough),
-        ("Crossed clusters", "`clusters=`", 0.3),
-        pytest.param("Subjects", "`clusters=`", 0.25, marks=pytest.mark.thorough),
-    ],
-)
-def test_dependent_rows_are_doubted_until_they_are_declared(kind, argument, widest):
-    """The intervals are wide, since these tables have some 20 to 60 independent units."""
-    case = drawn(kind)
-    undeclared = quietly(case.X, case.y, noise="noise" in case.arguments, **LINE)
-    assert any(argument in doubt for doubt in undeclared.doubts)
-    study = ps.shapleyData(case.X, case.y, rng=0, **case.arguments)
-    assert_holds(study, case.indices, widest)
-    assert study.Shapley["std. error"].iloc[0] > 2 * undeclared.Shapley["std. error"].iloc[0]
-
-
-def test_subjects_that_are_an_input_are_doubted():
-    random = np.random.default_rng(0)
-    subject = random.permutation(np.repeat(np.arange(20), 5))
-    table = pd.DataFrame({"who": [f"s{i}" for i in subject], "dose": random.normal(size=100)})
-    (doubt,) = quietly(table, np.sin(subject) + table["dose"], **LINE).doubts
-    assert "'who' has the same number of rows" in doubt and "`clusters=`" in doubt
-
-
 @pytest.mark.parametrize("keys", [["y"], ["x1"], ["x3"], ["colour", "x1"], ["colour", "y"]])
 def test_sorting_changes_nothing_and_raises_no_doubt(keys):
     case = drawn("Ordinary", 3)
@@ -137,9 +111,11 @@ def test_no_fit_sees_a_unit_of_a_row_that_it_predicts(counts, serial, seed):
         ({"clusters": np.arange(59)}, "each of the 60 rows"),
         ({"clusters": ["a", "site"]}, "names no column"),
         ({"clusters": ["a", "b"]}, "no column. It needs"),
+        ({"clusters": True}, "Leave it out"),
+        ({"decimal": ","}, "`X` is not a path"),
         ({"serial": "yes"}, "`serial`"),
         ({"missing": "impute"}, "'drop', 'keep'"),
-        ({"X": X.mask(X > 0)}, 'lacks.*missing="keep"'),
+        ({"X": X.mask(X > 0), "missing": "drop"}, 'lacks.*missing="keep"'),
     ],
 )
 def test_bad_arguments(change, message):
@@ -156,11 +132,11 @@ def test_short_tables_get_wide_intervals(kind):
 
 
 @pytest.mark.thorough
-def test_what_the_learner_missed_may_belong_to_any_input():
+def test_an_interaction_with_no_main_effect_is_not_taken_for_noise():
     case = drawn("A hidden interaction")
-    table = quietly(case.X, case.y).Shapley
-    assert table.loc["4", "original"] > 0.9
-    assert case.indices["Shapley"].between(table["min. c.i."], table["max. c.i."]).all()
+    study = ps.shapleyData(case.X, case.y, rng=0)
+    assert study.explained > 0.9  # the fourth input alone explains 0.8
+    assert_holds(study, case.indices, widest=0.1)
 
 
 def test_a_fine_ripple_is_found_and_the_printout_says_what_counts_as_noise():

@@ -1,0 +1,43 @@
+"""A file of past runs as a table, for `shapleyData`. It is read as a file of responses is."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._types import FilePath
+from ._table_layout import read_columns
+from ._table_numbers import TextColumn, is_value
+from ._table_text import read_text
+
+# Among labels, "None" and "null" are labels too.
+_ABSENT = {"", "NA", "N/A", "#N/A", "NaN", "nan", "<NA>", "NaT"}
+
+
+def read_data(path: FilePath, decimal: str | None) -> pd.DataFrame:
+    """Read a text table or a workbook. A column is numbers if all its cells are, and else text."""
+    if decimal is not None:
+        check.choice("decimal", decimal, (".", ","))
+    try:
+        text = read_text(Path(path).expanduser(), decimal)
+        columns = read_columns(text._replace(if_whole="read the file with pandas"), decimal)
+        table = pd.DataFrame(dict(enumerate(map(_cells, columns))))
+    except ValueError as error:
+        raise ValueError(f"Cannot read `X` from '{path}': {error}") from None
+    if not any(column.name for column in columns):
+        return table
+    names = [column.name or f"Unnamed: {j}" for j, column in enumerate(columns)]
+    is_padding = [not column.name and not any(column.cells) for column in columns]
+    return table.set_axis(names, axis=1).loc[:, ~np.array(is_padding)]
+
+
+def _cells(column: TextColumn) -> object:
+    # Dots in a date such as 14.03.2020 are no marks of thousands.
+    if all(map(is_value, set(column.cells))) and not any(map(_is_dotted_date, column.cells)):
+        return column.values
+    return pd.Series([None if cell in _ABSENT else cell for cell in column.cells], dtype=object)
+
+
+def _is_dotted_date(cell: str) -> bool:
+    return cell.count(".") == 2 and len(cell.split(".")[1]) < 3

@@ -1,0 +1,49 @@
+"""`shapleyData` on a path."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+
+import pyshapley as ps
+
+RANDOM = np.random.default_rng(0)
+TABLE = pd.DataFrame(
+    {
+        "cover": RANDOM.choice(["None", "forêt", "1", "a, b"], 40),
+        "day": pd.to_datetime(RANDOM.integers(18_000, 19_000, 40), unit="D"),
+        "y": RANDOM.normal(size=40).round(4),
+        "depth": np.r_[np.nan, np.nan, RANDOM.random(38).round(4)],
+    }
+)
+WRITERS = {
+    "plain": lambda path: TABLE.to_csv(path, index=False),
+    "with its index": lambda path: TABLE.to_csv(path),
+    "German": lambda path: TABLE.to_csv(
+        path, index=False, sep=";", decimal=",", encoding="cp1252", date_format="%d.%m.%Y"
+    ),
+    "R's": lambda path: TABLE.to_csv(path, index=False, sep="\t", na_rep="NA"),
+    "workbook": lambda path: TABLE.to_excel(path, index=False, engine="openpyxl"),
+}
+
+
+def study(X, **more):
+    return ps.shapleyData(X, "y", learner=LinearRegression(), rng=0, **more)
+
+
+@pytest.mark.filterwarnings("ignore:Left out of the inputs")
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_file_gives_the_tables_study(writer, tmp_path):
+    WRITERS[writer](tmp_path / "runs.xlsx")
+    read, expected = study(str(tmp_path / "runs.xlsx")), study(TABLE)
+    pd.testing.assert_frame_equal(read.X, expected.X)
+    pd.testing.assert_frame_equal(read.Shapley, expected.Shapley)
+
+
+def test_a_mark_that_could_be_either_is_asked_for(tmp_path):
+    (path := tmp_path / "runs.csv").write_text(
+        "x;y\n" + "".join(f"{i + 1},{100 + i * 37 % 41};{i % 7}\n" for i in range(30))
+    )
+    with pytest.raises(ValueError, match=r"Cannot read `X` from .*runs\.csv.*Give `decimal`"):
+        study(path)
+    assert study(path, decimal=",").X[0, 0] == 1.1
