@@ -95,7 +95,11 @@ def _first_run(rows: list[Row], shape: _Shape) -> int:
 
 def _is_failed_run(cells: list[str], shape: _Shape) -> bool:
     has_only_gaps = all(_holds_value(cells, j) or j >= len(cells) for j in shape.numeric)
-    return (is_number(cells[0]) or has_only_gaps) and shape.has_some_numbers(cells)
+    are_values = [_holds_value(cells, j) and bool(cells[j]) for j in shape.numeric]
+    has_mostly_numbers = 2 * sum(are_values) > len(are_values) > 2  # and one that is spoilt
+    return (is_number(cells[0]) or has_only_gaps or has_mostly_numbers) and shape.has_some_numbers(
+        cells
+    )
 
 
 def _last_run(rows: list[Row]) -> int:
@@ -108,7 +112,9 @@ def _header(above: list[list[str]], data: list[Row], width: int, text: Text) -> 
     with_run = [cells for cells in above if "run" in map(name_key, cells)]
     spaced, widest = text.separator == BLANKS, max(len(cells) for _, cells in data)
     widest = widest if spaced else max(widest, text.width)
-    for cells in [*reversed(with_run), *reversed(above)]:
+    # Names differ from each other, as the units in a row below them need not.
+    distinct = [cells for cells in above if len(set(cells) - {""}) >= len(cells) - 1]
+    for cells in [*reversed(with_run), *reversed(distinct), *reversed(above)]:
         # Extra names head blank columns, unless they are the words of names with spaces.
         if width <= len(cells) and (len(cells) <= widest or (cells in with_run and not spaced)):
             return cells

@@ -47,3 +47,20 @@ def test_a_mark_that_could_be_either_is_asked_for(tmp_path):
     with pytest.raises(ValueError, match=r"Cannot read `X` from .*runs\.csv.*Give `decimal`"):
         study(path)
     assert study(path, decimal=",").X[0, 0] == 1.1
+
+
+@pytest.mark.parametrize("kind", ["sum", "mean"])
+def test_a_closing_row_of_totals_or_means_is_no_run(kind, tmp_path):
+    closing = TABLE[["y", "depth"]].agg([kind]).assign(cover="All")
+    pd.concat([TABLE, closing]).to_csv(path := tmp_path / "runs.csv", index=False)
+    with pytest.raises(ValueError, match="line 42 holds the (totals|means) of the rows above"):
+        study(path)
+
+
+def test_a_row_of_units_is_no_header_and_a_spoilt_first_run_is_none_either(tmp_path):
+    runs = "".join(f"s{i % 3},{i * 37 % 41},{i % 7},{i * i % 13}\n" for i in range(30))
+    (path := tmp_path / "runs.csv").write_text(f"site,a,b,y\n,m,m,-\n{runs}")
+    assert study(path).colnames == ["site", "a", "b"]
+    path.write_text(f"site,a,b,y\ns1,#DIV/0!,3,4\n{runs}")
+    with pytest.raises(ValueError, match="'a'.*#DIV/0!"):
+        study(path)
