@@ -8,14 +8,13 @@ docstrings assume `import pyshapley as ps`, `import numpy as np`, `from scipy im
 from . import testmodels
 from ._messages import ModelError, ResponseError
 from ._version import __version__
-from .answers._what_if_study import WhatIfStudy
 from .inputs._categorical import Categorical
 from .inputs._law import Inputs
 from .inputs._points import lhs
 from .methods.data._call import shapleyData
 from .methods.data._study import DataStudy
 from .methods.effects._call import shapleyEffects
-from .methods.effects._study import EffectsStudy
+from .methods.effects._study import EffectsStudy, WhatIfStudy
 from .methods.kriging._call import shapleyGP, sobolrtGP
 from .methods.kriging._path_studies import RosenblattPathStudy, ShapleyPathStudy
 from .methods.kriging._study import KrigingStudy

@@ -100,8 +100,8 @@ def test_a_huge_budget_is_only_a_cap_for_tol():
 @pytest.mark.parametrize("d", [1, 2, 3, 4, 5, 12])
 def test_the_smallest_budget_is_the_manuals(d):
     page = (ROOT / "vignettes" / "limits-and-formats.md").read_text("utf-8")
-    assert "At least 16 (d + 1) runs, and 64 for two inputs" in page
-    smallest, law = 64 if d == 2 else 16 * (d + 1), [stats.norm()] * d
+    assert "At least 10 runs, and d + 3" in page
+    smallest, law = max(10, d + 3), [stats.norm()] * d
     assert len(ps.shapleyEffects(None, law, smallest, rng=0).X) == smallest
-    with pytest.raises(ValueError, match="minimum"):
+    with pytest.raises(ValueError, match=f"at least {smallest}"):
         ps.shapleyEffects(None, law, smallest - 1)

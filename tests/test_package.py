@@ -24,7 +24,7 @@ LAYERS = [
     "surrogates/sparse",
     "surrogates/kriging",
     "study",
-    "screening",
+    "engine",
     "answers",
     "methods",
     "testmodels",
@@ -32,8 +32,10 @@ LAYERS = [
     "_bridge",
 ]
 # A method builds on the shared core alone, apart from these: the paper's kriging algorithm answers
-# the designs of two other methods, and neighbours are sought along random permutations.
+# the designs of two other methods, neighbours are sought along random permutations, and runs under
+# a known law make one kind of study, whichever call has them.
 BORROWED = {("kriging", "permutations"), ("kriging", "rosenblatt"), ("neighbours", "permutations")}
+BORROWED |= {("kriging", "effects"), ("data", "effects")}
 METHODS = sorted(path.parent.name for path in PACKAGE.glob("methods/*/__init__.py"))
 
 

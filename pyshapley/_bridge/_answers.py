@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..answers._mixins import AnsweringStudy, curves_to_plot, input_sample
-from ..answers._of_models import ModelStudy
+from ..methods.effects._study import EffectsStudy
 from ._r_model import r_arguments, r_derivation, r_model
 from ._words import in_r_words
 
@@ -13,7 +13,7 @@ def answered(
 ) -> Any:
     """`law` is the other law for `what_if`, and else the study's own if R holds it."""
     needs_model = question in ("fixing", "what_if", "derive")
-    if not isinstance(study, ModelStudy if needs_model else AnsweringStudy):
+    if not isinstance(study, EffectsStudy if needs_model else AnsweringStudy):
         calls = "" if needs_model else "`shapleyData`, `shapleyTarget`, "
         raise TypeError(
             f"`x` must come from {calls}`shapleyEffects` or `shapleyGP` with a `budget`."

@@ -11,10 +11,11 @@ import pandas as pd
 
 from .. import _checks as check
 from .._layout import short_names
-from ..inputs._labels import labelled, numbered
+from ..inputs._sample import codes
 from ..inputs._two_samples import as_given
 from ..methods.data._edited import with_table
 from ..methods.data._study import DataStudy
+from ..methods.effects._study import EffectsStudy, move_runs
 from ..methods.permutations._design import given_permutations
 from ..methods.permutations._study import interval_kinds
 from ..methods.permutations._twins import require_rows
@@ -103,19 +104,10 @@ def _on_the_same_design(stored: Any, fields: Fields, names: list[str] | None) ->
     if isinstance(study, DataStudy):  # any rows serve
         return with_table(study, fields.get("X"))
     study.X = _design(fields, study.colnames)
-    if "surrogate" in stored:  # any points serve, so rows can be dropped or moved
-        margins = plan.points.sampler.margins
-        points = numbered("X", study.X, study.colnames, margins)
-        study.X = labelled(points, study.colnames, margins)
-        kept = np.setdiff1d(np.arange(len(points)), stored.failed)
-        study.design = labelled(points[kept], study.colnames, margins)
-        if names and is_told(stored):
-            study.surrogate.names = [renamed[name] for name in study.surrogate.names]
-        return study
+    if isinstance(study, EffectsStudy):
+        return _with_points(study, stored, renamed if names else {})
     if "nboot" in stored:
         _take_interval(study, stored, fields)
-    if "control" in stored:
-        _take_control(study, stored, fields)
     if "perms" in stored:
         _take_sizes(study, fields)
     elif study.X.shape != stored.X.shape:
@@ -169,17 +161,23 @@ def _take_interval(study: Any, stored: Any, fields: Fields) -> None:
     study.nboot, study.ci = nboot, check.interval_kind(ci, nboot, kinds)
 
 
-def _take_control(study: Any, stored: Any, fields: Fields) -> None:
-    """Refuse the edits of `control` and `X` that the control variate cannot follow."""
-    if study.control and not stored.control and plan_of(stored).surrogate_points is None:
-        raise ValueError("`control` was turned on, but its points are drawn with the design.")
+def _with_points(study: Any, stored: Any, renamed: dict[str, str]) -> Any:
+    """A surrogate learns from any points, so rows may be dropped or moved, if none is a pair."""
+    plan = plan_of(stored)
+    if renamed and getattr(stored, "surrogate", None) is not None:
+        study.surrogate.names = [renamed[name] for name in study.surrogate.names]
+    if study.control != stored.control and (study.control or not np.isnan(plan.weights).all()):
+        raise ValueError("`control` was edited, but the design was drawn for its first value.")
     if _same(study.X, stored.X):
-        study.X = stored.X if study.colnames == stored.colnames else study.X
-    elif study.control:
+        study.X = study.X if renamed else stored.X
+    elif len(plan.orders) and (study.control or study.X.shape != stored.X.shape):
         raise ValueError(
-            "`X` was edited, and the control variate needs the inputs as they were drawn. "
-            "Restore it, or set `control` to `False`."
+            f"`X` was edited, but its pairs need its shape {stored.X.shape}, and a surrogate the "
+            "inputs as they were drawn. Restore it."
         )
+    elif not len(plan.orders):
+        move_runs(study, codes(stored.X)[0])
+    return study
 
 
 def _take_sizes(study: Any, fields: Fields) -> None:

@@ -11,7 +11,6 @@ import pyshapley as ps
 
 from .. import _checks as check
 from .._paid_runs import advising, runs_of
-from ..answers._of_models import set_derivation
 from ..designs._pick_freeze import classical_swaps, efficient_swaps
 from ..display._printing import doubt_lines
 from ..files import _archive as archive
@@ -20,7 +19,7 @@ from ..files._forms import FORMS
 from ..inputs._law import value_types
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import as_integer
-from ..methods.effects._study import history_of
+from ..methods.effects._study import history_of, set_derivation
 from ..methods.neighbours._subset_mc import subset_study
 from ..methods.permutations._call import permutation_study
 from ..methods.permutations._design import require_finite_design
@@ -110,7 +109,7 @@ def describe(x: Any, with_design: bool = True) -> dict[str, Any]:
         view["fit"], fields["model"] = _fit(x.model), describe(x.model)
     if getattr(x, "seeds", None) is not None:
         fields["seeds"] = x.seeds
-    if isinstance(x, ps.EffectsStudy) and is_told(x):
+    if isinstance(x, ps.EffectsStudy) and is_told(x) and history_of(x)[1] is not None:
         view["history"] = dict(zip(("runs", "values"), history_of(x)))
     if hasattr(x, "converged") and is_told(x):
         fields["converged"] = x.converged

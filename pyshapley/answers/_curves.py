@@ -9,17 +9,18 @@ from scipy.special import stdtrit
 from .._arrays import Array
 from .._layout import layout_of
 from .._threads import on_threads
+from ..engine._fit import Fit
+from ..inputs._given import drawn_scores, given_values, points_of
 from ..inputs._labels import Labelled
 from ..inputs._points import power_of_two
+from ..inputs._refits import Refits
 from ..inputs._sampler import Sampler
 from ..uncertainty import _constants as constants
-from ._given import drawn_scores, given_values, points_of
-from ._stand_in import StandIn
 
 _SCRAMBLINGS, _MEAN_POINTS = 8, 2**12  # the second in each scrambling, for the overall mean
 _MOST_ROWS, _MOST_CELLS, _MOST_SECONDS = 200_000, 4e7, 0.7  # for all the curves together
 _FEWEST_POINTS, _MOST_POINTS = 4, 256  # in each scrambling, at each value
-_ERROR_ROWS = 24_000  # at which the error functions are evaluated
+_ERROR_ROWS, _REFIT_ROWS = 24_000, 400_000  # for the error functions; for all refits of a law
 
 
 class Curve(NamedTuple):
@@ -48,25 +49,28 @@ def values_to_show(sampler: Sampler, sample: Array, i: int, n: int) -> tuple[Arr
     return codes, [margin.labels[int(code)] for code in codes]
 
 
-def model_curves(stand_in: StandIn, sampler: Sampler, n: int, conf: float) -> list[Curve]:
+def model_curves(
+    fit: Fit, sampler: Sampler, refits: Refits | None, n: int, conf: float
+) -> list[Curve]:
     """Each curve is the overall mean, plus the mean change when draws are moved to a value.
 
-    Its error has three parts: Monte Carlo's; the same change in the error functions; and what the
-    residuals of the nearest runs say, since the surrogate's variants may all miss a jump alike.
+    Its error has these parts: Monte Carlo's; the same change in the error functions; what the
+    residuals of the nearest runs say, since the surrogate's variants may all miss a jump alike; and
+    the curve's changes under the `refits` of a law from data.
     """
-    d, loadings, responses = len(sampler.margins), stand_in.loadings, stand_in.responses
+    d, loadings, responses = len(sampler.margins), fit.loadings, fit.responses
     wide = [
         points_of(sampler, drawn_scores(sampler, min(_MEAN_POINTS, power_of_two(2**19 / d)), s))
         for s in range(_SCRAMBLINGS)
     ]
-    overall = np.array([stand_in.quick_mean(X, s).mean(axis=0) for s, X in enumerate(wide)])
+    overall = np.array([fit.at(X, s).mean(axis=0) for s, X in enumerate(wide)])
     grids = [values_to_show(sampler, wide[0], i, n) for i in range(d)]
     count = sum(len(numbers) for numbers, _ in grids)
     rows = min(_MOST_ROWS, _MOST_CELLS / d, _MOST_SECONDS * d / (sampler.row_seconds() * 3 + 1e-30))
     size = power_of_two(np.clip(rows / count / _SCRAMBLINGS, _FEWEST_POINTS, _MOST_POINTS))
     scores = np.concatenate([drawn_scores(sampler, size, 100 + s) for s in range(_SCRAMBLINGS)])
     base = points_of(sampler, scores).reshape(_SCRAMBLINGS, size, d)
-    at_base = np.array([stand_in.quick_mean(X, s) for s, X in enumerate(base)])
+    at_base = np.array([fit.at(X, s) for s, X in enumerate(base)])
     for_errors = int(np.clip(_ERROR_ROWS * min(1, 20 / d) // count, 4, size * _SCRAMBLINGS))
 
     def of_input(i: int) -> tuple[Array, Array]:
@@ -81,24 +85,25 @@ def model_curves(stand_in: StandIn, sampler: Sampler, n: int, conf: float) -> li
             scrambling, weights = (
                 array[:, s * size : (s + 1) * size] for array in (points, allowed[..., None])
             )
-            values = stand_in.quick_mean(scrambling.reshape(-1, d), s).reshape(
-                *scrambling.shape[:2], -1
-            )
+            values = fit.at(scrambling.reshape(-1, d), s).reshape(*scrambling.shape[:2], -1)
             with np.errstate(invalid="ignore"):
                 moved = np.sum(values * weights, axis=1) / weights.sum(axis=1)
             means.append(overall[s] + moved - at_base[s].mean(axis=0))
         return np.array(means), points[:, :for_errors]
 
-    means, points = zip(*on_threads(of_input, range(d)))
-    errors = stand_in.errors(np.concatenate(points).reshape(-1, d))
+    means, points = zip(*sampler.for_each(of_input, range(d)))
+    errors = fit.errors_at(np.concatenate(points).reshape(-1, d))
     errors = errors.reshape(len(errors), count, for_errors, -1).mean(axis=2)
+    of_law = _of_refits(fit, refits, [numbers for numbers, _ in grids]) if refits else [0] * d
     curves, start = [], 0
     for i, ((numbers, shown), by_scrambling) in enumerate(zip(grids, means)):
-        estimate = by_scrambling.mean(axis=0) @ loadings
+        estimate = fit.centre + by_scrambling.mean(axis=0) @ loadings
         sampled = (by_scrambling @ loadings).var(axis=0, ddof=1) / _SCRAMBLINGS
         varied = np.mean((errors[:, start : start + len(numbers)] @ loadings) ** 2, axis=0)
-        local = _of_nearest_runs(stand_in, stand_in.X[:, i], numbers)
-        reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled + varied + local)
+        local = _of_nearest_runs(fit, fit.runs.X[:, i], numbers)
+        reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(
+            sampled + varied + local + of_law[i]
+        )
         in_units = (
             responses.means + responses.widened(responses.unit * values, 0.0)
             for values in (estimate, estimate - reach, estimate + reach)
@@ -108,13 +113,35 @@ def model_curves(stand_in: StandIn, sampler: Sampler, n: int, conf: float) -> li
     return curves
 
 
-def _of_nearest_runs(stand_in: StandIn, column: Array, values: Array) -> Array:
+def _of_refits(fit: Fit, refits: Refits, grids: list[Array]) -> list[Array]:
+    """For each input, the `(values, k)` mean squared change of its curve under the refits.
+
+    All the laws get the same random numbers, so that their differences owe little to Monte Carlo.
+    """
+    laws = refits.samplers()
+    size = power_of_two(np.clip(_REFIT_ROWS / len(laws) / sum(map(len, grids)), 8, 256))
+
+    def curves_under(law: Sampler) -> list[Array]:
+        scores, means = drawn_scores(law, size, 0), []
+        for i, values in enumerate(grids):
+            points = points_of(law, scores)[None]
+            if i in law.free:
+                points = given_values(law, scores, int(np.searchsorted(law.free, i)), values)[0]
+            at_points = fit.at(points.reshape(-1, len(grids)), 0).reshape(len(points), size, -1)
+            means.append(at_points.mean(axis=1) @ fit.loadings)
+        return means
+
+    by_input = map(np.array, zip(*on_threads(curves_under, laws)))
+    return [np.mean((curves[1:] - curves[0]) ** 2, axis=0) for curves in by_input]
+
+
+def _of_nearest_runs(fit: Fit, column: Array, values: Array) -> Array:
     """The `(values, k)` squares of the mean residual among the runs nearest to each value."""
     order, n = np.argsort(column, kind="stable"), len(column)
     ordered, reach = column[order], max(int(constants.NEAREST_SHARE * n / 2), 2)
     starts = np.maximum(np.searchsorted(ordered, values, "left") - reach, 0)
     stops = np.minimum(np.searchsorted(ordered, values, "right") + reach, n)
-    sums = np.cumsum(np.vstack([0 * stand_in.missed, stand_in.residuals[order]]), axis=0)
+    sums = np.cumsum(np.vstack([0 * fit.centre, fit.residuals[order]]), axis=0)
     return constants.NEAREST_RUNS * ((sums[stops] - sums[starts]) / (stops - starts)[:, None]) ** 2
 
 

@@ -5,25 +5,30 @@ the model. So this is no total index: it depends on where the inputs are fixed, 
 of them together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
+from .. import _checks as check
 from .._arrays import Array
+from ..engine._fit import Fit
+from ..inputs._given import drawn_scores, points_of
+from ..inputs._labels import Labelled
 from ..inputs._points import power_of_two
 from ..inputs._redraw import allowed_draws
+from ..inputs._refits import Refits
 from ..inputs._sampler import Sampler
 from ..uncertainty import _constants as constants
 from ..uncertainty._summary import normal_quantile
-from ._given import drawn_scores, points_of
-from ._stand_in import StandIn
 
 _SCRAMBLINGS = 8
 _CANDIDATES = 4  # the cheapest inputs alone, among which each step looks for the cheapest next one
 _ORDER_ROWS, _COST_ROWS, _ERROR_ROWS, _MOST_CELLS = 50_000, 100_000, 16_000, 3e7
+_REFIT_ROWS = 400_000  # for all refits of a law
 _VARIANCE_ERROR = 0.005  # the relative error of Var(Y), even on a surrogate that is exact
 _MOST_TRIES = 4  # of sets, on real runs
 
@@ -43,10 +48,10 @@ class Fixing:
     are the variables, and hold each output's weight over that variable's variance.
     """
 
-    def __init__(self, stand_in: StandIn, sampler: Sampler, values: Array, weights: Array) -> None:
-        self.stand_in, self.sampler, self.values, self.weights = stand_in, sampler, values, weights
+    def __init__(self, fit: Fit, sampler: Sampler, values: Array, weights: Array) -> None:
+        self.fit, self.sampler, self.values, self.weights = fit, sampler, values, weights
         self.d = len(values)
-        loadings = stand_in.loadings
+        loadings = fit.loadings
         # Each variable's cost is a quadratic form in the components.
         self.forms = np.einsum("ak,bk,kg->gab", loadings, loadings, weights, optimize=True)
 
@@ -79,7 +84,7 @@ class Fixing:
         X = self.draws(_ORDER_ROWS, (_CANDIDATES + 1) * self.d, 0)
 
         def costs(sets: Array) -> Array:
-            changes = self._changes(self.stand_in.mean, X, sets)
+            changes = self._changes(self.fit.at, X, sets)
             return self._mean_product(changes, changes).max(axis=-1)
 
         single = np.eye(self.d, dtype=bool)
@@ -94,7 +99,7 @@ class Fixing:
             order.append(waiting.pop(int(np.argmin(costs(sets)))))
         return np.array(order)
 
-    def costs(self, sets: Array, conf: float) -> Costs:
+    def costs(self, sets: Array, refits: Refits | None, conf: float) -> Costs:
         """The costs on the surrogate. An error e changes a cost by 2 E[change of g x change of e].
 
         The model may also change where the surrogate does not, by about as much as e does.
@@ -104,32 +109,51 @@ class Fixing:
             X = self.draws(_COST_ROWS / _SCRAMBLINGS, len(sets), 1 + seed)
             # The product of two folds' changes is free of the noise that each has of its own.
             one, other = (
-                self._changes(partial(self.stand_in.quick_mean, number=number), X, sets)
+                self._changes(partial(self.fit.at, fold=number), X, sets)
                 for number in (seed, seed + 1)
             )
             by_scrambling.append(self._mean_product(one, other))
         estimate, sampled = np.mean(by_scrambling, axis=0), np.var(by_scrambling, axis=0, ddof=1)
 
         X = self.draws(_ERROR_ROWS, len(sets), 1 + _SCRAMBLINGS)
-        of_mean, of_errors = (
-            self._changes(f, X, sets) for f in (self.stand_in.mean, self.stand_in.errors)
-        )
+        of_mean, of_errors = (self._changes(f, X, sets) for f in (self.fit.at, self.fit.errors_at))
         varied = np.mean((2 * self._mean_product(of_mean, of_errors)) ** 2, axis=0)
         unseen = self._mean_product(of_errors, of_errors).mean(axis=0)
         # Past some share, what the surrogate misses is no detail, and may be any input's.
-        missed = self.stand_in.missed @ self.weights
-        ownerless = np.maximum(missed - constants.MUCH_OWNERLESS, 0)
+        missed = self.fit.missed.signal @ self.weights
+        unexplained = np.maximum(missed - constants.MUCH_UNEXPLAINED, 0)
         is_moved = sets[:, self.sampler.free].any(axis=1, keepdims=True)
+        if refits is not None:
+            varied = varied + self._of_refits(refits, sets, estimate)
         reach = stdtrit(_SCRAMBLINGS - 1, (1 + conf) / 2) * np.sqrt(sampled / _SCRAMBLINGS + varied)
         # Var(Y), by which the costs are divided, is itself an estimate.
-        reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.stand_in.X)))
-        high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * ownerless * is_moved
-        if self.stand_in.flattens:
+        reach += estimate * (_VARIANCE_ERROR + 4 * np.sqrt(missed / len(self.fit.runs.X)))
+        high = estimate + reach + constants.UNSEEN_WHEN_FIXED * unseen + 2 * unexplained * is_moved
+        if self.fit.has_kriging:
             flattened = constants.FLATTENED_BY_KRIGING * np.sqrt(np.maximum(estimate, 0) * missed)
             high += normal_quantile(conf) * flattened
             high += constants.HIDDEN_FROM_KRIGING * missed**2 * is_moved
         low = np.maximum(estimate - reach - unseen, 0)
         return Costs(np.maximum(estimate, 0).max(axis=1), low.max(axis=1), high.max(axis=1))
+
+    def _of_refits(self, refits: Refits, sets: Array, costs: Array) -> Array:
+        """The mean squared change of the `costs` under the refits of a law from data."""
+        laws, function = refits.samplers(), partial(self.fit.at, fold=0)
+        size = power_of_two(np.clip(_REFIT_ROWS / len(laws) / len(sets), 64, 2048))
+
+        def under(law: Sampler) -> Array:
+            X = points_of(law, drawn_scores(law, size, 0))  # the same random numbers for all
+            changes, centred = self._changes(function, X, sets), function(X)
+            centred -= centred.mean(axis=0)
+            return np.r_[
+                self._mean_product(changes, changes), [self._mean_product(centred, centred)]
+            ]
+
+        own, *others = map(under, laws)
+        gaps = np.array(others) - own
+        return np.mean(
+            ((gaps[:, :-1] - costs * gaps[:, -1:]) / (1 + gaps[:, -1:]).clip(0.3)) ** 2, 0
+        )
 
     def confirmed(
         self, sets: Array, costs: Costs, tol: float, runs: int, conf: float,
@@ -164,6 +188,55 @@ class Fixing:
         return costs, 0
 
 
+def fixing_table(
+    fit: Fit, sampler: Sampler, refits: Refits | None, variances: Array, names: list[str],
+    values: Any, tol: float, conf: float, run: Callable[[Array], Array] | None = None,
+    runs: int = 0,
+) -> pd.DataFrame:  # fmt: skip
+    """The table of `fixing`, for outputs of these scaled `variances`.
+
+    With `run`, which gives the real model's scaled responses, it is confirmed on so many `runs`.
+    """
+    responses, (numbers, shown) = fit.responses, _held_values(sampler, names, values)
+    weights = responses.importance[:, -len(responses.live_variables) :]
+    weights = weights if responses.layout else np.eye(len(variances))
+    fixing = Fixing(fit, sampler, numbers, weights / (variances @ weights))
+    order = fixing.order()
+    sets = np.argsort(order) <= np.arange(len(order))[:, None]
+    costs = fixing.costs(sets, refits, conf)
+    count = fixable_count(costs.high, tol)
+    if run is not None:
+        costs, count = fixing.confirmed(sets, costs, tol, runs, conf, run)
+    columns = dict(zip(("original", "min. c.i.", "max. c.i."), costs))
+    table = pd.DataFrame(columns, [names[i] for i in order])
+    table.insert(0, "value", pd.Series([shown[i] for i in order], table.index))
+    return table.assign(fixable=np.arange(len(order)) < count)
+
+
 def fixable_count(high: Array, tol: float) -> int:
     """The number of steps, from the first, whose upper bounds are all within `tol`."""
     return int(np.cumprod(high <= tol).sum())
+
+
+def _held_values(sampler: Sampler, names: list[str], given: Any) -> tuple[Array, list[Any]]:
+    """Where each input is fixed: as numbers, and as users see them."""
+    if not isinstance(given, Mapping | pd.Series | None):
+        raise TypeError(f"`values` must map inputs' names to their values, not be {given!r}.")
+    given = {} if given is None else dict(given)
+    chosen = dict(zip(check.members("values", list(given), names), given.values()))
+    sample = points_of(sampler, drawn_scores(sampler, 2**12, 0))
+    numbers, shown = np.empty(len(names)), list[Any]()
+    for i, margin in enumerate(sampler.margins):
+        if isinstance(margin, Labelled):
+            texts = [str(label) for label in margin.labels]
+            commonest = np.bincount(sample[:, i].astype(int)).argmax()
+            label = check.choice("values", str(chosen.get(i, texts[commonest])), texts)
+            numbers[i] = texts.index(label)
+            shown.append(margin.labels[texts.index(label)])
+            continue
+        median = np.quantile(sample[:, i], 0.5, method="inverted_cdf")
+        if sampler.constraint is None and not margin.fixed:
+            median = margin.quantile(np.array([0.5]))[0]
+        numbers[i] = check.number("values", chosen.get(i, median))
+        shown.append(float(numbers[i]))
+    return numbers, shown

@@ -8,13 +8,13 @@ import pandas as pd
 from .. import _checks as check
 from .._messages import listing
 from ..inputs._distribution import as_inputs
+from ..inputs._given import drawn_scores, points_of
 from ..inputs._labels import Labelled, labelled
 from ..inputs._law import Inputs, sampler_of
 from ..inputs._margins import PassThroughMargin
 from ..inputs._reordering import reordered
 from ..inputs._sampler import Sampler
 from ..inputs._tabulated import with_tables
-from ._given import drawn_scores, points_of
 
 _DENSITY_DRAWS = 4096
 
@@ -23,18 +23,16 @@ class MissingLaw(ValueError):
     """A study that was loaded cannot answer without its law."""
 
 
-def ready_sampler(study: Any, given: Any, stored: Sampler | None = None) -> Sampler:
+def ready_sampler(study: Any, given: Any) -> Sampler:
     """The study's law, on tables that are quick to draw from. One that is `given` is kept."""
     if given is not None:
         study.distribution = checked_law(given, study.colnames, study.X)
-    if study.distribution is not None:
-        return quick_sampler(checked_law(study.distribution, study.colnames, study.X))
-    if stored is None:
+    if study.distribution is None:
         raise MissingLaw(
             "`distribution` is missing: this study was loaded from a file that does not hold its "
             "law. Give that law as `distribution`, or set the study's field of that name."
         )
-    return stored
+    return quick_sampler(checked_law(study.distribution, study.colnames, study.X))
 
 
 def quick_sampler(law: Inputs) -> Sampler:

@@ -13,7 +13,6 @@ its numerator's mean over those pairs, divided by the mean of the last quantity.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -42,45 +41,40 @@ class SharedDesign(ABC):
 
     name: str
     runs: int  # for each pair of joint draws
+    order_columns = 0  # the normal scores from which `orders_of` makes a pair's order
 
     def __init__(self, families: Array) -> None:
         self.families, self.q = families, len(families)
         self.alone = np.bincount(families)[families] == 1
         self.quantities = 3 * self.q + 1
 
-    @property
-    def stored_rows(self) -> int:
-        """The rows that a study keeps for each pair of draws."""
-        return self.runs
-
     def of_costs(self, costs: Array) -> Array:
         """The quantities, from the costs of all `2^q` subsets."""
         return from_costs(costs)
 
+    def of_sum(self, variances: Array) -> Array:
+        """The quantities of a sum of independent terms, one for each player, of `(q, k)` sizes."""
+        return np.vstack([variances] * 3 + [variances.sum(axis=0)])
+
     def build(
         self, sampler: Sampler, player_of: Array, seeds: list[int], start: int, stop: int,
-        convert: Callable[[Array], Array], dtype: type = float, progress: bool | None = None,
-        redraws: int | None = None,
+        progress: bool | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Build the runs for the Sobol' points `start` to `stop` of each of R scramblings.
 
         Each scrambling has one of the `seeds`. `player_of` gives the player of each of the p random
-        inputs, and `convert` turns dependent scores into what is stored, such as the inputs'
-        values. It returns the `(n, R, runs, p)` rows and the `(n, R, q)` orders of the players; a
+        inputs. It returns the `(n, R, runs, p)` values and the `(n, R, q)` orders of the players; a
         design that needs no orders leaves their last axis empty.
-
-        A law that is not direct needs further random numbers, which the draws themselves seed.
-        With the seed `redraws`, all laws get the same ones instead.
         """
         p, shape = sampler.p, (stop - start, len(seeds))
-        scores = [sobol_scores(stop, 2 * p + self._order_columns(), seed)[start:] for seed in seeds]
+        scores = [sobol_scores(stop, 2 * p + self.order_columns, seed)[start:] for seed in seeds]
         for seed, points in zip(seeds, scores):
             # Some pairs of Sobol' coordinates are poor; no pair of inputs should always get one.
             points[:, : 2 * p] = points[:, np.random.default_rng([seed, 1]).permutation(2 * p)]
         flat = np.stack(scores, axis=1).reshape(shape[0] * shape[1], -1)
-        orders = self._orders(flat[:, 2 * p :])
+        orders = self.orders_of(flat[:, 2 * p :])
         normals = flat[:, : 2 * p].reshape(-1, 2, p)
-        rows: Array = np.empty((len(flat), self.runs, p), dtype)
+        rows: Array = np.empty((len(flat), self.runs, p))
         bar, cells = sampler.pace(len(flat) * self.runs, 2**18, progress)
         with bar:
             for part in chunks(len(flat), self.runs * p, cells):
@@ -90,19 +84,26 @@ class SharedDesign(ABC):
                 else:
                     first = allowed_draws(sampler, normals[part, 0])
                     second = sampler.joint(normals[part, 1])
-                    moved, rank = self._moved(player_of, orders[part])
-                    rng = None if redraws is None else np.random.default_rng([redraws, part.start])
-                    mixed = redrawn(sampler, first, second, ~moved, rank, rng)[0]
-                rows[part] = convert(mixed)
+                    mixed = self.mixed(sampler, player_of, first, second, orders[part])
+                rows[part] = sampler.values(mixed)
                 bar.update(mixed[..., 0].size)
         return rows.reshape(*shape, self.runs, p), orders.reshape(*shape, orders.shape[1])
 
-    def _order_columns(self) -> int:
-        """The number of Sobol' coordinates from which `_orders` makes a pair's order."""
-        return 0
-
-    def _orders(self, scores: Array) -> Array:
+    def orders_of(self, scores: Array) -> Array:
         return np.empty((len(scores), 0), dtype=np.int16)
+
+    def mixed(
+        self, sampler: Sampler, player_of: Array, first: Array, second: Array, orders: Array,
+        rng: np.random.Generator | None = None,
+    ) -> Array:  # fmt: skip
+        """The `(n, runs, p)` scores of the runs of `n` pairs of draws, under any law.
+
+        A law that is not direct needs further random numbers. By default the draws seed them.
+        """
+        if sampler.direct:
+            return self._mix(sampler, player_of, np.stack([first, second], axis=1), orders)
+        moved, rank = self._moved(player_of, orders)
+        return redrawn(sampler, first, second, ~moved, rank, rng)[0]
 
     @abstractmethod
     def _moved(self, player_of: Array, orders: Array) -> tuple[Array, Array]:
@@ -129,6 +130,13 @@ class SharedDesign(ABC):
 
         The responses are `(..., n, runs, k)`. For any linear combination l of the outputs, l' C l
         is the total of `sums(y @ l)` over the n pairs.
+        """
+
+    @abstractmethod
+    def gains(self, y: Array, orders: Array) -> Array:
+        """The `(..., quantities, k)` changes along each pair, from its `(..., runs, k)` responses.
+
+        Times any function r of the first draw, their means are the cross terms Q(y, r).
         """
 
     def informs(self, orders: Array) -> Array:
@@ -174,6 +182,11 @@ class AllSubsets(SharedDesign):
         by_couple = np.moveaxis(products, (-4, -2), (0, 1))
         costs = self._forms @ by_couple.reshape(self.runs**2, -1)
         return np.moveaxis(self.of_costs(costs.reshape(by_couple.shape[1:])), 0, -3)
+
+    def gains(self, y: Array, orders: Array) -> Array:
+        # The cost of a subset is the closed index of all the players, less that of the others.
+        costs = np.ascontiguousarray(np.moveaxis(y[..., :1, :] - y, -2, 0))
+        return np.moveaxis(self.of_costs(costs), 0, -2)
 
     @cached_property
     def _couples(self) -> dict[int, tuple[Array, Array]]:
@@ -228,6 +241,9 @@ class AllCosts(AllSubsets):
         closed = costs[-1] - costs[::-1]  # Var E[Y | X_u] = V - c(all but u)
         return np.concatenate([from_costs(costs)[:-1], owen_values(closed), costs, costs[-1:]])
 
+    def of_sum(self, variances: Array) -> Array:
+        return self.of_costs(subset_members(np.arange(self.runs), self.q) @ variances)
+
 
 class AlongPermutations(SharedDesign):
     """Run j redraws the first j players of a permutation (Goda 2021, for dependent inputs)."""
@@ -238,10 +254,11 @@ class AlongPermutations(SharedDesign):
     def runs(self) -> int:  # type: ignore[override]
         return self.q + 1
 
-    def _order_columns(self) -> int:
+    @cached_property
+    def order_columns(self) -> int:  # type: ignore[override]
         return self.q + 2
 
-    def _orders(self, scores: Array) -> Array:
+    def orders_of(self, scores: Array) -> Array:
         """Uniformly random `(n, q)` permutations, from `(n, q + 2)` normal scores.
 
         The first and the last player decide which Sobol' indices a pair informs. Each is read from
@@ -269,12 +286,9 @@ class AlongPermutations(SharedDesign):
         self, sampler: Sampler, player_of: Array, first: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """From the `(n, p)` scores `first`, draw `(n, runs, p)` chains and their random orders."""
-        orders = self._orders(rng.standard_normal((len(first), self._order_columns())))
+        orders = self.orders_of(rng.standard_normal((len(first), self.order_columns)))
         second = sampler.joint(rng.standard_normal(first.shape))
-        if sampler.direct:
-            return self._mix(sampler, player_of, np.stack([first, second], axis=1), orders), orders
-        moved, rank = self._moved(player_of, orders)
-        return redrawn(sampler, first, second, ~moved, rank)[0], orders
+        return self.mixed(sampler, player_of, first, second, orders), orders
 
     def sums(self, y: Array, orders: Array) -> Array:
         steps, partners = self._factors(y, orders)
@@ -288,6 +302,11 @@ class AlongPermutations(SharedDesign):
         effects, first_order, total = (steps @ partner.swapaxes(-3, -2) for partner in partners)
         variance = effects.sum(axis=-3, keepdims=True)
         return np.concatenate([effects, first_order, total, variance], axis=-3)
+
+    def gains(self, y: Array, orders: Array) -> Array:
+        place, steps = places(orders)[..., None], self._factors(y, orders)[0]
+        last, first = (self.q * steps * (place == end) for end in (self.q - 1, 0))
+        return np.concatenate([steps, last, first, steps.sum(axis=-2, keepdims=True)], axis=-2)
 
     def informs(self, orders: Array) -> Array:
         place, informs = places(orders), super().informs(orders)
@@ -353,13 +372,14 @@ def of_mixes(forms: Array, loadings: Array) -> Array:
     return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)
 
 
-def player_families(sampler: Sampler, player_of: Array) -> Array:
-    """Label the players so that those with different labels are independent.
+def player_families(law: Sampler | list[Sampler], player_of: Array) -> Array:
+    """Label the players so that those with different labels are independent, under each `law`.
 
     A copula links the players of its inputs, and a constraint may link them all.
     """
-    linked = np.eye(player_of.max() + 1, dtype=bool) | (sampler.constraint is not None)
-    for block in sampler.blocks:
+    laws = law if isinstance(law, list) else [law]
+    linked = np.eye(player_of.max() + 1, dtype=bool) | any(each.constraint for each in laws)
+    for block in (block for each in laws for block in each.blocks):
         linked[np.ix_(player_of[block.members], player_of[block.members])] = True
     families = np.empty(len(linked), dtype=int)
     for label, players in enumerate(components(linked)):
@@ -376,8 +396,8 @@ def choose_design(families: Array, budget: int, all_costs: bool = False) -> Shar
     q = len(families)
     if all_costs and q > _MOST_FOR_COSTS:
         raise ValueError(
-            f"`interactions` and `pme` need all subsets: for {q} inputs or groups, 2^{q} runs for "
-            f"each pair of draws. The limit is {_MOST_FOR_COSTS}; join inputs in `groups`."
+            f"`interactions` and `pme` need all subsets, which for {q} inputs or groups are 2^{q}. "
+            f"The limit is {_MOST_FOR_COSTS}; join inputs in `groups`."
         )
     if all_costs:
         return AllCosts(families)

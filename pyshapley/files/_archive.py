@@ -23,6 +23,7 @@ import pandas as pd
 from .._memory import fits
 from .._types import FilePath
 from .._version import __version__
+from ._former_engines import Stored
 from ._forms import FORMS, form_of
 from ._migrations import VERSION, migrated
 
@@ -156,9 +157,15 @@ def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
         return _array(_member(archive, content))
     parts = _decode(content, archive, version)
     if tag == "object":
-        kind, fields = parts
-        return FORMS[kind].restored(migrated(kind, fields, version))
+        return _restored(*migrated(parts[0], parts[1], version))
     return _BUILDERS[tag](*parts)
+
+
+def _restored(kind: str, fields: dict[str, Any]) -> Any:
+    if kind == "points":  # a former part of a study, whose migration reads its fields
+        return fields
+    made = {key: _restored(*value) for key, value in fields.items() if isinstance(value, Stored)}
+    return FORMS[kind].restored(fields | made)
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -3,11 +3,12 @@
 The keys are the file format, and never change without a migration. Attributes are free to.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
-from ._migrations import Fields
+from ._former_engines import Fields
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,12 @@ class Form:
     optional: tuple[str, ...] = ()  # keys that are left out where an object has no such attribute
     derived: tuple[str, ...] = ()  # attributes that are not written
     before: Fields = field(default_factory=dict)  # the values of keys that older files lack
+    prepare: Callable[[Any], None] | None = None  # it makes what only a file needs
 
     def fields(self, value: Any) -> Fields:
         """Return what an object stores: its declared fields, then any that the user added."""
+        if self.prepare is not None:
+            self.prepare(value)
         fields = {
             key: None if key in self.code else attrgetter(attribute)(value)
             for key, attribute in self.attributes.items()

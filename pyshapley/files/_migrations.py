@@ -5,14 +5,12 @@ form, add a step here, which raises `VERSION`, and a sample of the new version t
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..inputs._quantiles import sample_quantiles, scores_of
-
-Fields = dict[str, Any]
+from ._former_engines import RENAMED, Fields, one_engine
 
 
 def _surrogate_points_become_scores(kind: str, fields: Fields) -> None:
@@ -110,8 +108,7 @@ def _fields_of_version_6(kind: str, fields: Fields) -> None:
         fields.update({"_trusted_runs": 0, "_is_unmarked": False})
     if kind in _MIRRORS:
         fields["sound"] = fields.get("sound") is not False and fields.get("ci") != "r"
-    if "shapleyEffects" in kind or kind in ("kriging study", "what if"):
-        fields["_derivation"] = None
+    one_engine(kind, fields)
     if kind == "shapleyTarget":
         fields |= dict.fromkeys(["_sketch", "_start", "_steps", "_model_args", "_first_model"])
 
@@ -126,10 +123,11 @@ _STEPS: list[Callable[[str, Fields], None]] = [
 VERSION = 1 + len(_STEPS)
 
 
-def migrated(kind: str, fields: Fields, version: int) -> Fields:
+def migrated(kind: str, fields: Fields, version: int) -> tuple[str, Fields]:
+    """Today's kind and fields of an object that was stored in this `version`."""
     for step in _STEPS[version - 1 :]:
         step(kind, fields)
-    return fields
+    return RENAMED.get(kind, kind), fields
 
 
 def migrated_runs(record: Fields) -> Fields:

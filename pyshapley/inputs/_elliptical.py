@@ -1,12 +1,13 @@
 """Gaussian and Student copulas, conditioned for many rows and many orders at once."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .._arrays import Array
 from ._block import Block, Conditionals, distinct_orders, reordered
+from ._lookup import Lookup
 from ._matrices import components
 
 _FEW_ROWS = 12  # for each order
@@ -105,7 +106,7 @@ class Student(Block):
         return _to_normal(self.linear.couple(spherical, order), self.nu)
 
     def decouple(self, z: Array, order: Array) -> Array:
-        # A design often asks for the same scores in every order, and Student's quantile is slow.
+        # A design often asks for the same scores in every order, and Student's quantile takes time.
         distinct = z[:1] if np.all(z == z[:1]) else z
         student = np.broadcast_to(_to_student(distinct, self.nu), z.shape).copy()
         spherical = reordered(self.linear.decouple(student, order), order)
@@ -115,7 +116,7 @@ class Student(Block):
         return reordered(e, np.argsort(order))
 
     def row_seconds(self) -> float:
-        return 1e-6 * len(self.members)
+        return 1.2e-7 * len(self.members)
 
     def restricted(self, kept: Array) -> list[Block]:
         # Uncorrelated Student inputs still share their scale, so the block never splits.
@@ -143,10 +144,30 @@ def cholesky(matrices: Array) -> Array:
 
 
 def _to_student(z: Array, nu: Array | float) -> Array:
-    """Return the Student quantiles of normal scores, by way of the lower tail for accuracy."""
-    return -np.sign(z) * stdtrit(nu, ndtr(-np.abs(z)))
+    """Return the Student quantiles of normal scores. `nu` may have a value for each column."""
+    if np.ndim(nu):
+        return np.stack([_to_student(z[..., j], v) for j, v in enumerate(np.ravel(nu))], axis=-1)
+    return _student_tables(float(nu))[0](z)
 
 
 def _to_normal(t: Array, nu: Array | float) -> Array:
-    """Return the normal scores of Student variables, by way of the lower tail for accuracy."""
-    return -np.sign(t) * ndtri(stdtr(nu, -np.abs(t)))
+    """Return the normal scores of Student variables."""
+    if np.ndim(nu):
+        return np.stack([_to_normal(t[..., j], v) for j, v in enumerate(np.ravel(nu))], axis=-1)
+    return _student_tables(float(nu))[1](np.copysign(np.sqrt(nu * np.log1p(t * t / nu)), t))
+
+
+@lru_cache(256)
+def _student_tables(nu: float) -> tuple[Lookup, Lookup]:
+    """Student's functions are slow. Both go by way of the lower tail, for accuracy.
+
+    The second takes sqrt(nu log(1 + t^2 / nu)) with the sign of t, which is nearly its score.
+    """
+
+    def to_normal(root: Array) -> Array:
+        return -np.sign(root) * ndtri(stdtr(nu, -np.sqrt(nu * np.expm1(root * root / nu))))
+
+    def to_student(z: Array) -> Array:
+        return -np.sign(z) * stdtrit(nu, ndtr(-np.abs(z)))
+
+    return Lookup(to_student), Lookup(to_normal)

@@ -12,12 +12,13 @@ square of all the inputs.
 """
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, places
 from ._elliptical import Gaussian, cholesky
-from ._redraw import allowed_draws, redrawn
+from ._redraw import redrawn
 from ._sampler import Sampler
 
 _PLAYERS_PER_SHARED_ORDER = 100  # a larger family gives each permutation to several pairs
@@ -36,34 +37,31 @@ class Family:
         self.k = int(player_of.max()) + 1
         self.pairs_per_order = -(-len(columns) // _PLAYERS_PER_SHARED_ORDER)
 
-    def seconds(self, players: int) -> float:
-        """Roughly what one pair takes, with the Sobol' states of so many players."""
-        if self.sampler.direct:
-            return (self.k + 6 * players) * (self.sampler.row_seconds() + 3e-8 * self.sampler.p)
-        conditioning = 2e-8 * sum(len(block.members) ** 2 for block in self.sampler.blocks)
-        return (self.k + 2 * players) * (self.sampler.row_seconds() / 2 + conditioning)
+    def seconds(self) -> float:
+        """Roughly what the states of one pair take."""
+        per_state = self.sampler.row_seconds() + 3e-8 * self.sampler.p
+        if not self.sampler.direct:
+            per_state += 2e-8 * sum(len(block.members) ** 2 for block in self.sampler.blocks)
+        return 3 * self.k * per_state * (self.k > 1)
 
-    def pairs(self, normals: Array) -> tuple[Array, Array]:
-        """Two draws from `(2, n, inputs)` independent normals."""
-        return allowed_draws(self.sampler, normals[0].copy()), self.sampler.joint(normals[1].copy())
-
-    def along(self, first: Array, second: Array, place: Array) -> Array:
+    def along(self, first: Array, second: Array, place: Array, rng: np.random.Generator) -> Array:
         """The k + 1 states along permutations, given each player's `(n, k)` place in them."""
         place = place[:, self.player_of]
         moved = place[:, None] < np.arange(self.k + 1)[:, None]
         rank = np.arange(place.shape[1]) - place * place.shape[1]
         if not self.sampler.direct:
-            return redrawn(self.sampler, first, second, ~moved, rank[:, None])[0][..., self.wanted]
+            states = redrawn(self.sampler, first, second, ~moved, rank[:, None], rng)[0]
+            return states[..., self.wanted]
         e = self.sampler.decouple(np.stack([first, second], axis=1), rank)
         return self.sampler.couple(np.where(moved, e[:, 1:], e[:, :1]), rank)[..., self.wanted]
 
-    def apart(self, first: Array, second: Array, players: Array) -> Array:
-        """The states in which each of the `players` alone moves, and then alone stays."""
-        is_own = self.player_of == players[:, None]
+    def apart(self, first: Array, second: Array, rng: np.random.Generator) -> Array:
+        """The states in which each player alone moves, and then those in which it alone stays."""
+        is_own = self.player_of == np.arange(self.k)[:, None]
         moved = np.vstack([is_own, ~is_own])
         rank = moved * moved.shape[1] + np.arange(moved.shape[1])
         if not self.sampler.direct:
-            states = redrawn(self.sampler, first, second, ~moved[None], rank[None])[0]
+            states = redrawn(self.sampler, first, second, ~moved[None], rank[None], rng)[0]
             return states[..., self.wanted]
         e = self.sampler.decouple(np.tile(np.vstack([first, second]), (len(rank), 1, 1)), rank)
         mixed = np.where(moved[:, None], e[:, len(first) :], e[:, : len(first)])
@@ -79,17 +77,13 @@ class GaussianFamily(Family):
         for block in self.sampler.blocks:
             assert isinstance(block, Gaussian)
             self.matrix[np.ix_(block.members, block.members)] = block.matrix
-        self.factor = cholesky(self.matrix[None])[0]
         self.precision = np.linalg.inv(self.matrix + _JITTER * np.eye(len(columns)))
 
-    def seconds(self, players: int) -> float:
+    def seconds(self) -> float:
         size, wanted = len(self.player_of), self.wanted.sum()
-        return float(1e-8 * (size + 2 * players) * wanted + 3e-8 * size**2 / self.pairs_per_order)
+        return float(2e-8 * size * wanted + 4e-8 * size**2 / self.pairs_per_order)
 
-    def pairs(self, normals: Array) -> tuple[Array, Array]:
-        return normals[0] @ self.factor.T, normals[1] @ self.factor.T
-
-    def along(self, first: Array, second: Array, place: Array) -> Array:
+    def along(self, first: Array, second: Array, place: Array, rng: np.random.Generator) -> Array:
         """With z = L e in the order of conditioning, each kept input adds its column of L."""
         (n, size), share = first.shape, self.pairs_per_order
         order = np.argsort(-place[:, self.player_of], kind="stable")
@@ -113,26 +107,32 @@ class GaussianFamily(Family):
         kept = np.sum(place[:, None, self.player_of] >= np.arange(self.k + 1)[:, None], axis=-1)
         return np.take_along_axis(states, kept[..., None], axis=1)
 
-    def apart(self, first: Array, second: Array, players: Array) -> Array:
+    def apart(self, first: Array, second: Array, rng: np.random.Generator) -> Array:
+        """Each state is a draw, plus a linear function of the gap between the two."""
+        gaps = ((first - second).astype(np.float32) @ self._shifts).reshape(
+            len(first), 2, self.k, -1
+        )
+        gaps += np.stack([first, second], axis=1)[:, :, None, self.wanted]
+        return gaps.reshape(len(first), 2 * self.k, -1)
+
+    @cached_property
+    def _shifts(self) -> Array:
         """By the formulas of the conditional normal law, in the precision and in the covariance."""
-        gaps, count = first - second, len(players)
-        states = np.repeat(np.stack([first, second], axis=1)[..., self.wanted], count, axis=1)
-        for j, player in enumerate(players):
+        size = len(self.player_of)
+        shifts = np.zeros((size, 2, self.k, size), np.float32)
+        for player in range(self.k):
             own = np.flatnonzero(self.player_of == player)
             moves = np.linalg.solve(self.precision[np.ix_(own, own)], self.precision[own])
-            columns = np.cumsum(self.wanted)[own[self.wanted[own]]] - 1
-            states[:, j, columns] -= gaps @ moves[self.wanted[own]].T
             square = self.matrix[np.ix_(own, own)] + _JITTER * np.eye(len(own))
-            states[:, count + j] += gaps[:, own] @ np.linalg.solve(
-                square, self.matrix[own][:, self.wanted]
-            )
-        return states
+            shifts[:, 0, player, own] = -moves.T
+            shifts[own, 1, player] = np.linalg.solve(square, self.matrix[own])
+        return shifts[..., self.wanted].reshape(size, -1)
 
 
 def family_law(sampler: Sampler, columns: Array, player_of: Array, wanted: Array) -> Family:
     """The quickest form for the family at these `columns`."""
     own = restricted(sampler, columns)
-    is_gaussian = own.direct and all(type(block) is Gaussian for block in own.blocks)
+    is_gaussian = own.direct and all(isinstance(block, Gaussian) for block in own.blocks)
     return (GaussianFamily if is_gaussian else Family)(sampler, columns, player_of, wanted)
 
 

@@ -1,6 +1,5 @@
 """OpenTURNS copulas and joint distributions, taken apart into margins and independent blocks."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,8 @@ from ._pairs import NegativeLogistic
 _EDGE = 1e-15  # OpenTURNS wants probabilities strictly inside (0, 1)
 # Innovations in the centre and in both tails, on which a law's transforms must invert each other.
 _PROBES = ([0.3, -0.8, 0.5], [1.5, 2.2, 1.0], [-1.5, -2.2, -1.0])
-_TRIAL_SECONDS, _TRIAL_ROWS = 0.1, 256  # the timing of a law ends at whichever comes first
-# The time of a row, by the law's `repr`. It is measured once, so that one seed gives one result
-# within a process.
-_ROW_SECONDS: dict[str, float] = {}
+# Roughly the time of a row, over the square of its inputs: in closed form, and for a mixture.
+_SECONDS, _SECONDS_OF_MIXTURE = 1.5e-5, 8e-5
 
 
 class Sequential(Block):
@@ -62,18 +59,9 @@ class Sequential(Block):
         return [Sequential(self.members[kept], law, self.is_copula)]
 
     def row_seconds(self) -> float:
-        """Measure the time of a row, rounded up to a power of 4 so that processes seldom differ."""
-        key = repr(self.law)
-        if key not in _ROW_SECONDS:
-            k, rows, spent = len(self.members), 1, 0.0
-            while spent < _TRIAL_SECONDS and rows < _TRIAL_ROWS:
-                rows *= 4
-                e = np.random.default_rng(0).standard_normal((1, rows, k))
-                start = time.perf_counter()
-                self.decouple(self.couple(e, np.arange(k)[None]), np.arange(k)[None, ::-1])
-                spent = time.perf_counter() - start
-            _ROW_SECONDS[key] = 4.0 ** np.ceil(np.log2(spent / rows) / 2)
-        return _ROW_SECONDS[key]
+        """A law with more parameters than a covariance has is taken for a mixture."""
+        k = len(self.members)
+        return k**2 * (_SECONDS_OF_MIXTURE if len(self.law.getParameter()) > k**2 else _SECONDS)
 
     def _apply(self, values: Array, order: Array, inverse: bool) -> Array:
         """Map `(m, r, k)` values to conditional probabilities, or with `inverse` the other way.

@@ -1,12 +1,10 @@
 """Rare labels, and rare exceptions among a count's values: making sure of them, or saying so."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._arrays import Array
 from .._doubts import doubt
-from ._discrete import are_rare, as_classes, probabilities_of
+from ._discrete import are_rare, probabilities_of
 from ._labels import Labelled
 from ._margins import Steps
 from ._sampler import Sampler
@@ -51,36 +49,26 @@ def rows_for_rare_values(sampler: Sampler, X: Array, each: int, seed: int) -> Ar
 
 def doubt_rare_values(
     sampler: Sampler, X: Array, names: list[str], advice: str, least: float | None = None,
-    among: str = "",
+    among: str = "", any_label: bool = False,
 ) -> None:  # fmt: skip
     """Raise a doubt about the rare values that the law can give, and that no row of `X` has.
 
     With `least`, the values that matter are all those whose probability is above it. `among` says
-    which of the design's runs `X` holds, if not all.
+    which of the design's runs `X` holds, if not all. With `any_label`, common labels matter too.
     """
     space, rng, missed = Space(sampler), np.random.default_rng(0), []
     for j, (position, margin) in enumerate(zip(space.inputs, space.margins)):
         matters = are_rare(margin) if least is None else probabilities_of(margin) > least
+        matters |= any_label and isinstance(margin, Labelled)
         for place in np.flatnonzero(matters & ~np.isin(margin.values, X[:, position])).tolist():
             if sampler.constraint is None or len(rows_with(space, j, place, 1, rng)):
                 missed.append(_described(names[position], margin, place))
-    _doubt_missed(missed, advice, among)
-
-
-def doubt_values_to_come(
-    sampler: Sampler, X: Array, to_come: Array, names: list[str], advice: str
-) -> None:
-    """Raise a doubt about labels and rare values that `to_come` has and the design `X` lacks."""
-
-    def missed() -> Iterator[str]:
-        for position, margin in enumerate(map(as_classes, sampler.margins)):
-            if margin is not None:
-                lacking = np.isin(margin.values, np.setdiff1d(to_come[:, position], X[:, position]))
-                lacking &= isinstance(margin, Labelled) | are_rare(margin)
-                for place in np.flatnonzero(lacking).tolist():
-                    yield _described(names[position], margin, place)
-
-    _doubt_missed(list(missed()), advice)
+    if missed:
+        more = f", nor {len(missed) - _MOST_NAMED} more" if len(missed) > _MOST_NAMED else ""
+        doubt(
+            f"No run has {', nor '.join(missed[:_MOST_NAMED])}{more}{among}. If the model does "
+            f"something else there, the intervals do not allow for it. {advice}"
+        )
 
 
 def _described(name: str, margin: Steps, place: int) -> str:
@@ -88,12 +76,3 @@ def _described(name: str, margin: Steps, place: int) -> str:
     value = margin.values[place]
     shown = repr(margin.labels[int(value)]) if isinstance(margin, Labelled) else f"{value:.15g}"
     return f"'{name}' at {shown} (probability {probabilities_of(margin)[place]:.2g})"
-
-
-def _doubt_missed(missed: list[str], advice: str, among: str = "") -> None:
-    if missed:
-        more = f", nor {len(missed) - _MOST_NAMED} more" if len(missed) > _MOST_NAMED else ""
-        doubt(
-            f"No run has {', nor '.join(missed[:_MOST_NAMED])}{more}{among}. If the model does "
-            f"something else there, the intervals do not allow for it. {advice}"
-        )

@@ -1,7 +1,7 @@
 """Conditional draws: what the estimators need from an input law."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, as_slice, chunks
 from .._messages import listing
 from .._progress import progress_bar
+from .._threads import in_turn, on_threads
 from ._block import Block
 from ._elliptical import Gaussian
 from ._margins import Margin
@@ -105,6 +106,10 @@ class Sampler:
         """Estimate how many numbers it takes to condition one row in an order of its own."""
         sizes = (np.size(getattr(b, "covariances", 0)) + len(b.members) ** 2 for b in self.blocks)
         return 8 * self.p + 2 * max(sizes, default=0)
+
+    def for_each(self, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """Do work that draws from the law. A constraint is the user's code, and gets no threads."""
+        return list((on_threads if self.constraint is None else in_turn)(work, items))
 
     def pace(self, rows: int, cells: int, progress: bool | None = None) -> tuple[Any, int]:
         """Return a progress bar for drawing `rows`, and how many numbers to draw between updates.

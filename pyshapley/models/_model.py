@@ -1,7 +1,7 @@
 """`Model`: how a function is run on a design, so that no finished run is lost or repeated."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, Literal
 
@@ -18,7 +18,6 @@ from ._choice import Choice
 from ._command import Command
 from ._noise import Noise, require_free_keyword
 from ._responses import MISSING, squeezed
-from ._row_matching import DesignKeys
 from ._runner import Runner
 from ._workers import is_executor
 
@@ -32,7 +31,7 @@ class Model:
     Parameters
     ----------
     f : function, `Command`, object with `predict`, OpenTURNS Function, or None
-        None is for a noisy model that runs elsewhere: the study then waits for `tell`.
+        None, with `noisy` or `seed`, is for a model that runs elsewhere, and for `tell`.
     vectorized : bool
         Whether `f` takes `(n, d)` points, or one `(d,)` point at a time.
     batch_size : int
@@ -74,10 +73,11 @@ class Model:
         The values by which `f` marks a failed run, such as -9999. They count as NaN does. Like
         `outputs`, it applies to the runs that a checkpoint holds already. `()` says that no value
         marks a failure, however much it looks so.
-    noisy : bool
-        Whether the same inputs give different responses. `shapleyEffects` and `shapleyGP` then
-        repeat some runs, and give the effects of the mean response as shares of the whole variance.
-        The other estimators refuse such a model.
+    noisy : bool, optional
+        Whether equal inputs give different responses. By default `shapleyEffects` and `shapleyGP`
+        find out, from a few repeated runs. With True they repeat a fifth of the runs, and with
+        False none. The effects of a noisy model are those of its mean response, as shares of the
+        whole variance. The other estimators refuse such a model.
     seed : str
         The keyword of `f`, or the placeholder of a `Command`, through which each run gets an `int`
         of its own, drawn from the study's `rng`. It implies `noisy`. A vectorised `f` is then given
@@ -108,7 +108,7 @@ class Model:
         missing: str = "raise",
         outputs: Members | None = None,
         failed: float | Iterable[float] | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         seed: str | None = None,
     ) -> None:
         if seed is not None and not (isinstance(seed, str) and seed):
@@ -116,8 +116,9 @@ class Model:
                 "`seed` must name the keyword or the placeholder that takes each run's seed, such "
                 f"as 'seed', and not be {seed!r}. The estimator's `rng` sets their values."
             )
-        self.noisy, self.seed = check.flag("noisy", noisy) or seed is not None, seed
-        if f is not None or not self.noisy:
+        self.noisy = None if noisy is None else check.flag("noisy", noisy)
+        self.noisy, self.seed = seed is not None or self.noisy, seed
+        if f is not None or self.noisy is None:
             require_model("f", f)
         self.f = f
         self.vectorized = check.flag("vectorized", vectorized) and not isinstance(f, Command)
@@ -223,7 +224,12 @@ def begun_in_r(model: Model, stream: dict[str, Any] | None, elapsed: float | Non
 
 def is_noisy_model(model: Any) -> bool:
     """Whether an estimator's `model` argument is declared noisy."""
-    return isinstance(model, Model) and model.noisy
+    return bool(declared_noise(model))
+
+
+def declared_noise(model: Any) -> bool | None:
+    """What the user has said of the noise of an estimator's `model` argument, if anything."""
+    return model.noisy if isinstance(model, Model) else None
 
 
 def noise_of(model: Any, names: list[str], rng: np.random.Generator) -> Noise | None:
@@ -233,13 +239,6 @@ def noise_of(model: Any, names: list[str], rng: np.random.Generator) -> Noise | 
     if model.seed is not None:
         require_free_keyword(model.seed, names, {})
     return Noise(check.new_seed(rng), model.seed)
-
-
-def has_stored_runs(model: Any, first_rows: Callable[[], Any], names: list[str]) -> bool:
-    """Whether the `model` argument has a checkpoint with runs at the first rows of some design."""
-    store = model._store if isinstance(model, Model) else None
-    batches = list(store.records("batch").values()) if store is not None else []
-    return bool(batches) and DesignKeys(first_rows(), names, "position").was_begun(batches)
 
 
 def keeps_types(runner: Runner | None) -> bool:

@@ -24,13 +24,16 @@ class Noise:
     """From which the seeds of all runs follow."""
     keyword: str | None
     """Through which the model gets its seed; None if it takes none."""
+    first: Array | None = None
+    """The seeds of first runs that were made before the study."""
 
     def seeds(self, runs: int) -> Array:
         """The seeds of the first runs, which stay the same when more runs are added."""
-        return np.random.default_rng(self.root).integers(1, _LARGEST_SEED, runs, endpoint=True)
+        seeds = np.random.default_rng(self.root).integers(1, _LARGEST_SEED, runs, endpoint=True)
+        return seeds if self.first is None else np.r_[self.first, seeds][:runs]
 
 
-register(Form("noise", Noise, same("root", "keyword")))
+register(Form("noise", Noise, same("root", "keyword", "first"), before={"first": None}))
 
 
 def with_seeds(X: Any, names: list[str], keyword: str, seeds: Array) -> tuple[Any, list[str]]:

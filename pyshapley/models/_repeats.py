@@ -59,7 +59,7 @@ class Repeats:
         if model.seed is not None and runs.seeds is not None:
             seeded = with_seeds(X, self.names, model.seed, runs.seeds[rows])[0]
         keys, failures = DesignKeys(seeded, self.names, "").values, dict[int, str]()
-        stored = _StoredResponses(runs.responses, keys, model.noisy and seeded is X)
+        stored = _StoredResponses(runs.responses, keys, bool(model.noisy) and seeded is X)
 
         def run(places: Array) -> Piece:
             ledger, is_whole = Ledger(len(places), model._choice), self.runner.seed is None

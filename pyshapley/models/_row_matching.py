@@ -63,17 +63,14 @@ class DesignKeys:
         is_unnamed = are_defaults(names) or are_defaults(self.names)
         return stored if self.matching == "position" and (is_unnamed or not has_moved) else None
 
-    def was_begun(self, batches: list[Any]) -> bool:
-        """Return whether some stored batch has one of these rows, at its place."""
-        for batch in batches:
-            is_early = batch["rows"] < len(self.values)
-            # A model that takes seeds has them in a last column.
-            early = {"X": batch["X"][is_early, : len(self.names)]}
-            keys = self.aligned(early | {"inputs": batch["inputs"] and self.names})
-            places = batch["rows"][is_early]
-            if keys is not None and (self.distances(keys, places) <= _DRAWN_ROUGHLY[0]).any():
-                return True
-        return False
+    def numbers_of(self, keys: Array) -> Array:
+        """Return stored rows with each label's place among its column's, or NaN if it has none."""
+        numbers = keys.copy()
+        for j, (_, column) in enumerate(pd.DataFrame(self.X).items()):
+            if column.dtype == "category":
+                places = pd.Index(map(_label_key, column.cat.categories)).get_indexer(keys[:, j])
+                numbers[:, j] = np.where(places >= 0, places, np.nan)
+        return numbers
 
     def _from_hashes(self, hashes: Array) -> Array:
         """Up to version 4, a table with labels was stored as one hash for each row."""

@@ -133,6 +133,26 @@ class Runner:
             ledger.require_complete(X, names, first_row, allowed)
         return (y, outputs) if self.derive is None else self.derive(y, outputs, points)
 
+    def older_points(self, empty: Any, names: list[str]) -> tuple[Array, Array | None]:
+        """Return the points of the runs that earlier releases left in the checkpoint, as numbers.
+
+        `empty` is a design of no rows, in today's form. A noisy model's runs have seeds too.
+        """
+        model, d = self.model, len(names)
+        if model.noisy:
+            empty, names = with_seeds(empty, names, model.seed or UNSEEDED, np.arange(0))
+        design = DesignKeys(empty, names, input_matching(model.f, model.takes, empty))
+        batches = [b for b in self.checkpoint.records("batch").values() if b["maker"] != (0, 0)]
+        has_points = [b for b in batches if b["X"].shape[1] == len(names)]  # and not their hashes
+        found = [(keys, b["rows"]) for b in has_points if (keys := design.aligned(b)) is not None]
+        if not found:
+            return np.empty((0, d)), None
+        keys, places = map(np.concatenate, zip(*found))
+        points = design.numbers_of(keys[np.argsort(places, kind="stable")])
+        points = points[np.isfinite(points).all(axis=1)]
+        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+        return points[:, :d], points[:, d].astype(int) if model.noisy else None
+
     def check_earlier(self, names: list[str], types: ValueTypes | None) -> None:
         """Check the `earlier` runs now, and not before the first new one."""
         self._check(self._batch_runner(names, types), names, {})

@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import Array
 from .._threads import on_threads
 from ..uncertainty._budget import ErrorBudget, Indices
-from ..uncertainty._intervals import Intervals, intervals
+from ..uncertainty._intervals import Intervals, intervals, within_range
 from ..uncertainty._proportional import proportional_intervals
 from ._plan import Plan
 from ._tables import make_table
@@ -44,7 +44,8 @@ def tables_of(found: Indices, conf: float, plan: Plan, outputs: list[str], widen
     main = intervals(found.main, conf)
     for place, name in enumerate(MAIN_TABLES):
         one_table = ({key: values[place] for key, values in arrays.items()} for arrays in main)
-        add(name, plan.rows, plan.free, Intervals(*one_table))
+        columns, variances = one_table
+        add(name, plan.rows, plan.free, Intervals(within_range(columns, not place), variances))
     if found.costs is not None:
         add("PME", plan.rows, plan.free, proportional_intervals(found.costs, conf))
     if found.pairs is not None:

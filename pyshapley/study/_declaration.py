@@ -133,6 +133,7 @@ def stored_as(kind: str) -> Callable[[Kind], Kind]:
             code=tuple(name for name, role in declared.items() if role.is_code),
             optional=tuple(each.name for each in fields(cls) if not each.init),
             derived=("_labels", "_fit"),
+            prepare=getattr(cls, "_before_saving", None),
             before={
                 role.key or name: role.before
                 for name, role in declared.items()

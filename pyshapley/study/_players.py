@@ -37,7 +37,7 @@ def players_among(groups: Any, names: list[str], varying: Array) -> Players:
 def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
     """Check `groups`, and map each player's name to the positions of its inputs."""
     if not isinstance(groups, Mapping | None):
-        raise TypeError(f"`groups` must map each group's name to its inputs, not be {groups!r}.")
+        raise TypeError(f"`groups` must map each group's name to its inputs, not {groups!r}.")
     players = {str(k): check.members("groups", v, names) for k, v in (groups or {}).items()}
     taken = [i for members in players.values() for i in members]
     shared = [name for i, name in enumerate(names) if taken.count(i) > 1]

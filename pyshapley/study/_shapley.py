@@ -8,27 +8,20 @@ import pandas as pd
 
 from .. import _checks as check
 from .._arrays import Array
-from .._doubts import doubt
 from .._layout import described_axes, layout_of
-from ..designs._shared import DESIGNS, AllCosts, SharedDesign
 from ..display import _plots as plots
-from ..display._heat_map import pair_effects
 from ..display._panels import panels
 from ..display._printing import MANY_OUTPUTS, doubt_reminder, over_outputs, supported_digits
 from ..inputs._refits import Refits
-from ..models._noise import Noise
 from ..models._responses import Responses
-from ..uncertainty import _constants as constants
 from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE, Assessment, Indices, Term
 from ..uncertainty._summary import percent
 from ._budget_tables import Tables, Widen, errors_table, tables_of
 from ._declaration import result, setting
 from ._filling import Filling
 from ._largest_error import MORE_RUNS, ON_A_SURROGATE, largest_error
-from ._law_error import MeanResponse, with_law_error
 from ._refills import filling_variances
 from ._study import PAIR_TABLES, Report, Study, Titles
-from ._tables import flat_table
 
 _NEARLY_TOL = 0.9  # a law's error past this share of `tol` leaves too little for the runs to aim at
 _SMALL_BESIDE_LAW = 0.2  # of the law's error, at which the runs' adds 2% to an interval
@@ -200,16 +193,22 @@ class MainStudy(ShapleyStudy):
     def _half_width(self) -> float:
         return float(self._half_widths().max())
 
-    def _is_held_up_by_law(self) -> bool:
-        """Whether the runs have done their part, but the law's error puts `tol` out of reach."""
-        if self._refits is None or self.tol is None:
-            return False
+    def _held_up_by(self) -> str:
+        """The error that puts `tol` out of reach, once the runs have done their part; or ""."""
+        if self.tol is None or not self._is_trusted():
+            return ""
+        causes = {LAW: "the law's error"} if self._refits is not None else {}
+        if self._samples_a_surrogate():
+            causes[SAMPLING] = "the error of integrating the surrogate"
         variances = self.errors.loc["Shapley"] ** 2
-        of_law = (variances[LAW] / variances.sum(axis=1)).fillna(0).to_numpy()
+        if not causes or variances.isna().all(axis=None):
+            return ""
+        beyond = (variances[[*causes]].sum(axis=1) / variances.sum(axis=1)).fillna(0).to_numpy()
         widths = self._half_widths().to_numpy()
-        by_law, by_runs = (np.nanmax(widths * np.sqrt(share)) for share in (of_law, 1 - of_law))
-        enough = max(self.tol, _SMALL_BESIDE_LAW * by_law)
-        return bool(by_law > _NEARLY_TOL * self.tol and by_runs <= enough and self._is_trusted())
+        by_others, by_runs = (np.nanmax(widths * np.sqrt(share)) for share in (beyond, 1 - beyond))
+        enough = max(self.tol * (LAW in causes), _SMALL_BESIDE_LAW * by_others)
+        is_held_up = by_others > _NEARLY_TOL * self.tol and by_runs <= enough
+        return causes[str(variances[[*causes]].sum().idxmax())] * bool(is_held_up)
 
     def _progress(self) -> str:
         return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
@@ -296,79 +295,6 @@ class MainStudy(ShapleyStudy):
         if self.tol is None:
             return []
         ending = "Converged" if self.converged else "The budget ended first"
-        if not self.converged and self._is_held_up_by_law():
-            ending = "The law's error puts `tol` out of reach"
+        if not self.converged and (cause := self._held_up_by()):
+            ending = f"{cause.capitalize()} puts `tol` out of reach"
         return [f"{ending}: {self._progress()}."]
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class SharedDesignStudy(MainStudy):
-    """A study whose design can also give the effects of pairs, and proportional ones."""
-
-    interactions: bool = setting(fixed=True, default=False)
-    """Whether it has `Owen`."""
-    pme: bool = setting(fixed=True, default=False)
-    """Whether it has `PME`."""
-    Owen: pd.DataFrame = result()
-    """The Shapley-Owen effect of each pair; negative where the two are redundant."""
-    PME: pd.DataFrame = result()
-    """The proportional marginal effects, which sum to 1 and are 0 for an unused input."""
-    explained: float | Array | None = result(before=None)
-    """For a noisy model, the share of the variance that is the mean response's; else None.
-
-    The effects sum to it, and the rest is noise. It is an array for several outputs.
-    """
-    _noise: Noise | None = setting(default=None, before=None)
-
-    @property
-    def seeds(self) -> Array | None:
-        """For a noisy model, the seed of each row of `X`; else None."""
-        return None if self._noise is None else self._noise.seeds(len(self.X))
-
-    def _with_law_error(
-        self, found: Assessment, player_of: Array, surrogate: MeanResponse, responses: Responses
-    ) -> Assessment:
-        assert self._refits is not None
-        importance = responses.importance
-        return with_law_error(found, self._refits, self._design(), player_of, surrogate, importance)
-
-    def _keep_explained(self, found: Assessment, responses: Responses) -> None:
-        shares = responses.widened(found.each.main.estimate[0].sum(axis=0))
-        self.explained = shares if len(shares) > 1 else float(shares[0])
-        if np.nanmin(shares) < constants.NOTHING_EXPLAINED:
-            doubt(
-                "The runs show next to no effect of any input: their variance is all but pure "
-                "noise. Make each run less noisy, as by a longer simulation, or raise `budget`."
-            )
-
-    def _on_noise(self) -> list[str]:
-        if self.explained is None:
-            return []
-        low, high = np.nanmin(self.explained), np.nanmax(self.explained)
-        share = f"{low:.3f}" if low == high else f"from {low:.3f} to {high:.3f}"
-        return [
-            f"The effects add up to the share explained, {share}. The rest is the model's noise."
-        ]
-
-    @property
-    def _titles(self) -> Titles:
-        further = {
-            "PME": ("Proportional marginal effects:", "Proportional effect"),
-            "Owen": ("Shapley-Owen effects of pairs:", "Shapley-Owen effect"),
-        }
-        wanted = {"PME": self.pme, "Owen": self.interactions}
-        return self._TITLES | {name: titles for name, titles in further.items() if wanted[name]}
-
-    def _shared_design(self, name: str, families: Array) -> SharedDesign:
-        return (AllCosts if self.interactions or self.pme else DESIGNS[name])(families)
-
-    def _plots(self) -> dict[str, plots.Plot]:
-        def heat_map(series: list[plots.Series], ax: Any) -> Any:
-            table = self.Owen
-            if self.outputs:
-                shown = series[0].table.index.unique(0)
-                table = flat_table(table, self.outputs)
-                table = table.loc[shown[0]] if len(shown) == 1 else self["aggregated"]["Owen"]
-            return pair_effects(table, self._plan.rows, ax)
-
-        return super()._plots() | ({"interactions": heat_map} if self.interactions else {})

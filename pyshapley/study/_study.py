@@ -184,6 +184,9 @@ class Study(Telling):
                 whole = responses.widened(self._with_fixed(of_table))
                 self.replicates[name] = whole if len(responses.live) > 1 else whole[..., 0]
 
+    def _before_saving(self) -> None:
+        """Make whatever a file needs in place of code."""
+
     def _doubt_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
         varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its doubt

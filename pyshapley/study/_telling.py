@@ -48,9 +48,7 @@ from ._filling import Filling
 from ._plan import Plan
 from ._refills import filling_of, filling_variances
 
-_NOT_OF_DESIGN = {
-    *("nboot", "ci", "sound", "progress", "arguments", "first_run", "steps", "surrogate_points")
-}
+_NOT_OF_DESIGN = {*("nboot", "ci", "sound", "progress", "arguments", "first_run", "steps", "spare")}
 ADVICE_ON_RUNS = (
     "No run is lost: `last_study()` returns the study, which is also this error's `study`. Mend "
     "its responses `y`, and give them to `tell`."

@@ -56,7 +56,7 @@ class CrossValidation:
         self, coordinates: Coordinates, scores: Array, fold: Array, noisy: bool = False,
         trains: Array | None = None, negligible: float = 0.0,
     ) -> None:  # fmt: skip
-        self.progress = _PROGRESS_IN_NOISE if noisy else _PROGRESS
+        self.noisy, self.progress = noisy, _PROGRESS_IN_NOISE if noisy else _PROGRESS
         self.negligible, self.good_enough = negligible, max(_GOOD_ENOUGH, negligible)
         self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
         self.points = coordinates(scores)
@@ -158,26 +158,13 @@ class CrossValidation:
         return self._scored([Linked.fit(g, self.points[rows], y[rows]) for g, rows in pairs], y)
 
     def _stacked(self, fits: list[CrossFit], y: Array) -> CrossFit:
-        """Return the best weighted mean of the fits, or the best single one if it is about as good.
-
-        This is stacking (Breiman 1996): non-negative weights minimise the held-out error.
-        """
-        from scipy.optimize import nnls
-
-        best = min(fits, key=lambda fit: fit.error)
-        # With weights that sum to 1, the mean's residual is the mean of the residuals.
-        residuals = np.hstack([y - fit.held_out for fit in fits])
-        residuals /= max(np.linalg.norm(y - best.held_out), 1e-300)
-        # A last equation asks the weights to sum to 1. It sets their scale only, not their ratios.
-        system = np.vstack([residuals, np.ones(len(fits))])
-        weights = nnls(system, np.r_[np.zeros(len(y)), 1])[0]
-        kept = np.flatnonzero(weights > _LEAST_WEIGHT * weights.sum())
-        if len(kept) < 2:
-            return best
-        shares = (weights[kept] / weights[kept].sum()).tolist()
+        """Return the best weighted mean of the fits, or the best one if it is about as good."""
+        weights = stacking_weights(np.hstack([y - fit.held_out for fit in fits]), self.noisy)
+        kept = np.flatnonzero(weights)
+        if len(kept) == 1:
+            return fits[kept[0]]
         by_fold = zip(*(fits[i].surrogates for i in kept))
-        mean = self._scored([Sum(surrogates, shares) for surrogates in by_fold], y)
-        return mean if mean.error < self.progress * best.error else best
+        return self._scored([Sum(surrogates, weights[kept].tolist()) for surrogates in by_fold], y)
 
     def _bounded(self, fit: CrossFit, y: Array) -> CrossFit:
         """Clip each fold's surrogate to the range of its training responses, plus allowances."""
@@ -196,6 +183,26 @@ class CrossValidation:
                 held_out[rows] = surrogate(self.points[rows])
         missed, total = np.sum((y - held_out) ** 2, axis=0), np.sum(y**2, axis=0)
         return CrossFit(surrogates, held_out, missed.sum() / total.sum(), np.min(missed / total))
+
+
+def stacking_weights(residuals: Array, noisy: bool) -> Array:
+    """Return the weights of some fits, from their `(n, fits)` held-out residuals.
+
+    This is stacking (Breiman 1996): non-negative weights minimise the held-out error. The best fit
+    stands alone if it is about as good.
+    """
+    from scipy.optimize import nnls
+
+    norms = np.linalg.norm(residuals, axis=0)
+    # With weights that sum to 1, the mean's residual is the mean of the residuals.
+    residuals = residuals / max(norms.min(), 1e-300)
+    # A last equation asks the weights to sum to 1. It sets their scale only, not their ratios.
+    system = np.vstack([residuals, np.ones(len(norms))])
+    weights = nnls(system, np.r_[np.zeros(len(residuals)), 1])[0]
+    weights *= weights > _LEAST_WEIGHT * weights.sum()
+    weights /= weights.sum()
+    gains = np.sum((residuals @ weights) ** 2) < (_PROGRESS_IN_NOISE if noisy else _PROGRESS)
+    return weights if gains and norms.min() else np.eye(len(norms))[norms.argmin()]
 
 
 def _allowance(y: Array, held_out: Array) -> Array:

@@ -1,79 +1,81 @@
 """Every constant of the main calls' intervals and doubts that no formula gives, with its reason.
 
-`python -m validation.calibration` fits the weights of the first part again, and shows what each
-term is worth. The fit is flat near its best, so the values here are round ones. Those for a law
-from data, and for `shapleyEffects` on a noisy model, are checked by the benchmarks `fitted_laws`
-and `noise` instead, and those for many inputs by `many_inputs`. The limits of the doubts are
-judgements, which say when a study speaks up.
+`python -m validation.calibration` fits the weights of the terms again, and shows what each term is
+worth. The fit is flat near its best, so the values here are round ones. Those for a law from data
+are checked by the benchmark `fitted_laws` instead, and those of the answers by `answers`. The
+limits of the doubts are judgements, which say when a study speaks up.
 """
 
-# The weights of the terms of error.
+# A study of a model: its estimate. Below, u is the share of the variance that the surrogate misses.
 
-SIMULATED_STUDIES = 0.25
-"""`shapleyEffects`: the part of the simulated studies' variance that is added.
+NOISE_OF_CORRECTION, LEAST_CORRECTION = 3.0, 0.3
+"""The one-step correction: the variances that are taken off its square, and its least weight."""
 
-The spread between the scramblings has measured most of that error already. This part stands for
-what lies where no run went.
+MISSED_OVER_ERRORS, SHARED_AS_ERRORS = 2.0, 0.8
+"""The most missed signal that the error functions explain, over their own variance.
+
+The second is the part of it that is shared as they are. The rest is shared as the surrogate is.
 """
 
-BEYOND_THE_RUNS = 0.25
-"""`shapleyEffects`: the variance of an index, over the square of what it owes to extrapolation.
+LEAST_NOISE = 1e-4
+"""Repeats that differ by a smaller share of the variance show round-off or a solver's tolerance."""
 
-So half of that part is a standard error. It matters most with two inputs, where the other errors
-are tiny.
+PAIRS_PAY = 200
+"""From this product of u and the runs still to make, those do better in pairs than as draws."""
+
+CONFIRMED_WITHIN = 4.0
+"""With `tol`, fresh runs confirm a surrogate if they miss by at most this times its own runs."""
+
+# A study of a model: the weights of its terms of error.
+
+BATCHES = 1.3
+"""Of the variance between the integral's batches, whose errors have long tails."""
+
+HELD_OUT_RUNS, REFITS, PATHS = 1.0, 0.1, 0.6
+"""Of the variance of the correction; and of the change by the folds' fits, or by kriging's paths.
+
+They overlap, so the last two count in part. Where no run follows the law, those count whole.
 """
+
+CLOSE_FIT, CLOSE_POWER = 0.1, 0.2
+"""Below this u, those three shrink as that power of it.
+
+The power is the slope of log(squared error / measured variance) on log(u).
+"""
+
+WRONGLY_SHARED = 0.35
+"""The standard error of a player's part in the missed signal, as a share of that part."""
+
+ANY_PLAYERS_PART, MISSED_IN_TOTAL_INDICES = 0.04, 4.0
+"""The share of a small u that any one player may own; and its factor for a total index."""
+
+HIDDEN_SIGNAL, HIDDEN_WITHOUT_REPEATS = 0.15, 0.1
+"""In noise: the weight of the signal that repeats could hide; its share, if there are none."""
+
+BEYOND_THE_RUNS, LONG_TAIL = 0.35, 0.01
+"""The variance of an index, over the square of what it owes to extrapolation.
+
+It counts less where under the second share of the variance is missed or extrapolated.
+"""
+
+WRONG_IN_THE_TAIL = 0.03
+"""The share of the extrapolated variance that all the fits may give to the wrong players alike."""
+
+UNSEEN_REGION = 0.03
+"""How far a region that no run has met may move an index, for each unit of its probability."""
+
+WRONG_WHERE_FAILED = 0.3
+"""The standard error of an index of 1, for each unit of the share of the runs that failed."""
 
 SQUARED_STEP_SHAPE = 0.25
 FEW_SQUARED_STEPS = 40
-"""`shapleyEffects` with no control variate: the gamma law of one squared step, and when it counts.
+"""Pairs with no surrogate: the gamma law of one squared step, and when it counts.
 
 A normal step has the shape 1/2, and the steps of real models have heavier tails. From so many steps
 on, the correction for skewness does the same work.
 """
 
-MISSED_OVER_FOLDS, MISSED_BY_CHANCE = 2.0, 2.0
-"""`shapleyEffects` on a noisy model: the signal that its surrogate has likely missed.
-
-The first multiplies the variance between the folds' fits, which share most of their runs. The
-repeats add what they show beyond that, less the second number of standard errors in quadrature.
-"""
-
-OWNED_OF_MISSED, OWNED_OF_HIDDEN = 0.3, 0.15
-"""A noisy model: the part of the missed signal that any one index may lack.
-
-The second is a number of standard errors of the repeats, within which more signal may hide. It
-serves `shapleyGP` too.
-"""
-
-PATHS = 0.6
-JACKKNIFE = 0.15
-RIVALS = 0.5
-"""`shapleyGP`: the parts that count of three measures of the surrogate's variance.
-
-They overlap, so none counts whole. The jackknife counts least, since a refit lacks a fifth of the
-runs and leaves holes in a design that had none.
-"""
-
-CLOSE_FIT, DISCOUNT_POWER = 0.1, 0.2
-"""`shapleyGP`: below this unexplained share, those three measures shrink as that power of it.
-
-The power is the slope of log(squared error / measured variance) on the log of that share, which is
-the same on ridge cases and on formulas.
-"""
-
-BEYOND_THE_KRIGING_RUNS = 0.1
-"""`shapleyGP`: as `BEYOND_THE_RUNS`. It is less, since the paths spread out there too."""
-
-UNEXPLAINED_IN_TOTALS = 0.2
-"""`shapleyGP`: the part of the unexplained variance that any one total index may lack."""
-
-JACKKNIFE_IN_NOISE, SMOOTHED_AWAY, OWNED_OF_MISSED_BY_KRIGING = 0.4, 2.0, 0.1
-"""`shapleyGP` on a noisy model: as `JACKKNIFE`, and two reaches of one side.
-
-The jackknife counts more, since only it does not trust the fitted variances of the noise. An index
-reaches down by the second times what the paths added to it, and up by the third times the signal
-that held-out runs show to be missed.
-"""
+# A study of a table.
 
 LEARNER_ERROR = 0.35
 """`shapleyData` with noise: the standard error of an index S, over m sqrt(S (1 - S)).
@@ -136,8 +138,8 @@ With fewer, one far row would double every interval, though the refits have weig
 LEAST_COST = 0.5
 """No cost is taken as less than so many standard errors, so that noise decides no ratio."""
 
-NULL_COST_ERRORS, NULL_COST = 3.0, 2e-4
-"""A cost under kriging is taken for 0 below both: so many standard errors, and this share."""
+NULL_COST_ERRORS, NULL_COST, LEAST_NULL_COST = 3.0, 2e-4, 1e-6
+"""A surrogate's cost is taken for 0 below so many standard errors, kept between those shares."""
 
 # When a law from data gives a doubt.
 
@@ -147,7 +149,7 @@ FEWEST_ROWS_FOR_SHAPE, ROWS_PER_INPUT_FOR_SHAPE = 60, 5
 FEWEST_ROWS_IN_EVENT = 5
 """`shapleyTarget`: with fewer of the sample's rows in the event, it rests on unseen tails."""
 
-# When `shapleyEffects` has a doubt.
+# When a study of a model has a doubt.
 
 FEWEST_EFFECTIVE_PAIRS = 8
 FEWEST_EVENT_PAIRS = 15
@@ -156,22 +158,11 @@ FEWEST_EVENT_PAIRS = 15
 An output that is mostly constant needs more, since its few differing pairs often agree by chance.
 """
 
-MUCH_MISSED_SIGNAL = 0.1
-"""A noisy model: with this share of the variance missed, half of it would be a gross error."""
-
-# When `shapleyGP` has a doubt.
-
 EVIDENT_ERRORS = 3.0
-"""A noisy model: the standard errors from which repeats show signal that kriging took for noise."""
+"""The standard errors from which repeats show signal that a surrogate took for noise."""
 
-MUCH_UNEXPLAINED = 0.4
-"""A surrogate that misses this share of the variance has not found the model's form."""
-
-MUCH_UNRESOLVED = 0.06
-"""A nugget of this share could hide an effect beyond the gross error of 0.05.
-
-A kink alone leaves less. From about here on, the nugget also counts in the intervals.
-"""
+MUCH_MISSED, MUCH_UNEXPLAINED = 0.2, 0.1
+"""A surrogate that misses this share has not found the model; or that one, with no sign where."""
 
 NOT_EXACT = 0.01
 """A surrogate that misses less has found the model, and the next two limits do not apply."""
@@ -182,8 +173,8 @@ FEWEST_EFFECTIVE_RUNS = 5
 RUNS_PER_INPUT = 4
 """Each input has a range and a slope to be fitted, which fewer runs cannot settle."""
 
-WIDE_KRIGING_ERROR = 0.075
-"""From this standard error on, the first-order change under a path no longer describes it."""
+MANY_THAT_MATTER, SPREAD_SHARE = 25, 0.3
+"""The variance is spread if the effects' effective number passes this count and share of all."""
 
 # When the paper's kriging algorithm has a doubt.
 
@@ -244,61 +235,13 @@ FEWEST_FAILED_RUNS = 10
 WIDE_EVENT_ERROR = 0.05
 """A Shapley effect with this standard error shows that kriging has not learnt the threshold."""
 
-# Many inputs. These were chosen on the cases of `validation/cases/many_inputs.py`, with seeds below
-# 100.
-
-DEALT_BY_GAPS = 0.8
-"""The part of the missed variance that is dealt out by where the folds' surrogates disagree."""
-
-MISSED_OVER_GAPS = 1.5
-"""Times the variance between two folds' surrogates: the most missed variance that it explains."""
-
-CLOSE_SPARSE_FIT = 0.01
-"""The missed share below which a sparse surrogate's extrapolation counts less and less."""
-
-HELD_OUT_RUNS = 1.5
-"""The weight of the variance of a mean over held-out runs.
-
-It is over 1 because each run also taught the other folds' surrogates, so the terms are dependent.
-"""
-
-WRONGLY_DEALT = 0.35
-"""The standard error of a player's part in the missed variance, as a share of that part."""
-
-OWNED_OF_UNLEARNT = 0.1
-"""The share of a small missed variance that any one player may own, beyond its deal."""
-
-UNLEARNT_BY_TABLE = (1.0, 1.0, 4.0)
-"""Factors on that share for the three tables. A total index has all of an interaction."""
-
-UNMET_BY_PAIRS = 10
-"""Divided by the number of pairs that were run, it is what remains of that share."""
-
-BEYOND_THE_SPARSE_RUNS = 0.5
-"""The weight of the squared change in an index when the surrogate is held to the responses seen."""
-
-WRONG_WHERE_FAILED = 0.3
-"""The standard error of an index of 1, for each unit of the share of the runs that failed."""
-
-MUCH_UNLEARNT, MUCH_OWNERLESS = 0.2, 0.1
-"""The missed share of the variance from which a doubt is raised; and the same if ownerless."""
-
-MANY_THAT_MATTER, SPREAD_SHARE = 25, 0.3
-"""The variance is spread if the effects' effective number passes this count and share of all."""
-
-# The answers of a study. These were chosen on formula and ridge cases, with seeds below 150.
+# The answers of a study.
 
 MOST_OVER_FOLDS = 12.0
 """The most by which the folds' variance is multiplied, to reach the error at held-out runs.
 
 What the folds miss alike beyond that is mostly too fine to move an answer, and is counted apart.
 """
-
-PATHS_IN_ANSWERS = 1.5
-"""The weight of kriging's paths, since leave-one-out errors flatter its fitted parameters."""
-
-LEAST_MISSED_IN_NOISE = 0.02
-"""For a noisy model: the least share of the residuals' variance that is taken for missed signal."""
 
 NEAREST_SHARE, NEAREST_RUNS = 0.08, 0.5
 """`curves`: the share of the runs whose residuals speak for a value, and their mean's weight."""
@@ -313,9 +256,6 @@ cost S has a further standard error of this times sqrt(S u), where u is the shar
 
 HIDDEN_FROM_KRIGING = 4.0
 """`fixing`: an input that kriging finds inert may yet cost this times the square of that u."""
-
-MISSED_UNDER_OTHER_LAW = 0.5
-"""`what_if`: the standard error of an index of 1, for each unit of the share that is missed."""
 
 BEYOND_BY_CHANCE, RUNS_FOR_DISTANCES = 25.0, 5
 """`what_if`: over the number of runs, the share past an input's range that is no news; and the runs

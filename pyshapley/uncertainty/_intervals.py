@@ -27,6 +27,7 @@ from ._summary import normal_quantile
 from ._unseen import with_room
 
 _TINY = 1e-100  # a variance below it is that of an exact estimate, and its square still a number
+_MOST_ROUNDS = 20  # of moving estimates into their range
 
 
 class Intervals(NamedTuple):
@@ -82,6 +83,29 @@ def _reach(budget: ErrorBudget, variance: Array, conf: float) -> tuple[Array, Ar
     below = (quantile + np.maximum(-lean, 0)) * error + sum(term.below for term in budget.terms)
     above = (quantile + np.maximum(lean, 0)) * error + sum(term.above for term in budget.terms)
     return below, above
+
+
+def within_range(columns: dict[str, Array], keeps_sum: bool) -> dict[str, Array]:
+    """The `(players, k)` columns of a table, with every index and bound between 0 and 1.
+
+    What that adds to the sum of the Shapley effects is taken off the others, in proportion to their
+    variances, as generalised least squares would. That sum is itself kept in range.
+    """
+    given = columns["original"]
+    estimate = np.clip(given, 0, 1)
+    if keeps_sum and not np.array_equal(estimate, given, equal_nan=True):
+        total, variances = np.clip(given.sum(axis=0), 0, 1), columns["std. error"] ** 2 + _TINY
+        for _ in range(min(len(given), _MOST_ROUNDS)):
+            weights = variances * (estimate > 0)
+            excess = (estimate.sum(axis=0) - total) / (weights.sum(axis=0) + _TINY**2)
+            estimate = np.clip(estimate - excess * weights, 0, 1)
+        estimate *= total / np.maximum(estimate.sum(axis=0), _TINY)
+    # An interval that lay wholly outside the range keeps its length on the inner side.
+    low, high = columns["min. c.i."], columns["max. c.i."]
+    low = np.where(low > 1, 1 - (given - low), low)
+    high = np.where(high < 0, high - given, high)
+    low, high = np.clip([np.minimum(low, estimate), np.maximum(high, estimate)], 0, 1)
+    return columns | {"original": estimate, "min. c.i.": low, "max. c.i.": high}
 
 
 def widen(table: pd.DataFrame, variance: Array, conf: float) -> None:

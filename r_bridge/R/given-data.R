@@ -22,6 +22,8 @@
 #'   `numeric()` if none does.
 #' @param missing `"keep"` takes being absent as one more value of an input. `"drop"` leaves out the
 #'   rows that lack one. Rows that lack `y` are always left out.
+#' @param distribution The known law from which the rows were drawn, as from [inputs()]. The result
+#'   is then a study like that of [shapleyEffects()].
 #' @param decimal The decimal mark of a file, `"."` or `","`, if its numbers do not show it.
 #' @param data With a formula for `X`, such as `y ~ a + log(b)` or `y ~ .`, its data frame, which
 #'   can also come second. Each variable of the formula is one input, and an `offset()` is
@@ -33,7 +35,7 @@
 #' @export
 shapleyData <- function(X, y, groups = NULL, noise = TRUE, conf = 0.95, rng = NULL,
                         weights = NULL, clusters = NULL, serial = NULL, missing = "keep",
-                        data = NULL, failed = NULL, decimal = NULL) {
+                        data = NULL, failed = NULL, decimal = NULL, distribution = NULL) {
   rng <- seed(rng)
   if (inherits(X, "formula")) {
     sample <- table_of_formula(X, data_of(y, data), weights, clusters)
@@ -46,7 +48,12 @@ shapleyData <- function(X, y, groups = NULL, noise = TRUE, conf = 0.95, rng = NU
   are_labels <- length(clusters) > 0 && !isFALSE(clusters) && !names_columns(clusters, X)
   if (are_labels) clusters <- cluster_numbers(clusters)
   arguments <- mget(setdiff(names(formals()), "data"))
-  as_study(python_function("shapleyData", arguments), list(call = match.call()))
+  base <- list(call = match.call())
+  if (!is.null(distribution)) {
+    base$distribution <- as_inputs(distribution)
+    arguments$distribution <- base$distribution$spec
+  }
+  as_study(python_function("shapleyData", arguments), base)
 }
 
 # Labels travel as a table, since a single text is the name of a column.

@@ -190,7 +190,7 @@ surrogate_spec <- function(model) {
 #' runs at any points, fits and estimates again, and updates the study in the caller, as [tell()]
 #' does. Both work on a study that was saved and loaded.
 #'
-#' @param x,object A study from [shapleyGP()] without `Nv` and `No`.
+#' @param x,object A study from [shapleyEffects()], or from [shapleyGP()] without `Nv` and `No`.
 #' @param n The number of points.
 #' @param tot For a study of [sobolGP()], whether to take the point chosen for the totals.
 #' @param X,y Points, with a column per input, and the simulator's responses there.
@@ -231,8 +231,9 @@ update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = 
 }
 
 growing <- function(x) {
-  if (attr(x, "view")$kind != "kriging study") {
-    fail("Only a study from shapleyGP() without `Nv` and `No` takes runs at new points.")
+  if (!attr(x, "view")$kind %in% c("shapleyEffects", "kriging study")) {
+    fail("Only a study from shapleyEffects(), or from shapleyGP() without `Nv` and `No`, takes ",
+         "more runs.")
   }
   x
 }

@@ -31,9 +31,10 @@
 #' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.
 #'   Like `outputs`, it applies to the runs that a checkpoint holds already. `numeric()` says that
 #'   no value marks a failure, however much it looks so.
-#' @param noisy Whether the same inputs give different responses. [shapleyEffects()] and
-#'   [shapleyGP()] then repeat some runs, and give the effects of the mean response as shares of the
-#'   whole variance, which sum to the study's `explained`. The other estimators refuse such a model.
+#' @param noisy Whether the same inputs give different responses. By default [shapleyEffects()] and
+#'   [shapleyGP()] find out, from a few repeated runs. With `TRUE` they repeat a fifth of the runs,
+#'   and with `FALSE` none. With noise they give the effects of the mean response, which sum to the
+#'   study's `explained`. The other estimators refuse a model that is declared noisy.
 #' @param seed `TRUE` to call [set.seed()] before each run, with a seed of its own. Or the name of
 #'   the argument of `f`, or of the placeholder of a [Command()], that gets that integer. It implies
 #'   `noisy`. A vectorised `f` is then given one row at a time, so that a study is the same with any
@@ -50,7 +51,7 @@
 #' @export
 Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, progress = NULL,
                   takes = "array", n.jobs = 1, timeout = NULL, retries = 0, missing = "raise",
-                  outputs = NULL, failed = NULL, noisy = FALSE, seed = NULL, reuse = "check") {
+                  outputs = NULL, failed = NULL, noisy = NULL, seed = NULL, reuse = "check") {
   check_workers(f, n.jobs, timeout)
   noise <- noise_options(f, noisy, seed)
   if (!isTRUE(takes %in% c("array", "frame", "keywords"))) {

@@ -119,16 +119,15 @@ shaped <- function(name, value, rows, columns) {
 
 #' Shapley effects for a budget of model runs
 #'
-#' The estimator to start with. All subsets of inputs share scrambled Sobol' points, and a
-#' surrogate fitted on the study's own runs serves as a control variate.
+#' The estimator to start with. Its runs teach a surrogate, whose indices held-out runs correct. A
+#' few runs are repeated, to learn whether the model has noise.
 #'
 #' @inheritParams shapleyPermEx
 #' @param distribution An input law from [inputs()].
-#' @param budget A cap on model runs, most of which is used; with `tol` alone, a million.
+#' @param budget A cap on model runs: by default 2,000 or 20 for each input; with `tol` alone, a million.
 #' @param tol Sampling stops once every Shapley interval lies within this of its estimate.
 #' @param groups A named list of inputs, by name or position, that play as one.
-#' @param control Whether to use the control variate; by default for budgets up to 20,000. A noisy
-#'   model always has one.
+#' @param control `FALSE` uses no surrogate, and takes far more runs for the same error.
 #' @param conf The level of the intervals.
 #' @param interactions,pme Whether to add the tables `Owen`, of the Shapley-Owen effects of pairs,
 #'   and `PME`, of the proportional marginal effects. They take all `2^d` subsets.
@@ -136,7 +135,7 @@ shaped <- function(name, value, rows, columns) {
 #'   `converged` when there is a `tol`, and `aggregated` tables when there are several outputs.
 #'   Its `errors` has a row for each row of each table, such as `"Shapley: X1"`, and a column of
 #'   standard errors for each source: `sampling`, `surrogate`, `law` and `failed runs`. For a noisy
-#'   [Model()], the effects sum to `explained`, and `seeds` has the seed of each run.
+#'   model the effects sum to `explained`, and a declared one has the `seeds` of its runs.
 #' @examplesIf pyshapley_status()$ok
 #' shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 1000)
 #'
@@ -174,7 +173,7 @@ main_fields <- function(model, call, distribution, dots) {
 #' to `x$X`, and [tell()] takes responses for the new rows or for all. A model must first repeat
 #' two of the study's runs, unless it is a [Model()] with `reuse = "trust"`.
 #'
-#' @param x A study from [shapleyEffects()].
+#' @param x A study from [shapleyEffects()] or [shapleyGP()].
 #' @param budget The new cap on model runs, which counts those made.
 #' @param ... Passed to the model; by default what the first call passed. A study does not store
 #'   text, which may be a password, so in a later R session give those arguments again.
@@ -187,7 +186,8 @@ main_fields <- function(model, call, distribution, dots) {
 #' @export
 extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["distribution"]]) {
   target <- substitute(x)
-  if (!inherits(x, "shapleyEffects")) fail("`x` must come from shapleyEffects().")
+  if (!inherits(x, "pyshapley_study")) fail("`x` must come from shapleyEffects() or shapleyGP().")
+  growing(x)
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
   dots <- if (...length() || is.null(model)) list(...) else arguments_of(x)
   runner <- for_law(as_runner(model, dots, takes_noise = TRUE), distribution)

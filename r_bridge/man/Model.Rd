@@ -17,7 +17,7 @@ Model(
   missing = "raise",
   outputs = NULL,
   failed = NULL,
-  noisy = FALSE,
+  noisy = NULL,
   seed = NULL,
   reuse = "check"
 )
@@ -60,9 +60,10 @@ Outputs without names are chosen by position. A run that lacks one has failed.}
 Like \code{outputs}, it applies to the runs that a checkpoint holds already. \code{numeric()} says that
 no value marks a failure, however much it looks so.}
 
-\item{noisy}{Whether the same inputs give different responses. \code{\link[=shapleyEffects]{shapleyEffects()}} and
-\code{\link[=shapleyGP]{shapleyGP()}} then repeat some runs, and give the effects of the mean response as shares of the
-whole variance, which sum to the study's \code{explained}. The other estimators refuse such a model.}
+\item{noisy}{Whether the same inputs give different responses. By default \code{\link[=shapleyEffects]{shapleyEffects()}} and
+\code{\link[=shapleyGP]{shapleyGP()}} find out, from a few repeated runs. With \code{TRUE} they repeat a fifth of the runs,
+and with \code{FALSE} none. With noise they give the effects of the mean response, which sum to the
+study's \code{explained}. The other estimators refuse a model that is declared noisy.}
 
 \item{seed}{\code{TRUE} to call \code{\link[=set.seed]{set.seed()}} before each run, with a seed of its own. Or the name of
 the argument of \code{f}, or of the placeholder of a \code{\link[=Command]{Command()}}, that gets that integer. It implies

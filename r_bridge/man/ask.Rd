@@ -23,7 +23,7 @@ ask(x, ...)
 )
 }
 \arguments{
-\item{x, object}{A study from \code{\link[=shapleyGP]{shapleyGP()}} without \code{Nv} and \code{No}.}
+\item{x, object}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}}, or from \code{\link[=shapleyGP]{shapleyGP()}} without \code{Nv} and \code{No}.}
 
 \item{...}{Not used.}
 

@@ -13,7 +13,7 @@ extend(
 )
 }
 \arguments{
-\item{x}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}}.}
+\item{x}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}} or \code{\link[=shapleyGP]{shapleyGP()}}.}
 
 \item{budget}{The new cap on model runs, which counts those made.}
 

@@ -17,7 +17,8 @@ shapleyData(
   missing = "keep",
   data = NULL,
   failed = NULL,
-  decimal = NULL
+  decimal = NULL,
+  distribution = NULL
 )
 }
 \arguments{
@@ -58,6 +59,9 @@ subtracted from the response.}
 \code{numeric()} if none does.}
 
 \item{decimal}{The decimal mark of a file, \code{"."} or \code{","}, if its numbers do not show it.}
+
+\item{distribution}{The known law from which the rows were drawn, as from \code{\link[=inputs]{inputs()}}. The result
+is then a study like that of \code{\link[=shapleyEffects]{shapleyEffects()}}.}
 }
 \value{
 A list with the tables \code{Shapley}, \code{SobolS} and \code{SobolT}; \code{explained}, the cross-validated

@@ -24,7 +24,7 @@ shapleyEffects(
 
 \item{distribution}{An input law from \code{\link[=inputs]{inputs()}}.}
 
-\item{budget}{A cap on model runs, most of which is used; with \code{tol} alone, a million.}
+\item{budget}{A cap on model runs: by default 2,000 or 20 for each input; with \code{tol} alone, a million.}
 
 \item{...}{Passed to the model.}
 
@@ -32,8 +32,7 @@ shapleyEffects(
 
 \item{groups}{A named list of inputs, by name or position, that play as one.}
 
-\item{control}{Whether to use the control variate; by default for budgets up to 20,000. A noisy
-model always has one.}
+\item{control}{\code{FALSE} uses no surrogate, and takes far more runs for the same error.}
 
 \item{conf}{The level of the intervals.}
 
@@ -47,11 +46,11 @@ A list like that of \code{\link[=shapleyPermEx]{shapleyPermEx()}}, with the \cod
 \code{converged} when there is a \code{tol}, and \code{aggregated} tables when there are several outputs.
 Its \code{errors} has a row for each row of each table, such as \code{"Shapley: X1"}, and a column of
 standard errors for each source: \code{sampling}, \code{surrogate}, \code{law} and \verb{failed runs}. For a noisy
-\code{\link[=Model]{Model()}}, the effects sum to \code{explained}, and \code{seeds} has the seed of each run.
+model the effects sum to \code{explained}, and a declared one has the \code{seeds} of its runs.
 }
 \description{
-The estimator to start with. All subsets of inputs share scrambled Sobol' points, and a
-surrogate fitted on the study's own runs serves as a control variate.
+The estimator to start with. Its runs teach a surrogate, whose indices held-out runs correct. A
+few runs are repeated, to learn whether the model has noise.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

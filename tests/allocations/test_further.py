@@ -82,10 +82,10 @@ def test_a_generated_case_with_several_outputs_and_a_fixed_input():
 
 
 @pytest.mark.parametrize(
-    "d, message", [(8, "minimum for 8 inputs or groups is 4096 runs, with"), (11, r"2\^11 runs")]
+    "d, message", [(8, "minimum for 8 inputs or groups is 4096 runs with"), (11, r"are 2\^11")]
 )
 def test_the_cost_is_said_before_any_run(d, message):
     model = Counted(None)
     with pytest.raises(ValueError, match=message):
-        ps.shapleyEffects(model, [stats.norm()] * d, 3000, pme=True)
+        ps.shapleyEffects(model, [stats.norm()] * d, 3000, pme=True, control=d > 10)
     assert not model.runs

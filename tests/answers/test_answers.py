@@ -138,16 +138,17 @@ def test_a_summary_says_what_the_tables_support(call):
 
 def test_a_loaded_study_asks_for_its_law_only_if_the_file_lacks_it(tmp_path):
     for call in ("shapleyGP", "shapleyEffects"):
-        told(call).save(tmp_path / f"{call}.psz")
-    pd.testing.assert_frame_equal(
-        ps.load(tmp_path / "shapleyGP.psz").curves(3), told("shapleyGP").curves(3), rtol=1e-4
-    )
-    study = ps.load(tmp_path / "shapleyEffects.psz")
+        told(call).save(tmp_path / "study.psz")
+        curves = ps.load(tmp_path / "study.psz").curves(3)
+        pd.testing.assert_frame_equal(curves, told(call).curves(3), rtol=1e-4, atol=1e-4)
+    with_code = ps.Inputs([stats.norm()] * 4, where=lambda X: X[:, 0] < 3)
+    (whole := ps.shapleyEffects(model, with_code, 100, rng=0)).save(tmp_path / "study.psz")
+    study = ps.load(tmp_path / "study.psz")
     assert "loaded without its law" in study.summary()
     with pytest.raises(ValueError, match="`distribution` is missing"):
         study.curves()
     pd.testing.assert_frame_equal(
-        study.curves(3, distribution=law()), told("shapleyEffects").curves(3)
+        study.curves(3, distribution=with_code), whole.curves(3), atol=1e-4
     )
 
 
@@ -202,3 +203,14 @@ def test_a_study_that_was_asked_can_be_pickled_and_is_freed(call, budget):
     del study
     gc.collect()
     assert watcher() is None
+
+
+@pytest.mark.parametrize("gap, is_settled", [(5.5, False), (5.7, True)])
+def test_ranks_hold_for_all_players_at_once(gap, is_settled):
+    """Ten intervals hold together at 95% if each reaches 2.807 standard errors, and not 1.96."""
+    effects = gap * np.arange(10, 0, -1)
+    table = pd.DataFrame(
+        {"original": effects, BOUNDS[0]: effects - 1.96, BOUNDS[1]: effects + 1.96}
+    )
+    ranks = ranks_of(table, 10, 0.95)
+    assert (ranks[BOUNDS[0]] == ranks[BOUNDS[1]]).tolist() == [is_settled] * 10

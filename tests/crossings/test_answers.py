@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
-from tests.screening import cases
+from tests.crossings import many_inputs as cases
 
 pytestmark = pytest.mark.thorough
 both_calls = pytest.mark.parametrize(

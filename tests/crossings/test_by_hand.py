@@ -137,4 +137,5 @@ def test_kriging_is_exact_once_it_has_run_every_combination_of_labels():
     )
     first_order = np.array([cells.mean(axis=1).var(), cells.mean(axis=0).var()]) / cells.var()
     assert_agrees(study, {"SobolS": first_order}, widest=0.01)
-    assert len(study.X) == 9 and study.converged and study.doubts == []
+    assert len(study.X.drop_duplicates()) == 9 >= len(study.X) - 6  # a few look for noise
+    assert study.converged and study.doubts == []

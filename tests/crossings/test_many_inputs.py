@@ -1,6 +1,7 @@
 import functools
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import stats
 
 import pyshapley as ps
 from pyshapley import _memory
-from tests.screening.cases import CALLS, D, assert_near, column, law, model, truth
+from tests.crossings.many_inputs import CALLS, D, assert_near, column, law, model, truth
 
 both_calls = pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__name__)
 
@@ -26,7 +27,7 @@ def test_a_pair_is_found_and_an_input_that_is_only_tied_keeps_its_effect(call):
     assert len(study.X) == 150
     assert not study.doubts
     assert pytest.approx((0, 2), abs=0.06) == (study.E, study.V)
-    assert "the surrogate reads 3 of the 24 inputs" in repr(study)
+    assert "The surrogate reads 3 of the 24 inputs" in repr(study)
 
 
 @both_calls
@@ -47,8 +48,7 @@ def test_the_kriging_model_predicts_and_serves_under_another_law(tmp_path):
     assert np.flatnonzero(np.isfinite(fitted.coef_cov)).tolist() == [0, 5, 11]
     assert "Trend: polynomial terms and ridges in 3 of the 24" in repr(fitted)
     assert_near(ps.shapleyGP(fitted, law(rho=0.3), rng=0), truth(rho=0.3))
-    with pytest.raises(ValueError, match="must vary the same inputs"):
-        ps.shapleyGP(fitted, ps.Inputs([stats.norm()] * (D - 1) + [0.0]))
+    assert_near(ps.shapleyGP(fitted, ps.Inputs([stats.norm()] * (D - 1) + [0.0])), truth(rho=0))
 
 
 @pytest.mark.thorough
@@ -70,7 +70,7 @@ def test_a_large_budget_measures_what_cannot_be_learnt():
     expected = np.r_[0.5, np.zeros(6), 0.25, 0.25, np.zeros(D - 9)]
     error = np.abs(study.Shapley["original"] - expected)
     assert (error < np.minimum(4 * study.Shapley["std. error"] + 1e-3, 0.06)).all()
-    assert "720 pairs along permutations" in repr(study)
+    assert "pairs of draws, along permutations" in repr(study)
 
 
 @pytest.mark.thorough
@@ -142,7 +142,7 @@ def test_failed_runs_are_left_to_the_surrogate(call):
 
 
 @pytest.mark.thorough
-def test_a_constraint_is_kept_and_its_law_is_asked_for_after_loading(tmp_path):
+def test_a_constraint_is_kept_and_a_record_stands_for_it_after_loading(tmp_path):
     ordered = ps.Inputs([stats.uniform()] * D, where=lambda X: X[:, 0] < X[:, 1])
     study = ps.shapleyEffects(lambda X: X[:, 0], ordered, 120, rng=0)
     # The smaller of two uniform numbers has a quarter of its variance explained by the larger.
@@ -150,8 +150,7 @@ def test_a_constraint_is_kept_and_its_law_is_asked_for_after_loading(tmp_path):
     expected[:, :2] = [[7 / 8, 1 / 8], [1, 1 / 4], [3 / 4, 0]]
     assert_near(study, expected, cap=0.05)
     study.save(tmp_path / "study.psz")
-    with pytest.raises(ValueError, match="Set the study's `distribution`"):
-        ps.load(tmp_path / "study.psz").tell()
+    assert_near(ps.load(tmp_path / "study.psz").tell(), expected, cap=0.05)
 
 
 @pytest.mark.thorough
@@ -175,26 +174,11 @@ def test_extend_update_and_tol_keep_every_run():
     pd.testing.assert_frame_equal(study.Shapley, told(ps.shapleyEffects).Shapley)
     kriged = ps.shapleyGP(model, law(), budget=110, rng=0)
     X = kriged.ask(40)
-    pd.testing.assert_frame_equal(kriged.update(X, model(X)).Shapley, told(ps.shapleyGP).Shapley)
+    assert_near(kriged.update(X, model(X)), truth())
+    assert "corrected by 146 held-out runs" in str(kriged)  # all but the repeats follow the law
     stopped = ps.shapleyEffects(model, law(), tol=0.03, rng=0)
     assert stopped.converged
-    assert len(stopped.X) == 10 * D
-
-
-@pytest.mark.thorough
-@pytest.mark.filterwarnings("ignore:With this `budget`")
-@both_calls
-def test_a_checkpoint_of_the_former_design_is_finished_on_it(call, tmp_path, monkeypatch):
-    home = sys.modules[
-        f"pyshapley.methods.{'effects._call' if call is CALLS[0] else 'kriging._setup'}"
-    ]
-    with monkeypatch.context() as as_released:
-        as_released.setattr(home, "MANY", 10**6)
-        former = call(None, law(), budget=400, rng=0).X
-    runs = ps.Model(model, checkpoint=tmp_path, progress=False)
-    runs(former[:60])
-    assert np.array_equal(call(runs, law(), budget=400, rng=0).X, former)
-    assert not np.array_equal(call(None, law(), budget=400, rng=0).X, former)
+    assert len(stopped.X) <= 10 * D
 
 
 @pytest.mark.parametrize(
@@ -226,21 +210,13 @@ def test_memory_is_checked_before_the_first_run(options, monkeypatch):
 def test_three_hundred_inputs_finish_under_a_cap_of_two_gigabytes():
     script = (
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)\n"
-        "import pyshapley as ps; from tests.screening.cases import *\n"
+        "import pyshapley as ps; from many_inputs import *\n"
         "assert_near(ps.shapleyGP(model, law(300), budget=1500, rng=0), truth(300))"
     )
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent, check=True)
 
 
-def test_an_index_that_no_pair_informs_comes_from_the_surrogate():
-    with pytest.warns(UserWarning, match="is only roughly known"):
-        study = ps.shapleyEffects(lambda X: X[:, 0] + X[:, 1], law(20), 340, rng=0)
-    expected = np.zeros(20)
-    expected[[0, 1, -1]] = 0.5, 0.5, 0.32
-    assert np.isfinite(
-        [column(study, name) for name in ("original", "min. c.i.", "max. c.i.")]
-    ).all()
-    filled = study.errors.loc["SobolS", "surrogate"].to_numpy() > 0
-    assert filled.any()
-    errors = np.abs(study.SobolS["original"] - expected)[filled]
-    assert (errors < np.minimum(4 * study.SobolS["std. error"][filled] + 1e-6, 0.1)).all()
+@pytest.mark.parametrize("d", [20, 21])
+def test_no_number_of_inputs_is_a_threshold(d):
+    study = ps.shapleyEffects(model, law(d), 340, rng=0)
+    assert_near(study, truth(d), cap=0.005)

@@ -83,11 +83,12 @@ def assert_sources_are_named(study, case):
     errors = study.errors.loc["Shapley"]
     np.testing.assert_allclose(np.sqrt((errors**2).sum(axis=1)), study.Shapley["std. error"])
     is_kriging = "surrogate" in study or getattr(study, "method", "") == "kriging"
-    assert study.errors["surrogate"].any() == (
-        is_kriging or case.call == "data" or case.noise == "seeded"
-    )
+    has_surrogate = case.call.startswith(("effects", "data")) and getattr(study, "control", True)
+    assert study.errors["surrogate"].any() == (is_kriging or has_surrogate)
     assert study.errors["law"].any() == (case.call == "data" or case.law == "from_data")
-    assert errors["failed runs"].any() == (len(study.failed) > 0 and not is_kriging)
+    assert errors["failed runs"].any() == (
+        len(study.failed) > 0 and getattr(study, "method", "") != "kriging"
+    )
 
 
 def assert_doubts_are_due(study, case, warned):

@@ -57,9 +57,13 @@ def test_files_of_every_version_open_whole(path, monkeypatch):
         stored.tell(pd.DataFrame(told.y, columns=told.outputs))
         if path != VERSION_1 / "shapleyEffects-waiting.psz":  # its estimator has been corrected
             now, then = stored.to_frame(), told.to_frame()
-            if "errors" in stored and path.parent.name < "version-5":  # with other intervals
-                now, then = (table.loc[:, :"original"] for table in (now, then))
-            pd.testing.assert_frame_equal(now, then, atol=1e-5)
+            if isinstance(stored, ps.EffectsStudy) and path.parent.name < "version-6":
+                gaps = (now["original"] - then["original"]).abs()  # with another surrogate
+                assert (gaps <= np.minimum(4 * then["std. error"] + 1e-3, 0.1)).all()
+            else:
+                if "errors" in stored and path.parent.name < "version-5":  # with other intervals
+                    now, then = (table.loc[:, :"original"] for table in (now, then))
+                pd.testing.assert_frame_equal(now, then, atol=1e-5)
     assert stored.plot().has_data()
 
 

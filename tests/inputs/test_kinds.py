@@ -1,5 +1,7 @@
 """Each way to state a law, against brute force or a closed form."""
 
+import time
+
 import numpy as np
 import openturns as ot
 import pandas as pd
@@ -28,7 +30,7 @@ def test_a_law_agrees_with_brute_force(name):
     law, draw, model = laws.STATED[name]
     truth = dict(zip(TABLES, laws.truth(draw, model)))
     for study in (
-        ps.shapleyEffects(model, law(), 40_000, rng=0),
+        ps.shapleyEffects(model, law(), 2000, rng=0),
         ps.shapleyPermEx(model, distribution=law(), Nv=40_000, No=2000, ci="clt", rng=0),
     ):
         assert_agrees(study, truth, slack=laws.TRUTH_ERROR)
@@ -187,7 +189,9 @@ def test_extreme_value_copulas_have_openturns_cdf(copula):
         assert np.abs(found - np.ravel(copula.computeCDF(points))).max() < Z * 0.5 / np.sqrt(n)
 
 
-def test_a_slow_law_gets_fewer_free_points(monkeypatch):
-    law = ps.Inputs([U, U], copula=ot.FarlieGumbelMorgensternCopula(0.5))
-    monkeypatch.setattr("pyshapley.inputs._openturns.Sequential.row_seconds", lambda self: 0.01)
-    assert "too slow to draw" in str(ps.shapleyEffects(lambda X: X.sum(axis=1), law, 400, rng=0))
+def test_a_slow_law_gives_the_same_numbers_on_a_slower_machine(monkeypatch):
+    law = ot.Mixture([ot.Normal(2), ot.Normal([1, 2], [1, 1])])
+    quick = ps.shapleyEffects(lambda X: X.sum(axis=1), law, 50, rng=0).Shapley
+    monkeypatch.setattr("time.perf_counter", lambda now=time.perf_counter: 16 * now())
+    slow = ps.shapleyEffects(lambda X: X.sum(axis=1), ot.Mixture(law), 50, rng=0).Shapley
+    assert slow.equals(quick)

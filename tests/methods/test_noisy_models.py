@@ -48,7 +48,7 @@ def test_an_input_that_only_sets_the_noise_has_no_effect(call):
     assert study.Shapley.iloc[1]["min. c.i."] <= 0 <= study.Shapley.iloc[1]["max. c.i."] < 0.05
 
 
-def test_a_three_way_interaction_along_permutations():
+def test_a_three_way_interaction_in_noise():
     model = noisy(lambda X: X[:, 0] + X[:, 1] * X[:, 2] * X[:, 3])
     study = ps.shapleyEffects(model, [stats.norm()] * 6, 20_000, rng=0)
     truth = {
@@ -56,7 +56,6 @@ def test_a_three_way_interaction_along_permutations():
         "SobolS": [3, 0, 0, 0, 0, 0],
         "SobolT": [3] * 4 + [0, 0],
     }
-    assert study.design == "permutations"
     assert_agrees(study, {name: np.divide(v, 9) for name, v in truth.items()}, 0.003, widest=0.1)
 
 
@@ -68,7 +67,7 @@ def test_signal_that_no_surrogate_learns_is_not_taken_for_noise(call):
     # Its effect is 1 / 2.25. Kriging has only 50 repeats to measure it by, so it may fall short.
     allowed = GROSS * (call == "shapleyGP")
     assert effects.loc["X2", "min. c.i."] < 1 / 2.25 < effects.loc["X2", "max. c.i."] + allowed
-    assert effects.loc["X1", "original"] < 0.65  # it is not given what the surrogate has missed
+    assert effects.loc["X1", "min. c.i."] < 1 / 2.25 < effects.loc["X1", "max. c.i."]
 
 
 @pytest.mark.thorough
@@ -107,7 +106,7 @@ def test_pairs_proportional_effects_and_a_fitted_law():
 def test_a_design_that_is_told_later_gives_the_same(call):
     direct = study_of(call, noisy(CASE.model), CASE.inputs, budget=160)
     waiting = study_of(call, ps.Model(None, noisy=True), CASE.inputs, budget=160)
-    assert len(np.unique(waiting.X, axis=0)) == (80 if call == "shapleyEffects" else 128)
+    assert len(np.unique(waiting.X, axis=0)) == 128
     pd.testing.assert_frame_equal(waiting.tell(direct.y).to_frame(), direct.to_frame())
 
 
@@ -172,8 +171,7 @@ def test_the_manuals_queue_has_the_effects_of_its_closed_form(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)  # the guide saves its picture
     exec(blocks(ROOT / "vignettes" / "noisy-models.md", "python")[0], names := {})
     study = names["study"]
-    # The noise's variance has no closed form, so it is measured by the repeats alone.
-    noise = np.mean(np.diff(study.y.reshape(-1, 2)) ** 2) / 2
-    variances = variances_of_the_queue()
-    assert_agrees(study, {"Shapley": variances / (variances.sum() + noise)}, 0.003, widest=0.1)
+    # The noise's variance has no closed form, so the whole is that of the runs.
+    assert pytest.approx(study.y.var(), rel=0.1) == study.V
+    assert_agrees(study, {"Shapley": variances_of_the_queue() / study.V}, 0.003, widest=0.1)
     assert study.Shapley.loc["seats", "min. c.i."] <= 0 <= study.Shapley.loc["seats", "max. c.i."]

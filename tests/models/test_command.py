@@ -65,8 +65,9 @@ def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kin
 
     study, model = run_study(program, tmp_path, kind)
     runs = Counter((tmp_path / "log").read_text().splitlines())
-    assert 0 < model.reused <= made < len(runs) == len(study.X)
-    assert runs.total() - len(runs) <= 6  # two workers' runs, and those on their way back
+    assert 0 < model.reused <= made < len(runs) == len(np.unique(study.X, axis=0))
+    # Two workers' runs, those on their way back, two checks, and the failures are made again.
+    assert runs.total() - len(study.X) <= 6 + len(model.failures)
     assert not simulators(program)
     causes = " ".join(model.failures.values())
     assert "passed the `timeout` of 1 s" in causes

@@ -61,12 +61,14 @@ def test_bad_choices_are_refused(options):
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
 def test_a_marker_is_refused_and_the_advice_works_with_no_new_run(tmp_path):
     simulator = Counted(marked)
-    with pytest.raises(ps.ResponseError, match=r"exactly -9999 in \d+ of 960 runs.*`failed=-9999`"):
+    with pytest.raises(
+        ps.ResponseError, match=r"exactly -9999 in \d+ of 1000 runs.*`failed=-9999`"
+    ):
         ps.shapleyEffects(ps.Model(simulator, checkpoint=tmp_path), LAW, 1000, rng=0)
     first = ps.last_study()
     model = ps.Model(simulator, checkpoint=tmp_path, failed=-9999, missing="impute")
     again = ps.shapleyEffects(model, LAW, 1000, rng=0)
-    assert simulator.runs == 960 + 2
+    assert simulator.runs == 1000 + 2
     np.testing.assert_array_equal(again.failed, np.flatnonzero(again.X[:, 2] > 0.85))
     np.testing.assert_allclose(again.Shapley["original"], [0.9, 0.1, 0], atol=0.005)
     ps.tell(first, failed=[-9999, -1], missing="impute")

@@ -198,6 +198,7 @@ def test_derive_follows_its_advice_through_new_runs():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Failures fill a region")
 def test_derive_takes_outputs_by_name_and_keeps_failed_runs_failed():
     def model(x):
         curve = pd.DataFrame({"time": [0, 1, 2], "V": x[0] * np.array([0, 2, 1])})

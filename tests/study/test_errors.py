@@ -9,7 +9,6 @@ from scipy import stats
 
 import pyshapley as ps
 from pyshapley.study._refills import filling_of
-from pyshapley.uncertainty import _constants as constants
 from tests.support import DATA
 
 SOURCES = ["sampling", "surrogate", "law", "failed runs"]
@@ -31,7 +30,10 @@ def on_table(f, **options):
 
 # Each call, and the sources that apply to it.
 CALLS = {
-    "effects": (lambda f, **o: ps.shapleyEffects(f, LAW, 400, rng=0, **o), {"sampling"}),
+    "effects": (
+        lambda f, **o: ps.shapleyEffects(f, LAW, 400, rng=0, **o),
+        {"sampling", "surrogate"},
+    ),
     "kriging": (
         lambda f, **o: ps.shapleyGP(f, LAW, budget=30, rng=0, **o),
         {"sampling", "surrogate"},
@@ -75,28 +77,27 @@ def test_the_sources_add_up_to_the_standard_error(name, tmp_path):
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("conf", [0.95, 0.8])
 def test_an_interval_reaches_the_quantile_of_its_level(name, conf):
-    """The shorter side has Student's quantile, here with at least four degrees of freedom."""
+    """The shorter side has at least the normal quantile, and at most Student's."""
     table = study_of(name, conf).Shapley.drop("k")
     sides = table[["min. c.i.", "max. c.i."]].sub(table["original"], axis=0).abs()
     if name == "data":  # each side also has a part of the share that the learner missed
         missed = 1 - study_of(name, conf).explained
         sides -= missed * np.c_[table["original"], 1 - table["original"]]
     factors, level = sides.min(axis=1) / table["std. error"], (1 + conf) / 2
-    fewest = {"effects": 7, "kriging": 4, "data": 60, "target": np.inf}[name]
-    assert factors.between(stats.norm.ppf(level) - 1e-9, stats.t(fewest).ppf(level) + 1e-9).all()
+    assert (factors > stats.norm.ppf(level) - 1e-9).all()
+    if name in ("data", "target"):  # the others have terms on both sides, which no level changes
+        fewest = {"data": 60, "target": np.inf}[name]
+        assert (factors < stats.t(fewest).ppf(level) + 1e-9).all()
+    else:
+        reach = (study_of(name, 0.99).Shapley["max. c.i."] - table["max. c.i."]).drop("k")
+        gained = stats.norm.ppf(0.995) - stats.norm.ppf(level)
+        assert (reach / table["std. error"]).between(0.9 * gained, 4 * gained).all()
 
 
 def test_the_two_variances_of_kriging_are_its_two_sources():
     study = study_of("kriging")
     for column, source in (("varPG", "surrogate"), ("varMC", "sampling")):
         np.testing.assert_allclose(study.SobolT[column], study.errors.loc["SobolT", source] ** 2)
-
-
-@pytest.mark.parametrize("weight", ["PATHS", "JACKKNIFE", "RIVALS"])
-def test_each_measure_of_krigings_error_counts(weight, monkeypatch):
-    whole = study_of("kriging").to_frame()["varPG"].sum()
-    monkeypatch.setattr(constants, weight, 0.0)
-    assert CALLS["kriging"][0](model).to_frame()["varPG"].sum() < 0.999 * whole
 
 
 def test_outputs_pairs_and_proportional_effects_have_their_rows():
@@ -121,7 +122,7 @@ def test_a_waiting_study_has_none():
 def test_failed_runs_are_a_source(name):
     study = CALLS[name][0](ps.Model(failing, missing="impute"))
     assert_errors_add_up(study)
-    assert applying(study) == {"sampling", "failed runs"}
+    assert applying(study) == CALLS[name][1] | {"failed runs"}
 
 
 @pytest.mark.parametrize(

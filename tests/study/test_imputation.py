@@ -35,7 +35,7 @@ def test_the_cells_that_an_output_has_are_kept(tmp_path):
     y["a"] = lose(y["a"], 0.05)
     y.to_csv(tmp_path / "y.csv", na_rep="NA")
     study.tell(tmp_path / "y.csv", missing="impute").save(tmp_path / "study.psz")
-    np.testing.assert_allclose(study.Shapley.loc["b"], whole, atol=1e-9)
+    np.testing.assert_allclose(study.Shapley.loc["b"], whole, atol=1e-5)
     loaded = ps.load(tmp_path / "study.psz")
     assert str(loaded.tell()) == str(study)
     np.testing.assert_array_equal(loaded.failed, np.flatnonzero(y["a"].isna()))

@@ -56,7 +56,7 @@ def test_the_main_calls_print_the_same_parts_in_the_same_order(name):
     assert call.startswith("Call:\n")
     assert re.match(r"(Model runs|Rows): \d+", runs)
     assert [table.splitlines()[0] for table in tables] == HEADINGS
-    method, source, intervals = notes.splitlines()
+    method, *_, source, intervals = notes.splitlines()
     assert method.startswith("Method: ")
     assert re.match("The (only|largest) source of error is ", source)
     assert source in made(name).summary()

@@ -7,6 +7,7 @@ import pytest
 
 import pyshapley as ps
 from pyshapley.files import _archive as archive
+from pyshapley.files._former_engines import _RETIRED
 from tests.support import DATA, ROOT
 
 STUDY_FORMS = [form for form in archive.FORMS.values() if issubclass(form.cls, ps.Study)]
@@ -39,7 +40,11 @@ def test_a_sample_is_written_again_with_every_key_that_it_had(path):
     added |= {"_is_drawn", "_keeps_law", "_screening", "by_output", "_cells"}
     added |= {"_trusted_runs", "_is_unmarked", "_derivation"}
     added |= {"_sketch", "_start", "_steps", "_first_model", "sound", "_departures", "_no_interval"}
-    assert set(stored_keys(path)) <= set(stored_keys(file)) <= {*stored_keys(path), *added}
+    added |= {"_all_costs", "_law", "_record", "_spare", "_used", "_weights", "_units", "_seed"}
+    added |= {"_pair_design", "_method", "_missed", "_progress", "_seeds", "_orders", "_owner"}
+    added |= {"_families", "budget", "control", "design", "scramblings", "control_weight", "model"}
+    kept = set(stored_keys(path)) - set(_RETIRED)
+    assert kept <= set(stored_keys(file)) <= {*stored_keys(path), *added}
 
 
 def test_the_manual_names_every_private_key():

@@ -16,7 +16,7 @@ def bounds(table):
     return table["min. c.i."].to_numpy(), table["max. c.i."].to_numpy()
 
 
-@pytest.mark.filterwarnings("ignore:About .* carry the variance")
+@pytest.mark.filterwarnings("ignore:.* carry the variance")
 @pytest.mark.parametrize("seed", range(10))
 def test_a_rare_event_with_no_control_variate_is_covered(seed):
     h = 4.5 / np.sqrt(3)

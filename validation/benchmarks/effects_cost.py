@@ -1,5 +1,6 @@
 """The time and memory that `shapleyEffects` itself takes."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -17,6 +18,7 @@ def total(X: np.ndarray) -> np.ndarray:
 
 
 def wide_study() -> ps.Study:
+    warnings.filterwarnings("ignore", "The variance is spread")
     return ps.shapleyEffects(total, ps.Inputs.gaussian(np.zeros(50), COV), 1_050_000, rng=0)
 
 
@@ -40,9 +42,14 @@ def long_series() -> ps.Study:
 
 def library_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> float:
     """A whole study of ten inputs, without the model's time."""
-    law = ps.testmodels.lognormal().inputs
-    y = model(ps.shapleyEffects(None, law, budget, rng=0).X)
-    return seconds(lambda: ps.shapleyEffects(lambda X: y, law, budget, rng=0), 3)
+    law, known = ps.testmodels.lognormal().inputs, {}
+
+    def remembered(X: np.ndarray) -> np.ndarray:
+        if X[0, 0] not in known:
+            known[X[0, 0]] = model(X)
+        return known[X[0, 0]]
+
+    return seconds(lambda: ps.shapleyEffects(remembered, law, budget, rng=0), 3)
 
 
 def peak(study: str) -> float:

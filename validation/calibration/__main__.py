@@ -19,22 +19,16 @@ from .suites import SUITES, Record, records_of
 
 Records = dict[str, list[Record]]
 _EFFECTS, _KRIGING = ["effects-2000", "effects-500"], ["kriging-200", "kriging-60"]
+_OF_EVERY_FIT = [
+    *("BATCHES", "HELD_OUT_RUNS", "CLOSE_FIT", "CLOSE_POWER", "WRONGLY_SHARED", "ANY_PLAYERS_PART"),
+    *("MISSED_IN_TOTAL_INDICES", "BEYOND_THE_RUNS", "UNSEEN_REGION"),
+]
 # Each fitted constant, and the suites on which it is fitted.
-FITTED = {
-    "SIMULATED_STUDIES": _EFFECTS,
-    "BEYOND_THE_RUNS": _EFFECTS,
-    "SQUARED_STEP_SHAPE": ["effects-plain"],
+FITTED = dict.fromkeys(_OF_EVERY_FIT, _EFFECTS + _KRIGING) | {
+    "REFITS": _EFFECTS,
     "PATHS": _KRIGING,
-    "JACKKNIFE": _KRIGING,
-    "RIVALS": _KRIGING,
-    "CLOSE_FIT": _KRIGING,
-    "DISCOUNT_POWER": _KRIGING,
-    "BEYOND_THE_KRIGING_RUNS": _KRIGING,
-    "UNEXPLAINED_IN_TOTALS": _KRIGING,
-    "JACKKNIFE_IN_NOISE": ["kriging-noisy"],
-    "SMOOTHED_AWAY": ["kriging-noisy"],
-    "OWNED_OF_MISSED_BY_KRIGING": ["kriging-noisy"],
-    "OWNED_OF_HIDDEN": ["kriging-noisy"],
+    "HIDDEN_SIGNAL": ["kriging-noisy"],
+    "SQUARED_STEP_SHAPE": ["effects-plain"],
     "LEARNER_ERROR": ["data-noisy"],
     "MISSED_IN_TOTALS": ["data-noisy"],
     "ERROR_OVER_FOLDS": ["data-noisy"],

@@ -35,7 +35,8 @@ class Judged(NamedTuple):
 
 
 def budget_of(suite: str, record: Record) -> ErrorBudget:
-    return pkgutil.resolve_name(SUITES[suite].budget_maker)(*record.arguments)
+    made = pkgutil.resolve_name(SUITES[suite].budget_maker)(*record.arguments)
+    return getattr(made, "budget", made)
 
 
 def judged(suite: str, record: Record, change: Change = lambda budget: budget) -> Judged:

@@ -95,18 +95,19 @@ def _on_indicator(event: events.Event, seed: int) -> ps.Study:
 
 
 _effects, _kriging = partial(_on_model, ps.shapleyEffects), partial(_on_model, ps.shapleyGP)
-_OF_EFFECTS = "pyshapley.methods.effects._errors.error_budget"
-_OF_KRIGING = "pyshapley.methods.kriging._estimate.error_budget"
+_OF_ENGINE, _OF_PAIRS = (
+    f"pyshapley.engine._estimate.{f}" for f in ("corrected", "budget_of_pairs")
+)
 _OF_DATA = "pyshapley.methods.data._estimate.error_budget"
 SUITES = {
-    "effects-2000": Suite(partial(_effects, budget=2000), _OF_EFFECTS, (*_MODELS, "two inputs")),
-    "effects-500": Suite(partial(_effects, budget=500), _OF_EFFECTS, _MODELS, 0.5),
-    "effects-plain": Suite(partial(_effects, budget=2000, control=False), _OF_EFFECTS, _MODELS),
-    "effects-rare": Suite(_on_indicator, _OF_EFFECTS, ("indicator",)),
-    "kriging-200": Suite(partial(_kriging, budget=200), _OF_KRIGING, (*_MODELS, "two inputs")),
-    "kriging-60": Suite(partial(_kriging, budget=60), _OF_KRIGING, _MODELS, 0.4),
+    "effects-2000": Suite(partial(_effects, budget=2000), _OF_ENGINE, (*_MODELS, "two inputs")),
+    "effects-500": Suite(partial(_effects, budget=500), _OF_ENGINE, _MODELS, 0.5),
+    "effects-plain": Suite(partial(_effects, budget=2000, control=False), _OF_PAIRS, _MODELS),
+    "effects-rare": Suite(_on_indicator, _OF_PAIRS, ("indicator",)),
+    "kriging-200": Suite(partial(_kriging, budget=200), _OF_ENGINE, (*_MODELS, "two inputs")),
+    "kriging-60": Suite(partial(_kriging, budget=60), _OF_ENGINE, _MODELS, 0.4),
     "kriging-noisy": Suite(
-        _on_noisy_model, "pyshapley.methods.kriging._estimate.noisy_budget", ("noisy",)
+        _on_noisy_model, _OF_ENGINE, ("noisy",)
     ),
     "data": Suite(partial(_on_table, False), _OF_DATA, _MODELS, 0.5),
     "data-noisy": Suite(partial(_on_table, True), _OF_DATA, _MODELS, 0.4, truth_scale=2 / 3),
@@ -167,5 +168,7 @@ def _record(seed: int, family: str, name: str) -> None:
             truth = [case.shapley, np.array([case.probability])][: 1 + (family != "indicator")]
         else:
             truth = list(case.truth * suite.truth_scale)
-        record = Record(family, calls.call_args.args, truth, case.truth_error, bool(study.doubts))
+        # The engine goes on to parts of the runs, for the plot of convergence.
+        call = calls.call_args_list[0 if suite.budget_maker in (_OF_ENGINE, _OF_PAIRS) else -1]
+        record = Record(family, call.args, truth, case.truth_error, bool(study.doubts))
     _path(seed, family, name).write_bytes(pickle.dumps(record))

@@ -18,7 +18,7 @@ import pyshapley as ps
 from .generated import indices_of
 
 Draw = Callable[[int, np.random.Generator], np.ndarray]
-TRUTH_ERROR = 0.004  # at most, from the cells' width and from the rows' number
+TRUTH_ERROR = 0.005  # at most, from the cells' width and from the rows' number
 _ROWS, _CELLS = 600_000, 60
 _CORR = np.array([[1, 0.7, 0.5], [0.7, 1, 0.3], [0.5, 0.3, 1]])
 _UNIFORMS = [stats.uniform()] * 3

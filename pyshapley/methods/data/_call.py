@@ -14,10 +14,13 @@ from ..._row_labels import in_order_of
 from ..._tables import as_pandas, column_apart
 from ..._types import FilePath, Groups, Members, Numbers, Predictor, Seed
 from ...files._data_table import read_data
+from ...inputs._law import LawLike
 from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._responses import as_responses
 from ...study._access import doubting_design, note_runs, tell_runs
 from ...study._players import players_among
+from ..effects._call import on_runs
+from ..effects._study import EffectsStudy
 from ._columns import as_frame, typed_columns
 from ._gaps import rows_to_keep
 from ._identifiers import by_name, inputs_among, wanted_columns
@@ -43,9 +46,10 @@ def shapleyData(
     missing: str = "keep",
     failed: float | Iterable[float] | None = None,
     decimal: str | None = None,
+    distribution: LawLike | None = None,
     conf: float = 0.95,
     rng: Seed = None,
-) -> DataStudy:
+) -> DataStudy | EffectsStudy:
     """Shapley effects from a table of inputs and their responses. It runs no model.
 
     It fits a law to the inputs and a regression to the responses, and corrects the regression's
@@ -91,6 +95,10 @@ def shapleyData(
         that no value does, however much it looks so.
     decimal : "." or ",", optional
         The decimal mark of a file, if its numbers do not show it.
+    distribution : `Inputs`, or anything that describes one, optional
+        The known law of the inputs, from which the rows were drawn. Then no law is fitted, and the
+        result is a study like that of `shapleyEffects`, with `fixing`, `what_if` and `extend`. It
+        takes no `learner`, `weights`, `clusters` or `serial`.
     conf : float, default 0.95
         The level of the confidence intervals.
     rng : int or numpy.random.Generator, optional
@@ -124,6 +132,14 @@ def shapleyData(
         X = read_data(X, decimal)
     elif decimal is not None:
         raise TypeError("`decimal` describes a file, but `X` is not a path.")
+    if distribution is not None:
+        if any(option is not None for option in (learner, weights, clusters, serial)):
+            raise TypeError(
+                "With `distribution` the rows are draws from that law, so leave out `learner`, "
+                "`weights`, `clusters` and `serial`."
+            )
+        X = as_pandas(X)
+        return on_runs(*_apart(X, y), distribution, groups, noise, failed, conf, rng)
     with collected_doubts() as of_table:
         X = as_pandas(X)
         X, y = _apart(X if isinstance(y, str) else as_frame(X), y)

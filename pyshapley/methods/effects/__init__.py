@@ -1,1 +1,1 @@
-"""`shapleyEffects`: a shared design on Sobol' points, with a surrogate as a control variate."""
+"""`shapleyEffects`: the study of a model under a law."""

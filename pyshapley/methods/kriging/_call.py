@@ -6,20 +6,22 @@ import numpy as np
 
 from ... import _checks as check
 from ..._memory import require_room
+from ..._progress import wanted
 from ..._types import Count, Groups, ModelLike, Seed
+from ...engine._regressions import MANY
 from ...inputs._distribution import as_inputs
 from ...inputs._law import LawLike, sampler_of
-from ...screening._design import MANY
+from ...models._model import as_runner
 from ...study._call import describe_call
-from ...surrogates.kriging._access import margins_in, numbers_of
+from ...surrogates.kriging._access import is_noisy, margins_in, numbers_of
 from ...surrogates.kriging._foreign import KrigingLike, as_km
 from ...surrogates.kriging._km import km
+from ..effects._call import on_model, without_runs
 from ..permutations._call import permutation_study
 from ..permutations._design import MAX_RUNS
 from ..rosenblatt._call import rosenblatt_study
 from ._path_studies import RosenblattPathStudy, ShapleyPathStudy, on_paths
-from ._setup import Wanted, from_fit, from_simulator
-from ._study import KrigingStudy
+from ._study import KrigingStudy, on_surrogate
 
 
 @overload
@@ -63,13 +65,10 @@ def shapleyGP(
 ) -> KrigingStudy | ShapleyPathStudy:
     """Shapley effects through kriging, for a model that allows a few hundred runs.
 
-    With `budget`, it draws a design, runs the simulator at most that many times, fits a surrogate
-    and estimates. Without, `model` is a fitted surrogate, and no run is made. The intervals count
-    the surrogate's error and that of Monte Carlo.
-
-    With `budget` and more than 20 inputs, the surrogate's trend is a sparse model that finds the
-    inputs that matter, and the indices are that trend's, corrected by its held-out errors. Five
-    runs for each input are then enough for most models.
+    With `budget`, it is the study of `shapleyEffects`, held to kriging: it runs the simulator at
+    most that many times, and hands you the fitted `km`. With more than 20 inputs, that model has a
+    sparse trend, whose indices are the study's. Without `budget`, `model` is a fitted surrogate,
+    and no run is made. The intervals count the surrogate's error and that of Monte Carlo.
 
     The sampling of the surrogate is chosen for you, unless `Nv` and `No` are given. They ask for
     algorithm 3 of the paper below, in which a design over permutations is evaluated on every
@@ -81,9 +80,7 @@ def shapleyGP(
     model : simulator, fitted surrogate or None
         With `budget`, it is a function, an object with `predict`, an OpenTURNS Function or a
         `Model`, which maps `(n, d)` points to `(n,)` or `(n, k)` responses; or None, to `tell` the
-        responses later. A `Model` with `noisy` or `seed` spends a fifth of its runs on repeats. Its
-        effects are those of the mean response, as shares of the whole variance, and they sum to the
-        study's `explained`. Without `budget`, it is a `km`, a fitted GaussianProcessRegressor, or
+        responses later. Without `budget`, it is a `km`, a fitted GaussianProcessRegressor, or
         an OpenTURNS Gaussian-process result.
     distribution : `Inputs`, or anything that describes one
         The joint law of the d inputs. It may also be a list or a dict of independent margins, a
@@ -136,7 +133,7 @@ def shapleyGP(
         sources `sampling`, `surrogate`, `law` and `failed runs`. `doubts` lists any reasons to
         distrust the result, of which the call also warns.
         It also has the `surrogate` with its `Q2`, the runs `design` and `response`,
-        `(nsim, nboot, d)` `replicates`, and the methods `ask` and `update` to add runs.
+        `(nsim, nboot, d)` `replicates`, and the methods `extend`, `ask` and `update`.
     ShapleyPathStudy
         In the paper's form. It has the same three tables, `Q2` and `replicates`. There `original`
         is the mean over the paths, the intervals are percentiles of all replicates, and each of the
@@ -161,12 +158,23 @@ def shapleyGP(
             "`budget`, `groups`, `interactions` or `pme`. Leave them out, and the sampling is "
             "chosen for you."
         )
-    asked = Wanted(groups, interactions, pme)
+    wanted(progress)  # checks it before any run
+    settings: dict[str, Any] = {
+        "conf": conf,
+        "interactions": interactions,
+        "pme": pme,
+        "progress": progress,
+    }
     if budget is not None:
-        nsim, nboot = _draws(nsim, nboot, as_inputs(distribution).d)
-        law = as_inputs(distribution)
-        return from_simulator(
-            model, model_args, law, budget, tol, asked, nsim, nboot, conf, rng, progress
+        if isinstance(model, km):
+            raise ValueError(
+                "`model` is a fitted `km`, which needs no `budget`: leave it out. To add runs of "
+                "the simulator, use the study's `ask` and `update`."
+            )
+        runner, law = as_runner(model, model_args, takes_noise=True), as_inputs(distribution)
+        settings["nsim"], settings["nboot"] = _draws(nsim, nboot, law.d)
+        return on_model(
+            KrigingStudy, "shapleyGP", model, runner, law, budget, tol, groups, rng, settings
         )
     if model is None or callable(model) or tol is not None:
         raise TypeError(
@@ -180,8 +188,11 @@ def shapleyGP(
         )
     surrogate, law, nsim, nboot = _checked(model, distribution, nsim, nboot)
     if not papers_form:
-        names = _names(surrogate, law)
-        return from_fit(model, surrogate, law, names, asked, nsim, nboot, conf, rng, progress)
+        settings |= {"model": model, "budget": None, "tol": None, "nsim": nsim, "nboot": nboot}
+        settings["call"], names = describe_call("shapleyGP", model), _names(surrogate, law)
+        study = without_runs(KrigingStudy, law, names, groups, is_noisy(surrogate), settings)
+        study._plan.seed = check.new_seed(check.generator(rng))
+        return on_surrogate(study, surrogate)
     design = permutation_study(
         None, None, None, None, Nv, No, Ni, _names(surrogate, law), law, nboot, conf, None,
         check.generator(rng), exact=m is None, m=m, max_runs=max_runs,

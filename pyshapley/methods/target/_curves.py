@@ -5,7 +5,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from ..._arrays import Array
 from ...answers._curves import Curve, values_to_show
-from ...answers._given import drawn_scores, given_values, points_of
+from ...inputs._given import drawn_scores, given_values, points_of
 from ...inputs._points import power_of_two, sobol_scores
 from ...inputs._sampler import Sampler
 from ...uncertainty._summary import normal_quantile

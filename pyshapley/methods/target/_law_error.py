@@ -12,9 +12,9 @@ from ..._arrays import Array
 from ..._doubts import doubt
 from ..._threads import serial_blas
 from ...inputs._refits import Refits
-from ...study._law_error import law_term
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Term
+from ...uncertainty._refits import law_term
 from ._event import Event, LimitState, on_surrogate
 from ._proposal import Proposal
 from ._walks import Walker, changes_from, ratios

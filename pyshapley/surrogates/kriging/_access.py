@@ -1,16 +1,9 @@
 """What other folders may read of a `km`, and how they make one from runs that they have checked."""
 
-import numpy as np
-
 from ..._arrays import Array
 from ..._threads import serial_blas
 from ...inputs._margins import Margin
-from ...models._responses import Responses
 from ...uncertainty import _constants as constants
-from ._arguments import (
-    require_floats,
-)
-from ._fitting import Settings
 from ._held_out import held_out
 from ._km import km
 from ._outputs import Mix, pooled
@@ -60,24 +53,6 @@ def assembled_km(
     model = km.__new__(km)
     model._assemble(processes, mix, names, y, outputs, in_output=not noisy)
     model._noisy = noisy
-    return model
-
-
-def chosen_km(
-    X: Array, responses: Responses, names: list[str], margins: list[Margin], noisy: bool,
-    progress: bool | None, noisy_model: bool,
-) -> km:  # fmt: skip
-    """Fit a model to checked runs, choosing its trend and its kernel by cross-validation.
-
-    With `noisy`, a nugget stands for noise. A `noisy_model` gets an error variance for each run.
-    """
-    model, settings = km.__new__(km), Settings("auto", "auto", np.zeros(len(X)), noisy, margins)
-    settings.noisy_model = noisy_model
-    y, rng = responses.given.reshape(len(X), -1), np.random.default_rng(0)
-    require_floats(y[:, responses.live])
-    model._fit(
-        X, y, responses.live, names, responses.outputs, settings, not noisy_model, rng, progress
-    )
     return model
 
 

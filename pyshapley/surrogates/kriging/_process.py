@@ -184,9 +184,14 @@ class Process:
             return self.trend(X), self.response.mean()
         return np.empty((len(X), 0)), self.trend(X) @ self.known_beta
 
-    def mean(self, X: Array) -> Array:
-        """Return the `(m,)` kriging mean at `(m, d)` inputs, which costs far less than `terms`."""
-        return self._mean_at(self.located(X))
+    def mean(self, X: Array, scores: Array | None = None) -> Array:
+        """Return the `(m,)` kriging mean at `(m, d)` inputs, which costs far less than `terms`.
+
+        Their `scores` under the warp's margins save time, if they are at hand.
+        """
+        if scores is None or self.warp is None:
+            return self._mean_at(self.located(X))
+        return self._mean_at(self.warp(X, scores))
 
     def _mean_at(self, points: Array) -> Array:
         fit = self.solution

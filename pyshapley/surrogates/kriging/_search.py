@@ -57,8 +57,8 @@ class Search:
         whole = self._start(X, y, margins, noise)
         axial = self._axial(on_searched_rows(whole))
         self.advance(1)
-        directed = self._with_directions(axial) if self.thorough else []
-        candidates = [axial[0], *(directed or axial[1:])]
+        with_mixes = self._with_directions(axial) if self.thorough else []
+        candidates = [axial[0], *(with_mixes or axial[1:])]
         self.advance(1)
         errors = [held_out(candidate, self.find_nugget).error for candidate in candidates]
         self.advance(1)
@@ -85,14 +85,8 @@ class Search:
         return chosen
 
     def _start(self, X: Array, y: Array, margins: list[Margin], noise: Array) -> Process:
-        """Return the first guess: a constant trend, and one range for the scores of all inputs."""
-        c = Warp(margins, np.empty(0), np.empty(0)).parts(X[:1])[0].shape[1]
-        warp = Warp(margins, np.zeros(c), np.zeros((c, 0)))
         covtype = _COVTYPES[0] if self.covtype == "auto" else self.covtype
-        # The distance between two standardised points grows as sqrt(c).
-        kernel = Kernel(covtype, np.full(c, 1.5 * np.sqrt(c)), radial=True)
-        noise_shares = np.full(len(y), _FIRST_NUGGET) if self.find_nugget else noise / y.var()
-        return Process(X, y, kernel, Trend("constant", warp(X)), y.var(), noise_shares, warp=warp)
+        return first_guess(X, y, margins, covtype, None if self.find_nugget else noise / y.var())
 
     def _fitted(self, starts: list[Process], steps: int = _STEPS) -> list[Process]:
         """Refit each start, and return the fits with the likeliest first."""
@@ -130,9 +124,7 @@ class Search:
         if count < 1:
             return []
         slopes = first.slopes()
-        return self._fitted(
-            [_directed(process, slopes, count) for process in axial[:2]], 2 * _STEPS
-        )
+        return self._fitted([directed(process, slopes, count) for process in axial[:2]], 2 * _STEPS)
 
     def _with_trends(self, best: Process) -> list[Process]:
         """Refit `best` with the trend that was asked for, or with each that the runs support."""
@@ -153,6 +145,21 @@ class Search:
         return self._fitted(starts, _STEPS // 2)
 
 
+def first_guess(
+    X: Array, y: Array, margins: list[Margin], covtype: str, noise: Array | None = None
+) -> Process:
+    """Return a constant trend, and one range for the scores of all inputs.
+
+    `noise` holds the runs' known shares of the variance. Without it, there is a small nugget.
+    """
+    c = Warp(margins, np.empty(0), np.empty(0)).parts(X[:1])[0].shape[1]
+    warp = Warp(margins, np.zeros(c), np.zeros((c, 0)))
+    # The distance between two standardised points grows as sqrt(c).
+    kernel = Kernel(covtype, np.full(c, 1.5 * np.sqrt(c)), radial=True)
+    noise = np.full(len(y), _FIRST_NUGGET) if noise is None else noise
+    return Process(X, y, kernel, Trend("constant", warp(X)), y.var(), noise, warp=warp)
+
+
 def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
     """Fit a process of the same form to some `rows`, with directions that owe nothing to the rest.
 
@@ -169,10 +176,10 @@ def afresh(process: Process, find_nugget: bool, rows: Array) -> Process:
     bare = replace(warp, directions=np.zeros((c, 0)))
     start = changed(process, kernel=kernel, warp=bare, noise=noise, rows=rows)
     axial = refitted(start, _STEPS // 5, find_nugget)[0]
-    return refitted(_directed(axial, axial.slopes(), count), _STEPS, find_nugget)[0]
+    return refitted(directed(axial, axial.slopes(), count), _STEPS, find_nugget)[0]
 
 
-def _directed(axial: Process, slopes: Array, count: int) -> Process:
+def directed(axial: Process, slopes: Array, count: int) -> Process:
     """Add `count` directions to a process, along which its mean varies most.
 
     They are the leading right singular vectors of the `(n, c)` gradients `slopes`, which span the

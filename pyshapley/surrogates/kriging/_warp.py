@@ -30,13 +30,15 @@ class Warp:
     blend: Array  # (c,)
     directions: Array  # (c, r), in units of their ranges
 
-    def __call__(self, X: Array) -> Array:
-        """Map `(n, d)` inputs to `(n, c + r)` coordinates."""
-        scores, gaps = self.parts(X, self.blend)
+    def __call__(self, X: Array, known: Array | None = None) -> Array:
+        """Map `(n, d)` inputs to `(n, c + r)` coordinates. Their scores may be `known`."""
+        scores, gaps = self.parts(X, self.blend, known)
         u = scores + self.blend * gaps
         return np.hstack([u, u @ self.directions])
 
-    def parts(self, X: Array, wanted: Array | None = None) -> tuple[Array, Array]:
+    def parts(
+        self, X: Array, wanted: Array | None = None, known: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the `(n, c)` scores of `(n, d)` inputs, and their `(n, c)` gaps, value - score.
 
         A value is standardised by its median and by its spread over `_BULK`. The gaps are left at 0
@@ -52,7 +54,7 @@ class Warp:
                 if len(others) > 1:  # one column tells two labels apart
                     further += others
                 continue
-            scores[i] = margin.to_score(X[:, i])
+            scores[i] = margin.to_score(X[:, i]) if known is None else known[:, i]
             if type(margin) is not Margin and (wanted is None or wanted[i]):
                 low, middle, high = margin.from_score(_BULK)
                 if high > low:

@@ -16,6 +16,10 @@ from ._search import Search
 FOLDS = 5  # the whole search is made once without each, so that every run is held out
 _MOST_RUNS = 10_000  # that a fit uses
 _MINOR, _MINOR_ROUNDS = 0.01, 2  # a component with less of the variance gets a short search
+_RIVAL_ROUNDS, _RIVAL_WORK = (
+    7,
+    3e8,
+)  # for a fit that has a rival, which does better on a long search
 # A prediction may pass the responses seen by their range times this number over the share missed,
 # between these two limits. So only a fit that is all but exact follows a long tail.
 _TRUST, _ALLOWANCES = 0.01, (0.15, 100.0)
@@ -38,11 +42,12 @@ class SparseFit:
     @classmethod
     def of(
         cls, margins: list[Margin], family_of: Array, X: Array, y: Array, fold: Array,
-        shares: Array,
-    ) -> tuple[Self, Array]:  # fmt: skip
+        shares: Array, to_beat: float = np.inf,
+    ) -> tuple[Self, Array] | None:  # fmt: skip
         """Fit `(n, m)` centred components at `(n, p)` values, and predict each run from the others.
 
-        `shares` says how much each component counts, as the largest part it has in an output.
+        `shares` says how much each component counts, as the largest part it has in an output. It
+        gives up if the first fit misses more of its fold than the share `to_beat` of the variance.
         """
         features, units = Features(margins), np.maximum(y.std(axis=0), 1e-300)
         u = features.of_values(X[: _MOST_RUNS * FOLDS // (FOLDS - 1)])
@@ -55,10 +60,17 @@ class SparseFit:
             )
             if shares[component] < _MINOR:
                 search.rounds = _MINOR_ROUNDS
+            if np.isfinite(to_beat):
+                search.rounds, search.most_work = _RIVAL_ROUNDS, _RIVAL_WORK
             model = search.best(u[:, rows], y[rows, component] / units[component])
             return model.scaled(units[component])
 
-        found = list(on_threads(fitted, np.ndindex(FOLDS, y.shape[1])))
+        jobs, found = list(np.ndindex(FOLDS, y.shape[1])), []
+        if np.isfinite(to_beat):
+            found, tested = [fitted(jobs.pop(0))], np.flatnonzero(fold[: u.shape[1]] == 0)
+            if np.mean((y[tested, 0] - found[0](u[:, tested])) ** 2) > to_beat * units[0] ** 2:
+                return None
+        found += on_threads(fitted, jobs)
         read = np.unique(np.concatenate([model.read() for model in found]))
         models = [
             [m.renumbered(read) for m in found[f * y.shape[1] :][: y.shape[1]]]

@@ -38,6 +38,7 @@ class Search:
     features: Features
     family_of: Array
     rounds: int = _ROUNDS
+    most_work: float = _MOST_WORK
     work: float = 0.0
 
     def best(self, u: Array, y: Array) -> SparseModel:
@@ -54,7 +55,7 @@ class Search:
 
     def _improved(self, fit: Fit, rounds: int, rng: np.random.Generator) -> Fit:
         for number in range(rounds):
-            if fit.squares < _GOOD_ENOUGH * fit.n or (number and self.work > _MOST_WORK):
+            if fit.squares < _GOOD_ENOUGH * fit.n or (number and self.work > self.most_work):
                 break
             before = fit
             # A few terms may do the work of a ridge, and many would leave it nothing to explain.

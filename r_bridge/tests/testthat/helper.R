@@ -22,7 +22,7 @@ uniform_set <- function(n, Sj, Sjc, xjc) matrix(stats::runif(n * length(Sj), -pi
 # The paper's linear case: standard deviations 1, 1 and 2, and 0.9 between the last two inputs.
 linear_cov <- matrix(c(1, 0, 0, 0, 1, 1.8, 0, 1.8, 4), 3)
 linear_law <- function() pyshapley::inputs_gaussian(c(a = 0, b = 0, c = 0), linear_cov)
-linear_shapley <- c(0.10417, 0.41823, 0.47760)
+linear_shapley <- c(0.10416667, 0.41822917, 0.47760417)
 
 # The Ishigami examples of sensitivity's help pages, run with the functions of `package`.
 ishigami_examples <- function(package) {

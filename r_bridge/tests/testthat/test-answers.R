@@ -22,8 +22,7 @@ test_that("a study gives its ranks, its curves, what can be fixed and another la
   on.exit(grDevices::dev.off())
   expect_setequal(plot(x, kind = "curves")$input, x$colnames)
   save_study(x, file <- tempfile())
-  expect_error(curves(load_study(file)), "`distribution` is missing")
-  expect_equal(curves(load_study(file), 3, law_with(2)), curves(x, 3))
+  expect_equal(curves(load_study(file), 3), curves(x, 3), tolerance = 1e-4)
 })
 
 test_that("the usual verbs work on a study of sensitivity's too", {

@@ -11,7 +11,7 @@ test_that("both calls find a pair among many inputs, and the study survives save
   x <- readRDS(file)
   extend(x, 200)
   expect_equal(nrow(x$X), 200)
-  expect_output(print(x), "Screening")
+  expect_output(print(x), "reads 3 of the 24 inputs")
   kriged <- shapleyGP(Model(model, checkpoint = tempfile()), law, budget = 150)
   expect_lt(max(abs(kriged$Shapley$original - expected)), 0.02)
   expect_equal(predict(kriged$surrogate, x$X[1:5, ]), model(x$X[1:5, ]), tolerance = 0.01,

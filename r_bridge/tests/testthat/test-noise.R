@@ -60,3 +60,21 @@ test_that("the error of a law fitted to faithful counts, unless it is exact", {
   expect_equal(effects_under(exact = TRUE)$errors$law, rep(0, 6))
   expect_warning(sobolrt(NULL, x$distribution, 10), "`exact = TRUE`")
 })
+
+test_that("a noise that nobody declared is found, and runs can be added or brought along", {
+  law <- list(a = list("norm"), b = list("norm"))
+  model <- function(X) 2 * X[, "a"] + X[, "b"] + rnorm(nrow(X), sd = sqrt(5))
+  set.seed(1)
+  x <- shapleyEffects(model, law, 300)
+  X <- ask(x, 100)
+  update(x, X, model(X))
+  expect_equal(nrow(x$X), 400)
+  for (study in list(x, shapleyData(x$X, x$y, distribution = law))) {
+    effects <- study$Shapley
+    expect_true(all(abs(effects$original - c(0.4, 0.1)) < pmin(4 * effects$`std. error`, 0.1)))
+  }
+  expect_equal(anyDuplicated(shapleyEffects(Model(rowSums, noisy = FALSE), law, 50)$X), 0)
+  kriged <- shapleyGP(rowSums, law, budget = 20)
+  extend(kriged, 30)
+  expect_equal(nrow(kriged$design), 30)
+})

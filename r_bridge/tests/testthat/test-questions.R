@@ -3,7 +3,7 @@ test_that("a data frame with a factor and missing values gives its effects", {
   X <- data.frame(soil = sample(c("clay", "sand"), 1000, TRUE), depth = rexp(1000))
   y <- 2 * (X$soil == "clay") + X$depth
   X$soil[1:3] <- NA
-  expect_warning(x <- shapleyData(X, y), "3 of 1000 rows")
+  expect_warning(x <- shapleyData(X, y, missing = "drop"), "3 of 1000 rows")
   expect_near_truth(x$Shapley, c(0.5, 0.5))
   expect_output(print(x), "leaving out 3")
   save_study(x, file <- tempfile())

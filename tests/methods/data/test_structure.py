@@ -160,3 +160,16 @@ def test_rounded_measures_counts_and_their_functions_are_no_clusters(n, rho, dig
     z = np.sqrt(rho) * random.normal(size=(n, 1)) + np.sqrt(1 - rho) * random.normal(size=(n, 2))
     counts = random.poisson(20, n)
     assert not groupings(np.c_[z.round(digits), counts, np.log(counts), (counts - 20) ** 2])
+
+
+@pytest.mark.parametrize("order", [["day", "site"], ["site", "day"]])
+def test_each_of_crossed_clusters_counts(order):
+    """Only the sites' draws matter, so the error is that of 100 scenarios, in either order."""
+    errors = []
+    for seed in range(4):
+        X, y = scenarios(100, 10, seed=seed)
+        days = np.random.default_rng(seed).integers(400, size=1000)
+        labels = pd.DataFrame({"site": np.arange(1000) // 10, "day": days})
+        study = ps.shapleyData(X, y, clusters=labels[order], **LINE)
+        errors.append(study.errors.loc[("Shapley", "a"), "sampling"])
+    assert 0.8 < np.mean(errors) / (0.24 * np.sqrt(2 / 100)) < 1.5

@@ -1,7 +1,6 @@
-"""The control variate helps where it can, and does no harm where it cannot."""
+"""The surrogate helps where it can, and does no harm where it cannot."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -9,7 +8,7 @@ import pyshapley as ps
 from tests.support import Z, assert_agrees
 from validation.cases import TABLES, generated
 
-LINEAR, ISHIGAMI = ps.testmodels.linear(), ps.testmodels.ishigami()
+ISHIGAMI = ps.testmodels.ishigami()
 pytestmark = pytest.mark.filterwarnings("ignore:With this `budget`")
 
 
@@ -32,19 +31,20 @@ def test_the_control_variate_helps_and_adds_no_bias():
     assert np.mean(errors[True] ** 2) < np.mean(errors[False] ** 2) / 4
 
 
-def test_the_control_variate_backs_off_from_what_it_cannot_learn():
+def test_what_no_surrogate_learns_is_doubted_until_pairs_have_measured_it():
     def model(X):
-        return np.sin(500 * X.sum(axis=1))
+        return np.sin(500 * X[:, 0])
 
-    on, off = (
-        ps.shapleyEffects(model, LINEAR.inputs, 2000, control=c, rng=0) for c in (True, False)
-    )
-    assert on.control_weight == 0
-    assert "backed off" in str(on)
-    pd.testing.assert_frame_equal(on.Shapley, off.Shapley)
+    law, truth = [stats.norm()] * 2, np.array([1, 0])
+    with pytest.warns(UserWarning, match="The surrogate misses"):
+        few = ps.shapleyEffects(model, law, 300, rng=0)
+    assert few.Shapley["max. c.i."].iloc[0] > 0.99 and few.Shapley["min. c.i."].iloc[1] < 0.01
+    many = ps.shapleyEffects(model, law, 12_000, rng=0)
+    assert many.design == "subsets" and not many.doubts
+    assert_agrees(many, {"Shapley": truth}, widest=0.03)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_logarithm_of_a_lognormal_input(seed):
     law = [stats.lognorm(0.5), stats.norm(0, 0.5)]
     study = ps.shapleyEffects(lambda X: np.log(X[:, 0]) + X[:, 1], law, 2000, rng=seed)

@@ -23,8 +23,7 @@ def test_known_indices_are_found(name, budget, control):
         budget = 30_000
     elif name == "lognormal" and not control:
         budget = 2_000_000  # for standard errors well below the cap on the tolerance
-    study = ps.shapleyEffects(case.model, case.inputs, budget, rng=0)
-    assert study.control == control
+    study = ps.shapleyEffects(case.model, case.inputs, budget, control=control, rng=0)
     assert_agrees(study, case.truth, 1e-4 if name == "flood" else 1e-6)
 
 
@@ -33,7 +32,7 @@ def test_blocks_and_lone_inputs_together(d, design):
     corr = np.eye(d)
     corr[1:3, 1:3] = [[1, -0.7], [-0.7, 1]]
     case = ps.testmodels.linear_gaussian(np.arange(1, d + 1), corr)
-    study = ps.shapleyEffects(case.model, case.inputs, 400_000, rng=0)
+    study = ps.shapleyEffects(case.model, case.inputs, 400_000, control=False, rng=0)
     assert study.design == design
     assert_agrees(study, case.truth)
 
@@ -70,9 +69,9 @@ def test_the_budget_is_kept_and_mostly_used_and_effects_sum_to_one(d, budget, se
 
 def test_too_small_a_budget_is_refused_with_the_minimum():
     with pytest.raises(ValueError, match="minimum for 3 inputs or groups is 64"):
-        ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 63)
+        ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 63, control=False)
     with pytest.warns(UserWarning, match="seldom or never comes first"):
-        assert len(ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 64, rng=0).X) == 64
+        assert len(ps.shapleyEffects(LINEAR.model, LINEAR.inputs, 64, control=False, rng=0).X) == 64
 
 
 @pytest.mark.parametrize(("control", "tol"), [(False, 0.03), (True, 0.003)])
@@ -116,17 +115,17 @@ def test_it_says_so_too_when_the_budget_allows_only_one_look(d, budget):
 @pytest.mark.thorough
 def test_one_rare_event_is_not_taken_for_precision():
     study = ps.shapleyEffects(None, LINEAR.inputs, 2000, rng=0)
-    with pytest.warns(UserWarning, match="About 1 of 240 pairs"):
+    with pytest.warns(UserWarning, match="About 1 of the runs carry"):
         study.tell(np.arange(len(study.X)) == 96)
     case = ps.testmodels.threshold(level=3)
-    for seed in range(10):
-        study = ps.shapleyEffects(case.model, case.inputs, tol=0.1, rng=seed)
+    for seed, control in enumerate([None] + [False] * 9):
+        study = ps.shapleyEffects(case.model, case.inputs, tol=0.1, control=control, rng=seed)
         assert study.y.sum() >= 8
         assert_agrees(study, {"Shapley": case.truth["Shapley"]}, widest=0.15)
 
 
 def test_a_failure_on_the_way_to_tol_keeps_the_earlier_runs():
-    model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 20_000 else 1 / 0)
+    model = Counted(lambda X: ISHIGAMI.model(X) if model.runs < 200 else 1 / 0)
     with pytest.raises(ZeroDivisionError) as caught:
         ps.shapleyEffects(model, ISHIGAMI.inputs, 50_000, tol=1e-3, rng=0)
     study, done = caught.value.study, np.isfinite(caught.value.y)

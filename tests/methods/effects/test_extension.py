@@ -14,13 +14,13 @@ def small(model=CASE.model, law=CASE.inputs, **more):
     return ps.shapleyEffects(model, law, 1000, control=False, rng=0, **more)
 
 
-def test_an_extension_repeats_no_run():
+def test_an_extension_keeps_every_run():
     model = Counted(CASE.model)
     study = ps.shapleyEffects(model, CASE.inputs, 1000, rng=0)
     first = study.X
     assert study.extend(3000) is study
     np.testing.assert_array_equal(study.X[: len(first)], first)
-    assert 2500 < model.runs - 2 == len(np.unique(study.X, axis=0)) <= 3000
+    assert model.runs - 2 == 3000 < len(np.unique(study.X, axis=0)) + 10  # a few look for noise
     assert_agrees(study, CASE.truth, widest=0.005)
 
 
@@ -74,6 +74,6 @@ def test_a_failure_loses_neither_the_first_runs_nor_the_new_ones():
         study.extend(2000, model=model)
     assert np.flatnonzero(np.isnan(study.y)).tolist() == list(caught.value.failures)
     failed = study.tell(missing="impute").failed
-    counted = Counted(CASE.model)
+    counted, known = Counted(CASE.model), len(study.X)
     np.testing.assert_array_equal(study.extend(3000, model=counted).failed, failed)
-    assert counted.runs == 960 + 2
+    assert counted.runs == len(study.X) - known + 2

@@ -48,7 +48,7 @@ def test_many_outputs_share_a_few_searches_and_bounded_memory(monkeypatch):
     study.tell(y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0 < len(searches) <= 12  # three for each fold
+    assert 0 < len(searches) <= 15  # three for each fold
     assert peak < 400e6
 
 

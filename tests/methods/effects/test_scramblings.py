@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
-from pyshapley.designs._sums import plain_sums
-from pyshapley.methods.effects._errors import error_budget
+from pyshapley.designs._sums import Sums
+from pyshapley.engine._pairs import budget_of_pairs
 from pyshapley.uncertainty._intervals import intervals
 from tests.support import Z
 
@@ -15,7 +15,7 @@ def test_widening_mends_the_coverage_of_a_skewed_mean(sign):
     values = np.ones((16, 8, 4, runs))  # the runs stand for outputs, and the variance is 1
     values[:, :, 0] = sign * law.rvs((16, 8, runs), random_state=0)
     columns = intervals(
-        error_budget(plain_sums(values, np.ones((16, 8, 4, 1))), 0.95), 0.95
+        budget_of_pairs(Sums(values, np.ones((16, 8, 4, 1))), 1, 0.95, True), 0.95
     ).columns
     plain = stats.ttest_1samp(values[:, :, 0].mean(axis=0), 0).confidence_interval(0.95)
     truth, error = sign * law.mean(), np.sqrt(0.95 * 0.05 / runs)
@@ -27,7 +27,7 @@ def test_widening_mends_the_coverage_of_a_skewed_mean(sign):
     assert after == pytest.approx(0.95, abs=Z * error)
 
 
-@pytest.mark.filterwarnings("ignore:With this `budget`", "ignore:About")
+@pytest.mark.filterwarnings("ignore:With this `budget`", "ignore:.*carry the variance")
 def test_sobol_indices_that_rest_on_a_few_pairs_are_calibrated():
     case, covered = ps.testmodels.lognormal(12), {"SobolS": [], "SobolT": []}
     for seed in range(100):

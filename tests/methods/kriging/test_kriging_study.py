@@ -85,7 +85,7 @@ def test_ranges_that_do_not_suit_widen_the_intervals():
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (lambda X: X[:, 0] + 0.15 * np.sin(300 * X[:, 1]), "looks like noise"),
+        (lambda X: X[:, 0] + 0.15 * np.sin(300 * X[:, 1]), "may belong to any input"),
         (lambda X: 1.0 * (X.sum(axis=1) > 1.7), "carry the variance"),
         (lambda X: np.sin(300 * X.sum(axis=1)), "misses"),
     ],
@@ -100,7 +100,7 @@ def test_a_design_that_misses_the_law_says_so_despite_its_q2():
     X = np.random.default_rng(0).random((40, 2)) / 2
     fit = ps.km(X, np.sin(9 * X[:, 0]) + np.cos(7 * X[:, 1]), rng=0)
     assert fit.Q2() > 0.99
-    with pytest.warns(UserWarning, match="may not support"):
+    with pytest.warns(UserWarning, match="lies beyond the runs"):
         ps.shapleyGP(fit, [NORMAL] * 2, rng=0)
 
 
@@ -111,7 +111,8 @@ def test_a_loaded_study_asks_for_runs_that_narrow_its_intervals(study):
     np.testing.assert_array_equal(study.design[40:], X)
     np.testing.assert_array_equal(study.response, curved(study.design))
     assert study.Shapley["std. error"].max() < before
-    assert len(np.unique(np.vstack([study.design, study.ask(50)]), axis=0)) == 120
+    distinct = len(np.unique(study.design, axis=0))
+    assert len(np.unique(np.vstack([study.design, study.ask(50)]), axis=0)) == distinct + 50
 
 
 @pytest.mark.parametrize(
@@ -124,26 +125,26 @@ def test_a_bad_update_changes_nothing(study, y, message):
     assert (str(study), len(study.design)) == (before, 40)
 
 
-def test_tol_stops_early_and_repeats_no_run():
+def test_tol_stops_early_but_not_before_a_hundred_runs():
     model = Counted(curved)
     study = ps.shapleyGP(model, LAW, budget=400, tol=0.01, rng=0)
     assert study.converged
-    assert 30 < model.runs == len(np.unique(study.design, axis=0)) < 400
+    assert 100 <= model.runs == len(study.design) < 400
     with pytest.warns(UserWarning, match="`budget` ended first"):
         assert not ps.shapleyGP(curved, LAW, budget=45, tol=1e-5, rng=0).converged
 
 
 def test_a_failure_in_a_later_batch_keeps_the_earlier_runs():
     def model(X):
-        if len(X) < 30:
+        if len(X) < 100:
             raise ArithmeticError
         return curved(X)
 
     with pytest.raises(ArithmeticError) as caught:
-        ps.shapleyGP(model, LAW, budget=100, tol=1e-5, rng=0)
+        ps.shapleyGP(model, LAW, budget=150, tol=1e-5, rng=0)
     study = caught.value.study
-    np.testing.assert_array_equal(study.y[:30], curved(study.X[:30]))
-    assert np.isnan(study.y[30:]).all()
+    np.testing.assert_array_equal(study.y[:100], curved(study.X[:100]))
+    assert np.isnan(study.y[100:]).all()
 
 
 def test_a_checkpoint_serves_a_larger_budget(tmp_path):
@@ -174,7 +175,7 @@ def test_a_law_that_is_code_leaves_its_points_with_the_study(tmp_path):
 def test_discrete_inputs_are_run_once_at_each_point():
     model = Counted(lambda X: X[:, 0] + 2 * X[:, 1])
     study = ps.shapleyGP(model, [stats.randint(0, 3)] * 2, budget=30, rng=0)
-    assert model.runs == 9
+    assert 9 < model.runs <= 9 + 6  # a few are repeated, to look for noise
     assert_agrees(study, {"Shapley": [0.2, 0.8]}, 1e-4, widest=0.002)
 
 

@@ -1,0 +1,1 @@
+"""From a model's runs to its indices: design, fit, integrate, correct, and count the errors."""

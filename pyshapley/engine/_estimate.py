@@ -1,0 +1,166 @@
+"""The estimate for every output of a study, a few outputs at a time to bound the memory."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, chunks
+from .._threads import on_threads
+from ..designs._shared import AllCosts, SharedDesign
+from ..designs._sums import Sums
+from ..designs._tables import table_parts
+from ..surrogates.sparse._cross_fit import FOLDS
+from ..uncertainty import _constants as constants
+from ..uncertainty._budget import Costs, ErrorBudget, Indices
+from ._errors import Evidence, Sizes, corrected, weighted
+from ._evidence import Gathering, Request
+from ._pairs import Pairs, budget_of_pairs
+
+_CELLS_AT_ONCE = 2**20
+_STAGES = 5  # halvings of the runs, which the plot of convergence shows
+_ROUND_OFF = 1e-16  # of Var(Y)
+
+
+class Estimate(NamedTuple):
+    """What the runs give for some outputs. Every array ends with the axis of those."""
+
+    indices: Indices
+    earlier: list[ErrorBudget]
+    """The three tables on each of the `shares_shown` of the runs, but the last."""
+    variance: Array
+    missed: Array
+    """The share of it that belongs to the inputs, and that the surrogate lacks."""
+    unexplained: Array
+    """The part of that share of which the error functions give no sign."""
+    extrapolated: Array
+    """The share of the variance that comes from predictions beyond the responses seen."""
+
+    @classmethod
+    def joined(cls, parts: list["Estimate"]) -> "Estimate":
+        indices, earlier, *arrays = zip(*parts)
+        stages = [ErrorBudget.joined(stage) for stage in zip(*earlier)]
+        return cls(Indices.joined(indices), stages, *map(np.concatenate, arrays))
+
+
+class _Known(NamedTuple):
+    """What the draws and the pairs show. A study may lack either."""
+
+    evidence: Evidence | None
+    sums: Sums | None
+    is_plain: bool
+    """Whether the pairs' sums owe nothing to the surrogate."""
+
+    def mixed(self, weights: Array) -> "_Known":
+        sums = self.sums and Sums(self.sums.values @ weights, self.sums.informs)
+        return _Known(self.evidence and self.evidence.mixed(weights), sums, self.is_plain)
+
+    def plus(self, other: "_Known") -> "_Known":
+        evidence = self.evidence and other.evidence and self.evidence + other.evidence
+        sums = None
+        if self.sums is not None and other.sums is not None:
+            sums = Sums(self.sums.values + other.sums.values, self.sums.informs)
+        return _Known(evidence, sums, self.is_plain)
+
+
+def shares_shown(gathered: Gathering | None, pairs: Pairs | None) -> list[float]:
+    """The shares of the runs at which the plot of convergence shows the indices."""
+    sizes = [len(pairs.orders)] if pairs else []
+    sizes += [len(gathered.sizes.blocks) // 2] if gathered and len(gathered.sizes.blocks) else []
+    halvings = min(min(sizes, default=1).bit_length() - 1, _STAGES)
+    return [2.0**-power for power in range(max(halvings, 0), -1, -1)]
+
+
+def estimate(
+    gathered: Gathering | None, pairs: Pairs | None, request: Request, importance: Array
+) -> tuple[Estimate, Indices | None, Array]:
+    """That of each output; that of their aggregates, weighted by `importance`; and their means."""
+    k, design, sizes = len(importance), request.design, gathered.sizes if gathered else None
+    cells, shares = 0, shares_shown(gathered, pairs)[:-1]
+    if gathered is not None:
+        gathered.integrate()
+        cells += design.quantities * (gathered.changes[..., 0, 0, 0].size + 100)
+        cells += len(gathered.runs.X)
+    if pairs is not None:
+        cells += pairs.count * design.quantities
+    # A surrogate controls the pairs only if its own integral is more exact than they are.
+    is_plain = not (gathered and pairs and gathered.integral.worth > pairs.count)
+    if gathered and pairs and not is_plain:
+        fold = np.arange(len(pairs.X)) // pairs.design.runs % FOLDS
+        at_pairs = gathered.fit.by_fold(pairs.X, fold)
+
+    def for_some(outputs: slice) -> tuple[Estimate, _Known, Array]:
+        if gathered is None:
+            assert pairs is not None
+            known, mean = _Known(None, pairs.sums(outputs), True), pairs.y[:, outputs].mean(axis=0)
+        else:
+            evidence, fit, sums = gathered.evidence(outputs), gathered.fit, None
+            if pairs is not None and is_plain:
+                sums = pairs.sums(outputs)
+            elif pairs is not None:
+                predicted = fit.centre[outputs] + at_pairs @ fit.loadings[:, outputs]
+                sums = pairs.sums(outputs, predicted, evidence.learnt)
+            known, mean = _Known(evidence, sums, is_plain), gathered.mean(outputs)
+        found = _estimate(known, sizes, request)
+        earlier = [_estimate(*_part_of(known, sizes, s), request).indices.main for s in shares]
+        return found._replace(earlier=earlier), known.mixed(importance[outputs]), mean
+
+    parts, means, total = [], [], None
+    batches = list(chunks(k, cells, _CELLS_AT_ONCE))
+    for found, mixed, mean in (on_threads if len(batches) > 1 else map)(for_some, batches):
+        parts.append(found)
+        means.append(mean)
+        total = mixed if total is None else total.plus(mixed)
+    together = _estimate(total, sizes, request).indices if total and k > 1 else None
+    return Estimate.joined(parts), together, np.concatenate(means)
+
+
+def _estimate(known: _Known, sizes: Sizes | None, request: Request) -> Estimate:
+    (evidence, sums, is_plain), design = known, request.design
+    if sums is not None:
+        by_pairs = budget_of_pairs(sums, design.q, request.conf, is_plain)
+        deviations = np.nan_to_num(sums.influences.sum(axis=0))
+    if evidence is None or sizes is None:
+        assert sums is not None
+        indices = _tables(design, by_pairs, deviations, sums.indices < _ROUND_OFF)
+        return Estimate(indices, [], sums.variance, *np.zeros((3, len(sums.variance))))
+    budget, variance, unexplained, by_draws = corrected(evidence, sizes)
+    missed = evidence.signal / variance
+    if sums is not None:
+        budget, by_draws = (
+            weighted(budget, by_pairs, design.q, is_plain),
+            np.r_[by_draws, deviations],
+        )
+    if design.q == 1 and not evidence.noise.any():  # a lone player has all the variance
+        exact = [replace(term, variance=0.0, below=0.0, above=0.0) for term in budget.terms]
+        budget = replace(budget, terms=exact)
+    # A surrogate owes a little to every input, even an unused one.
+    within_error = constants.NULL_COST_ERRORS * np.sqrt(budget.variance)
+    least = np.clip(within_error, constants.LEAST_NULL_COST, constants.NULL_COST + missed)
+    indices = _tables(design, budget, by_draws, budget.estimate < least)
+    return Estimate(indices, [], variance, missed, unexplained, evidence.beyond[-1] / variance)
+
+
+def _tables(design: SharedDesign, budget: ErrorBudget, deviations: Array, null: Array) -> Indices:
+    """Deal the budget of all the design's indices into its tables."""
+    main, *further = map(budget.mapped, table_parts(design))
+    if not isinstance(design, AllCosts):
+        return Indices(main)
+    costs = Costs(further[1], deviations[:, design.costs], null[design.costs])
+    return Indices(main, replace(further[0], signed=True), costs)
+
+
+def _part_of(known: _Known, sizes: Sizes | None, share: float) -> tuple[_Known, Sizes | None]:
+    """What the first runs alone would have shown, with the surrogate of them all."""
+    evidence, sums, is_plain = known
+    if evidence is not None and sizes is not None:
+        count = int(share * len(sizes.blocks))
+        evidence = replace(
+            evidence, crossed=evidence.crossed[:count], squares=evidence.squares[:count]
+        )
+        units = max(int(share * sizes.units), 1)
+        sizes = sizes._replace(
+            blocks=sizes.blocks[:count], units=units, taught=min(sizes.taught, units),
+            unseen=sizes.unseen / share,
+        )  # fmt: skip
+    return _Known(evidence, sums and sums.first(int(share * len(sums.values))), is_plain), sizes

@@ -1,0 +1,252 @@
+"""The surrogate of a study: a mean for each fold, held-out residuals, and error functions.
+
+The error functions are about as large as the surrogate's error, and grow away from the runs. Any
+answer is worked out again with each of them added, which shows how far off it may be.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Array, chunks
+from .._threads import on_threads, serial_blas
+from ..designs._shared import player_families
+from ..inputs._sampler import Sampler
+from ..models._responses import Responses
+from ..surrogates.kriging._access import processes_of
+from ..surrogates.kriging._km import km
+from ..surrogates.kriging._noisy_search import repeated_runs
+from ..surrogates.kriging._paths import COARSE, draw_paths
+from ..surrogates.kriging._process import Process
+from ..surrogates.sparse._cross_fit import FOLDS
+from ..uncertainty import _constants as constants
+from ._components import variables_of
+from ._design import draws, is_discrete
+from ._points import Points, Scales
+from ._regressions import Kriging, Regression, Regressions
+from ._runs import Missed, Runs, missed_parts
+
+_PATHS = 24
+_COMPARED_RUNS = 2000  # at which the folds' fits are compared
+_TRIAL_DRAWS = 2**14  # of a discrete law, which show how much of it the runs have met
+
+
+class Part(NamedTuple):
+    """A regression, with its `weight` in those `components`."""
+
+    regression: Regression
+    weight: float
+    components: slice
+
+
+@dataclass
+class Fit:
+    """The scaled responses are about `centre + components @ loadings`, for m components."""
+
+    scales: Scales
+    runs: Runs
+    """Those that taught it."""
+    responses: Responses
+    """Whose scale it has."""
+    parts: list[Part]
+    held_out: Array
+    """The `(n, m)` components at the runs, each predicted without its fold."""
+    observed: Array
+    """The same, as the runs gave them."""
+    centre: Array
+    loadings: Array
+    kriging: km | None = None
+    """The same surrogate as users get it, if it is held to kriging."""
+    unseen: float = 1.0
+    """The probability of the points that no run has had. It is less under a discrete law."""
+    _known: tuple[Array, Array] | None = field(default=None, repr=False)  # those runs' keys, rows
+
+    @cached_property
+    def inputs(self) -> Array:
+        """The positions of those that it reads."""
+        read = np.concatenate([self.scales.free[:0], *(p.regression.inputs for p in self.parts)])
+        read = self.scales.free if self._known else np.unique(read)
+        return read if len(read) else self.scales.free[:1]
+
+    @property
+    def seconds(self) -> float:
+        """Roughly what one point takes, by a formula, so that no result depends on a clock."""
+        return sum(part.regression.seconds for part in self.parts)
+
+    def __call__(self, points: Points, fold: int, held_out: bool = False) -> Array:
+        """The `(n, m)` components of one fold. Their mean over the folds is the best guess."""
+        result = np.zeros((points.n, len(self.loadings)))
+        for regression, weight, components in self.parts:
+            result[:, components] += weight * regression(points, fold % FOLDS, held_out)
+        if self._known is not None:
+            rows = _found(_keys(points), *self._known)
+            result[rows >= 0] = self.observed[rows[rows >= 0]]
+        return result
+
+    def at(self, X: Array, fold: int | None = None) -> Array:
+        """The components at `(n, d)` values: of one fold, which is quicker, or their mean."""
+        points = Points.of(self.scales, X)
+        if fold is not None or self.has_paths:
+            return self(points, fold or 0)
+        return np.mean([self(points, number) for number in range(FOLDS)], axis=0)
+
+    def by_fold(self, X: Array, fold: Array) -> Array:
+        """The components at `(n, d)` values, each by the fit of its `fold`."""
+        result = np.empty((len(X), len(self.loadings)))
+
+        def predict(number: int) -> None:
+            rows = np.flatnonzero(fold == number)
+            for part in chunks(len(rows), 1, 2**15):
+                result[rows[part]] = self.at(X[rows[part]], number)
+
+        list(on_threads(predict, range(FOLDS)))
+        return result
+
+    @cached_property
+    def seen(self) -> Array:
+        """The `(2, m)` lowest and highest components at the runs."""
+        return np.array([self.observed.min(axis=0), self.observed.max(axis=0)])
+
+    def residuals_of(self, y: Array, components: Array, outputs: slice = slice(None)) -> Array:
+        """What the components leave of some outputs. At a point that a run has had, it is 0."""
+        predicted = self.centre[outputs] + components @ self.loadings[:, outputs]
+        return np.sqrt(self.unseen) * (y[:, outputs] - predicted)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The `(n, k)` held-out residuals of the runs."""
+        return self.residuals_of(self.runs.y, self.held_out)
+
+    @cached_property
+    def missed(self) -> Missed:
+        centred = self.runs.centred(self.residuals)
+        return missed_parts(centred, repeated_runs(self.runs.X), self.by_folds, self.runs.is_noisy)
+
+    @cached_property
+    def _between_folds(self) -> Array:
+        """The `(m, m)` mean products of the folds' deviations from their mean."""
+        deviations = self._deviations(Points.of(self.scales, self.runs.X[:_COMPARED_RUNS]))
+        flat = (deviations * self.runs.roots[:_COMPARED_RUNS]).reshape(-1, len(self.loadings))
+        return flat.T @ flat / len(flat)
+
+    @property
+    def by_folds(self) -> Array:
+        """The jackknife's variance of the fit at a point, for each output."""
+        return (FOLDS - 1) * np.sum(self.loadings * (self._between_folds @ self.loadings), axis=0)
+
+    def _deviations(self, points: Points) -> Array:
+        values = np.array([self(points, fold, held_out=True) for fold in range(FOLDS)])
+        return values - values.mean(axis=0)
+
+    @property
+    def has_kriging(self) -> bool:
+        """Kriging may overlook a weak input, and its error functions with it."""
+        return any(isinstance(part.regression, Kriging) for part in self.parts)
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether it is one kriging model, whose paths then serve as its error functions."""
+        return self.kriging is not None and isinstance(self.parts[0].regression, Kriging)
+
+    @cached_property
+    def _error_scales(self) -> Array:
+        """For each component, the factor that gives the error functions the held-out runs' size."""
+        squares = self.unseen * np.mean(self.runs.centred(self.observed - self.held_out) ** 2, 0)
+        if self.has_paths:
+            claimed = [
+                np.mean(self.runs.roots[:, 0] ** 2 * one.leave_one_out_variances())
+                for one in self._processes
+            ]
+            return np.sqrt(squares / (np.array(claimed) + 1e-300))
+        # A jackknife takes F - 1 times the mean square. More is needed if the folds miss alike.
+        wanted = squares / (np.diag(self._between_folds) + 1e-300)
+        wanted *= ~(self.runs.is_noisy & (self.loadings != 0)).any(axis=1)
+        return np.sqrt(np.clip(wanted, FOLDS - 1, constants.MOST_OVER_FOLDS))
+
+    @property
+    def _processes(self) -> list[Process]:
+        return [] if self.kriging is None else processes_of(self.kriging)[0]
+
+    @cached_property
+    def usual(self) -> Array:
+        """For each output, the mean square of the error functions at points like the runs."""
+        if self.has_paths:
+            return self.missed.signal
+        loadings = self._error_scales[:, None] * self.loadings
+        return np.sum(loadings * (self._between_folds @ loadings), axis=0)
+
+    def errors(self, points: Points, paths: int = _PATHS) -> Array:
+        """The `(functions, n, m)` error functions: the folds' deviations, or kriging's paths."""
+        if not self.has_paths:
+            return self._error_scales * self._deviations(points)
+        X = points.values(self.parts[0].regression.inputs)
+        errors = np.empty((paths, points.n, len(self.parts)))
+        for j, process in enumerate(self._processes):
+            drawn = draw_paths(process, X, paths, np.random.default_rng([0, j]), detail=COARSE)
+            errors[..., j] = drawn.T - process.mean(X)
+        return self._error_scales * errors
+
+    def errors_at(self, X: Array) -> Array:
+        return self.errors(Points.of(self.scales, X))
+
+    def rescaled(self, responses: Responses, runs: Runs | None = None) -> Self | None:
+        """The same fit, for a study that has grown; or None, if it would not be that of `runs`."""
+        own, old = self.runs, self.responses
+        if not np.array_equal(old.live, responses.live) or old.outputs != responses.outputs:
+            return None
+        ratio, shift = old.unit / responses.unit, (old.centre - responses.centre) / responses.unit
+        own = replace(own, y=own.y * ratio + shift)
+        if runs is not None and not (
+            all(map(np.array_equal, (own.X, own.is_noisy), (runs.X, runs.is_noisy)))
+            and np.allclose(own.y, runs.y, 0, 1e-12)
+        ):
+            return None
+        if np.all(ratio == 1) and not shift.any():
+            return self
+        centre, loadings = self.centre * ratio + shift, self.loadings * ratio
+        return replace(self, runs=own, responses=responses, centre=centre, loadings=loadings)
+
+    def remembering(self, sampler: Sampler) -> Self:
+        """Under a discrete law, a point that a run has had needs no prediction."""
+        if not is_discrete(sampler) or self.runs.is_noisy.any():
+            return self
+        known = np.unique(_keys(Points.of(self.scales, self.runs.X)), return_index=True)
+        trial = _keys(Points.of(self.scales, draws(sampler, 0, _TRIAL_DRAWS)[0]))
+        return replace(self, _known=known, unseen=float(np.mean(_found(trial, *known) < 0)))
+
+
+def stacked_fit(sampler: Sampler, runs: Runs, responses: Responses) -> Fit:
+    """Fit each output by the mix of regressions that predicts held-out runs best."""
+    scales, centre = Scales(sampler.margins), runs.y.mean(axis=0)
+    regressions = Regressions(scales, runs, player_families(sampler, np.arange(sampler.p)))
+    parts, held_out = [], list[Array]()
+    with serial_blas():
+        variables = variables_of(runs.y - centre, responses)
+        for y, loadings, main in variables:
+            is_noisy = bool(runs.is_noisy[loadings.any(axis=0)].any())
+            mixes = [regressions.stacked(y[:, [j]], is_noisy) for j in range(main)]
+            if y.shape[1] > main:
+                mixes.append([(regressions.shared(y[:, main:], is_noisy), 1.0)])
+            for mix in mixes:
+                start = sum(each.shape[1] for each in held_out)
+                held_out.append(np.sum([weight * each.held_out for each, weight in mix], axis=0))
+                components = slice(start, start + held_out[-1].shape[1])
+                parts += [Part(each.regression, weight, components) for each, weight in mix]
+    observed = np.hstack([variable.components for variable in variables])
+    loadings = np.vstack([variable.loadings for variable in variables])
+    return Fit(scales, runs, responses, parts, np.hstack(held_out), observed, centre, loadings)
+
+
+def _keys(points: Points) -> Array:
+    """A number for each point of a discrete law, which no other point shares."""
+    free, margins = points.scales.free.tolist(), points.scales.margins
+    weights = np.random.default_rng(0).random(len(free))
+    return np.sum([w * margins[i].to_score(points.value(i)) for w, i in zip(weights, free)], axis=0)
+
+
+def _found(keys: Array, known: Array, rows: Array) -> Array:
+    """For each key, its row among those `known`, which are sorted; or -1."""
+    place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+    return np.where(known[place] == keys, rows[place], -1)

@@ -1,0 +1,131 @@
+"""The indices from pairs of draws at which the model was run, which no surrogate can bias.
+
+With a surrogate g, each sum Q of the model f is taken as
+
+    Q(f on our pairs) - Q(g on our pairs) + Q(g),
+
+so that the pairs only have to measure what g misses. The spread between the scramblings measures
+their error well, unless a few pairs carry an estimate: a sample that misses the tail gives both a
+low estimate and a low standard error. The other terms are there for that case.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from .._arrays import Array
+from ..designs._shared import FEW_SCRAMBLINGS, SharedDesign
+from ..designs._sums import Sums
+from ..uncertainty import _constants as constants
+from ..uncertainty._budget import SAMPLING, ErrorBudget, Term
+from ..uncertainty._effective import effective_number
+from ..uncertainty._sampling import sampling_term
+from ..uncertainty._summary import normal_quantile
+from ..uncertainty._unseen import Trials
+
+
+@dataclass
+class Pairs:
+    """The runs of a shared `design`, nested by point, scrambling and run."""
+
+    design: SharedDesign
+    orders: Array
+    X: Array
+    y: Array
+    """The `(rows, k)` scaled responses."""
+    known: Array
+    """Which of those finished. A surrogate answers for the others."""
+
+    def sums(
+        self, outputs: slice, predicted: Array | None = None, exact: Array | float = 0
+    ) -> Sums:
+        """The sums of some outputs, given a surrogate's values and its `exact` quantities."""
+
+        def of_rows(y: Array) -> Array:
+            nested = y.reshape(*self.orders.shape[:2], self.design.runs, -1)
+            return self.design.sums(np.ascontiguousarray(nested), self.orders)
+
+        informs, y = self.design.informs(self.orders), self.y[:, outputs]
+        if predicted is None:
+            return Sums(of_rows(y), informs)
+        y = np.where(self.known[:, outputs], y, predicted)
+        return Sums(of_rows(y) - of_rows(predicted) + informs * exact, informs)
+
+    @property
+    def effective(self) -> Array:
+        """For each output, the effective number of pairs that carry its variance."""
+        return effective_number(np.ptp(self._by_pair, axis=1) ** 2)
+
+    @property
+    def count(self) -> int:
+        return len(self.X) // self.design.runs
+
+    @property
+    def has_rare_event(self) -> Array:
+        """Whether an output stays the same over all the runs of most pairs, though not of all."""
+        share_flat = np.mean(np.ptp(self._by_pair, axis=1) == 0, axis=0)
+        return (share_flat > 0.5) & (share_flat < 1)
+
+    @property
+    def _by_pair(self) -> Array:
+        return self.y.reshape(-1, self.design.runs, self.y.shape[1])
+
+
+def budget_of_pairs(sums: Sums, q: int, conf: float, is_plain: bool) -> ErrorBudget:
+    """The budget of all the design's `(indices, k)`. Plain sums use no surrogate."""
+    spread = _between_scramblings(sums, slice(q, 2 * q))
+    if not is_plain:
+        return ErrorBudget(sums.indices, [spread])
+    terms = [spread, _few_squared_steps(sums, slice(2 * q, 3 * q), spread.variance, conf)]
+    return ErrorBudget(sums.indices, terms, _trials(sums))
+
+
+def _between_scramblings(sums: Sums, first_order: slice) -> Term:
+    """The variance R / (R - 1) * sum of H_r^2, where H_r is the influence of scrambling r.
+
+    Along permutations, only some pairs inform a Sobol' index, and the scramblings have unequal
+    numbers of those. R is therefore Kish's effective number of scramblings.
+    """
+    scramblings = effective_number(sums.informs.sum(axis=0)[:, :-1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correction = np.where(scramblings > 1, scramblings / (scramblings - 1), np.nan)
+    variance = correction * np.sum(sums.influences.sum(axis=0) ** 2, axis=0)
+    degrees = (scramblings - 1) * np.ones_like(variance)
+
+    # A first-order index is the mean of its Shapley effect's terms over the pairs in which the
+    # input comes last. Where those are too few to show a spread, all the pairs' terms show it.
+    by_pair = sums.influences.reshape(-1, *variance.shape)
+    of_effects = np.sum(by_pair[:, : first_order.start] ** 2, axis=0)
+    borrowed = of_effects * len(by_pair) / sums.counts[first_order]
+    are_few = scramblings[first_order] < FEW_SCRAMBLINGS
+    np.fmax(variance[first_order], borrowed, out=variance[first_order], where=are_few)
+    np.copyto(degrees[first_order], FEW_SCRAMBLINGS - 1, where=are_few)
+    return sampling_term("scramblings", by_pair, variance, degrees)
+
+
+def _few_squared_steps(sums: Sums, rows: slice, variance: Array | float, conf: float) -> Term:
+    """How much further above its estimate T a total index can lie, when few pairs inform it.
+
+    T is a mean of m squared steps, each about as skewed as a gamma law of the shape a. The truth is
+    then below T a m / G, where G is the lower quantile of the gamma law of the shape a m. The term
+    is what that bound adds to a normal interval.
+    """
+    totals, steps, error = sums.indices[rows], sums.counts[rows], np.sqrt(variance)[rows]
+    shape, above = constants.SQUARED_STEP_SHAPE * steps, np.zeros_like(sums.indices)
+    bound = np.minimum(totals * shape / gammaincinv(shape, (1 - conf) / 2), 1)
+    further = np.fmax(bound - totals - normal_quantile(conf) * error, 0)
+    above[rows] = further * (steps < constants.FEW_SQUARED_STEPS)
+    return Term(SAMPLING, "few squared steps", above=above)
+
+
+def _trials(sums: Sums) -> Trials:
+    """The pairs that inform each index, as trials that could all agree by chance.
+
+    An output is rare if most pairs see no change in it. They then count by their share of Var(Y),
+    with Kish's effective number.
+    """
+    of_variance = np.abs(sums.values[:, :, -1]).reshape(-1, sums.values.shape[-1])
+    pairs, rare = len(of_variance), np.mean(of_variance == 0, axis=0) > 0.5
+    informing = np.nan_to_num(sums.counts[:-1]) / pairs
+    return Trials(np.where(rare, effective_number(of_variance), pairs) * informing, rare)

@@ -1,0 +1,211 @@
+"""The regressions among which a fit chooses. Each is made once without each fold of the runs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from .._arrays import Array
+from ..inputs._labels import Labelled
+from ..inputs._quantiles import GRID
+from ..surrogates._coordinates import Coordinates
+from ..surrogates._indicators import Indicators
+from ..surrogates._selection import CrossValidation, stacking_weights
+from ..surrogates._surrogate import Surrogate
+from ..surrogates.kriging._by_fold import quick_folds
+from ..surrogates.kriging._process import Process
+from ..surrogates.sparse._cross_fit import FOLDS, SparseFit
+from ..surrogates.sparse._features import SCORE
+from ._points import Points, Scales
+from ._runs import Runs
+
+MANY = 20  # inputs, of which only the sparse model can read more
+# The missed share of the variance, for each run, below which the integral's error is the larger.
+_GOOD_ENOUGH_PER_RUN, _GOOD_ENOUGH = 2e-8, 3e-5
+_BEYOND_SPARSE = 1e-4  # the missed share at which the sparse search stops by itself
+_CONTENDER = 2.0  # times the best error on one fold, up to which the other folds are fitted too
+_FEWEST_FOR_SPARSE = 30  # runs
+_MOST_FOR_DENSE = 4000
+_COUNTED_CENTRES = 250  # of kriging, in its cost: more runs must not leave its integral less exact
+
+
+class Regression(Protocol):
+    """It reads the `inputs` at those positions, and takes about so many `seconds` for a point."""
+
+    name: ClassVar[str]
+    inputs: Array
+    seconds: float
+
+    def __call__(self, points: Points, fold: int, held_out: bool) -> Array:
+        """The `(n, c)` predictions for a fold. With `held_out`, they owe nothing to its runs."""
+
+
+class Candidate(NamedTuple):
+    regression: Regression
+    held_out: Array
+    """Its `(n, c)` predictions of each run without that run's fold."""
+
+
+class DenseSpace:
+    """The coordinates in which polynomials and networks see some `inputs`."""
+
+    def __init__(self, scales: Scales, inputs: Array, draws: int) -> None:
+        margins = [scales.margins[i] for i in inputs]
+        unordered = np.array([isinstance(margin, Labelled) for margin in margins])
+        self.inputs = inputs
+        self.indicators = Indicators(np.array([m.from_score(GRID) for m in margins]), unordered)
+        self.coordinates = Coordinates(self.indicators.quantiles, draws)
+
+    def scores(self, points: Points) -> Array:
+        return self.indicators(points.scores(self.inputs))
+
+
+@dataclass
+class Dense:
+    """Polynomials and networks."""
+
+    name: ClassVar[str] = "polynomials or networks"
+    space: DenseSpace
+    by_fold: list[Surrogate]
+
+    def __post_init__(self) -> None:
+        self.inputs = self.space.inputs
+        self.seconds = 3e-7 + 3e-8 * len(self.inputs)
+
+    def __call__(self, points: Points, fold: int, held_out: bool) -> Array:
+        space = self.space
+        located = points.cached(space, lambda: space.coordinates(space.scores(points)))
+        return self.by_fold[fold](located)
+
+
+@dataclass
+class Sparse:
+    """A few products and ridges, in a few of the inputs at the positions `free`."""
+
+    name: ClassVar[str] = "a sparse model"
+    fit: SparseFit
+    free: Array
+    components: slice
+
+    def __post_init__(self) -> None:
+        self.inputs = self.free[np.unique(self.fit.features.input_of[self.fit.read])]
+        self.seconds = (2e-7 + 1.5e-8 * len(self.fit.read)) * len(self.fit.models[0])
+
+    def __call__(self, points: Points, fold: int, held_out: bool) -> Array:
+        features, u = self.fit.features, np.empty((len(self.fit.read), points.n), np.float32)
+        for row, feature in enumerate(self.fit.read.tolist()):
+            j, kind, _, centre, unit = features.all[feature]
+            i = self.free[j]
+            if kind == SCORE and features.margins[j] is points.scales.margins[i]:
+                u[row] = (points.score(i) - centre) / unit
+            else:
+                u[row] = features.of_input(feature, points.value(i))
+        return self.fit.at_features(u, fold, self.components)
+
+    def most_read(self, count: int) -> Array:
+        """The positions of that many inputs, which its terms and ridges read most often."""
+        readings = [model.read() for models in self.fit.models for model in models]
+        read = self.fit.features.input_of[self.fit.read[np.concatenate(readings)]]
+        counts = np.bincount(read, minlength=len(self.free))
+        return np.sort(self.free[np.argsort(-counts, kind="stable")[:count]])
+
+
+@dataclass
+class Kriging:
+    """For each fold, a process `without` its runs, and one `with_all` of them.
+
+    An interpolator is far better with no hole in its design, so the second is the one integrated.
+    """
+
+    name: ClassVar[str] = "kriging"
+    inputs: Array
+    without: list[Process]
+    with_all: list[Process]
+    centre: float = 0.0
+    unit: float = 1.0
+
+    def __post_init__(self) -> None:
+        centres = min(len(self.with_all[0].design), _COUNTED_CENTRES)
+        self.seconds = 8e-9 * centres + 4e-8 * len(self.inputs)
+
+    def __call__(self, points: Points, fold: int, held_out: bool) -> Array:
+        process, scores = (self.without if held_out else self.with_all)[fold], None
+        margins = [points.scales.margins[i] for i in self.inputs]
+        if process.warp and all(a is b for a, b in zip(process.warp.margins, margins)):
+            scores = points.scores(self.inputs)  # which the process need not look up again
+        return (process.mean(points.values(self.inputs), scores)[:, None] - self.centre) / self.unit
+
+
+@dataclass
+class Regressions:
+    """The ways to fit centred components at these `runs`.
+
+    `families` labels the random inputs, so that those with different labels are independent.
+    """
+
+    scales: Scales
+    runs: Runs
+    families: Array
+
+    def stacked(self, y: Array, is_noisy: bool) -> list[tuple[Candidate, float]]:
+        """The regressions of `(n, 1)` responses, with the weights of least held-out error.
+
+        Each is only tried while those before it leave something to gain.
+        """
+        n, inputs = len(y), self.scales.free
+        enough = min(_GOOD_ENOUGH_PER_RUN * n, _GOOD_ENOUGH)
+        found: list[Candidate] = []
+
+        def least_error(rows: Array | slice = slice(None)) -> float:
+            errors = [np.mean((y - each.held_out)[rows] ** 2) for each in found]
+            return min(errors, default=np.inf) / np.mean(y**2)
+
+        if len(inputs) > MANY:
+            found += self.sparse(y, np.ones(1))
+            sparse = found[0].regression
+            assert isinstance(sparse, Sparse)
+            inputs = sparse.most_read(min(MANY, max(len(sparse.inputs), 1)))
+        if least_error() > enough:
+            found.append(self.dense(y, inputs, is_noisy, apart=1))
+        if least_error() > enough:
+            found.append(self.kriging(y, inputs, is_noisy))
+        is_few = len(self.scales.free) <= MANY
+        if is_few and n >= _FEWEST_FOR_SPARSE and least_error() > _BEYOND_SPARSE:
+            found += self.sparse(y, np.ones(1), _CONTENDER * least_error(self.runs.fold == 0))
+        weights = stacking_weights(np.hstack([y - each.held_out for each in found]), is_noisy)
+        return [(each, weight) for each, weight in zip(found, weights.tolist()) if weight]
+
+    def shared(self, y: Array, is_noisy: bool) -> Candidate:
+        """One quick regression for the `(n, c)` minor components of many outputs."""
+        if len(self.scales.free) > MANY:
+            return self.sparse(y, np.zeros(y.shape[1]))[0]
+        return self.dense(y, self.scales.free, is_noisy, apart=0)
+
+    @cached_property
+    def _points(self) -> Points:
+        return Points.of(self.scales, self.runs.X)
+
+    def dense(self, y: Array, inputs: Array, is_noisy: bool, apart: int) -> Candidate:
+        space = DenseSpace(self.scales, inputs, min(self.runs.unit.max() + 1, _MOST_FOR_DENSE))
+        fold = self.runs.fold
+        trains = (fold[:, None] != np.arange(FOLDS)) & (np.arange(len(y)) < _MOST_FOR_DENSE)[
+            :, None
+        ]
+        scores = space.scores(self._points)
+        fit = CrossValidation(space.coordinates, scores, fold, is_noisy, trains).fit(y, apart)
+        return Candidate(Dense(space, list(fit.surrogates)), fit.held_out)
+
+    def sparse(self, y: Array, shares: Array, to_beat: float = np.inf) -> list[Candidate]:
+        """There is none if it misses more than the share `to_beat` on the first fold."""
+        free = self.scales.free
+        margins = [self.scales.margins[i] for i in free]
+        fit = SparseFit.of(
+            margins, self.families, self.runs.X[:, free], y, self.runs.fold, shares, to_beat
+        )
+        return [] if fit is None else [Candidate(Sparse(fit[0], free, slice(None)), fit[1])]
+
+    def kriging(self, y: Array, inputs: Array, is_noisy: bool) -> Candidate:
+        margins = [self.scales.margins[i] for i in inputs]
+        folds = quick_folds(self.runs.X[:, inputs], y[:, 0], margins, self.runs.fold, is_noisy)
+        return Candidate(Kriging(inputs, folds.without, folds.with_all), folds.held_out[:, None])

@@ -1,0 +1,106 @@
+"""Signs that some runs cannot support their indices. A small held-out error hides most of them."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._doubts import doubt
+from ..._layout import layout_of, short_names
+from ..._messages import ResponseError, listing
+from ...engine._estimate import Estimate
+from ...engine._evidence import Gathering
+from ...engine._pairs import Pairs
+from ...engine._regressions import MANY
+from ...models._responses import Responses
+from ...uncertainty import _constants as constants
+from ...uncertainty._effective import effective_number
+
+_QUIET = 1e-3  # of a variable's largest variance, below which a cell's shares mean little
+
+
+def _of(responses: Responses, is_concerned: Array) -> str:
+    """Which outputs a doubt concerns, if there are several."""
+    if len(responses.outputs) == 1:
+        return ""
+    layout = layout_of(responses.outputs)
+    names = np.array(short_names(responses.outputs) if layout is None else layout.variable_of)
+    return f" of {listing(dict.fromkeys(n or 'y' for n in names[responses.live][is_concerned]))}"
+
+
+def _matter(found: Estimate, responses: Responses) -> Array:
+    """Mark the outputs, less those cells of a curve or a field that hardly vary."""
+    if responses.layout is None:
+        return np.ones(len(found.variance), bool)
+    variables = responses.layout.variable_of[responses.live]
+    sizes, matters = np.sqrt(found.variance) * responses.unit, np.empty(len(variables), bool)
+    for cells in (variables == variable for variable in responses.live_variables):
+        matters[cells] = sizes[cells] >= np.sqrt(_QUIET) * sizes[cells].max()
+    return matters
+
+
+def of_surrogate(
+    found: Estimate, gathered: Gathering, responses: Responses, is_measured: bool
+) -> list[str]:
+    """A sentence for each sign. Pairs of runs may have measured what the surrogate misses."""
+    runs, reasons, matters = gathered.runs, [], _matter(found, responses)
+    is_poor = found.missed > constants.MUCH_MISSED
+    is_poor = matters & (is_poor | (found.unexplained > constants.MUCH_UNEXPLAINED))
+    if is_poor.any() and not is_measured:
+        reasons.append(
+            f"The surrogate misses {min(found.missed[is_poor].max(), 1):.0%} of the variance"
+            f"{_of(responses, is_poor)} at held-out runs. That signal may belong to any input."
+        )
+    # Few runs are enough for a model that the surrogate has found exactly.
+    is_inexact = matters & (found.missed > constants.NOT_EXACT)
+    carrying = effective_number((runs.roots * (runs.y - np.median(runs.y, axis=0))) ** 2)
+    is_heavy = is_inexact & (carrying < min(constants.FEWEST_EFFECTIVE_RUNS, len(runs.y) / 8))
+    if is_heavy.any():
+        reasons.append(
+            _few_carry(carrying[is_heavy].min(), "of the runs", _of(responses, is_heavy))
+        )
+    p = len(gathered.fit.scales.free)
+    if len(runs.X) < constants.RUNS_PER_INPUT * min(p, MANY) and is_inexact.any():
+        reasons.append(f"The {len(runs.X)} runs are few for {p} inputs.")
+    return reasons
+
+
+def of_pairs(pairs: Pairs, responses: Responses) -> list[str]:
+    count, carrying = pairs.count, pairs.effective
+    is_heavy = carrying < min(constants.FEWEST_EVENT_PAIRS, count / 16)
+    if is_heavy.any():
+        is_heavy &= (carrying < constants.FEWEST_EFFECTIVE_PAIRS) | pairs.has_rare_event
+    if not is_heavy.any():
+        return []
+    return [_few_carry(carrying[is_heavy].min(), f"of {count} pairs", _of(responses, is_heavy))]
+
+
+def _few_carry(count: float, what: str, which: str) -> str:
+    return (
+        f"About {count:.0f} {what} carry the variance{which}, as with a rare event or a heavy "
+        "tail. For an event, use `shapleyTarget`; for a tail, `derive` a logarithm or ranks."
+    )
+
+
+def doubt_spread(found: Estimate) -> None:
+    """Say if there are no few players that matter, as a reader of many would hope."""
+    effects = np.maximum(np.nan_to_num(found.indices.main.estimate[0]), 0)
+    count, q = float(effective_number(effects).max()), len(effects)
+    if count > max(constants.MANY_THAT_MATTER, constants.SPREAD_SHARE * q):
+        doubt(
+            f"The variance is spread over the inputs, as if {count:.0f} of the {q} had equal "
+            "parts, so few can be screened out. Read their intervals before you rank them, or join "
+            "them in `groups`."
+        )
+
+
+def require_own_responses(gathered: Gathering) -> None:
+    """Responses to other points look like a noise that no input explains."""
+    runs = gathered.runs
+    left = np.mean(runs.centred(gathered.residuals(slice(None))) ** 2, axis=0)
+    predicted = 1 - left / np.mean(runs.centred(runs.y) ** 2, axis=0)
+    if runs.is_noisy.all() and predicted.max() < constants.NOTHING_EXPLAINED + 4 / len(runs.y):
+        raise ResponseError(
+            "The design's repeated rows have different responses, and nothing predicts the others. "
+            "So these responses seem to belong to another design, or to be in another order: give "
+            "them with the column `run` of this study's `write_design`. If they are right, and "
+            "nearly all noise, give `X` and `y` to `shapleyData`, with the `distribution`."
+        )

@@ -1,0 +1,230 @@
+"""What a study keeps of its design and its law, and how that design grows without losing a run."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._checks import new_seed
+from ..._doubts import doubt
+from ..._memory import design_numbers
+from ..._messages import listing
+from ...designs._shared import (
+    DESIGNS,
+    FEW_SCRAMBLINGS,
+    AllCosts,
+    AlongPermutations,
+    SharedDesign,
+    choose_design,
+    player_families,
+)
+from ...engine._design import NewRows, follows_law, further_rows
+from ...engine._rows import Record
+from ...engine._runs import in_order
+from ...files._law_forms import can_be_saved
+from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
+from ...inputs._sampler import Sampler
+from ...inputs._tabulated import with_tables
+from ...study._declaration import stored_under
+from ...study._families import families_of
+from ...study._plan import SeededPlan
+from ...study._players import Players
+
+# Draws teach a surrogate little more past so many, or so many for each input.
+_FEWEST_TAUGHT, _TAUGHT_PER_INPUT, _MOST_TAUGHT = 4000, 40, 12_500
+WORTHWHILE_PAIRS = 100  # with fewer, pairs could not measure what a surrogate misses
+_LEADING_BITS = 3  # of a number of points: Sobol' points are balanced in blocks of a power of two
+_FEWEST_PAIRS, _PAIRS_PER_PLAYER = 40, 8  # with fewer, an interval now and then misses by far
+_FEWEST_TO_JUDGE = 30  # independent runs, from which it shows whether they follow the law
+SPARE = 2048  # points of the sequence, among which the runs of `update` are looked for
+_WORKING_NUMBERS = 5e7  # for the surrogate's rows, on each of a few threads
+
+
+@dataclass(kw_only=True)
+class EffectsPlan(SeededPlan):
+    """Its `rows` are the players: groups, and inputs that are in none."""
+
+    player_of: Array = stored_under("_owner")  # for each input that is not fixed
+    families: Array  # players with different labels are independent
+    all_costs: bool  # whether the tables need every subset of the players
+    noisy: bool | None  # the user's word; None if repeats are to show it
+    progress: bool | None = None
+    law: Sampler | None  # its margins as tables; and its dependence, if it `keeps_law`
+    keeps_law: bool
+    # A law that holds code cannot be saved. These are made for a file, in its place.
+    record: Record | None = None
+    spare: list[Array] | None = None  # the sequence's next points, and their weights
+    sketch: Array | None = None  # by which any law is known again
+
+    # For each run: the weight with which it follows the law, or NaN in a pair; and its draw.
+    weights: Array = field(default_factory=lambda: np.empty(0))
+    units: Array = field(default_factory=lambda: np.empty(0, int))
+    used: int = 0  # the points of the sequence that are spent
+    pair_design: str = ""
+    seeds: list[int] = field(default_factory=list)  # of the pairs' scramblings
+    orders: Array = field(default_factory=lambda: np.empty((0, 0, 0), np.int16))
+    known: int = 0  # the rows that had responses when more were added
+    arguments: list[str] | None = None  # the names of the model's further arguments
+
+    @classmethod
+    def of(
+        cls, sampler: Sampler, players: Players, all_costs: bool, noisy: bool | None, seed: int
+    ) -> Self:
+        """The plan of a study that has no rows yet."""
+        families = player_families(sampler, players.player_of)
+        choose_design(families, 0, all_costs)  # which refuses all subsets of too many players
+        return cls(
+            players.names, players.active, seed, player_of=players.player_of, families=families,
+            all_costs=all_costs, noisy=noisy, **plan_for(sampler),
+        )  # fmt: skip
+
+    @property
+    def whole(self) -> SharedDesign:
+        """A design with all the quantities that the tables need."""
+        return (AllCosts if self.all_costs else AlongPermutations)(self.families)
+
+    @property
+    def pairs(self) -> SharedDesign:
+        """The design of the pairs at which the model is run."""
+        return self.whole if self.all_costs else DESIGNS[self.pair_design](self.families)
+
+    @property
+    def most_taught(self) -> int:
+        return int(np.clip(_TAUGHT_PER_INPUT * len(self.player_of), _FEWEST_TAUGHT, _MOST_TAUGHT))
+
+    @property
+    def lacks_draws(self) -> int:
+        """How many more would teach the surrogate."""
+        return max(self.most_taught - int(np.isfinite(self.weights).sum()), 0)
+
+    def with_rows(self, weights: Array, units: Array, **changes: Any) -> Self:
+        """The plan with further rows, whose `units` count from 0."""
+        units = np.r_[self.units, self.units.max(initial=-1) + 1 + units]
+        return replace(self, weights=np.r_[self.weights, weights], units=units, **changes)
+
+    def with_draws(
+        self, sampler: Sampler, X: Array, count: int, is_noisy: bool | None
+    ) -> tuple[Self, Array]:
+        """The plan with up to `count` more draws than the `(n, d)` rows `X`, and those draws."""
+        if count <= 0:
+            return self, X[:0]
+        rows, weights, used = further_rows(sampler, self.seed, X, self.used, count, is_noisy)
+        changes = {"used": used, "record": None, "spare": None}
+        return self.with_rows(weights, np.arange(len(rows)), **changes), rows
+
+    def with_scramblings(self, budget: int, fewest: int, rng: np.random.Generator) -> Self:
+        """The plan with a design of pairs that suits a budget, and no pair of it yet."""
+        design = choose_design(self.families, budget, self.all_costs)
+        count = balanced_split(budget // design.runs, fewest)[0]
+        seeds = [new_seed(rng) for _ in range(count)]
+        return replace(self, pair_design=design.name, seeds=seeds)
+
+    def with_pairs(self, sampler: Sampler, count: int) -> tuple[Self, Array]:
+        """The plan with pairs of up to `count` more runs, on the same scramblings; and those."""
+        design, start = self.pairs, len(self.orders)
+        affordable = start + count // (design.runs * len(self.seeds))
+        dropped = max(affordable.bit_length() - _LEADING_BITS, 0)
+        stop = affordable >> dropped << dropped
+        stop = stop if stop > start else affordable
+        if stop == start:
+            return self, np.empty((0, len(sampler.margins)))
+        values, orders = design.build(sampler, self.player_of, self.seeds, start, stop)
+        rows = sampler.with_fixed(values.reshape(-1, sampler.p))
+        orders = np.concatenate([self.orders, orders]) if start else orders
+        units = np.arange(len(rows)) // design.runs
+        return self.with_rows(np.full(len(rows), np.nan), units, orders=orders), rows
+
+    def next_rows(self, sampler: Sampler | None, X: Array, count: int, is_noisy: bool) -> NewRows:
+        """The rows that would follow `X`. With no law at hand, they are the spare ones."""
+        if sampler is not None:
+            return further_rows(sampler, self.seed, X, self.used, count, is_noisy)
+        if self.spare is None:
+            raise ValueError("This study was loaded without its law: set its `distribution`.")
+        rows, weights = (array[:count] for array in self.spare)
+        return NewRows(rows, weights, self.used + len(np.unique(rows, axis=0)))
+
+    def with_given(self, sampler: Sampler | None, X: Array, given: Array, is_noisy: bool) -> Self:
+        """The plan with runs at `given` points, which teach the surrogate wherever they lie.
+
+        They also correct it, if they are the sequence's next points, or else follow the law.
+        """
+        place, weights, changes = np.full(len(given), -1), np.zeros(len(given)), dict[str, Any]()
+        if sampler is not None or self.spare is not None:
+            ahead = self.next_rows(sampler, X, SPARE + len(given), is_noisy)
+            place = places_among(given, ahead.X)
+            weights[place >= 0] = ahead.weights[place[place >= 0]]
+        if (place >= 0).any():
+            changes["used"] = self.next_rows(sampler, X, place.max() + 1, is_noisy).used
+            changes["spare"] = self.spare and [array[place.max() + 1 :] for array in self.spare]
+        units, others = np.arange(len(given)), np.flatnonzero(place < 0)
+        if len(others):
+            # The first runs teach most, and a table's first rows may all be alike.
+            families = families_of(given[others])
+            count = families.max() + 1
+            units[others] = len(given) + np.random.default_rng(0).permutation(count)[families]
+            if sampler is not None and count >= _FEWEST_TO_JUDGE:
+                weights[others] = follows_law(sampler, given[others], count)
+        return self.with_rows(weights, np.unique(units, return_inverse=True)[1], **changes)
+
+    def with_older(self, sampler: Sampler, X: Array) -> Self | None:
+        """The plan with the runs of a former design, if that was drawn from this law."""
+        units = in_order(families_of(X))
+        if not follows_law(sampler, X, units.max() + 1):
+            return None
+        return self.with_rows(np.ones(len(X)), units)
+
+    def numbers_held(self, runs: int, d: int) -> float:
+        """The design and its copies, the margins' tables, and the larger stage of the work."""
+        p = len(self.player_of)
+        fitting = 12 * p * min(runs, self.most_taught) + 10 * p**2
+        return design_numbers(runs, d) + 7000 * p + max(fitting, _WORKING_NUMBERS * min(p / 300, 1))
+
+
+def plan_for(sampler: Sampler) -> dict[str, Any]:
+    """What a plan keeps of a law."""
+    tables, keeps_law = with_tables(sampler), can_be_saved(sampler)
+    tables.blocks = tables.blocks if keeps_law else []
+    return {"law": tables, "keeps_law": keeps_law}
+
+
+def places_among(points: Array, others: Array) -> Array:
+    """For each of the `points`, its place among the `others`, but for rounding; or -1."""
+    from scipy.spatial import KDTree
+
+    if not len(points) or not len(others):
+        return np.full(len(points), -1)
+    spread = np.subtract(*np.quantile(np.vstack([others, points]), [0.9, 0.1], axis=0))
+    unit = np.where(spread > 0, spread, 1)
+    gaps, places = KDTree(others / unit).query(points / unit, p=np.inf, distance_upper_bound=2e-5)
+    return np.where(gaps <= 1e-5, places, -1)
+
+
+def require_pairs(plan: EffectsPlan, budget: int) -> None:
+    """With no surrogate, the budget must pay for two pairs in each of a few scramblings."""
+    design = choose_design(plan.families, budget, plan.all_costs)
+    if budget < (minimum := 2 * FEWEST_SCRAMBLINGS * design.runs):
+        raise ValueError(
+            f"`budget` is {budget}, and the minimum for {design.q} inputs or groups is {minimum} "
+            f"runs with `control=False`{', and `interactions` or `pme`' * plan.all_costs}. Raise "
+            "it, join inputs in `groups`, or leave `control` out."
+        )
+
+
+def doubt_few_pairs(plan: EffectsPlan) -> None:
+    """Say what so few pairs cannot give with no surrogate, whatever their responses will be."""
+    design, problems, pairs = plan.pairs, [], len(plan.orders) * len(plan.seeds)
+    enough = min(_FEWEST_PAIRS, _PAIRS_PER_PLAYER * design.q)
+    if pairs < enough:
+        problems.append(
+            f"there are only {pairs} pairs of draws, so an interval can miss by far (a `budget` "
+            f"of {enough * design.runs} gives {enough})"
+        )
+    scarce = (design.informing(plan.orders) < FEW_SCRAMBLINGS).any(axis=0)
+    if scarce.any():
+        problems.append(
+            f"{listing(plan.rows[i] for i in plan.free[scarce])} seldom or never comes first "
+            "or last in a permutation, so its `SobolS` or `SobolT` is NaN or only roughly known"
+        )
+    if problems:
+        doubt(f"With this `budget`, {'; and '.join(problems)}.")

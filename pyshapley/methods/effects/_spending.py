@@ -1,0 +1,233 @@
+"""How a study spends its budget: on draws first, and on pairs where held-out runs show they pay.
+
+No choice here depends on the clock. The functions take an `EffectsStudy`, which calls them.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._doubts import collected_doubts
+from ..._memory import fits, require_room
+from ..._messages import warn
+from ..._paid_runs import keeping_runs
+from ...designs._shared import choose_design
+from ...engine._fit import Fit
+from ...inputs._labels import labelled
+from ...inputs._law import sampler_of
+from ...inputs._points import FEWEST_SCRAMBLINGS
+from ...inputs._rare_values import doubt_rare_values
+from ...inputs._sample import codes
+from ...models._responses import MOST_MISSING, failed_rows, squeezed
+from ...models._runner import Runner
+from ...study._growth import earlier_and_later
+from ...uncertainty import _constants as constants
+from ._plan import WORTHWHILE_PAIRS, doubt_few_pairs
+
+FIRST_LOOK, _FIRST_LOOK_PER_INPUT = 100, 3  # runs, before which `tol` is never judged
+_LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.5  # of the runs, from one look at the intervals to the next
+_NEARLY_ALL = 0.85  # of the budget; a step that comes this close takes the rest too
+_MOST_CONSTANT_RUNS = 10_000  # until this many runs, a constant output may be a rare event
+_MOST_DRAWS = 100_000  # past which correcting a surrogate by more draws takes too long
+_MOST_FOR_A_LOOK = 2**24  # responses in the end, past which only pairs keep the memory low
+_FIRST_FIT = 2 / 3  # of the runs of a first look, on which the others confirm the surrogate
+
+
+def first_size(study: Any, has_model: bool) -> int:
+    """The runs to have before the next choice is made. With no model, there is none to make."""
+    plan, runs = study._plan, len(study.X)
+    if has_model and study.tol is not None and not runs:
+        fewest = max(FIRST_LOOK, _FIRST_LOOK_PER_INPUT * len(plan.player_of))
+        if not study.control:
+            fewest = max(4, len(plan.families)) * len(plan.seeds) * plan.pairs.runs
+        return int(min(fewest, study.budget))
+    taught = runs + plan.lacks_draws
+    could_buy_pairs = study.budget - taught >= WORTHWHILE_PAIRS * (len(plan.families) + 1)
+    waits = has_model and study.control and study._BUYS_PAIRS and could_buy_pairs and taught > runs
+    return int(taught if waits else study.budget)
+
+
+def require_memory(study: Any, runs: int) -> None:
+    what = f"A study of {min(runs, 10**300):,.0f} runs of {study.d:,} inputs"
+    require_room(what, study._numbers_held(runs), "Lower `budget`.")
+
+
+def grow(study: Any, size: int, look: Any = None) -> int:
+    """Extend the design to at most `size` rows, and count the new ones.
+
+    `look` is the study as it was last estimated, if it was. The study's doubts become those of the
+    larger design, and `warn_of_design` gives their warnings.
+    """
+    plan, sampler, X = study._plan, sampler_of(study.distribution), codes(study.X)[0]
+    known, is_noisy = len(X), plan.noisy or (look and look.explained is not None) or plan.noisy
+    if study.control:
+        wanted = min(plan.lacks_draws, size - known) if study._BUYS_PAIRS else size - known
+        plan, rows = plan.with_draws(sampler, X, wanted, is_noisy)
+        X, size = np.r_[X, rows], size if len(rows) == wanted else 0  # a discrete law can run out
+    if not study.control or (not is_noisy and _pairs_pay(plan, look, size - len(X))):
+        if not plan.pair_design:
+            rng = np.random.default_rng(plan.seed)
+            plan = plan.with_scramblings(size - len(X), 2 * FEWEST_SCRAMBLINGS, rng)
+        plan, rows = plan.with_pairs(sampler, size - len(X))
+        X = np.r_[X, rows] if len(X) else rows
+        size = len(X) if size - len(X) > _MOST_DRAWS else size
+    if study.control:
+        plan, rows = plan.with_draws(sampler, X, size - len(X), is_noisy)
+        X = np.r_[X, rows] if len(rows) else X
+    study._plan, study.X = plan, labelled(X, study.colnames, sampler.margins)
+    study._note_design()
+    doubt_design(study, sampler)
+    return len(X) - known
+
+
+def doubt_design(study: Any, sampler: Any) -> None:
+    with collected_doubts() as doubts:
+        if not study.control:
+            doubt_few_pairs(study._plan)
+        if sampler is not None:
+            X, advice = codes(study.X)[0], "Use more runs."
+            doubt_rare_values(sampler, X, study.colnames, advice, any_label=study.control)
+    study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
+
+
+def _pairs_pay(plan: Any, look: Any, runs: int) -> bool:
+    """Whether so many more runs do better in pairs than as draws.
+
+    Draws correct a surrogate to first order, but leave open whose the missed share u is: an error
+    in proportion to u. Pairs measure that, with an error in proportion to sqrt(u / runs). With no
+    look at u, they are the safer choice.
+    """
+    if runs <= 0 or (plan.pair_design and not plan.seeds):  # those of an older file cannot go on
+        return False
+    runs += int(np.isnan(plan.weights).sum())
+    if runs < WORTHWHILE_PAIRS * choose_design(plan.families, runs, plan.all_costs).runs:
+        return False
+    return look is None or runs > _MOST_DRAWS or look._missed * runs > constants.PAIRS_PAY
+
+
+def spend(study: Any, runner: Runner, may_grow: bool = True) -> None:
+    """Run the rows that lack responses, and add rows until the budget ends or `tol` is reached.
+
+    Any error on the way carries the responses so far.
+    """
+    earlier_fit = None
+    # With no surrogate the first look can come sooner. An older checkpoint may have ended sooner.
+    fewest = min(len(study.X), FIRST_LOOK) if study.control else FIRST_LOOK
+    with study._keeping_runs(runner):
+        while True:
+            y, missing = _run_the_rest(study, runner)
+            size, look = study.budget, None
+            if not may_grow or len(y) >= size:
+                break
+            is_vast = study.tol is None and size * y.shape[1] > _MOST_FOR_A_LOOK
+            if _can_be_estimated(y, missing) and not is_vast:
+                look, doubts = _look(study, y, missing)
+                if study.tol is not None and len(y) >= fewest and _has_ended(look, earlier_fit):
+                    study._adopt(look, doubts)
+                    return _doubt_if_short(study)
+                study._fit = earlier_fit = look._fit
+            if study.tol is not None:
+                size = _next_size(study, look)
+            if not fits(study._numbers_held(size)):
+                warn("The design has grown as far as memory allows, which ends the `budget`.")
+                break
+            with keeping_runs(lambda error, y=y: squeezed(y)):  # type: ignore[misc]
+                if not grow(study, size, look):
+                    break
+            may_grow = size < study.budget
+            wait_for_new_rows(study, y, failed_rows(y))
+        study._finish(y, study.outputs, missing)
+        _doubt_if_short(study)
+
+
+def wait_for_new_rows(study: Any, y: Array, failed: Array) -> None:
+    """Keep the `(n, k)` responses to the first rows, of which those that `failed` are let be."""
+    study._plan.known, study.failed = len(y), failed
+    study.y = squeezed(np.r_[y, np.full((len(study.X) - len(y), y.shape[1]), np.nan)])
+
+
+def _run_the_rest(study: Any, runner: Runner) -> tuple[Array, str]:
+    """The `(n, k)` responses to all rows, and what is to be done about those that are missing."""
+    known = study._plan.known
+    if not known:
+        y, outputs = study._run(runner)
+        study._name_outputs(outputs if y.shape[1] > 1 else None)
+        return y, runner.missing
+    y = np.require(study.y.reshape(len(study.X), -1), requirements="W")  # too large to copy
+    rows = np.setdiff1d(failed_rows(y), study.failed, assume_unique=True)
+    if len(rows) == len(y) - known:
+        study._follow_plan(runner, study.distribution, known)
+
+    def so_far(error: BaseException) -> Array | None:
+        y[rows] = earlier_and_later(y[:0], len(rows), error).reshape(len(rows), -1)
+        return squeezed(y) if runner.earlier is None else None
+
+    with keeping_runs(so_far):
+        later = study._run_rows(runner, rows, study.outputs)
+    y[rows] = study._alike(*later)
+    only_earlier = np.isin(failed_rows(y), study.failed).all()
+    return y, "impute" if only_earlier else runner.missing
+
+
+def _can_be_estimated(y: Array, missing: str) -> bool:
+    """It is too soon if a rare event may not have shown yet, or if too many runs have failed."""
+    is_constant = np.isfinite(y).all() and not np.ptp(y, axis=0).all()
+    may_yet_vary = is_constant and len(y) < _MOST_CONSTANT_RUNS
+    too_many_failed = missing == "impute" and len(failed_rows(y)) > MOST_MISSING * len(y)
+    return not (may_yet_vary or too_many_failed)
+
+
+def _look(study: Any, y: Array, missing: str) -> tuple[Any, Any]:
+    """A told copy of the study, and its doubts. Without `tol`, a rough one will do."""
+    if study.tol is not None:
+        return study._draft(y, study.outputs, missing)
+    rough = copy.copy(study)
+    rough.tol, rough._refits = 1.0, None
+    return rough._draft(y, study.outputs, missing)
+
+
+def _has_ended(look: Any, earlier: Fit | None) -> bool:
+    """Whether more runs are of no use for `tol`, and fresh ones have confirmed the surrogate."""
+    if not (look.converged or look._held_up_by()):
+        return False
+    fit: Fit | None = look._fit
+    if not look.control or fit is None or len(fit.runs.X) == look._plan.most_taught:
+        return True  # there is no surrogate; or it was judged on runs that did not teach it
+    runs, responses = fit.runs, fit.responses
+    if earlier is None or not np.array_equal(earlier.responses.live, responses.live):
+        first = runs.of_rows(slice(int(_FIRST_FIT * len(runs.X))))
+        if not np.ptp(first.y, axis=0).all():
+            return False
+        with collected_doubts():
+            earlier = look._fitted(first, responses)
+    earlier, taught = earlier.rescaled(responses) or earlier, len(earlier.runs.X)
+    if taught >= len(runs.X):
+        return True
+    fresh = earlier.residuals_of(runs.y[taught:], earlier.at(runs.X[taught:]))
+    allowed = constants.CONFIRMED_WITHIN * np.mean(earlier.residuals**2, axis=0)
+    allowed += look.tol / constants.CONFIRMED_WITHIN * runs.y.var(axis=0)
+    return bool((np.mean(fresh**2, axis=0) <= allowed).all())
+
+
+def _next_size(study: Any, look: Any) -> int:
+    """Errors fall about as one over the runs while a surrogate learns."""
+    short = 1.0 if look is None else np.nan_to_num(look._half_width() / study.tol, nan=1.0)
+    size = int(len(study.X) * np.clip(short, _LEAST_GROWTH, _MOST_GROWTH))
+    return int(study.budget if size > _NEARLY_ALL * study.budget else size)
+
+
+def _doubt_if_short(study: Any) -> None:
+    """Say why a study that has stopped has not converged, if it has not."""
+    if study.converged is not False:
+        return
+    sentence = f"The `budget` ended first: {study._progress()}. Raise `budget`, or `tol`."
+    if cause := study._held_up_by():
+        advice = "Fit the law to more rows, or raise `tol`" if study._refits else "Raise `tol`"
+        sentence = (
+            f"The runs were stopped, since {cause} puts `tol` out of reach: {study._progress()}. "
+            f"{advice}."
+        )
+    study.doubts = [*study.doubts, sentence]
+    warn(sentence)

@@ -1,1 +1,0 @@
-"""What `shapleyEffects` and `shapleyGP` share when there are more than twenty inputs."""

@@ -1,0 +1,112 @@
+"""A process for each fold of the runs, whose parameters and data both leave that fold out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
+
+from ..._arrays import Array
+from ..._threads import in_turn
+from ...inputs._margins import Margin
+from ._held_out import FOLDS
+from ._kernel import Kernel
+from ._likelihood import refitted
+from ._process import Process
+from ._search import afresh, changed, directed, first_guess
+
+_SEARCHED_RUNS, _MOST_CENTRES = 250, 400  # of a quick fit
+_MOST_IN_FOLD = 2000  # runs, for the folds of a given process
+_AXIAL_STEPS, _KERNEL_STEPS, _DIRECTED_STEPS = 35, 20, 55  # evaluations of the likelihood
+_OTHER_KERNELS = {"gauss": 0.5, "matern3_2": 1.5}  # with the factors on the first one's ranges
+_MOST_DIRECTIONS, _RUNS_PER_ENTRY = 3, 4
+_NOISY_NUGGET, _JITTER = 0.3, 1e-9
+
+
+class Folds(NamedTuple):
+    without: list[Process]
+    with_all: list[Process]
+    """The same parameters, given all the runs."""
+    held_out: Array
+    """The `(n,)` prediction of each run without its fold."""
+
+
+def quick_folds(X: Array, y: Array, margins: list[Margin], fold: Array, is_noisy: bool) -> Folds:
+    """Krige `(n,)` responses at `(n, d)` inputs, with a short search and a constant trend."""
+    part = slice(_SEARCHED_RUNS)
+    start = first_guess(X[part], y[part], margins, "matern5_2")
+    assert start.warp is not None
+    curved = start.warp.parts(start.design)[1].any(axis=0)
+    noise = np.full(len(start.design), _NOISY_NUGGET) if is_noisy else None
+    start = changed(start, warp=replace(start.warp, blend=np.asarray(curved / 2)), noise=noise)
+    fits = [refitted(start, _AXIAL_STEPS, True)]
+    for name, factor in _OTHER_KERNELS.items():
+        kernel = Kernel(name, factor * fits[0][0].kernel.ranges, radial=True)
+        fits.append(refitted(changed(fits[0][0], kernel=kernel), _KERNEL_STEPS, True))
+    axial = min(fits, key=lambda fit: fit[1])[0]
+    n, c = axial.points.shape
+    count = min(_MOST_DIRECTIONS, c - 1, n // (_RUNS_PER_ENTRY * c))
+
+    def with_directions(number: int) -> Process:
+        own = changed(axial, rows=fold[part] != number)
+        return refitted(directed(own, own.slopes(), count), _DIRECTED_STEPS, True)[0]
+
+    def error(candidate: tuple[list[Process], Array]) -> float:
+        return float(np.mean((y - candidate[1]) ** 2))
+
+    def given_runs(process: Process, rows: Array) -> Process:
+        return _condensed(process, X[rows], y[rows])
+
+    tuned = [[axial] * FOLDS] + ([in_turn(with_directions, range(FOLDS))] if count else [])
+    without, held_out = min((_left_out(each, given_runs, X, fold) for each in tuned), key=error)
+    # With more runs than centres, a fold leaves no hole.
+    has_holes = len(X) <= _MOST_CENTRES
+    with_all = [_condensed(each, X, y) for each in without] if has_holes else without
+    return Folds(without, with_all, held_out)
+
+
+def folds_of(process: Process, fold: Array, has_nugget: bool) -> Folds:
+    """The folds of a process that is fitted already, each with its parameters found anew."""
+    X, searched = process.design, max(2 * _SEARCHED_RUNS, 3 * len(process.trend.kept))
+    part = changed(process, rows=slice(searched)) if len(X) > searched else process
+
+    def given_runs(tuned: Process, rows: Array) -> Process:
+        runs = changed(process, rows=np.flatnonzero(rows)[:_MOST_IN_FOLD])
+        return changed(tuned, runs=runs, known_noise=not has_nugget)
+
+    tuned = [afresh(part, has_nugget, fold[:searched] != number) for number in range(FOLDS)]
+    without, held_out = _left_out(tuned, given_runs, X, fold)
+    return Folds(without, [process] * FOLDS, held_out)
+
+
+def _left_out(
+    tuned: list[Process], given_runs: Callable[[Process, Array], Process], X: Array, fold: Array
+) -> tuple[list[Process], Array]:
+    without = [given_runs(process, fold != number) for number, process in enumerate(tuned)]
+    held_out = np.empty(len(X))
+    for number in np.unique(fold):
+        held_out[fold == number] = without[number].mean(X[fold == number])
+    return without, held_out
+
+
+def _condensed(tuned: Process, X: Array, y: Array) -> Process:
+    """A process with those parameters, given these runs, whose mean has few terms.
+
+    Many runs are summed up in the values at the first of them, the centres. With K = L L' the
+    centres' correlations and k those of a run, the mean is a ridge regression on the features
+    L^-1 k (the subset of regressors: Rasmussen and Williams 2006, section 8.3.1).
+    """
+    nugget = float(tuned.noise.mean())
+    if len(X) > _MOST_CENTRES:
+        located = tuned.located(X)
+        X, centres = X[:_MOST_CENTRES], located[:_MOST_CENTRES]
+        L = cholesky(tuned.kernel(centres, centres) + _JITTER * np.eye(len(X)), lower=True)
+        features = solve_triangular(L, tuned.kernel(centres, located), lower=True)
+        # What the centres do not span acts as one more noise.
+        ridge = nugget + max(1 - np.sum(features**2) / len(y), _JITTER)
+        gram = features @ features.T + ridge * np.eye(len(X))
+        y = y.mean() + L @ cho_solve(cho_factor(gram), features @ (y - y.mean()))
+        nugget = _JITTER
+    noise = np.full(len(X), nugget)
+    return Process(X, y, tuned.kernel, tuned.trend, tuned.variance, noise, warp=tuned.warp)

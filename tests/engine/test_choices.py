@@ -1,0 +1,150 @@
+"""What a study chooses for itself, with default arguments."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pyshapley as ps
+from tests.support import Counted, assert_agrees
+
+NORMAL, FLOOD = stats.norm(), ps.testmodels.flood()
+
+
+def line(X):
+    return np.asarray(X)[:, :2] @ [2, 1]
+
+
+def half_widths(study):
+    return (study.Shapley["max. c.i."] - study.Shapley["min. c.i."]) / 2
+
+
+def test_tol_takes_few_runs_but_at_least_a_hundred():
+    model = Counted(FLOOD.model)
+    study = ps.shapleyEffects(model, FLOOD.inputs, tol=0.005, rng=0)
+    assert study.converged and 100 <= model.runs <= 300
+    assert (study.Shapley["original"] - FLOOD.truth["Shapley"]).abs().max() < 0.005
+
+
+def test_tol_integrates_further_before_it_runs_more():
+    slopes = 0.8 ** np.arange(31)
+    study = ps.shapleyEffects(lambda X: X @ slopes, [NORMAL] * 31, 4000, tol=0.002, rng=0)
+    assert study.converged and len(study.X) < 1000
+    assert_agrees(study, {"Shapley": slopes**2 / np.sum(slopes**2)}, 2e-4, widest=0.002)
+
+
+@pytest.mark.thorough
+def test_no_budget_is_a_threshold():
+    one, other = (ps.shapleyEffects(FLOOD.model, FLOOD.inputs, n, rng=0) for n in (20_000, 20_001))
+    assert half_widths(other).max() < 1.5 * half_widths(one).max() < 0.002
+
+
+@pytest.mark.parametrize("call", [ps.shapleyEffects, ps.shapleyGP])
+def test_noise_is_found(call):
+    rng = np.random.default_rng(0)
+    study = call(lambda X: line(X) + rng.normal(0, 5**0.5, len(X)), [NORMAL] * 3, budget=300, rng=0)
+    assert_agrees(study, {"Shapley": [0.4, 0.1, 0]}, 0.005, widest=0.1)
+    assert "Repeated runs differ" in str(study)
+
+
+def test_round_off_is_no_noise_and_a_word_saves_the_repeats():
+    rng = np.random.default_rng(0)
+    study = ps.shapleyEffects(lambda X: line(X) + 1e-6 * rng.random(len(X)), [NORMAL] * 2, 100)
+    assert study.explained is None and 94 <= len(np.unique(study.X, axis=0)) < 100
+    declared = ps.shapleyEffects(ps.Model(line, noisy=False), [NORMAL] * 2, 100, rng=0)
+    assert len(np.unique(declared.X, axis=0)) == 100
+
+
+@pytest.mark.parametrize("fault", ["another seed", "sorted as text"])
+def test_responses_to_other_points_are_refused(fault):
+    study, other = (ps.shapleyEffects(None, [NORMAL] * 3, 300, rng=seed) for seed in (0, 1))
+    order = np.argsort(np.arange(300).astype(str))
+    y = line(other.X) if fault == "another seed" else line(study.X)[order]
+    with pytest.raises(ps.ResponseError, match="another design, or to be in another order"):
+        study.tell(y)
+    assert_agrees(study.tell(line(study.X)), {"Shapley": [0.8, 0.2, 0]}, 1e-5, widest=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:The 200 runs may not support")
+def test_a_number_beside_a_curve_gets_a_fit_of_its_own():
+    def model(x):
+        times = np.linspace(0, 1, 41)
+        front = pd.DataFrame({"time": times, "V": np.tanh(20 * (times - (x[0] + x[1]) / 2))})
+        return {"V": front, "z": x[2] + x[3] / 2}
+
+    law = [stats.uniform()] * 4
+    study = ps.shapleyEffects(ps.Model(model, vectorized=False), law, 200, rng=0)
+    for each in (study, study.what_if(law)):
+        effects = each.to_frame().query("output == 'z'")["original"].iloc[:4]
+        assert effects.to_numpy() == pytest.approx([0, 0, 0.8, 0.2], abs=0.002)
+
+
+def test_curves_and_fixing_count_the_error_of_a_fitted_law():
+    sample = np.random.default_rng(0).standard_normal((100, 2))
+    fitted, exact = (
+        ps.shapleyEffects(line, ps.Inputs.from_data(sample, exact=exact), 100, rng=0)
+        for exact in (False, True)
+    )
+    curves = fitted.curves(5).query("input == 'X1'")
+    assert (2 * curves["value"]).between(curves["min. c.i."], curves["max. c.i."]).all()
+    assert fitted.fixing().loc["X2", "min. c.i."] < 0.2 < fitted.fixing().loc["X2", "max. c.i."]
+    wide, narrow = (s.fixing().loc["X2", "max. c.i."] - s.fixing().loc["X2", "min. c.i."]
+                    for s in (fitted, exact))  # fmt: skip
+    assert wide > 2 * narrow
+
+
+def test_the_three_indices_of_a_lone_input_are_alike_in_precision():
+    def model(X):
+        return 2 * X[:, 0] + np.sin(X[:, 1]) * X[:, 2] + np.abs(X[:, 3:]).sum(axis=1)
+
+    study = ps.shapleyEffects(model, [NORMAL] * 12, 1000, rng=0)
+    errors = [study[name].loc["X1", "std. error"] for name in ("Shapley", "SobolS", "SobolT")]
+    assert max(errors) < 2 * min(errors)
+
+
+def test_a_heavy_tail_stays_in_range_and_its_output_is_named():
+    def model(X):
+        return pd.DataFrame({"sum": line(X), "ratio": X[:, 0] / X[:, 1]})
+
+    with pytest.warns(UserWarning, match="'ratio'.*logarithm or ranks"):
+        study = ps.shapleyEffects(model, [NORMAL] * 2, 500, rng=0)
+    assert study.to_frame()[["original", "min. c.i.", "max. c.i."]].stack().between(0, 1).all()
+    assert half_widths(study).loc["ratio"].min() > 0.1 > 100 * half_widths(study).loc["sum"].max()
+
+
+def test_runs_that_fit_exactly_leave_room_for_what_they_have_not_met():
+    study = ps.shapleyGP(lambda X: X[:, 0], [NORMAL] * 21, budget=105, rng=0)
+    assert study.Shapley.loc["X1", "min. c.i."] < 0.9995
+    assert "may have met no part of a region of probability 0.03" in str(study)
+
+
+@pytest.mark.parametrize("noise", [0, 5**0.5])
+def test_runs_that_were_made_already_serve_under_a_known_law(noise, tmp_path):
+    law, rng = ps.Inputs(dict.fromkeys("abc", NORMAL)), np.random.default_rng(0)
+    table = pd.DataFrame(law.sample(400, rng), columns=law.names)
+    table["y"] = line(table) + rng.normal(0, noise, 400)
+    ps.shapleyData(table[["c", "y", "a", "b"]], "y", distribution=law, rng=0).save(tmp_path / "x")
+    study, truth = ps.load(tmp_path / "x"), np.array([4, 1, 0]) / (5 + noise**2)
+    assert_agrees(study, {"Shapley": truth}, 0.002, widest=0.1 if noise else 0.002)
+    assert (study.explained is None) == (noise == 0)
+    assert study.fixing().index[0] == "c" and not study.errors["law"].any()
+
+
+def test_another_law_cannot_vary_what_the_runs_held_fixed():
+    study = ps.shapleyEffects(line, [NORMAL, 0.0], 20, rng=0)
+    with pytest.raises(ValueError, match="'X2' did not vary in the runs"):
+        study.what_if([NORMAL] * 2)
+
+
+def test_a_constraint_is_only_called_on_the_users_thread():
+    threads = set()
+
+    def allowed(X):
+        threads.add(threading.get_ident())
+        return X[:, 0] < X[:, 1]
+
+    law = ps.Inputs([NORMAL] * 2, where=allowed)
+    ps.shapleyEffects(lambda X: np.abs(X[:, 0]), law, 100, rng=0).curves(3)
+    assert threads == {threading.get_ident()}
