@@ -83,8 +83,10 @@ def estimate(
         cells += len(gathered.runs.X)
     if pairs is not None:
         cells += pairs.count * design.quantities
-    # A surrogate controls the pairs only if its own integral is more exact than they are.
-    is_plain = not (gathered and pairs and gathered.integral.worth > pairs.count)
+    # A surrogate controls the pairs if its own integral is more exact, or if it must fill gaps.
+    is_plain = True
+    if gathered and pairs:
+        is_plain = pairs.count >= gathered.integral.worth and bool(np.all(pairs.known))
     if gathered and pairs and not is_plain:
         fold = np.arange(len(pairs.X)) // pairs.design.runs % FOLDS
         at_pairs = gathered.fit.by_fold(pairs.X, fold)
