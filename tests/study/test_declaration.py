@@ -67,4 +67,4 @@ def test_an_edit_in_r_that_cannot_be_used_is_refused_by_name(cls, name):
 )
 def test_a_main_call_declares_each_of_its_arguments(call, cls):
     arguments = set(inspect.signature(call).parameters) - {"rng", "model_args", "decimal"}
-    assert arguments <= set(roles(cls))
+    assert arguments - {"distribution"} <= set(roles(cls))  # which makes a table an EffectsStudy
