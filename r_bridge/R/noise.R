@@ -3,10 +3,9 @@
 # The checked arguments `noisy` and `seed` of Model(), as Python takes them; NULL if not given.
 noise_options <- function(f, noisy, seed) {
   if (!is.null(noisy) && !isTRUE(noisy) && !isFALSE(noisy)) fail("`noisy` must be TRUE or FALSE.")
-  if (isFALSE(seed)) seed <- NULL
-  if (!is.null(seed)) check_seed(f, seed)
-  if (isFALSE(noisy) && is.null(seed)) return(list(noisy = FALSE))
-  if (isTRUE(noisy) || !is.null(seed)) list(noisy = TRUE, seed = if (isTRUE(seed)) "seed" else seed)
+  if (is.null(seed) || isFALSE(seed)) return(if (!is.null(noisy)) list(noisy = noisy, seed = NULL))
+  check_seed(f, seed)
+  list(noisy = TRUE, seed = if (isTRUE(seed)) "seed" else seed)
 }
 
 check_seed <- function(f, seed) {

@@ -124,7 +124,7 @@ shaped <- function(name, value, rows, columns) {
 #'
 #' @inheritParams shapleyPermEx
 #' @param distribution An input law from [inputs()].
-#' @param budget A cap on model runs: by default 2,000 or 20 for each input; with `tol` alone, a million.
+#' @param budget A cap on model runs: by default 2,000 or 20 an input; with `tol`, a million.
 #' @param tol Sampling stops once every Shapley interval lies within this of its estimate.
 #' @param groups A named list of inputs, by name or position, that play as one.
 #' @param control `FALSE` uses no surrogate, and takes far more runs for the same error.

@@ -24,7 +24,7 @@ shapleyEffects(
 
 \item{distribution}{An input law from \code{\link[=inputs]{inputs()}}.}
 
-\item{budget}{A cap on model runs: by default 2,000 or 20 for each input; with \code{tol} alone, a million.}
+\item{budget}{A cap on model runs: by default 2,000 or 20 an input; with \code{tol}, a million.}
 
 \item{...}{Passed to the model.}
 

@@ -49,7 +49,8 @@ scenarios <- function() {
   set.seed(1)
   runs <- merge(data.frame(scenario = paste0("s", 1:100), a = rnorm(100), b = rnorm(100)),
                 data.frame(policy = c("low", "middle", "high"), shift = -1:1))
-  transform(runs, y = a + shift, shift = NULL)
+  runs$y <- runs$a + runs$shift
+  runs[names(runs) != "shift"]
 }
 
 test_that("scenarios are found in a data frame and in its file, and again after an edit", {
