@@ -27,8 +27,8 @@ def test_a_line_has_the_indices_of_the_closed_form(d):
     np.testing.assert_allclose(found, case.truth[["Shapley", "SobolS", "SobolT"]].T, atol=1e-4)
 
 
-def test_a_square_has_the_indices_of_mehlers_formula():
+def test_a_parabola_has_the_indices_of_mehlers_formula():
     law = ps.Inputs([stats.norm()] * 2, [[1, 0.6], [0.6, 1]])
-    known = 0.6**4  # the share of Var(X1^2) that X2 explains
+    known = (0.6**2 + 2 * 0.6**4) / 3  # the share of Var(X1 + X1^2) that X2 explains
     expected = [[1 - known / 2, known / 2], [1, known], [1 - known, 0]]
-    np.testing.assert_allclose(indices(law, lambda z: z[:, 0] ** 2), expected, atol=1e-4)
+    np.testing.assert_allclose(indices(law, lambda z: z[:, 0] + z[:, 0] ** 2), expected, atol=1e-4)

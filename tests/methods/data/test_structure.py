@@ -168,7 +168,7 @@ def test_each_of_crossed_clusters_counts(order):
     errors = []
     for seed in range(4):
         X, y = scenarios(100, 10, seed=seed)
-        days = np.random.default_rng(seed).integers(400, size=1000)
+        days = np.random.default_rng(seed).integers(50, size=1000)
         labels = pd.DataFrame({"site": np.arange(1000) // 10, "day": days})
         study = ps.shapleyData(X, y, clusters=labels[order], **LINE)
         errors.append(study.errors.loc[("Shapley", "a"), "sampling"])
