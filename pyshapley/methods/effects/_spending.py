@@ -61,7 +61,8 @@ def grow(study: Any, size: int, look: Any = None) -> int:
     larger design, and `warn_of_design` gives their warnings.
     """
     plan, sampler, X = study._plan, sampler_of(study.distribution), codes(study.X)[0]
-    known, is_noisy = len(X), plan.noisy or (look and look.explained is not None) or plan.noisy
+    has_shown_noise = look is not None and look.explained is not None
+    known, is_noisy = len(X), has_shown_noise or plan.noisy  # None while repeats are to tell
     if study.control:
         wanted = min(plan.lacks_draws, size - known) if study._BUYS_PAIRS else size - known
         plan, rows = plan.with_draws(sampler, X, wanted, is_noisy)
