@@ -124,7 +124,7 @@ def corrected(known: Evidence, sizes: Sizes) -> Corrected:
     shares, u = np.clip(np.abs(indices), 0, 1), (known.signal + known.noise) / whole
     changes, of_batches = change_by(known.changes), constants.BATCHES * np.sum(sampled**2, axis=0)
     terms = [
-        Term(SAMPLING, "integration", of_batches, 0.75 * len(sampled)),
+        Term(SAMPLING, "integration", of_batches, len(sampled) - 1.0),
         replace(of_runs, source=SURROGATE, variance=_of_held_out(u) * of_runs.variance),
         _of_error_functions(changes, sizes, u),
         _of_missed(missed[:-1] / whole, known, whole, unexplained, sizes.design.q),

@@ -20,7 +20,7 @@ from ._runs import Runs, missed_parts
 _SECONDS, _GROWTH, _SECONDS_FOR_TOL = 0.9, 0.3, 60.0
 _FIRST_SHARE, _FEWEST_PAIRS = 1 / 16, 4  # of that work, and in a batch, for a first look
 _SMALL_SHARE = 0.1  # of the surrogate's standard error, at which the integral's is small
-_NEGLIGIBLE = 1e-4  # a standard error at 200 runs that no report shows
+_NEGLIGIBLE = 4e-5  # a standard error at 200 runs that no report shows
 _SHARE_OF_TOL = 0.1
 _WATCHED_OUTPUTS = 24
 _COMPARED_ROWS, _FEWEST_COMPARED = 12_000, 8  # on which the error functions are tried

@@ -53,7 +53,9 @@ class Integral:
     def _add(self, batch: int, start: int, stop: int) -> None:
         design = self.rows.design
         for scores, orders, roots in self.rows.of_batch(batch, start, stop):
-            y = values_of(self.fit, self.rows, scores, batch)
+            # The folds' fits take turns, so that the batches differ by Monte Carlo's error alone.
+            parts = enumerate(np.array_split(scores, min(FOLDS, len(orders)), axis=1), batch)
+            y = np.concatenate([values_of(self.fit, self.rows, z, fold) for fold, z in parts])
             within = np.clip(y, *self.fit.seen)
             passes, y = (within != y).any(axis=(1, 2)), roots * y
             self.totals[batch] += design.cross_sums(y, orders)
@@ -90,10 +92,8 @@ class Integral:
         return totals.sum(axis=0) / pairs, beyond, self._errors(totals) / pairs
 
     def _errors(self, totals: Array) -> Array:
-        """The batches of one fold differ by Monte Carlo's error alone."""
-        by_fold, counts = (a.reshape(-1, FOLDS, *a.shape[1:]) for a in (totals, self.counts))
-        errors = by_fold - counts * by_fold.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-        return errors.reshape(totals.shape) * np.sqrt(BATCHES / (BATCHES - FOLDS))
+        errors = totals - self.counts * totals.sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1)
+        return errors * np.sqrt(BATCHES / (BATCHES - 1))
 
 
 def seconds_of(fit: Fit, rows: Rows) -> float:

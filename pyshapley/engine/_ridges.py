@@ -20,13 +20,13 @@ from ..inputs._families import GaussianFamily
 from ..inputs._points import sobol_scores
 from ._rows import Rows
 
-_DEGREE = 5
+_DEGREE = 7
 _MOST_PLAYERS, _MOST_INPUTS = 10, 16  # in a family, since all its subsets are visited
 _FITTED_POINTS = 2048
-_WIDENING = 1.15  # of the fitted points' scores, since the sums' noise comes from the tails
+_WIDENING = 1.3  # of the fitted points' scores, since the sums' noise comes from the tails
 _SINGULAR = 1e-10
 _MOST_AXES, _MOST_SLOPES, _MOST_FREE = 20, 4, 8  # mixes: single scores, linear fits, and any others
-_STEPS, _FIRST_DAMPING, _GOOD_ENOUGH = 14, 0.03, 1e-3  # of the search for those; a missed share
+_STEPS, _FIRST_DAMPING, _GOOD_ENOUGH = 14, 0.03, 1e-4  # of the search for those; a missed share
 _NODES = 10  # of Gauss and Legendre, over the share of the players that are held
 
 

@@ -16,15 +16,12 @@ from ..designs._walks import WholeWalks
 from ..files._forms import Form, register, same
 from ..inputs._families import family_law, restricted
 from ..inputs._margins import PassThroughMargin
-from ..inputs._points import power_of_two, sobol_scores
+from ..inputs._points import FEWEST_SCRAMBLINGS, power_of_two, sobol_scores
 from ..inputs._redraw import allowed_draws
 from ..inputs._sampler import Sampler
-from ..surrogates.sparse._cross_fit import FOLDS
 from ._points import Points, Scales
 
-BATCHES = (
-    4 * FOLDS
-)  # of pairs, each a scrambling; the batch b meets the fit of the fold b mod FOLDS
+BATCHES = FEWEST_SCRAMBLINGS  # of pairs, each a scrambling: a few long ones are the most exact
 _MOST_FOR_SUBSETS = 5  # players; with more, permutations get more pairs out of the same rows
 _SOBOL_COLUMNS = 64  # past which a pair's random numbers are plain ones
 _WIDENING = 1.4  # over the number of inputs: what is added to the variance of their normals
