@@ -30,5 +30,6 @@ def places(perms: Array) -> Array:
 
 
 def as_slice(rows: Array) -> Array | slice:
-    """Return increasing positions as a slice if they have no gap, so that NumPy makes no copy."""
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+    """Return positions as a slice if they follow each other, so that NumPy makes no copy."""
+    is_range = len(rows) and (np.diff(rows) == 1).all()
+    return slice(rows[0], rows[-1] + 1) if is_range else rows

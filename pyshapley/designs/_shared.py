@@ -372,15 +372,22 @@ def of_mixes(forms: Array, loadings: Array) -> Array:
     return (forms.reshape(-1, len(squares)) @ squares).reshape(*forms.shape[:-2], -1)
 
 
-def player_families(law: Sampler | list[Sampler], player_of: Array) -> Array:
+def player_families(
+    law: Sampler | list[Sampler], player_of: Array, by_trial: bool = False
+) -> Array:
     """Label the players so that those with different labels are independent, under each `law`.
 
-    A copula links the players of its inputs, and a constraint may link them all.
+    A copula links the players of its inputs, and a constraint may link them all. `by_trial`, it
+    links only those that it was seen to read, which is sure enough for a surrogate's rows.
     """
     laws = law if isinstance(law, list) else [law]
-    linked = np.eye(player_of.max() + 1, dtype=bool) | any(each.constraint for each in laws)
-    for block in (block for each in laws for block in each.blocks):
-        linked[np.ix_(player_of[block.members], player_of[block.members])] = True
+    linked = np.eye(player_of.max() + 1, dtype=bool)
+    for each in laws:
+        ties = [block.members for block in each.blocks]
+        for tie in each.constraint.ties if each.constraint else ():
+            ties.append(np.flatnonzero(np.isin(each.free, tie) | (not by_trial)))
+        for members in ties:
+            linked[np.ix_(player_of[members], player_of[members])] = True
     families = np.empty(len(linked), dtype=int)
     for label, players in enumerate(components(linked)):
         families[players] = label

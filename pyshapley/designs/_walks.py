@@ -32,7 +32,7 @@ class WholeWalks(AlongPermutations):
         """The `(inputs, n, runs)` scores of one family, from its columns of `n` pairs of draws."""
         n, q, k = len(first), self.q, len(players)
         is_member = np.isin(orders, players)
-        if k == 1:  # whose states are the two draws
+        if law.has_two_states:
             along = np.stack([first, second], axis=1)[..., law.wanted]
             apart = along[:, ::-1]
         else:

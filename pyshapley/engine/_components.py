@@ -26,7 +26,7 @@ class Variable(NamedTuple):
 
 
 def variables_of(y: Array, responses: Responses) -> list[Variable]:
-    """Split `(n, k)` centred responses, so that no output's fit depends on another's.
+    """Split `(n, k)` responses, so that no output's fit depends on another's.
 
     Only the cells of one curve or field, or many columns with no names, share principal components.
     """
@@ -37,9 +37,9 @@ def variables_of(y: Array, responses: Responses) -> list[Variable]:
     if len(single) > _MOST_APART:
         sets = [members for members in sets if len(members) > 1] + [np.concatenate(single)]
     is_named = layout is None and not are_defaults(responses.outputs)
-    variables = []
+    variables, varies = [], np.ptp(y, axis=0) > 0
     for members in sets:
-        members = members[np.ptp(y[:, members], axis=0) > 0]
+        members = members[varies[members]]
         are_apart = len(members) <= (_MOST_APART if is_named else FEW_OUTPUTS)
         for own in members[:, None] if are_apart else [members]:
             components, loadings, main = _reduced(y[:, own])
@@ -49,8 +49,9 @@ def variables_of(y: Array, responses: Responses) -> list[Variable]:
 
 
 def _reduced(y: Array) -> tuple[Array, Array, int]:
+    y -= y.mean(axis=0)
     scores, loadings, _ = principal_components(y)
-    shares = scores.var(axis=0)[:, None] * loadings**2 / y.var(axis=0)
+    shares = scores.var(axis=0)[:, None] * loadings**2 * len(y) / np.einsum("nk,nk->k", y, y)
     falls_short = (1 - np.cumsum(shares, axis=0) > _LEFT_OUT).any(axis=1)
     m = min(int(falls_short.sum()) + 1, len(shares))
     main = np.clip(np.sum(shares[:m].mean(axis=1) > _MINOR), 1, _MOST_MAIN)

@@ -83,7 +83,7 @@ class Gathering:
     def _start_pairs_at_runs(self, cost: float, fold: Array) -> None:
         """Set the `gains` at the runs `corrected`, and the `edges` of the blocks of those."""
         fit, n = self.fit, len(self.runs.X)
-        missed = np.mean(fit.residuals**2, axis=0) / fit.runs.y.var(axis=0).clip(1e-300)
+        missed = (fit.missed.signal + fit.missed.noise) / fit.runs.variances.clip(1e-300)
         self.corrected = self.edges = np.arange(0)
         if not self.is_drawn or missed.max() < _EXACT:
             return

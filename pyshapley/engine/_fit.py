@@ -121,8 +121,11 @@ class Fit:
 
     @cached_property
     def missed(self) -> Missed:
-        centred = self.runs.centred(self.residuals)
-        return missed_parts(centred, repeated_runs(self.runs.X), self.by_folds, self.runs.is_noisy)
+        runs, repeats, parts = self.runs, repeated_runs(self.runs.X), []
+        for some in runs.few_outputs():
+            centred = runs.centred(self.residuals_of(runs.y, self.held_out, some))
+            parts.append(missed_parts(centred, repeats, self.by_folds[some], runs.is_noisy[some]))
+        return Missed(*map(np.concatenate, zip(*parts)))
 
     @cached_property
     def _between_folds(self) -> Array:
@@ -131,7 +134,7 @@ class Fit:
         flat = (deviations * self.runs.roots[:_COMPARED_RUNS]).reshape(-1, len(self.loadings))
         return flat.T @ flat / len(flat)
 
-    @property
+    @cached_property
     def by_folds(self) -> Array:
         """The jackknife's variance of the fit at a point, for each output."""
         return (FOLDS - 1) * np.sum(self.loadings * (self._between_folds @ self.loadings), axis=0)
@@ -223,7 +226,7 @@ def stacked_fit(sampler: Sampler, runs: Runs, responses: Responses) -> Fit:
     regressions = Regressions(scales, runs, player_families(sampler, np.arange(sampler.p)))
     parts, held_out = [], list[Array]()
     with serial_blas():
-        variables = variables_of(runs.y - centre, responses)
+        variables = variables_of(runs.y, responses)
         for y, loadings, main in variables:
             is_noisy = bool(runs.is_noisy[loadings.any(axis=0)].any())
             mixes = [regressions.stacked(y[:, [j]], is_noisy) for j in range(main)]

@@ -35,7 +35,7 @@ def chosen_km(
     y = np.tile(responses.means, (len(runs.y), 1))
     y[:, responses.live] = responses.centre + responses.unit * runs.y
     require_floats(y[:, responses.live])
-    variables = variables_of(runs.y - centre, responses)
+    variables = variables_of(runs.y, responses)
     loadings = np.vstack([variable.loadings[:_MOST_PROCESSES] for variable in variables])
     components = np.hstack([variable.components[:, :_MOST_PROCESSES] for variable in variables])
     if np.array_equal(loadings, np.eye(len(centre))):  # so that the model is in the outputs' units

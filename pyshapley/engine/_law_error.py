@@ -40,15 +40,15 @@ def with_law_error(
 ) -> Assessment:
     """Add the law's error to every table. `importance` weights the outputs' aggregates."""
     doubt(*refits.doubts)
-    missed = np.max(fit.missed.signal / fit.runs.y.var(axis=0).clip(1e-300))
+    missed = np.max(fit.missed.signal / fit.runs.variances.clip(1e-300))
     if missed > 2 * constants.MUCH_MISSED:
         doubt(
             f"The law's error is measured on a surrogate, which misses {min(missed, 1):.0%} of the "
             "variance, so it may be larger than the intervals say. Raise `budget`."
         )
     samplers, design = refits.samplers(), request.design
-    joined = type(design)(player_families(samplers, request.player_of))
-    laws = [Rows(sampler, request.player_of, joined, fit.inputs) for sampler in samplers]
+    families = player_families(samplers, request.player_of, by_trial=True)
+    laws = [Rows(sampler, request.player_of, design, fit.inputs, families) for sampler in samplers]
     seconds = _SECONDS * np.clip(laws[0].design.q / 4, 1, 8)
     pairs = seconds / sum(4 * seconds_of(fit, law) for law in laws)
     size = power_of_two(np.clip(pairs, _FEWEST_PAIRS, _MOST_PAIRS))

@@ -10,6 +10,7 @@ low estimate and a low standard error. The other terms are there for that case.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -52,7 +53,7 @@ class Pairs:
         y = np.where(self.known[:, outputs], y, predicted)
         return Sums(of_rows(y) - of_rows(predicted) + informs * exact, informs)
 
-    @property
+    @cached_property
     def effective(self) -> Array:
         """For each output, the effective number of pairs that carry its variance."""
         return effective_number(np.ptp(self._by_pair, axis=1) ** 2)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._arrays import Array, chunks
-from ..designs._shared import DESIGNS, AllCosts, AllSubsets, SharedDesign
+from ..designs._shared import DESIGNS, AllCosts, AllSubsets, SharedDesign, player_families
 from ..designs._walks import WholeWalks
 from ..files._forms import Form, register, same
 from ..inputs._families import family_law, restricted
@@ -48,31 +48,37 @@ def joined(parts: Iterable[Chunk]) -> Chunk:
 class Rows:
     """The rows of a law, for a surrogate that reads the `inputs` at those positions.
 
-    `whole` is a design with all the study's players and quantities. Its `families` may be coarser
-    than the law's. `design` is that of the players that count, whose quantities are at the `places`
-    of the whole one's.
+    `whole` is a design with all the study's players and quantities. The players' `families` are by
+    default the law's own. `design` is that of the players that count, whose quantities are at the
+    `places` of the whole one's.
     """
 
     most = 2**18  # pairs in a batch
 
     def __init__(
-        self, sampler: Sampler, player_of: Array, whole: SharedDesign, inputs: Array
-    ) -> None:
+        self, sampler: Sampler, player_of: Array, whole: SharedDesign, inputs: Array,
+        families: Array | None = None,
+    ) -> None:  # fmt: skip
         is_read = np.isin(sampler.free, inputs)
         is_read[0] |= not is_read.any()
-        counts = np.isin(whole.families, whole.families[player_of[is_read]])
+        if families is None:
+            families = player_families(sampler, player_of, by_trial=True)
+        counts = np.isin(families, families[player_of[is_read]])
         players = np.flatnonzero(counts | isinstance(whole, AllCosts))
         self.columns = np.flatnonzero(np.isin(player_of, players))
         self.whole_sampler, self.sampler = sampler, restricted(sampler, self.columns)
         self.player_of = np.searchsorted(players, player_of[self.columns])
         self.is_read, self.margins = is_read[self.columns], sampler.margins
         self.inputs = sampler.free[self.columns[self.is_read]]
-        families, q = np.unique(whole.families[players], return_inverse=True)[1], whole.q
-        self.design, self.places = whole, np.arange(whole.quantities)
-        if not isinstance(whole, AllCosts):
-            self.design = (AllSubsets if len(players) <= _MOST_FOR_SUBSETS else WholeWalks)(
-                families
-            )
+        families, q = np.unique(families[players], return_inverse=True)[1], whole.q
+        if isinstance(whole, AllCosts) or len(players) <= _MOST_FOR_SUBSETS:
+            families *= self.sampler.constraint is None  # a refused row is drawn again as a whole
+        self.design: SharedDesign
+        if isinstance(whole, AllCosts):
+            self.design, self.places = AllCosts(families), np.arange(whole.quantities)
+        else:
+            kind = AllSubsets if len(players) <= _MOST_FOR_SUBSETS else WholeWalks
+            self.design = kind(families)
             self.places = np.r_[players, q + players, 2 * q + players, 3 * q]
         self.families = []
         for label in range(families.max() + 1):

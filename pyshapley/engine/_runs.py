@@ -1,5 +1,6 @@
 """The runs that finished, and what their repeats say of noise."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -7,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import gammaincc
 
-from .._arrays import Array
+from .._arrays import Array, as_slice, chunks
 from ..surrogates.kriging._noisy_search import repeated_runs
 from ..surrogates.sparse._cross_fit import FOLDS
 from ..uncertainty import _constants as constants
@@ -40,6 +41,15 @@ class Runs:
         return bool(drawn >= max(_FEWEST_DRAWN, _LEAST_DRAWN_SHARE * len(self.X)))
 
     @cached_property
+    def variances(self) -> Array:
+        """Those of the outputs, over the runs as they lie."""
+        return np.concatenate([self.y[:, some].var(axis=0) for some in self.few_outputs()])
+
+    def few_outputs(self) -> Iterator[slice]:
+        """The outputs in parts, so that no copy of a whole field is made."""
+        return chunks(self.y.shape[1], len(self.y), 2**20)
+
+    @cached_property
     def roots(self) -> Array:
         """The `(n, 1)` factors with which their mean squares are those under the law."""
         weights = self.weights if self.speak_for_law else np.ones(len(self.X))
@@ -50,6 +60,7 @@ class Runs:
         return self.roots * (values - np.mean(self.roots**2 * values, axis=0))
 
     def of_rows(self, rows: Array | slice) -> Self:
+        rows = rows if isinstance(rows, slice) else as_slice(rows)  # which makes no copy
         unit = in_order(self.unit[rows])
         return type(self)(self.X[rows], self.y[rows], unit, self.weights[rows], self.is_noisy)
 
@@ -81,7 +92,9 @@ def noisy_outputs(X: Array, y: Array, is_declared: bool | None) -> Array:
     if not len(first):
         return np.zeros(y.shape[1], bool)
     noise = np.mean((y[first] - y[second]) ** 2, axis=0) / 2
-    return noise > constants.LEAST_NOISE * y.var(axis=0)
+    differs = noise > 0
+    differs[differs] = noise[differs] > constants.LEAST_NOISE * y[:, differs].var(axis=0)
+    return differs
 
 
 def missed_parts(

@@ -16,7 +16,7 @@ FORMS = (
         "sampler",
         Sampler,
         same("margins", "free", "p", "blocks"),
-        derived=("constraint", "allowed_share"),
+        derived=("constraint",),
     ),
     Form("normal margin", Margin, same("mean", "sd")),
     Form("interpolated margin", Interpolated, same("values")),
@@ -33,7 +33,7 @@ FORMS = (
         Form(f"{name} copula", family, same("members", "theta"), derived=("_from_score", "_tables"))
         for name, family in FAMILIES.items()
     ),
-    Form("gaussian copula", Gaussian, same("members", "matrix")),
+    Form("gaussian copula", Gaussian, same("members", "matrix"), derived=("_axes",)),
     Form("student copula", Student, same("members", "nu", "linear", "degrees")),
     Form("refits", Refits, same("margins", "levels", "blocks", "rows", "doubts")),
 )

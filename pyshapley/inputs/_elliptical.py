@@ -1,6 +1,6 @@
 """Gaussian and Student copulas, conditioned for many rows and many orders at once."""
 
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -35,9 +35,13 @@ class Gaussian(Block):
         return z @ self._factors(order, invert=True)
 
     def joint(self, e: Array) -> Array:
+        return e @ self._axes
+
+    @cached_property
+    def _axes(self) -> Array:
         # Principal axes put most variance on few coordinates, which suits Sobol' points.
         variances, axes = np.linalg.eigh(self.matrix)
-        return e @ (axes * np.sqrt(np.where(variances > _NULL_PIVOT, variances, 0))).T
+        return (axes * np.sqrt(np.where(variances > _NULL_PIVOT, variances, 0))).T
 
     def restricted(self, kept: Array) -> list[Block]:
         members, matrix = self.members[kept], self.matrix[np.ix_(kept, kept)]

@@ -42,7 +42,12 @@ class Family:
         per_state = self.sampler.row_seconds() + 3e-8 * self.sampler.p
         if not self.sampler.direct:
             per_state += 2e-8 * sum(len(block.members) ** 2 for block in self.sampler.blocks)
-        return 3 * self.k * per_state * (self.k > 1)
+        return 3 * self.k * per_state * (not self.has_two_states)
+
+    @property
+    def has_two_states(self) -> bool:
+        """Whether they are just the two draws. The second ignores a constraint."""
+        return self.k == 1 and self.sampler.constraint is None
 
     def along(self, first: Array, second: Array, place: Array, rng: np.random.Generator) -> Array:
         """The k + 1 states along permutations, given each player's `(n, k)` place in them."""
@@ -137,12 +142,16 @@ def family_law(sampler: Sampler, columns: Array, player_of: Array, wanted: Array
 
 
 def restricted(sampler: Sampler, columns: Array) -> Sampler:
-    """The sampler of some inputs that are independent of the others. A constraint ties them all."""
+    """The sampler of some inputs that are independent of the others."""
     if len(columns) == sampler.p:
         return sampler
     part = copy.copy(sampler)
     part.margins = [sampler.margins[i] for i in sampler.free[columns]]
     part.free, part.p = np.arange(len(columns)), len(columns)
+    if sampler.constraint is not None:
+        place = np.full(len(sampler.margins), -1)
+        place[sampler.free[columns]] = part.free
+        part.constraint = sampler.constraint.moved(place, part.margins)
     part.blocks = [copy.copy(block) for block in sampler.blocks if block.members[0] in columns]
     for block in part.blocks:
         block.members = np.searchsorted(columns, block.members)

@@ -30,7 +30,9 @@ def given_values(
     """
     n, margin = len(scores), sampler.margins[sampler.free[column]]
     members = next((b.members for b in sampler.blocks if column in b.members), np.array([column]))
-    members = np.arange(sampler.p) if sampler.constraint is not None else members
+    for rule in sampler.constraint.rules if sampler.constraint else ():
+        if sampler.free[column] in rule.places:
+            members = np.flatnonzero(np.isin(sampler.free, rule.places))
     part, is_held = restricted(sampler, members), members == column
     block_scores, rank = scores[:, members], (~is_held) * len(members) + np.arange(len(members))
     held_scores, stuck = np.repeat(margin.to_score(values), n), np.zeros(len(values) * n, bool)
@@ -42,7 +44,7 @@ def given_values(
         moved = part.couple(innovations, rank[None])[0]
     else:
         second = np.tile(block_scores, (len(values), 1))
-        if sampler.constraint is not None:  # whose redraws start from the law without it
+        if part.constraint is not None:  # whose redraws start from the law without it
             second = np.tile(
                 part.joint(sobol_scores(n, part.p, int(abs(block_scores[0, 0]) * 1e6))),
                 (len(values), 1),

@@ -27,7 +27,7 @@ from ..display._pairs_plot import pairs
 from . import _matrices as matrices
 from ._block import Block
 from ._callbacks import law_callbacks
-from ._constraint import constrain
+from ._constraint import TRIAL_ROWS, tried
 from ._elliptical import Gaussian
 from ._foreign import is_problem, problem_groups, problem_margins
 from ._from_data import SampleFit
@@ -123,7 +123,10 @@ class Inputs:
         self._names, self._groups, self._fixed_integers = names, None, []
         self._sampler = Sampler(as_margins(margins, names), blocks, names)
         if where is not None:
-            constrain(self._sampler, where, names)
+            sampler = self._sampler
+            z = sampler.joint(np.random.default_rng(0).standard_normal((TRIAL_ROWS, sampler.p)))
+            X = sampler.with_fixed(sampler.values(z))
+            sampler.constraint = tried(where, X, names, sampler.margins)
 
     @classmethod
     def _of(cls, margins: Any, blocks: list[Block], names: list[str], where: Any = None) -> Self:

@@ -44,18 +44,8 @@ def reordered(
         else:
             blocks.append(copy.copy(block))
             blocks[-1].members = members
-    result, constraint = from_blocks(margins, blocks, names), sampler.constraint
-    if constraint is not None:
-
-        def allows(X: Array) -> Array:
-            own = X[:, place]
-            for j, (new, old) in enumerate(zip(margins, order)):
-                if isinstance(new, Labelled):  # back to the codes that the constraint knows
-                    own[:, old] = sampler.margins[old].from_score(new.to_score(X[:, j]))
-            return constraint(own)
-
-        sampler_of(result).constraint = allows
-        sampler_of(result).allowed_share = sampler.allowed_share
+    result = from_blocks(margins, blocks, names)
+    sampler_of(result).constraint = sampler.constraint and sampler.constraint.moved(place, margins)
     return result
 
 

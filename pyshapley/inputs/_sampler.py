@@ -11,6 +11,7 @@ from .._messages import listing
 from .._progress import progress_bar
 from .._threads import in_turn, on_threads
 from ._block import Block
+from ._constraint import Constraint
 from ._elliptical import Gaussian
 from ._margins import Margin
 
@@ -37,8 +38,7 @@ class Sampler:
     them.
     """
 
-    constraint: Callable[[Array], Array] | None = None  # which of some (n, d) rows are allowed
-    allowed_share = 1.0
+    constraint: Constraint | None = None
 
     def __init__(self, margins: list[Margin], blocks: list[Block], names: list[str]) -> None:
         self.margins = margins
@@ -63,6 +63,10 @@ class Sampler:
                     "input."
                 )
             block.members = np.searchsorted(self.free, block.members)
+
+    @property
+    def allowed_share(self) -> float:
+        return 1.0 if self.constraint is None else self.constraint.share
 
     @property
     def tied_classes(self) -> list[int]:

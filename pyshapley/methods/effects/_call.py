@@ -156,8 +156,8 @@ def on_model(
     if runner is not None and study.control:
         _take_older_runs(study, runner)
     is_complete = len(study.X) >= _NEARLY_ALL * budget
-    size = len(study.X) if is_complete else first_size(study, runner is not None)
-    size = len(study.X) if tol is not None and len(study.X) else size
+    looks_at_older_runs = is_complete or (tol is not None and len(study.X) > 0)
+    size = len(study.X) if looks_at_older_runs else first_size(study, runner is not None)
     grow(study, size)
     if tol is None:
         warn_of_design(study)

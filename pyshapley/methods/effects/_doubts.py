@@ -51,7 +51,10 @@ def of_surrogate(
         )
     # Few runs are enough for a model that the surrogate has found exactly.
     is_inexact = matters & (found.missed > constants.NOT_EXACT)
-    carrying = effective_number((runs.roots * (runs.y - np.median(runs.y, axis=0))) ** 2)
+    carrying = np.full(len(matters), np.inf)
+    for y, some in ((runs.y[:, some], some) for some in runs.few_outputs()):
+        if is_inexact[some].any():
+            carrying[some] = effective_number((runs.roots * (y - np.median(y, axis=0))) ** 2)
     is_heavy = is_inexact & (carrying < min(constants.FEWEST_EFFECTIVE_RUNS, len(runs.y) / 8))
     if is_heavy.any():
         reasons.append(

@@ -120,20 +120,21 @@ class EffectsPlan(SeededPlan):
         seeds = [new_seed(rng) for _ in range(count)]
         return replace(self, pair_design=design.name, seeds=seeds)
 
-    def with_pairs(self, sampler: Sampler, count: int) -> tuple[Self, Array]:
-        """The plan with pairs of up to `count` more runs, on the same scramblings; and those."""
+    def with_pairs(self, sampler: Sampler, count: int, X: Array) -> tuple[Self, Array]:
+        """The plan with pairs of up to `count` more runs than the rows `X`; and all its rows."""
         design, start = self.pairs, len(self.orders)
         affordable = start + count // (design.runs * len(self.seeds))
         dropped = max(affordable.bit_length() - _LEADING_BITS, 0)
         stop = affordable >> dropped << dropped
         stop = stop if stop > start else affordable
         if stop == start:
-            return self, np.empty((0, len(sampler.margins)))
+            return self, X
         values, orders = design.build(sampler, self.player_of, self.seeds, start, stop)
         rows = sampler.with_fixed(values.reshape(-1, sampler.p))
         orders = np.concatenate([self.orders, orders]) if start else orders
         units = np.arange(len(rows)) // design.runs
-        return self.with_rows(np.full(len(rows), np.nan), units, orders=orders), rows
+        plan = self.with_rows(np.full(len(rows), np.nan), units, orders=orders)
+        return plan, np.r_[X, rows] if len(X) else rows
 
     def next_rows(self, sampler: Sampler | None, X: Array, count: int, is_noisy: bool) -> NewRows:
         """The rows that would follow `X`. With no law at hand, they are the spare ones."""

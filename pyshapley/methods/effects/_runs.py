@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, as_slice
 from ...engine._design import is_discrete
 from ...engine._pairs import Pairs
 from ...engine._runs import Runs, in_order, noisy_outputs
@@ -34,7 +34,8 @@ def runs_of(plan: EffectsPlan, X: Array, responses: Responses, pairs_count: bool
     finished, in_pair, y = np.all(responses.known, axis=1), np.isnan(plan.weights), responses.scaled
     rows = np.flatnonzero(finished & ~in_pair)
     rows = rows[np.argsort(plan.units[rows], kind="stable")]
-    is_noisy, units, weights = noisy_outputs(X[rows], y[rows], plan.noisy), plan.units, plan.weights
+    own, units, weights = as_slice(rows), plan.units, plan.weights
+    is_noisy = noisy_outputs(X[own], y[own], plan.noisy)
     _, firsts, point = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
     if not is_noisy.any():
         rows = rows[np.sort(firsts)]

@@ -1,15 +1,15 @@
 """How a study spends its budget: on draws first, and on pairs where held-out runs show they pay.
 
-No choice here depends on the clock. The functions take an `EffectsStudy`, which calls them.
+No choice here depends on the clock.
 """
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._doubts import collected_doubts
+from ..._doubts import Doubts, collected_doubts
 from ..._memory import fits, require_room
 from ..._messages import warn
 from ..._paid_runs import keeping_runs
@@ -20,11 +20,15 @@ from ...inputs._law import sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
+from ...inputs._sampler import Sampler
 from ...models._responses import MOST_MISSING, failed_rows, squeezed
 from ...models._runner import Runner
 from ...study._growth import earlier_and_later
 from ...uncertainty import _constants as constants
-from ._plan import WORTHWHILE_PAIRS, doubt_few_pairs
+from ._plan import WORTHWHILE_PAIRS, EffectsPlan, doubt_few_pairs
+
+if TYPE_CHECKING:
+    from ._study import EffectsStudy
 
 FIRST_LOOK, _FIRST_LOOK_PER_INPUT = 100, 3  # runs, before which `tol` is never judged
 _LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.5  # of the runs, from one look at the intervals to the next
@@ -35,47 +39,50 @@ _MOST_FOR_A_LOOK = 2**24  # responses in the end, past which only pairs keep the
 _FIRST_FIT = 2 / 3  # of the runs of a first look, on which the others confirm the surrogate
 
 
-def first_size(study: Any, has_model: bool) -> int:
+def first_size(study: "EffectsStudy", has_model: bool) -> int:
     """The runs to have before the next choice is made. With no model, there is none to make."""
     plan, runs = study._plan, len(study.X)
     if has_model and study.tol is not None and not runs:
         fewest = max(FIRST_LOOK, _FIRST_LOOK_PER_INPUT * len(plan.player_of))
         if not study.control:
             fewest = max(4, len(plan.families)) * len(plan.seeds) * plan.pairs.runs
-        return int(min(fewest, study.budget))
+        return int(min(fewest, study._cap))
     taught = runs + plan.lacks_draws
-    could_buy_pairs = study.budget - taught >= WORTHWHILE_PAIRS * (len(plan.families) + 1)
+    could_buy_pairs = study._cap - taught >= WORTHWHILE_PAIRS * (len(plan.families) + 1)
     waits = has_model and study.control and study._BUYS_PAIRS and could_buy_pairs and taught > runs
-    return int(taught if waits else study.budget)
+    return int(taught if waits else study._cap)
 
 
-def require_memory(study: Any, runs: int) -> None:
+def require_memory(study: "EffectsStudy", runs: int) -> None:
     what = f"A study of {min(runs, 10**300):,.0f} runs of {study.d:,} inputs"
     require_room(what, study._numbers_held(runs), "Lower `budget`.")
 
 
-def grow(study: Any, size: int, look: Any = None) -> int:
+def grow(study: "EffectsStudy", size: int, look: "EffectsStudy | None" = None) -> int:
     """Extend the design to at most `size` rows, and count the new ones.
 
     `look` is the study as it was last estimated, if it was. The study's doubts become those of the
     larger design, and `warn_of_design` gives their warnings.
     """
+    assert study.distribution is not None
     plan, sampler, X = study._plan, sampler_of(study.distribution), codes(study.X)[0]
     has_shown_noise = look is not None and look.explained is not None
-    known, is_noisy = len(X), has_shown_noise or plan.noisy  # None while repeats are to tell
-    if study.control:
-        wanted = min(plan.lacks_draws, size - known) if study._BUYS_PAIRS else size - known
+    is_noisy = has_shown_noise or plan.noisy  # None while repeats are to tell
+    known, left = len(X), size - len(X)
+    if study.control:  # first the draws that teach
+        wanted = min(plan.lacks_draws, left) if study._BUYS_PAIRS else left
         plan, rows = plan.with_draws(sampler, X, wanted, is_noisy)
-        X, size = np.r_[X, rows], size if len(rows) == wanted else 0  # a discrete law can run out
-    if not study.control or (not is_noisy and _pairs_pay(plan, look, size - len(X))):
+        has_run_out = len(rows) < wanted  # as a discrete law can
+        X, left = np.r_[X, rows], 0 if has_run_out else left - len(rows)
+    if not study.control or (not is_noisy and _pairs_pay(plan, look, left)):
         if not plan.pair_design:
             rng = np.random.default_rng(plan.seed)
-            plan = plan.with_scramblings(size - len(X), 2 * FEWEST_SCRAMBLINGS, rng)
-        plan, rows = plan.with_pairs(sampler, size - len(X))
-        X = np.r_[X, rows] if len(X) else rows
-        size = len(X) if size - len(X) > _MOST_DRAWS else size
-    if study.control:
-        plan, rows = plan.with_draws(sampler, X, size - len(X), is_noisy)
+            plan = plan.with_scramblings(left, 2 * FEWEST_SCRAMBLINGS, rng)
+        plan, X, before = *plan.with_pairs(sampler, left, X), len(X)
+        left -= len(X) - before
+        left *= left <= _MOST_DRAWS
+    if study.control:  # then those that only correct
+        plan, rows = plan.with_draws(sampler, X, left, is_noisy)
         X = np.r_[X, rows] if len(rows) else X
     study._plan, study.X = plan, labelled(X, study.colnames, sampler.margins)
     study._note_design()
@@ -83,7 +90,7 @@ def grow(study: Any, size: int, look: Any = None) -> int:
     return len(X) - known
 
 
-def doubt_design(study: Any, sampler: Any) -> None:
+def doubt_design(study: "EffectsStudy", sampler: Sampler | None) -> None:
     with collected_doubts() as doubts:
         if not study.control:
             doubt_few_pairs(study._plan)
@@ -93,7 +100,7 @@ def doubt_design(study: Any, sampler: Any) -> None:
     study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
 
 
-def _pairs_pay(plan: Any, look: Any, runs: int) -> bool:
+def _pairs_pay(plan: EffectsPlan, look: "EffectsStudy | None", runs: int) -> bool:
     """Whether so many more runs do better in pairs than as draws.
 
     Draws correct a surrogate to first order, but leave open whose the missed share u is: an error
@@ -108,7 +115,7 @@ def _pairs_pay(plan: Any, look: Any, runs: int) -> bool:
     return look is None or runs > _MOST_DRAWS or look._missed * runs > constants.PAIRS_PAY
 
 
-def spend(study: Any, runner: Runner, may_grow: bool = True) -> None:
+def spend(study: "EffectsStudy", runner: Runner, may_grow: bool = True) -> None:
     """Run the rows that lack responses, and add rows until the budget ends or `tol` is reached.
 
     Any error on the way carries the responses so far.
@@ -119,7 +126,7 @@ def spend(study: Any, runner: Runner, may_grow: bool = True) -> None:
     with study._keeping_runs(runner):
         while True:
             y, missing = _run_the_rest(study, runner)
-            size, look = study.budget, None
+            size, look = study._cap, None
             if not may_grow or len(y) >= size:
                 break
             is_vast = study.tol is None and size * y.shape[1] > _MOST_FOR_A_LOOK
@@ -137,19 +144,19 @@ def spend(study: Any, runner: Runner, may_grow: bool = True) -> None:
             with keeping_runs(lambda error, y=y: squeezed(y)):  # type: ignore[misc]
                 if not grow(study, size, look):
                     break
-            may_grow = size < study.budget
+            may_grow = size < study._cap
             wait_for_new_rows(study, y, failed_rows(y))
         study._finish(y, study.outputs, missing)
         _doubt_if_short(study)
 
 
-def wait_for_new_rows(study: Any, y: Array, failed: Array) -> None:
+def wait_for_new_rows(study: "EffectsStudy", y: Array, failed: Array) -> None:
     """Keep the `(n, k)` responses to the first rows, of which those that `failed` are let be."""
     study._plan.known, study.failed = len(y), failed
-    study.y = squeezed(np.r_[y, np.full((len(study.X) - len(y), y.shape[1]), np.nan)])
+    study.y = squeezed(np.pad(y, ((0, len(study.X) - len(y)), (0, 0)), constant_values=np.nan))
 
 
-def _run_the_rest(study: Any, runner: Runner) -> tuple[Array, str]:
+def _run_the_rest(study: "EffectsStudy", runner: Runner) -> tuple[Array, str]:
     """The `(n, k)` responses to all rows, and what is to be done about those that are missing."""
     known = study._plan.known
     if not known:
@@ -159,6 +166,7 @@ def _run_the_rest(study: Any, runner: Runner) -> tuple[Array, str]:
     y = np.require(study.y.reshape(len(study.X), -1), requirements="W")  # too large to copy
     rows = np.setdiff1d(failed_rows(y), study.failed, assume_unique=True)
     if len(rows) == len(y) - known:
+        assert study.distribution is not None
         study._follow_plan(runner, study.distribution, known)
 
     def so_far(error: BaseException) -> Array | None:
@@ -180,7 +188,7 @@ def _can_be_estimated(y: Array, missing: str) -> bool:
     return not (may_yet_vary or too_many_failed)
 
 
-def _look(study: Any, y: Array, missing: str) -> tuple[Any, Any]:
+def _look(study: "EffectsStudy", y: Array, missing: str) -> tuple["EffectsStudy", Doubts]:
     """A told copy of the study, and its doubts. Without `tol`, a rough one will do."""
     if study.tol is not None:
         return study._draft(y, study.outputs, missing)
@@ -189,7 +197,7 @@ def _look(study: Any, y: Array, missing: str) -> tuple[Any, Any]:
     return rough._draft(y, study.outputs, missing)
 
 
-def _has_ended(look: Any, earlier: Fit | None) -> bool:
+def _has_ended(look: "EffectsStudy", earlier: Fit | None) -> bool:
     """Whether more runs are of no use for `tol`, and fresh ones have confirmed the surrogate."""
     if not (look.converged or look._held_up_by()):
         return False
@@ -208,18 +216,18 @@ def _has_ended(look: Any, earlier: Fit | None) -> bool:
         return True
     fresh = earlier.residuals_of(runs.y[taught:], earlier.at(runs.X[taught:]))
     allowed = constants.CONFIRMED_WITHIN * np.mean(earlier.residuals**2, axis=0)
-    allowed += look.tol / constants.CONFIRMED_WITHIN * runs.y.var(axis=0)
+    allowed += (look.tol or 0) / constants.CONFIRMED_WITHIN * runs.y.var(axis=0)
     return bool((np.mean(fresh**2, axis=0) <= allowed).all())
 
 
-def _next_size(study: Any, look: Any) -> int:
+def _next_size(study: "EffectsStudy", look: "EffectsStudy | None") -> int:
     """Errors fall about as one over the runs while a surrogate learns."""
-    short = 1.0 if look is None else np.nan_to_num(look._half_width() / study.tol, nan=1.0)
+    short = np.nan_to_num(look._half_width() / study.tol, nan=1.0) if look and study.tol else 1.0
     size = int(len(study.X) * np.clip(short, _LEAST_GROWTH, _MOST_GROWTH))
-    return int(study.budget if size > _NEARLY_ALL * study.budget else size)
+    return int(study._cap if size > _NEARLY_ALL * study._cap else size)
 
 
-def _doubt_if_short(study: Any) -> None:
+def _doubt_if_short(study: "EffectsStudy") -> None:
     """Say why a study that has stopped has not converged, if it has not."""
     if study.converged is not False:
         return

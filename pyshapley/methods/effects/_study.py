@@ -292,6 +292,11 @@ class EffectsStudy(AnsweringStudy):
         return self
 
     @property
+    def _cap(self) -> int:
+        """A study of runs that were given has no `budget`."""
+        return self.budget or len(self.X)
+
+    @property
     def _repeats_runs(self) -> bool:
         return self._noise is not None or self.explained is not None
 
