@@ -4,7 +4,7 @@ Both functions return None for the forms that have no axis: a number, a vector, 
 for each run, and a dict of those.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,14 +13,13 @@ import pandas as pd
 
 from . import _checks as check
 from ._arrays import Array
-from ._layout import SAME_AXES, cell_names, described_axes
+from ._layout import SAME_AXES, cell_names, described_axes, is_time
 from ._messages import positions
-from ._names import name_key
+from ._own_axes import are_same_curves, blur_of, common_names, on_grid
 from ._tables import along_runs, as_pandas
 
-# A table with no index of its own takes its axis from a column that has one of these names.
-_TIMES = ("time", "times", "date", "datetime", "timestep", "step", "day", "year", "frequency")
 _PLACES = ("x", "y", "z", "lat", "lon", "latitude", "longitude", "row", "col")
+_MOST_EVENTS = 0.25  # of a table's rows, at which a solver may repeat its time
 
 
 class LabelledArray(NamedTuple):
@@ -48,15 +47,16 @@ def flat_run(returned: Any) -> Flat | None:
         names = check.labels("y", None, states.shape[1], "Y")
         returned = pd.DataFrame(states, pd.Index(returned["t"], name="time"), names)
     parts = _variables(returned)
-    if not any(_has_axis(part) for part in parts.values()):
+    if not any(_has_axis(name, part) for name, part in parts.items()):
         return None
     return _side_by_side([_of_one_run(name, part) for name, part in parts.items()])
 
 
-def flat_runs(returned: Any) -> pd.DataFrame | None:
+def flat_runs(returned: Any, short_have_failed: bool = False) -> pd.DataFrame | None:
     """A row for each run of an array, an xarray object, a dict of those, or a list of runs."""
     if isinstance(returned, list | tuple) and not isinstance(returned, LabelledArray):
-        return _stacked(returned)
+        rows = each_run(returned)
+        return None if rows is None else on_one_grid(rows, len(returned), short_have_failed)
     parts = {k: along_runs(v) if _is_xarray(v) else v for k, v in _variables(returned).items()}
     if not any(_has_runs_and_axis(name, part) for name, part in parts.items()):
         return None
@@ -90,9 +90,11 @@ def _in_order(flat: Flat, own: pd.Index | None, wanted: pd.Index) -> Flat:
 
 def with_axes(table: pd.DataFrame) -> pd.DataFrame:
     """Move a table's axes into its index, if they are columns: its time, its labels or its grid."""
-    if table.index.names != [None] or not table.index.equals(pd.RangeIndex(len(table))):
+    if table.index.names != [None] or table.index.dtype.kind not in "iu":  # or it numbers rows
         return table
     axes = [name for name in table if is_time(name) or table[name].dtype.kind not in "biufc"]
+    if axes and is_time(axes[0]) and table[axes[0]].dtype.kind == "f":
+        table = _at_distinct_times(table, table[axes[0]].to_numpy(float, na_value=np.nan))
     places = [name for name in table if str(name).lower() in _PLACES and not table[name].is_unique]
     for count in range(1, len(axes) + len(places) + 1):
         chosen = [*axes, *places][:count]
@@ -101,8 +103,13 @@ def with_axes(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def is_time(name: Any) -> bool:
-    return name == "t" or name_key(str(name).partition("(")[0].partition("[")[0]) in _TIMES
+def _at_distinct_times(table: pd.DataFrame, times: Array) -> pd.DataFrame:
+    """Drop the rows that pad a table, and the first of two that a solver wrote at an event."""
+    table, times = table[~np.isnan(times)], times[~np.isnan(times)]
+    if len(times) < 2:
+        return table
+    is_repeated = np.r_[np.isclose(times[1:], times[:-1], 1e-15, 1e-11 * np.ptp(times)), False]
+    return table[~is_repeated] if is_repeated.mean() <= _MOST_EVENTS else table
 
 
 def _is_xarray(value: Any) -> bool:
@@ -113,6 +120,10 @@ def _variables(returned: Any) -> dict[str, Any]:
     """The parts of what was returned, by name. A part that has no name is under ""."""
     if _is_xarray(returned) and not hasattr(returned, "data_vars"):
         return {"" if returned.name is None else str(returned.name): returned}
+    if _is_xarray(returned):  # less the bounds of its cells, as the CF conventions have them
+        bounds = [axis.attrs.get("bounds") for axis in returned.coords.values()]
+        bounds += [f"{axis}_{end}" for axis in returned.dims for end in ("bnds", "bounds")]
+        returned = returned.drop_vars([name for name in returned.data_vars if name in bounds])
     if isinstance(returned, Mapping):
         return {str(name): part for name, part in returned.items()}
     return {"": returned}
@@ -127,9 +138,11 @@ def _shape(part: Any) -> tuple[int, ...]:
         return ()
 
 
-def _has_axis(part: Any) -> bool:
-    """For one run. A vector is plain outputs, and so is a table or a matrix of one row."""
+def _has_axis(name: str, part: Any) -> bool:
+    """For one run. A lone vector is plain outputs, and so is a table or a matrix of one row."""
     shape = _shape(part)
+    if isinstance(part, pd.Series) and name and len(part) > 1:
+        return part.index.name is not None or not part.index.equals(pd.RangeIndex(len(part)))
     if _is_xarray(part) or isinstance(part, LabelledArray):
         return bool(np.prod(shape) > 1)
     return len(shape) > 2 or (len(shape) == 2 and shape[0] > 1)
@@ -137,6 +150,8 @@ def _has_axis(part: Any) -> bool:
 
 def _has_runs_and_axis(name: str, part: Any) -> bool:
     """For many runs. A matrix is plain outputs, unless xarray gives it an axis of numbers."""
+    if isinstance(part, LabelledArray):
+        return part.values.ndim > 1
     if _is_xarray(part) and part.ndim == 2:
         array = _runs_first(_labelled(part))
         return array.coordinates[1] is not None and array.coordinates[1].dtype.kind in "iufMm"
@@ -170,11 +185,15 @@ def _runs_first(array: LabelledArray) -> LabelledArray:
 
 def _of_one_run(name: str, part: Any) -> Flat:
     table = part if _is_xarray(part) or isinstance(part, LabelledArray) else as_pandas(part)
+    if isinstance(table, pd.Series) and is_time(table.index.name):
+        table = table.to_frame(name or "Y")
     if not isinstance(table, pd.DataFrame):
         values, dims, coordinates, order = _labelled(part)
         return _of_array(
             name, LabelledArray(values[None], ("run", *dims), (None, *coordinates), order)
         )
+    if is_time(table.index.name) and table.index.dtype.kind == "f":
+        table = _at_distinct_times(table, table.index.to_numpy())
     table = with_axes(table)
     if not table.index.is_unique:
         twice = table.index[table.index.duplicated()][0]
@@ -237,25 +256,34 @@ def _side_by_side(parts: list[Flat]) -> Flat:
     return Flat(np.hstack([part.y for part in parts]), [n for part in parts for n in part.names])
 
 
-def _stacked(runs: Sequence[Any]) -> pd.DataFrame | None:
-    """A list with what each run returned. A run that is None or NaN has failed."""
+def each_run(runs: Any) -> dict[int, Flat] | None:
+    """For a list with what each run returned, the rows of those that are not None or NaN."""
+    if not isinstance(runs, list | tuple) or isinstance(runs, LabelledArray):
+        return None
     has_failed = [run is None or (isinstance(run, float) and np.isnan(run)) for run in runs[:50]]
     if all(has_failed) or flat_run(runs[has_failed.index(False)]) is None:
         return None
-    rows = {place: flat for place, run in enumerate(runs) if (flat := flat_run(run)) is not None}
-    names = next(iter(rows.values())).names
-    y = np.full((len(runs), len(names)), np.nan)
+    return {place: flat for place, run in enumerate(runs) if (flat := flat_run(run)) is not None}
+
+
+def on_one_grid(rows: dict[int, Flat], n: int, short_have_failed: bool = False) -> pd.DataFrame:
+    """A table of n runs, of which some have these rows. Its attribute "blur" is their `Blur`."""
+    first, usual = next((place, flat.names) for place, flat in rows.items())
+    are_alike = True
+    for place, (_, names) in rows.items():
+        if names != usual and sorted(names) != sorted(usual):
+            are_alike = False
+            if not are_same_curves(names, usual, 0):
+                raise TypeError(
+                    f"row {positions([place])} has {described_axes(names)}, but row "
+                    f"{positions([first])} has {described_axes(usual)}. {SAME_AXES}"
+                )
+    if not are_alike:
+        usual = common_names([flat.names for flat in rows.values()], short_have_failed)
+    y, squares = np.full((n, len(usual)), np.nan), np.zeros(len(usual))
     for place, flat in rows.items():
-        require_same_axes(flat.names, names, place, next(iter(rows)))
-        y[place] = (
-            flat.y[0] if flat.names == names else flat.y[0, pd.Index(flat.names).get_indexer(names)]
-        )
-    return pd.DataFrame(y, columns=names, copy=False)
-
-
-def require_same_axes(names: list[str], usual: list[str], row: int, usual_row: int) -> None:
-    if names != usual and sorted(names) != sorted(usual):
-        raise TypeError(
-            f"row {positions([row])} has {described_axes(names)}, but row "
-            f"{positions([usual_row])} has {described_axes(usual)}. {SAME_AXES}"
-        )
+        values, errors = (flat.y, 0 * flat.y) if flat.names == usual else on_grid(*flat, usual)
+        y[place], squares = values[0], squares + np.nan_to_num(errors[0]) / len(rows)
+    table = pd.DataFrame(y, columns=usual, copy=False)
+    table.attrs["blur"] = blur_of(squares, usual)
+    return table

@@ -5,8 +5,8 @@ its variable and its coordinates in its name, as in
 
     S{"time": 0.5}        {"dim_0": 3, "dim_1": 7}        pressure{"site": "north", "day": 2}
 
-So the shape passes with the names through workers, checkpoints, files and R, and two runs whose
-axes differ are simply runs with other outputs. `Layout` reads the shape back from the names.
+So the shape passes with the names through workers, checkpoints, files and R, and `Layout` reads
+it back from them. `_own_axes` puts runs whose times differ onto one grid.
 """
 
 import json
@@ -20,12 +20,16 @@ import numpy as np
 import pandas as pd
 
 from ._arrays import Array
+from ._names import name_key
 
 Cell = tuple[str, dict[str, Any]]  # its variable, which may be "", and its coordinate on each axis
 _TAKEN = ("input", "output", "column", "index", "table", "run")  # names that no axis may have
 # The prefixes with which `sensitivity` numbers the columns and the slices of a response.
 R_PREFIXES = {"ycol": "ycol", "ydim3": "ydim3_"}
 _DIGITS = 12  # of a coordinate, so that round-off does not make two axes differ
+_EPOCH, _DECIMALS_OF_EPOCH = 1e6, 6  # from this size on, a coordinate keeps so many decimals
+# A table with no index of its own takes its axis from a column that has one of these names.
+_TIMES = ("time", "times", "date", "datetime", "timestep", "step", "day", "year", "frequency")
 _NUMBERED = re.compile(r"(.+)\[([^][]*)\]", re.DOTALL)
 _DATE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
 
@@ -38,20 +42,29 @@ def cell_names(variable: str, axes: Sequence[str], coordinates: Sequence[Array])
     for axis, values in zip(axes, coordinates):
         key = json.dumps(axis + "_axis" * (axis in _TAKEN), ensure_ascii=False)
         codes, distinct = pd.factorize(pd.Index(values), use_na_sentinel=False)
-        texts = [f"{key}: {json.dumps(_plain(v), ensure_ascii=False)}" for v in distinct]
+        texts = [f"{key}: {coordinate_text(value)}" for value in distinct]
         parts.append([texts[code] for code in codes])
     return [f"{variable}{{{', '.join(cell)}}}" for cell in zip(*parts)]
 
 
-def _plain(value: Any) -> Any:
-    """A coordinate as a number or as text. A duration is in seconds."""
+def coordinate_text(value: Any) -> str:
+    """A coordinate in JSON, as a number or as text. A duration is in seconds."""
     value = value.total_seconds() if isinstance(value, pd.Timedelta) else value
-    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
-        number = (
-            int(value) if isinstance(value, int | np.integer) else float(f"{value:.{_DIGITS}g}")
-        )
-        return int(number) if abs(number) < 2**53 and number == int(number) else number
-    return value.isoformat() if isinstance(value, pd.Timestamp) else str(value)
+    if not isinstance(value, int | float | np.number) or isinstance(value, bool):
+        text = value.isoformat() if isinstance(value, pd.Timestamp) else str(value)
+        return json.dumps(text, ensure_ascii=False)
+    if isinstance(value, int | np.integer):
+        return str(value)
+    number = float(f"{value:.{_DIGITS}g}")
+    number = round(float(value), _DECIMALS_OF_EPOCH) if _EPOCH <= abs(number) < 1e12 else number
+    number = float(value) if abs(number) >= 1e12 else number
+    return json.dumps(int(number) if abs(number) < 2**53 and number % 1 == 0 else number)
+
+
+def is_time(name: Any) -> bool:
+    """Whether a column or an axis is named as a time is, with or without its unit."""
+    bare = re.split(r"[(\[/]", str(name))[0].strip()
+    return bare == "t" or name_key(bare) in _TIMES
 
 
 def cell_of(name: str) -> Cell:
@@ -193,7 +206,6 @@ def described_axes(names: Sequence[str]) -> str:
 
 
 SAME_AXES = (
-    "Every run must give its outputs at the same coordinates. Give an adaptive solver fixed output "
-    "times, such as `t_eval` or SPICE's `.options interp`, or interpolate; and fill up a run that "
-    "stops early, as with its last value."
+    "Runs may only differ along one axis of numbers that has a name, such as a column `time`. "
+    "Return that axis with the outputs, or give them all at the same coordinates."
 )

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..answers._mixins import AnsweringStudy, curves_to_plot, input_sample
 from ..methods.effects._study import EffectsStudy
-from ._r_model import r_arguments, r_derivation, r_model
+from ._r_model import r_arguments, r_functions, r_model
 from ._words import in_r_words
 
 
@@ -12,7 +12,14 @@ def answered(
     study: Any, question: str, arguments: dict[str, Any], law: Any, model: Any, callback: Any
 ) -> Any:
     """`law` is the other law for `what_if`, and else the study's own if R holds it."""
-    needs_model = question in ("fixing", "what_if", "derive")
+    if law is not None and question != "what_if":
+        vars(study)["distribution"] = law
+    if question == "derive":
+        latest = r_functions(callback, int(arguments["number"]))[-1]
+        return study.derive(latest, inputs=arguments["inputs"])
+    if question == "select":
+        return study.select(arguments["names"])
+    needs_model = question in ("fixing", "what_if")
     if not isinstance(study, EffectsStudy if needs_model else AnsweringStudy):
         calls = "" if needs_model else "`shapleyData`, `shapleyTarget`, "
         raise TypeError(
@@ -20,12 +27,6 @@ def answered(
         )
     if question == "what_if":
         return getattr(study, question)(law)
-    if question == "derive":
-        latest = r_derivation(callback, arguments["inputs"])
-        assert latest is not None
-        return getattr(study, question)(latest.f, inputs=latest.takes_inputs)
-    if law is not None:
-        vars(study)["distribution"] = law
     if question == "curves_to_plot":
         curves, label = curves_to_plot(study, arguments["output"])
         curves = curves.reset_index(drop=True)

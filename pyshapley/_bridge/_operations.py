@@ -19,7 +19,7 @@ from ..files._forms import FORMS
 from ..inputs._law import value_types
 from ..inputs._two_samples import as_given
 from ..inputs._value_types import as_integer
-from ..methods.effects._study import history_of, set_derivation
+from ..methods.effects._study import history_of
 from ..methods.neighbours._subset_mc import subset_study
 from ..methods.permutations._call import permutation_study
 from ..methods.permutations._design import require_finite_design
@@ -31,6 +31,7 @@ from ..models._responses import as_responses, squeezed
 from ..models._runner import Runner
 from ..study._access import (
     cell_names_of,
+    give_functions,
     is_told,
     kind_of,
     note_runs,
@@ -50,7 +51,7 @@ from ..surrogates.kriging._foreign import from_dice_kriging
 from ._answers import answered
 from ._edits import r_class, up_to_date
 from ._laws import fitted_law, law_from_r
-from ._r_model import r_arguments, r_command, r_derivation, r_model
+from ._r_model import r_arguments, r_command, r_functions, r_model
 from ._shaped import cells_for_r, tidy_for_r
 from ._words import in_r_words
 
@@ -144,7 +145,8 @@ def _current(state: bytes, fields: dict[str, Any], callback: Any = None) -> Any:
     """A stored study as its R list has it now."""
     study = up_to_date(_restore(state), fields)
     if "derived" in fields:
-        set_derivation(study, r_derivation(callback, fields["derived"]))
+        takes_inputs = np.atleast_1d(fields["derived"]).astype(bool).tolist()
+        give_functions(study, r_functions(callback, len(takes_inputs)), takes_inputs)
     return study
 
 
@@ -298,7 +300,8 @@ def extend(
 ) -> Any:  # fmt: skip
     """Raise a study to a larger budget. R has checked that its model has its arguments."""
     study, arguments = _current(state, fields, callback), {}
-    plan_of(study).arguments = None
+    if isinstance(study, ps.EffectsStudy):
+        plan_of(study).arguments = None
     if model is not None:
         arguments = {"model": r_model(callback, model)} | r_arguments(model)
     return describe(study.extend(budget, distribution=law_from_r(distribution), **arguments))

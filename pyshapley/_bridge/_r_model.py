@@ -6,11 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._messages import ResponseError
-from ..answers._derivation import Derivation
 from ..models._command import Command
 from ..models._model import Model, as_model, begun_in_r
 from ..models._processes import RunFailed
@@ -114,16 +112,15 @@ def r_arguments(spec: dict[str, Any]) -> dict[str, Any]:
     return (spec["dots"] or {}) if spec["command"] else {}
 
 
-def r_derivation(callback: Any, takes_inputs: Any) -> Derivation | None:
-    """The functions that R has applied to a study's responses. Each takes the inputs, or not."""
-    derivation = None
-    for number, flag in enumerate(np.atleast_1d(takes_inputs), start=1):
-        derivation = Derivation(partial(_derived, callback, number), bool(flag), derivation)
-    return derivation
+def r_functions(callback: Any, count: int) -> list[Any]:
+    """The functions that R has applied to a study's responses."""
+    return [partial(_derived, callback, number + 1) for number in range(count)]
 
 
 def _derived(callback: Any, number: int, *given: Any) -> Any:
-    return _value_from(callback, {"derivation": number, "given": given})
+    axes = vars(given[0])["axes"] if isinstance(given[0], dict) else {}
+    axes = {name: at.to_numpy() for name, at in axes.items() if at.dtype.kind in "iuf"}
+    return _value_from(callback, {"derivation": number, "given": given, "axes": axes})
 
 
 def r_model(callback: Any, spec: dict[str, Any]) -> Model:

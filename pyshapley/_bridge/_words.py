@@ -14,6 +14,9 @@ _R_WORDS = {
     "False": "FALSE",
     "Inputs": "inputs()",
     'missing="impute"': 'missing = "impute"',
+    'missing="event"': 'missing = "event"',
+    'Model(f, missing="event")': 'Model(f, missing = "event")',
+    "noisy=False": "noisy = FALSE",
     'missing="keep"': 'missing = "keep"',
     'reuse="trust"': 'reuse = "trust"',
     "failed=()": "failed = numeric()",
@@ -49,7 +52,6 @@ _R_PROSE = {
     "not False": "not FALSE",
     "not nan": "not NA",
     "not inf": "not Inf",
-    "`t_eval` or ": "deSolve's `times` or ",
 }
 _PROSE = re.compile(
     r"(?<!\w)'[^']*'|" + "|".join(rf"{re.escape(text)}(?![a-z])" for text in _R_PROSE)

@@ -8,15 +8,16 @@ import pandas as pd
 from .. import _checks as check
 from .._messages import listing
 from ..inputs._distribution import as_inputs
-from ..inputs._given import drawn_scores, points_of
+from ..inputs._given import points_of
 from ..inputs._labels import Labelled, labelled
 from ..inputs._law import Inputs, sampler_of
 from ..inputs._margins import PassThroughMargin
+from ..inputs._redraw import allowed_draws
 from ..inputs._reordering import reordered
 from ..inputs._sampler import Sampler
 from ..inputs._tabulated import with_tables
 
-_DENSITY_DRAWS = 4096
+_DENSITY_DRAWS, _DENSITY_CELLS = 20_000, 2**20
 
 
 class MissingLaw(ValueError):
@@ -66,5 +67,8 @@ def checked_law(distribution: Any, names: list[str], X: Any) -> Inputs:
 
 
 def sample_table(sampler: Sampler, names: list[str]) -> pd.DataFrame:
-    points = points_of(sampler, drawn_scores(sampler, _DENSITY_DRAWS, 0))
+    """Plain draws, since a mix of a few Sobol' coordinates can have gaps in its histogram."""
+    n = int(np.clip(_DENSITY_CELLS // sampler.p, 2000, _DENSITY_DRAWS))
+    normals = np.random.default_rng(0).standard_normal((n, sampler.p))
+    points = points_of(sampler, allowed_draws(sampler, normals))
     return pd.DataFrame(labelled(points, names, sampler.margins), columns=names)

@@ -1,5 +1,6 @@
 """The mean output against each input, with its band, above the input's density."""
 
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def curve_panels(curves: pd.DataFrame, sample: pd.DataFrame, label: str, ax: Any
     for name, cell in zip(names, place.subgridspec(rows, across)):
         drawn.append(figure.add_subplot(cell, sharey=drawn[0] if drawn else None))
         _draw_curve(curves[curves["input"] == name], sample[name].dropna(), drawn[-1])
-        drawn[-1].set_xlabel(name, **PLAIN_TEXT)
+        drawn[-1].set_xlabel(fill(name, 32), **PLAIN_TEXT)
         is_leftmost = (len(drawn) - 1) % across == 0
         drawn[-1].set_ylabel(label * is_leftmost, **PLAIN_TEXT)
         drawn[-1].tick_params(labelleft=is_leftmost)
@@ -48,6 +49,7 @@ def _draw_curve(curve: pd.DataFrame, draws: pd.Series, ax: Any) -> None:
         ax.fill_between(at, *bounds, color=COLOURS[0], alpha=0.25, linewidth=0)
         ax.plot(at, curve["original"], color=COLOURS[0])
         counts, edges = np.histogram(draws, _BINS, (at[0], at[-1]))
+        counts = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
         at, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
     ax.bar(
         at,

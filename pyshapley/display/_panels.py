@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._layout import Layout
-from ._plots import PLAIN_TEXT, Series, bands
+from ._plots import MANY_INPUTS, PLAIN_TEXT, Plot, Series, bands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ FAINT = 1e-3  # of a variable's largest variance, under which shares mean little
 _FAINT_LABEL = "Hardly varies"
 _MOST_PANELS, _MOST_MAPS, _IN_A_ROW = 12, 5, 3
 _FEW_NODES = 6  # an axis of a field with no more than this gets a panel for each
-_GREY = "0.88"
+_GREY, _WIDEST = "0.88", 12.0  # the second in inches, for a row of panels
 
 
 class Panel(NamedTuple):
@@ -81,6 +81,37 @@ def panels(
     if len(found) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(found)} panels; `output` chooses others")
     return drawn[0]
+
+
+def by_output(draw: Plot, series: list[Series], ax: Any) -> list["Axes"]:
+    """Draw a panel for each output of the tables, with one legend for all."""
+    outputs = list(series[0].table.index.unique(0))
+    slots = min(len(series[0].table) // len(outputs), MANY_INPUTS)
+    width = max(3.6, 1 + slots * (0.2 + 0.1 * len(series)))
+    rows = -(-len(outputs) // max(int(_WIDEST // width), 1))
+    across = -(-len(outputs) // rows)
+    figure, place = room_for(ax, max(width * across, 6.4), 3.4 * rows + 0.4)
+    drawn = []
+    for number, (name, cell) in enumerate(zip(outputs, place.subgridspec(rows, across))):
+        own = []
+        for one in series:
+            is_own = np.asarray(one.table.index.get_level_values(0) == name)
+            draws = None if one.draws is None else one.draws[:, is_own]
+            own.append(one._replace(table=one.table[is_own], draws=draws))
+        drawn.append(panel := draw(own, figure.add_subplot(cell)))
+        panel.set_title(name, **PLAIN_TEXT)
+        panel.set_ylabel(panel.get_ylabel() * (number % across == 0))
+        legend = panel.get_legend()
+        if (
+            legend and panel.get_xscale() == "linear"
+        ):  # a plot of convergence has colours of its own
+            names = [text.get_text() for text in legend.get_texts()]
+            if not number:
+                figure.legend(
+                    legend.legend_handles, names, loc="outside upper center", ncols=3, frameon=False
+                )
+            legend.remove()
+    return drawn
 
 
 def room_for(ax: Any, width: float, height: float) -> tuple[Any, Any]:

@@ -3,6 +3,7 @@
 Each plot draws on the Axes `ax`, or on a new figure if that is None, and returns the Axes.
 """
 
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 SHARE = "Share of the output variance"
 _MARKERS = "o^vsDP*"
-_MOST_MARKERS, _MOST_TICKS = 20, 7
+_MOST_MARKERS, _MOST_TICKS, _LONGEST_LINE = 20, 7, 18
 MANY_INPUTS = 25  # with more inputs than this, a default plot shows only the largest effects
 _LARGEST = 15  # how many it then shows
 # A user's names are shown as typed, even if they hold a dollar sign.
@@ -151,7 +152,7 @@ def bands(
     The rows with the largest `sizes` get a colour and a band. The others are grey lines. With
     `as_points`, nothing joins one place to the next, and the bands are bars.
     """
-    ax = new_axes(6.4 + 0.075 * max(map(len, labels))) if ax is None else ax
+    ax = new_axes(6.4 + 0.075 * min(max(map(len, labels)), _LONGEST_LINE)) if ax is None else ax
     largest, others = np.split(np.argsort(-sizes, kind="stable"), [len(COLOURS)])
     grey = {"linestyle": "", "marker": "."} if as_points else {"linewidth": 0.8}
     handles = ax.plot(at, curves[:, 0, others], color="0.75", zorder=1, **grey)[:1]
@@ -164,7 +165,7 @@ def bands(
             continue
         ax.fill_between(at, *curves[:, 1:, row].T, color=COLOURS[index], alpha=0.15, linewidth=0)
         handles += ax.plot(at, curves[:, 0, row], color=COLOURS[index], **look)
-    names = [labels[row] for row in largest]
+    names = [wrapped(labels[row]) for row in largest]
     if len(others):
         names.append(f"{len(others)} smaller")
     legend = ax.legend(handles[::-1], names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -188,11 +189,22 @@ def row_labels(table: pd.DataFrame) -> list[str]:
     return list(table.index)
 
 
+def wrapped(label: str) -> str:
+    """A long name in several lines, broken at spaces, hyphens or underscores if it has any."""
+    lines = [""]
+    for word in re.findall(rf"[^ _-]{{1,{_LONGEST_LINE}}}[ _-]*|[ _-]+", label):
+        if len(lines[-1] + word.rstrip()) > _LONGEST_LINE and lines[-1]:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines) if len(lines) > 1 else label
+
+
 def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
     """Return Axes with a labelled slot for each row. Labels that would overlap are slanted."""
-    labels = row_labels(series[0].table)
-    longest = max(map(len, labels))
-    width = min(max(6.4, 1.5 + len(labels) * (0.12 + 0.09 * len(series))), 40)
+    labels = [wrapped(label) for label in row_labels(series[0].table)]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    slot = max(0.12 + 0.09 * len(series), 0.22 * max(label.count("\n") + 1 for label in labels))
+    width = min(max(6.4, 1.5 + len(labels) * slot), 40)
     room = width if ax is None else ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     slanted = 0.1 * longest * len(labels) > room - 1
     if ax is None:

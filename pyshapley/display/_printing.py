@@ -14,6 +14,8 @@ _VARIANCES = ("varPG", "varMC")
 _SPECIAL = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}
 _BOXED = "border: 2px solid #d55e00; padding: 0 1em"
 MANY_OUTPUTS = 10  # more outputs than this are summarised, and drawn as a series
+MANY_PRINTED, _LARGEST, _FEWEST_LARGEST = 15, 12, 4  # past so many inputs, only so many rows
+LARGEST_EFFECTS = "The largest Shapley effects, with the first-order and total indices"
 
 
 def format_numbers(values: Sequence[float]) -> list[str]:
@@ -51,7 +53,8 @@ def supported_digits(table: pd.DataFrame) -> pd.DataFrame:
         style = ".1e" if values.name in _VARIANCES else fixed
         return values.map(lambda value: _SPECIAL.get(str(value)) or format(value, style))
 
-    return table.apply(text)
+    is_a_sum = "SobolT" in table and table["std. error"].isna()  # of the others, in `largest_rows`
+    return table.apply(text).mask(table.isna().mul(is_a_sum, axis=0), "")
 
 
 def format_table(table: pd.DataFrame) -> str:
@@ -83,6 +86,23 @@ def over_outputs(table: pd.DataFrame) -> pd.DataFrame:
         "widest half-width": half_widths.groupby(level="input", sort=False).max(),
     }
     return pd.DataFrame(columns).rename_axis(None).round(4)
+
+
+def largest_rows(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table of the largest effects of each output, and the sum of the others."""
+    table = tables["Shapley"][["original", "std. error", "min. c.i.", "max. c.i."]]
+    table = table.assign(**{name: tables[name]["original"] for name in ("SobolS", "SobolT")})
+
+    def largest(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+        rows = rows.sort_values("original", ascending=False, kind="stable")
+        rest = {"original": rows["original"].iloc[count:].sum()}
+        return pd.concat([rows[:count], pd.DataFrame(rest, [f"the other {len(rows) - count}"])])
+
+    if table.index.nlevels == 1:
+        return largest(table, _LARGEST)
+    by_output = {name: rows.droplevel(0) for name, rows in table.groupby(level=0, sort=False)}
+    count = max(_LARGEST // len(by_output), _FEWEST_LARGEST)
+    return pd.concat({name: largest(rows, count) for name, rows in by_output.items()})
 
 
 def doubt_lines(doubts: list[str]) -> list[str]:

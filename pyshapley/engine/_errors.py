@@ -50,6 +50,8 @@ class Evidence:
     noise: Array
     hidden: Array
     """With the two before, the parts of the residuals' variance, as in `Missed`."""
+    lost: Array
+    """The variance of g, times the share of the runs that lack the output."""
 
     def mixed(self, weights: Array) -> Self:
         """That of some aggregates, which are totals of the outputs with `(k, g)` weights."""
@@ -77,8 +79,7 @@ class Sizes(NamedTuple):
     """The probability of a region that no run has met."""
     beyond: float
     """The share of the law that lies beyond the runs."""
-    failed: float
-    """The share of the runs that failed."""
+    has_failures: bool
 
 
 class Corrected(NamedTuple):
@@ -131,10 +132,11 @@ def corrected(known: Evidence, sizes: Sizes) -> Corrected:
         _of_extrapolation(change_by(known.beyond), known.beyond[-1] / whole, u, shares),
         _of_unseen(shares, sizes),
     ]
-    if sizes.failed:
+    if sizes.has_failures:
         # The surrogate answers for runs that failed, and may be as wrong there as it is large.
-        lost = sizes.failed / (1 - sizes.failed) * sum(term.variance for term in terms[1:])
-        wrong = (constants.WRONG_WHERE_FAILED * sizes.failed) ** 2 * shares * u
+        failed = known.lost / (known.learnt[-1] + 1e-300)
+        lost = failed / (1 - failed) * sum(term.variance for term in terms[1:])
+        wrong = (constants.WRONG_WHERE_FAILED * failed) ** 2 * shares * u
         terms.append(Term(FAILED_RUNS, "left out", lost + wrong))
     by_function = changes.mean(axis=1) / np.sqrt(len(changes))
     return Corrected(

@@ -40,8 +40,8 @@ class Request:
     conf: float
     tol: float | None = None
     paths: int = 24
-    failed: float = 0.0
-    """The share of the runs that failed."""
+    failed: Array | None = None
+    """For each output, the share of the runs that lack it, if any run has failed."""
     beyond: float = 0.0
     """The share of the law that lies beyond the runs."""
     counts_noise: bool = True
@@ -72,7 +72,7 @@ class Gathering:
         self.sizes = Sizes(
             request.design, np.diff(self.edges), units, min(int(fit.runs.unit.max()) + 1, units),
             GROUPS * size, fit.has_paths, fit.unseen * 3 / len(runs.X), request.beyond,
-            request.failed,
+            request.failed is not None,
         )  # fmt: skip
 
     def _affordable(self, seconds: float) -> int:
@@ -156,6 +156,7 @@ class Gathering:
         return Evidence(
             learnt, beyond, by_batch, changes, of_errors, of_runs, squares,
             self._weak_lines(residuals), signal, noise * request.counts_noise, hidden,
+            learnt[-1] * (0 if request.failed is None else request.failed[outputs]),
         )  # fmt: skip
 
     def _in_full(self, values: Array) -> Array:

@@ -92,6 +92,10 @@ class Fit:
             return self(points, fold or 0)
         return np.mean([self(points, number) for number in range(FOLDS)], axis=0)
 
+    def outputs_at(self, X: Array, fold: int | None = None) -> Array:
+        """The `(n, k)` scaled responses that it predicts."""
+        return self.centre + self.at(X, fold) @ self.loadings
+
     def by_fold(self, X: Array, fold: Array) -> Array:
         """The components at `(n, d)` values, each by the fit of its `fold`."""
         result = np.empty((len(X), len(self.loadings)))

@@ -35,16 +35,16 @@ from ._rows import Rows
 _SECONDS, _FEWEST_PAIRS, _MOST_PAIRS = 1.5, 16, 256  # for all the laws; under each, for a measure
 
 
-def with_law_error(
-    found: Assessment, refits: Refits, fit: Fit, request: Request, importance: Array
-) -> Assessment:
-    """Add the law's error to every table. `importance` weights the outputs' aggregates."""
+def with_law_error(found: Assessment, refits: Refits, fit: Fit, request: Request) -> Assessment:
+    """Add the law's error to every table."""
     doubt(*refits.doubts)
-    missed = np.max(fit.missed.signal / fit.runs.variances.clip(1e-300))
-    if missed > 2 * constants.MUCH_MISSED:
+    missed = np.minimum(fit.missed.signal / fit.runs.variances.clip(1e-300), 1)
+    importance = fit.responses.importance
+    if (is_poor := missed > 2 * constants.MUCH_MISSED).any():
         doubt(
-            f"The law's error is measured on a surrogate, which misses {min(missed, 1):.0%} of the "
-            "variance, so it may be larger than the intervals say. Raise `budget`."
+            f"The law's error is measured on a surrogate, which misses {missed.max():.0%} of the "
+            f"variance{fit.responses.which(is_poor)}, so it may be larger than the intervals say. "
+            "Raise `budget`."
         )
     samplers, design = refits.samplers(), request.design
     families = player_families(samplers, request.player_of, by_trial=True)

@@ -4,19 +4,21 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._flattening import is_time
-from .._layout import SAME_AXES, Layout, cell_names, described_axes
+from .._flattening import Flat, on_one_grid
+from .._layout import SAME_AXES, Layout, cell_names, described_axes, is_time
 from .._names import name_key
+from .._own_axes import are_same_curves
 
 _USUAL_SHARE = 0.5  # of the runs, which must have a value for it to be a coordinate
 
 
 def widened(
-    table: pd.DataFrame, inputs: list[str], outputs: list[str] | None
+    table: pd.DataFrame, inputs: list[str], outputs: list[str] | None, gaps: bool = False
 ) -> pd.DataFrame | None:
     """The table with one row for each run, or None if it is not long.
 
     Columns that repeat the `inputs` are kept, to be checked. `outputs` chooses among the variables.
+    With `gaps`, a few runs that end early have failed.
     """
     levels = [str(name) for name in table.index.names if name is not None]
     table = table.reset_index(level=levels) if levels and not set(levels) & set(table) else table
@@ -50,14 +52,17 @@ def widened(
     )
     run_of, runs = pd.factorize(table[run])
     cell_of, names = pd.factorize(np.array(cell_names("", axes, [table[a] for a in axes]), object))
-    _require_same_cells(run_of, runs, cell_of, names)
     columns = {run: runs} | {name: by_run[name].first()[runs].to_numpy() for name in copies}
-    parts = [pd.DataFrame(columns)]
-    for variable in variables:
-        values = np.full((len(runs), len(names)), np.nan)
-        values[run_of, cell_of] = table[variable].to_numpy(float, na_value=np.nan)
-        parts.append(pd.DataFrame(values, columns=[f"{variable}{name}" for name in names]))
-    return pd.concat(parts, axis=1)
+    values = table[variables].to_numpy(float, na_value=np.nan)
+    rows = {}
+    for place, own in pd.Series(run_of).groupby(run_of).indices.items():
+        cells = [f"{variable}{name}" for variable in variables for name in names[cell_of[own]]]
+        rows[int(place)] = Flat(values[own].T.reshape(1, -1), cells)
+    _require_same_curves(rows, runs)
+    responses = on_one_grid(rows, len(runs), gaps)
+    wide = pd.concat([pd.DataFrame(columns), responses], axis=1)
+    wide.attrs = responses.attrs
+    return wide
 
 
 def long_table(y: Array, runs: Array, layout: Layout) -> pd.DataFrame:
@@ -99,21 +104,15 @@ def _numbers_rows(column: pd.Series) -> bool:
     return name_key(str(column.name)) in ("", "unnamed0") and column.is_unique
 
 
-def _require_same_cells(
-    run_of: np.ndarray, runs: pd.Index, cell_of: np.ndarray, names: np.ndarray
-) -> None:
-    counts = np.bincount(run_of)
-    if (counts == len(names)).all():
-        return
-    cells = pd.Series(cell_of).groupby(run_of).agg(tuple)
-    usual = cells.value_counts().index[0]
-    is_odd = np.array([of_run != usual for of_run in cells])
-    odd, other = np.argmax(is_odd), np.argmin(is_odd)
-    raise ValueError(
-        f"run {_shown(runs[odd])} has {described_axes(names[list(cells[odd])].tolist())}, but run "
-        f"{_shown(runs[other])} has {described_axes(names[list(usual)].tolist())}; "
-        f"{is_odd.sum()} runs differ from that one. {SAME_AXES}"
-    )
+def _require_same_curves(rows: dict[int, Flat], runs: pd.Index) -> None:
+    usual = max(rows, key=lambda place: len(rows[place].names))
+    cells = rows[usual].names
+    for place, (_, names) in rows.items():
+        if set(names) != set(cells) and not are_same_curves(names, cells, 0):
+            raise ValueError(
+                f"run {_shown(runs[place])} has {described_axes(names)}, but run "
+                f"{_shown(runs[usual])} has {described_axes(cells)}. {SAME_AXES}"
+            )
 
 
 def _shown(run: object) -> str:

@@ -63,7 +63,7 @@ def read_responses(
 def matched_responses(y: Any, design: Design, outputs: Any) -> Any:
     """Put a table in memory in the design's order. A value without names is left as it is."""
     try:
-        if (shaped := flat_runs(y)) is not None:
+        if (shaped := flat_runs(y, design.gaps)) is not None:
             return _matched_cells(
                 shaped.reset_index(drop=shaped.index.name is None), design, outputs
             )
@@ -90,7 +90,7 @@ def _repeats_runs(columns: list[Column]) -> bool:
 def _from_long_table(table: pd.DataFrame, design: Design, outputs: Any) -> Any:
     """The responses in a table that has several rows for each run, or None for any other."""
     chosen = [outputs] if isinstance(outputs, str) else outputs
-    wide = widened(table, design.names, chosen)
+    wide = widened(table, design.names, chosen, design.gaps)
     return None if wide is None else _matched_cells(wide, design, None)
 
 
@@ -98,6 +98,7 @@ def _matched_cells(table: pd.DataFrame, design: Design, outputs: Any) -> pd.Data
     """Match a table of shaped outputs, by its column `run` and any copies of the inputs."""
     is_key = table.columns.map(lambda label: name_key(str(label)) == "run" or label in design.names)
     keys, cells = (table.loc[:, np.asarray(is_key, bool) == side] for side in (True, False))
+    keys.attrs = {}
     # Only the keys are matched, beside a column that says where each row came from.
     places = _matched_frame(keys.assign(place=np.arange(len(table))), design, "place")["place"]
     if outputs is not None:

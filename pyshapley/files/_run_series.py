@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._flattening import is_time, with_axes
+from .._flattening import with_axes
+from .._layout import is_time
 from ._run_words import is_complaint
 from ._table_layout import read_columns
 from ._table_numbers import TextColumn, is_number, is_value

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array
+from .._flattening import each_run
 from .._messages import ResponseError
 from .._paid_runs import unmasking_interrupts
 from .._row_labels import by_own_index
@@ -171,6 +172,12 @@ class _Batch:
     def _note_responses(self, rows: Array, returned: Any) -> None:
         if isinstance(returned, Piece):
             self.outcome.pieces.append(returned._replace(rows=rows))
+            return
+        if self.runner.vectorized and (runs := each_run(returned)) and len(returned) == len(rows):
+            # Each keeps its own times, until all are known.
+            self.outcome.pieces += [Piece(rows[[place]], *flat) for place, flat in runs.items()]
+            lacking = np.delete(rows, list(runs)).tolist()
+            self.outcome.failures |= dict.fromkeys(lacking, "it returned nothing.")
             return
         try:
             piece = self.runner.choice.piece(returned, rows, self.runner.vectorized)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from .._flattening import LabelledArray, flat_run
 from .._layout import variable_of
 from .._messages import ORIGIN, ResponseError, listing
 from .._names import name_key, places_by_name
+from .._own_axes import FEWEST_UNNAMED, in_common_range
 from .._paid_runs import with_runs
 from .._tables import as_pandas
-from ._markers import as_markers, says_unmarked, without_markers
+from ._markers import as_markers, is_marked, says_unmarked, without_markers
 from ._outcomes import Piece
-from ._responses import as_responses
+from ._responses import as_responses, failed_rows
 
 _MOST_SPARE_OUTPUTS = 1000  # that are not chosen, but stored in case they are later
 
@@ -27,12 +28,14 @@ _MOST_SPARE_OUTPUTS = 1000  # that are not chosen, but stored in case they are l
 class Choice:
     """`outputs` holds names, or positions from 0; it is empty if all outputs are kept.
 
-    `is_unmarked` is the user's word that no value marks a failure.
+    `is_unmarked` is the user's word that no value marks a failure. A study of an event
+    `takes_infinite` responses, which are else failures.
     """
 
     outputs: tuple[str | int, ...] = ()
     markers: tuple[float, ...] = ()
     is_unmarked: bool = False
+    takes_infinite: bool = False
 
     @classmethod
     def of(cls, outputs: Any, failed: Any) -> "Choice":
@@ -77,7 +80,7 @@ class Choice:
         """Return the chosen outputs, with NaN for markers, or None if the runs lack one of them."""
         if self.outputs:
             given = check.labels("model", piece.outputs, piece.y.shape[1], "Y")
-            found = [_columns_of(item, given) for item in self.outputs]
+            found = [columns_of(item, given) for item in self.outputs]
             if not all(found):
                 return None
             columns = [column for of_item in found for column in of_item]
@@ -86,11 +89,34 @@ class Choice:
         return piece._replace(y=without_markers(piece.y, self.markers))
 
     def has_failed(self, piece: Piece) -> Array:
-        """Mark the runs that lack a chosen output, or have NaN or a marker for one."""
-        kept = self.kept(piece)
+        """Mark the runs that lack a chosen output, or have a marker or no number for one.
+
+        A curve or a field may have NaN in places, where it has ended or does not exist.
+        """
+        kept = replace(self, markers=()).kept(piece)
         if kept is None:
             return np.full(len(piece.rows), True)
-        return np.any(~np.isfinite(kept.y), axis=1)
+        is_nan = np.isnan(kept.y)
+        has_failed = (np.isinf(kept.y) & (not self.takes_infinite)) | is_marked(
+            kept.y, self.markers
+        )
+        if is_nan.any():
+            k = is_nan.shape[1]
+            names = kept.outputs or (["Y"] * k if k >= FEWEST_UNNAMED else list(map(str, range(k))))
+            variables = np.array([variable_of(name) for name in names])
+            for cells in (variables == variable for variable in np.unique(variables)):
+                has_failed[:, 0] |= is_nan[:, cells].all(axis=1)
+        return np.any(has_failed, axis=1)
+
+    def has_any(self, piece: Piece) -> Array:
+        """Mark the runs that gave some number."""
+        return np.any(~np.isnan(piece.y) if self.takes_infinite else np.isfinite(piece.y), axis=1)
+
+    def lacking(self, y: Array, outputs: list[str] | None, imputes: bool = False) -> Array:
+        """The rows of all the `(n, k)` chosen responses that a study cannot use as they are."""
+        if self.takes_infinite:
+            return np.flatnonzero(np.isnan(y).any(axis=1))
+        return failed_rows(in_common_range(y, outputs, imputes)[0])
 
     def lack(self, piece: Piece) -> str:
         """Say what the runs lack, for a piece that `kept` refuses."""
@@ -98,7 +124,7 @@ class Choice:
         lacking = [
             f"'{item}'" if isinstance(item, str) else f"position {item + ORIGIN.get()}"
             for item in self.outputs
-            if not _columns_of(item, given)
+            if not columns_of(item, given)
         ]
         variables = dict.fromkeys(map(variable_of, given))
         return f"gave no {' or '.join(lacking)} for `outputs`, only {listing(variables, 20)}"
@@ -134,7 +160,7 @@ class Choice:
         return table[kept] if isinstance(table, pd.DataFrame) else {k: table[k] for k in kept}
 
 
-def _columns_of(item: str | int, given: list[str]) -> list[int]:
+def columns_of(item: str | int, given: list[str]) -> list[int]:
     """The columns that a position or a name stands for. 'level' takes in 'level[0]' and so on."""
     if not isinstance(item, str):
         return [item] * (item < len(given))

@@ -16,7 +16,7 @@ from ._command import BoundCommand, warn_of_bookkeeping
 from ._dispatch import Receiver, run_batches
 from ._ledger import Ledger
 from ._outcomes import Outcome, Piece
-from ._responses import FEWEST_FINISHED, MOST_MISSING, failed_rows
+from ._responses import FEWEST_FINISHED, IN_EVENT, MOST_MISSING
 from ._stored_runs import WAYS_ON, StoredRuns
 from ._workers import worker_count
 
@@ -27,6 +27,7 @@ class History:
 
     rows: int = 0
     failed: int = 0
+    takes_two_rows: bool = False
     usual: Piece | None = None  # with the model's true outputs
     unstored_failures: dict[str, Record] = field(default_factory=dict)
 
@@ -44,7 +45,7 @@ class Evaluation:
     is_drawn: bool  # whether `X` is a study's design, and not points that the user gave
 
     def __post_init__(self) -> None:
-        self.imputes = self.model.missing == "impute"
+        self.imputes = self.model.missing != "raise"
         self.is_recalled = np.zeros(len(self.X), dtype=bool)
 
     def recall(self) -> int:
@@ -116,7 +117,9 @@ class Evaluation:
         outcome = self.runner(rows, take(self.X, rows))
         has_failed = any(self.runner.choice.has_failed(piece).any() for piece in outcome.pieces)
         # A function that needs more rows than two gets these again, among the others.
+        has_failed &= not self.history.takes_two_rows
         is_sound = not (has_failed or outcome.failures or outcome.stopped_by)
+        self.history.takes_two_rows |= is_sound
         if is_sound or isinstance(outcome.stopped_by, KeyboardInterrupt | SystemExit):
             batches.missing = batches.missing[:-2]
             receive(outcome)
@@ -125,19 +128,21 @@ class Evaluation:
 
     def allowed_failures(self) -> float:
         """How many runs may fail here. The study decides, so a small part gets some more."""
+        if self.model.missing == IN_EVENT:
+            return np.inf
         return max(MOST_MISSING * (self.history.rows + len(self.X)), HOPELESS) * self.imputes
 
-    def conclude(self, y: Array) -> None:
+    def conclude(self, y: Array, outputs: list[str] | None) -> None:
         """Add this part, with its `(n, k)` responses, to the history, and settle its failures.
 
         A checkpoint remembers failures only while the study can go on with them. Those that end it
         may come from an outage, and so are tried again by the next call.
         """
         history, ledger = self.history, self.ledger
-        failed = failed_rows(y) if self.imputes else np.arange(0)
+        failed = self.runner.choice.lacking(y, outputs, True) if self.imputes else np.arange(0)
         stored, checkpoint = self.stored, self.stored.checkpoint
         if isinstance(checkpoint, Checkpoint) and self.imputes:
-            self._note_failures(failed[~self.is_recalled[failed]], y)
+            self._note_failures(failed[~self.is_recalled[failed]], y, outputs)
             if self._is_bearable(len(failed)):
                 checkpoint.save(history.unstored_failures.copy)
                 stored.failure_files += history.unstored_failures
@@ -148,14 +153,13 @@ class Evaluation:
         history.rows, history.failed = history.rows + len(y), history.failed + len(failed)
         history.usual = ledger.usual_piece()
 
-    def _note_failures(self, rows: Array, y: Array) -> None:
+    def _note_failures(self, rows: Array, y: Array, outputs: list[str] | None) -> None:
         known, usual = self.ledger.all_failures(), self.ledger.usual_piece()
         # A run that lacks only some outputs keeps the others, as it does in the study.
         is_partial = np.isfinite(y[rows]).any(axis=1)
         causes = {row: known.get(row, "it gave NaN.") for row in rows[~is_partial].tolist()}
         partial = None
         if usual is not None and is_partial.any():
-            outputs = self.ledger.responses()[1]
             partial = Piece(rows[is_partial], y[rows[is_partial]], outputs)
         self.history.unstored_failures |= self.stored.failure_records(causes, partial)
 
@@ -163,7 +167,11 @@ class Evaluation:
         """Whether a study could impute that many failures of this part, and the earlier ones."""
         failed, rows = self.history.failed + failed, self.history.rows + len(self.X)
         is_enough = not self.is_drawn or rows - failed >= FEWEST_FINISHED
-        return not failed or (failed <= MOST_MISSING * rows and is_enough)
+        return (
+            not failed
+            or self.model.missing == IN_EVENT
+            or (failed <= MOST_MISSING * rows and is_enough)
+        )
 
 
 def _rows_of(outcome: Outcome, n: int) -> Array:

@@ -10,6 +10,7 @@ from .._arrays import Array, as_slice
 from .._layout import SAME_AXES, is_shaped, layout_of
 from .._memory import fits, require_room
 from .._messages import ORIGIN, ModelError, ResponseError, describe_row, positions
+from .._own_axes import Blur
 from ..files._long_tables import long_table
 from ._batch import HOPELESS
 from ._choice import Choice
@@ -19,6 +20,7 @@ from ._outcomes import (
     Outcome,
     Piece,
     add_to_groups,
+    gathered,
     have_own_axes,
     joined,
     usual_group,
@@ -44,10 +46,10 @@ class Ledger:
 
     def __init__(
         self, n: int, choice: Choice, usual: Piece | None = None, one_output: str = "",
-        held: float = 0,
+        held: float = 0, imputes: bool = False,
     ) -> None:  # fmt: skip
         self.choice, self.usual, self.one_output, self.held = choice, usual, one_output, held
-        self.done = np.zeros(n, dtype=bool)
+        self.imputes, self.blur, self.done = imputes, Blur(), np.zeros(n, dtype=bool)
         self.groups = [] if usual is None else [Group(usual)]
         self.unchosen: list[Piece] = []  # the runs that lack one of `outputs`
         self.failures: dict[int, str] = {}
@@ -89,21 +91,20 @@ class Ledger:
         """Return a piece that has the model's true outputs, or None if no run has finished."""
         return self._usual_group().sample if self.groups else None
 
-    def responses(self) -> tuple[Array, list[str] | None]:
-        """Return the `(n, k)` responses, with NaN where a run is missing, and their names."""
+    def responses(self, grid: list[str] | None = None) -> tuple[Array, list[str] | None]:
+        """Return the `(n, k)` responses, with NaN where a run is missing, and their names.
+
+        Those are the names of the `grid`, if it has the same outputs.
+        """
         if not self.groups:
             return np.full((len(self.done), 1), np.nan), None
-        group = self._usual_group()
-        named = [piece for piece in group.pieces if piece.outputs]
-        # The first row sets their order, so that it does not depend on which worker ends first.
-        first = min(named, key=lambda piece: piece.rows[0], default=group.sample)
-        outputs = (self.usual and self.usual.outputs) or first.outputs
-        if len(group.pieces) == 1 and group.runs == len(self.done):
-            return group.pieces[0].in_order(outputs), outputs
-        y = np.full((len(self.done), group.sample.y.shape[1]), np.nan)
-        for piece in group.pieces:
-            y[as_slice(piece.rows)] = piece.in_order(outputs)
-        return y, outputs
+        group, wanted = self._usual_group(), self.usual and self.usual.outputs
+        if grid and group.sample.is_like(Piece(np.arange(0), np.empty((0, len(grid))), grid)):
+            wanted = grid
+        if not group.pieces:
+            return np.full((len(self.done), group.sample.y.shape[1]), np.nan), wanted
+        y, outputs, self.blur = gathered(group.pieces, len(self.done), wanted, self.imputes)
+        return y, outputs or group.sample.outputs
 
     def all_failures(self) -> dict[int, str]:
         """Return the cause of each run that failed, or that gave other outputs than usual."""

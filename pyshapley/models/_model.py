@@ -17,7 +17,7 @@ from ._adapters import TAKES, belongs_to_r, require_model
 from ._choice import Choice
 from ._command import Command
 from ._noise import Noise, require_free_keyword
-from ._responses import MISSING, squeezed
+from ._responses import IN_EVENT, MISSING, squeezed
 from ._runner import Runner
 from ._workers import is_executor
 
@@ -62,10 +62,11 @@ class Model:
         process of its own, so it must be one that can be pickled.
     retries : int
         Further tries of a run that raises, crashes, times out or gives NaN.
-    missing : "raise" or "impute"
+    missing : "raise", "impute" or "event"
         Whether runs that still fail end the study, or are filled in; see `Study.tell`. `failures`
         has their causes, by row. With "impute", a checkpoint remembers them too, unless they were
-        so many that they ended the study.
+        so many that they ended the study. With "event", which is for `shapleyTarget`, a failed run
+        lies in the event.
     outputs : str or list of str
         The names of the outputs to keep, in this order; the others may hold anything. Outputs
         without names are chosen by position. A run that lacks one has failed.
@@ -124,7 +125,10 @@ class Model:
         self.vectorized = check.flag("vectorized", vectorized) and not isinstance(f, Command)
         self.timeout = None if timeout is None else check.positive("timeout", timeout)
         self.retries = check.count("retries", retries, 0)
-        self.missing, self.failures = check.choice("missing", missing, MISSING), dict[int, str]()
+        self.missing, self.failures = (
+            check.choice("missing", missing, [*MISSING, IN_EVENT]),
+            dict[int, str](),
+        )
         self.batch_size = None if batch_size is None else check.count("batch_size", batch_size)
         self.n_jobs, self.executor = check.count("n_jobs", n_jobs, -1024), executor
         self.checkpoint, self.takes = checkpoint, check.choice("takes", takes, TAKES)
@@ -181,7 +185,9 @@ def model_name(model: Any) -> str:
     return "None" if inner is None else getattr(inner, "__name__", type(inner).__name__)
 
 
-def as_runner(model: Any, model_args: dict[str, Any], takes_noise: bool = False) -> Runner | None:
+def as_runner(
+    model: Any, model_args: dict[str, Any], takes_noise: bool = False, of_event: bool = False
+) -> Runner | None:
     """Check the `model` argument of an estimator, and return what will run it, or None.
 
     A noisy model is refused, unless the estimator `takes_noise`.
@@ -192,13 +198,18 @@ def as_runner(model: Any, model_args: dict[str, Any], takes_noise: bool = False)
             "Use `shapleyEffects` or `shapleyGP`; for a table of its runs, `shapleyData` with "
             "`noise=True`."
         )
+    if isinstance(model, Model) and model.missing == IN_EVENT and not of_event:
+        raise ValueError(
+            '`missing="event"` is for `shapleyTarget`, as only that has an event. Leave it out, or '
+            'give `missing="impute"`.'
+        )
     model = None if isinstance(model, Model) and model.f is None else model
     if model is None and model_args:
         raise TypeError(
             f"Unknown argument `{next(iter(model_args))}`: extra keywords go to the model, "
             "and `model` is `None`."
         )
-    return None if model is None else Runner(as_model(model), model_args)
+    return None if model is None else Runner(as_model(model), model_args, of_event)
 
 
 def as_model(model: Any) -> Model:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
+from .._arrays import Array, as_slice
 from .._layout import described_axes, is_shaped, variable_of
 from .._messages import listing
+from .._own_axes import Blur, are_same_curves, blur_of, common_names, on_grid
 
 _PLAUSIBLE_SHARE = 0.1  # of the runs, from which responses that vary outweigh a constant message
 RUNS_TO_COMPARE, _OWN_AXES = 6, 0.6  # a study stops if that share of so many runs differ in axes
@@ -40,7 +41,18 @@ class Piece(NamedTuple):
         return (self.outputs is not None) + (self.wording is not None)
 
     def is_like(self, other: "Piece") -> bool:
-        """Whether both have the same outputs. What only one of them records is not compared."""
+        """Whether both have the same outputs, but for the times of their curves.
+
+        What only one of them records is not compared.
+        """
+        k = (other if self.outputs else self).y.shape[1]
+        if self._has_same_outputs(other) or (self.wording and other.wording):
+            return self._has_same_outputs(other)
+        return bool(self.outputs or other.outputs) and are_same_curves(
+            self.outputs, other.outputs, k
+        )
+
+    def _has_same_outputs(self, other: "Piece") -> bool:
         if self.wording is not None and other.wording is not None:
             return self.kind == other.kind
         if self.outputs is None or other.outputs is None:
@@ -50,12 +62,19 @@ class Piece(NamedTuple):
         return len(self.outputs) == len(other.outputs) and set(self.outputs) == set(other.outputs)
 
     def in_order(self, outputs: list[str] | None) -> Array:
-        """The responses, with their columns in the order of these names."""
-        if outputs is None or self.outputs is None or self.outputs == outputs:
-            return self.y
-        if _is_flattened(self.outputs, outputs):
-            return self.y
-        return self.y[:, pd.Index(self.outputs).get_indexer(outputs)]
+        """The responses for these names, which are those of a piece that it is like."""
+        return self.on_grid(outputs)[0]
+
+    def on_grid(self, outputs: list[str] | None) -> tuple[Array, Array | None]:
+        """The same, and their squared errors if they had to be interpolated."""
+        if outputs is None or self.outputs == outputs:
+            return self.y, None
+        if self.outputs is None or _is_flattened(self.outputs, outputs):
+            if self.y.shape[1] == len(outputs) and not are_same_curves(None, outputs, len(outputs)):
+                return self.y, None
+        elif ((columns := pd.Index(self.outputs).get_indexer(outputs)) >= 0).all():
+            return self.y[:, columns], None
+        return on_grid(self.y, self.outputs, outputs)
 
     def reordered(self, outputs: list[str]) -> "Piece":
         """The same runs, with their named outputs in this order."""
@@ -88,11 +107,37 @@ def _is_flattened(one: list[str], other: list[str]) -> bool:
 
 
 def have_own_axes(pieces: list[Piece]) -> bool:
-    """Whether nearly each of a few runs has axes of its own, as with an adaptive solver."""
+    """Whether nearly each of a few runs has axes of its own, along which nothing can be matched."""
     runs = sum(len(piece.rows) for piece in pieces)
     if runs < RUNS_TO_COMPARE or not all(is_shaped(piece.outputs) for piece in pieces):
         return False
-    return len({piece.kind for piece in pieces}) > _OWN_AXES * runs
+    groups = list[Group]()
+    for piece in pieces:
+        add_to_groups(groups, piece)
+    return len(groups) > _OWN_AXES * runs
+
+
+def gathered(
+    pieces: list[Piece], n: int, outputs: list[str] | None, short_have_failed: bool = False
+) -> tuple[Array, list[str] | None, Blur]:
+    """The `(n, k)` responses of pieces that are alike, their names, and the error of their grid.
+
+    Unless they are given, the `outputs` follow the first row, and not the worker that ended first.
+    """
+    named = sorted((piece for piece in pieces if piece.outputs), key=lambda piece: piece.rows[0])
+    if outputs is None and named:
+        outputs = named[0].outputs
+        if not all(piece._has_same_outputs(named[0]) for piece in named):
+            of_runs = [piece.outputs or [] for piece in named for _ in piece.rows]
+            outputs = common_names(of_runs, short_have_failed)
+    if len(pieces) == 1 and len(pieces[0].rows) == n and pieces[0].outputs == outputs:
+        return pieces[0].y, outputs, {}
+    y = np.full((n, len(outputs) if outputs else pieces[0].y.shape[1]), np.nan)
+    squares = np.zeros(y.shape[1])
+    for piece in pieces:
+        y[as_slice(piece.rows)], errors = piece.on_grid(outputs)
+        squares += 0 if errors is None else errors.sum(axis=0)
+    return y, outputs, blur_of(squares / sum(len(piece.rows) for piece in pieces), outputs or [])
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import qr
@@ -19,6 +19,7 @@ from ._dispatch import run_batches
 from ._ledger import Ledger, in_one_line
 from ._noise import with_seeds
 from ._outcomes import Piece
+from ._responses import is_absent
 from ._row_matching import DesignKeys
 
 # Gaps between a run and its repeat, as shares of the output's spread. Round-off and a solver's
@@ -31,7 +32,15 @@ _MOST_ROUNDS = 5  # of repeats, which then show the model's own noise at those p
 _MOST_ROWS, _MOST_COLUMNS = 2000, 64  # on which spreads are measured, and on which rows are chosen
 
 
-Derive = Callable[[Array, list[str] | None, Any], tuple[Array, list[str] | None]]
+class Derive(Protocol):
+    """From a model's responses, which are to have the names `source`, to those of a study."""
+
+    @property
+    def source(self) -> list[str] | None: ...
+
+    def __call__(
+        self, y: Array, names: list[str] | None, X: Any
+    ) -> tuple[Array, list[str] | None]: ...
 
 
 class Runs(NamedTuple):
@@ -59,7 +68,9 @@ class Repeats:
         if model.seed is not None and runs.seeds is not None:
             seeded = with_seeds(X, self.names, model.seed, runs.seeds[rows])[0]
         keys, failures = DesignKeys(seeded, self.names, "").values, dict[int, str]()
-        stored = _StoredResponses(runs.responses, keys, bool(model.noisy) and seeded is X)
+        absent = is_absent(runs.responses.y)
+        known = runs.responses._replace(y=np.where(absent, 0, runs.responses.y))
+        stored = _StoredResponses(known, keys, bool(model.noisy) and seeded is X)
 
         def run(places: Array) -> Piece:
             ledger, is_whole = Ledger(len(places), model._choice), self.runner.seed is None
@@ -69,10 +80,13 @@ class Repeats:
             if ledger.stopped_by is not None:
                 raise ledger.stopped_by
             failures.update({int(places[row]): why for row, why in ledger.all_failures().items()})
-            y, outputs = ledger.responses()
+            made = Piece(places, *ledger.responses(derive.source if derive else known.outputs))
             if derive is not None and ledger.runs:
-                y, outputs = derive(y, outputs, take(X, places))
-            return Piece(places, y, outputs).of_rows(np.flatnonzero(np.isfinite(y).all(axis=1)))
+                made = Piece(places, *derive(made.y, made.outputs, take(X, places)))
+            if made.is_like(known):
+                y = made.in_order(known.outputs)
+                made = Piece(places, np.where(absent & np.isnan(y), 0, y), known.outputs)
+            return made.of_rows(np.flatnonzero(np.isfinite(made.y).all(axis=1)))
 
         places, self.made = stored.telling_places(), self.made + 1
         tried = places[:2] if self.sources == 1 else places[[(self.made + 1) % len(places[:2])]]

@@ -11,10 +11,12 @@ from .._doubts import doubt
 from .._flattening import flat_runs
 from .._layout import layout_of
 from .._messages import ResponseError, describe_row, listing, positions
+from .._own_axes import FEWEST_UNNAMED
 from .._paid_runs import with_runs
 from .._tables import as_pandas
 
 MISSING = ("raise", "impute")
+IN_EVENT = "event"  # one more value of `missing`, for `shapleyTarget`
 MOST_MISSING = 0.2  # of the runs, past which none is imputed
 FEWEST_FINISHED = 20  # runs, from which the others can be imputed
 _ROUND_OFF = 32 * np.finfo(float).eps
@@ -32,7 +34,8 @@ class Responses:
         self.given = squeezed(y)
         self.outputs, known = outputs, ~np.isnan(y) if gaps else None
         if known is not None:
-            y = np.where(known, y, np.nanmean(y[reference], axis=0))
+            with np.errstate(invalid="ignore"):
+                y = np.where(known, y, np.nansum(y[reference], 0) / known[reference].sum(axis=0))
         low, high = y[reference].min(axis=0), y[reference].max(axis=0)
         self.live = varies(np.array([low, high]))
         self.layout = layout_of(outputs)
@@ -40,9 +43,14 @@ class Responses:
             flat = [name for name, live in zip(outputs, self.live) if not live]
             if self.layout is not None:  # part of a variable may be given, as its start is
                 flat = [v or "y" for v in self.layout.variables if v not in self.live_variables]
+            elif (
+                len(outputs) >= FEWEST_UNNAMED
+            ):  # the cells of a vector, of which some may be absent
+                flat = [name for name, low in zip(flat, low[~self.live]) if not np.isnan(low)]
             subject = f"The output {listing(flat)}" if len(outputs) > 1 else "The output `y`"
+            state = "NaN" if np.isnan(low[~self.live]).all() else "constant, up to round-off,"
             problem = (
-                f"{subject} is constant, up to round-off, on the {len(y[reference])} runs that "
+                f"{subject} is {state} on the {len(y[reference])} runs that "
                 "estimate its variance, so it has no indices. Check the model, or use more runs "
                 "if it is a rare event."
             )
@@ -80,6 +88,13 @@ class Responses:
             [] if self.layout is None else list(dict.fromkeys(self.layout.variable_of[self.live]))
         )
 
+    def which(self, is_concerned: Array) -> str:
+        """For a doubt, " of" and the live outputs that it concerns; nothing if there is but one."""
+        if len(self.outputs) == 1:
+            return ""
+        names = np.array(self.outputs) if self.layout is None else self.layout.variable_of
+        return f" of {listing(dict.fromkeys(n or 'y' for n in names[self.live][is_concerned]))}"
+
     def widened(self, values: Array, fill: float = np.nan) -> Array:
         """Values of the live outputs, along the last axis, spread over all outputs."""
         result = np.full((*values.shape[:-1], len(self.live)), fill)
@@ -90,6 +105,7 @@ class Responses:
         """The mean and the variance: numbers for one output, arrays for several."""
         with np.errstate(over="ignore"):
             variances = self.widened(scaled_variance * self.unit**2, 0.0)
+        variances[np.isnan(self.means)] = np.nan
         if len(self.live) > 1:
             return self.means, variances
         return float(self.means[0]), float(variances[0])
@@ -130,9 +146,20 @@ def varies(y: Array) -> Array:
     return high - low > _ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
 
 
+def is_absent(y: Array) -> Array:
+    """Mark the outputs that are NaN in every run, as land is in a field of the sea."""
+    absent = np.isnan(y[0]) if len(y) else np.zeros(y.shape[1], bool)
+    absent[absent] = np.isnan(y[:, absent]).all(axis=0)
+    return absent & ~absent.all()
+
+
 def failed_rows(y: Array) -> Array:
-    """Return the rows of `(n, k)` responses that hold NaN or an infinity."""
-    return np.flatnonzero(~np.isfinite(y).all(axis=1))
+    """Return the rows of `(n, k)` responses with NaN or an infinity for an output that exists."""
+    return np.flatnonzero(~(np.isfinite(y) | is_absent(y)).all(axis=1))
+
+
+def finished_rows(y: Array) -> Array:
+    return np.setdiff1d(np.arange(len(y)), failed_rows(y), assume_unique=True)
 
 
 class Advice(Enum):
@@ -158,9 +185,8 @@ def require_finite(
     y: Array, X: Any, names: list[str], name: str = "y", advice: Advice | None = None
 ) -> None:
     """Refuse `(n, k)` responses with gaps, and name the inputs of the first."""
-    if np.isfinite(y).all():
+    if not len(rows := failed_rows(y)):
         return
-    rows = failed_rows(y)
     problem = (
         f"`{name}` is NaN, NA or infinite in {len(rows)} of {len(y)} rows: {positions(rows)}. "
         f"The first has {describe_row(X, rows[0], names)}. Mend those rows and try again."

@@ -3,6 +3,7 @@
 import inspect
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import ResponseError
+from .._own_axes import Blur
 from .._paid_runs import keeping_runs
 from ..files._checkpoint import Files, PrivateCheckpoint, Record
 from ..inputs._sketch import Sketch
 from ..inputs._value_types import ValueTypes
 from ._adapters import adapt, input_matching, require_arguments, require_seed_taken
 from ._batch import BatchRunner
+from ._choice import Choice
 from ._command import BoundCommand
 from ._deck_checks import require_sound_deck
 from ._evaluation import Evaluation, History
@@ -45,9 +48,10 @@ class Runner:
     responses, with their names and their points, into the study's.
     """
 
-    def __init__(self, model: Any, arguments: dict[str, Any]) -> None:
+    def __init__(self, model: Any, arguments: dict[str, Any], of_event: bool = False) -> None:
         self.model, self.arguments, self.missing = model, arguments, model.missing
-        self.is_unmarked: bool = model._choice.is_unmarked
+        self.choice: Choice = replace(model._choice, takes_infinite=of_event)
+        self.is_unmarked, self.blur = self.choice.is_unmarked, Blur()
         if arguments:
             options = set(inspect.signature(type(model)).parameters) - {"f"}
             require_arguments(model.f, set(arguments), options)
@@ -108,8 +112,9 @@ class Runner:
         makers = stored.by_maker(drawn) if model._store is not None else {}
         self._check(runner, names, {maker: Runs(X, made, seeds) for maker, made in makers.items()})
         points, (X, names) = X, (X, names) if model.seed is None else keys
-        usual = self._usual(None if self.derive else outputs)
-        ledger = Ledger(len(X), model._choice, usual, one_output, copies * (first_row + len(X)))
+        usual = self._usual(self.derive.source if self.derive else outputs)
+        held = copies * (first_row + len(X))
+        ledger = Ledger(len(X), self.choice, usual, one_output, held, model.missing != "raise")
         evaluation = Evaluation(model, X, runner, ledger, stored, self._history, drawn)
         reused = evaluation.recall()
         model.reused += reused
@@ -129,7 +134,8 @@ class Runner:
             allowed = evaluation.allowed_failures()
             if ledger.stopped_by is None:
                 y, outputs = ledger.responses()
-                evaluation.conclude(y)
+                evaluation.conclude(y, outputs)
+                self.blur = ledger.blur
             ledger.require_complete(X, names, first_row, allowed)
         return (y, outputs) if self.derive is None else self.derive(y, outputs, points)
 
@@ -164,7 +170,7 @@ class Runner:
             if isinstance(runner.function, BoundCommand):
                 require_sound_deck(runner.function, X, self.arguments)
             identity, effort = Identity(model.f, self.arguments), [model.timeout, model.retries]
-            self._stored = StoredRuns(self.checkpoint, identity, model._choice, effort)
+            self._stored = StoredRuns(self.checkpoint, identity, self.choice, effort)
             model.reused, model.failures, self._history.rows = 0, {}, first_row
         self._stored.design = design
         if is_first and model._store is not None:
@@ -192,7 +198,7 @@ class Runner:
             given.add(keyword)
         runner = BatchRunner(
             adapt(model.f, names, model.takes, given, types), self.arguments, model.vectorized,
-            model._isolate, model.timeout, bool(model.batch_size), model.retries, model._choice,
+            model._isolate, model.timeout, bool(model.batch_size), model.retries, self.choice,
             keyword,
         )  # fmt: skip
         if model.timeout and not isinstance(model.executor, InRounds):  # which keeps the time

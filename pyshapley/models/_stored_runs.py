@@ -3,17 +3,21 @@
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .._messages import ResponseError, listing, warn
+from .._own_axes import in_common_range
 from ..files._checkpoint import Checkpoint, PrivateCheckpoint, Record
 from ._choice import Choice
 from ._command import Command
 from ._identity import Identity
-from ._outcomes import Group, Outcome, Piece, add_to_groups, joined, usual_group
+from ._markers import is_marked
+from ._outcomes import Group, Outcome, Piece, add_to_groups, gathered, joined, usual_group
+from ._responses import finished_rows
 from ._row_matching import DesignKeys, same_but_for_round_off
 
 WAYS_ON = (
@@ -70,10 +74,23 @@ class StoredRuns:
             candidates[candidate.batch["maker"]].append(candidate)
         found = {}
         for maker, own in candidates.items():
-            pieces = self._matched(self._with_usual_outputs(own), is_drawn)
-            if kept := joined(filter(None, map(self.choice.kept, pieces))):
-                found[maker] = _in_row_order(max(kept, key=lambda piece: len(piece.rows)))
+            pieces = self._complete(self._matched(self._with_usual_outputs(own), is_drawn))
+            if kept := list(filter(None, map(self.choice.kept, pieces))):
+                y, outputs, _ = gathered(kept, len(self.design.values), None)
+                y, outputs = in_common_range(y, outputs)
+                if len(rows := finished_rows(y)):
+                    wording = kept[0].wording if outputs == kept[0].outputs else None
+                    found[maker] = Piece(rows, y[rows], outputs, wording)
         return found
+
+    def _complete(self, pieces: list[Piece]) -> list[Piece]:
+        """The runs that have every chosen output that exists. The others are made again."""
+        raw = [replace(self.choice, markers=()).kept(piece) or piece for piece in pieces]
+        if all(np.isfinite(piece.y).all() for piece in raw):
+            return pieces
+        lacking = self.choice.lacking(*gathered(raw, len(self.design.values), None)[:2])
+        whole = (piece.of_rows(~np.isin(piece.rows, lacking)) for piece in pieces)
+        return [piece for piece in whole if len(piece.rows)]
 
     def recall(self, is_drawn: bool, with_marked: bool) -> Outcome:
         """Return the stored runs on the design's rows.
@@ -82,7 +99,8 @@ class StoredRuns:
         that have since been declared failures, by a new marker.
         """
         candidates = self._with_usual_outputs(list(self._candidates(with_marked)))
-        return Outcome([_in_row_order(p) for p in joined(self._matched(candidates, is_drawn))])
+        pieces = self._complete(self._matched(candidates, is_drawn))
+        return Outcome([_in_row_order(piece) for piece in joined(pieces)])
 
     def recall_failures(self, is_open: Array, is_checked: bool) -> Outcome:
         """Return the failures on open rows that would come again, as nothing has changed.
@@ -111,15 +129,13 @@ class StoredRuns:
         return outcome
 
     def store(self, outcome: Outcome) -> None:
-        """Write a batch's finished runs. Those with NaN are left to be tried again."""
+        """Write the runs of a batch that gave any number."""
         design = self.design
 
         def files() -> dict[str, Record]:
             records = {}
             for number, piece in enumerate(joined(outcome.pieces)):
-                chosen = Choice(self.choice.outputs).kept(piece)
-                is_finished: Any = np.isfinite((chosen or piece).y).all(axis=1)
-                if is_finished.any():
+                if (is_finished := self.choice.has_any(piece)).any():
                     record = self._record(piece.of_rows(is_finished), design)
                     records[f"batch-{outcome.label}{number or ''}.psz"] = record
             return records
@@ -200,7 +216,8 @@ class StoredRuns:
             # A failure that was known as one is only remembered in a file of failed runs.
             markers = set(self.choice.markers)
             markers &= set(batch["markers"]) if with_marked else markers
-            is_sound = ~Choice(self.choice.outputs, tuple(markers)).has_failed(piece)
+            chosen = Choice(self.choice.outputs).kept(piece) or piece
+            is_sound = self.choice.has_any(chosen) & ~is_marked(chosen.y, markers).any(axis=1)
             if is_sound.any():
                 places = batch["rows"][is_sound]
                 yield _Candidate(batch, piece.of_rows(is_sound), keys[is_sound], places)
@@ -238,7 +255,10 @@ class StoredRuns:
         keys = np.concatenate([candidate.keys for candidate in candidates])
         places = np.concatenate([candidate.places for candidate in candidates])
         is_first = np.concatenate([[c.batch["is_rough"]] * len(c.keys) for c in candidates])
-        by_place = np.argsort(places, kind="stable")
+        gaps = np.concatenate([np.isnan(c.piece.y).sum(axis=1) for c in candidates])
+        by_place = np.lexsort(
+            (places, gaps)
+        )  # a run that was made again comes before its first try
         matches = self.design.exact_matches(keys[by_place])
         sources = np.where(matches >= 0, by_place[matches], -1)
         # What is left may be the same row but for round-off, if it had the same place.

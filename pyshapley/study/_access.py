@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._arrays import Array
 from .._doubts import OTHER_INTERVALS, collected_doubts, doubt
+from .._flattening import flat_runs
 from ..files._forms import form_of
 from ..models._responses import as_responses
 from ..models._runner import Runner
@@ -49,6 +50,9 @@ def tell_runs(study: Kind, y: Any, source: str, missing: str = "raise") -> Kind:
     Unless they are imputed, missing responses are left out where R's function does so.
     """
     with study._keeping_runs():
+        if isinstance(y, list) and (shaped := flat_runs(y, missing == "impute")) is not None:
+            y = shaped
+        study._note_blur(getattr(y, "attrs", {}).get("blur"))
         values, outputs = as_responses(y, len(study.X), source)
         by_pairs = missing == "raise" and np.isnan(values).any() and study._allows_gaps(values)
         study._finish(values, outputs, "pairs" if by_pairs else missing)
@@ -155,3 +159,8 @@ def note_fitted_law(study: Study) -> None:
             "interval holds. `shapleyEffects` counts it, as does `shapleyGP` without `Nv` and "
             "`No`. To take the law for the truth, fit it with `exact=True`."
         )
+
+
+def give_functions(study: Study, functions: list[Any], takes_inputs: list[bool]) -> None:
+    """Give a study that was stored the latest of the functions by which it was derived."""
+    study._steps, study._functions = study._steps or list(takes_inputs), functions

@@ -9,7 +9,10 @@ from .._layout import layout_of
 
 
 def dataset_of(tables: dict[str, pd.DataFrame], outputs: list[str] | None, call: str) -> Any:
-    """A variable for each table. An output that lacks an axis is the same all along it."""
+    """A variable for each table. An output that lacks an axis is the same all along it.
+
+    NetCDF forbids a slash in a name, so that becomes an underscore.
+    """
     try:
         import xarray as xr
     except ImportError as error:
@@ -29,7 +32,7 @@ def dataset_of(tables: dict[str, pd.DataFrame], outputs: list[str] | None, call:
         parts = []
         for variable in layout.variables:
             axes, positions = layout.grid(variable)
-            along = {axis: _for_netcdf(coordinates) for axis, coordinates in axes.items()}
+            along = {axis.replace("/", "_"): _for_netcdf(at) for axis, at in axes.items()}
             parts.append(xr.DataArray(values[positions], [*(along | own).items()]))
         if not layout.is_named:
             return parts[0]

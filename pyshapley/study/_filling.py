@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Array
-from ..models._responses import varies
+from ..models._responses import is_absent, varies
 from ..surrogates._of_table import TableFit
 
 _FOLDS = 4  # the mean of their surrogates fills a gap, and each one's guess varies it
@@ -20,7 +20,7 @@ class Filling:
     """
 
     def __init__(self, values: Array, unordered: Array, y: Array) -> None:
-        self.rng, self.gaps = np.random.default_rng(0), ~np.isfinite(y)
+        self.rng, self.gaps = np.random.default_rng(0), ~(np.isfinite(y) | is_absent(y))
         self.failed = np.flatnonzero(self.gaps.any(axis=1))
         finished = np.flatnonzero(~self.gaps.any(axis=1))
         self.known = self.rng.permutation(finished)[: max(_MOST_ROWS, len(self.failed))]

@@ -13,13 +13,13 @@ from .._arrays import Array
 from .._doubts import collected_doubts
 from .._messages import ResponseError
 from ..inputs._sample import codes
-from ..models._responses import FEWEST_FINISHED
+from ..models._responses import FEWEST_FINISHED, finished_rows
 from ._filling import Filling
 
 
 def filling_of(X: Any, y: Array) -> Filling:
     """Fit the surrogate that fills the failed runs among the `(n, k)` responses to `X`."""
-    finished = np.isfinite(y).all(axis=1).sum()
+    finished = len(finished_rows(y))
     if finished < FEWEST_FINISHED:
         raise ResponseError(f"Only {finished} runs finished, and imputing needs {FEWEST_FINISHED}.")
     return Filling(*codes(X), y)

@@ -11,7 +11,15 @@ from .._arrays import Array
 from .._layout import described_axes, layout_of
 from ..display import _plots as plots
 from ..display._panels import panels
-from ..display._printing import MANY_OUTPUTS, doubt_reminder, over_outputs, supported_digits
+from ..display._printing import (
+    LARGEST_EFFECTS,
+    MANY_OUTPUTS,
+    MANY_PRINTED,
+    doubt_reminder,
+    largest_rows,
+    over_outputs,
+    supported_digits,
+)
 from ..inputs._refits import Refits
 from ..models._responses import Responses
 from ..uncertainty._budget import FAILED_RUNS, LAW, SAMPLING, SURROGATE, Assessment, Indices, Term
@@ -23,6 +31,7 @@ from ._largest_error import MORE_RUNS, ON_A_SURROGATE, largest_error
 from ._refills import filling_variances
 from ._study import PAIR_TABLES, Report, Study, Titles
 
+_OUTPUTS_APART = 4  # in a printout of many inputs
 _NEARLY_TOL = 0.9  # a law's error past this share of `tol` leaves too little for the runs to aim at
 _SMALL_BESIDE_LAW = 0.2  # of the law's error, at which the runs' adds 2% to an interval
 
@@ -81,6 +90,7 @@ class MainStudy(ShapleyStudy):
     """
 
     _refits: Refits | None = setting(default=None, before=None)  # of a law from data
+    _largest_blur: float = result(0.0, before=0.0)  # as a share of an output's variance
 
     # These calls have no twin in R, so they need not keep the spelling of its headings.
     _TITLES: ClassVar[Titles] = {
@@ -105,12 +115,40 @@ class MainStudy(ShapleyStudy):
         raise NotImplementedError
 
     def _estimate(self, responses: Responses) -> None:
-        self._publish(self._assess(responses), responses.outputs, responses.widened)
+        found = self._with_blur(self._assess(responses), responses)
+        self._publish(found, responses.outputs, responses.widened)
+
+    def _with_blur(self, found: Assessment, responses: Responses) -> Assessment:
+        """An error of interpolating with the share w of the variance may go with any input.
+
+        It then moves an index S by about sqrt(w S (1 - S)) + w.
+        """
+        self._largest_blur = 0.0
+        if not self._blur:
+            return found
+        blur = np.array([self._blur.get(name, 0.0) for name in responses.outputs])[responses.live]
+        blur, variances = (
+            np.array([blur, np.atleast_1d(self.V)[responses.live]]) / responses.unit**2
+        )
+        self._largest_blur = float(np.max(blur / variances))
+
+        def blurred(indices: Indices, w: Array) -> Indices:
+            w = np.minimum(w, 1)
+            shares = (np.clip(np.abs(budget.estimate), 0, 1) for budget in indices.budgets())
+            return indices.plus(
+                [Term(SURROGATE, "interpolation", w * S * (1 - S) + w**2) for S in shares]
+            )
+
+        each, weights = blurred(found.each, blur / variances), responses.importance
+        together = found.together and blurred(
+            found.together, blur @ weights / (variances @ weights)
+        )
+        return Assessment(each, together, f"{found.counted}; and for the error of interpolating")
 
     def _estimate_on_filling(self, filling: Filling, names: list[str]) -> None:
         """Estimate from the filled responses, with the filling's error as one more source."""
         responses = Responses(filling.filled, names, self._reference)
-        each, together, counted = self._assess(responses)
+        each, together, counted = self._with_blur(self._assess(responses), responses)
 
         def estimates_for(y: Array) -> list[Array]:
             refilled = Responses(y, names, self._reference)
@@ -197,6 +235,9 @@ class MainStudy(ShapleyStudy):
         """The error that puts `tol` out of reach, once the runs have done their part; or ""."""
         if self.tol is None or not self._is_trusted():
             return ""
+        by_blur = np.sqrt(self._largest_blur) + 2 * self._largest_blur
+        if by_blur > _NEARLY_TOL * self.tol and self._half_width() < 2 * by_blur:
+            return "the error of interpolating"
         causes = {LAW: "the law's error"} if self._refits is not None else {}
         if self._samples_a_surrogate():
             causes[SAMPLING] = "the error of integrating the surrogate"
@@ -214,6 +255,11 @@ class MainStudy(ShapleyStudy):
         return f"the widest Shapley half-width is {self._half_width():.3g} for tol = {self.tol:g}"
 
     def _shown(self) -> dict[str, pd.DataFrame]:
+        if len(self._plan.rows) > MANY_PRINTED:
+            is_apart = len(self.outputs or []) <= _OUTPUTS_APART
+            tables = self.by_output or (self._tables() if is_apart else self.aggregated)
+            of = "" if self.by_output or is_apart else ", all outputs weighted by their variances"
+            return {f"{LARGEST_EFFECTS}{of}:": largest_rows(tables)}
         if self.by_output is not None:
             return {"Shapley effects of each output, along its axes:": self.by_output["Shapley"]}
         together = {
@@ -265,6 +311,8 @@ class MainStudy(ShapleyStudy):
         return []
 
     def _on_outputs(self) -> list[str]:
+        if len(self._plan.rows) > MANY_PRINTED and self.by_output is None:
+            return ["Every index and its interval is in the tables Shapley, SobolS and SobolT."]
         if self.by_output is not None:
             return [
                 f"Outputs: {described_axes(self._in_full(self.outputs))}. Each point is weighted "

@@ -1,6 +1,7 @@
 """The base of every study: its common fields, its tables, and what users do with it."""
 
-from collections.abc import Iterable
+import copy
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -10,8 +11,10 @@ import pandas as pd
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import listing
+from .._own_axes import Blur, what_was_done
 from .._types import FilePath, Members, Numbers
 from ..display import _plots as plots
+from ..display._panels import by_output
 from ..display._printing import MANY_OUTPUTS, doubt_lines, format_table, html_report
 from ..files import _archive as archive
 from ..files._design_file import write_design
@@ -19,7 +22,8 @@ from ..models._markers import as_markers, says_unmarked, without_markers
 from ..models._responses import MISSING, Responses, failed_rows, varies
 from ..uncertainty._summary import Summary, withheld
 from ._as_xarray import dataset_of
-from ._declaration import result, setting
+from ._declaration import code, result, setting
+from ._derivation import Derivation, Step
 from ._plan import Plan
 from ._tables import doubt_gaps, make_table, series_of
 from ._telling import Reading, Telling
@@ -85,6 +89,11 @@ class Study(Telling):
     _no_interval: str = setting(default="", before="")  # why the design allows of none, if so
     _failure_notes: list[str] = result(default_factory=list)
     _cells: list[str] | None = result(before=None)  # `outputs` with their coordinates, if any
+    _blur: Blur | None = setting(default=None, before=None)  # of curves on their own times
+    # How `y` was derived from the model's outputs, which had those names; and the user's functions.
+    _steps: list[Step] | None = setting(default=None, before=None)
+    _source_outputs: list[str] | None = setting(default=None, before=None)
+    _functions: list[Callable[..., Any]] | None = code(None)
     _told: bool = result(False)
     _trusted_runs: int = 0  # that were stored, and taken without a check
     _is_unmarked: bool = False  # the user's word that no response marks a failed run
@@ -93,6 +102,8 @@ class Study(Telling):
     _TITLES: ClassVar[Titles]
     # Whether its design is the user's sample, so that an edited R list can make it anew.
     _DRAWS_NOTHING: ClassVar[bool] = False
+    _WHY_NOT_DERIVED: ClassVar[str] = ""
+    _MISSING: ClassVar[tuple[str, ...]] = MISSING
 
     @property
     def _titles(self) -> Titles:
@@ -132,7 +143,7 @@ class Study(Telling):
         missing : "raise" or "impute"
             Whether a NaN, or a run that a table lacks, is an error, or is filled from a surrogate
             of the other runs, with wider intervals. Up to a fifth can be. Kriging leaves them out
-            instead.
+            instead. A study of `shapleyTarget` also takes "event": such runs lie in its event.
         failed : float or list of floats
             The values that mark a failed run, such as -9999. They count as NaN does, and become
             NaN in the study's `y`. `()` says that no value does, however much it looks so.
@@ -145,18 +156,89 @@ class Study(Telling):
         >>> study.tell(study.X.sum(axis=1)) is study
         True
         """
-        check.choice("missing", missing, MISSING)
+        check.choice("missing", missing, self._MISSING)
         markers = as_markers(failed)
-        how = Reading(outputs, decimal, missing == "impute", check.flag("complete", complete))
+        how = Reading(outputs, decimal, missing != "raise", check.flag("complete", complete))
         if y is not None or failed is not None:
             self._is_unmarked = says_unmarked(failed)
         with self._keeping_runs():
             values, names = self._received(y, how)
             values = without_markers(values, markers)
-            if (y is None or not self._told) and np.isin(failed_rows(values), self.failed).all():
+            is_as_before = np.isin(failed_rows(values), self.failed).all()
+            if missing == "raise" and (y is None or not self._told) and is_as_before:
                 missing = "impute"  # as was asked for these rows before
             self._finish(values, names, missing)
         return self
+
+    def derive(self, f: Callable[..., object], *, inputs: bool = False) -> Self:
+        """A new study of a function of the responses, such as their logarithm. It costs no run.
+
+        `extend`, `update` and `fixing(model=)` apply `f` to new runs too. After `load` they need a
+        model that returns the derived responses itself.
+
+        Parameters
+        ----------
+        f : function
+            It gets the responses of all runs, with the runs first: a vector, or else indexed by the
+            outputs' names. The name of an axis gives its coordinates. It returns what a vectorised
+            model may; an array of a variable's shape keeps that variable's axes.
+        inputs : bool, default False
+            Whether it also gets the design, as in `f(y, X)`.
+
+        Examples
+        --------
+        >>> law = [stats.uniform()] * 2
+        >>> study = ps.shapleyEffects(lambda X: np.exp(X @ [1, 2]), law, 500, rng=0)
+        >>> study.derive(np.log).Shapley["original"].round(2).tolist()
+        [0.2, 0.8]
+        """
+        if not callable(f):
+            raise TypeError(f"`f` must be a function of the responses, not {type(f).__name__}.")
+        return self._derived(Derivation([check.flag("inputs", inputs)], [f]), "derive(...)")
+
+    def select(self, *names: str) -> Self:
+        """A new study of some of the outputs, on the same runs. A variable takes in all its cells.
+
+        Examples
+        --------
+        >>> model = lambda X: {"sum": X @ [1, 2], "product": X[:, 0] * X[:, 1]}
+        >>> study = ps.shapleyEffects(model, [stats.norm()] * 2, 200, rng=0)
+        >>> study.select("sum").Shapley["original"].round(2).tolist()
+        [0.2, 0.8]
+        """
+        wanted = [n for item in names for n in (item if isinstance(item, list | tuple) else [item])]
+        if not wanted or not all(isinstance(name, str) for name in wanted):
+            raise TypeError(f"`select` takes the names of one or more outputs, not {names!r}.")
+        return self._derived(Derivation([wanted], []), f"select({listing(wanted)})")
+
+    def _derived(self, step: Derivation, call: str) -> Self:
+        self._tables()
+        if self._WHY_NOT_DERIVED:
+            raise TypeError(f"This study cannot be given other outputs: {self._WHY_NOT_DERIVED}.")
+        given = self.y.reshape(len(self.X), -1), self._in_full(self.outputs), self.X
+        (y, names), other = step.of_all(*given), copy.copy(self)
+        other._plan, other.call = copy.copy(self._plan), f"{self.call}.{call}"
+        other._blur = step.blur(*given, self._blur) if self._blur else None
+        other._source_outputs = self._source_outputs if self._steps else given[1]
+        other._steps = [*(self._steps or []), *step.steps]
+        other._functions = [*(self._functions or []), *step.functions]
+        if self._steps and self._derivation is None:  # then models give this study's outputs
+            other._source_outputs, other._steps, other._functions = (
+                given[1],
+                step.steps,
+                step.functions,
+            )
+        vars(other).update({"tol": None} if "converged" in dir(self) else {})
+        only_earlier = np.isin(failed_rows(y), self.failed).all()
+        other._finish(y, names, "impute" if only_earlier else "raise")
+        return other
+
+    @property
+    def _derivation(self) -> Derivation | None:
+        """What turns new runs into the study's outputs, unless `load` has lost its functions."""
+        steps, functions = self._steps or [], self._functions or []
+        is_whole = sum(isinstance(step, bool) for step in steps) == len(functions)
+        return Derivation(steps, functions, self._source_outputs) if steps and is_whole else None
 
     def _results(self) -> dict[str, pd.DataFrame]:
         """Every table that an estimate sets."""
@@ -190,7 +272,7 @@ class Study(Telling):
     def _doubt_results(self) -> None:
         """Explain the NaN that the responses cause; those of the design were announced before."""
         varying = np.ravel(varies(self.y[self._reference]))  # a constant output has its doubt
-        doubt_gaps(self._tables(), self._plan, varying, self._uninformed())
+        doubt_gaps(self._tables(), self._plan, varying, self._uninformed(), self.outputs)
 
     def _uninformed(self) -> Array:
         """`(tables, inputs)`: the indices on which the design has no run."""
@@ -257,7 +339,8 @@ class Study(Telling):
 
     def _report(self) -> Report:
         if self._told:
-            notes = self._on_trust() + self._failure_notes + self._unlike_r() + self._notes()
+            notes = self._on_trust() + what_was_done(self._in_full(self.outputs), self._blur)
+            notes += self._failure_notes + self._unlike_r() + self._notes()
             return Report(self._preamble(), self._shown(), notes)
         return Report([], {}, [f"Design of {len(self.X)} runs, waiting for responses: use tell()."])
 
@@ -298,7 +381,7 @@ class Study(Telling):
         `kind` is "points" (with intervals) or "violin" (of the replicates); also "errors" and
         "fit" for kriging studies, "curves" for the main calls, and "convergence" for
         `shapleyEffects`; "interactions" is a heat map of `Owen`. With several outputs, `output`
-        picks some by name or position; by default all stand side by side. "outputs" draws the
+        picks some by name or position; by default each has a panel. "outputs" draws the
         indices against the output, with bands, and replaces "points" past ten outputs. `table`
         picks one table; "points" and "violin" show all by default, the others show the first. Past
         25 inputs, the four main calls show their 15 largest effects, unless `table` is given.
@@ -325,12 +408,15 @@ class Study(Telling):
         shown = len(series[0].table.index.unique(0)) if self.outputs else 1
         if kind == "points" and shown > MANY_OUTPUTS:
             kind = "outputs"
-        ax = kinds[check.choice("kind", kind, kinds)](series, ax)
-        if ax.get_ylabel() == plots.SHARE:
-            ax.set_ylabel(self._unit)
-        if ylim is not None:
-            ax.set_ylim(*ylim)
-        return ax
+        draw = kinds[check.choice("kind", kind, kinds)]
+        has_panels = shown > 1 and kind in ("points", "violin", "errors", "convergence")
+        drawn = by_output(draw, series, ax) if has_panels else [draw(series, ax)]
+        for panel in drawn:
+            if panel.get_ylabel() == plots.SHARE:
+                panel.set_ylabel(self._unit)
+            if ylim is not None:
+                panel.set_ylim(*ylim)
+        return drawn[0]
 
     def _own_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
         """A plot of several panels, if this kind of study draws one for `kind`; else None."""

@@ -50,7 +50,11 @@ def series_of(
 
 
 def doubt_gaps(
-    tables: dict[str, pd.DataFrame], plan: Plan, varying: Array, uninformed: Array
+    tables: dict[str, pd.DataFrame],
+    plan: Plan,
+    varying: Array,
+    uninformed: Array,
+    outputs: list[str] | None,
 ) -> None:
     """Doubt the indices that are NaN for a reason that the user has not been given yet.
 
@@ -64,8 +68,10 @@ def doubt_gaps(
     if gaps.any():
         names = listing(name for name, rows in zip(tables, gaps) if rows.any())
         inputs = listing(plan.rows[i] for i in plan.free[gaps.any(axis=0)])
+        concerned = (missing & ~uninformed[:, None]).any(axis=(0, 2)) & varying
+        which = f" {listing(np.array(outputs)[concerned].tolist())}" if outputs else ""
         doubt(
-            f"The index of {inputs} is NaN in {names}: the output does not vary on the runs "
+            f"The index of {inputs} is NaN in {names}: the output{which} does not vary on the runs "
             "that estimate it, as with a rare event. Use more runs."
         )
 

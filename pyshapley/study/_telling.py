@@ -17,6 +17,7 @@ from .._doubts import Doubts, collected_doubts
 from .._layout import short_names
 from .._messages import warn
 from .._names import are_defaults
+from .._own_axes import Blur, in_common_range
 from .._paid_runs import advising, keeping_runs, keeping_study
 from .._tables import stacked
 from ..files._checkpoint import noting_folder
@@ -37,6 +38,7 @@ from ..models._responses import (
     Responses,
     as_responses,
     failed_rows,
+    finished_rows,
     require_finite,
     squeezed,
 )
@@ -84,6 +86,7 @@ class Telling:
     _told: bool
     _trusted_runs: int
     _is_unmarked: bool
+    _blur: Blur | None
     _noise: Noise | None = None  # only the kinds of study that take a noisy model declare it
 
     _KEEPS_AXES: ClassVar[bool] = False  # whether its tables have a level for each axis
@@ -136,7 +139,13 @@ class Telling:
         design = Design(X[start:], names, self._plan.first_run + start, how.gaps, how.complete)
         in_order = y if isinstance(y, str | os.PathLike) else self._in_order(y)
         given = given_responses(in_order, design, how.outputs, how.decimal)
+        self._note_blur(getattr(given, "attrs", {}).get("blur"), keeps_earlier=start > 0)
         return as_responses(given, len(design.X), "y")
+
+    def _note_blur(self, blur: Blur | None, keeps_earlier: bool = True) -> None:
+        """Take in the error of interpolating some runs. A cell keeps its largest."""
+        blur, earlier = blur or {}, self._blur if self._blur and keeps_earlier else {}
+        self._blur = earlier | {n: max(b, earlier.get(n, 0)) for n, b in blur.items()} or None
 
     def _as_written(self) -> tuple[Any, list[str]]:
         """The design that a simulator needs, which ends with the seeds if it takes any."""
@@ -176,6 +185,7 @@ class Telling:
                 types=self._value_types(), one_output=self._WHY_ONE_OUTPUT, copies=self._copies(),
             )  # fmt: skip
         finally:
+            self._note_blur(None if runner.derive else runner.blur)
             self._trusted_runs = min(self._trusted_runs + runner.trusted - before, len(self.X))
 
     def _value_types(self) -> Any:
@@ -185,7 +195,7 @@ class Telling:
     def _finished_runs(self) -> Runs | None:
         """The runs that a model must be able to repeat before it adds to them."""
         y = np.full((0, 1), np.nan) if self.y is None else self.y.reshape(len(self.X), -1)
-        rows, names = np.flatnonzero(np.isfinite(y).all(axis=1)), self._in_full(self.outputs)
+        rows, names = finished_rows(y), self._in_full(self.outputs)
         responses = Piece(rows, y[rows], None if not names or are_defaults(names) else names)
         seeds = None if self._noise is None else self._noise.seeds(len(self.X))
         return Runs(self.X, responses, seeds) if len(rows) else None
@@ -233,6 +243,9 @@ class Telling:
         "pairs", where R's function uses the complete ones.
         """
         draft, outputs = copy.copy(self), self._in_full(outputs)
+        # Responses that are about to be refused stay whole, for the user to mend.
+        if missing == "impute" or (missing == "raise" and not np.isnan(y).all(axis=1).any()):
+            y, outputs = in_common_range(y, outputs, missing == "impute")
         with keeping_runs(lambda error: squeezed(y)), draft._estimating() as doubts:
             try:
                 names = check.labels("y", outputs, y.shape[1], "Y")

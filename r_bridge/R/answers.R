@@ -105,7 +105,8 @@ draw_curve <- function(curve, draws, name, label, ylim) {
     graphics::segments(at, curve[["min. c.i."]], at, curve[["max. c.i."]], col = colour)
     return(graphics::points(at, curve$original, pch = 16, col = colour))
   }
-  strip(edges[-25], edges[-1], tabulate(findInterval(draws, edges), 24))
+  counts <- tabulate(findInterval(draws, edges), 24)
+  strip(edges[-25], edges[-1], (counts[c(1, 1:23)] + 2 * counts + counts[c(2:24, 24)]) / 4)
   graphics::polygon(c(at, rev(at)), c(curve[["min. c.i."]], rev(curve[["max. c.i."]])),
                     border = NA, col = grDevices::adjustcolor(colour, 0.25))
   graphics::lines(at, curve$original, col = colour)

@@ -100,9 +100,11 @@ supported_digits <- function(table) {
   if (is.null(errors)) return(table)
   errors <- errors[is.finite(errors) & errors > 0]
   decimals <- if (length(errors)) min(max(1 - floor(log10(max(errors))), 1), 6) else 6
+  is_a_sum <- !is.null(table[["SobolT"]]) & is.na(table[["std. error"]])
   for (name in names(Filter(is.numeric, table))) {
     style <- if (name %in% c("varPG", "varMC")) "%.1e" else paste0("%.", decimals, "f")
     table[[name]] <- sub("^-(0[.]0+)$", "\\1", sprintf(style, table[[name]]))
+    table[[name]][is_a_sum & name != "original"] <- ""
   }
   table
 }
@@ -119,6 +121,7 @@ current_preamble <- function(x, view) {
 
 # In the order of the headings of `view$shown`.
 shown_tables <- function(x, view) {
+  if (startsWith(names(view$shown)[1], "The largest")) return(list(largest_rows(x, view)))
   if (!is.null(x[["by.output"]])) return(list(x$by.output$Shapley))
   # Objects that an earlier release stored have an apostrophe in this heading.
   if (grepl("^Shapley'? effects over the", utils::tail(names(view$shown), 1))) {
@@ -132,6 +135,23 @@ shown_tables <- function(x, view) {
   heading <- names(view$shown[[1]])[1] # such as "Total Sobol"
   names(tables[[1]])[names(tables[[1]]) == "original"] <- heading
   c(tables, x[["aggregated"]])
+}
+
+# For many inputs: the largest effects of each output, and the sum of the others.
+largest_rows <- function(x, view) {
+  tables <- if (is.null(x[["by.output"]])) current_tables(x) else x$by.output
+  if (grepl("all outputs", names(view$shown)[1])) tables <- x$aggregated
+  table <- cbind(tables$Shapley[c("original", "std. error", "min. c.i.", "max. c.i.")],
+                 SobolS = tables$SobolS$original, SobolT = tables$SobolT$original)
+  labels <- rownames(view$shown[[1]])
+  sums <- labels[is.na(view$shown[[1]]$SobolT) & grepl("the other [0-9]+$", labels)]
+  output <- rep(seq_along(sums), each = nrow(table) / length(sums))
+  do.call(rbind, lapply(seq_along(sums), function(j) {
+    rows <- table[output == j, ][order(-table$original[output == j]), ]
+    shown <- seq_len(length(labels) / length(sums) - 1)
+    rest <- replace(rows[1, ] * NA, "original", sum(rows$original[-shown]))
+    rbind(rows[shown, ], `rownames<-`(rest, sums[j]))
+  }))
 }
 
 over_outputs <- function(table) {

@@ -25,7 +25,8 @@
 #' @param timeout Seconds for each run, after which its processes are ended. A function then runs in
 #'   a fork of R, so not on Windows nor on a cluster.
 #' @param retries Further tries of a run that fails, times out or gives `NA`.
-#' @param missing `"raise"`, or `"impute"` to fill in runs that still fail, as in [tell()].
+#' @param missing `"raise"`, or `"impute"` to fill in runs that still fail, as in [tell()]. For
+#'   [shapleyTarget()], `"event"` says that a failed run lies in the event.
 #' @param outputs The names of the outputs to keep, in this order; the others may hold anything.
 #'   Outputs without names are chosen by position. A run that lacks one has failed.
 #' @param failed The values by which `f` marks a failed run, such as -9999. They count as `NA` does.

@@ -22,6 +22,7 @@ draw_panels <- function(table, cells, variance, output, ylim) {
   for (panel in panels) {
     panel$curves <- lapply(curves, function(values) values[panel$rows, , drop = FALSE])
     panel$variance <- variance[panel$rows]
+    panel$variance[is.na(panel$variance)] <- 0 # of a cell that is absent
     panel$is_faint <- !panel$variance > faint_share * max(panel$variance)
     panel$label <- as.character(table$series[1])
     if (length(panel$axes) == 2) {
@@ -95,4 +96,53 @@ draw_maps <- function(panel, inputs) {
     draw_map(replace(shares[, j], panel$is_faint, NA), paste0(panel$label, ": ", inputs[j]),
              c(0, 1), "viridis")
   }
+}
+
+# The same for ggplot2: a panel for each variable, along its first axis of numbers.
+ggplot_panels <- function(table, cells, ylim, title) {
+  table <- table[table$series == table$series[1], ]
+  panels <- do.call(c, lapply(unique(cells$.variable), function(variable) {
+    sliced(list(title = variable, rows = which(cells$.variable == variable)), cells[-1])
+  }))
+  inputs <- unique(table$input)
+  table$input <- factor(table$input, inputs)
+  parts <- lapply(utils::head(panels, 12), function(panel) {
+    own <- table[outer(seq_along(inputs), (panel$rows - 1) * length(inputs), "+"), ]
+    at <- lapply(panel$axes, rep, each = length(inputs))
+    is_curve <- length(at) == 1 && is.numeric(at[[1]])
+    cbind(own, .panel = panel$title, .is_curve = is_curve, .is_map = length(at) == 2,
+          .x = if (length(at) && is.numeric(at[[1]])) at[[1]] else place_of(at, own$input),
+          .y = if (length(at) == 2) at[[2]] else NA)
+  })
+  table <- do.call(rbind, parts)
+  table$.panel <- factor(table$.panel, unique(table$.panel))
+  plot <- if (any(table$.is_map)) ggplot_maps(table[table$.is_map, ]) else ggplot_along(table, ylim)
+  plot + ggplot2::labs(x = names(cells)[2], title = title)
+}
+
+# Points stand side by side: at their label's number, if they have one, and shifted by input.
+place_of <- function(at, inputs) {
+  node <- if (length(at)) match(at[[1]], unique(at[[1]])) else 1
+  node + 0.6 * ((as.integer(inputs) - 0.5) / nlevels(inputs) - 0.5)
+}
+
+ggplot_along <- function(table, ylim) {
+  look <- ggplot2::aes(.data$.x, .data$original, ymin = .data$low, ymax = .data$high,
+                       colour = .data$input, fill = .data$input)
+  curves <- table[table$.is_curve, ]
+  ggplot2::ggplot(table, look) +
+    ggplot2::geom_ribbon(data = curves, alpha = 0.15, colour = NA, na.rm = TRUE) +
+    ggplot2::geom_line(data = curves, na.rm = TRUE) +
+    ggplot2::geom_pointrange(data = table[!table$.is_curve, ], size = 0.3, na.rm = TRUE) +
+    ggplot2::facet_wrap(".panel", scales = "free_x") +
+    ggplot2::coord_cartesian(ylim = if (is.null(ylim)) c(0, 1) else ylim) +
+    ggplot2::labs(y = table$series[1], colour = NULL, fill = NULL)
+}
+
+ggplot_maps <- function(table) {
+  ggplot2::ggplot(table, ggplot2::aes(.data$.x, .data$.y, fill = .data$original)) +
+    ggplot2::geom_tile() +
+    ggplot2::facet_grid(.panel ~ input) +
+    ggplot2::scale_fill_viridis_c(limits = c(0, 1), na.value = faint_grey) +
+    ggplot2::labs(y = NULL, fill = table$series[1])
 }

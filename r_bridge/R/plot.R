@@ -57,15 +57,32 @@ plot_flat <- function(x, view, ylim, kind, y_col, y_dim3, choice, largest, ...) 
   if (kind == "interactions") return(invisible(draw_pairs(x, table, ...)))
   first <- table[table$series == table$series[1], ]
   switch(kind,
-    points = draw_points(leading_inputs(table, x, largest), ylim, ...),
-    violin = draw_points(table, ylim, replicate_columns(x)[, rownames(whole) %in% rownames(table)],
-                         ...),
-    errors = draw_errors(first, ylim, ...),
+    points = by_output(table, function(own) {
+      draw_points(leading_inputs(own, x, largest), ylim, ...)
+    }),
+    violin = by_output(table, function(own) {
+      draw_points(own, ylim, replicate_columns(x)[, rownames(whole) %in% rownames(own)], ...)
+    }),
+    errors = by_output(first, function(own) draw_errors(own, ylim, ...)),
     fit = draw_fit(view$fit, ...),
     convergence = draw_convergence(view$history, first, ylim, ...),
     outputs = draw_outputs(first, ylim, ...)
   )
   invisible(table)
+}
+
+# A panel for each output of a plotted table.
+by_output <- function(table, draw) {
+  outputs <- unique(table$output)
+  if (length(outputs) < 2) return(draw(table))
+  old <- graphics::par(mfrow = grDevices::n2mfrow(length(outputs)))
+  on.exit(graphics::par(old))
+  for (output in outputs) {
+    own <- table[table$output == output, ]
+    own$label <- factor(own$input, unique(own$input))
+    draw(own)
+    graphics::mtext(output, line = -1.2, adj = 0.02, font = 2, cex = 0.8)
+  }
 }
 
 #' @rdname plot.pyshapley_study
@@ -84,10 +101,19 @@ ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NU
                                    environment = parent.frame(), y_col = NULL, y_dim3 = NULL,
                                    choice = 1, largest = NULL) {
   table <- of_one_output(plot_table(data, choice), data, y_col, y_dim3)
+  cells <- attr(data, "view")$cells
+  if (!is.null(cells) && is.null(c(y_col, y_dim3))) return(ggplot_panels(table, cells, ylim, title))
   if (has_many_outputs(table)) return(ggplot_outputs(table, ylim, title))
   table <- leading_inputs(table, data, largest)
+  panels <- NULL
+  if (length(unique(table$output)) > 1) {
+    table$label <- factor(table$input, unique(table$input))
+    table$output <- factor(table$output, unique(table$output))
+    panels <- ggplot2::facet_wrap("output")
+  }
+  levels(table$label) <- wrapped(levels(table$label))
   upright <- ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
-  slant <- if (crowded(levels(table$label), 60)) upright
+  slant <- if (crowded(levels(table$label), if (is.null(panels)) 60 else 30)) upright
   look <- ggplot2::aes(.data$label, .data$original, ymin = .data$low, ymax = .data$high,
                        colour = .data$series, shape = .data$series)
   # As in sensitivity, the places are numbers, so that a scale of either kind can be added.
@@ -99,7 +125,8 @@ ggplot.pyshapley_study <- function(data, mapping = NULL, ylim = NULL, title = NU
     ggplot2::coord_cartesian(ylim = if (is.null(ylim)) index_range(table) else ylim) +
     ggplot2::labs(x = attr(table, "note"), y = table$unit[1], colour = NULL, shape = NULL,
                   title = title) +
-    ggplot2::theme(legend.position = "top", axis.text.x = slant)
+    ggplot2::theme(legend.position = "top", axis.text.x = slant) +
+    panels
 }
 
 #' @export
@@ -144,19 +171,29 @@ replicate_columns <- function(x) {
 
 index_range <- function(table) range(0, 1, table$low, table$high, na.rm = TRUE)
 
-crowded <- function(labels, room) max(nchar(labels)) * length(labels) > room
+crowded <- function(labels, room) max(nchar(unlist(strsplit(labels, "\n")))) * length(labels) > room
+
+# A long name in several lines, broken after a space, a hyphen or an underscore.
+wrapped <- function(labels) {
+  is_long <- nchar(labels) > 18
+  lines <- gsub("(.{1,18})([ _-]+|$)", "\\1\\2\n", labels[is_long])
+  replace(labels, is_long, sub("\n$", "", lines))
+}
 
 # Opens a plot with a slot for each label, and returns the graphical parameters to restore.
 slots <- function(labels, ylim, ylab, ...) {
+  labels <- wrapped(labels)
   upright <- crowded(labels, 8 * graphics::par("fin")[1])
   size <- min(1, 4 * graphics::par("fin")[1] / length(labels))
   needed <- max(graphics::strwidth(labels, "inches", cex = size)) + 0.3
-  bottom <- if (upright) min(needed, 0.5 * graphics::par("fin")[2]) else 0.6
-  old <- graphics::par(mai = c(bottom, 0.9, 0.9, 0.2))
+  bottom <- if (upright) needed else 0.45 + max(graphics::strheight(labels, "inches"))
+  bottom <- min(bottom, 0.4 * graphics::par("fin")[2])
+  old <- graphics::par(mai = c(bottom, 0.9, min(0.9, 0.2 * graphics::par("fin")[2]), 0.2))
   frame <- list(x = NA, xlim = c(0.5, length(labels) + 0.5), ylim = ylim, xaxt = "n", xlab = "",
                 ylab = ylab, xaxs = "i")
   do.call(graphics::plot, utils::modifyList(frame, list(...)))
-  graphics::axis(1, seq_along(labels), labels, las = if (upright) 2 else 1, cex.axis = size)
+  graphics::axis(1, seq_along(labels), labels, las = if (upright) 2 else 1, cex.axis = size,
+                 padj = if (upright) 0.5 else 1, mgp = c(3, if (upright) 1 else 0.3, 0))
   graphics::abline(h = 0, v = seq_along(labels) + 0.5, col = "grey88")
   old
 }

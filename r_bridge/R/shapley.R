@@ -173,7 +173,7 @@ main_fields <- function(model, call, distribution, dots) {
 #' to `x$X`, and [tell()] takes responses for the new rows or for all. A model must first repeat
 #' two of the study's runs, unless it is a [Model()] with `reuse = "trust"`.
 #'
-#' @param x A study from [shapleyEffects()] or [shapleyGP()].
+#' @param x A study from [shapleyEffects()], [shapleyGP()] or [shapleyTarget()].
 #' @param budget The new cap on model runs, which counts those made.
 #' @param ... Passed to the model; by default what the first call passed. A study does not store
 #'   text, which may be a password, so in a later R session give those arguments again.
@@ -186,11 +186,11 @@ main_fields <- function(model, call, distribution, dots) {
 #' @export
 extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["distribution"]]) {
   target <- substitute(x)
-  if (!inherits(x, "pyshapley_study")) fail("`x` must come from shapleyEffects() or shapleyGP().")
-  growing(x)
+  if (!inherits(x, "pyshapley_study")) fail("`x` must be a study, not a ", class(x)[1], ".")
+  if (!inherits(x, "shapleyTarget")) growing(x)
   if (is.null(distribution)) fail("`distribution` is missing: a loaded study needs its law again.")
   dots <- if (...length() || is.null(model)) list(...) else arguments_of(x)
-  runner <- for_law(as_runner(model, dots, takes_noise = TRUE), distribution)
+  runner <- for_law(as_runner(model, dots, !inherits(x, "shapleyTarget")), distribution)
   if (!is.null(runner)) runner$keeps_axes <- is.null(x[["tol"]]) # as its first runs did
   base <- main_fields(model, x$call, distribution, dots)
   base$call$budget <- budget

@@ -10,6 +10,7 @@ import pandas as pd
 from ... import _checks as check
 from ..._doubts import collected_doubts, doubt
 from ..._flattening import flat_runs
+from ..._own_axes import in_common_range
 from ..._row_labels import in_order_of
 from ..._tables import as_pandas, column_apart
 from ..._types import FilePath, Groups, Members, Numbers, Predictor, Seed
@@ -147,7 +148,10 @@ def shapleyData(
         X, row_clusters = clusters_apart(X, clusters)
         table = typed_columns(X)
         values, outputs = as_responses(y, len(table), "y")
-        responses = pd.DataFrame(without_markers(values, as_markers(failed)), columns=outputs)
+        values, outputs = in_common_range(
+            without_markers(values, as_markers(failed)), outputs, True
+        )
+        responses = pd.DataFrame(values, columns=outputs)
         groups = by_name(groups, list(table))
         inputs, groups, left_out = inputs_among(table, responses, groups, learner)
         kept = rows_to_keep(inputs, responses, row_weights, row_clusters, missing)
@@ -184,6 +188,7 @@ def shapleyData(
         learner=learner, weights=row_weights, clusters=structure.clusters, serial=serial,
         missing=missing, left_out=[*left_out, *structure.names] or None, dropped=int(np.sum(~kept)),
         _shown_by=None if clusters is False else structure.shown_by,
+        _blur=getattr(y, "attrs", {}).get("blur") or None,
     )  # fmt: skip
     with doubting_design(study):
         doubt(*of_table.sentences)

@@ -1,5 +1,7 @@
 """Missing cells: leaving their rows out, or keeping "absent" as one more value of an input."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
@@ -7,6 +9,7 @@ from scipy.special import chdtrc
 from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing, warn
+from ...models._responses import failed_rows
 from ...uncertainty import _constants as constants
 
 FEWEST_ROWS = 20
@@ -19,7 +22,9 @@ def rows_to_keep(
     missing: str,
 ) -> Array:  # fmt: skip
     """Mark the rows that are complete enough, with a doubt if they differ from the others."""
-    lacking = {"y": ~np.isfinite(responses).all(axis=1).to_numpy()}
+    lacking: dict[str, Any] = {
+        "y": np.isin(np.arange(len(responses)), failed_rows(responses.to_numpy()))
+    }
     if weights is not None:
         lacking["weights"] = np.isnan(weights)
     if clusters is not None:

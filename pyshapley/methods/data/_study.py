@@ -102,7 +102,7 @@ class DataStudy(AnsweringStudy):
         self.chosen, self._shows_no_noise = learner.name, self.noise and not found.is_noisy
         self._rows_used = found.rows_used if found.rows_used < len(rows.y) else len(self.X)
         opening = "The table may not support these indices, nor their intervals."
-        doubt(*self._doubts(found, rows), opening=opening)
+        doubt(*self._doubts(found, rows, responses), opening=opening)
         counted = "for the sampling of the rows and the errors of the learner and the fitted law"
         return Assessment(found.each, found.together, counted)
 
@@ -192,12 +192,13 @@ class DataStudy(AnsweringStudy):
         columns = [str(name) for name in pd.DataFrame(whole).columns]
         self._failure_notes = described(whole, columns, self.failed, filled=True)
 
-    def _doubts(self, result: Estimate, rows: Rows) -> list[str]:
+    def _doubts(self, result: Estimate, rows: Rows, responses: Responses) -> list[str]:
         found, explained = [], result.explained.min()
         if explained < constants.LITTLE_EXPLAINED and not self.noise:
             found.append(
-                f"The inputs explain only {max(explained, 0):.0%} of the variance, and the effects "
-                "are shares of that part. If the rest is noise, leave `noise` out."
+                f"The inputs explain only {max(explained, 0):.0%} of the variance"
+                f"{responses.which(result.explained < constants.LITTLE_EXPLAINED)}, and the "
+                "effects are shares of that part. If the rest is noise, leave `noise` out."
             )
         units = min(len(np.unique(unit)) for unit in rows.units.T)
         if len(result.misfit) and units >= constants.FEWEST_ROWS_FOR_MISFIT:
@@ -218,10 +219,13 @@ class DataStudy(AnsweringStudy):
                 f"{len(rows.y)} rows are few for the dependence of {result.crowded} columns, which "
                 "pulls the effects towards equal shares."
             )
-        effective_rows = effective_number(rows.weight[:, None] * rows.y**2).min()
-        if effective_rows < min(constants.FEWEST_EFFECTIVE_ROWS, len(rows.y) / 10):
+        effective_rows = effective_number(rows.weight[:, None] * rows.y**2)
+        if (
+            is_heavy := effective_rows < min(constants.FEWEST_EFFECTIVE_ROWS, len(rows.y) / 10)
+        ).any():
             found.append(
-                f"About {effective_rows:.0f} rows carry the variance, as with a heavy tail"
+                f"About {effective_rows.min():.0f} rows carry the variance"
+                f"{responses.which(is_heavy)}, as with a heavy tail"
                 + " or a few large weights" * (self.weights is not None)
                 + "."
             )

@@ -207,6 +207,7 @@ def on_runs(
         labelled(points, law.names, sampler.margins),
         says_unmarked(failed),
     )
+    study._note_blur(getattr(y, "attrs", {}).get("blur"))
     doubt_design(study, sampler)
     warn_of_design(study)
     look, doubts = study._draft(values, outputs, "impute")

@@ -1,11 +1,10 @@
-"""Signs that some runs cannot support their indices. A small held-out error hides most of them."""
+"""What a study says of its runs: how they were used, and any sign that they support no index."""
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._doubts import doubt
-from ..._layout import layout_of, short_names
-from ..._messages import ResponseError, listing
+from ..._messages import ResponseError
 from ...engine._estimate import Estimate
 from ...engine._evidence import Gathering
 from ...engine._pairs import Pairs
@@ -14,16 +13,8 @@ from ...models._responses import Responses
 from ...uncertainty import _constants as constants
 from ...uncertainty._effective import effective_number
 
+_MUCH_EXTRAPOLATED = 0.05  # of the variance, from which the printout tells of a long tail
 _QUIET = 1e-3  # of a variable's largest variance, below which a cell's shares mean little
-
-
-def _of(responses: Responses, is_concerned: Array) -> str:
-    """Which outputs a doubt concerns, if there are several."""
-    if len(responses.outputs) == 1:
-        return ""
-    layout = layout_of(responses.outputs)
-    names = np.array(short_names(responses.outputs) if layout is None else layout.variable_of)
-    return f" of {listing(dict.fromkeys(n or 'y' for n in names[responses.live][is_concerned]))}"
 
 
 def _matter(found: Estimate, responses: Responses) -> Array:
@@ -47,7 +38,7 @@ def of_surrogate(
     if is_poor.any() and not is_measured:
         reasons.append(
             f"The surrogate misses {min(found.missed[is_poor].max(), 1):.0%} of the variance"
-            f"{_of(responses, is_poor)} at held-out runs. That signal may belong to any input."
+            f"{responses.which(is_poor)} at held-out runs. That signal may belong to any input."
         )
     # Few runs are enough for a model that the surrogate has found exactly.
     is_inexact = matters & (found.missed > constants.NOT_EXACT)
@@ -58,11 +49,13 @@ def of_surrogate(
     is_heavy = is_inexact & (carrying < min(constants.FEWEST_EFFECTIVE_RUNS, len(runs.y) / 8))
     if is_heavy.any():
         reasons.append(
-            _few_carry(carrying[is_heavy].min(), "of the runs", _of(responses, is_heavy))
+            _few_carry(carrying[is_heavy].min(), "of the runs", responses.which(is_heavy))
         )
     p = len(gathered.fit.scales.free)
     if len(runs.X) < constants.RUNS_PER_INPUT * min(p, MANY) and is_inexact.any():
-        reasons.append(f"The {len(runs.X)} runs are few for {p} inputs.")
+        reasons.append(
+            f"The {len(runs.X)} runs{responses.which(is_inexact)} are few for {p} inputs."
+        )
     return reasons
 
 
@@ -73,7 +66,7 @@ def of_pairs(pairs: Pairs, responses: Responses) -> list[str]:
         is_heavy &= (carrying < constants.FEWEST_EFFECTIVE_PAIRS) | pairs.has_rare_event
     if not is_heavy.any():
         return []
-    return [_few_carry(carrying[is_heavy].min(), f"of {count} pairs", _of(responses, is_heavy))]
+    return [_few_carry(carrying[is_heavy].min(), f"of {count} pairs", responses.which(is_heavy))]
 
 
 def _few_carry(count: float, what: str, which: str) -> str:
@@ -83,15 +76,15 @@ def _few_carry(count: float, what: str, which: str) -> str:
     )
 
 
-def doubt_spread(found: Estimate) -> None:
+def doubt_spread(found: Estimate, responses: Responses) -> None:
     """Say if there are no few players that matter, as a reader of many would hope."""
     effects = np.maximum(np.nan_to_num(found.indices.main.estimate[0]), 0)
-    count, q = float(effective_number(effects).max()), len(effects)
-    if count > max(constants.MANY_THAT_MATTER, constants.SPREAD_SHARE * q):
+    counts, q = effective_number(effects), len(effects)
+    if (is_spread := counts > max(constants.MANY_THAT_MATTER, constants.SPREAD_SHARE * q)).any():
         doubt(
-            f"The variance is spread over the inputs, as if {count:.0f} of the {q} had equal "
-            "parts, so few can be screened out. Read their intervals before you rank them, or join "
-            "them in `groups`."
+            f"The variance{responses.which(is_spread)} is spread over the inputs, as if "
+            f"{counts.max():.0f} of the {q} had equal parts, so few can be screened out. Read "
+            "their intervals before you rank them, or join them in `groups`."
         )
 
 
@@ -107,3 +100,33 @@ def require_own_responses(gathered: Gathering) -> None:
             "them with the column `run` of this study's `write_design`. If they are right, and "
             "nearly all noise, give `X` and `y` to `shapleyData`, with the `distribution`."
         )
+
+
+def on_method(found: Estimate, gathered: Gathering | None, pairs: Pairs | None) -> list[str]:
+    """The printed notes on how the indices were found."""
+    how = ""
+    if pairs is not None:
+        how = f"{pairs.count:,} pairs of draws, "
+        how += "over all subsets" if pairs.design.name == "subsets" else "along permutations"
+    if gathered is None:
+        return [f"Method: {how}, with no surrogate."]
+    fit, runs = gathered.fit, len(gathered.fit.runs.X)
+    kinds = " and ".join(dict.fromkeys(part.regression.name for part in fit.parts))
+    checks = [f"{len(gathered.runs.X):,} held-out runs"] * gathered.is_drawn + [how] * bool(how)
+    notes = [
+        f"Method: a surrogate of {runs:,} runs, by {kinds}"
+        f"{', corrected by ' * bool(checks)}{' and '.join(checks)}.",
+        f"The surrogate reads {len(fit.inputs)} of the {len(fit.scales.free)} inputs, and misses "
+        f"{'up to ' * (len(found.missed) > 1)}{found.missed.max():.2%} of the variance.",
+    ]
+    if fit.unseen and gathered.is_drawn and pairs is None:
+        notes[-1] += (
+            f" The runs may have met no part of a region of probability "
+            f"{gathered.sizes.unseen:.2g}, and a large change there would pass the intervals."
+        )
+    if found.extrapolated.max() > _MUCH_EXTRAPOLATED:
+        notes.append(
+            f"The output has a long tail: {found.extrapolated.max():.0%} of the variance is "
+            "predicted beyond the runs, and the intervals allow for that."
+        )
+    return notes

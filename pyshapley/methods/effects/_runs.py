@@ -1,5 +1,6 @@
 """A study's rows in the form that the engine takes: runs that teach a surrogate, and pairs."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,19 @@ def runs_of(plan: EffectsPlan, X: Array, responses: Responses, pairs_count: bool
         rows = np.r_[rows, of_pairs[finished[of_pairs]][:wanted]]
     weights = np.nan_to_num(weights[rows], nan=float(as_draws))
     return Runs(X[rows], y[rows], in_order(units[rows]), weights, is_noisy)
+
+
+def partial_rows(responses: Responses) -> Array:
+    """The runs that have some outputs, and lack others."""
+    return np.flatnonzero(responses.known.any(axis=1) & ~responses.known.all(axis=1))
+
+
+def with_gaps_filled(responses: Responses, rows: Array, guesses: Array) -> Responses:
+    filled = copy.copy(responses)
+    filled.scaled, filled.known = responses.scaled.copy(), responses.known.copy()
+    filled.scaled[rows] = np.where(responses.known[rows], responses.scaled[rows], guesses)
+    filled.known[rows] = True
+    return filled
 
 
 def runs_at(runs: Runs, X: Array, y: Array) -> Runs:

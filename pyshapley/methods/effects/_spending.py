@@ -10,10 +10,13 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._doubts import Doubts, collected_doubts
+from ..._layout import layout_of
 from ..._memory import fits, require_room
 from ..._messages import warn
+from ..._own_axes import in_common_range
 from ..._paid_runs import keeping_runs
 from ...designs._shared import choose_design
+from ...display._printing import MANY_OUTPUTS
 from ...engine._fit import Fit
 from ...inputs._labels import labelled
 from ...inputs._law import sampler_of
@@ -130,7 +133,7 @@ def spend(study: "EffectsStudy", runner: Runner, may_grow: bool = True) -> None:
             if not may_grow or len(y) >= size:
                 break
             is_vast = study.tol is None and size * y.shape[1] > _MOST_FOR_A_LOOK
-            if _can_be_estimated(y, missing) and not is_vast:
+            if _can_be_estimated(y, study._in_full(study.outputs), missing) and not is_vast:
                 look, doubts = _look(study, y, missing)
                 if study.tol is not None and len(y) >= fewest and _has_ended(look, earlier_fit):
                     study._adopt(look, doubts)
@@ -160,9 +163,7 @@ def _run_the_rest(study: "EffectsStudy", runner: Runner) -> tuple[Array, str]:
     """The `(n, k)` responses to all rows, and what is to be done about those that are missing."""
     known = study._plan.known
     if not known:
-        y, outputs = study._run(runner)
-        study._name_outputs(outputs if y.shape[1] > 1 else None)
-        return y, runner.missing
+        return _in_range(study, *study._run(runner), runner), runner.missing
     y = np.require(study.y.reshape(len(study.X), -1), requirements="W")  # too large to copy
     rows = np.setdiff1d(failed_rows(y), study.failed, assume_unique=True)
     if len(rows) == len(y) - known:
@@ -176,13 +177,23 @@ def _run_the_rest(study: "EffectsStudy", runner: Runner) -> tuple[Array, str]:
     with keeping_runs(so_far):
         later = study._run_rows(runner, rows, study.outputs)
     y[rows] = study._alike(*later)
+    y = _in_range(study, y, study._in_full(study.outputs), runner)
     only_earlier = np.isin(failed_rows(y), study.failed).all()
     return y, "impute" if only_earlier else runner.missing
 
 
-def _can_be_estimated(y: Array, missing: str) -> bool:
+def _in_range(study: "EffectsStudy", y: Array, names: list[str] | None, runner: Runner) -> Array:
+    y, names = in_common_range(y, names, runner.missing == "impute")
+    study._name_outputs(names if y.shape[1] > 1 else None)
+    return y
+
+
+def _can_be_estimated(y: Array, names: list[str] | None, missing: str) -> bool:
     """It is too soon if a rare event may not have shown yet, or if too many runs have failed."""
-    is_constant = np.isfinite(y).all() and not np.ptp(y, axis=0).all()
+    is_flat, layout = np.ptp(y, axis=0) == 0, layout_of(names)
+    if layout is not None:  # a curve may well start at a fixed value
+        is_flat = np.array([is_flat[layout.variable_of == name].all() for name in layout.variables])
+    is_constant = is_flat.any() if len(is_flat) <= MANY_OUTPUTS else is_flat.all()
     may_yet_vary = is_constant and len(y) < _MOST_CONSTANT_RUNS
     too_many_failed = missing == "impute" and len(failed_rows(y)) > MOST_MISSING * len(y)
     return not (may_yet_vary or too_many_failed)

@@ -2,9 +2,9 @@
 
 import copy
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from ... import _checks as check
 from ..._arrays import Array
 from ..._doubts import collected_doubts, doubt
 from ..._messages import ResponseError, listing
+from ..._own_axes import are_same_curves, in_common_range, on_grid
 from ..._tables import stacked
 from ..._types import Count, FilePath, Members, ModelLike, Numbers
 from ...answers import _summary as words
 from ...answers._curves import Curve, model_curves
-from ...answers._derivation import Derivation
 from ...answers._fixing import fixing_table
-from ...answers._laws import MissingLaw, checked_law, quick_sampler, ready_sampler, sample_table
+from ...answers._laws import MissingLaw, checked_law, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
 from ...display import _plots as plots
 from ...display._heat_map import pair_effects
@@ -48,14 +48,13 @@ from ...models._responses import (
     MISSING,
     Responses,
     as_responses,
-    failed_rows,
+    is_absent,
     require_finite,
     squeezed,
 )
 from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
 from ...study._failures import described
-from ...study._players import players_of
 from ...study._study import Report, Titles
 from ...study._tables import flat_table
 from ...study._telling import Reading
@@ -63,12 +62,14 @@ from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment
 from . import _doubts as doubts
 from ._plan import SPARE, EffectsPlan, places_among, plan_for
-from ._runs import pairs_of, runs_of
+from ._runs import pairs_of, partial_rows, runs_of, with_gaps_filled
 from ._same_law import listed_like, require_same_law
 from ._spending import doubt_design, first_size, grow, require_memory, spend, wait_for_new_rows
 
+if TYPE_CHECKING:
+    from ._what_if import WhatIfStudy
+
 _CONFIRMING_RUNS, _DEFAULT_TOL = 200, 0.01  # of `fixing`
-_MUCH_EXTRAPOLATED = 0.05  # of the variance, from which the printout tells of a long tail
 
 
 @stored_as("shapleyEffects")
@@ -119,7 +120,6 @@ class EffectsStudy(AnsweringStudy):
     _history_runs: Array = result(before=None)
     _history: Array = result(before=None)
     _model_args: dict[str, Any] | None = code(None)
-    _derivation: Derivation | None = code(None)
 
     _fit = None  # the surrogate, which is made again when a study that was loaded needs it
     _BUYS_PAIRS: ClassVar[bool] = True
@@ -276,19 +276,23 @@ class EffectsStudy(AnsweringStudy):
             given = [given]
         values, names = as_responses(given, len(points), "y")
         values = without_markers(values, as_markers(failed))
-        if self._derivation is not None:
-            values, names = self._derivation(values, names, design.X)
-        values = self._alike(values, names, "`y` has")
-        if check.choice("missing", missing, MISSING) == "raise":
-            require_finite(values, design.X, self.colnames)
+        if (derivation := self._derivation) is not None:
+            if derivation.source and are_same_curves(names, derivation.source, values.shape[1]):
+                values, names = on_grid(values, names, derivation.source)[0], derivation.source
+            values, names = derivation(values, names, design.X)
         larger, earlier = copy.copy(self), codes(self.X)[0]
+        values, names = in_common_range(
+            np.vstack([self.y.reshape(len(earlier), -1), self._alike(values, names, "`y` has")]),
+            self._in_full(self.outputs), check.choice("missing", missing, MISSING) == "impute",
+        )  # fmt: skip
+        if missing == "raise":
+            require_finite(values[len(earlier) :, ~is_absent(values)], design.X, self.colnames)
         larger._is_unmarked |= says_unmarked(failed)
         larger._plan = self._plan.with_given(self._exact_law(), earlier, points, self._repeats_runs)
         larger.X = stacked(self.X, design.X)
         larger._note_design()
         doubt_design(larger, self._exact_law())
-        values = np.vstack([self.y.reshape(len(earlier), -1), values])
-        self._adopt(*larger._draft(values, self.outputs, "impute"))
+        self._adopt(*larger._draft(values, names, "impute"))
         return self
 
     @property
@@ -309,7 +313,9 @@ class EffectsStudy(AnsweringStudy):
 
     def _alike(self, y: Array, names: list[str] | None, source: str = "The new runs have") -> Array:
         """Later responses, with the outputs of the earlier ones."""
-        k = self.y.size // len(self.X)
+        k, grid = self.y.size // len(self.X), self._in_full(self.outputs)
+        if grid and names != grid and are_same_curves(names, grid, y.shape[1]):
+            return on_grid(y, names, grid)[0]
         if y.shape[1] != k:
             raise ResponseError(f"{source} {y.shape[1]} outputs, but the study has {k}.")
         found, wanted = self._in_full(names), self._in_full(self.outputs)
@@ -378,8 +384,14 @@ class EffectsStudy(AnsweringStudy):
 
     def _fit_and_runs(self, responses: Responses) -> tuple[Fit, Runs]:
         """The surrogate, which is kept as long as the runs that teach it are the same; all runs."""
-        runs = runs_of(self._plan, codes(self.X)[0], responses, pairs_count=self.control)
-        taught = runs.of_rows(slice(self._plan.most_taught if self._BUYS_PAIRS else None))
+        X, most = codes(self.X)[0], slice(self._plan.most_taught if self._BUYS_PAIRS else None)
+        runs = runs_of(self._plan, X, responses, pairs_count=self.control)
+        if self._BUYS_PAIRS and len(partial := partial_rows(responses)):
+            # A run that lacks only some outputs teaches the others. A first fit fills its gaps.
+            first = self._fitted(runs.of_rows(most), responses)
+            filled = with_gaps_filled(responses, partial, first.outputs_at(X[partial]))
+            runs = runs_of(self._plan, X, filled, pairs_count=self.control)
+        taught = runs.of_rows(most)
         fit = self._fit and self._fit.rescaled(responses, taught)
         if fit is None:
             fit = self._fitted(taught, responses)
@@ -395,11 +407,15 @@ class EffectsStudy(AnsweringStudy):
         self._failure_notes = described(self.X, self.colnames, self.failed, filled=False)
 
     def _request(self) -> Request:
-        failed = len(self.failed) / len(self.X)
-        return Request(self._plan.whole, self._plan.player_of, self.conf, self.tol, failed=failed)
+        return Request(self._plan.whole, self._plan.player_of, self.conf, self.tol)
 
     def _assess(self, responses: Responses) -> Assessment:
         plan, request = self._plan, self._request()
+        if len(self.failed):
+            failed = np.mean(~responses.known, axis=0)
+            request.failed = (
+                failed if self._BUYS_PAIRS else 0 * failed + len(self.failed) / len(self.X)
+            )
         pairs, gathered = pairs_of(plan, codes(self.X)[0], responses), None
         if self._uses_surrogate:
             gathered = self._gathered(*self._fit_and_runs(responses), request)
@@ -411,7 +427,7 @@ class EffectsStudy(AnsweringStudy):
         if gathered is not None:
             reasons = doubts.of_surrogate(found, gathered, responses, pairs is not None) or reasons
             counted = "for the surrogate's error, as held-out runs show it, and for Monte Carlo's"
-            doubts.doubt_spread(found)
+            doubts.doubt_spread(found, responses)
         opening = f"The {len(self.X)} runs may not support these indices, nor their intervals."
         doubt(
             *reasons, opening=f"{opening} More can be added with `extend`, or `ask` and `update`."
@@ -425,7 +441,7 @@ class EffectsStudy(AnsweringStudy):
             self._trusted = pairs.effective.min() >= constants.FEWEST_EFFECTIVE_PAIRS
         if self._refits is not None:
             fit = gathered.fit if gathered else self._fit_of(responses)
-            result = with_law_error(result, self._refits, fit, request, responses.importance)
+            result = with_law_error(result, self._refits, fit, request)
         last = result.each.main
         further = last.terms[len(found.indices.main.terms) :]
         earlier = [replace(stage, terms=[*stage.terms, *further]) for stage in found.earlier]
@@ -462,15 +478,17 @@ class EffectsStudy(AnsweringStudy):
         weights = np.full(len(mean), float(gathered is not None))
         self.control_weight = squeezed(responses.widened(weights)[None])[0]
         self._missed, self.explained = float(found.missed.max()), None
-        self._method = _on_method(found, gathered, pairs)
+        self._method = doubts.on_method(found, gathered, pairs)
         if gathered is None or not (gathered.runs.is_noisy.any() and gathered.request.counts_noise):
             return
         shares = responses.widened(np.clip(found.indices.main.estimate[0].sum(axis=0), 0, 1))
         self.explained = shares if len(shares) > 1 else float(shares[0])
         if np.nanmin(shares) < constants.NOTHING_EXPLAINED:
+            which = responses.which(shares[responses.live] < constants.NOTHING_EXPLAINED)
             doubt(
-                "The runs show next to no effect of any input: their variance is all but pure "
-                "noise. Make each run less noisy, as by a longer simulation, or raise `budget`."
+                f"The runs show next to no effect of any input: the variance{which} is all but "
+                "pure noise. Make each run less noisy, as by a longer simulation, or raise "
+                "`budget`."
             )
 
     def _uninformed(self) -> Array:
@@ -495,6 +513,9 @@ class EffectsStudy(AnsweringStudy):
 
     def _surrogate(self) -> Fit:
         self._tables()
+        has_two_fits = len(self.failed) > 0 and self._BUYS_PAIRS  # which are not made again
+        if has_two_fits and self._fit and np.array_equal(self._fit.responses.given, self.y, True):
+            return self._fit
         y = self.y.reshape(len(self.X), -1)
         names, has_gaps = self._in_full(self.outputs) or ["Y1"], not np.isfinite(y).all()
         y = np.where(np.isfinite(y), y, np.nan) if has_gaps else y
@@ -506,38 +527,6 @@ class EffectsStudy(AnsweringStudy):
 
     def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
         return sample_table(self._law(distribution), self.colnames)
-
-    def derive(self, f: Callable[..., object], *, inputs: bool = False) -> Self:
-        """A new study of a function of the responses, such as their logarithm. It costs no run.
-
-        `extend`, `update` and `fixing(model=)` apply `f` to new runs too. After `load` they need a
-        model that returns the derived responses itself.
-
-        Parameters
-        ----------
-        f : function
-            It gets the responses of all runs, with the runs first: a vector, or a dict by the
-            outputs' names. It returns what a vectorised model may.
-        inputs : bool, default False
-            Whether it also gets the design, as in `f(y, X)`.
-
-        Examples
-        --------
-        >>> law = [stats.uniform()] * 2
-        >>> study = ps.shapleyEffects(lambda X: np.exp(X @ [1, 2]), law, 500, rng=0)
-        >>> study.derive(np.log).Shapley["original"].round(2).tolist()
-        [0.2, 0.8]
-        """
-        self._tables()
-        if not callable(f):
-            raise TypeError(f"`f` must be a function of the responses, not {type(f).__name__}.")
-        step, other = Derivation(f, check.flag("inputs", inputs)), copy.copy(self)
-        y, names = step(self.y.reshape(len(self.X), -1), self._in_full(self.outputs), self.X)
-        other._plan, other._derivation = copy.copy(self._plan), step.after(self._derivation)
-        other.call = f"{self.call}.derive(...)"
-        only_earlier = np.isin(failed_rows(y), self.failed).all()
-        other._finish(y, names, "impute" if only_earlier else "raise")
-        return other
 
     def fixing(
         self,
@@ -631,32 +620,9 @@ class EffectsStudy(AnsweringStudy):
         >>> other.Shapley["original"].round(2).tolist(), round(other.V, 2)
         ([0.8, 0.2], 1.25)
         """
-        source = getattr(self, "_source", self)
-        responses, law = (
-            source._surrogate().responses,
-            checked_law(distribution, self.colnames, self.X),
-        )
-        sampler = quick_sampler(law)
-        if unseen := set(sampler.free) - set(source._surrogate().scales.free):
-            raise ValueError(
-                f"{listing(self.colnames[i] for i in sorted(unseen))} did not vary in the runs, so "
-                "`distribution` must keep that fixed. For its effect, make a new study."
-            )
-        plan = EffectsPlan.of(
-            sampler, players_of(source.groups, self.colnames, law), False, False, 0
-        )
-        shared = {each.name: getattr(source, each.name) for each in fields(EffectsStudy)}
-        other = WhatIfStudy(**shared, _source=source)
-        vars(other).update(
-            _plan=replace(plan, first_run=self._plan.first_run), distribution=law, model=None,
-            _refits=refits_of(law), tol=None, control=True, interactions=False, pme=False,
-            Owen=None, PME=None, design="draws", replicates={}, _design_doubts=source.doubts,
-            call=f"{source.call}.what_if(...)",
-        )  # fmt: skip
-        with other._estimating() as raised:
-            other._estimate(responses)
-        raised.warn()
-        return other
+        from ._what_if import under_another_law  # whose study is one of this kind
+
+        return under_another_law(self, distribution)
 
     def _on_fixing(self) -> list[str]:
         try:
@@ -718,77 +684,9 @@ class EffectsStudy(AnsweringStudy):
         return super()._plots() | kinds | ({"interactions": heat_map} if self.interactions else {})
 
 
-@stored_as("what if")
-@dataclass(eq=False, repr=False, kw_only=True)
-class WhatIfStudy(EffectsStudy):
-    """The indices of an earlier study's surrogate, under another law. `X` and `y` are its runs.
-
-    Examples
-    --------
-    >>> study = ps.shapleyEffects(lambda X: X.sum(axis=1), [stats.norm()] * 2, 500, rng=0)
-    >>> isinstance(study.what_if([stats.uniform()] * 2), ps.WhatIfStudy)
-    True
-    """
-
-    _source: EffectsStudy = setting()
-
-    def _fit_and_runs(self, responses: Responses) -> tuple[Fit, Runs]:
-        fit = self._source._surrogate()
-        return fit, replace(fit.runs, weights=0 * fit.runs.weights)
-
-    def _request(self) -> Request:
-        return replace(super()._request(), counts_noise=self._source._request().counts_noise)
-
-    def _draft(self, *given: Any, **options: Any) -> Any:
-        raise TypeError("A study from `what_if` takes no runs: give them to the one it came from.")
-
-    _enlarged = _draft
-
-    def _before_saving(self) -> None:
-        """It takes no responses, so it needs no record of its law."""
-
-    def _preamble(self) -> list[str]:
-        return [f"Model runs: {len(self.X)}, which were made under another law"]
-
-
-def _on_method(found: Estimate, gathered: Gathering | None, pairs: Pairs | None) -> list[str]:
-    """The printed notes on how the indices were found."""
-    how = ""
-    if pairs is not None:
-        how = f"{pairs.count:,} pairs of draws, "
-        how += "over all subsets" if pairs.design.name == "subsets" else "along permutations"
-    if gathered is None:
-        return [f"Method: {how}, with no surrogate."]
-    fit, runs = gathered.fit, len(gathered.fit.runs.X)
-    kinds = " and ".join(dict.fromkeys(part.regression.name for part in fit.parts))
-    checks = [f"{len(gathered.runs.X):,} held-out runs"] * gathered.is_drawn + [how] * bool(how)
-    notes = [
-        f"Method: a surrogate of {runs:,} runs, by {kinds}"
-        f"{', corrected by ' * bool(checks)}{' and '.join(checks)}.",
-        f"The surrogate reads {len(fit.inputs)} of the {len(fit.scales.free)} inputs, and misses "
-        f"{'up to ' * (len(found.missed) > 1)}{found.missed.max():.2%} of the variance.",
-    ]
-    if fit.unseen and gathered.is_drawn and pairs is None:
-        notes[-1] += (
-            f" The runs may have met no part of a region of probability "
-            f"{gathered.sizes.unseen:.2g}, and a large change there would pass the intervals."
-        )
-    if found.extrapolated.max() > _MUCH_EXTRAPOLATED:
-        notes.append(
-            f"The output has a long tail: {found.extrapolated.max():.0%} of the variance is "
-            "predicted beyond the runs, and the intervals allow for that."
-        )
-    return notes
-
-
 def history_of(study: EffectsStudy) -> tuple[Array, Array]:
     """Numbers of runs, and the `(sizes, estimate and bounds, tables, players, k)` indices there."""
     return study._history_runs, study._history
-
-
-def set_derivation(study: EffectsStudy, derivation: Derivation | None) -> None:
-    """Give a study that was stored the function that it applies to its model's responses."""
-    study._derivation = derivation
 
 
 def move_runs(study: EffectsStudy, before: Array) -> None:

@@ -46,6 +46,8 @@ class PathStudy(Study):
     conf: float
     Q2: float
 
+    _WHY_NOT_DERIVED = "its indices are those of one kriging model. Fit another"
+
     @property
     def _sizes(self) -> str:
         """The arguments that set the Monte Carlo error."""

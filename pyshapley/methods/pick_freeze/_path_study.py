@@ -81,6 +81,8 @@ class SobolPathStudy(Study):
     T: dict[str, Any] = result()
     """The total indices, if the formula has them."""
 
+    _WHY_NOT_DERIVED = "its indices are those of one kriging model. Fit another"
+
     @property
     def _titles(self) -> Titles:
         totals = {"T": ("Total indices:", "Total")} if "e" in METHODS[self.method] else {}

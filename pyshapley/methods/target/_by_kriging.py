@@ -32,14 +32,15 @@ _LEAST_SPREAD = 1e-3  # of the largest exceedance, so that an exact fit still sp
 def by_kriging(event: Event, budget: int) -> Outcome | None:
     """Spread the first runs widely, add the others in batches, and walk on the kriging mean.
 
-    The outcome is None if no run has failed.
+    The outcome is None if no run has met the event.
     """
     walker = event.walker
-    event.start(planned_points(event.planned, partial(_first_runs, walker, budget)))
+    if not len(event.y):
+        event.start(planned_points(event.planned, partial(_first_runs, walker, budget)))
     for left in range(_BATCHES, 0, -1):
         with serial_blas():
             X = event.planned(partial(_next_runs, event, (budget - len(event.y)) // left))
-        event.at(X)
+        event.at(X[: max(budget - event.repeats - len(event.y), 0)])
     return _outcome(event)
 
 
@@ -59,7 +60,7 @@ def _outcome(event: Event) -> Outcome | None:
     budget = kriging_budget(estimate, variance, of_paths, len(event.y))
     doubts = []
     if failures < constants.FEWEST_FAILED_RUNS:
-        doubts.append(f"Only {failures} runs have failed.")
+        doubts.append(f"Only {failures} runs lie in the event.")
     widest = np.sqrt(budget.variance[: walker.q].max())
     if not widest < constants.WIDE_EVENT_ERROR:
         doubts.append(

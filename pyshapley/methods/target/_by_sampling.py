@@ -12,34 +12,30 @@ from ...inputs._tabulated import with_tables
 from ...surrogates._of_table import TableFit
 from ...uncertainty import _constants as constants
 from ...uncertainty._effective import effective_number
-from ._errors import Outcome, sampling_budget
+from ._errors import Outcome, Walked, sampling_budget
 from ._event import Event, LimitState, on_surrogate
 from ._proposal import Proposal
-from ._search import exploring, planned_points, search
+from ._search import Found, exploring, planned_points, search
 from ._walks import Sample, Starts, ratios, terms
 
 _EXPLORED, _SEARCHED, _ROUNDS, _LARGEST_ROUND = 0.1, 0.05, 5, 4000  # shares of the budget
 _RARE = 0.01  # below this, a walk's last point is not run: it fails with the probability itself
-_FEWEST_STARTS = 8  # in a batch
+FEWEST_STARTS = 8  # in a batch
 
 
-def by_sampling(event: Event, budget: int) -> Outcome | None:
-    """Search for the failure region, fit a surrogate, and spend the other runs on walks.
+def by_sampling(event: Event, budget: int, earlier: Walked | None = None) -> Outcome | None:
+    """Search for the event, fit a surrogate, and spend the other runs on walks.
 
-    The outcome is None if no failure was found.
+    After `earlier` walks, no search is needed. The outcome is None if no run met the event.
     """
-    walker, rng = event.walker, event.walker.rng
-    explored = min(int(_EXPLORED * budget), 2 * _LARGEST_ROUND)
-    first = planned_points(event.planned, partial(exploring, walker.space, explored, rng))
-    size = min(int(_SEARCHED * budget), _LARGEST_ROUND)
-    limit_state = partial(event.of_scores, event.at)
-    exceedances = event.start(first)
-    proposal, rough = search(
-        walker.space, limit_state, first, exceedances, size, _ROUNDS, rng, event.planned
-    )
+    walker = event.walker
+    if earlier is None:
+        proposal, rough = _searched(event, budget - len(event.y))
+    else:
+        proposal, rough = Proposal(*earlier.proposal), earlier.estimate[-1] * walker.allowed
     if proposal is None:
         return None
-    surrogate = fitted_limit_state(event)
+    surrogate, before = fitted_limit_state(event), len(event.y)
     known = rough / walker.allowed if rough < _RARE * walker.allowed else None
     if refined := event.proposal_for(surrogate):  # from many more points than the runs gave
         proposal = proposal.with_half_of(refined)
@@ -52,15 +48,32 @@ def by_sampling(event: Event, budget: int) -> Outcome | None:
         return np.nan_to_num(option[1][: walker.q].sum(), nan=np.inf)
 
     estimate, variance = min(plain, controlled, key=shapley_variance)
-    weights, doubts = on_model[0, :, -1], []
+    weights, runs, doubts = on_model[0, :, -1], len(event.y) - before, []
     failures = max(float(effective_number(weights)), 1)
-    one_outweighs = weights.max(initial=0) > constants.HEAVIEST_FAILURE * weights.sum()
+    walked = Walked(estimate, variance, failures, runs, list(vars(proposal).values()))
+    if earlier is not None:
+        walked = earlier.pooled(walked) if np.isfinite(estimate).all() else earlier
+    failures, share = walked.effective_failures, runs / max(walked.runs, 1)
+    one_outweighs = share * weights.max(initial=0) > constants.HEAVIEST_FAILURE * weights.sum()
     if failures < constants.FEWEST_EFFECTIVE_FAILURES or one_outweighs:
         doubts.append(
-            f"The weights cannot be trusted, as about {failures:.0f} failures carry them."
+            f"The weights cannot be trusted, as about {failures:.0f} runs in the event carry them."
         )
-    finished = float(np.mean(np.isfinite(event.y)))
-    return Outcome(sampling_budget(estimate, variance, failures, finished), doubts, surrogate)
+    finished = float(np.mean(~np.isnan(event.y)))
+    return Outcome(sampling_budget(*walked[:3], finished), doubts, surrogate, walked)
+
+
+def _searched(event: Event, runs: int) -> Found:
+    """Spend a part of so many `runs` on finding the event."""
+    walker, rng = event.walker, event.walker.rng
+    explored = min(int(_EXPLORED * runs), 2 * _LARGEST_ROUND)
+    first = planned_points(event.planned, partial(exploring, walker.space, explored, rng))
+    size, limit_state = (
+        min(int(_SEARCHED * runs), _LARGEST_ROUND),
+        partial(event.of_scores, event.at),
+    )
+    exceedances = event.start(first)
+    return search(walker.space, limit_state, first, exceedances, size, _ROUNDS, rng, event.planned)
 
 
 def fitted_limit_state(event: Event) -> LimitState:
@@ -89,7 +102,7 @@ def _walked(
 
     def on_both(X: Array, run: Array) -> Array:
         """Where the model is not run, or its run fails, the surrogate answers."""
-        guessed = surrogate(X)
+        guessed, run = surrogate(X), run & (np.cumsum(run) <= budget - event.repeats - len(event.y))
         found = guessed.copy()
         found[run] = event.at(X[run])
         return np.array([np.where(np.isnan(found), guessed, found), guessed]) > 0
@@ -101,7 +114,7 @@ def _walked(
         return [walking, *walker.walks(starts.of(walking)), run]
 
     # A batch is so small that the budget would hold even if all its starts failed.
-    while (n := (budget - len(event.y)) // (steps + 1)) >= _FEWEST_STARTS or not count:
+    while (n := (budget - len(event.y)) // (steps + 1)) >= FEWEST_STARTS or not count:
         starts, count = Starts(*event.planned(partial(walker.starts, proposal, n))), count + n
         at_start = on_both(walker.rows(starts.scores), np.ones(len(starts.weights), dtype=bool))
         walking, X, orders, run = event.planned(partial(walks_from, starts, at_start))

@@ -10,9 +10,8 @@ from ...inputs._law import LawLike, refits_of, sampler_of
 from ...models._model import as_runner, design_generator
 from ...study._call import describe_call
 from ...study._players import players_of
-from ._study import TargetPlan, TargetStudy, run_event
+from ._study import SAMPLING_FROM, TargetPlan, TargetStudy, run_event
 
-_SAMPLING_FROM = 1000  # runs
 _FEWEST_RUNS, _FEWEST_PER_INPUT = 40, 8
 
 
@@ -30,9 +29,12 @@ def shapleyTarget(
 ) -> TargetStudy:
     """Shapley effects of the event that the output is above `threshold`, and its probability.
 
-    It finds the failures, the points at which the event happens, by itself, in batches of runs that
-    reach far into the inputs' tails. If it finds none, or cannot trust its weights, it warns, and
-    the study keeps the runs. It costs at most `budget` model runs.
+    It finds the event by itself, in batches of runs that reach far into the inputs' tails. If it
+    does not, or cannot trust its weights, it warns, and the study keeps the runs. It costs at most
+    `budget` model runs, of which three are repeats: it stops if those show noise.
+
+    An infinite response lies on its own side of the threshold. With `Model(f, missing="event")`, a
+    failed run lies in the event.
 
     Parameters
     ----------
@@ -82,7 +84,7 @@ def shapleyTarget(
     >>> study.Shapley["original"].round(1).tolist()
     [0.5, 0.5]
     """
-    runner, law = as_runner(model, model_args), as_inputs(distribution)
+    runner, law = as_runner(model, model_args, of_event=True), as_inputs(distribution)
     if runner is None:
         raise TypeError("`model` is missing: its runs steer the design, so none can be told later.")
     sampler = sampler_of(law)
@@ -96,6 +98,6 @@ def shapleyTarget(
         call=describe_call("shapleyTarget", model, threshold=threshold, budget=budget),
         model=model, distribution=law, d=law.d, threshold=threshold, upper=upper, budget=budget,
         conf=check.share("conf", conf), tol=None, groups=members,
-        method="kriging" if budget < _SAMPLING_FROM else "sampling", _refits=refits_of(law),
+        method="kriging" if budget < SAMPLING_FROM else "sampling", _refits=refits_of(law),
     )  # fmt: skip
     return run_event(study, runner, design_generator(rng, runner))

@@ -5,12 +5,34 @@ total indices, followed by the failure probability.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
 from ...uncertainty._budget import FAILED_RUNS, SAMPLING, SURROGATE, ErrorBudget, Term
+
+
+class Walked(NamedTuple):
+    """What walks on the model have shown, and what more of them need."""
+
+    estimate: Array
+    variance: Array
+    effective_failures: float
+    runs: int
+    proposal: list[Any]
+    """The arrays of the law from which they started."""
+
+    def pooled(self, later: "Walked") -> "Walked":
+        """Weights that follow the runs leave the estimate free of bias."""
+        share = later.runs / (self.runs + later.runs)
+        return Walked(
+            (1 - share) * self.estimate + share * later.estimate,
+            (1 - share) ** 2 * self.variance + share**2 * later.variance,
+            self.effective_failures + later.effective_failures,
+            self.runs + later.runs,
+            later.proposal,
+        )
 
 
 class Outcome(NamedTuple):
@@ -20,6 +42,7 @@ class Outcome(NamedTuple):
     doubts: list[str]
     surrogate: Callable[[Array], Array] | None = None
     """The exceedances of `(n, d)` rows, as the runs have taught them."""
+    walked: Walked | None = None
 
 
 def sampling_budget(

@@ -2,7 +2,7 @@
 
 The exceedance of a run is its signed distance past the threshold, which is positive where the event
 happens. A limit state is a function that gives exceedances, by the model or by a surrogate. As in
-reliability analysis, a point at which the event happens is said to fail.
+reliability analysis, the code says that a point in the event fails. To users, only a crash does.
 """
 
 from collections.abc import Callable
@@ -56,6 +56,8 @@ class Event:
     walker: Walker
     opposite: bool = False
     planned: Planned = unplanned
+    repeats: int = 0
+    """The runs of the budget that go to looking for noise, and are not in `X`."""
 
     def __post_init__(self) -> None:
         self.X, self.y = np.empty((0, len(self.walker.sampler.margins))), np.empty(0)
@@ -68,7 +70,6 @@ class Event:
     def at(self, X: Array) -> Array:
         """Run the model at the rows `X`, keep the runs, and return their exceedances."""
         y = self.run(X) if len(X) else np.empty(0)
-        y = np.where(np.isfinite(y), y, np.nan)
         self.X, self.y = np.r_[self.X, X], np.r_[self.y, y]
         return self.exceedances(y)
 
@@ -80,7 +81,7 @@ class Event:
 
     def start(self, first: tuple[Proposal, Points]) -> Array:
         """Run the first points, and turn to the opposite event if that is the rarer."""
-        law, points = first
+        (law, points), self.opposite = first, False
         exceedances = self.of_scores(self.at, points.scores)
         weights = np.exp(-law.log_ratio(points))
         if weights @ (exceedances > 0) > weights @ (exceedances <= 0):
@@ -102,8 +103,8 @@ class Event:
         which shortens long tails, for each of the `units`. Those are multiples of the median size
         of the exceedances.
         """
-        known = np.isfinite(self.y)
-        y, threshold = self.y[known], self.threshold
+        known = ~np.isnan(self.y)
+        y, threshold = self._with_stand_ins(self.X[known], self.y[known]), self.threshold
         exceedances = self.exceedances(y)
         scales = [Scale(exceedances, np.zeros(len(y)))]
         if threshold and (y / threshold > 0).all():
@@ -113,6 +114,26 @@ class Event:
             log_slopes = -np.log(np.hypot(unit, exceedances))
             scales.append(Scale(np.arcsinh(exceedances / unit), log_slopes))
         return self.X[known], [scale.within_one() for scale in scales]
+
+    def _with_stand_ins(self, X: Array, y: Array) -> Array:
+        """A surrogate needs a number for an infinite response, on the right side of the threshold.
+
+        It is as far from that as the nearest finite response, or as a plane through those says.
+        """
+        from scipy.spatial import KDTree
+
+        is_finite, gaps = np.isfinite(y), y - self.threshold
+        if is_finite.all():
+            return y
+        sides, distances = np.sign(gaps[~is_finite]), np.ones(1)
+        if is_finite.any():
+            z = np.c_[with_tables(self.walker.sampler).scores(X), np.ones(len(X))]
+            nearest = gaps[is_finite][KDTree(z[is_finite]).query(z[~is_finite])[1]]
+            plane = z[~is_finite] @ np.linalg.lstsq(z[is_finite], gaps[is_finite])[0]
+            least = 1e-3 * np.abs(gaps[is_finite]).mean() or 1.0
+            distances = np.maximum(np.maximum(np.abs(nearest), sides * plane), least)
+        gaps[~is_finite] = sides * distances
+        return np.where(is_finite, y, self.threshold + gaps)
 
     def smoothed(self) -> tuple[Array, Array]:
         """The finished runs, with exceedances on the scale that a plain fit follows best.

@@ -1,27 +1,39 @@
 """The study of `shapleyTarget`."""
 
+import copy
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ... import _checks as check
 from ..._arrays import Array
 from ..._doubts import Doubts, collected_doubts, doubt
-from ..._messages import ResponseError
-from ..._paid_runs import keeping_runs
-from ..._types import ModelLike
+from ..._messages import ModelError, ResponseError, describe_row
+from ..._paid_runs import keeping_runs, with_runs
+from ..._types import Count, ModelLike
 from ...answers._curves import Curve
 from ...answers._laws import checked_law, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
+from ...inputs._distribution import as_inputs
 from ...inputs._law import Inputs, LawLike, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
+from ...inputs._sampler import Sampler
 from ...inputs._sketch import Sketch
 from ...models._model import as_runner
-from ...models._responses import MOST_MISSING, Advice, failed_rows, require_finite
+from ...models._responses import (
+    IN_EVENT,
+    MISSING,
+    MOST_MISSING,
+    Advice,
+    failed_rows,
+    require_finite,
+)
 from ...models._runner import Runner
 from ...study import _failures as failures
 from ...study._access import note_runs
@@ -32,23 +44,31 @@ from ...study._plan import Plan
 from ...study._players import players_of
 from ...study._study import Report
 from ...study._telling import Reading
+from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment, ErrorBudget, Indices
 from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
-from ._by_sampling import by_sampling, fitted_limit_state
+from ._by_sampling import FEWEST_STARTS, by_sampling, fitted_limit_state
 from ._curves import event_curves, threshold_error
-from ._errors import Outcome
+from ._errors import Outcome, Walked
 from ._event import Event
 from ._law_error import law_error
 from ._walks import Walker
 
 _RUNS_FOR_CURVES = 4000  # to which their surrogate is fitted
 _NEGLIGIBLE = 0.05  # of the event's probability
+SAMPLING_FROM = 1000  # runs, below which they go to kriging
+_REPEATS = 3
+_NEAR_THE_EVENT = 0.25  # the share of the finished runs that lie nearest to it
+_OFFER_OF_EVENT = (
+    "The failed runs gather at the edge of the event. If a run fails because the event has "
+    'happened, as when a solver meets a collapse, give `missing="event"` to `Model` or to `tell`.'
+)
 
 
 @dataclass
 class TargetPlan(Plan):
-    """What a study that was stopped needs to go on. A finished one keeps none of it."""
+    """What a study that was stopped needs to go on. A finished one keeps only the first."""
 
     sketch: Array | None = None  # of its law
     start: dict[str, Any] | None = None  # the state of its random generator at the start
@@ -86,16 +106,78 @@ class TargetStudy(AnsweringStudy):
     """By "sampling" of the model itself, or by "kriging"."""
     probability: pd.DataFrame = result()
     """The event's probability, in one row."""
+    _failed_in_event: bool = setting(default=False, before=False)
+    _walked: list[Any] | None = setting(default=None, before=None)  # the fields of `Walked`
+    _opposite: bool | None = setting(default=None, before=None)  # as in `Event`
+    _finished: int = setting(default=0, before=0)  # the runs that it had before `extend`
     _model_args: dict[str, Any] | None = code(None)
     _first_model: ModelLike | None = code(None)  # which need not prove that it made the runs
 
     _OF_WHAT = "the variance of the event's indicator"
     _CURVE_LABEL = "Probability of the event"
     _WHY_ONE_OUTPUT = "an event is one output past `threshold`. Return that one alone"
+    _WHY_NOT_DERIVED = "its runs went where this one event is. Make a new study"
+    _MISSING = (*MISSING, IN_EVENT)
     _ADVICE_ON_RUNS = (
         "No run is lost: `last_study()` returns the study, which is also this error's `study`. "
         "`tell` it, with mended responses `y` or with none, and it makes the runs that it lacks."
     )
+
+    def extend(
+        self,
+        budget: Count,
+        *,
+        model: ModelLike | None = None,
+        distribution: LawLike | None = None,
+        **model_args: object,
+    ) -> Self:
+        """Raise the study to a larger `budget` in place, keeping every run, and return it.
+
+        After `load`, give the `model` and its further arguments again. The model must first repeat
+        two of the study's runs, unless it is a `Model` with `reuse="trust"`.
+
+        Examples
+        --------
+        >>> study = ps.shapleyTarget(lambda X: X.sum(axis=1), [stats.norm()] * 2, 4, 1000, rng=0)
+        >>> 1900 < len(study.extend(2000).X) <= 2000
+        True
+        """
+        self._tables()
+        budget, larger = check.count("budget", budget), copy.copy(self)
+        larger._plan, larger.model = copy.copy(self._plan), self.model if model is None else model
+        larger.distribution = self.distribution if distribution is None else as_inputs(distribution)
+        larger._model_args = model_args or self._model_args or {}
+        keeps_kriging = self.method == "kriging" and budget - len(self.X) < SAMPLING_FROM
+        least = FEWEST_STARTS * (len(self._plan.free) + 1) if self._walked else SAMPLING_FROM // 2
+        least = len(self.X) + (5 if keeps_kriging else least)
+        if budget < least:
+            raise ValueError(
+                f"`budget` is {budget}, and counts the {len(self.X)} runs that the study has. The "
+                f"least that adds any is {least}."
+            )
+        runner = larger._checked_runner(must_repeat=True)
+        larger.budget, larger.method = budget, "kriging" if keeps_kriging else "sampling"
+        larger.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
+        larger._finished, larger._told = len(self.X), False
+        larger._opposite = bool(self.E > 0.5) if self._opposite is None else self._opposite
+        self.__dict__ = vars(larger)
+        run_event(self, runner, np.random.default_rng([len(self.X), budget]))
+        return self
+
+    def _checked_runner(self, must_repeat: bool) -> Runner:
+        """What makes more runs, once the study's law and model have proved to be its own."""
+        runner = as_runner(self.model, self._model_args or {}, of_event=True)
+        if runner is None or self.distribution is None:
+            raise TypeError("To go on, the study needs its `model` and its `distribution` again.")
+        self.distribution = law = checked_law(self.distribution, self.colnames, self.X)
+        sketch = self._plan.sketch
+        if sketch is not None and not Sketch(sampler_of(law)).is_same_as(sketch):
+            raise ValueError("`distribution` is not the law from which the study was drawn.")
+        if must_repeat:
+            runner.earlier = self._finished_runs()
+            runner.check_earlier(self.colnames, self._value_types())
+            note_runs(self, runner.trusted, runner.is_unmarked)
+        return runner
 
     def _given(self, y: Any, how: Reading, start: int = 0) -> tuple[Array, list[str] | None]:
         self._require_stopped()
@@ -104,27 +186,19 @@ class TargetStudy(AnsweringStudy):
     def _require_stopped(self) -> None:
         if self._plan.steps is None:
             raise TypeError(
-                "The runs of `shapleyTarget` steer its design, so it takes no responses. Call it "
-                "again: with a `Model` that has a `checkpoint`, its runs are reused."
+                "The runs of `shapleyTarget` steer its design, so it takes no responses. For more "
+                "runs, use `extend`."
             )
 
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
         """Go on with a study that was stopped."""
         self._require_stopped()
-        plan, runner = self._plan, as_runner(self.model, self._model_args or {})
-        if runner is None or self.distribution is None:
-            raise TypeError("To go on, set the study's `model` and `distribution`, and `tell` it.")
-        law = checked_law(self.distribution, self.colnames, self.X)
-        if plan.sketch is None or not Sketch(sampler_of(law)).is_same_as(plan.sketch):
-            raise ValueError("`distribution` is not the law from which the study was drawn.")
         if y.shape[1] > 1:
             raise ResponseError(f"`y` has {y.shape[1]} outputs, but {self._WHY_ONE_OUTPUT}.")
-        self.y, self.distribution, gaps = y[:, 0].copy(), law, failed_rows(y)
-        self.failed = gaps if missing == "impute" else np.intersect1d(self.failed, gaps)
-        if self.model is not self._first_model:
-            runner.earlier = self._finished_runs()
-            runner.check_earlier(self.colnames, self._value_types())
-            note_runs(self, runner.trusted, runner.is_unmarked)
+        plan, self.y, gaps = self._plan, y[:, 0].copy(), np.flatnonzero(np.isnan(y))
+        runner = self._checked_runner(must_repeat=self.model is not self._first_model)
+        self.failed = np.intersect1d(self.failed, gaps) if missing == "raise" else gaps
+        self._failed_in_event |= missing == IN_EVENT
         assert plan.start is not None
         rng = np.random.Generator(getattr(np.random, plan.start["bit_generator"])())
         rng.bit_generator.state = plan.start
@@ -137,29 +211,79 @@ class TargetStudy(AnsweringStudy):
         if stop > len(self.y):
             self._take_points(self.distribution, start, X)
             self.y = np.r_[self.y, np.full(len(X), np.nan)]
-        rows = np.setdiff1d(start + failed_rows(self.y[start:stop, None]), self.failed)
+        rows = np.setdiff1d(start + np.flatnonzero(np.isnan(self.y[start:stop])), self.failed)
 
         def so_far(error: BaseException) -> Array | None:
             self.y[rows] = earlier_and_later(np.empty((0, 1)), len(rows), error)
-            return self.y if np.isfinite(self.y).any() else None
+            return None if np.isnan(self.y).all() else self.y
 
-        if len(rows):
-            with keeping_runs(so_far):
-                self.y[rows] = self._run_rows(runner, rows, None)[0][:, 0]
-        y = self.y[:stop, None]
-        gaps = failed_rows(y)
-        is_allowed = runner.missing == "impute" or np.isin(gaps, self.failed).all()
-        with keeping_runs(lambda error: self.y), collected_doubts():
-            if not is_allowed or len(gaps) > MOST_MISSING * stop:
-                require_finite(y, self.X, self.colnames, advice=Advice.MODEL_OR_TELL)
-            self._require_no_markers(y, ["Y1"])  # at once, since a marker would steer the design
+        try:
+            if len(rows):
+                with keeping_runs(so_far):
+                    self.y[rows] = self._run_rows(runner, rows, None)[0][:, 0]
+            y = np.where(np.isinf(self.y[:stop]), self.threshold, self.y[:stop])[:, None]
+            gaps = failed_rows(y)
+            is_allowed = runner.missing == "impute" or np.isin(gaps, self.failed).all()
+            with keeping_runs(lambda error: self.y), collected_doubts():
+                if not (self._failed_in_event or (is_allowed and len(gaps) <= MOST_MISSING * stop)):
+                    require_finite(y, self.X, self.colnames, advice=Advice.MODEL_OR_TELL)
+                self._require_no_markers(
+                    self.y[:stop, None], ["Y1"]
+                )  # or one would steer the design
+        except (ModelError, ResponseError) as error:
+            if self._failures_border_event():
+                error.args = (f"{error.args[0]} {_OFFER_OF_EVENT}", *error.args[1:])
+            raise
         self.failed = np.union1d(self.failed, gaps)
-        return self.y[start:stop].copy()
+        return self._sided(self.y[start:stop])
+
+    def _sided(self, y: Array) -> Array:
+        """The responses, in which a failed run is infinite if it lies in the event."""
+        return np.where(np.isnan(y) & self._failed_in_event, np.inf if self.upper else -np.inf, y)
+
+    def _failures_border_event(self) -> bool:
+        """Whether the finished runs next to most failed ones are in the event, or nearest to it."""
+        from scipy.spatial import KDTree
+
+        has_failed = np.isnan(self.y)
+        if self._failed_in_event or has_failed.all() or not has_failed.any():
+            return False
+        z = pd.DataFrame(codes(self.X)[0]).rank(pct=True).to_numpy()
+        ranks = pd.Series(self.y[~has_failed]).rank(pct=True, ascending=not self.upper).to_numpy()
+        nearest = KDTree(z[~has_failed]).query(z[has_failed])[1]
+        is_inside = (self.y[~has_failed] > self.threshold) == self.upper
+        return bool(np.mean(((ranks <= _NEAR_THE_EVENT) | is_inside)[nearest]) >= 0.5)
+
+    def _require_no_noise(self, runner: Runner, X: Array, y: Array) -> int:
+        """Repeat those of the first runs that lie nearest to the threshold, and count them."""
+        rows = np.argsort(np.nan_to_num(np.abs(y - self.threshold), nan=np.inf))[:_REPEATS]
+        made = codes(self.X)[0][len(X) :][:_REPEATS]
+        if not (np.array_equal(made, X[rows]) if len(made) else runner.model.noisy is None):
+            return 0
+        again, finite = self._responses_at(runner, X[rows], len(X)), y[np.isfinite(y)]
+        with np.errstate(invalid="ignore"):
+            gaps = np.nan_to_num(np.abs(again - y[rows]), posinf=0.0)
+        # The first runs reach far into the tails, so their median distance is the usual spread.
+        spread = np.median(np.abs(finite - np.median(finite))) if len(finite) else 0.0
+        allowed = constants.LEAST_NOISE * spread**2 + (1e-9 * np.abs(finite).max(initial=0)) ** 2
+        if runner.model.noisy is None and np.mean(gaps**2) / 2 > allowed:
+            row = int(np.argmax(gaps))
+            problem = ResponseError(
+                f"`model` has noise: at {describe_row(self.X, rows[row], self.colnames)} it gave "
+                f"{y[rows][row]:.6g}, and then {again[row]:.6g}. The effects of an event would "
+                "give that noise to the inputs. Make its seed an input, or study the event's "
+                "indicator with `shapleyEffects`. If such a difference does not matter, give "
+                "`noisy=False` to `Model`."
+            )
+            raise with_runs(problem, self.y)
+        return len(rows)
 
     def _take(self, outcome: Outcome | None, event: Event) -> None:
         """Set the results. If the event is `opposite`, the outcome is that of its complement."""
         q, opposite = len(self._plan.free), event.opposite
-        budget, doubts, surrogate = outcome or self._without_failures(opposite)
+        budget, doubts, surrogate, walked = outcome or self._without_failures(opposite)
+        is_usable = walked is not None and np.isfinite(walked.estimate).all()
+        self._walked, self._opposite = list(walked) if walked and is_usable else None, opposite
         if self._refits is not None and surrogate is not None:
             budget = budget.plus(law_error(event, surrogate, self._refits, budget.estimate[-1]))
         indices = budget.mapped(lambda array: array[:-1].reshape(3, q, 1))
@@ -181,10 +305,10 @@ class TargetStudy(AnsweringStudy):
 
     def _without_failures(self, opposite: bool) -> Outcome:
         """Nothing can be estimated from runs that all fell on one side of the threshold."""
-        y, side = self.y[np.isfinite(self.y)], "on one side" if opposite else "short"
+        y, side = self._sided(self.y), "on one side" if opposite else "short"
         reason = (
-            f"In {len(self.y)} runs, no {'safe point' if opposite else 'failure'} was found: "
-            f"all fell {side} of the `threshold`, from {y.min():.4g} to {y.max():.4g}."
+            f"None of the {len(y)} runs lies {'outside' if opposite else 'in'} the event: all fell "
+            f"{side} of the `threshold`, from {np.nanmin(y):.4g} to {np.nanmax(y):.4g}."
         )
         return Outcome(ErrorBudget(np.full(3 * len(self._plan.free) + 1, np.nan), []), [reason])
 
@@ -194,13 +318,18 @@ class TargetStudy(AnsweringStudy):
             raise ValueError(
                 "The runs all fell on one side of the `threshold`, so they give no curves."
             )
-        walker = Walker(sampler, np.arange(sampler.p), np.random.default_rng(0))
-        event = Event(np.asarray, self.threshold, 1 if self.upper else -1, walker)
-        rows = np.random.default_rng(0).permutation(len(self.y))[:_RUNS_FOR_CURVES]
-        event.X, event.y = codes(self.X)[0][rows], self.y[rows]
+        event = self._event(sampler)
         limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
         error = threshold_error(limit_state, X[::4], exceedances[::4])  # which it has not seen
         return event_curves(limit_state, error, sampler, probability, n, self.conf)
+
+    def _event(self, sampler: Sampler) -> Event:
+        """The event with some of its runs, to which a surrogate can be fitted."""
+        walker = Walker(sampler, np.arange(sampler.p), np.random.default_rng(0))
+        event = Event(np.asarray, self.threshold, 1 if self.upper else -1, walker)
+        rows = np.random.default_rng(0).permutation(len(self.y))[:_RUNS_FOR_CURVES]
+        event.X, event.y = codes(self.X)[0][rows], self._sided(self.y[rows])
+        return event
 
     def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
         return sample_table(ready_sampler(self, distribution), self.colnames)
@@ -211,7 +340,7 @@ class TargetStudy(AnsweringStudy):
     def _report(self) -> Report:
         if self._told or self._plan.steps is None:
             return super()._report()
-        made = int(np.isfinite(self.y).sum())
+        made = int(np.sum(~np.isnan(self.y)))
         return Report([], {}, [f"Stopped after {made} of {self.budget} runs: tell() goes on."])
 
     def _preamble(self) -> list[str]:
@@ -245,8 +374,13 @@ def run_event(study: TargetStudy, runner: Runner, rng: np.random.Generator) -> T
     if plan.steps is None:
         plan.sketch, plan.start, plan.steps = sketch.values, dict(rng.bit_generator.state), []
         study._first_model, study._model_args = study.model, runner.arguments
+    study._failed_in_event |= runner.missing == IN_EVENT
+    if study._failed_in_event and runner.missing != IN_EVENT:  # as `tell` was told
+        runner.model = copy.copy(runner.model)
+        runner.model.missing = runner.missing = IN_EVENT
     walker = Walker(sampler_of(law), players_of(study.groups, study.colnames, law).player_of, rng)
     key = [*study._design_key(law), study.threshold, walker.allowed]
+    key += [study._finished] * bool(study._finished)
     steps, numbers = plan.steps, itertools.count()
 
     def planned(draw: Callable[[], Any]) -> Any:
@@ -257,13 +391,24 @@ def run_event(study: TargetStudy, runner: Runner, rng: np.random.Generator) -> T
         return drawn
 
     def run(X: Array) -> Array:
-        return study._responses_at(runner, X, len(event.y))
+        y = study._responses_at(runner, X, len(event.y) + event.repeats)
+        if not len(event.y):
+            event.repeats = study._require_no_noise(runner, X, y)
+        return y
 
     event = Event(run, study.threshold, 1 if study.upper else -1, walker, planned=planned)
+    if before := study._finished:
+        event.X, event.y = codes(study.X)[0][:before], study._sided(study.y[:before])
+        event.opposite = bool(study._opposite)
     with study._keeping_runs(runner):
-        outcome = (by_kriging if study.method == "kriging" else by_sampling)(event, study.budget)
+        if study.method == "kriging":
+            outcome = by_kriging(event, study.budget)
+        else:
+            outcome = by_sampling(
+                event, study.budget, Walked(*study._walked) if study._walked else None
+            )
         doubts = _estimate(study, event, outcome)
-    plan.sketch = plan.start = plan.steps = None
+    plan.start = plan.steps = None
     doubts.warn()
     return study
 
@@ -272,10 +417,13 @@ def _estimate(study: TargetStudy, event: Event, outcome: Outcome | None) -> Doub
     with study._estimating() as doubts:
         study._take(outcome, event)
         # A label that no run has may always fail, which matters unless it is rarer than the event.
-        finished, least = event.X[np.isfinite(event.y)], _NEGLIGIBLE * float(study.V)
+        finished, least = event.X[~np.isnan(event.y)], _NEGLIGIBLE * float(study.V)
         doubt_rare_values(event.walker.sampler, finished, study.colnames, "Raise `budget`.", least)
         study._require_no_markers(study.y[:, None], ["Y1"])
-        if len(study.failed):
+        if len(study.failed) and study._failed_in_event:
+            count = f"{len(study.failed)} of {len(study.X)}"
+            study._failure_notes = [f"{count} runs failed, and were taken to lie in the event."]
+        elif len(study.failed):
             filled = study.method == "sampling"
             study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
             failures.doubt_regions(study._failure_notes)
