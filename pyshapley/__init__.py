@@ -14,8 +14,7 @@ from .inputs._points import lhs
 from .methods.data._call import shapleyData
 from .methods.data._study import DataStudy
 from .methods.effects._call import shapleyEffects
-from .methods.effects._study import EffectsStudy
-from .methods.effects._what_if import WhatIfStudy
+from .methods.effects._study import EffectsStudy, WhatIfStudy
 from .methods.kriging._call import shapleyGP, sobolrtGP
 from .methods.kriging._path_studies import RosenblattPathStudy, ShapleyPathStudy
 from .methods.kriging._study import KrigingStudy

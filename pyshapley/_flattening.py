@@ -52,11 +52,11 @@ def flat_run(returned: Any) -> Flat | None:
     return _side_by_side([_of_one_run(name, part) for name, part in parts.items()])
 
 
-def flat_runs(returned: Any, short_have_failed: bool = False) -> pd.DataFrame | None:
+def flat_runs(returned: Any, imputes: bool = False) -> pd.DataFrame | None:
     """A row for each run of an array, an xarray object, a dict of those, or a list of runs."""
     if isinstance(returned, list | tuple) and not isinstance(returned, LabelledArray):
         rows = each_run(returned)
-        return None if rows is None else on_one_grid(rows, len(returned), short_have_failed)
+        return None if rows is None else on_one_grid(rows, len(returned), imputes)
     parts = {k: along_runs(v) if _is_xarray(v) else v for k, v in _variables(returned).items()}
     if not any(_has_runs_and_axis(name, part) for name, part in parts.items()):
         return None
@@ -266,7 +266,7 @@ def each_run(runs: Any) -> dict[int, Flat] | None:
     return {place: flat for place, run in enumerate(runs) if (flat := flat_run(run)) is not None}
 
 
-def on_one_grid(rows: dict[int, Flat], n: int, short_have_failed: bool = False) -> pd.DataFrame:
+def on_one_grid(rows: dict[int, Flat], n: int, imputes: bool = False) -> pd.DataFrame:
     """A table of n runs, of which some have these rows. Its attribute "blur" is their `Blur`."""
     first, usual = next((place, flat.names) for place, flat in rows.items())
     are_alike = True
@@ -279,7 +279,7 @@ def on_one_grid(rows: dict[int, Flat], n: int, short_have_failed: bool = False) 
                     f"{positions([first])} has {described_axes(usual)}. {SAME_AXES}"
                 )
     if not are_alike:
-        usual = common_names([flat.names for flat in rows.values()], short_have_failed)
+        usual = common_names([flat.names for flat in rows.values()], imputes)
     y, squares = np.full((n, len(usual)), np.nan), np.zeros(len(usual))
     for place, flat in rows.items():
         values, errors = (flat.y, 0 * flat.y) if flat.names == usual else on_grid(*flat, usual)

@@ -18,7 +18,8 @@ Blur = dict[str, float]  # the mean squared error of interpolating, by the name 
 
 _MOST_STEPS = 125  # of a grid that is made
 _SHARED = 0.8  # of the points in their common range, from which runs are cuts of one grid
-_USUAL_END = 0.8  # the share of the runs with one end, from which the others may have failed
+# The share of the runs with one end, from which the others have failed: if that is allowed; if not.
+_USUAL_END_IF_IMPUTED, _USUAL_END = 0.8, 0.98
 FEWEST_UNNAMED = 11  # outputs with no names, from which they are taken for a curve
 _ERROR_AT_HALF_THE_STEP = 1 / 6  # between those of a line and of a cubic
 _AXIS_OF_VECTORS = "position"
@@ -113,7 +114,7 @@ def are_same_curves(one: Sequence[str] | None, other: Sequence[str] | None, k: i
     )
 
 
-def common_names(runs: Sequence[Sequence[str]], short_have_failed: bool = False) -> list[str]:
+def common_names(runs: Sequence[Sequence[str]], imputes: bool = False) -> list[str]:
     """The outputs of one grid for runs with these names, over the range that all of them reach."""
     parsed = [_outputs(names) for names in map(tuple, runs)]
     first = parsed[0]
@@ -121,7 +122,7 @@ def common_names(runs: Sequence[Sequence[str]], short_have_failed: bool = False)
     for key, curve in first.curves.items():
         times = [each.curves[key].at for each in parsed]
         last = np.array([at[-1] for at in times])
-        end, has_ends = _common_end(last, short_have_failed)
+        end, has_ends = _common_end(last, imputes)
         grid = _grid([at for at in times if at[-1] >= end], max(at[0] for at in times), end)
         texts = map(coordinate_text, (curve.direction * grid).tolist())
         cells[curve.columns.min()] = [f"{key.before}{text}{key.after}" for text in texts]
@@ -133,10 +134,10 @@ def common_names(runs: Sequence[Sequence[str]], short_have_failed: bool = False)
     ]
 
 
-def _common_end(last: Array, short_have_failed: bool) -> tuple[float, bool]:
+def _common_end(last: Array, imputes: bool) -> tuple[float, bool]:
     """How far the curves are followed, and whether their ends differ, as more than failures."""
     is_usual = np.isclose(last, last.max(), 1e-9, 0)
-    if short_have_failed and is_usual.mean() >= _USUAL_END:
+    if is_usual.mean() >= (_USUAL_END_IF_IMPUTED if imputes else _USUAL_END):
         return last[is_usual].min(), False
     return last.min(), not is_usual.all()
 
@@ -234,11 +235,11 @@ def blur_of(squares: Array, names: Sequence[str]) -> Blur:
 
 
 def in_common_range(
-    y: Array, names: list[str] | None, short_have_failed: bool = False
+    y: Array, names: list[str] | None, imputes: bool = False
 ) -> tuple[Array, list[str] | None]:
     """Cut `(n, k)` curves that are padded with NaN to the range that all reach, and add their ends.
 
-    With `short_have_failed`, a few runs that end before the others stay as they are, and so fail.
+    If only a few runs end before the others, they stay as they are, and so have failed.
     """
     if y.shape[1] == 1 or not np.isnan(y).any():
         return y, names
@@ -250,12 +251,13 @@ def in_common_range(
         ran = ~np.isnan(last)
         if not ran.any() or not (np.ptp(first[ran]) or np.ptp(last[ran])):
             continue
-        end, has_ends = _common_end(last[ran], short_have_failed and not outputs.ends)
-        start = -_common_end(-first[ran], short_have_failed)[0] if outputs.ends else -np.inf
-        is_inside = (at >= start) & (at <= end)
+        end, has_ends = (
+            (last[ran].min(), False) if outputs.ends else _common_end(last[ran], imputes)
+        )
+        is_inside = (at >= -_common_end(-first[ran], True)[0]) & (at <= end)
         if is_inside.any():
             is_kept[columns[~is_inside]] = False
-        if has_ends and not outputs.ends and key.end not in ends.values():
+        if has_ends and key.end not in ends.values():
             ends.setdefault((direction * last).tobytes(), key.end)
     added = {name: np.frombuffer(values) for values, name in ends.items() if name}
     if is_kept.all() and not added:

@@ -1,10 +1,10 @@
 """Input laws from the description that R's `inputs()` keeps."""
 
-import copy
 import inspect
 import io
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,16 @@ from ..inputs._archimedean import FAMILIES, archimedean_blocks
 from ..inputs._block import Block
 from ..inputs._categorical import Categorical
 from ..inputs._elliptical import Gaussian, Student
-from ..inputs._law import Inputs, from_blocks, refits_of, sampler_of
-from ..inputs._margins import Margin, Steps, truncated
+from ..inputs._law import Inputs, from_blocks, without_data
+from ..inputs._margins import Margin, Steps, as_margin, truncated, with_description
 from ..inputs._matrices import correlation
 from ..inputs._statement import as_margins
 from ..inputs._tabulated import Interpolated
 from ._wire import decode, encode
 
 _MATRICES = ("corr", "spearman", "kendall", "pearson")
+_ENDS = {"unif": ("min", "max"), "triangle": ("a", "b"), "pert": ("min", "max")}
+_MOSTLY_KEPT = 0.6  # of a law with no parameters; bounds that keep less were meant as its range
 WHERE: ContextVar[Any] = ContextVar("where")  # the R function of the call's law
 
 
@@ -101,15 +103,35 @@ def _margin(spec: Any, name: str) -> Any:
         )
     family = families[spec["family"]]
     named = {"lambda_" if key == "lambda" else key: v for key, v in (spec["named"] or {}).items()}
-    bounds = named.pop("lower", -np.inf), named.pop("upper", np.inf)
-    parameters = list(inspect.signature(family).parameters)
+    signature = inspect.signature(family).parameters
+    parameters = list(signature)
     unnamed = [key for key in parameters if key not in named]  # R's own rule of matching
     try:
         if len(spec["unnamed"]) > len(unnamed):
             raise TypeError("too many parameters")
-        law = family(**named, **dict(zip(unnamed, spec["unnamed"])))
-        return law if whole else truncated(law, *bounds)
+        named |= dict(zip(unnamed, spec["unnamed"]))
+        if not all(isinstance(value, float) for value in named.values()):
+            raise TypeError("each must be one number")
+        for bound, end in zip(("lower", "upper"), _ENDS.get(spec["family"], ())):
+            if bound in named and end not in named:  # nothing else says where it ends
+                named[end] = named.pop(bound)
+        bounds = named.pop("lower", -np.inf), named.pop("upper", np.inf)
+        law = family(**named)
+        if isinstance(law, Margin):
+            return law
+        (low, high), is_cut = law.support(), bool(np.isfinite(bounds).any())
+        if spec["family"] == "beta" and (-np.inf < bounds[0] < 0 or 1 < bounds[1] < np.inf):
+            raise ValueError("it lies between 0 and 1, and its bounds only cut it; see 'pert'")
+        if not named and np.isfinite(bounds).all() and np.diff(law.cdf(bounds)) < _MOSTLY_KEPT:
+            raise ValueError("its bounds only cut the standard law, so give its parameters")
+        stated = {key: named.get(key, each.default) for key, each in signature.items()}
+        text = ", ".join(f"{k.rstrip('_')} = {v:.6g}" for k, v in stated.items() if v is not None)
+        margin = truncated(law, *bounds) if is_cut else as_margin(law, name)
+        text = f"{spec['family']}({text}){', cut' * is_cut}"
+        return with_description(margin, text, max(low, bounds[0]), min(high, bounds[1]))
     except (TypeError, ValueError, ZeroDivisionError) as error:
+        if str(error).startswith("The margin"):
+            raise
         raise ValueError(
             f"The margin of input '{name}' has wrong parameters ({str(error).split('() ')[-1]}): "
             f"'{spec['family']}' takes {', '.join(parameters).replace('_', '')}, lower and upper."
@@ -169,9 +191,9 @@ def _correlations(value: Any) -> Any:
     return {(first, second): number for first, second, number in value}
 
 
-def _where(X: Any) -> Any:
-    """Ask the law's constraint, which is an R function, which of these rows it allows."""
-    reply = decode(WHERE.get()(encode(X)))
+def _where(X: Any, part: int | None = None) -> Any:
+    """Ask the constraint of the law, or of a `part`, which of these rows it allows. R runs it."""
+    reply = decode(WHERE.get()(encode(X if part is None else {"part": part, "X": X})))
     if reply.get("interrupted"):
         raise KeyboardInterrupt
     if "error" in reply:
@@ -181,17 +203,25 @@ def _where(X: Any) -> Any:
 
 def fitted_law(X: Any, copula: Any, rng: Any, exact: Any = False) -> dict[str, Any]:
     """The law and its refits as bytes for R to keep, so that they are fitted once."""
-    law, file = Inputs.from_data(X, copula=copula, rng=rng, exact=exact), io.BytesIO()
-    sampler, blocks = sampler_of(law), [copy.copy(block) for block in sampler_of(law).blocks]
-    for block in blocks:
-        block.members = sampler.free[block.members]
-    archive.write(file, [sampler.margins, blocks, law.names, refits_of(law)])
-    return {"fitted": file.getvalue()}
+    return as_spec(Inputs.from_data(X, copula=copula, rng=rng, exact=exact))
 
 
-def law_from_r(spec: dict[str, Any]) -> Inputs:
-    """Build the input law that R describes: a fitted one, a Gaussian, or margins and copulas."""
-    if "fitted" in spec:
+def as_spec(law: Inputs) -> dict[str, Any]:
+    """The description by which R holds a law of numbers alone."""
+    archive.write(file := io.BytesIO(), without_data(law))
+    return {"saved": file.getvalue()}
+
+
+def law_from_r(spec: dict[str, Any], part: int | None = None) -> Inputs:
+    """Build the input law that R describes, which may be that `part` of a joined one."""
+    if "parts" in spec:
+        parts = (law_from_r(each, number + 1) for number, each in enumerate(spec["parts"]))
+        return Inputs.join(*parts, names=spec.get("names"))
+    if "saved" in spec:
+        return archive.read(io.BytesIO(spec["saved"]), "the input law")
+    if "alpha" in spec:
+        return Inputs.dirichlet(spec["alpha"], spec.get("names"))
+    if "fitted" in spec:  # an R object of format version 3 to 5
         margins, blocks, names, *refits = archive.read(io.BytesIO(spec["fitted"]), "the input law")
         # An older object has neither refits nor its sample, and stays the exact law that it was.
         return from_blocks(margins, blocks, names, None, *refits)
@@ -202,14 +232,14 @@ def law_from_r(spec: dict[str, Any]) -> Inputs:
     shown = check.labels("margins", spec["names"], len(spec["margins"]))
     margins = as_margins([_margin(*pair) for pair in zip(spec["margins"], shown)], shown)
     matrices = {key: _correlations(spec[key]) for key in _MATRICES if spec.get(key) is not None}
-    where = _where if spec.get("where") else None
+    where = partial(_where, part=part) if spec.get("where") else None
     if not spec["copula"]:
         return Inputs(margins, **matrices, names=spec["names"], where=where)  # type: ignore[arg-type]
-    parts = [_blocks(copula, matrices, shown, margins) for copula in spec["copula"]]
-    tied = np.concatenate([members for members, _ in parts])
+    copulas = [_blocks(copula, matrices, shown, margins) for copula in spec["copula"]]
+    tied = np.concatenate([members for members, _ in copulas])
     if matrices or len(set(tied)) < len(tied):
         raise ValueError(
             "Each input can be in one `copula` only. To tie others by a matrix, add "
             'list("gaussian", corr = , inputs = ) to `copula`.'
         )
-    return from_blocks(margins, [block for _, blocks in parts for block in blocks], shown, where)
+    return from_blocks(margins, [block for _, blocks in copulas for block in blocks], shown, where)

@@ -50,7 +50,7 @@ from ..surrogates.kriging._access import fit_of
 from ..surrogates.kriging._foreign import from_dice_kriging
 from ._answers import answered
 from ._edits import r_class, up_to_date
-from ._laws import fitted_law, law_from_r
+from ._laws import as_spec, fitted_law, law_from_r
 from ._r_model import r_arguments, r_command, r_functions, r_model
 from ._shaped import cells_for_r, tidy_for_r
 from ._words import in_r_words
@@ -173,6 +173,8 @@ def call(
     if model is not None:
         arguments |= {"model": r_model(callback, model)} | r_arguments(model)
     result = (subset_study if name == "shapleySubsetMc" else getattr(ps, name))(**arguments)
+    if name == "load" and (law := getattr(result, "distribution", None)) is not None:
+        return describe(result) | {"law": as_spec(law)}
     return describe(result) if isinstance(result, Study | ps.km) else result
 
 
@@ -307,13 +309,6 @@ def extend(
     return describe(study.extend(budget, distribution=law_from_r(distribution), **arguments))
 
 
-def doubted(state: bytes, doubt: str) -> Any:
-    """A study with one more doubt, which only R could raise."""
-    study = _restore(state)
-    study.doubts = [*study.doubts, doubt]
-    return describe(study, with_design=False)
-
-
 def integer_inputs(distribution: Any) -> Any:
     """For each input, 1 if its law is one of integers."""
     return np.array([kind is as_integer for kind in value_types(law_from_r(distribution))], int)
@@ -350,7 +345,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         fitted_law,
         answer,
         extend,
-        doubted,
         integer_inputs,
         check_command,
         end_process,

@@ -13,6 +13,8 @@ _R_WORDS = {
     "True": "TRUE",
     "False": "FALSE",
     "Inputs": "inputs()",
+    "Inputs.join": "inputs_join()",
+    "Inputs.from_data": "inputs_from_data()",
     'missing="impute"': 'missing = "impute"',
     'missing="event"': 'missing = "event"',
     'Model(f, missing="event")': 'Model(f, missing = "event")',

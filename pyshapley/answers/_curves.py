@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 
 from .._arrays import Array
 from .._layout import layout_of
-from .._threads import on_threads
 from ..engine._fit import Fit
 from ..inputs._given import drawn_scores, given_values, points_of
 from ..inputs._labels import Labelled
@@ -94,7 +93,11 @@ def model_curves(
     means, points = zip(*sampler.for_each(of_input, range(d)))
     errors = fit.errors_at(np.concatenate(points).reshape(-1, d))
     errors = errors.reshape(len(errors), count, for_errors, -1).mean(axis=2)
-    of_law = _of_refits(fit, refits, [numbers for numbers, _ in grids]) if refits else [0] * d
+    of_law = (
+        _of_refits(fit, refits.samplers(sampler), [numbers for numbers, _ in grids])
+        if refits
+        else [0] * d
+    )
     curves, start = [], 0
     for i, ((numbers, shown), by_scrambling) in enumerate(zip(grids, means)):
         estimate = fit.centre + by_scrambling.mean(axis=0) @ loadings
@@ -113,12 +116,11 @@ def model_curves(
     return curves
 
 
-def _of_refits(fit: Fit, refits: Refits, grids: list[Array]) -> list[Array]:
+def _of_refits(fit: Fit, laws: list[Sampler], grids: list[Array]) -> list[Array]:
     """For each input, the `(values, k)` mean squared change of its curve under the refits.
 
     All the laws get the same random numbers, so that their differences owe little to Monte Carlo.
     """
-    laws = refits.samplers()
     size = power_of_two(np.clip(_REFIT_ROWS / len(laws) / sum(map(len, grids)), 8, 256))
 
     def curves_under(law: Sampler) -> list[Array]:
@@ -131,7 +133,7 @@ def _of_refits(fit: Fit, refits: Refits, grids: list[Array]) -> list[Array]:
             means.append(at_points.mean(axis=1) @ fit.loadings)
         return means
 
-    by_input = map(np.array, zip(*on_threads(curves_under, laws)))
+    by_input = map(np.array, zip(*laws[0].for_each(curves_under, laws)))
     return [np.mean((curves[1:] - curves[0]) ** 2, axis=0) for curves in by_input]
 
 

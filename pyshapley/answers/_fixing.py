@@ -138,7 +138,7 @@ class Fixing:
 
     def _of_refits(self, refits: Refits, sets: Array, costs: Array) -> Array:
         """The mean squared change of the `costs` under the refits of a law from data."""
-        laws, function = refits.samplers(), partial(self.fit.at, fold=0)
+        laws, function = refits.samplers(self.sampler), partial(self.fit.at, fold=0)
         size = power_of_two(np.clip(_REFIT_ROWS / len(laws) / len(sets), 64, 2048))
 
         def under(law: Sampler) -> Array:

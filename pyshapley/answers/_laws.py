@@ -7,15 +7,13 @@ import pandas as pd
 
 from .. import _checks as check
 from .._messages import listing
-from ..inputs._distribution import as_inputs
 from ..inputs._given import points_of
 from ..inputs._labels import Labelled, labelled
-from ..inputs._law import Inputs, sampler_of
-from ..inputs._margins import PassThroughMargin
+from ..inputs._law import Inputs, as_inputs, sampler_of
 from ..inputs._redraw import allowed_draws
 from ..inputs._reordering import reordered
 from ..inputs._sampler import Sampler
-from ..inputs._tabulated import with_tables
+from ..inputs._tabulated import same_law_on_tables
 
 _DENSITY_DRAWS, _DENSITY_CELLS = 20_000, 2**20
 
@@ -37,12 +35,7 @@ def ready_sampler(study: Any, given: Any) -> Sampler:
 
 
 def quick_sampler(law: Inputs) -> Sampler:
-    sampler = sampler_of(law)
-    if any(isinstance(margin, PassThroughMargin) for margin in sampler.margins):
-        return sampler
-    tables = with_tables(sampler)
-    tables.constraint = sampler.constraint
-    return tables
+    return same_law_on_tables(sampler_of(law))
 
 
 def checked_law(distribution: Any, names: list[str], X: Any) -> Inputs:

@@ -12,7 +12,7 @@ from .._layout import layout_of
 from .._types import Count, Members
 from ..display._curve_plots import curve_panels
 from ..display._printing import doubt_lines
-from ..inputs._law import LawLike
+from ..inputs._law import LawLike, as_inputs
 from ..study._shapley import MainStudy
 from ..uncertainty._summary import percent
 from . import _summary as words
@@ -96,7 +96,7 @@ class AnsweringStudy(MainStudy):
         """The study in a short text for a report. It prints as text, and as HTML in a notebook.
 
         It gives the ranking with its ties, the inputs that act through interactions or only through
-        dependence, those that can be fixed, the largest source of error, and every doubt.
+        dependence, the law, those that can be fixed, the largest error, and every doubt.
 
         Examples
         --------
@@ -126,6 +126,8 @@ class AnsweringStudy(MainStudy):
             ]
             parts.append("\n".join(lines + words.ways_of_acting(of_output)))
         closing = self._on_trust() + self._on_fixing() + self._on_largest_error()
+        if (law := getattr(self, "distribution", None)) is not None:
+            parts.append(str(as_inputs(law)))
         doubts = doubt_lines(self.doubts) or ["The study raised no doubt."]
         return words.Summary(
             "\n\n".join(filter(None, [*parts, "\n".join(closing), "\n".join(doubts)]))

@@ -22,7 +22,9 @@ class Summary(str):
     def _repr_html_(self) -> str:
         paragraphs = (html.escape(part).replace("\n", "<br>") for part in self.split("\n\n"))
         # These classes stop notebooks from typesetting names that hold a dollar sign.
-        body = "".join(f"<p>{paragraph}</p>" for paragraph in paragraphs)
+        body = "".join(
+            f"<pre>{p}</pre>" if p.startswith("Law of") else f"<p>{p}</p>" for p in paragraphs
+        )
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 

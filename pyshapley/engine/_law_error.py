@@ -19,11 +19,11 @@ import numpy as np
 
 from .._arrays import Array
 from .._doubts import doubt
-from .._threads import on_threads
 from ..designs._shared import AllCosts, of_mixes, player_families
 from ..designs._tables import dealt
 from ..inputs._points import power_of_two
 from ..inputs._refits import Refits
+from ..inputs._sampler import Sampler
 from ..uncertainty import _constants as constants
 from ..uncertainty._budget import Assessment, Indices
 from ..uncertainty._refits import law_term
@@ -35,7 +35,9 @@ from ._rows import Rows
 _SECONDS, _FEWEST_PAIRS, _MOST_PAIRS = 1.5, 16, 256  # for all the laws; under each, for a measure
 
 
-def with_law_error(found: Assessment, refits: Refits, fit: Fit, request: Request) -> Assessment:
+def with_law_error(
+    found: Assessment, refits: Refits, law: Sampler, fit: Fit, request: Request
+) -> Assessment:
     """Add the law's error to every table."""
     doubt(*refits.doubts)
     missed = np.minimum(fit.missed.signal / fit.runs.variances.clip(1e-300), 1)
@@ -46,19 +48,19 @@ def with_law_error(found: Assessment, refits: Refits, fit: Fit, request: Request
             f"variance{fit.responses.which(is_poor)}, so it may be larger than the intervals say. "
             "Raise `budget`."
         )
-    samplers, design = refits.samplers(), request.design
+    samplers, design = refits.samplers(law), request.design
     families = player_families(samplers, request.player_of, by_trial=True)
     laws = [Rows(sampler, request.player_of, design, fit.inputs, families) for sampler in samplers]
     seconds = _SECONDS * np.clip(laws[0].design.q / 4, 1, 8)
-    pairs = seconds / sum(4 * seconds_of(fit, law) for law in laws)
+    pairs = seconds / sum(4 * seconds_of(fit, rows) for rows in laws)
     size = power_of_two(np.clip(pairs, _FEWEST_PAIRS, _MOST_PAIRS))
 
-    def means_under(law: Rows, refit: int) -> Array:
+    def means_under(rows: Rows, refit: int) -> Array:
         """Two measures of the `(quantities, k + g)` means. The last g are for the aggregates."""
         means = np.zeros((2, design.quantities, len(importance)))
         for measure in range(2):
-            forms = forms_of(fit, law, 2 * refit + measure, size, refit)
-            means[measure, law.places] = of_mixes(forms, fit.loadings)
+            forms = forms_of(fit, rows, 2 * refit + measure, size, refit)
+            means[measure, rows.places] = of_mixes(forms, fit.loadings)
         means[:, -1] += fit.missed.signal + fit.missed.noise * request.counts_noise
         return np.concatenate([means, means @ importance], axis=-1)
 
@@ -66,7 +68,7 @@ def with_law_error(found: Assessment, refits: Refits, fit: Fit, request: Request
         means = means_under(laws[0], refit)
         return means, means_under(laws[refit], refit) - means
 
-    means, gaps = map(np.array, zip(*on_threads(compared, range(1, len(laws)))))
+    means, gaps = map(np.array, zip(*law.for_each(compared, range(1, len(laws)))))
     changes = of_ratios(means.mean(axis=(0, 1)), gaps)
     tails = _kurtosis_of_squares(fit.runs.y, fit.runs.roots**2)
 

@@ -20,7 +20,8 @@ class Form:
     # Each stored key, and the attribute that holds it: "seed", or "_plan.seed" within a part.
     attributes: dict[str, str]
     parts: dict[str, type] = field(default_factory=dict)  # the class of each part
-    code: tuple[str, ...] = ()  # keys of what is code and not data, written as null
+    # Keys of what may be code and not data, each with the function that gives what is written.
+    code: dict[str, Callable[[Any], Any]] = field(default_factory=dict)
     optional: tuple[str, ...] = ()  # keys that are left out where an object has no such attribute
     derived: tuple[str, ...] = ()  # attributes that are not written
     before: Fields = field(default_factory=dict)  # the values of keys that older files lack
@@ -31,7 +32,9 @@ class Form:
         if self.prepare is not None:
             self.prepare(value)
         fields = {
-            key: None if key in self.code else attrgetter(attribute)(value)
+            key: self.code[key](getattr(value, attribute, None))
+            if key in self.code
+            else attrgetter(attribute)(value)
             for key, attribute in self.attributes.items()
             if key not in self.optional or attribute in vars(value)
         }

@@ -113,12 +113,20 @@ def _fields_of_version_6(kind: str, fields: Fields) -> None:
         fields |= dict.fromkeys(["_sketch", "_start", "_steps", "_model_args", "_first_model"])
 
 
+def _laws_are_kept(kind: str, fields: Fields) -> None:
+    """Up to version 6, a study kept neither its law as such, nor how its outputs were derived."""
+    fields.pop("_derivation", None)
+    if kind == "shapleyTarget":  # its sketch was of a law that was not on tables
+        fields["_sketch"] = None
+
+
 _STEPS: list[Callable[[str, Fields], None]] = [
     _surrogate_points_become_scores,
     _fields_of_version_3,
     _doubts_on_every_study,
     _errors_by_source,
     _fields_of_version_6,
+    _laws_are_kept,
 ]
 VERSION = 1 + len(_STEPS)
 

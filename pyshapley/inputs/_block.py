@@ -1,5 +1,6 @@
 """What a dependence must provide: its Rosenblatt transforms, for many rows and orders at once."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -114,3 +115,10 @@ def reordered(values: Array, order: Array) -> Array:
     if order.shape[1] == 2:  # far quicker than indexing along so short an axis
         return np.where(order[:, None, :1] == 0, values, values[..., ::-1])
     return np.take_along_axis(values, order[:, None, :], axis=-1)
+
+
+def shifted(block: Block, offset: int, positions: Array | None = None) -> Block:
+    """The same block in a larger law. Its members count among the inputs at `positions`."""
+    result = copy.copy(block)
+    result.members = offset + (block.members if positions is None else positions[block.members])
+    return result

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._arrays import Array
 from .._messages import listing
 from ._block import Block
 from ._dirichlet import Dirichlet
@@ -74,6 +75,13 @@ def problem_groups(problem: Mapping[str, Any], names: list[str]) -> dict[str, li
     }
 
 
+def dirichlet_parts(alpha: Array, names: list[str]) -> Parts:
+    from scipy import stats
+
+    shares = (as_margin(stats.beta(a, alpha.sum() - a), name) for a, name in zip(alpha, names))
+    return [*map(PassThroughMargin, shares)], [Dirichlet(np.arange(len(alpha)), alpha)], names
+
+
 def scipy_parts(law: Any) -> Parts | None:
     """Take apart a frozen `dirichlet` or `multivariate_t`, and return None for anything else."""
     kind = type(law).__name__
@@ -83,9 +91,7 @@ def scipy_parts(law: Any) -> Parts | None:
 
     if kind == "dirichlet_frozen":
         alpha = check.finite("distribution", law.alpha)
-        names = check.labels("distribution", None, len(alpha))
-        shares = (as_margin(stats.beta(a, alpha.sum() - a), name) for a, name in zip(alpha, names))
-        return [*map(PassThroughMargin, shares)], [Dirichlet(np.arange(len(alpha)), alpha)], names
+        return dirichlet_parts(alpha, check.labels("distribution", None, len(alpha)))
     names, everyone = check.labels("distribution", None, law.dim), np.arange(law.dim)
     scales, matrix = covariance("distribution", law.shape, names)
     pairs = zip(np.ravel(law.loc).tolist(), scales.tolist())

@@ -78,6 +78,11 @@ class SampleFit:
             )
             warn(*self.doubts)
 
+    @property
+    def rows(self) -> int:
+        """The independent rows of the sample."""
+        return len(np.unique(self.table.draw))
+
     @cached_property
     def evidence(self) -> Evidence:
         return evidence_of(self.table, self.corr)
@@ -93,9 +98,8 @@ class SampleFit:
         margins, levels = list(self.margins), [np.empty(0)] * len(self.margins)
         for i, column in zip(self.free, self.table.values.T):
             margins[i], levels[i] = refitted_levels(self.margins[i], column, weights)
-        draws = len(np.unique(self.table.draw))
         blocks = [self.blocks, *map(self._among_all, copulas)]
-        return Refits(margins, levels, blocks, draws, [*self.doubts, *self._if_too_few(draws)])
+        return Refits(margins, levels, blocks, self.rows, self.doubts + self._if_too_few(self.rows))
 
     def _if_too_few(self, draws: int) -> list[str]:
         p = len(self.free)

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from .. import _checks as check
 from .._arrays import Array
 from .._messages import listing
 from .._tables import as_pandas
-from ._margins import Margin, Steps
+from ._margins import Margin, Steps, edges_of
 
 
 @dataclass
@@ -35,11 +34,7 @@ class Labelled(Steps):
 def with_labels(labels: list[Any], weights: Array) -> Labelled:
     """Return the margin that gives the labels probabilities in proportion to `weights`."""
     values = np.flatnonzero(weights)
-    probabilities = weights[weights > 0] / weights.sum()
-    below, above = np.cumsum(probabilities)[:-1], np.cumsum(probabilities[::-1])[-2::-1]
-    # Each edge comes from the smaller of its two tails, so that a rare label keeps its digits.
-    edges = np.where(below < 0.5, ndtri(below), -ndtri(above))
-    return Labelled(values.astype(float), edges, labels)
+    return Labelled(values.astype(float), edges_of(weights[values]), labels)
 
 
 def listed_as(margin: Labelled, labels: list[Any]) -> Labelled:

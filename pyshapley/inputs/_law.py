@@ -1,16 +1,19 @@
 """`Inputs`, the joint law of a model's inputs."""
 
+import copy
 import numbers
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .. import _checks as check
 from .._arrays import Array
 from .._memory import require_room
 from .._messages import listing, warn
+from .._names import are_defaults
 from .._types import (
     Correlations,
     Count,
@@ -25,19 +28,23 @@ from .._types import (
 )
 from ..display._pairs_plot import pairs
 from . import _matrices as matrices
-from ._block import Block
+from ._block import Block, shifted
 from ._callbacks import law_callbacks
-from ._constraint import TRIAL_ROWS, tried
+from ._constraint import TRIAL_ROWS, Constraint, tried
+from ._description import described, margins_table
 from ._elliptical import Gaussian
-from ._foreign import is_problem, problem_groups, problem_margins
+from ._empirical import Empirical
+from ._foreign import dirichlet_parts, is_problem, problem_groups, problem_margins, scipy_parts
 from ._from_data import SampleFit
 from ._labels import labelled, numbered
-from ._margins import Margin
+from ._margins import Margin, is_openturns
+from ._openturns import joint_names, joint_parts
 from ._redraw import allowed_draws
 from ._refits import Refits
 from ._sample import read_table
 from ._sampler import Sampler
 from ._statement import as_margins, labelled_vector, matrix_labels, stated_blocks
+from ._tabulated import same_law_on_tables
 from ._value_types import ValueTypes, as_integer, type_of
 
 if TYPE_CHECKING:
@@ -83,7 +90,8 @@ class Inputs:
 
     _groups: dict[str, list[str]] | None
     _fixed_integers: list[int]  # the positions of the inputs that were fixed by an `int`
-    _estimate: SampleFit | Refits | None = None  # for a law from data that is not taken as exact
+    # Each part from data that is not taken as exact, with the positions of its inputs.
+    _estimates: list[tuple[SampleFit | Refits, Array]]
 
     def __init__(
         self,
@@ -121,6 +129,7 @@ class Inputs:
 
     def _build(self, margins: Any, blocks: list[Block], names: list[str], where: Any) -> None:
         self._names, self._groups, self._fixed_integers = names, None, []
+        self._estimates = []
         self._sampler = Sampler(as_margins(margins, names), blocks, names)
         if where is not None:
             sampler = self._sampler
@@ -197,7 +206,74 @@ class Inputs:
         drawn = ordered._draws(min(len(data), _COMPARED_ROWS), random)
         fit.doubt_misfit(drawn, names, copula, random)
         law = cls._of(fit.margins, fit.blocks, names)
-        law._estimate = None if exact else fit
+        law._estimates = [] if exact else [(fit, np.arange(law.d))]
+        return law
+
+    @classmethod
+    def dirichlet(cls, alpha: Numbers, names: Names | None = None) -> Self:
+        """Return Dirichlet's law of shares that add up to 1.
+
+        Parameters
+        ----------
+        alpha : (d,) array, Series or dict
+            Its positive parameters, such as the counts of d outcomes.
+        names : list of str
+            The inputs' names. By default they are the labels of `alpha`, or X1, X2, ...
+
+        Examples
+        --------
+        >>> ps.Inputs.dirichlet({"well": 80, "ill": 15, "dead": 5}).names
+        ['well', 'ill', 'dead']
+        """
+        given = pd.Series(alpha) if isinstance(alpha, Mapping) else alpha
+        values, labels = labelled_vector("alpha", given, None, names)
+        if len(values) < 2 or (values <= 0).any():
+            raise ValueError(f"`alpha` must hold two or more positive numbers, not {values}.")
+        return cls._of(*dirichlet_parts(values, labels))
+
+    @classmethod
+    def join(cls, *laws: "LawLike", names: Names | None = None) -> Self:
+        """Return the law whose independent parts are these `laws`, with their inputs in order.
+
+        A part from `from_data` keeps its error, and a stated part has none.
+
+        Parameters
+        ----------
+        *laws : `Inputs`, or anything that describes one
+            Such as a dict of margins, or a multivariate distribution of SciPy or OpenTURNS.
+        names : list of str
+            The names of all the inputs. By default they keep their own, and those that have none
+            are numbered by their place in the whole.
+
+        Examples
+        --------
+        >>> ps.Inputs.join({"cost": stats.gamma(4)}, stats.dirichlet([2, 3])).names
+        ['cost', 'X2', 'X3']
+        """
+        if not laws:
+            raise TypeError("`join` takes one or more laws, each as an argument of its own.")
+        parts, own = [as_part(law) for law in laws], list[str]()
+        starts = np.cumsum([0, *(part.d for part in parts)]).tolist()
+        for part in parts:
+            numbered = [f"X{len(own) + i + 1}" for i in range(part.d)]
+            own += numbered if are_defaults(part._names) else part._names
+        samplers = [part._sampler for part in parts]
+        law = cls._of(
+            [margin for sampler in samplers for margin in sampler.margins],
+            [shifted(b, start, s.free) for s, start in zip(samplers, starts) for b in s.blocks],
+            check.labels("names", own if names is None else names, starts[-1]),
+        )
+        rules, groups = [], dict[str, list[str]]()
+        for part, sampler, start in zip(parts, samplers, starts):
+            places = start + np.arange(part.d)
+            moved = sampler.constraint and sampler.constraint.moved(places, law._sampler.margins)
+            rules += moved.rules if moved else []
+            law._fixed_integers += places[part._fixed_integers].tolist()
+            law._estimates += [(estimate, start + at) for estimate, at in part._estimates]
+            renamed = dict(zip(part._names, law._names[start:]))
+            for label, members in (part._groups or {}).items():
+                groups.setdefault(label, []).extend(renamed[name] for name in members)
+        law._sampler.constraint, law._groups = Constraint(rules) if rules else None, groups or None
         return law
 
     @property
@@ -211,7 +287,18 @@ class Inputs:
         return list(self._names)
 
     def __repr__(self) -> str:
-        return f"<Inputs: {listing(self._names)}>"
+        fitted = [([self._names[i] for i in at], fit.rows) for fit, at in self._estimates]
+        return described(self._sampler, self._names, fitted)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each input's distribution, median, central 95% and range, as `print` shows them.
+
+        Examples
+        --------
+        >>> ps.Inputs({"width": stats.uniform(1, 4)}).to_frame()["max"].tolist()
+        [5.0]
+        """
+        return margins_table(self._sampler, self._names)
 
     def sample(self, n: Count, rng: Seed = None) -> Array:
         """Return `(n, d)` independent draws, as a DataFrame if some inputs are categorical.
@@ -365,6 +452,39 @@ LawLike: TypeAlias = (
 )
 
 
+def as_inputs(distribution: Any) -> Inputs:
+    """Return the law that a `distribution` argument describes."""
+    law = as_part(distribution)
+    if not law._sampler.p:
+        raise ValueError("`distribution` fixes every input, so the output is constant.")
+    return law
+
+
+def as_part(distribution: Any) -> Inputs:
+    """The same for a part of a law, which may be all fixed."""
+    if isinstance(distribution, Inputs):
+        law = distribution
+    elif is_openturns(distribution) and hasattr(distribution, "isCopula"):
+        d = distribution.getDimension()
+        names = check.labels("distribution", joint_names(distribution), d)
+        law = Inputs._of(*joint_parts(distribution, np.arange(d)), names)
+    elif type(distribution).__name__ == "multivariate_normal_frozen":
+        law = Inputs.gaussian(distribution.mean, distribution.cov)
+    elif parts := scipy_parts(distribution):
+        law = Inputs._of(*parts)
+    elif isinstance(distribution, list | tuple | Mapping):
+        law = Inputs(distribution)
+    else:
+        raise TypeError(
+            "`distribution` must be `Inputs`, an OpenTURNS distribution, a frozen "
+            "multivariate_normal, multivariate_t or dirichlet, a SALib problem, or a list or dict "
+            f"of margins, not {type(distribution).__name__}."
+            + " For a sample, use `Inputs.from_data`."
+            * hasattr(distribution, "shape")
+        )
+    return law
+
+
 def sampler_of(law: Inputs) -> Sampler:
     return law._sampler
 
@@ -389,12 +509,25 @@ def warn_of_groups(law: Inputs) -> None:
 
 def refits_of(law: Inputs) -> Refits | None:
     """Return the refits of a law from data, or None if the law is taken for the truth."""
-    return law._estimate.refits if isinstance(law._estimate, SampleFit) else law._estimate
+    parts = [(e.refits if isinstance(e, SampleFit) else e, at) for e, at in law._estimates]
+    if len(parts) == 1 and len(parts[0][1]) == law.d:
+        return parts[0][0]
+    return Refits.joined(parts) if parts else None
 
 
 def is_fitted(law: Inputs) -> bool:
-    """Return whether the law was fitted to a sample, and has that fit's error."""
-    return law._estimate is not None
+    """Return whether some part of the law was fitted to a sample, and has that fit's error."""
+    return bool(law._estimates)
+
+
+def without_data(law: Inputs) -> Inputs:
+    """The same law in numbers alone: margins as tables, and refits in place of samples."""
+    result = copy.copy(law)
+    result._sampler = tables = same_law_on_tables(law._sampler)
+    pairs = zip(law._sampler.margins, tables.margins)
+    tables.margins = [own if isinstance(own, Empirical) else table for own, table in pairs]
+    result._estimates = [(getattr(fit, "refits", fit), at) for fit, at in law._estimates]
+    return result
 
 
 def from_blocks(
@@ -403,5 +536,5 @@ def from_blocks(
 ) -> Inputs:  # fmt: skip
     """Return a law whose dependence is given block by block."""
     law = Inputs._of(margins, blocks, names, where)
-    law._estimate = refits
+    law._estimates = [] if refits is None else [(refits, np.arange(law.d))]
     return law

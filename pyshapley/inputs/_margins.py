@@ -1,7 +1,8 @@
 """One-dimensional laws, as maps to and from standard normal scores."""
 
 import numbers
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from ._quantiles import LARGEST_SCORE
 Map = Callable[[Array], Array]
 _UPPER_TAIL = 3.0  # past this score, 1 - u has lost digits that the survival function keeps
 _TINY = 1e-300  # keeps a probability above 0, so that its score is finite
+_UNREACHED = 1e-11  # a probability beyond the largest score
 _LOWEST_SCORE = -37.0  # whose probability is about _TINY
 # SciPy's families whose quantiles are a line of arithmetic.
 _QUICK = (
@@ -33,6 +35,7 @@ class Margin:
     """
 
     discrete = False
+    about: Sequence[Any] | None = None  # how it was stated, and its lowest and highest value
 
     def __init__(self, mean: float, sd: float = 0.0) -> None:
         self.mean, self.sd = mean, sd
@@ -167,7 +170,7 @@ def is_openturns(value: Any) -> bool:
 
 def as_margin(value: Any, name: str) -> Margin:
     """Adapt a SciPy or OpenTURNS distribution, or a number, and check that it can be drawn."""
-    if isinstance(value, Steps):
+    if isinstance(value, Steps | PassThroughMargin):
         return value
     try:
         with np.errstate(all="ignore"):
@@ -193,15 +196,36 @@ def _adapt(value: Any, name: str) -> Margin:
     if isinstance(value, numbers.Real):
         return Margin(float(value))
     if is_openturns(value) and hasattr(value, "computeQuantile") and value.getDimension() == 1:
-        return _from_openturns(value)
+        margin, ends = _from_openturns(value), value.getRange()
+        low = ends.getLowerBound()[0] if ends.getFiniteLowerBound()[0] else -np.inf
+        high = ends.getUpperBound()[0] if ends.getFiniteUpperBound()[0] else np.inf
+        return with_description(margin, str(value), low, high)
     if hasattr(value, "icdf") and not isinstance(value, type):
-        return _from_random_variable(value)
+        return with_description(_from_random_variable(value), str(value), *value.support())
     if hasattr(value, "isf") and not getattr(value, "numargs", 0):
-        return _from_frozen(value)
+        margin = _from_frozen(value)
+        if type(margin) is Margin:
+            return margin
+        return with_description(margin, _as_stated(value), *value.support())
     raise TypeError(
         f"The margin of input '{name}' is {value!r}. Give a SciPy distribution with its "
-        "parameters, a one-dimensional OpenTURNS distribution, a `Categorical` or a number."
+        "parameters, a one-dimensional OpenTURNS distribution, a `Categorical` or a number. Join "
+        "a law of several inputs to others by `Inputs.join`."
     )
+
+
+def with_description(margin: Margin, text: str, low: float, high: float) -> Margin:
+    margin.about = textwrap.shorten(text, 60, placeholder=" ..."), float(low), float(high)
+    return margin
+
+
+def _as_stated(law: Any) -> str:
+    """A frozen distribution with the names of its parameters, which users often mix up."""
+    family = getattr(law, "dist", law)
+    names = [*filter(None, (family.shapes or "").replace(" ", "").split(",")), "loc", "scale"]
+    given = dict(zip(names, getattr(law, "args", ()))) | getattr(law, "kwds", {})
+    shown = (f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}=..." for k, v in given.items())
+    return f"{family.name or type(family).__name__}({', '.join(shown)})"
 
 
 def _from_random_variable(law: Any) -> Margin:
@@ -211,9 +235,29 @@ def _from_random_variable(law: Any) -> Margin:
     family = type(law).__name__
     if family in ("Normal", "StandardNormal"):
         return Margin(float(law.mean()), float(law.standard_deviation()))
-    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
-    slow = family != "Uniform"
-    return QuantileMargin(law.cdf, law.ccdf, law.icdf, law.iccdf, discrete, slow)
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
+        return _from_masses(law)
+    return QuantileMargin(law.cdf, law.ccdf, law.icdf, law.iccdf, slow=family != "Uniform")
+
+
+def _from_masses(law: Any) -> Margin:
+    """A law on the integers, by its masses, since SciPy fails to invert such a law in its tails."""
+    median, (low, high) = float(law.median()), law.support()
+    for reach in 4 ** np.arange(2, 11):
+        values = np.arange(max(median - reach, low), min(median + reach, high) + 1)
+        if (masses := law.pmf(values)).sum() > 1 - _UNREACHED:
+            return Steps(values[masses > 0], edges_of(masses[masses > 0]))
+    raise ValueError("its tail is too long")
+
+
+def edges_of(weights: Array) -> Array:
+    """The scores at which a discrete law moves on to its next value.
+
+    Each comes from the smaller of its two tails, so that a rare value keeps its digits.
+    """
+    probabilities = weights / weights.sum()
+    below, above = np.cumsum(probabilities)[:-1], np.cumsum(probabilities[::-1])[-2::-1]
+    return np.where(below < 0.5, ndtri(below), -ndtri(above))
 
 
 def _from_frozen(law: Any) -> Margin:

@@ -7,9 +7,8 @@ from .. import _checks as check
 from .._arrays import Array
 from .._memory import require_design
 from .._types import Count, Seed
-from ._distribution import as_inputs
 from ._labels import labelled
-from ._law import LawLike, sampler_of
+from ._law import LawLike, as_inputs, sampler_of
 
 FEWEST_SCRAMBLINGS = 8  # independent replicates, whose spread gives the standard errors
 _BITS = 30  # the binary digits of each coordinate of a Sobol' point

@@ -43,6 +43,13 @@ def tabulated(margin: Margin) -> Margin:
     margin = margin.marginal if isinstance(margin, PassThroughMargin) else margin
     if type(margin) is Margin or isinstance(margin, Interpolated | Steps):
         return margin
+    if "_tables" not in vars(margin):  # one for all who need it, and one copy in a file
+        vars(margin)["_tables"] = tables = _tables(margin)
+        tables.about = margin.about
+    return vars(margin)["_tables"]
+
+
+def _tables(margin: Margin) -> Margin:
     values = np.maximum.accumulate(margin.from_score(GRID))
     if not margin.discrete:
         return Interpolated(values)
@@ -76,4 +83,14 @@ def with_tables(sampler: Sampler) -> Sampler:
     result = copy.copy(sampler)
     result.margins = [tabulated(margin) for margin in sampler.margins]
     result.constraint = None  # it is code, which cannot be saved
+    return result
+
+
+def same_law_on_tables(sampler: Sampler) -> Sampler:
+    """The same law, quick to draw from. A joint law that gives its own values still does."""
+    result = copy.copy(sampler)
+    result.margins = [
+        PassThroughMargin(tabulated(m)) if isinstance(m, PassThroughMargin) else tabulated(m)
+        for m in sampler.margins
+    ]
     return result

@@ -118,7 +118,7 @@ def have_own_axes(pieces: list[Piece]) -> bool:
 
 
 def gathered(
-    pieces: list[Piece], n: int, outputs: list[str] | None, short_have_failed: bool = False
+    pieces: list[Piece], n: int, outputs: list[str] | None, imputes: bool = False
 ) -> tuple[Array, list[str] | None, Blur]:
     """The `(n, k)` responses of pieces that are alike, their names, and the error of their grid.
 
@@ -129,7 +129,7 @@ def gathered(
         outputs = named[0].outputs
         if not all(piece._has_same_outputs(named[0]) for piece in named):
             of_runs = [piece.outputs or [] for piece in named for _ in piece.rows]
-            outputs = common_names(of_runs, short_have_failed)
+            outputs = common_names(of_runs, imputes)
     if len(pieces) == 1 and len(pieces[0].rows) == n and pieces[0].outputs == outputs:
         return pieces[0].y, outputs, {}
     y = np.full((n, len(outputs) if outputs else pieces[0].y.shape[1]), np.nan)

@@ -163,4 +163,4 @@ def note_fitted_law(study: Study) -> None:
 
 def give_functions(study: Study, functions: list[Any], takes_inputs: list[bool]) -> None:
     """Give a study that was stored the latest of the functions by which it was derived."""
-    study._steps, study._functions = study._steps or list(takes_inputs), functions
+    study._derived_by, study._functions = study._derived_by or list(takes_inputs), functions

@@ -4,7 +4,7 @@ A study is a dataclass, and each of its fields has one of three roles.
 
 - A *setting* is what the call was given. A plain field is one, and `setting` says more about it.
 - A *result* is what `tell` sets. It is None while the study waits for its responses.
-- *Code*, such as the model, is neither saved nor sent to R.
+- *Code*, such as the model, is neither saved nor sent to R. A law is saved if it holds none.
 
 `stored_as` derives the study's stored form from those fields. The bridge to R reads them to learn
 what may be edited in an R list, and the tests read them to try every setting of every method.
@@ -15,6 +15,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, TypeVar
 
 from ..files._forms import Form, register
+from ..files._law_forms import saved_law
 
 Kind = TypeVar("Kind", bound=type)
 Check = Callable[[str, Any], Any]  # from an argument's name and value to the value to keep
@@ -83,9 +84,9 @@ def result(
     return _declared(role, MISSING if options else default, **options)
 
 
-def code(default: Any = MISSING) -> Any:
+def code(default: Any = MISSING, before: Any = ALWAYS_STORED) -> Any:
     """Declare a field that holds code, such as the model. It is None after `load`."""
-    return _declared(Role(is_setting=False, is_code=True), default)
+    return _declared(Role(is_setting=False, is_code=True, before=before), default)
 
 
 def stored_under(key: str, default: Any = MISSING) -> Any:
@@ -130,7 +131,11 @@ def stored_as(kind: str) -> Callable[[Kind], Kind]:
             cls,
             attributes,
             parts={"_plan": plan},
-            code=tuple(name for name, role in declared.items() if role.is_code),
+            code={
+                name: saved_law if name == "distribution" else lambda value: None
+                for name, role in declared.items()
+                if role.is_code
+            },
             optional=tuple(each.name for each in fields(cls) if not each.init),
             derived=("_labels", "_fit"),
             prepare=getattr(cls, "_before_saving", None),

@@ -98,9 +98,9 @@ def plot_indices(
 def load(path: FilePath) -> Study | km:
     """Open a study or a `km` that `save` wrote. Nothing in the file is executed.
 
-    The model, callbacks and input law are code, so they are not stored and come back as None;
-    `tell`, printing and plots do not need them. It costs no model run. A type checker learns the
-    kind from `isinstance`.
+    The model, callbacks and a law's `where` are code, so they are not stored, and such fields come
+    back as None; `tell`, printing and plots do not need them. It costs no model run. A type checker
+    learns the kind from `isinstance`.
 
     Examples
     --------

@@ -91,9 +91,9 @@ class Study(Telling):
     _cells: list[str] | None = result(before=None)  # `outputs` with their coordinates, if any
     _blur: Blur | None = setting(default=None, before=None)  # of curves on their own times
     # How `y` was derived from the model's outputs, which had those names; and the user's functions.
-    _steps: list[Step] | None = setting(default=None, before=None)
+    _derived_by: list[Step] | None = setting(default=None, before=None)
     _source_outputs: list[str] | None = setting(default=None, before=None)
-    _functions: list[Callable[..., Any]] | None = code(None)
+    _functions: list[Callable[..., Any]] | None = code(None, before=None)
     _told: bool = result(False)
     _trusted_runs: int = 0  # that were stored, and taken without a check
     _is_unmarked: bool = False  # the user's word that no response marks a failed run
@@ -219,11 +219,11 @@ class Study(Telling):
         (y, names), other = step.of_all(*given), copy.copy(self)
         other._plan, other.call = copy.copy(self._plan), f"{self.call}.{call}"
         other._blur = step.blur(*given, self._blur) if self._blur else None
-        other._source_outputs = self._source_outputs if self._steps else given[1]
-        other._steps = [*(self._steps or []), *step.steps]
+        other._source_outputs = self._source_outputs if self._derived_by else given[1]
+        other._derived_by = [*(self._derived_by or []), *step.steps]
         other._functions = [*(self._functions or []), *step.functions]
-        if self._steps and self._derivation is None:  # then models give this study's outputs
-            other._source_outputs, other._steps, other._functions = (
+        if self._derived_by and self._derivation is None:  # then models give this study's outputs
+            other._source_outputs, other._derived_by, other._functions = (
                 given[1],
                 step.steps,
                 step.functions,
@@ -236,7 +236,7 @@ class Study(Telling):
     @property
     def _derivation(self) -> Derivation | None:
         """What turns new runs into the study's outputs, unless `load` has lost its functions."""
-        steps, functions = self._steps or [], self._functions or []
+        steps, functions = self._derived_by or [], self._functions or []
         is_whole = sum(isinstance(step, bool) for step in steps) == len(functions)
         return Derivation(steps, functions, self._source_outputs) if steps and is_whole else None
 

@@ -43,6 +43,7 @@ curves <- function(x, n = 25, distribution = x[["distribution"]]) {
 #' @export
 fixing <- function(x, tol = 0.01, values = NULL, model = NULL, ...,
                    distribution = x[["distribution"]]) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   arguments <- list(tol = tol, values = if (length(values)) as.list(values))
   runner <- as_runner(model, list(...), takes_noise = TRUE)
   if (is.null(runner)) return(answer(x, "fixing", arguments, distribution))

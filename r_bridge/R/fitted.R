@@ -3,7 +3,10 @@
 predicted <- function(model, X, dots) {
   if (is.null(dim(X))) X <- t(X)
   X <- as_fitted(X, model)
-  y <- do.call(function(...) stats::predict(model, X, ...), dots, quote = TRUE)
+  generic <- c(s4_predict(model), stats::predict)[[1]]
+  dots <- without_groups(model, colnames(X), dots)
+  y <- do.call(function(...) generic(model, X, ...), dots, quote = TRUE)
+  if (isS4(model) && inherits(model, "km")) y <- y$mean
   if (inherits(y, "ranger.prediction")) y <- y$predictions
   if (inherits(model, c("lda", "qda"))) y <- if (nlevels(y$class) > 2) y$posterior else y$class
   if (length(dim(y)) == 1) y <- as.vector(y)
@@ -18,7 +21,11 @@ by_class <- function(y) {
 }
 
 as_fitted <- function(X, model) {
-  if (!is.list(model)) return(X)
+  if (inherits(model, "merMod")) {
+    require_variables(stats::terms(model), colnames(X))
+    return(as.data.frame(X))
+  }
+  if (!is.list(model)) return(if (isS4(model)) s4_sample(X, model) else X)
   if (is.null(model[["terms"]])) {
     X <- in_fitted_order(X, fitted_names(model))
     # A forest that was fitted on an unnamed matrix takes a matrix, by position.
@@ -33,6 +40,13 @@ as_fitted <- function(X, model) {
     X[[name]] <- in_fitted_type(X[[name]], classes[name], levels[[name]], name)
   }
   X
+}
+
+# An S4 fit of a formula takes a data frame. So does one that says nothing of what it takes.
+s4_sample <- function(X, model) {
+  has_terms <- "terms" %in% methods::slotNames(model)
+  if (has_terms) require_variables(model@terms, colnames(X))
+  if (has_terms && is.null(model@terms)) X else as.data.frame(X)
 }
 
 # predict() would take a variable that the inputs lack from the workspace. Only a constant may be.
@@ -85,13 +99,40 @@ in_fitted_type <- function(values, class, levels, name) {
   typed
 }
 
-# predict() gives a generalised model's linear predictor, to which a threshold is seldom meant.
-link_doubt <- function(model, dots) {
-  fit <- if (inherits(model, "pyshapley_model")) model$f else model
-  if (!inherits(fit, "glm") || fit$family$link == "identity" || !is.null(dots[["type"]])) {
-    return(NULL)
+# Those of S3, in the order of dispatch, and then that of S4.
+predict_methods <- function(model) {
+  found <- lapply(.class2(model), utils::getS3method, f = "predict", optional = TRUE)
+  Filter(is.function, c(found, s4_predict(model)))
+}
+
+s4_predict <- function(model) {
+  if (!isS4(model)) return(NULL)
+  home <- tryCatch(asNamespace(attr(class(model), "package")), error = function(e) globalenv())
+  generic <- get0("predict", home, mode = "function")
+  if (!methods::is(generic, "genericFunction")) return(NULL)
+  if (!identical(c(methods::selectMethod(generic, class(model))@defined[[1]]), "ANY")) generic
+}
+
+# predict() gives a generalised model's linear predictor, which is not what the model is of.
+# sensitivity does take that, and so do its functions with `sound = FALSE`.
+on_response_scale <- function(model, dots) {
+  gives_link <- function(method) grepl("^(c[(])?\"link\"", deparse(formals(method)[["type"]])[1])
+  is_as_in_r <- vapply(seq_len(sys.nframe()), FUN.VALUE = NA, function(k) {
+    identical(environment(sys.function(k)), topenv()) &&
+      isFALSE(get0("sound", sys.frame(k), inherits = FALSE))
+  })
+  has_link <- any(vapply(predict_methods(model), gives_link, NA))
+  if (has_link && !any(is_as_in_r) && is.null(dots[["type"]])) dots$type <- "response"
+  dots
+}
+
+# A mixed model whose groups are no inputs predicts for a typical group.
+without_groups <- function(model, inputs, dots) {
+  if (inherits(model, "merMod") && !any(names(model@flist) %in% inputs)) {
+    return(utils::modifyList(list(re.form = NA), dots))
   }
-  paste0("`model` is read on the scale of its link, the ", fit$family$link, ", and so is ",
-         "`threshold`. For a threshold on the response, such as a probability, add ",
-         "`type = \"response\"`; `type = \"link\"` keeps this scale in silence.")
+  if (inherits(model, "lme") && !any(names(model$groups) %in% inputs)) {
+    return(utils::modifyList(list(level = 0), dots))
+  }
+  dots
 }

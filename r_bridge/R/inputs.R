@@ -7,7 +7,11 @@
 #' `unif`, `exp`, `gamma`, `beta`, `weibull`, `logis`, `cauchy`, `chisq`, `t`, `f`, `binom`, `pois`,
 #' `geom`, `nbinom`, `hyper`, `gumbel` (`loc`, `scale`), `triangle` (`a`, `b` and the mode `c`) and
 #' `pert` (`min`, `mode`, `max`). Any other law can be given as its quantile function.
-#' [Categorical()] gives labels; the model then gets a data frame with factors.
+#' [Categorical()] gives labels; the model then gets a data frame with factors. For `unif`,
+#' `triangle` and `pert`, `lower` and `upper` are the ends, unless those are given too.
+#'
+#' `inputs_join()` makes one law of independent parts, and `inputs_dirichlet()` that of shares that
+#' add up to 1. Print a law to check it against your notes.
 #'
 #' A copula is `list("student", df = )` or `list("gaussian")`, with a matrix; or
 #' `list("clayton", theta = )`, and likewise `"gumbel"`, `"frank"` and `"joe"`. Each may name the
@@ -27,6 +31,8 @@
 #' @param probabilities A named vector that sums to 1, or equally likely labels. A copula sees the
 #'   labels in this order.
 #' @param names The inputs' names.
+#' @param ... Laws, or lists of margins. A part from a sample keeps its error.
+#' @param alpha The positive parameters of Dirichlet's law, named after the inputs.
 #' @param mean,cov The mean and covariance of a multivariate normal law.
 #' @param X A sample, from which to take empirical margins and a fitted copula. Factors keep their
 #'   levels, in their order.
@@ -39,11 +45,15 @@
 #' simulate(law, 3)
 #' inputs(list(list("exp"), list("unif")), copula = list("clayton", theta = 2))
 #' inputs(list(days = list("pert", 2, 3, 8), cost = function(p) 100 + qgamma(p, 2)))
+#' inputs_join(inputs_dirichlet(c(well = 80, ill = 20)), list(cost = list("gamma", 4, 0.01)))
 #' @export
 inputs <- function(margins, corr = NULL, spearman = NULL, kendall = NULL, copula = NULL,
                    names = NULL, pearson = NULL, where = NULL) {
   if (!is.null(where) && !is.function(where)) fail("`where` must be a function of a sample.")
   if (!is.list(margins)) fail("`margins` must be a list with one margin for each input.")
+  if (is_one_margin(margins)) {
+    fail("`margins` looks like one margin. Put it in a list, as in list(a = list(\"norm\", 0, 1)).")
+  }
   if (length(copula) && is.character(copula[[1]])) copula <- list(copula)
   law <- new_inputs(list(
     margins = unname(lapply(margins, as_margin)),
@@ -69,6 +79,49 @@ inputs_from_data <- function(X, copula = "auto", rng = NULL, exact = FALSE) {
 
 #' @rdname inputs
 #' @export
+inputs_dirichlet <- function(alpha, names = base::names(alpha)) {
+  new_inputs(list(alpha = unname(alpha), names = names))
+}
+
+#' @rdname inputs
+#' @export
+inputs_join <- function(..., names = NULL) {
+  laws <- lapply(list(...), as_inputs)
+  if (!length(laws)) fail("inputs_join() takes one or more laws.")
+  if (any(nzchar(base::names(laws)))) {
+    fail("Give inputs_join() its laws without names. Margins go in a list, which names them.")
+  }
+  parts <- do.call(c, lapply(laws, parts_of))
+  if (is.null(names)) {
+    names <- unlist(lapply(laws, function(law) {
+      if (identical(law$names, paste0("X", seq_len(law$d)))) character(law$d) else law$names
+    }))
+    names[!nzchar(names)] <- paste0("X", which(!nzchar(names)))
+  }
+  # Only one function can cross to Python with a law, and it answers for all the parts.
+  wheres <- lapply(parts, `[[`, "where")
+  spec <- list(names = as.list(names), parts = lapply(parts, function(part) {
+    replace(part, "where", !is.null(part[["where"]]))
+  }))
+  if (length(unlist(wheres))) spec$where <- by_part(wheres)
+  new_inputs(spec)
+}
+
+by_part <- function(wheres) {
+  force(wheres)
+  structure(function(request) wheres[[request$part]](request$X), wheres = wheres)
+}
+
+parts_of <- function(law) {
+  spec <- law$spec
+  if (is.null(spec[["parts"]])) return(list(spec))
+  lapply(seq_along(spec$parts), function(k) {
+    replace(spec$parts[[k]], "where", list(attr(spec[["where"]], "wheres")[[k]]))
+  })
+}
+
+#' @rdname inputs
+#' @export
 Categorical <- function(probabilities) {
   if (is.character(probabilities)) {
     probabilities <- stats::setNames(prop.table(rep(1, length(probabilities))), probabilities)
@@ -88,6 +141,10 @@ constraint <- function(where, labels) {
   }
 }
 
+is_one_margin <- function(x) {
+  length(x) > 1 && is.character(x[[1]]) && !nzchar(names2(x)[1]) && all(vapply(x[-1], is.numeric, NA))
+}
+
 as_margin <- function(x) {
   if (is.function(x)) x <- list(x)
   if (is.list(x) && length(x) && is.function(x[[1]])) return(quantile_margin(x[[1]], x[-1]))
@@ -100,6 +157,7 @@ as_margin <- function(x) {
 
 # A quantile function as a table, so that the law holds no code. A discrete one has its jumps.
 quantile_margin <- function(quantile, parameters) {
+  check_quantile(quantile, names2(parameters))
   at <- function(z) {
     of <- function(p) do.call(quantile, c(list(p), parameters))
     p <- stats::pnorm(z)
@@ -120,6 +178,19 @@ quantile_margin <- function(quantile, parameters) {
   family(list("quantiles", values = unique(values), edges = edges))
 }
 
+check_quantile <- function(quantile, given) {
+  takes <- names(formals(args(quantile)))
+  if (isNamespace(environment(quantile)) && isTRUE(takes[1] %in% c("q", "x", "n"))) {
+    fail("A margin that is a function must be a quantile function, such as qnorm, whose first ",
+         "argument is `p`. This one takes `", takes[1], "`.")
+  }
+  # R would take `lower` for `lower.tail`.
+  for (bound in setdiff(intersect(given, c("lower", "upper")), takes)) {
+    fail("A quantile function takes no `", bound, "`. Give the law by its name, as in ",
+         "list(\"norm\", 0, 1, ", bound, " = 2), or cut it within the function.")
+  }
+}
+
 # The scores at which a step function leaves its value at `below`, by bisection.
 jumps <- function(at, below, above) {
   first <- at(below)
@@ -138,6 +209,7 @@ family <- function(x) {
     fail("A margin or a copula must start with its name, as in list(\"norm\", 0, 1).")
   }
   named <- nzchar(c(names(x), character(length(x)))[seq_along(x)][-1])
+  for (name in names(x)[-1][named & duplicated(names2(x)[-1])]) fail("`", name, "` is given twice.")
   list(family = x[[1]], unnamed = unname(x[-1][!named]), named = x[-1][named])
 }
 
@@ -163,9 +235,12 @@ named_columns <- function(X, labels) {
 
 #' @export
 print.pyshapley_inputs <- function(x, ...) {
-  cat("Joint law of", x$d, "inputs:", toString(x$names), "\n")
+  writeLines(python_method(x, "__repr__"))
   invisible(x)
 }
+
+#' @export
+as.data.frame.pyshapley_inputs <- function(x, ...) python_method(x, "to_frame")
 
 #' Pairs of draws from an input law, over its data
 #'

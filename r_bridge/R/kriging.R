@@ -142,13 +142,14 @@ print.pyshapley_km <- function(x, ...) {
 shapleyGP <- function(model, distribution, Nv = NULL, No = NULL, Ni = 3, m = NULL, nsim = 100,
                       nboot = 100, conf = 0.95, rng = NULL, progress = NULL, max.runs = 5e7, ...,
                       budget = NULL, tol = NULL, groups = NULL, interactions = FALSE, pme = FALSE) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   arguments <- mget(setdiff(names(formals()), "..."))
   if (is.null(budget)) {
     as_runner(NULL, list(...))
     return(path_study("shapleyGP", arguments, match.call()))
   }
   if (inherits(model, c("pyshapley_km", "km"))) fail("A fitted `model` takes no `budget`.")
-  base <- list(model = model, call = shown_call(), distribution = as_inputs(distribution))
+  base <- main_fields(model, shown_call(), distribution, list(...))
   runner <- as_runner(model, list(...), takes_noise = TRUE)
   from_law("shapleyGP", arguments[-1], base, runner, steers = !is.null(tol))
 }
@@ -226,7 +227,7 @@ update.pyshapley_study <- function(object, X, y, ..., outputs = NULL, decimal = 
   view <- python_method(growing(object), "update", X = X, y = responses_for(object, y),
                         outputs = outputs, decimal = decimal, missing = missing,
                         failed = unname(failed), complete = complete, .results = TRUE)
-  kept <- unclass(object)[intersect(c("model", "call", "distribution", "derived"), names(object))]
+  kept <- c(held_in_r(object), list(call = object$call))
   update_caller(substitute(object), as_study(view, kept), parent.frame())
 }
 

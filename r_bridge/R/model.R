@@ -83,19 +83,17 @@ as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE) {
   if (is_command(model)) model <- Model(model)
   runner <- if (inherits(model, "pyshapley_model")) unclass(model) else list(f = model, label = "")
   if (is_command(runner$f)) return(c(runner, list(dots = dots)))
-  predictor <- function(kind) !is.null(utils::getS3method("predict", kind, optional = TRUE))
-  if (!is.function(runner$f) && !any(vapply(class(runner$f), predictor, NA))) {
+  if (!is.function(runner$f) && !length(predict_methods(runner$f))) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
   check_options(runner$f, names(dots))
+  if (!is.function(runner$f)) dots <- on_response_scale(runner$f, dots)
   with_loop(c(runner, list(dots = dots)))
 }
 
 # An option of Model() that was given to the estimator would vanish in the model's `...`.
 check_options <- function(f, given) {
-  if (!is.function(f)) {
-    f <- Find(is.function, lapply(class(f), utils::getS3method, f = "predict", optional = TRUE))
-  }
+  if (!is.function(f)) f <- predict_methods(f)[[1]]
   options <- given[chartr("_", ".", as.character(given)) %in% names(formals(Model))[-1]]
   for (name in setdiff(options, names(formals(args(f))))) {
     fail("`", name, "` is an option of Model(), and here it would only go to `model`, which does ",
@@ -133,6 +131,7 @@ evaluator <- function(runner, design) {
     if (takes != "keywords") return(do.call(function(...) model(X, ...), dots, quote = TRUE))
     do.call(function(...) model(...), c(as_keywords(X, runner), dots), quote = TRUE)
   }
+  returned <- with_frames(returned)
   run <- function(X, dots = runner$dots) {
     one_point <- is.null(dim(X)) || isFALSE(runner$options$vectorized)
     if (is.null(dim(X))) names(X) <- colnames(design)
@@ -142,6 +141,23 @@ evaluator <- function(runner, design) {
     many_runs(by_own_labels(y, X, function(row) returned(X[row, , drop = FALSE], dots)), runner)
   }
   by_rows_if_asked(with_other_type(run, runner$other_type), runner)
+}
+
+# A model that reads `X$a`, or uses with(), fails at once on a matrix, and then gets a data frame.
+with_frames <- function(run) {
+  force(run)
+  function(X, ...) {
+    if (is.data.frame(X)) return(run(X, ...))
+    withRestarts(as_a_frame = function() run(as_frame(X), ...), withCallingHandlers(
+      run(X, ...),
+      error = function(condition) {
+        start <- deparse(conditionCall(condition))[1]
+        if (startsWith(start, "eval(substitute(") || grepl("^[[:alnum:]._]+([$]|\\[\\[\")", start)) {
+          invokeRestart("as_a_frame")
+        }
+      }
+    ))
+  }
 }
 
 many_runs <- function(y, runner) {

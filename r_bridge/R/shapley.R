@@ -153,6 +153,7 @@ shaped <- function(name, value, rows, columns) {
 shapleyEffects <- function(model = NULL, distribution = NULL, budget = NULL, ..., tol = NULL,
                            groups = NULL, control = NULL, conf = 0.95, rng = NULL,
                            interactions = FALSE, pme = FALSE) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   runner <- as_runner(model, list(...), takes_noise = TRUE)
   distribution <- as_inputs(distribution)
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
@@ -177,7 +178,8 @@ main_fields <- function(model, call, distribution, dots) {
 #' @param budget The new cap on model runs, which counts those made.
 #' @param ... Passed to the model; by default what the first call passed. A study does not store
 #'   text, which may be a password, so in a later R session give those arguments again.
-#' @param model,distribution Those of the first call, which [load_study()] does not bring back.
+#' @param model,distribution Those of the first call. [load_study()] does not bring back the model,
+#'   nor a law with `where`.
 #' @return The study, invisibly.
 #' @examplesIf pyshapley_status()$ok
 #' x <- shapleyEffects(ishigami.fun, rep(list(list("unif", -pi, pi)), 3), budget = 300)
@@ -185,6 +187,7 @@ main_fields <- function(model, call, distribution, dots) {
 #' x
 #' @export
 extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["distribution"]]) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   target <- substitute(x)
   if (!inherits(x, "pyshapley_study")) fail("`x` must be a study, not a ", class(x)[1], ".")
   if (!inherits(x, "shapleyTarget")) growing(x)
@@ -204,8 +207,10 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
 
 #' Shapley effects of a rare event
 #'
-#' It finds the failures itself, and gives the effects of the event with its probability. If it
-#' finds none, or cannot trust its weights, it warns, and the study keeps the runs.
+#' It finds the event itself, and gives its effects and its probability. If it does not, or cannot
+#' trust its weights, it warns, and the study keeps the runs. It stops if three repeated runs show
+#' noise. An infinite response lies on its own side of the threshold; with
+#' `Model(f, missing = "event")`, a failed run lies in the event.
 #'
 #' @inheritParams shapleyEffects
 #' @param model A function of one output, a [Model()] or a [Command()].
@@ -217,15 +222,11 @@ extend <- function(x, budget, ..., model = x[["model"]], distribution = x[["dist
 #' @export
 shapleyTarget <- function(model, distribution, threshold, budget, ..., upper = TRUE, groups = NULL,
                           conf = 0.95, rng = NULL) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   if (is.null(model)) fail("`model` is missing: its runs steer the design.")
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   base <- main_fields(model, shown_call(), distribution, list(...))
-  doubt <- link_doubt(model, list(...))
-  if (length(doubt)) warning(warningCondition(doubt, class = "pyshapley_warning"))
-  x <- from_law("shapleyTarget", arguments, base, as_runner(model, list(...)), steers = TRUE)
-  state <- attr(x, "view")$state
-  if (length(doubt)) x <- as_study(python("doubted", list(state = state, doubt = doubt)), x)
-  x
+  from_law("shapleyTarget", arguments, base, as_runner(model, list(...)), steers = TRUE)
 }
 
 # An event that was stopped, taken to its end. `arguments` are those of tell().

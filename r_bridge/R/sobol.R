@@ -14,6 +14,7 @@
 #' @export
 sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "janon", nboot = 0,
                     conf = 0.95, colnames = NULL, ..., ci = NULL, sampling = "mc", rng = NULL) {
+  if (!is.null(exact <- with_exact_names())) return(eval(exact, parent.frame()))
   runner <- as_runner(model, list(...))
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
   from_law("sobolrt", arguments, list(model = model, call = shown_call()), runner)

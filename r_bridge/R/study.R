@@ -276,7 +276,9 @@ save_study <- function(x, path) {
 #' @rdname tell
 #' @export
 load_study <- function(path) {
-  x <- as_study(python_function("load", list(path = path.expand(path))))
+  view <- python_function("load", list(path = path.expand(path)))
+  x <- as_study(view[names(view) != "law"])
+  if (!is.null(view[["law"]])) x$distribution <- new_inputs(view$law)
   for (name in intersect(c("X1", "X2"), names(x))) colnames(x[[name]]) <- x$colnames
   x
 }

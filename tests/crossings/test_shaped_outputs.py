@@ -223,27 +223,24 @@ def test_an_epidemic_grows_at_first_by_the_difference_of_its_rates():
 
 
 @pytest.mark.parametrize("batch_size", [None, 1])
-def test_an_adaptive_solver_is_stopped_early_and_its_runs_are_kept(batch_size):
-    model = ps.Model(epidemic, vectorized=False, batch_size=batch_size)
-    with pytest.raises(
-        ps.ResponseError, match="different axes: row 1 has .* time .*t_eval"
-    ) as caught:
+def test_steps_with_no_times_are_stopped_early_and_their_runs_are_kept(batch_size):
+    model = ps.Model(lambda x: epidemic(x, rtol=1e-10).y.T, vectorized=False, batch_size=batch_size)
+    with pytest.raises(ps.ResponseError, match="different axes: row 1 has .*`time`") as caught:
         ps.shapleyEffects(model, RATES, 1000, rng=0)
-    runs = caught.value.runs
-    assert (list(runs), runs["run"].nunique()) == (["run", "time", "Y1", "Y2", "Y3"], 6)
-    np.testing.assert_allclose(runs[runs["run"] == 3]["Y2"], epidemic(caught.value.study.X[3]).y[1])
+    runs, states = caught.value.runs, epidemic(caught.value.study.X[3], rtol=1e-10).y.T
+    assert runs["run"].nunique() < 20
+    np.testing.assert_allclose(runs[runs["run"] == 3]["Y"], states.ravel())
 
 
 def test_a_run_that_stops_early_is_named_and_can_be_mended():
     X = reference().X
     model = ps.Model(lambda x: one_table(x).iloc[: 3 if (x == X[7]).all() else 4], vectorized=False)
-    with pytest.raises(ps.ModelError, match="(?s)rows 7.*3 values of time.*stops early") as caught:
+    with pytest.raises(ps.ResponseError, match="NaN, NA or infinite in 1 of 256 rows: 7") as caught:
         ps.shapleyEffects(model, LAW, **OPTIONS)
-    study, runs = caught.value.study, caught.value.runs
-    with pytest.raises(ps.ResponseError, match="run 7 has 3 values of time from 0 to 1, but run 0"):
-        study.tell(runs)
-    mended = pd.concat([runs, one_table(X[7]).reset_index().assign(run=7)[3:]])
-    pd.testing.assert_frame_equal(study.tell(mended).Shapley, reference().Shapley)
+    study = caught.value.study
+    assert np.isnan(study.y).sum() == 2
+    study.y[7] = reference().y[7]
+    pd.testing.assert_frame_equal(study.tell().Shapley, reference().Shapley)
 
 
 def test_a_heated_plate_has_the_effects_of_its_two_sources():

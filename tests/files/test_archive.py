@@ -42,6 +42,7 @@ def test_files_of_every_version_open_whole(path, monkeypatch):
     stored = ps.load(path)
     # The samples' texts have seven digits, which check more than a rounded printout would.
     monkeypatch.setattr("pyshapley.study._shapley.supported_digits", lambda table: table)
+    monkeypatch.setattr("pyshapley.study._shapley.MANY_PRINTED", np.inf)
     then = path.with_suffix(".txt").read_text("utf-8")
     if hasattr(stored, "errors") or "varPG" in then:
         assert_same_but_for_wording(str(stored), then)

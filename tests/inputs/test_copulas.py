@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pyshapley as ps
-from pyshapley.inputs._distribution import as_inputs
+from pyshapley.inputs._law import as_inputs
 from tests.support import Z, assert_agrees, random_correlation
 
 R = ot.CorrelationMatrix(random_correlation(4, 3).round(6))

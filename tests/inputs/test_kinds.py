@@ -12,8 +12,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import pyshapley as ps
-from pyshapley.inputs._distribution import as_inputs
-from pyshapley.inputs._law import sampler_of
+from pyshapley.inputs._law import as_inputs, sampler_of
 from tests.support import Counted, Z, assert_agrees
 from validation.cases import TABLES, laws
 

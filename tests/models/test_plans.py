@@ -83,8 +83,9 @@ def test_a_design_goes_on_where_it_was_planned(name, tmp_path, turn_axes):
 def test_the_plan_of_another_law_is_never_followed(other, tmp_path, turn_axes):
     model = ps.Model(lambda X: X @ SLOPES, checkpoint=tmp_path, batch_size=600)
     options = {"budget": 512, "control": False, "rng": 0}
-    law = other(ps.shapleyEffects(model, alike(), **options).X)
+    X = ps.shapleyEffects(model, alike(), **options).X
     turn_axes()
+    law = other(X)
     with pytest.warns(UserWarning, match="another design"):
         study = ps.shapleyEffects(model, law, **options)
     np.testing.assert_array_equal(study.X, ps.shapleyEffects(None, law, **options).X)
@@ -156,7 +157,7 @@ def test_a_stopped_event_is_saved_and_goes_on_elsewhere(tmp_path, turn_axes):
         event(flaky(1500))
     caught.value.study.save(tmp_path / "event.psz")
     study, y = ps.load(tmp_path / "event.psz"), caught.value.study.X @ SLOPES
-    with pytest.raises(TypeError, match="set the study's `model` and `distribution`"):
+    with pytest.raises(TypeError, match="needs its `model` and its `distribution`"):
         study.tell(y)
     study.model, study.distribution = lambda X: X[:, 0], alike(rho=0.6)
     with pytest.raises(ValueError, match="not the law"):

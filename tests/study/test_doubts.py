@@ -69,7 +69,7 @@ DOUBTED = {
     "matched by position": lambda: ps.shapleyData(
         pd.DataFrame(X1[:60], range(1, 61)), pd.Series(X1[:60, 0], range(2, 62)), rng=0
     ),
-    "no failure was found": lambda: ps.shapleyTarget(
+    "runs lies in the event": lambda: ps.shapleyTarget(
         lambda X: np.tanh(total(X)), [NORMAL] * 2, 2, 1000, rng=0
     ),
 }

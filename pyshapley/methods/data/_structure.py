@@ -43,7 +43,7 @@ def structure_of(
     values = codes(with_absences(inputs)[0])[0][:, : inputs.shape[1]]
     unordered = np.array([dtype == "category" and not dtype.ordered for dtype in inputs.dtypes])
     # Copies of a whole row are no clusters: they count as one row in any case.
-    distinct = pd.DataFrame(np.c_[values, y][counted]).groupby(
+    distinct = pd.DataFrame(np.c_[values, np.nan_to_num(y)][counted]).groupby(
         [*range(values.shape[1] + y.shape[1])]
     )
     row = distinct.ngroup().to_numpy()

@@ -7,9 +7,8 @@ import numpy as np
 
 from ... import _checks as check
 from ..._types import Count, Groups, ModelLike, Seed
-from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled, numbered
-from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
+from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...models._markers import as_markers, says_unmarked, without_markers
 from ...models._model import as_runner, declared_noise, design_generator, noise_of

@@ -23,6 +23,7 @@ from ...engine._design import NewRows, follows_law, further_rows
 from ...engine._rows import Record
 from ...engine._runs import in_order
 from ...files._law_forms import can_be_saved
+from ...inputs._margins import PassThroughMargin
 from ...inputs._points import FEWEST_SCRAMBLINGS, balanced_split
 from ...inputs._sampler import Sampler
 from ...inputs._tabulated import with_tables
@@ -184,7 +185,8 @@ class EffectsPlan(SeededPlan):
 
 def plan_for(sampler: Sampler) -> dict[str, Any]:
     """What a plan keeps of a law."""
-    tables, keeps_law = with_tables(sampler), can_be_saved(sampler)
+    gives_values = any(isinstance(margin, PassThroughMargin) for margin in sampler.margins)
+    tables, keeps_law = with_tables(sampler), can_be_saved(sampler) and not gives_values
     tables.blocks = tables.blocks if keeps_law else []
     return {"law": tables, "keeps_law": keeps_law}
 

@@ -4,7 +4,7 @@ No choice here depends on the clock.
 """
 
 import copy
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -30,8 +30,7 @@ from ...study._growth import earlier_and_later
 from ...uncertainty import _constants as constants
 from ._plan import WORTHWHILE_PAIRS, EffectsPlan, doubt_few_pairs
 
-if TYPE_CHECKING:
-    from ._study import EffectsStudy
+Study: TypeAlias = Any  # an `EffectsStudy`, whose module imports this one
 
 FIRST_LOOK, _FIRST_LOOK_PER_INPUT = 100, 3  # runs, before which `tol` is never judged
 _LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.5  # of the runs, from one look at the intervals to the next
@@ -42,32 +41,31 @@ _MOST_FOR_A_LOOK = 2**24  # responses in the end, past which only pairs keep the
 _FIRST_FIT = 2 / 3  # of the runs of a first look, on which the others confirm the surrogate
 
 
-def first_size(study: "EffectsStudy", has_model: bool) -> int:
+def first_size(study: Study, has_model: bool) -> int:
     """The runs to have before the next choice is made. With no model, there is none to make."""
     plan, runs = study._plan, len(study.X)
     if has_model and study.tol is not None and not runs:
         fewest = max(FIRST_LOOK, _FIRST_LOOK_PER_INPUT * len(plan.player_of))
         if not study.control:
             fewest = max(4, len(plan.families)) * len(plan.seeds) * plan.pairs.runs
-        return int(min(fewest, study._cap))
+        return int(min(fewest, study.budget))
     taught = runs + plan.lacks_draws
-    could_buy_pairs = study._cap - taught >= WORTHWHILE_PAIRS * (len(plan.families) + 1)
+    could_buy_pairs = study.budget - taught >= WORTHWHILE_PAIRS * (len(plan.families) + 1)
     waits = has_model and study.control and study._BUYS_PAIRS and could_buy_pairs and taught > runs
-    return int(taught if waits else study._cap)
+    return int(taught if waits else study.budget)
 
 
-def require_memory(study: "EffectsStudy", runs: int) -> None:
+def require_memory(study: Study, runs: int) -> None:
     what = f"A study of {min(runs, 10**300):,.0f} runs of {study.d:,} inputs"
     require_room(what, study._numbers_held(runs), "Lower `budget`.")
 
 
-def grow(study: "EffectsStudy", size: int, look: "EffectsStudy | None" = None) -> int:
+def grow(study: Study, size: int, look: Study | None = None) -> int:
     """Extend the design to at most `size` rows, and count the new ones.
 
     `look` is the study as it was last estimated, if it was. The study's doubts become those of the
     larger design, and `warn_of_design` gives their warnings.
     """
-    assert study.distribution is not None
     plan, sampler, X = study._plan, sampler_of(study.distribution), codes(study.X)[0]
     has_shown_noise = look is not None and look.explained is not None
     is_noisy = has_shown_noise or plan.noisy  # None while repeats are to tell
@@ -81,7 +79,7 @@ def grow(study: "EffectsStudy", size: int, look: "EffectsStudy | None" = None) -
         if not plan.pair_design:
             rng = np.random.default_rng(plan.seed)
             plan = plan.with_scramblings(left, 2 * FEWEST_SCRAMBLINGS, rng)
-        plan, X, before = *plan.with_pairs(sampler, left, X), len(X)
+        before, (plan, X) = len(X), plan.with_pairs(sampler, left, X)
         left -= len(X) - before
         left *= left <= _MOST_DRAWS
     if study.control:  # then those that only correct
@@ -93,7 +91,7 @@ def grow(study: "EffectsStudy", size: int, look: "EffectsStudy | None" = None) -
     return len(X) - known
 
 
-def doubt_design(study: "EffectsStudy", sampler: Sampler | None) -> None:
+def doubt_design(study: Study, sampler: Sampler | None) -> None:
     with collected_doubts() as doubts:
         if not study.control:
             doubt_few_pairs(study._plan)
@@ -103,7 +101,7 @@ def doubt_design(study: "EffectsStudy", sampler: Sampler | None) -> None:
     study._design_doubts, study.doubts = doubts.sentences, list(doubts.sentences)
 
 
-def _pairs_pay(plan: EffectsPlan, look: "EffectsStudy | None", runs: int) -> bool:
+def _pairs_pay(plan: EffectsPlan, look: Study | None, runs: int) -> bool:
     """Whether so many more runs do better in pairs than as draws.
 
     Draws correct a surrogate to first order, but leave open whose the missed share u is: an error
@@ -118,7 +116,7 @@ def _pairs_pay(plan: EffectsPlan, look: "EffectsStudy | None", runs: int) -> boo
     return look is None or runs > _MOST_DRAWS or look._missed * runs > constants.PAIRS_PAY
 
 
-def spend(study: "EffectsStudy", runner: Runner, may_grow: bool = True) -> None:
+def spend(study: Study, runner: Runner, may_grow: bool = True) -> None:
     """Run the rows that lack responses, and add rows until the budget ends or `tol` is reached.
 
     Any error on the way carries the responses so far.
@@ -129,7 +127,7 @@ def spend(study: "EffectsStudy", runner: Runner, may_grow: bool = True) -> None:
     with study._keeping_runs(runner):
         while True:
             y, missing = _run_the_rest(study, runner)
-            size, look = study._cap, None
+            size, look = study.budget, None
             if not may_grow or len(y) >= size:
                 break
             is_vast = study.tol is None and size * y.shape[1] > _MOST_FOR_A_LOOK
@@ -147,27 +145,27 @@ def spend(study: "EffectsStudy", runner: Runner, may_grow: bool = True) -> None:
             with keeping_runs(lambda error, y=y: squeezed(y)):  # type: ignore[misc]
                 if not grow(study, size, look):
                     break
-            may_grow = size < study._cap
+            may_grow = size < study.budget
             wait_for_new_rows(study, y, failed_rows(y))
         study._finish(y, study.outputs, missing)
         _doubt_if_short(study)
 
 
-def wait_for_new_rows(study: "EffectsStudy", y: Array, failed: Array) -> None:
+def wait_for_new_rows(study: Study, y: Array, failed: Array) -> None:
     """Keep the `(n, k)` responses to the first rows, of which those that `failed` are let be."""
     study._plan.known, study.failed = len(y), failed
     study.y = squeezed(np.pad(y, ((0, len(study.X) - len(y)), (0, 0)), constant_values=np.nan))
 
 
-def _run_the_rest(study: "EffectsStudy", runner: Runner) -> tuple[Array, str]:
+def _run_the_rest(study: Study, runner: Runner) -> tuple[Array, str]:
     """The `(n, k)` responses to all rows, and what is to be done about those that are missing."""
     known = study._plan.known
     if not known:
-        return _in_range(study, *study._run(runner), runner), runner.missing
+        y, outputs = study._run(runner)
+        return _in_range(study, y, outputs, runner), runner.missing
     y = np.require(study.y.reshape(len(study.X), -1), requirements="W")  # too large to copy
     rows = np.setdiff1d(failed_rows(y), study.failed, assume_unique=True)
     if len(rows) == len(y) - known:
-        assert study.distribution is not None
         study._follow_plan(runner, study.distribution, known)
 
     def so_far(error: BaseException) -> Array | None:
@@ -182,7 +180,7 @@ def _run_the_rest(study: "EffectsStudy", runner: Runner) -> tuple[Array, str]:
     return y, "impute" if only_earlier else runner.missing
 
 
-def _in_range(study: "EffectsStudy", y: Array, names: list[str] | None, runner: Runner) -> Array:
+def _in_range(study: Study, y: Array, names: list[str] | None, runner: Runner) -> Array:
     y, names = in_common_range(y, names, runner.missing == "impute")
     study._name_outputs(names if y.shape[1] > 1 else None)
     return y
@@ -199,7 +197,7 @@ def _can_be_estimated(y: Array, names: list[str] | None, missing: str) -> bool:
     return not (may_yet_vary or too_many_failed)
 
 
-def _look(study: "EffectsStudy", y: Array, missing: str) -> tuple["EffectsStudy", Doubts]:
+def _look(study: Study, y: Array, missing: str) -> tuple[Study, Doubts]:
     """A told copy of the study, and its doubts. Without `tol`, a rough one will do."""
     if study.tol is not None:
         return study._draft(y, study.outputs, missing)
@@ -208,7 +206,7 @@ def _look(study: "EffectsStudy", y: Array, missing: str) -> tuple["EffectsStudy"
     return rough._draft(y, study.outputs, missing)
 
 
-def _has_ended(look: "EffectsStudy", earlier: Fit | None) -> bool:
+def _has_ended(look: Study, earlier: Fit | None) -> bool:
     """Whether more runs are of no use for `tol`, and fresh ones have confirmed the surrogate."""
     if not (look.converged or look._held_up_by()):
         return False
@@ -227,18 +225,18 @@ def _has_ended(look: "EffectsStudy", earlier: Fit | None) -> bool:
         return True
     fresh = earlier.residuals_of(runs.y[taught:], earlier.at(runs.X[taught:]))
     allowed = constants.CONFIRMED_WITHIN * np.mean(earlier.residuals**2, axis=0)
-    allowed += (look.tol or 0) / constants.CONFIRMED_WITHIN * runs.y.var(axis=0)
+    allowed += look.tol / constants.CONFIRMED_WITHIN * runs.y.var(axis=0)
     return bool((np.mean(fresh**2, axis=0) <= allowed).all())
 
 
-def _next_size(study: "EffectsStudy", look: "EffectsStudy | None") -> int:
+def _next_size(study: Study, look: Study | None) -> int:
     """Errors fall about as one over the runs while a surrogate learns."""
     short = np.nan_to_num(look._half_width() / study.tol, nan=1.0) if look and study.tol else 1.0
     size = int(len(study.X) * np.clip(short, _LEAST_GROWTH, _MOST_GROWTH))
-    return int(study._cap if size > _NEARLY_ALL * study._cap else size)
+    return int(study.budget if size > _NEARLY_ALL * study.budget else size)
 
 
-def _doubt_if_short(study: "EffectsStudy") -> None:
+def _doubt_if_short(study: Study) -> None:
     """Say why a study that has stopped has not converged, if it has not."""
     if study.converged is not False:
         return

@@ -3,8 +3,8 @@
 import copy
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from ..._types import Count, FilePath, Members, ModelLike, Numbers
 from ...answers import _summary as words
 from ...answers._curves import Curve, model_curves
 from ...answers._fixing import fixing_table
-from ...answers._laws import MissingLaw, checked_law, ready_sampler, sample_table
+from ...answers._laws import MissingLaw, checked_law, quick_sampler, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
 from ...display import _plots as plots
 from ...display._heat_map import pair_effects
@@ -33,11 +33,11 @@ from ...engine._points import Scales
 from ...engine._rows import Record, RecordedRows, Rows
 from ...engine._runs import Runs
 from ...files._checkpoint import noting_folder
+from ...files._law_forms import can_be_saved
 from ...files._matching import Design
 from ...files._response_tables import given_responses
-from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled, numbered
-from ...inputs._law import Inputs, LawLike, refits_of, sampler_of
+from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._sample import codes
 from ...inputs._sampler import Sampler
 from ...inputs._sketch import Sketch
@@ -54,7 +54,9 @@ from ...models._responses import (
 )
 from ...study._budget_tables import history_of_intervals
 from ...study._declaration import code, result, setting, stored_as
+from ...study._derivation import Derivation
 from ...study._failures import described
+from ...study._players import players_of
 from ...study._study import Report, Titles
 from ...study._tables import flat_table
 from ...study._telling import Reading
@@ -65,9 +67,6 @@ from ._plan import SPARE, EffectsPlan, places_among, plan_for
 from ._runs import pairs_of, partial_rows, runs_of, with_gaps_filled
 from ._same_law import listed_like, require_same_law
 from ._spending import doubt_design, first_size, grow, require_memory, spend, wait_for_new_rows
-
-if TYPE_CHECKING:
-    from ._what_if import WhatIfStudy
 
 _CONFIRMING_RUNS, _DEFAULT_TOL = 200, 0.01  # of `fixing`
 
@@ -89,7 +88,7 @@ class EffectsStudy(AnsweringStudy):
     model: ModelLike | None = code()
     """The model as given; None after `load`."""
     distribution: Inputs | None = code()
-    """The input law; None after `load`."""
+    """The input law; None after `load` if it holds code."""
     budget: int | None = setting(fixed=True, before=None)
     """The cap on model runs."""
     control: bool = setting(check.flag, default=True, before=True)
@@ -141,10 +140,10 @@ class EffectsStudy(AnsweringStudy):
     ) -> Self:
         """Raise the study to a larger `budget` in place, keeping every run, and return it.
 
-        After `load`, give the `model`, its further arguments and the `distribution` again. With no
-        model, rows are added to `X`, and `tell` takes responses for the new rows or for all. A
-        model must first repeat two of the study's runs, unless it is a `Model` with
-        `reuse="trust"`.
+        After `load`, give the `model` and its further arguments again, and a `distribution` that
+        holds code. With no model, rows are added to `X`, and `tell` takes responses for the new
+        rows or for all. A model must first repeat two of the study's runs, unless it is a `Model`
+        with `reuse="trust"`.
 
         Examples
         --------
@@ -296,11 +295,6 @@ class EffectsStudy(AnsweringStudy):
         return self
 
     @property
-    def _cap(self) -> int:
-        """A study of runs that were given has no `budget`."""
-        return self.budget or len(self.X)
-
-    @property
     def _repeats_runs(self) -> bool:
         return self._noise is not None or self.explained is not None
 
@@ -363,7 +357,7 @@ class EffectsStudy(AnsweringStudy):
             return
         if plan.sketch is None:
             plan.sketch = Sketch(sampler).values
-        if plan.keeps_law or not self.control or plan.record is not None:
+        if can_be_saved(sampler) or not self.control or plan.record is not None:
             return
         X, scales = codes(self.X)[0], Scales(self._tables_of_law().margins)
         rows = Rows(self._law(), plan.player_of, plan.whole, scales.free)
@@ -441,7 +435,8 @@ class EffectsStudy(AnsweringStudy):
             self._trusted = pairs.effective.min() >= constants.FEWEST_EFFECTIVE_PAIRS
         if self._refits is not None:
             fit = gathered.fit if gathered else self._fit_of(responses)
-            result = with_law_error(result, self._refits, fit, request)
+            law = self._law() if self._has_law() else self._tables_of_law()
+            result = with_law_error(result, self._refits, law, fit, request)
         last = result.each.main
         further = last.terms[len(found.indices.main.terms) :]
         earlier = [replace(stage, terms=[*stage.terms, *further]) for stage in found.earlier]
@@ -507,7 +502,7 @@ class EffectsStudy(AnsweringStudy):
     def _fit_of(self, responses: Responses) -> Fit:
         """The surrogate, for any study. An older file has no margins but those of its refits."""
         if self._plan.law is None and self.distribution is None and self._refits is not None:
-            self._plan.law = self._refits.samplers()[0]
+            self._plan.law = self._refits.of_part()[0]
         with collected_doubts():  # the study has raised them already
             return self._fit_and_runs(responses)[0]
 
@@ -620,9 +615,32 @@ class EffectsStudy(AnsweringStudy):
         >>> other.Shapley["original"].round(2).tolist(), round(other.V, 2)
         ([0.8, 0.2], 1.25)
         """
-        from ._what_if import under_another_law  # whose study is one of this kind
-
-        return under_another_law(self, distribution)
+        source = getattr(self, "_source", self)
+        responses, law = (
+            source._surrogate().responses,
+            checked_law(distribution, self.colnames, self.X),
+        )
+        sampler = quick_sampler(law)
+        if unseen := set(sampler.free) - set(source._surrogate().scales.free):
+            raise ValueError(
+                f"{listing(self.colnames[i] for i in sorted(unseen))} did not vary in the runs, so "
+                "`distribution` must keep that fixed. For its effect, make a new study."
+            )
+        plan = EffectsPlan.of(
+            sampler, players_of(source.groups, self.colnames, law), False, False, 0
+        )
+        shared = {each.name: getattr(source, each.name) for each in fields(EffectsStudy)}
+        other = WhatIfStudy(**shared, _source=source)
+        vars(other).update(
+            _plan=replace(plan, first_run=self._plan.first_run), distribution=law, model=None,
+            _refits=refits_of(law), tol=None, control=True, interactions=False, pme=False,
+            Owen=None, PME=None, design="draws", replicates={}, _design_doubts=source.doubts,
+            call=f"{source.call}.what_if(...)",
+        )  # fmt: skip
+        with other._estimating() as raised:
+            other._estimate(responses)
+        raised.warn()
+        return other
 
     def _on_fixing(self) -> list[str]:
         try:
@@ -682,6 +700,44 @@ class EffectsStudy(AnsweringStudy):
 
         kinds = {"convergence": convergence} if self._history is not None else {}
         return super()._plots() | kinds | ({"interactions": heat_map} if self.interactions else {})
+
+
+@stored_as("what if")
+@dataclass(eq=False, repr=False, kw_only=True)
+class WhatIfStudy(EffectsStudy):
+    """The indices of an earlier study's surrogate, under another law. `X` and `y` are its runs.
+
+    Examples
+    --------
+    >>> study = ps.shapleyEffects(lambda X: X.sum(axis=1), [stats.norm()] * 2, 500, rng=0)
+    >>> isinstance(study.what_if([stats.uniform()] * 2), ps.WhatIfStudy)
+    True
+    """
+
+    _source: EffectsStudy = setting()
+
+    def _fit_and_runs(self, responses: Responses) -> tuple[Fit, Runs]:
+        fit = self._source._surrogate()
+        return fit, replace(fit.runs, weights=0 * fit.runs.weights)
+
+    def _request(self) -> Request:
+        return replace(super()._request(), counts_noise=self._source._request().counts_noise)
+
+    def _draft(self, *given: Any, **options: Any) -> Any:
+        raise TypeError("A study from `what_if` takes no runs: give them to the one it came from.")
+
+    _enlarged = _draft
+
+    def _derived(self, step: Derivation, call: str) -> Any:
+        if self.distribution is None:
+            raise MissingLaw("This study was loaded without its law: set its `distribution`.")
+        return self._source._derived(step, call).what_if(self.distribution)
+
+    def _before_saving(self) -> None:
+        """It takes no responses, so it needs no record of its law."""
+
+    def _preamble(self) -> list[str]:
+        return [f"Model runs: {len(self.X)}, which were made under another law"]
 
 
 def history_of(study: EffectsStudy) -> tuple[Array, Array]:

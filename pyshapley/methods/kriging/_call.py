@@ -9,8 +9,7 @@ from ..._memory import require_room
 from ..._progress import wanted
 from ..._types import Count, Groups, ModelLike, Seed
 from ...engine._regressions import MANY
-from ...inputs._distribution import as_inputs
-from ...inputs._law import LawLike, sampler_of
+from ...inputs._law import LawLike, as_inputs, sampler_of
 from ...models._model import as_runner
 from ...study._call import describe_call
 from ...surrogates.kriging._access import is_noisy, margins_in, numbers_of

@@ -11,9 +11,8 @@ from ..._doubts import doubt
 from ..._memory import require_design
 from ..._messages import listing
 from ..._types import Callback, Count, ModelLike, Names, Numbers, Seed
-from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, is_fitted, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, as_inputs, is_fitted, sampler_of, warn_of_groups
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...models._model import as_runner, design_generator

@@ -51,7 +51,7 @@ class PermutationStudy(ShapleyStudy):
     Xset: Callback | None = code()
     """The callback for conditional draws, if one was given."""
     distribution: Inputs | None = code()
-    """The input law; None after `load`."""
+    """The input law; None after `load` if it holds code."""
     Nv: int
     """The runs that estimate Var(Y)."""
     m: int

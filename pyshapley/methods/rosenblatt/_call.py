@@ -8,9 +8,8 @@ from ... import _checks as check
 from ..._memory import require_design
 from ..._types import Count, ModelLike, Names, Seed
 from ...designs._pick_freeze import ESTIMATORS
-from ...inputs._distribution import as_inputs
 from ...inputs._labels import labelled
-from ...inputs._law import LawLike, is_fitted, sampler_of, warn_of_groups
+from ...inputs._law import LawLike, as_inputs, is_fitted, sampler_of, warn_of_groups
 from ...inputs._points import FEWEST_SCRAMBLINGS
 from ...inputs._rare_values import doubt_rare_values
 from ...models._model import as_runner, design_generator

@@ -36,7 +36,7 @@ class RosenblattStudy(Study):
     model: ModelLike | None = code()
     """The model as given; None after `load`."""
     distribution: Inputs | None = code()
-    """The input law; None after `load`."""
+    """The input law; None after `load` if it holds code."""
     d: int = setting(fixed=True)
     """The number of inputs."""
     N: int = setting(fixed=True)

@@ -5,8 +5,7 @@ import numpy as np
 from ... import _checks as check
 from ..._memory import require_design
 from ..._types import Count, Groups, ModelLike, Seed
-from ...inputs._distribution import as_inputs
-from ...inputs._law import LawLike, refits_of, sampler_of
+from ...inputs._law import LawLike, as_inputs, refits_of, sampler_of
 from ...models._model import as_runner, design_generator
 from ...study._call import describe_call
 from ...study._players import players_of

@@ -25,7 +25,7 @@ _FEWEST_STARTS = 200  # in each measure
 
 def law_error(event: Event, surrogate: LimitState, refits: Refits, probability: float) -> Term:
     """The term for the `3 q + 1` estimates, of which the last is the `probability`."""
-    samplers, proposals = refits.samplers(), dict[bytes, Proposal | None]()
+    samplers, proposals = refits.samplers(event.walker.sampler), dict[bytes, Proposal | None]()
     share = _SHARE_OF_WORK / (4 * len(samplers))
 
     def estimates(law: int, seed: int) -> Array:

@@ -17,10 +17,9 @@ from ..._messages import ModelError, ResponseError, describe_row
 from ..._paid_runs import keeping_runs, with_runs
 from ..._types import Count, ModelLike
 from ...answers._curves import Curve
-from ...answers._laws import checked_law, ready_sampler, sample_table
+from ...answers._laws import checked_law, quick_sampler, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
-from ...inputs._distribution import as_inputs
-from ...inputs._law import Inputs, LawLike, sampler_of
+from ...inputs._law import Inputs, LawLike, as_inputs, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
 from ...inputs._sampler import Sampler
@@ -81,7 +80,7 @@ class TargetStudy(AnsweringStudy):
     """What `shapleyTarget` returns. `X` and `y` hold every run; `E` and `V` are the event's.
 
     If an error or an interrupt stops it, `tell` goes on from its runs, with any responses that it
-    is given, and makes those that are still NaN. After `load`, set its `model` and `distribution`.
+    is given, and makes those that are still NaN. After `load`, set its `model`.
 
     Examples
     --------
@@ -95,7 +94,7 @@ class TargetStudy(AnsweringStudy):
     model: ModelLike | None = code()
     """The model as given; None after `load`."""
     distribution: Inputs | None = code()
-    """The input law; None after `load`."""
+    """The input law; None after `load` if it holds code."""
     threshold: float = setting(fixed=True)
     """The level that the output passes in the event."""
     upper: bool = setting(fixed=True)
@@ -171,7 +170,7 @@ class TargetStudy(AnsweringStudy):
             raise TypeError("To go on, the study needs its `model` and its `distribution` again.")
         self.distribution = law = checked_law(self.distribution, self.colnames, self.X)
         sketch = self._plan.sketch
-        if sketch is not None and not Sketch(sampler_of(law)).is_same_as(sketch):
+        if sketch is not None and not Sketch(quick_sampler(law)).is_same_as(sketch):
             raise ValueError("`distribution` is not the law from which the study was drawn.")
         if must_repeat:
             runner.earlier = self._finished_runs()
@@ -372,7 +371,8 @@ def run_event(study: TargetStudy, runner: Runner, rng: np.random.Generator) -> T
     assert law is not None
     sketch = Sketch(sampler_of(law))
     if plan.steps is None:
-        plan.sketch, plan.start, plan.steps = sketch.values, dict(rng.bit_generator.state), []
+        plan.sketch = Sketch(quick_sampler(law)).values  # on tables, as a file keeps the law
+        plan.start, plan.steps = dict(rng.bit_generator.state), []
         study._first_model, study._model_args = study.model, runner.arguments
     study._failed_in_event |= runner.missing == IN_EVENT
     if study._failed_in_event and runner.missing != IN_EVENT:  # as `tell` was told

@@ -10,9 +10,8 @@ from ..._arrays import Array
 from ..._doubts import doubt
 from ..._messages import listing, warn
 from ..._row_labels import in_order_of
-from ...inputs._distribution import as_inputs
 from ...inputs._labels import Labelled, numbered, with_labels
-from ...inputs._law import sampler_of
+from ...inputs._law import as_inputs, sampler_of
 from ...inputs._margins import Margin
 from ...inputs._tabulated import tabulated
 from ...inputs._two_samples import as_given

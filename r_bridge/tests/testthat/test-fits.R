@@ -61,11 +61,15 @@ test_that("a fit gets logicals and factors as it knew them", {
   expect_equal(study_of(fit), study_of(by_hand))
 })
 
-test_that("a threshold on the link's scale is said to be one", {
+test_that("a generalised model is read on the scale of its response", {
   fit <- stats::glm(y > 1 ~ a + b, stats::binomial, cars)
-  expect_warning(x <- shapleyTarget(fit, swapped, 0.9, 2000, rng = 1), "type = \"response\"")
-  expect_match(x$doubts, "scale of its link")
-  x <- shapleyTarget(fit, swapped, 0.9, 2000, type = "response", rng = 1)
+  for (each in list(fit, mgcv::gam(y > 1 ~ a + b, stats::binomial, cars))) {
+    expect_true(all(abs(shapleyEffects(each, swapped, 50, rng = 1)$y - 0.5) <= 0.5))
+  }
+  X <- cars[c("a", "b")]
+  expect_lte(max(soboljansen(fit, X, X[rev(rownames(X)), ])$y), 1)
+  expect_gt(max(soboljansen(fit, X, X[rev(rownames(X)), ], sound = FALSE)$y), 1)
+  x <- shapleyTarget(fit, swapped, 0.9, 2000, rng = 1)
   b <- unname(coef(fit))
   expect_equal(x$E, stats::pnorm(b[1], stats::qlogis(0.9), sqrt(sum(b[-1]^2))), tolerance = 0.1)
 })

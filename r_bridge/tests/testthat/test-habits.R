@@ -142,9 +142,9 @@ test_that("a file:// source becomes a requirement that pip 23 takes", {
   skip_on_os("windows")
   dir.create(folder <- tempfile())
   url <- paste0("file://", folder)
-  expect_equal(pip_requirement(url), paste0(normalizePath(folder), "[openturns]"))
+  expect_equal(pip_requirement(url), normalizePath(folder))
   dir.create(file.path(folder, ".git"))
-  expect_equal(pip_requirement(url), paste0("pyshapley[openturns] @ git+file://localhost", folder))
+  expect_equal(pip_requirement(url), paste0("pyshapley @ git+file://localhost", folder))
 })
 
 options(as_in_sensitivity)

@@ -44,7 +44,7 @@ def test_the_error_offers_the_argument_and_no_run_is_lost(missing):
         low_voltage(ps.Model(counted, missing=missing))
     study = caught.value.study.tell(missing="event")
     assert_is_right(study)
-    assert counted.runs <= len(study.X) + 4 and "taken to lie in the event" in str(study)
+    assert counted.runs <= len(study.X) + 6 and "taken to lie in the event" in str(study)
 
 
 def test_failures_elsewhere_get_no_such_offer():

@@ -78,7 +78,7 @@ def test_a_constraint_and_a_category():
 
 @pytest.mark.parametrize("budget", [40, 1000])
 def test_no_failure_is_said_and_the_runs_are_kept(budget, tmp_path):
-    with pytest.warns(UserWarning, match="no failure was found"):
+    with pytest.warns(UserWarning, match="runs lies in the event"):
         study = ps.shapleyTarget(lambda X: np.tanh(total(X)), NORMALS, 2, budget, rng=0)
     np.testing.assert_array_equal(study.y, np.tanh(total(study.X)))
     assert study.Shapley["original"].isna().all()
