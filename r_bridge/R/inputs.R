@@ -142,7 +142,8 @@ constraint <- function(where, labels) {
 }
 
 is_one_margin <- function(x) {
-  length(x) > 1 && is.character(x[[1]]) && !nzchar(names2(x)[1]) && all(vapply(x[-1], is.numeric, NA))
+  length(x) > 1 && is.character(x[[1]]) && !nzchar(names2(x)[1]) &&
+    all(vapply(x[-1], is.numeric, NA))
 }
 
 as_margin <- function(x) {

@@ -152,7 +152,8 @@ with_frames <- function(run) {
       run(X, ...),
       error = function(condition) {
         start <- deparse(conditionCall(condition))[1]
-        if (startsWith(start, "eval(substitute(") || grepl("^[[:alnum:]._]+([$]|\\[\\[\")", start)) {
+        by_name <- grepl("^[[:alnum:]._]+([$]|\\[\\[\")", start)
+        if (by_name || startsWith(start, "eval(substitute(")) {
           invokeRestart("as_a_frame")
         }
       }

@@ -57,13 +57,13 @@ plot_flat <- function(x, view, ylim, kind, y_col, y_dim3, choice, largest, ...) 
   if (kind == "interactions") return(invisible(draw_pairs(x, table, ...)))
   first <- table[table$series == table$series[1], ]
   switch(kind,
-    points = by_output(table, function(own) {
+    points = in_panels(table, function(own) {
       draw_points(leading_inputs(own, x, largest), ylim, ...)
     }),
-    violin = by_output(table, function(own) {
+    violin = in_panels(table, function(own) {
       draw_points(own, ylim, replicate_columns(x)[, rownames(whole) %in% rownames(own)], ...)
     }),
-    errors = by_output(first, function(own) draw_errors(own, ylim, ...)),
+    errors = in_panels(first, function(own) draw_errors(own, ylim, ...)),
     fit = draw_fit(view$fit, ...),
     convergence = draw_convergence(view$history, first, ylim, ...),
     outputs = draw_outputs(first, ylim, ...)
@@ -72,7 +72,7 @@ plot_flat <- function(x, view, ylim, kind, y_col, y_dim3, choice, largest, ...) 
 }
 
 # A panel for each output of a plotted table.
-by_output <- function(table, draw) {
+in_panels <- function(table, draw) {
   outputs <- unique(table$output)
   if (length(outputs) < 2) return(draw(table))
   old <- graphics::par(mfrow = grDevices::n2mfrow(length(outputs)))

@@ -37,7 +37,8 @@ install_pyshapley <- function(source, python = Sys.which("python3"), openturns =
   }
   if (!missing(python) || !succeeds(installed, paste(recent_python, "; import pip"))) {
     if (!succeeds(python, recent_python)) {
-      fail("pyshapley needs Python 3.11 or later, which '", python, "' is not. Give one as `python`.")
+      fail("pyshapley needs Python 3.11 or later, which '", python,
+           "' is not. Give one as `python`.")
     }
     message("Making the virtual environment ", folder)
     on.exit(unlink(folder, recursive = TRUE)) # reticulate would prefer one that is half made
@@ -133,7 +134,8 @@ import_library <- function() {
       Sys.setenv(RETICULATE_USE_MANAGED_VENV = before))
     python <- c(reticulate::py_discover_config("pyshapley")$python, "")[1]
     if (!succeeds(python, "import importlib.util as u; assert u.find_spec('pyshapley')")) {
-      stop("none was found that has pyshapley", if (nzchar(python)) paste0("; ", python, " lacks it"))
+      stop("none was found that has pyshapley",
+           if (nzchar(python)) paste0("; ", python, " lacks it"))
     }
   }
   reticulate::import("pyshapley")

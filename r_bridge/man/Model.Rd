@@ -51,7 +51,8 @@ a fork of R, so not on Windows nor on a cluster.}
 
 \item{retries}{Further tries of a run that fails, times out or gives \code{NA}.}
 
-\item{missing}{\code{"raise"}, or \code{"impute"} to fill in runs that still fail, as in \code{\link[=tell]{tell()}}.}
+\item{missing}{\code{"raise"}, or \code{"impute"} to fill in runs that still fail, as in \code{\link[=tell]{tell()}}. For
+\code{\link[=shapleyTarget]{shapleyTarget()}}, \code{"event"} says that a failed run lies in the event.}
 
 \item{outputs}{The names of the outputs to keep, in this order; the others may hold anything.
 Outputs without names are chosen by position. A run that lacks one has failed.}

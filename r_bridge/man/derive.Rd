@@ -2,28 +2,40 @@
 % Please edit documentation in R/derive.R
 \name{derive}
 \alias{derive}
-\title{Study a function of the responses}
+\alias{select}
+\alias{select.pyshapley_study}
+\title{New outputs from the runs of a study}
 \usage{
 derive(x, f, inputs = FALSE)
+
+select(.data, ...)
+
+\method{select}{pyshapley_study}(.data, ...)
 }
 \arguments{
-\item{x}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}}, or from \code{\link[=shapleyGP]{shapleyGP()}} with a \code{budget}.}
+\item{x, .data}{A study that has its responses.}
 
 \item{f}{A function of the responses of all runs: a vector, or a list by the outputs' names, with
-the runs first. It returns what a vectorised model may.}
+the runs first. The list's attribute \code{"axes"} has the coordinates of its curves. It returns
+what a vectorised model may.}
 
 \item{inputs}{Whether \code{f} also gets the design, as in \code{f(y, X)}.}
+
+\item{...}{The names of outputs, as text. A variable takes in all its cells.}
 }
 \value{
 The new study.
 }
 \description{
-It gives a new study on the same runs, such as that of their logarithm, and leaves \code{x} as it is.
-\code{\link[=extend]{extend()}}, \code{\link[=update]{update()}} and \code{\link[=fixing]{fixing()}} apply \code{f} to new runs too.
+\code{derive()} studies a function of the responses, such as their logarithm, and \code{select()} some of
+the outputs. Each gives a new study on the same runs, and leaves \code{x} as it is. \code{\link[=extend]{extend()}},
+\code{\link[=update]{update()}} and \code{\link[=fixing]{fixing()}} do the same to new runs. For any other object, \code{select()} is that of
+dplyr or MASS, whichever it masks.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-x <- shapleyEffects(function(X) exp(X \%*\% 1:2), list(a = list("unif"), b = list("unif")), 500)
-derive(x, log)
+model <- function(X) cbind(growth = exp(X[, 1] + 2 * X[, 2]), sum = rowSums(X))
+x <- shapleyEffects(model, list(a = list("unif"), b = list("unif")), 200)
+derive(select(x, "growth"), log)
 \dontshow{\}) # examplesIf}
 }

@@ -13,14 +13,15 @@ extend(
 )
 }
 \arguments{
-\item{x}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}} or \code{\link[=shapleyGP]{shapleyGP()}}.}
+\item{x}{A study from \code{\link[=shapleyEffects]{shapleyEffects()}}, \code{\link[=shapleyGP]{shapleyGP()}} or \code{\link[=shapleyTarget]{shapleyTarget()}}.}
 
 \item{budget}{The new cap on model runs, which counts those made.}
 
 \item{...}{Passed to the model; by default what the first call passed. A study does not store
 text, which may be a password, so in a later R session give those arguments again.}
 
-\item{model, distribution}{Those of the first call, which \code{\link[=load_study]{load_study()}} does not bring back.}
+\item{model, distribution}{Those of the first call. \code{\link[=load_study]{load_study()}} does not bring back the model,
+nor a law with \code{where}.}
 }
 \value{
 The study, invisibly.

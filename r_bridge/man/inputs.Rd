@@ -4,6 +4,8 @@
 \alias{inputs}
 \alias{inputs_gaussian}
 \alias{inputs_from_data}
+\alias{inputs_dirichlet}
+\alias{inputs_join}
 \alias{Categorical}
 \title{The joint law of a model's inputs}
 \usage{
@@ -21,6 +23,10 @@ inputs(
 inputs_gaussian(mean, cov, names = NULL)
 
 inputs_from_data(X, copula = "auto", rng = NULL, exact = FALSE)
+
+inputs_dirichlet(alpha, names = base::names(alpha))
+
+inputs_join(..., names = NULL)
 
 Categorical(probabilities)
 }
@@ -49,6 +55,10 @@ levels, in their order.}
 \code{\link[=shapleyEffects]{shapleyEffects()}}, \code{\link[=shapleyGP]{shapleyGP()}} and \code{\link[=shapleyTarget]{shapleyTarget()}} count its error, at no cost in model
 runs, and the other estimators say in \code{doubts} that they leave it out.}
 
+\item{alpha}{The positive parameters of Dirichlet's law, named after the inputs.}
+
+\item{...}{Laws, or lists of margins. A part from a sample keeps its error.}
+
 \item{probabilities}{A named vector that sums to 1, or equally likely labels. A copula sees the
 labels in this order.}
 }
@@ -64,7 +74,11 @@ own functions take them, and \code{lower} or \code{upper} to truncate it. The na
 \code{unif}, \code{exp}, \code{gamma}, \code{beta}, \code{weibull}, \code{logis}, \code{cauchy}, \code{chisq}, \code{t}, \code{f}, \code{binom}, \code{pois},
 \code{geom}, \code{nbinom}, \code{hyper}, \code{gumbel} (\code{loc}, \code{scale}), \code{triangle} (\code{a}, \code{b} and the mode \code{c}) and
 \code{pert} (\code{min}, \code{mode}, \code{max}). Any other law can be given as its quantile function.
-\code{\link[=Categorical]{Categorical()}} gives labels; the model then gets a data frame with factors.
+\code{\link[=Categorical]{Categorical()}} gives labels; the model then gets a data frame with factors. For \code{unif},
+\code{triangle} and \code{pert}, \code{lower} and \code{upper} are the ends, unless those are given too.
+
+\code{inputs_join()} makes one law of independent parts, and \code{inputs_dirichlet()} that of shares that
+add up to 1. Print a law to check it against your notes.
 
 A copula is \code{list("student", df = )} or \code{list("gaussian")}, with a matrix; or
 \code{list("clayton", theta = )}, and likewise \code{"gumbel"}, \code{"frank"} and \code{"joe"}. Each may name the
@@ -79,5 +93,6 @@ law <- inputs(
 simulate(law, 3)
 inputs(list(list("exp"), list("unif")), copula = list("clayton", theta = 2))
 inputs(list(days = list("pert", 2, 3, 8), cost = function(p) 100 + qgamma(p, 2)))
+inputs_join(inputs_dirichlet(c(well = 80, ill = 20)), list(cost = list("gamma", 4, 0.01)))
 \dontshow{\}) # examplesIf}
 }

@@ -5,7 +5,7 @@
 \alias{pyshapley_status}
 \title{Set up and check the Python library}
 \usage{
-install_pyshapley(source, python = Sys.which("python3"))
+install_pyshapley(source, python = Sys.which("python3"), openturns = FALSE)
 
 pyshapley_status()
 }
@@ -13,7 +13,10 @@ pyshapley_status()
 \item{source}{The path of a clone, wheel or source archive, or a git URL. A bare name is refused:
 on PyPI it belongs to another project.}
 
-\item{python}{The Python, 3.11 or later, from which to make the environment.}
+\item{python}{The Python, 3.11 or later, from which to make the environment. If it is given, or
+if the environment does not work, that is made anew.}
+
+\item{openturns}{Whether to install OpenTURNS too, which no function of this package needs.}
 }
 \value{
 \code{install_pyshapley()}: the environment's Python, invisibly. \code{pyshapley_status()}: a list
@@ -25,6 +28,11 @@ which the package then uses unless reticulate is pointed elsewhere: by \code{RET
 \code{\link[reticulate:use_python]{reticulate::use_python()}}, or a virtual environment that is active or in the working folder.
 \code{pyshapley_status()} starts Python and says what is wrong, if anything. Loading this package
 starts no Python.
+}
+\details{
+From version 1.41 on, reticulate can make the environment itself. For that, set the option
+\code{pyshapley.source}, or the variable \code{PYSHAPLEY_SOURCE}, before you load this package. It is then
+declared through \code{reticulate::py_require()}. A package that was installed from git knows it.
 }
 \examples{
 \dontrun{

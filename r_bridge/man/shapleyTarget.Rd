@@ -37,8 +37,10 @@ shapleyTarget(
 A list like that of \code{\link[=shapleyEffects]{shapleyEffects()}}, with the one-row table \code{probability}.
 }
 \description{
-It finds the failures itself, and gives the effects of the event with its probability. If it
-finds none, or cannot trust its weights, it warns, and the study keeps the runs.
+It finds the event itself, and gives its effects and its probability. If it does not, or cannot
+trust its weights, it warns, and the study keeps the runs. It stops if three repeated runs show
+noise. An infinite response lies on its own side of the threshold; with
+\code{Model(f, missing = "event")}, a failed run lies in the event.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

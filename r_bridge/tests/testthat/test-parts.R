@@ -2,7 +2,8 @@ normals <- list(a = list("norm"), b = list("norm"))
 effects <- function(x) x$Shapley$original
 
 test_that("the bounds of a margin are its range, or an error", {
-  law <- inputs(list(a = list("unif", lower = 0.5, upper = 5), b = list("triangle", lower = 2, upper = 4),
+  law <- inputs(list(a = list("unif", lower = 0.5, upper = 5),
+                     b = list("triangle", lower = 2, upper = 4),
                      c = list("norm", 30, 7, lower = 15), d = list("unif", 0, 4, upper = 1)))
   expect_equal(as.data.frame(law)$min, c(0.5, 2, 15, 0))
   expect_equal(as.data.frame(law)$median[-3], c(2.75, 3, 0.5))
@@ -20,7 +21,8 @@ test_that("a law is joined from parts, and comes back with a study", {
   set.seed(1)
   sample <- data.frame(s = stats::rnorm(300), t = stats::rnorm(300))
   ordered <- inputs(normals, where = function(a, b) a < b)
-  law <- inputs_join(inputs_join(inputs_dirichlet(c(p = 2, q = 3)), ordered), inputs_from_data(sample))
+  law <- inputs_join(inputs_join(inputs_dirichlet(c(p = 2, q = 3)), ordered),
+                     inputs_from_data(sample))
   X <- simulate(law, 50)
   expect_equal(colnames(X), c("p", "q", "a", "b", "s", "t"))
   expect_true(all(X[, "a"] < X[, "b"] & abs(X[, "p"] + X[, "q"] - 1) < 1e-12))
@@ -57,8 +59,9 @@ test_that("a model may read columns by name, and have short arguments", {
   model <- function(X, d, bud = 1) d * X[, 1] + bud * X[, 2]
   x <- shapleyEffects(model, normals, 30, d = 3)
   expect_equal(effects(extend(x, 40, d = 3)), c(0.9, 0.1), tolerance = 0.01)
-  expect_equal(effects(shapleyEffects(model, dist = normals, 30, d = 1, bud = 3)), c(0.1, 0.9),
+  expect_equal(effects(shapleyEffects(model, normals, 30, d = 1, bud = 3)), c(0.1, 0.9),
                tolerance = 0.01)
+  expect_equal(nrow(shapleyEffects(rowSums, dist = normals, bud = 30)$X), 30)
   expect_equal(shapleyTarget(model, normals, 5, 1000, d = 2)$E, 0.0127, tolerance = 0.15)
 })
 
@@ -74,7 +77,8 @@ test_that("an old Python is refused at once, and a failed installation leaves no
   expect_error(suppressMessages(install_pyshapley(tempdir(), old)), "This command failed")
   expect_length(list.files(home), 0)
   from_git <- list(RemoteType = "git2r", RemoteUrl = "https://example.org/r.git", RemoteSha = "ab")
-  expect_equal(pip_requirement(known_source(from_git)), "pyshapley @ git+https://example.org/r.git@ab")
+  expect_equal(pip_requirement(known_source(from_git)),
+               "pyshapley @ git+https://example.org/r.git@ab")
 })
 
 test_that("outputs are selected, derived and drawn apart", {
