@@ -33,3 +33,12 @@ def as_slice(rows: Array) -> Array | slice:
     """Return positions as a slice if they follow each other, so that NumPy makes no copy."""
     is_range = len(rows) and (np.diff(rows) == 1).all()
     return slice(rows[0], rows[-1] + 1) if is_range else rows
+
+
+def totals_by(unit: Array, terms: Array, count: int | None = None) -> Array:
+    """Add `(n, ...)` terms within units, which are numbered from 0 to `count` - 1."""
+    from scipy.sparse import csr_array
+
+    n, count = len(unit), unit.max() + 1 if count is None else count
+    membership = csr_array((np.ones(n), (unit, np.arange(n))), shape=(count, n))
+    return (membership @ terms.reshape(n, -1)).reshape(count, *terms.shape[1:])

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from ..answers._mixins import AnsweringStudy, curves_to_plot, input_sample
+import pandas as pd
+
+from ..answers._mixins import AnsweringStudy, curves_to_plot, input_sample, ranges_to_plot
 from ..methods.effects._study import EffectsStudy
 from ._r_model import r_arguments, r_functions, r_model
 from ._words import in_r_words
@@ -31,8 +33,20 @@ def answered(
         curves, label = curves_to_plot(study, arguments["output"])
         curves = curves.reset_index(drop=True)
         return {"curves": curves, "label": label, "sample": input_sample(study)}
+    if question == "ranges_to_plot":
+        found = ranges_to_plot(study, arguments.pop("output"), arguments)
+        return found | {"box": _noted(found["box"]), "runs": found["runs"].reset_index(drop=True)}
+    if question in ("ranges", "information_value"):
+        return _noted(getattr(study, question)(**arguments))
     if model is not None:
         arguments |= {"model": r_model(callback, model)} | r_arguments(model)
     if question == "summary":
         return in_r_words(str(study.summary()))
     return study.ranks if question == "ranks" else getattr(study, question)(**arguments)
+
+
+def _noted(table: pd.DataFrame) -> dict[str, Any]:
+    """A table's numbers, its rows and any labels, and its `attrs`, each in a form that R takes."""
+    labels = [each and list(map(str, each)) for each in table.get("labels", [])]
+    numbers = table.drop(columns="labels", errors="ignore").reset_index(drop=True)
+    return {"numbers": numbers, "rows": list(table.index), "labels": labels, "notes": table.attrs}

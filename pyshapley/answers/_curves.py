@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from .._arrays import Array
 from .._layout import layout_of
@@ -19,6 +19,7 @@ from ..uncertainty import _constants as constants
 _SCRAMBLINGS, _MEAN_POINTS = 8, 2**12  # the second in each scrambling, for the overall mean
 _MOST_ROWS, _MOST_CELLS, _MOST_SECONDS = 200_000, 4e7, 0.7  # for all the curves together
 _FEWEST_POINTS, _MOST_POINTS = 4, 256  # in each scrambling, at each value
+_FEW_VALUES = 10  # up to which each value of an input has a mean of its own
 _ERROR_ROWS, _REFIT_ROWS = 24_000, 400_000  # for the error functions; for all refits of a law
 
 
@@ -37,6 +38,23 @@ def grid_of(sample: Array, n: int) -> Array:
     if len(distinct) <= n:
         return distinct
     return np.unique(np.quantile(sample, (np.arange(n) + 0.5) / n, method="inverted_cdf"))
+
+
+def spline_bases(x: Array, grid: Array, rows: float) -> tuple[Array, Array]:
+    """Cubic splines of an input's ranks, at `x` and at a grid. More `rows` give more knots."""
+    from scipy.interpolate import BSpline
+
+    distinct, which, counts = np.unique(x, return_inverse=True, return_counts=True)
+    if len(distinct) <= max(_FEW_VALUES, len(x) ** (1 / 3)):
+        return 1.0 * (x[:, None] == distinct), 1.0 * (grid[:, None] == distinct)
+    pieces, levels = int(np.clip(rows ** (1 / 3), 2, 30)), np.cumsum(counts) - (counts - 1) / 2
+    levels = ndtri(levels / (len(x) + 1))
+    scores = levels[which], np.interp(grid, distinct, levels)
+    low, high = scores[0].min(), scores[0].max()
+    inner = np.unique(np.quantile(scores[0], np.linspace(0, 1, pieces + 1)[1:-1]))
+    knots = np.r_[[low] * 4, inner[(inner > low) & (inner < high)], [high] * 4]
+    at_rows, at_grid = (BSpline.design_matrix(z, knots, 3).toarray() for z in scores)
+    return at_rows, at_grid
 
 
 def values_to_show(sampler: Sampler, sample: Array, i: int, n: int) -> tuple[Array, Any]:

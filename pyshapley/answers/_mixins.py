@@ -1,5 +1,6 @@
 """The questions that the studies of the main calls answer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,21 +12,26 @@ from .._arrays import Array
 from .._layout import layout_of
 from .._types import Count, Members
 from ..display._curve_plots import curve_panels
+from ..display._decision_plots import box_over_runs, information_bars
 from ..display._printing import doubt_lines
 from ..inputs._law import LawLike, as_inputs
+from ..study._players import members_of
 from ..study._shapley import MainStudy
 from ..uncertainty._summary import percent
 from . import _summary as words
 from ._curves import Curve, tidy_curves
+from ._draws import Draws
+from ._information import Payoffs, information_table
+from ._ranges import Evidence, Ranges, Span, ranges_of
 from ._ranks import ranks_of
 
 _OUTPUTS_SUMMARISED = 4  # one by one; more are summarised together
-_MOST_CURVES = 12  # in a plot
+_MOST_CURVES, _MOST_RUNS = 12, 3000  # in a plot
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class AnsweringStudy(MainStudy):
-    """A main study, with its ranks, its curves and its summary."""
+    """A main study, with the questions that it answers."""
 
     _OF_WHAT: ClassVar[str] = "the output's variance"
     _CURVE_LABEL: ClassVar[str] = "Mean output"
@@ -37,6 +43,25 @@ class AnsweringStudy(MainStudy):
     def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
         """Draws of the inputs, from which a plot takes their densities."""
         raise NotImplementedError
+
+    def _event_evidence(self, span: Span) -> Evidence:
+        raise NotImplementedError
+
+    def _information(self, payoffs: Payoffs, sets: list[Array]) -> tuple[Array, Draws]:
+        """For each set of inputs, the four columns of its value; and draws of the payoffs."""
+        raise NotImplementedError
+
+    def _span(self, above: Any, below: Any) -> Span:
+        if self.outputs and len(self.outputs) > 1:
+            raise ValueError(
+                "An event is of one output, and this study has several. Take one with `select`, "
+                "or make one with `derive`."
+            )
+        return Span.checked(above, below)
+
+    @property
+    def _runs_table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.X).set_axis(self.colnames, axis=1)
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -86,9 +111,93 @@ class AnsweringStudy(MainStudy):
             self._in_full(self.outputs),
         )
 
-    def _own_plot(self, kind: str, ax: Any, output: Members | None, table: str | None) -> Any:
-        if kind != "curves":
-            return super()._own_plot(kind, ax, output, table)
+    def ranges(
+        self, *, above: float | None = None, below: float | None = None, coverage: float = 0.8
+    ) -> pd.DataFrame:
+        """The box of inputs in which an event is likeliest, of those that hold `coverage` of it.
+
+        It costs no model run. An input is restricted only where that surely helps. If no single box
+        describes the event, a warning and the printout say so. `plot("ranges", ...)` draws it.
+
+        Parameters
+        ----------
+        above, below : float
+            The event is that the output passes this level. With both, it lies between the two, or
+            outside them if `above` is the higher. A study of `shapleyTarget` knows its event.
+        coverage : float, default 0.8
+            The share of the event that the box must hold.
+
+        Returns
+        -------
+        DataFrame
+            A row for each restricted input, the most telling first, has its `low` and `high`, or
+            its `labels`. For the box so far it has the event's `probability` inside it, and its
+            `coverage`, each with a `min. c.i.` and a `max. c.i.`.
+
+        Examples
+        --------
+        >>> study = ps.shapleyEffects(lambda X: X @ [1, 0], [stats.uniform()] * 2, 200, rng=0)
+        >>> study.ranges(above=0.7)[["low", "high"]].round(2).values.tolist()
+        [[0.7, inf]]
+        """
+        return self._ranges(above, below, coverage).table
+
+    def _ranges(self, above: Any = None, below: Any = None, coverage: Any = 0.8) -> Ranges:
+        self._tables()
+        span, coverage = self._span(above, below), check.share("coverage", coverage)
+        return ranges_of(self._event_evidence(span), span, coverage, self._runs_table, self.conf)
+
+    def information_value(
+        self, *, groups: Mapping[str, Members] | None = None, maximize: bool = True
+    ) -> pd.DataFrame:
+        """What it is worth to know each input before a choice, in the output's units.
+
+        The outputs are the payoffs of the options. A single output is a choice between it and 0.
+        The value is E max E[payoff | input] - max E[payoff]. It costs no model run, and
+        `plot("information")` draws it.
+
+        Parameters
+        ----------
+        groups : dict, optional
+            Inputs that would be learnt together. By default they are the study's groups.
+        maximize : bool, default True
+            False if the outputs are costs.
+
+        Returns
+        -------
+        DataFrame
+            It has a row for each input or group, and `all`. Its `attrs` hold the `best` option,
+            and the `chance` that this turns out best.
+
+        Examples
+        --------
+        >>> study = ps.shapleyEffects(lambda X: X @ [3, 4], [stats.norm()] * 2, 200, rng=0)
+        >>> study.information_value()["original"].round(1).to_dict()
+        {'X1': 1.2, 'X2': 1.6, 'all': 2.0}
+        """
+        self._tables()
+        sign = 1 if check.flag("maximize", maximize) else -1
+        members = members_of(self.groups if groups is None else groups, self.colnames)
+        options = self._in_full(self.outputs) or ["the output"]
+        is_option = np.atleast_1d(~np.isnan(self.E))  # a cell that no run has is none
+
+        def payoffs(y: Array) -> Array:
+            return sign * (y[:, is_option] if len(options) > 1 else np.c_[y, 0 * y])
+
+        sets = [*map(np.array, members.values()), np.arange(len(self.colnames))]
+        rows, draws = self._information(payoffs, sets)
+        named = np.array(options)[is_option].tolist() if len(options) > 1 else [*options, "0"]
+        whole = "all" if "all" not in members else "all inputs"
+        return information_table(rows, [*members, whole], draws, named)
+
+    def _plot_of_answer(self, kind: str, ax: Any, output: Members | None, question: Any) -> Any:
+        if kind == "ranges":
+            return box_over_runs(**ranges_to_plot(self, output, question), ax=ax)
+        if kind == "information":
+            study = self if output is None else self.select(output)
+            return information_bars(study.information_value(**question), ax)
+        if kind != "curves" or question:
+            return super()._plot_of_answer(kind, ax, output, question)
         shown, label = curves_to_plot(self, output)
         return curve_panels(shown, self._input_sample(None), label, ax)
 
@@ -163,6 +272,19 @@ def curves_to_plot(study: AnsweringStudy, output: Any) -> tuple[pd.DataFrame, st
     return table[
         table["input"].isin(kept)
     ], label if study.outputs is None else f"Mean of {outputs[place]}"
+
+
+def ranges_to_plot(study: AnsweringStudy, output: Any, question: Any) -> dict[str, pd.DataFrame]:
+    """The box; the runs, by its two first inputs or by one and the output; and the trade-off."""
+    study = study if output is None else study.select(output)
+    box, trade = study._ranges(**question)
+    y, span = np.ravel(study.y), study._span(question.get("above"), question.get("below"))
+    axes = [study._runs_table[name] for name in list(box.index[:2]) or study.colnames[:1]]
+    axes.append(pd.Series(y, name=(study.outputs or ["The output"])[0]))
+    runs = pd.concat([*axes[:2], pd.Series(span.holds(y), name="In the event")], axis=1)[
+        ~np.isnan(y)
+    ]
+    return {"box": box, "runs": runs[:: len(runs) // _MOST_RUNS + 1], "trade": trade()}
 
 
 def input_sample(study: AnsweringStudy) -> pd.DataFrame:

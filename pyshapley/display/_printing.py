@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 
@@ -148,3 +149,14 @@ def _padded(cells: list[str], right: bool) -> list[str]:
     widths = [_width(cell) for cell in cells]
     gaps = [" " * (max(widths) - width) for width in widths]
     return [gap + cell if right else cell + gap for gap, cell in zip(gaps, cells)]
+
+
+class NotedTable(pd.DataFrame):
+    """A table that prints its `attrs["note"]` under it."""
+
+    def __repr__(self) -> str:
+        return f"{self.to_string()}\n{textwrap.fill(self.attrs.get('note', ''), 100)}"
+
+    def _repr_html_(self) -> str:
+        note = html.escape(self.attrs.get("note", ""))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self.to_html()}<p>{note}</p></div>'

@@ -101,7 +101,7 @@ class Fit:
         result = np.empty((len(X), len(self.loadings)))
 
         def predict(number: int) -> None:
-            rows = np.flatnonzero(fold == number)
+            rows = np.flatnonzero(fold % FOLDS == number)
             for part in chunks(len(rows), 1, 2**15):
                 result[rows[part]] = self.at(X[rows[part]], number)
 

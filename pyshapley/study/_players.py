@@ -27,14 +27,14 @@ def players_of(groups: Any, names: list[str], law: Inputs) -> Players:
 
 def players_among(groups: Any, names: list[str], varying: Array) -> Players:
     """The players for inputs with these `names`, of which those at the positions `varying` vary."""
-    members = _members(groups, names)
+    members = members_of(groups, names)
     row_of = {i: row for row, inputs in enumerate(members.values()) for i in inputs}
     active, player_of = np.unique([row_of[int(i)] for i in varying], return_inverse=True)
     named = {name: [names[i] for i in inputs] for name, inputs in members.items() if groups}
     return Players(list(members), active, player_of, None if groups is None else named)
 
 
-def _members(groups: Any, names: list[str]) -> dict[str, list[int]]:
+def members_of(groups: Any, names: list[str]) -> dict[str, list[int]]:
     """Check `groups`, and map each player's name to the positions of its inputs."""
     if not isinstance(groups, Mapping | None):
         raise TypeError(f"`groups` must map each group's name to its inputs, not {groups!r}.")

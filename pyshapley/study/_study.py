@@ -196,7 +196,7 @@ class Study(Telling):
             raise TypeError(f"`f` must be a function of the responses, not {type(f).__name__}.")
         return self._derived(Derivation([check.flag("inputs", inputs)], [f]), "derive(...)")
 
-    def select(self, *names: str) -> Self:
+    def select(self, *names: Any) -> Self:
         """A new study of some of the outputs, on the same runs. A variable takes in all its cells.
 
         Examples
@@ -375,6 +375,7 @@ class Study(Telling):
         *,
         output: Members | None = None,
         table: str | None = None,
+        **question: Any,
     ) -> "Axes":
         """Draw the indices and return the Axes.
 
@@ -385,6 +386,7 @@ class Study(Telling):
         indices against the output, with bands, and replaces "points" past ten outputs. `table`
         picks one table; "points" and "violin" show all by default, the others show the first. Past
         25 inputs, the four main calls show their 15 largest effects, unless `table` is given.
+        "ranges" and "information" draw `ranges` and `information_value`, and take their keywords.
 
         For outputs with axes, the main calls draw a panel for each variable, or a row of maps for a
         field, and `output` picks variables. The first panel is returned. Grey marks where the
@@ -397,7 +399,10 @@ class Study(Telling):
         >>> study.plot("violin").figure.savefig(folder / "violins.png")
         """
         self._tables()
-        if table != "Owen" and (first := self._own_plot(kind, ax, output, table)) is not None:
+        first = self._plot_of_answer(kind, ax, output, question)
+        if first is None and table != "Owen":
+            first = self._own_plot(kind, ax, output, table)
+        if first is not None:
             for panel in first.figure.axes if ylim is not None else ():
                 if panel.lines:
                     panel.set_ylim(ylim)
@@ -417,6 +422,11 @@ class Study(Telling):
             if ylim is not None:
                 panel.set_ylim(*ylim)
         return drawn[0]
+
+    def _plot_of_answer(self, kind: str, ax: Any, output: Any, question: Any) -> Any:
+        """The plot of a question that this kind of study answers, if `kind` is one; else None."""
+        if question:
+            raise TypeError(f"A plot of the kind {kind!r} takes no {listing(question)}.")
 
     def _own_plot(self, kind: str, ax: Any, output: Any, table: str | None) -> Any:
         """A plot of several panels, if this kind of study draws one for `kind`; else None."""

@@ -6,15 +6,16 @@ series_symbols <- c(21, 24, 25, 22, 23, 3, 8)
 
 #' Plots of a study
 #'
-#' They need no Python. `plot_indices()` sets several studies side by side, such as the Shapley
-#' effects and the four Sobol' indices.
+#' Those of its tables need no Python. `plot_indices()` sets several studies side by side,
+#' such as the Shapley effects and the four Sobol' indices.
 #'
 #' @param x,data A study that has its responses.
 #' @param ylim The range of the vertical axis; by default from 0 to 1, or wider.
 #' @param kind `"points"` with intervals, or `"violin"` for the replicates; also `"errors"` and
 #'   `"fit"` for kriging, and `"convergence"` for [shapleyEffects()]. `"outputs"` draws the first
 #'   table against the output, with bands, and replaces `"points"` past ten outputs.
-#'   `"interactions"` is a heat map of `Owen`.
+#'   `"interactions"` is a heat map of `Owen`. `"ranges"` and `"information"` draw [ranges()] and
+#'   [information_value()], and take their arguments.
 #' @param y_col,y_dim3 With several outputs, the one column and slice of the response to show.
 #' @param choice For [sobolSalt()], 2 shows the second-order indices.
 #' @param output For `kind = "curves"`, the output to draw; see [curves()].
@@ -36,6 +37,8 @@ plot.pyshapley_study <- function(x, ylim = NULL, kind = "points", ..., y_col = N
                                  y_dim3 = NULL, choice = 1, largest = NULL, output = NULL) {
   view <- attr(x, "view")
   if (identical(kind, "curves")) return(draw_curves(x, output, ylim))
+  if (identical(kind, "ranges")) return(draw_ranges(x, output, ...))
+  if (identical(kind, "information")) return(draw_information(information_value(x, ...)))
   if (!is.null(view$cells) && kind %in% c("points", "outputs") && is.null(c(y_col, y_dim3))) {
     table <- plot_table(x)
     draw_panels(table[table$series == table$series[1], ], view$cells, x$V, output, ylim)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Array, chunks
+from ..._arrays import Array, chunks, totals_by
 from ..._progress import progress_bar
 from ..._threads import on_threads
 from ...uncertainty import _constants as constants
@@ -15,7 +15,7 @@ from ._errors import LawTotals, Sizes, Totals, UnitTotals, error_budget, shows_n
 from ._law import fitted_law
 from ._law_error import law_error
 from ._learners import Learner
-from ._rows import Rows, totals_by
+from ._rows import Rows
 from ._structure import inseparable
 from ._terms import Terms
 

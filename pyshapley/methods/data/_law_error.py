@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, chunks, places
+from ..._arrays import Array, chunks, places, totals_by
 from ..._threads import on_threads
 from ...uncertainty import _constants as constants
 from ._copula import Repeats
 from ._errors import LawTotals
-from ._rows import Rows, totals_by
+from ._rows import Rows
 from ._surprises import Neighbours, Regression
 from ._terms import Terms
 

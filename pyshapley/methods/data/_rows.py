@@ -13,7 +13,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Array, chunks
+from ..._arrays import Array, chunks, totals_by
 from ...inputs._clusters import crossing, lies_within
 from ...inputs._empirical import rank_scores
 from ...inputs._repeats import draws
@@ -104,15 +104,6 @@ class Rows:
         for column in self.values[:, columns].T:
             cell = crossing(cell, pd.factorize(column)[0])
         return min(int(crossing(cell, unit).max()) + 1 for unit in self.units.T)
-
-
-def totals_by(unit: Array, terms: Array, count: int | None = None) -> Array:
-    """Add `(n, ...)` terms within units, which are numbered from 0 to `count` - 1."""
-    from scipy.sparse import csr_array
-
-    n, count = len(unit), unit.max() + 1 if count is None else count
-    membership = csr_array((np.ones(n), (unit, np.arange(n))), shape=(count, n))
-    return (membership @ terms.reshape(n, -1)).reshape(count, *terms.shape[1:])
 
 
 def arranged(

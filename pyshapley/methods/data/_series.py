@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from ..._arrays import Array
+from ..._arrays import Array, totals_by
 from ...uncertainty import _constants as constants
 from ._learners import Learner
-from ._rows import Rows, stretches, totals_by
+from ._rows import Rows, stretches
 
 _MOST_ROWS = 20_000  # the first ones, in which a series is looked for
 _FEWEST_TRIPLES, _DESIGN_LEVELS = 12, 16

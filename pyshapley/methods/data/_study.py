@@ -12,7 +12,11 @@ from ..._doubts import doubt
 from ..._messages import listing
 from ..._types import Predictor
 from ...answers._curves import Curve
+from ...answers._draws import Draws
+from ...answers._information import Payoffs
 from ...answers._mixins import AnsweringStudy
+from ...answers._ranges import Evidence, Span
+from ...inputs._sample import codes
 from ...models._responses import Responses, squeezed
 from ...study._declaration import code, result, setting, stored_as, stored_under
 from ...study._failures import described
@@ -23,6 +27,7 @@ from ...uncertainty._budget import SOURCES, SURROGATE, Assessment
 from ...uncertainty._effective import effective_number
 from ._coded import CodedTable
 from ._curves import column_curve
+from ._decisions import table_evidence, table_values
 from ._estimate import Estimate, estimate
 from ._learners import Learner, best_learner
 from ._rows import Rows, arranged
@@ -157,6 +162,25 @@ class DataStudy(AnsweringStudy):
             column_curve(column, y[rows.place], rows.weight, rows.units, n, self.conf)
             for _, column in coded.table.iloc[rows.place].items()
         ]
+
+    def _complete_rows(self) -> tuple[Rows, Draws]:
+        """The rows that have their outputs: as a learner sees them, and as the user gave them."""
+        coded, y = self._coded(), self.y.reshape(len(self.X), -1)
+        rows = self._rows(coded, np.nan_to_num(y), np.random.default_rng(0))
+        rows = rows.at(~np.isin(rows.place, self.failed))
+        X = np.where(coded.table.isna(), np.nan, codes(self.X)[0])
+        return rows, Draws.of(X[rows.place], y[rows.place], rows.weight, rows.units)
+
+    def _event_evidence(self, span: Span) -> Evidence:
+        return table_evidence(*self._complete_rows(), span)
+
+    def _information(self, payoffs: Payoffs, sets: list[Array]) -> tuple[Array, Draws]:
+        rows, draws = self._complete_rows()
+        draws = draws._replace(values=payoffs(draws.values))
+        columns, is_noisy = self._coded().input_of, self.noise and not self._shows_no_noise
+        return table_values(
+            rows, draws, sets, codes(self.X)[1], columns, is_noisy, self.conf
+        ), draws
 
     def _input_sample(self, distribution: object) -> pd.DataFrame:
         return self._coded().table

@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._arrays import Array
+from ..._arrays import Array, totals_by
 from ...inputs._empirical import rank_scores
 from ._links import indicators, orthonormal
-from ._rows import Rows, totals_by
+from ._rows import Rows
 
 _MOST_FEATURES, _ROWS_PER_FEATURE = 400, 8
 _FEW_VALUES = 5  # a column of numbers with no more gets an indicator for each

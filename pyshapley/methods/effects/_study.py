@@ -18,9 +18,12 @@ from ..._tables import stacked
 from ..._types import Count, FilePath, Members, ModelLike, Numbers
 from ...answers import _summary as words
 from ...answers._curves import Curve, model_curves
+from ...answers._draws import Draws, Predictions
 from ...answers._fixing import fixing_table
+from ...answers._information import Payoffs, model_values
 from ...answers._laws import MissingLaw, checked_law, quick_sampler, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
+from ...answers._ranges import Evidence, Span, model_evidence
 from ...display import _plots as plots
 from ...display._heat_map import pair_effects
 from ...engine._beyond import share_beyond_runs
@@ -522,6 +525,17 @@ class EffectsStudy(AnsweringStudy):
 
     def _input_sample(self, distribution: LawLike | None) -> pd.DataFrame:
         return sample_table(self._law(distribution), self.colnames)
+
+    def _predictions(self) -> Predictions:
+        fit = self._surrogate()
+        follows_law = fit.runs.speak_for_law and not isinstance(self, WhatIfStudy)
+        return Predictions(fit, self._law(), self._refits, follows_law)
+
+    def _event_evidence(self, span: Span) -> Evidence:
+        return model_evidence(self._predictions(), span)
+
+    def _information(self, payoffs: Payoffs, sets: list[Array]) -> tuple[Array, Draws]:
+        return model_values(self._predictions(), payoffs, sets, codes(self.X)[1], self.conf)
 
     def fixing(
         self,

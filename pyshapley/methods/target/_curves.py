@@ -1,18 +1,25 @@
-"""The probability of the event given each input, on a surrogate of the study's runs."""
+"""The probability of the event given each input or a box of them, on a surrogate."""
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
 from ..._arrays import Array
 from ...answers._curves import Curve, values_to_show
+from ...answers._draws import Draws
+from ...answers._ranges import Evidence, Span, chances_by_residuals
 from ...inputs._given import drawn_scores, given_values, points_of
 from ...inputs._points import power_of_two, sobol_scores
+from ...inputs._refits import Refits
 from ...inputs._sampler import Sampler
 from ...uncertainty._summary import normal_quantile
-from ._event import LimitState
+from ._by_sampling import fitted_limit_state
+from ._event import Event, LimitState
+from ._search import exploring
+from ._walks import Walker
 
 _SPREADS = np.array([1.0, 1.5, 2.2, 3.0])  # of the draws, which are then weighted back to the law
 _MOST_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 4e6, 256, 4096
+_BOX_DRAWS, _REFIT_DRAWS = 30_000, 4000
 _NEAREST_RUNS = 0.25  # the share of the held-out runs, nearest the threshold, that sets the error
 
 
@@ -62,6 +69,37 @@ def event_curves(
         bounds = probability_past(z * error, -1), probability_past(-z * error, 1)
         curves.append(Curve(shown, probability_past(0, 0), *bounds))
     return curves
+
+
+def event_evidence(event: Event, refits: Refits | None) -> Evidence:
+    """Half of the draws cover the event, and half spread widely. All are weighted to the law."""
+    limit_state, (X, exceedances), walker = (
+        fitted_limit_state(event),
+        event.smoothed(),
+        event.walker,
+    )
+    chances = chances_by_residuals(Span(0, None), exceedances[::4], limit_state(X[::4]))
+    proposal = exploring(walker.space, 1, walker.rng)[0]
+    proposal = (event.proposal_for(limit_state) or proposal).with_half_of(proposal)
+
+    def draws(law: Sampler, n: int, seed: int) -> Draws:
+        own = Walker(law, walker.player_of, np.random.default_rng(seed))
+        starts = own.starts(proposal, n)
+        points = own.rows(starts.scores)
+        return Draws.of(points, chances(limit_state(points)), starts.weights)
+
+    def draws_alike(law: Sampler) -> bool:
+        space = Walker(law, walker.player_of, walker.rng).space
+        return [len(m.values) for m in space.margins] == [
+            len(m.values) for m in walker.space.margins
+        ]
+
+    laws = filter(draws_alike, refits.samplers(walker.sampler) if refits else [])
+    choosing, judging = (draws(walker.sampler, _BOX_DRAWS, seed) for seed in (1, 2))
+    refitted = tuple(draws(law, _REFIT_DRAWS, 3) for law in laws)
+    # The runs crowd where the event is, so they are worth as many more as it is rare.
+    worth = len(X) / min(10 * choosing.weights @ choosing.values + 1e-300, 1)
+    return Evidence(choosing, judging, worth, None, refitted)
 
 
 def _widened_draws(sampler: Sampler, column: int, size: int) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from ..._types import Count, ModelLike
 from ...answers._curves import Curve
 from ...answers._laws import checked_law, quick_sampler, ready_sampler, sample_table
 from ...answers._mixins import AnsweringStudy
+from ...answers._ranges import Evidence, Span
 from ...inputs._law import Inputs, LawLike, as_inputs, sampler_of
 from ...inputs._rare_values import doubt_rare_values
 from ...inputs._sample import codes
@@ -48,7 +49,7 @@ from ...uncertainty._budget import Assessment, ErrorBudget, Indices
 from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
 from ._by_sampling import FEWEST_STARTS, by_sampling, fitted_limit_state
-from ._curves import event_curves, threshold_error
+from ._curves import event_curves, event_evidence, threshold_error
 from ._errors import Outcome, Walked
 from ._event import Event
 from ._law_error import law_error
@@ -321,6 +322,29 @@ class TargetStudy(AnsweringStudy):
         limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
         error = threshold_error(limit_state, X[::4], exceedances[::4])  # which it has not seen
         return event_curves(limit_state, error, sampler, probability, n, self.conf)
+
+    def _span(self, above: Any, below: Any) -> Span:
+        own = Span(self.threshold, None) if self.upper else Span(None, self.threshold)
+        if Span(above, below) not in (own, Span(None, None)):
+            raise ValueError(
+                f"This study's runs went where the output is {own}, and tell of no other event. "
+                "Leave out `above` and `below`."
+            )
+        return own
+
+    def _event_evidence(self, span: Span) -> Evidence:
+        sampler = ready_sampler(self, None)
+        if np.isnan(self.E):
+            raise ValueError(
+                "The runs all fell on one side of the `threshold`, so they give no box."
+            )
+        return event_evidence(self._event(sampler), self._refits)
+
+    def _information(self, payoffs: Any, sets: Any) -> Any:
+        raise TypeError(
+            "The runs of `shapleyTarget` went where its event is, and tell little of a mean "
+            "payoff. Use `shapleyEffects`, with an output for each option."
+        )
 
     def _event(self, sampler: Sampler) -> Event:
         """The event with some of its runs, to which a surrogate can be fitted."""

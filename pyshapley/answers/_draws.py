@@ -1,0 +1,96 @@
+"""Weighted points with a value at each: draws of a law on a surrogate, or the rows of a table."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Array, totals_by
+from ..engine._fit import Fit
+from ..inputs._given import drawn_scores, points_of
+from ..inputs._points import power_of_two
+from ..inputs._refits import Refits
+from ..inputs._sampler import Sampler
+
+SCRAMBLINGS = 20  # of which each fold has as many
+_MOST_CELLS, _REFIT_ROWS = 8e6, 160_000  # of one set of draws; for all the refits of a law
+
+
+class Draws(NamedTuple):
+    X: Array
+    values: Array
+    weights: Array
+    """They add up to 1."""
+    units: Array
+    """`(n, groupings)`: points that share a number may depend on each other."""
+
+    @classmethod
+    def of(
+        cls, X: Array, values: Array, weights: Array | None = None, units: Array | None = None
+    ) -> Self:
+        weights = np.ones(len(X)) if weights is None else weights
+        units = np.arange(len(X)) if units is None else units
+        return cls(X, values, weights / weights.sum(), units.reshape(len(X), -1))
+
+    def at(self, rows: Array | slice) -> Self:
+        return self.of(*(array[rows] for array in self))
+
+    def variance_of_mean(self, terms: Array) -> Array:
+        """That of the weighted mean of `(n, m)` terms, from their totals within units."""
+        centred, variance = self.weights[:, None] * (terms - self.weights @ terms), np.zeros(1)
+        for unit in self.units.T:
+            count = int(np.count_nonzero(np.bincount(unit)))
+            # With few units, Student's t is about 1 + 1.4 / (count - 1) times the normal quantile.
+            few = count / max(count - 1, 1) * (1 + 1.4 / max(count - 1, 1)) ** 2
+            variance = variance + few * np.sum(totals_by(unit, centred) ** 2, axis=0)
+        return variance
+
+
+class Predictions(NamedTuple):
+    """A surrogate under a law, with its outputs in the user's units."""
+
+    fit: Fit
+    sampler: Sampler
+    refits: Refits | None
+    follows_law: bool
+    """Whether the runs do, so that their residuals can correct a mean."""
+
+    def _in_units(self, components: Array) -> Array:
+        fit, responses = self.fit, self.fit.responses
+        scaled = fit.centre + components @ fit.loadings
+        return responses.means + responses.widened(responses.unit * scaled, 0.0)
+
+    def at(self, X: Array, fold: Array) -> Array:
+        return self._in_units(self.fit.by_fold(X, fold))
+
+    def errors_at(self, X: Array) -> Array:
+        """The `(functions, n, k)` error functions."""
+        errors = self.fit.errors_at(X)
+        return self._in_units(errors) - self._in_units(0 * errors[:1])
+
+    def affordable(self, seconds: float, fewest: int, most: float) -> int:
+        """The number of points that take about that long, by a formula and not by a clock."""
+        each = self.fit.seconds + self.sampler.row_seconds() + 2e-8 * self.sampler.p
+        room = _MOST_CELLS / (len(self.sampler.margins) + len(self.fit.responses.live))
+        return power_of_two(max(min(seconds / each, most, room), fewest))
+
+    def draws(self, n: int, seed: int, law: Sampler | None = None) -> Draws:
+        """Each scrambling of Sobol' points is a unit, and has one fold's predictions."""
+        law, size = law or self.sampler, power_of_two(1.25 * n / SCRAMBLINGS)
+        seeds = SCRAMBLINGS * seed + np.arange(SCRAMBLINGS)
+        X = points_of(law, np.concatenate([drawn_scores(law, size, int(s)) for s in seeds]))
+        unit = np.repeat(np.arange(SCRAMBLINGS), size)
+        return Draws.of(X, self.at(X, unit), units=unit)
+
+    def under_refits(self) -> list[Draws]:
+        """The same random numbers under a law from data, and then under each of its refits."""
+        laws = self.refits.samplers(self.sampler) if self.refits else []
+        n = self.affordable(1 / max(len(laws), 1), 1024, _REFIT_ROWS / max(len(laws), 1))
+        return [self.draws(n, 9, law) for law in laws]
+
+    def runs(self) -> tuple[Draws, Array]:
+        """The runs with their outputs, and the held-out predictions of those."""
+        fit, runs = self.fit, self.fit.runs
+        predicted, responses = self._in_units(fit.held_out), fit.responses
+        observed = predicted + responses.widened(responses.unit * fit.residuals, 0.0)
+        weights = runs.weights if self.follows_law else None
+        return Draws.of(runs.X, observed, weights, runs.unit), predicted

@@ -1,0 +1,237 @@
+"""The ranges of the inputs in which an event is likeliest, judged apart from their search."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as check
+from .._arrays import Array, chunks
+from .._doubts import doubt
+from ..display._printing import NotedTable
+from ..uncertainty._effective import effective_number
+from ..uncertainty._summary import normal_quantile
+from ._boxes import Search, Side
+from ._draws import Draws, Predictions
+
+_EVENT_DRAWS, _KEPT_DRAWS = 3000, 16_000  # wanted in the event; kept in all, for the search
+_FEWEST_IN_EVENT = 5  # draws or rows
+_NEIGHBOURS = 48  # the runs whose residuals say how far off a prediction may be
+_POOR_BOX = 0.6  # of the probability that the best region of any shape has
+_UNSEEN = 3.3  # points that may disagree, where all that were drawn agree
+_SHIFT = 1.6  # a prediction off by one standard error moves a chance p by this times p (1 - p)
+
+
+class Span(NamedTuple):
+    """The event that the output is above one level, or below another; or between the two."""
+
+    above: float | None
+    below: float | None
+
+    @classmethod
+    def checked(cls, above: Any, below: Any) -> Self:
+        if above is None and below is None:
+            raise TypeError("Say what the event is: give `above`, `below` or both.")
+        given = {"above": above, "below": below}
+        return cls(*(v if v is None else check.number(name, v) for name, v in given.items()))
+
+    @property
+    def _is_between(self) -> bool:
+        return self.above is not None and self.below is not None and self.above < self.below
+
+    def holds(self, y: Array) -> Array:
+        over = y > (np.inf if self.above is None else self.above)
+        under = y < (-np.inf if self.below is None else self.below)
+        return over & under if self._is_between else over | under
+
+    def __str__(self) -> str:
+        parts = [f"{name} {level:g}" for name, level in self._asdict().items() if level is not None]
+        return (" and " if self._is_between else " or ").join(parts)
+
+
+class Evidence(NamedTuple):
+    """Points whose values are the chances of an event: some choose a box, and others judge it."""
+
+    choosing: Draws
+    judging: Draws
+    runs: float
+    """How many told those chances."""
+    surprises: Draws | None = None
+    """At runs that follow the law: whether the event happened, less its held-out chance."""
+    refits: tuple[Draws, ...] = ()
+
+
+class Ranges(NamedTuple):
+    table: NotedTable
+    trade: Callable[[], pd.DataFrame]
+    """The probability of the best box against its coverage."""
+
+
+def chances_by_residuals(span: Span, observed: Array, held_out: Array) -> Callable[..., Array]:
+    """From predictions to the chance of the event, by the residuals of runs predicted alike."""
+    order = np.argsort(held_out)
+    ordered, residuals = held_out[order], (observed - held_out)[order]
+    count = int(np.clip(len(order) // 10, min(len(order), 8), _NEIGHBOURS))
+    windows = np.lib.stride_tricks.sliding_window_view(residuals, count)
+
+    def chances(predicted: Array, growth: Array | float = 1.0) -> Array:
+        first = np.clip(np.searchsorted(ordered, predicted) - count // 2, 0, len(windows) - 1)
+        growth = np.broadcast_to(growth, predicted.shape)
+        parts = [
+            span.holds(predicted[part, None] + growth[part, None] * windows[first[part]])
+            for part in chunks(len(first), count, 2**19)
+        ]
+        return np.concatenate([part.mean(axis=1) for part in parts])
+
+    return chances
+
+
+def model_evidence(predictions: Predictions, span: Span) -> Evidence:
+    runs, held_out = predictions.runs()
+    observed, held_out = runs.values[:, 0], held_out[:, 0]
+    chances = chances_by_residuals(span, observed, held_out)
+
+    def with_chances(draws: Draws) -> Draws:
+        return Draws.of(draws.X, chances(draws.values[:, 0]))
+
+    def further_from_runs(draws: Draws) -> Draws:
+        """Under another law, the residuals grow as the error functions do."""
+        near, far = (np.mean(predictions.errors_at(X[:2048]) ** 2) for X in (runs.X, draws.X))
+        growth = max(np.sqrt(far / (near + 1e-300)), 1.0)
+        return Draws.of(draws.X, chances(draws.values[:, 0], growth))
+
+    rough = with_chances(predictions.draws(4096, 0)).values.mean()
+    n = predictions.affordable(0.6, 8192, 4 * max(_EVENT_DRAWS / (rough + 1e-9), _KEPT_DRAWS))
+    made = with_chances if predictions.follows_law else further_from_runs
+    choosing, judging = (made(predictions.draws(n, seed)) for seed in (1, 2))
+    surprises = runs._replace(values=span.holds(observed) - chances(held_out))
+    return Evidence(
+        _thinned(choosing), judging, float(effective_number(runs.weights)),
+        surprises if predictions.follows_law else None,
+        tuple(map(with_chances, predictions.under_refits())),
+    )  # fmt: skip
+
+
+def _thinned(draws: Draws) -> Draws:
+    """Fewer of the draws that are far from the event, with more weight. Their order is kept."""
+    kept = np.maximum(_KEPT_DRAWS / len(draws.X), draws.values > 0.02).clip(max=1)
+    is_kept = np.arange(len(kept)) % 1024 < 1024 * kept  # runs of Sobol' points stay balanced
+    return draws._replace(weights=draws.weights / (np.ceil(1024 * kept) / 1024)).at(is_kept)
+
+
+def ranges_of(
+    evidence: Evidence, span: Span, coverage: float, inputs: pd.DataFrame, conf: float
+) -> Ranges:
+    """`inputs` has the names and the labels of the columns."""
+    for draws in evidence[:2]:
+        if effective_number(draws.weights * draws.values + 1e-300) < _FEWEST_IN_EVENT or not (
+            draws.values.sum() >= _FEWEST_IN_EVENT / 2
+        ):
+            raise ValueError(
+                f"The output is next to never {span}, so this study cannot say where it is. Take "
+                "a milder level; or, for a rare event of a model, use `shapleyTarget`."
+            )
+    search = Search(evidence.choosing, (inputs.dtypes == "category").to_numpy(), evidence.runs)
+    sides = search.best(coverage)
+    figures = _judged(evidence, [[], *(sides[: i + 1] for i in range(len(sides)))], conf)
+    table = NotedTable(
+        {
+            "low": np.array([side.low for side in sides], float),
+            "high": np.array([side.high for side in sides], float),
+            "labels": np.array([*(_labels(side, inputs) for side in sides), None], object)[:-1],
+            **{name: values[1:] for name, values in figures.items()},
+        },
+        index=pd.Index([inputs.columns[side.column] for side in sides], name="input"),
+    )
+    overall, best = figures["probability"][0], _best_of_any_shape(evidence.choosing, coverage)
+    note = f"Over all inputs, the output is {span} with the probability {overall:.3g}."
+    is_poor = overall < 0.9 * best and figures["probability"][-1] < _POOR_BOX * best
+    if is_poor or not sides:
+        reason = "No range of any input surely makes the event likelier."
+        if is_poor:
+            reason = (
+                f"No single box describes this event: the best has the probability "
+                f"{figures['probability'][-1]:.2g}, where a region of another shape has {best:.2g}."
+                " It may lie in several regions, which a lower `coverage` parts, or behind an "
+                "oblique boundary."
+            )
+        doubt(reason)
+        note += f" {reason}"
+    table.attrs = {"note": note, "probability": float(overall), "single_box": not is_poor}
+
+    def trade() -> pd.DataFrame:
+        path = search.path(np.array([side.column for side in sides], int), min(coverage, 0.5) - 0.1)
+        steps = np.unique(np.linspace(0, len(path) - 1, 40).astype(int))
+        return pd.DataFrame(_judged(evidence, [search.sides(path[step]) for step in steps], conf))
+
+    return Ranges(table, trade)
+
+
+def _labels(side: Side, inputs: pd.DataFrame) -> list[Any] | None:
+    column = inputs.iloc[:, side.column]
+    if side.labels is None or column.dtype != "category":
+        return None
+    return list(column.cat.categories[side.labels.astype(int)])
+
+
+def _best_of_any_shape(draws: Draws, coverage: float) -> float:
+    order = np.argsort(-draws.values)
+    mass, event = np.cumsum([draws.weights[order], (draws.weights * draws.values)[order]], axis=1)
+    last = np.searchsorted(event, coverage * event[-1])
+    return float(event[last] / mass[last])
+
+
+def _judged(evidence: Evidence, boxes: list[list[Side]], conf: float) -> dict[str, Array]:
+    """The probability P(event | box) and the coverage P(box | event) of each box, with bounds.
+
+    The runs correct the event's mass in a box by the mean of their surprises in it.
+    """
+    draws, runs, z = evidence.judging, evidence.surprises, normal_quantile(conf)
+
+    def inside(points: Draws) -> Array:
+        whole = np.ones(len(points.X), bool)
+        return np.transpose([np.all([whole, *(s.holds(points.X) for s in b)], 0) for b in boxes])
+
+    def masses(points: Draws) -> tuple[Array, Array, Array]:
+        """Those of the box, of the event in it, and of the whole event."""
+        is_in, event = inside(points), points.weights * points.values
+        return points.weights @ is_in + 1e-300, event @ is_in, event.sum() + 1e-300
+
+    mass, event, whole = masses(draws)
+    if runs is not None:  # where few runs fell, their correction may not overturn the surrogate
+        _, more, in_all = masses(runs)
+        outside = np.maximum(whole - event + in_all - more, (whole - event) / 2)
+        event = np.clip(event + more, event / 2, mass)
+        whole = event + outside
+    unsure, figures = draws.values * (1 - draws.values), dict[str, Array]()
+    refitted = [masses(points) for points in evidence.refits]
+    for name, share, total in (
+        ("probability", event / mass, mass),
+        ("coverage", event / whole, whole),
+    ):
+        # The share's change when a point joins the event.
+        is_of_box = name == "probability"
+        slope = (inside(draws) - share * (not is_of_box)) / total
+        terms = slope * (draws.values[:, None] - share * is_of_box)
+        variance = draws.variance_of_mean(terms)
+        if runs is None:
+            variance += ((draws.weights * _SHIFT * unsure) @ np.abs(slope)) ** 2 / 2
+        else:
+            seen = runs.values[:, None] * (inside(runs) - share * (not is_of_box)) / total
+            expected = (draws.weights * unsure) @ slope**2 / evidence.runs
+            variance += np.maximum(runs.variance_of_mean(seen), expected)
+        if refitted:
+            shares = np.array([e / (m if is_of_box else w) for m, e, w in refitted])
+            variance += np.mean((shares[1:] - shares[0]) ** 2, axis=0)
+        # The share of one point; or of one run, as far as the surrogate is unsure.
+        counted = inside(draws) if is_of_box else draws.values[:, None] + 1e-300
+        one = 1 / np.maximum(effective_number(draws.weights[:, None] * counted + 1e-300), 1)
+        if runs is not None:
+            one = one + np.minimum(1 / evidence.runs, 4 * draws.weights @ unsure) / total / 2
+        low, high = (
+            np.clip(share + side * np.hypot(z * np.sqrt(variance), _UNSEEN * one * room), 0, 1)
+            for side, room in ((-1, share), (1, 1 - share))
+        )
+        figures |= {name: share, f"{name} min. c.i.": low, f"{name} max. c.i.": high}
+    return figures
