@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from ..uncertainty import _constants as constants
 from ._draws import Draws
 
 _BINS = 96  # of equal probability under the law, and as many given the event
 _SLICE = 0.03  # the least share of the box that one step cuts, so that no step follows noise
-_LEAST_GAIN = 0.02  # the share by which an input must raise the probability,
-_SURELY = 3.0  # and by this many standard errors
 _MOST_INPUTS = 12  # in a box
 
 
@@ -125,13 +124,15 @@ class Search:
         terms = one * (chances - better) - two * (chances - worse)
         variance = np.sum((weights * terms) ** 2)
         variance += weights @ ((one - two) ** 2 * chances * (1 - chances)) / self.runs
-        return bool(better - worse > max(_LEAST_GAIN * better, _SURELY * np.sqrt(variance)))
+        least = constants.SURELY_A_GAIN * np.sqrt(variance), constants.LEAST_GAIN_OF_A_SIDE * better
+        return bool(better - worse > max(least))
 
     def best(self, coverage: float) -> list[Side]:
         """The sides of the best box, without those that it could as well do without."""
         box, needed = self.path(np.arange(len(self.bins)), coverage)[-1], set[int]()
         # A side that cuts off next to nothing is not worth a trial.
-        cut, most = np.flatnonzero(~box.all(axis=1)), (1 - _LEAST_GAIN) * self.probability(box)
+        cut = np.flatnonzero(~box.all(axis=1))
+        most = (1 - constants.LEAST_GAIN_OF_A_SIDE) * self.probability(box)
         box = self._peeled(cut[[self.probability(_open(box, i)) < most for i in cut]], coverage)
         while doubtful := [i for i in self._in_order(box) if i not in needed]:
             cut = np.flatnonzero(~box.all(axis=1))

@@ -10,6 +10,7 @@ from .. import _checks as check
 from .._arrays import Array, chunks
 from .._doubts import doubt
 from ..display._printing import NotedTable
+from ..uncertainty import _constants as constants
 from ..uncertainty._effective import effective_number
 from ..uncertainty._summary import normal_quantile
 from ._boxes import Search, Side
@@ -18,7 +19,6 @@ from ._draws import Draws, Predictions
 _EVENT_DRAWS, _KEPT_DRAWS = 3000, 16_000  # wanted in the event; kept in all, for the search
 _FEWEST_IN_EVENT = 5  # draws or rows
 _NEIGHBOURS = 48  # the runs whose residuals say how far off a prediction may be
-_POOR_BOX = 0.6  # of the probability that the best region of any shape has
 _UNSEEN = 3.3  # points that may disagree, where all that were drawn agree
 _SHIFT = 1.6  # a prediction off by one standard error moves a chance p by this times p (1 - p)
 
@@ -146,7 +146,7 @@ def ranges_of(
     )
     overall, best = figures["probability"][0], _best_of_any_shape(evidence.choosing, coverage)
     note = f"Over all inputs, the output is {span} with the probability {overall:.3g}."
-    is_poor = overall < 0.9 * best and figures["probability"][-1] < _POOR_BOX * best
+    is_poor = overall < 0.9 * best and figures["probability"][-1] < constants.POOR_BOX * best
     if is_poor or not sides:
         reason = "No range of any input surely makes the event likelier."
         if is_poor:

@@ -243,6 +243,15 @@ MOST_OVER_FOLDS = 12.0
 What the folds miss alike beyond that is mostly too fine to move an answer, and is counted apart.
 """
 
+WIGGLES = 0.5
+"""The part of the error functions' own total indices by which those of the model may be lower."""
+
+LEAST_GAIN_OF_A_SIDE, SURELY_A_GAIN = 0.02, 3.0
+"""`ranges`: the share by which an input must raise the probability, and the standard errors."""
+
+POOR_BOX = 0.6
+"""`ranges`: under this share of the best region's probability, no box describes the event."""
+
 NEAREST_SHARE, NEAREST_RUNS = 0.08, 0.5
 """`curves`: the share of the runs whose residuals speak for a value, and their mean's weight."""
 

@@ -41,7 +41,8 @@ ggplot.pyshapley_study(
 \item{kind}{\code{"points"} with intervals, or \code{"violin"} for the replicates; also \code{"errors"} and
 \code{"fit"} for kriging, and \code{"convergence"} for \code{\link[=shapleyEffects]{shapleyEffects()}}. \code{"outputs"} draws the first
 table against the output, with bands, and replaces \code{"points"} past ten outputs.
-\code{"interactions"} is a heat map of \code{Owen}.}
+\code{"interactions"} is a heat map of \code{Owen}. \code{"ranges"} and \code{"information"} draw \code{\link[=ranges]{ranges()}} and
+\code{\link[=information_value]{information_value()}}, and take their arguments.}
 
 \item{...}{For \code{plot()}, graphical parameters such as \code{main}; for \code{plot_indices()}, studies.}
 
@@ -64,8 +65,8 @@ in which grey marks where it hardly varies.}
 \code{ggplot()} returns a ggplot; the others return the table of indices, invisibly.
 }
 \description{
-They need no Python. \code{plot_indices()} sets several studies side by side, such as the Shapley
-effects and the four Sobol' indices.
+Those of its tables need no Python. \code{plot_indices()} sets several studies side by side,
+such as the Shapley effects and the four Sobol' indices.
 }
 \examples{
 \dontshow{if (pyshapley_status()$ok) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

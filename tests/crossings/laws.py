@@ -63,6 +63,10 @@ def survey():
     return pd.DataFrame({"a": a, "b": RHO * a + np.sqrt(1 - RHO**2) * other, "c": c})
 
 
+def _joined():
+    return ps.Inputs.join(ps.Inputs({"a": NORMAL, "b": NORMAL}, TIE), {"c": NORMAL})
+
+
 TIE, COUNTS = {("a", "b"): RHO}, np.arange(20)
 LAWS = {
     "gaussian": Law(lambda: ps.Inputs(_margins(NORMAL), TIE), A, _normals(RHO), 4.7),
@@ -91,6 +95,7 @@ LAWS = {
     ),
     "fixed": Law(lambda: ps.Inputs(_margins(NORMAL) | {"k": 2}, TIE), A, _normals(RHO), 4.7),
     "from_data": Law(lambda: ps.Inputs.from_data(survey()), A, _normals(RHO), 4.7, 0.005),
+    "joined": Law(_joined, A, _normals(RHO), 4.7),
 }
 
 

@@ -16,6 +16,7 @@ law <- switch(case$law,
   counts = inputs(margins(list("pois", 2))),
   constraint = inputs(margins(), where = function(a, b) a < b),
   fixed = inputs(margins(k = 2L), tie),
+  joined = inputs_join(inputs(margins()[1:2], tie), margins()[3]),
   from_data = inputs_from_data(
     matrix(readBin("survey.bin", "double", 1e6), ncol = 3, dimnames = list(NULL, c("a", "b", "c")))
   )

@@ -16,7 +16,7 @@ FEATURES = {
     ],
     "law": [
         "gaussian", "clayton", "categories", "tied_category", "rare_label", "counts", "constraint",
-        "fixed", "from_data",
+        "fixed", "from_data", "joined",
     ],
     "model": ["array", "frame", "keywords", "one_point", "command", "fitted"],
     "outputs": ["one", "named", "many", "failing"],

@@ -104,3 +104,33 @@ def test_outputs_with_axes_and_failed_runs(call, budget):
     other = study.what_if([stats.norm(0, 0.5), stats.norm(), stats.norm()])
     assert other.by_output["Shapley"].loc[("v", "X1"), "original"] == pytest.approx(0.2, abs=0.01)
     assert "Shapley effects of u, along its axes" in study.summary()
+
+
+@both_calls
+def test_decisions_with_labels_groups_and_a_constraint(call, budget):
+    def options(X):
+        return {"dig": X["a"] + 1.0 * (X["soil"] == "sand"), "leave": X["b"]}
+
+    law = ps.Inputs(margins(), where=lambda a, b: a < b)
+    study = call(options, law, budget=budget, groups={"both": ["a", "b"]}, rng=0)
+    # The gain is 0.3 - (b - a) on average, and b - a has the density 2 (1 - t).
+    truth = {"both": 0.3**2 - 0.3**3 / 3, "soil": 0.2, "idle": 0, "g": 0, "all": 0.2}
+    assert study.information_value()["original"].to_dict() == pytest.approx(truth, abs=0.005)
+    box = study.select("dig").ranges(above=1)
+    assert box["labels"].to_dict() == {"soil": ["sand"]}
+
+
+@both_calls
+def test_decisions_with_many_inputs_noise_and_failed_runs(call, budget):
+    def model(X):
+        y = X[:, 7] + 0.2 * np.random.default_rng(int(abs(X[0, 0]) * 1e6)).normal(size=len(X))
+        return np.where(X[:, 2] * 1e4 % 1 < 0.03, np.nan, y)
+
+    study = call(
+        ps.Model(model, missing="impute", noisy=True), [stats.norm()] * 30, budget=300, rng=0
+    )
+    value = study.information_value()
+    assert value["original"].tolist() == pytest.approx(
+        0.399 * np.isin(range(31), [7, 30]), abs=0.03
+    )
+    assert list(study.ranges(above=1).index) == ["X8"]

@@ -1,6 +1,6 @@
 test_that("ranges() gives intervals and labels, and information_value() its closed form", {
   set.seed(1)
-  law <- inputs(list(load = list("unif"), soil = categorical(c("clay", "rock", "sand"))))
+  law <- inputs(list(load = list("unif"), soil = Categorical(c("clay", "rock", "sand"))))
   x <- shapleyEffects(function(X) X$load - 2 * (X$soil == "rock"), law, budget = 200)
   box <- ranges(x, above = 0.7)
   expect_equal(rownames(box), c("load", "soil"))

@@ -87,6 +87,13 @@ test_that("objects stored in format version 6 still work, and can be extended", 
   expect_equal(x$y, unname(2 * 3 * rowSums(x$X)))
 })
 
+test_that("objects stored in format version 7 still work, and keep their law", {
+  stored <- readRDS(test_path("fixtures", "objects-v7.rds"))
+  save_study(stored$study, file <- tempfile())
+  expect_equal(curves(load_study(file)), curves(stored$study), tolerance = 1e-3)
+  expect_equal(as.data.frame(stored$law)$max, c(1, 1, 5))
+})
+
 test_that("the status names another package and another version", {
   expect_true(pyshapley_status()$ok)
   modules <- c("another package" = "",
