@@ -46,7 +46,11 @@ class Span(NamedTuple):
         return over & under if self._is_between else over | under
 
     def __str__(self) -> str:
-        parts = [f"{name} {level:g}" for name, level in self._asdict().items() if level is not None]
+        parts = [
+            f"{name} {level:g}"
+            for name, level in zip(("above", "below"), self)
+            if level is not None
+        ]
         return (" and " if self._is_between else " or ").join(parts)
 
 

@@ -41,6 +41,7 @@ def box_over_runs(box: pd.DataFrame, runs: pd.DataFrame, trade: pd.DataFrame, ax
     right.plot(trade["coverage"], trade["probability"], color=COLOURS[0])
     right.plot(box["coverage"].iloc[-1:], box["probability"].iloc[-1:], "ko", label="This box")
     right.set(xlabel="Share of the event that is in the box", ylim=(0, None))
+    right.set_xlim(min(trade["coverage"].min(), 0.4), 1.02)
     right.set_ylabel("Probability of the event in the box")
     right.legend(loc="lower left", frameon=False)
     return left

@@ -196,7 +196,7 @@ class Study(Telling):
             raise TypeError(f"`f` must be a function of the responses, not {type(f).__name__}.")
         return self._derived(Derivation([check.flag("inputs", inputs)], [f]), "derive(...)")
 
-    def select(self, *names: Any) -> Self:
+    def select(self, *names: Members) -> Self:
         """A new study of some of the outputs, on the same runs. A variable takes in all its cells.
 
         Examples
@@ -375,7 +375,7 @@ class Study(Telling):
         *,
         output: Members | None = None,
         table: str | None = None,
-        **question: Any,
+        **question: object,
     ) -> "Axes":
         """Draw the indices and return the Axes.
 

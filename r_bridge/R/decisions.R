@@ -62,7 +62,8 @@ draw_ranges <- function(x, output, above = NULL, below = NULL, coverage = 0.8) {
   trade <- found$trade
   bounds <- c(trade[["probability min. c.i."]], rev(trade[["probability max. c.i."]]))
   graphics::plot(trade$coverage, trade$probability, type = "l", col = series_colours[1],
-                 ylim = range(0, bounds), xlab = "Share of the event that is in the box",
+                 xlim = range(0.4, trade$coverage), ylim = range(0, bounds),
+                 xlab = "Share of the event that is in the box",
                  ylab = "Probability of the event in the box")
   graphics::polygon(c(trade$coverage, rev(trade$coverage)), bounds, border = NA,
                     col = grDevices::adjustcolor(series_colours[1], 0.2))
