@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ from ..methods.target._study import give_model
 from ..models._guardian import end_tree
 from ..models._responses import as_responses, squeezed
 from ..models._runner import Runner
+from ..rcheck._folder import write_folder
+from ..rcheck._numbers import RESAMPLES, study_numbers
+from ..rcheck._report import read_report
 from ..study._access import (
     cell_names_of,
     give_functions,
@@ -296,6 +300,28 @@ def answer(
     return describe(result) if isinstance(result, Study) else result
 
 
+def check_in_r(
+    state: bytes, fields: dict[str, Any], distribution: Any, folder: str, step: str, kept: Any
+) -> Any:
+    """Write the folder that R checks; or, once R has, read its report and file it as `kept`."""
+    study = _current(state, fields)
+    if distribution is not None:
+        vars(study)["distribution"] = law_from_r(distribution)
+    if step == "write":
+        numbers, jobs = study_numbers(study, RESAMPLES)
+        write_folder(Path(folder), numbers, jobs)
+        return list(dict.fromkeys(name for job in jobs for name in job.packages))
+    report = read_report(Path(folder), study)
+    if kept is not None:
+        report.save(kept)
+    return {
+        "ok": report.ok,
+        "table": report.table,
+        "versions": report.versions,
+        "text": in_r_words(str(report)),
+    }
+
+
 def extend(
     state: bytes, fields: dict[str, Any], budget: Any, distribution: Any, model: Any,
     callback: Any = None,
@@ -332,6 +358,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     work.__name__: work
     for work in (
         call,
+        check_in_r,
         plan,
         fill,
         adopt,

@@ -12,7 +12,8 @@ from ..study._access import kind_of, plan_of, tell_runs, titles_of
 from ..study._study import Study
 from ..study._twins import adopted
 from . import _session as r
-from ._findings import EXACT, ROUNDED, Findings
+from ._jobs import EXACT, ROUNDED, Job
+from ._mirrors import allowed_by_ties
 from ._objects import RObject
 
 _FIELDS = (
@@ -102,10 +103,26 @@ def loaded(obj_or_path: Any) -> RObject:
     return obj_or_path
 
 
-def stored_results(x: RObject, study: Any, j: int, found: Findings) -> None:
-    """Record the numbers that R's object `x` holds for output `j`, without computing any."""
+def stored_job(x: RObject, study: Any, j: int) -> Job:
+    """The numbers that R's object `x` holds for output `j`, without computing any."""
     rows, resampled = plan_of(study).rows, bool(getattr(study, "nboot", 0))
-    found.why_not = "R's object does not hold it, nor the draws behind it"
+    job, stored = (
+        Job(packages=[], why_not="R's object does not hold it, nor the draws behind it"),
+        [],
+    )
+
+    def put(table: str, column: str, values: Any, tolerance: Any, kept: Any = True) -> None:
+        check, tolerance = "R's stored result", tolerance * np.fmax(1, np.abs(values))
+        if kind_of(study) == "shapleysobol_knn":  # R's object has its own ties and permutations
+            tolerance = allowed_by_ties(study, study.y, 1, same_perms=False)
+            check, kept = (
+                check + ", in distribution" * (tolerance.max() > 2 * EXACT),
+                tolerance < 0.25,
+            )
+        at = np.flatnonzero(np.broadcast_to(kept, len(rows)))
+        own = {"row": at + 1, "R": values[at], "tolerance": tolerance[at]}
+        stored.append({"table": table, "column": column, "check": check, **own})
+
     for name in (name for name in _TABLES if name in titles_of(study)):
         table = r.field(x, name)
         if "return_shap" in study:  # a row for each output
@@ -114,15 +131,17 @@ def stored_results(x: RObject, study: Any, j: int, found: Findings) -> None:
         values, tolerance = r.numbers(table), ROUNDED if rounded else EXACT
         if study.outputs:  # inputs by outputs, or inputs by 5 columns by outputs
             values = values[:, 0] if resampled else values
-            found.put(name, rows, "original", values.reshape(len(rows), -1, order="F")[:, j])
+            put(name, "original", values.reshape(len(rows), -1, order="F")[:, j], EXACT)
         elif resampled or values.shape[1:] in ((), (1,)):
-            found.put(name, rows, "original", values.reshape(len(rows), -1)[:, 0], tolerance)
+            put(name, "original", values.reshape(len(rows), -1)[:, 0], tolerance)
         else:
             for column, theirs in r.frame(table).items():
                 # An error of 0 is round-off, or comes from one permutation: we differ on purpose.
                 kept = ~(r.frame(table).get("std. error", np.ones(len(rows))) < 1e-7)
                 kept = (kept & ~np.isnan(theirs)) | (column == "original")
-                found.put(name, np.array(rows)[kept].tolist(), column, theirs[kept], tolerance)
+                put(name, column, theirs, tolerance, kept)
+    job.add("stored", stored=stored)
+    return job
 
 
 def _responses(y: RObject) -> Any:

@@ -190,10 +190,18 @@ def why_no_dice_kriging(model: km) -> str:
 
 
 def dice_kriging(model: km) -> Any:
-    """The model in DiceKriging, with our parameters. Inputs are x1, x2, ..., to suit formulas."""
+    """The model in DiceKriging, with our parameters."""
+    given = dice_arguments(model)
+    r.require("DiceKriging")
+    design = pd.DataFrame(model.design).rename(columns=lambda i: f"x{i + 1}")
+    fit = r.function("function(terms, ...) DiceKriging::km(reformulate(terms), ...)")
+    return fit(given["terms"], design, model.response, **given["options"])
+
+
+def dice_arguments(model: km) -> dict[str, Any]:
+    """What DiceKriging needs. The inputs are x1, x2, ..., to suit its formulas."""
     if reason := why_no_dice_kriging(model):
         raise ValueError(f"`x` has no twin in R: {reason}.")
-    r.require("DiceKriging")
     names = [f"x{i + 1}" for i in range(len(model.names))]
     terms = [
         "1",
@@ -203,9 +211,11 @@ def dice_kriging(model: km) -> Any:
     noise: dict[str, Any] = {"nugget": (model.nugget or 0) + model.jitter or None}
     if model.noise_var is not None:
         noise = {"noise.var": model.noise_var + model.jitter}
-    fit = "function(terms, ...) DiceKriging::km(reformulate(terms), ...)"
-    return r.function(fit)(
-        [terms[j] for j in process_of(model).trend.kept], pd.DataFrame(model.design, columns=names),
-        model.response, model.covtype, **{"coef.cov": model.coef_cov, "coef.var": model.coef_var},
-        **noise,
-    )  # fmt: skip
+    options = {"covtype": model.covtype, "coef.cov": model.coef_cov, "coef.var": model.coef_var}
+    kept = [terms[j] for j in process_of(model).trend.kept]
+    return {
+        "terms": kept,
+        "design": model.design,
+        "response": model.response,
+        "options": options | noise,
+    }

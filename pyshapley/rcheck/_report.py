@@ -1,7 +1,12 @@
-"""`compare`: every quantity of a result beside R's value for it."""
+"""`compare`: every number of a result beside R's value for it, in a report that can be filed."""
 
+import html
+import shutil
+import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,90 +16,143 @@ from .. import _checks as check
 from .._messages import listing
 from .._types import FilePath, Numbers
 from .._version import __version__
-from ..study._access import (
-    as_r_estimates,
-    estimated_again,
-    kind_of,
-    plan_of,
-    require_study,
-    tables_of,
-    titles_of,
-)
-from ..study._study import PAIR_TABLES, Study
+from ..study._access import plan_of, require_study, tables_of
+from ..study._study import Study
 from ..surrogates.kriging._km import km
-from . import _family, _given_data, _kriging, _sampled
 from . import _session as r
-from ._findings import Findings, Key, replicate_column
-from ._from_r import from_r, is_from_r, loaded, stored_results
-from ._ties import against_stored
+from ._folder import digest_of, write_folder
+from ._from_r import from_r, is_from_r, loaded, stored_job
+from ._jobs import Job
+from ._mirrors import kriging_model
+from ._numbers import AS_IN_R, RESAMPLES, indices_of, numbers_of, quantities, study_numbers
 
-# Each method's stored name, its twin in R, and how R summarises its replicates.
-_TWINS: dict[str, tuple[Any, str]] = {
-    "shapleyPerm": (_sampled.permutations, "bias corrected"),
-    "sobol": (_sampled.two_samples, "basic"),
-    "sobolEff": (_sampled.two_samples, "basic"),
-    "sobolrt": (_sampled.rosenblatt, "basic"),
-    "shapleyGP": (_kriging.over_paths, "percentile"),
-    "sobolrtGP": (_kriging.over_paths, "percentile"),
-    "shapleysobol_knn": (_given_data.neighbours, "basic"),
-    "shapleySubsetMc": (_given_data.subset_mc, ""),
-} | {kind: (twin, "basic") for kind, twin in _family.TWINS.items()}
-RESAMPLES = 3
+_RUN = """function(folder) {
+  sys.source(file.path(folder, "check.R"), script <- new.env())
+  script$write_verdicts(folder)
+}"""
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 78em; margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse; margin: 1em 0 } th { font-weight: 600 }
+th, td { padding: 0.15em 0.7em; border-bottom: 1px solid #ddd; text-align: left }
+pre { background: #f4f4f4; padding: 1em; overflow-x: auto }
+.ok { color: #0a6b3d } .not { color: #b3261e }
+"""
 
 
 @dataclass(repr=False)
 class Report:
-    """What `compare` returns. It is true if R checked every index and disagreed with nothing.
+    """What `compare` returns. It is true if every number was checked, and none disagrees.
 
     `table` has a row for each quantity, and the columns `Python`, `R`, `difference`, `tolerance`,
-    `status` and `note`. The status is "agrees", "differs" or "not checked", and the note gives the
-    reason. `versions` names the software that was used.
+    `status`, `note`, `check` and `detects`. The status is "agrees", "differs" or "not checked".
+    `check` is the kind of check, and `detects` the size of a fault that it could have found.
+    `versions` names the software that was used.
 
     Examples
     --------
     >>> case = ps.testmodels.linear()
     >>> report = ps.rcheck.compare(ps.sobolrt(case.model, case.inputs, 100, rng=0))
-    >>> report.table["status"].value_counts().to_dict()
-    {'not checked': 36, 'agrees': 14}
+    >>> report.table.loc["S_full[X1] original", ["status", "check"]].tolist()
+    ['agrees', "R's own formula"]
     """
 
     table: pd.DataFrame
     versions: dict[str, str]
-    headline: tuple[str, ...] = ()  # the quantities that are the indices themselves
-    is_switched: bool = False  # whether the study itself departs from R's formulas
+    headline: tuple[str, ...] = ()  # the quantities without whose check it is not ok
+    _facts: dict[str, str] = field(default_factory=dict)
+    _files: dict[str, bytes] = field(default_factory=dict)
 
     @property
     def unchecked(self) -> list[str]:
         """The indices that R did not check."""
-        return [name for name in self.headline if self.table.at[name, "status"] == "not checked"]
+        status = self.table["status"]
+        return list(status.index[status.index.isin(self.headline) & (status == "not checked")])
 
     @property
     def ok(self) -> bool:
-        """Whether R ran without error, checked every index, and disagreed with nothing."""
-        failed = self.table["note"].str.startswith("R failed").any()
-        verdicts = set(self.table["status"]) - {"not checked"}
-        return not failed and not self.unchecked and verdicts == {"agrees"}
+        """Whether every number of the study's tables was checked, and none disagrees."""
+        return not self.unchecked and set(self.table["status"]) - {"not checked"} == {"agrees"}
 
     def __bool__(self) -> bool:
         return self.ok
 
-    def __repr__(self) -> str:
-        status, table = self.table["status"], self.table
-        counts = ", ".join(
-            f"{s}: {(status == s).sum()}" for s in ("agrees", "differs", "not checked")
-        )
-        lines = [", ".join(f"{name} {version}" for name, version in self.versions.items()), counts]
-        if self.is_switched:
-            lines.append("Checked as with `sound=False`, from which the study's own tables differ.")
+    def _by_check(self) -> pd.DataFrame:
+        """For each kind of check, its numbers, and the largest fault that it may have let pass."""
+        checked = self.table[self.table["status"] != "not checked"]
+        in_shares = ~checked.index.str.contains(r"(?:^|: )(?:V|E)(?:$|\[| )")  # not in output units
+        groups = checked.assign(detects=checked["detects"].where(in_shares)).groupby("check")
+        return groups["detects"].agg(numbers="size", detects="max").rename_axis(None)
+
+    def _notes(self) -> list[str]:
+        status, lines = self.table["status"], []
+        if status.index.str.endswith(AS_IN_R).any():
+            lines.append(
+                "Where the study departs from R, R's formulas are checked with `sound=False`."
+            )
         if self.unchecked:
             lines.append(f"Not ok, as these indices were not checked: {listing(self.unchecked)}.")
-        if by_chance := list(table.index[table["note"] == "in distribution"]):
-            lines.append(f"Checked in distribution only: {listing(by_chance)}.")
-        if (status == "differs").any():
-            lines.append(table[status == "differs"].iloc[:, :4].to_string())
-        for note, rows in table[status == "not checked"].groupby("note"):
+        for note, rows in self.table[status == "not checked"].groupby("note"):
             lines.append(f"Not checked ({note}): {rows.index[0]}, and {len(rows) - 1} more")
-        return "\n".join(lines)
+        return lines
+
+    def _counts(self) -> str:
+        status = self.table["status"]
+        return ", ".join(f"{s}: {sum(status == s)}" for s in ("agrees", "differs", "not checked"))
+
+    def __repr__(self) -> str:
+        differs = self.table[self.table["status"] == "differs"].iloc[:, [0, 1, 2, 3, 5]]
+        lines = [", ".join(map(" ".join, self.versions.items())), self._counts()]
+        lines += [self._by_check().to_string(float_format="{:.2g}".format), *self._notes()]
+        return "\n".join(lines + [differs.to_string()] * bool(len(differs)))
+
+    def _page(self) -> str:
+        def shown(table: pd.DataFrame, **options: Any) -> str:
+            with pd.option_context("display.max_colwidth", None):
+                table = table.rename_axis(None)
+                return table.to_html(border=0, na_rep="", float_format="{:.4g}".format, **options)
+
+        facts = self._facts | {"Software": ", ".join(map(" ".join, self.versions.items()))}
+        printed, differs = facts.pop("Printed", ""), self.table[self.table["status"] == "differs"]
+        verdict = "Every number was checked, and none disagrees" if self.ok else "The check failed"
+        return "\n".join(
+            [
+                '<!doctype html>\n<html lang="en"><meta charset="utf-8">',
+                f"<title>Check against R</title><style>{_STYLE}</style><h1>Check against R</h1>",
+                f'<h2 class="{"ok" if self.ok else "not"}">{verdict}</h2>',
+                *(f"<p>{html.escape(line)}</p>" for line in [self._counts(), *self._notes()]),
+                shown(pd.Series(facts).to_frame(), header=False),
+                "<p>To repeat R's side, run <code>Rscript check.R</code> in this folder.</p>",
+                f"<h2>Disagreements</h2>{shown(differs)}" * bool(len(differs)),
+                "<h2>The kinds of check</h2><p>A fault larger than <i>detects</i> would hardly",
+                "have passed. Each index was also found again from the stored runs, or held",
+                f"against its seal.</p>{shown(self._by_check())}",
+                f"<h2>The study</h2><pre>{html.escape(printed)}</pre>" * bool(printed),
+                f"<h2>Every number</h2>{shown(self.table)}</html>",
+            ]
+        )
+
+    def save(self, folder: FilePath) -> None:
+        """Write `report.html`, the samples and `check.R` into a folder that is new or empty.
+
+        `Rscript check.R` repeats R's side with no Python, and exits with 1 on a disagreement.
+
+        Examples
+        --------
+        >>> case = ps.testmodels.linear()
+        >>> ps.rcheck.compare(ps.sobolrt(case.model, case.inputs, 100, rng=0)).save(folder / "r")
+        >>> (folder / "r" / "check.R").exists()
+        True
+        """
+        target = require_empty(folder)
+        for name, content in (self._files | {"report.html": self._page().encode()}).items():
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            (target / name).write_bytes(content)
+
+
+def require_empty(folder: FilePath) -> Path:
+    if (path := Path(folder).expanduser()).exists() and any(path.iterdir()):
+        raise FileExistsError(f"'{path}' holds files already. Give a report a folder of its own.")
+    return path
 
 
 def compare(
@@ -105,11 +163,11 @@ def compare(
     Sigma: Numbers | None = None,
     arguments: Mapping[str, object] | None = None,
 ) -> Report:
-    """Give R the design and the responses of a study, and compare what it computes with ours.
+    """Have R check any study, from its samples. It costs no model run.
 
-    It costs no model run. R recomputes the estimates, a few bootstrap replicates from their rows,
-    and the intervals from all of our replicates. A mirror is checked as it is with `sound=False`,
-    on the same runs.
+    For a mirror, R recomputes the estimates, a few bootstrap replicates and the intervals. For a
+    main call, R's own estimators run on the study's surrogate and law, or on its table. The design
+    is tested against its law, and every table is found again from the stored runs.
 
     Parameters
     ----------
@@ -127,8 +185,8 @@ def compare(
     Returns
     -------
     Report
-        Its `table` sets each quantity beside R's value, and `ok` says whether R checked every index
-        and disagreed with nothing.
+        Its `table` sets each quantity beside R's value, `ok` says whether all were checked and
+        agree, and `save` files it.
 
     Examples
     --------
@@ -139,174 +197,67 @@ def compare(
     >>> report.ok, report.table.loc["Shapley[X1] min. c.i.", "status"]
     (True, 'agrees')
     """
-    resamples, found = check.count("resamples", resamples, 0), Findings()
-    headline: list[str] = []
-    is_switched = False
+    resamples, jobs = check.count("resamples", resamples, 0), [Job()]
+    r.require()
     if isinstance(x, km):
-        versions = r.require("DiceKriging")
-        _kriging.kriging_model(x, found)
-        rows = _rows(quantities(x), found)
-    elif arguments is not None:
-        versions, weights = r.require("sensitivity"), check.floats("x", x)
-        names = [*map(str, range(len(weights)))]
-        found.put("weight", names, "", r.numbers(r.sensitivity("weightTSA", **arguments)))
-        rows = _rows({("weight", name, ""): value for name, value in zip(names, weights)}, found)
-    elif Beta is not None:
-        versions, effects = r.require("sensitivity", "igraph", "MASS"), check.floats("x", x)
-        names = check.labels("x", None, len(effects))
-        theirs = r.sensitivity(
-            "shapleyLinearGaussian", check.finite("Beta", Beta), check.finite("Sigma", Sigma)
-        )
-        found.put("Shapley", names, "", r.numbers(theirs))
-        rows = _rows({("Shapley", name, ""): value for name, value in zip(names, effects)}, found)
-    else:
-        theirs = loaded(x) if is_from_r(x) else None
-        study, rows = require_study(x if theirs is None else from_r(theirs, sound=False, rng=0)), {}
-        tables_of(study)  # refuses one that is waiting
-        if len(study.failed):
-            raise ValueError("R cannot check a study with imputed runs, since it imputes none.")
-        if "surrogate" in study:
-            raise ValueError(
-                "R has no counterpart of a study that chose its own surrogate. Give `shapleyGP` "
-                "a `km` with a named kernel, and `Nv` and `No`."
+        jobs[0].packages = []
+        kriging_model(x, jobs[0])
+        numbers = numbers_of(quantities(x), jobs[0], 1)
+    elif arguments is not None or Beta is not None:
+        values, name, table = check.floats("x", x), "weightTSA", "weight"
+        rows = list(map(str, range(len(values))))
+        if arguments is None:
+            arguments = {"Beta": check.finite("Beta", Beta), "Sigma": check.finite("Sigma", Sigma)}
+            name, table, rows = (
+                "shapleyLinearGaussian",
+                "Shapley",
+                check.labels("x", None, len(rows)),
             )
-        asked, study = study, as_r_estimates(study)
-        is_switched = study is not asked
-        needed = ["sensitivity", "boot", *["DiceKriging"] * ("nsim" in study)]
-        versions = r.require(*needed if theirs is None else [])
-        for j, output in enumerate(study.outputs or [""]):
-            found = _ask_r(study, j, resamples) if theirs is None else _stored(theirs, study, j)
-            rows |= _rows(quantities(study, j, resamples), found, output)
-            headline += [label(key, output) for key in _indices(study, j)]
-        if is_switched:
-            rows |= _edited_rows(asked)
-    columns = ["Python", "R", "difference", "tolerance", "status", "note"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
-    return Report(table, {"pyshapley": __version__, **versions}, tuple(headline), is_switched)
-
-
-def label(key: Key, output: str = "") -> str:
-    """A quantity's row in the report, such as "Shapley[X1] min. c.i."."""
-    table, row, column = key
-    return f"{output and output + ': '}{table}{row and f'[{row}]'} {column}".rstrip()
-
-
-def quantities(x: Any, j: int = 0, resamples: int = RESAMPLES) -> dict[Key, float]:
-    """Our value of every quantity of output `j` that R might check. It needs no R."""
-    if isinstance(x, km):
-        return _kriging.model_quantities(x)
-    has_paths = "nsim" in x and kind_of(x) not in _family.TWINS
-    values = _kriging.model_quantities(x.model) if has_paths else {}
-    for name in titles_of(x):
-        table, draws = _table(x, name, j), _replicates(x, name, j)
-        values |= {
-            (name, row, column): table.at[row, column] for row in table.index for column in table
-        }
-        places = _kriging.checked_replicates(x, resamples) if has_paths else range(len(draws))
-        for place in places[:resamples]:
-            values |= {
-                (name, row, replicate_column(place)): v for row, v in zip(table.index, draws[place])
-            }
-    if "X1" in x and "nsim" not in x:
-        values["X", "", "largest difference"] = 0.0
-    if kind_of(x) in _family.TWINS:
-        return values
-    if "VE" in x:
-        for subsets, closed in zip(x.indices, x.VE):
-            for subset, value in zip(subsets.T, closed.reshape(len(closed), -1)):
-                if len(subset):
-                    values["VE", _given_data.subset_name(x, subset), ""] = value[j]
-    if isinstance(x.V, pd.DataFrame):
-        parts = (x.V.loc[x.outputs[j]] if x.outputs else x.V)["original"]
-        values |= {("V", row, "original"): value for row, value in parts.items()}
+            jobs[0].packages += ["igraph", "MASS"]
+        options = {key: np.asarray(value) for key, value in arguments.items()}
+        jobs[0].add("values", name=name, tables=table, options=options)
+        numbers = numbers_of({(table, row, ""): v for row, v in zip(rows, values)}, jobs[0], 1)
+    elif is_from_r(x):
+        theirs, parts = loaded(x), []
+        tables_of(x := from_r(theirs, sound=False, rng=0))  # refuses one that is waiting
+        jobs = [stored_job(theirs, x, j) for j in range(len(x.outputs or [0]))]
+        for j, (job, output) in enumerate(zip(jobs, x.outputs or [""])):
+            job.must_check = indices_of(x, j)
+            parts.append(numbers_of(quantities(x, j, resamples), job, j + 1, output))
+        numbers = pd.concat(parts)
     else:
-        values["V", "", ""] = np.ravel(x.V)[j]
-    return values | {("E", "", ""): np.ravel(x.E)[j]}
-
-
-def _table(x: Any, name: str, j: int) -> pd.DataFrame:
-    """The rows of the table `name` that belong to output `j`."""
-    table = tables_of(x)[name]
-    return table.loc[x.outputs[j]] if x.outputs else table
-
-
-def _replicates(x: Any, name: str, j: int) -> np.ndarray:
-    """The `(draws, rows)` replicates of one table for output `j`; there may be none."""
-    rows, outputs = len(_table(x, name, j)), len(x.outputs or [0])
-    return x.replicates.get(name, np.empty(0)).reshape(-1, rows, outputs)[..., j]
-
-
-def _indices(x: Any, j: int) -> list[Key]:
-    """The indices that R must check. Those of fixed inputs and constant outputs are not."""
-    keys: list[Key] = []
-    for name in titles_of(x):
-        estimated = slice(None) if name in PAIR_TABLES else plan_of(x).free
-        estimates = _table(x, name, j)["original"].iloc[estimated]
-        keys += [(name, row, "original") for row in estimates.dropna().index]
-    return keys
-
-
-def _stored(theirs: Any, x: Any, j: int) -> Findings:
-    """What R's object `theirs` holds for output `j`, where `x` is our study from its runs."""
-    found = Findings()
-    stored_results(theirs, x, j, found)
-    if kind_of(x) == "shapleysobol_knn":
-        (table,) = titles_of(x)
-        values = np.array([found.values[table, row, "original"][0] for row in plan_of(x).rows])
-        against_stored(x, x.y, table, values, found)
-    return found
-
-
-def _ask_r(x: Any, j: int, resamples: int) -> Findings:
-    """What R computes for output `j` of the study. An error in R becomes the report's note."""
-    found, (twin, interval) = Findings(), _TWINS.get(kind_of(x), (None, ""))
-    if twin is None:
-        found.why_not = "R has no such estimator"
-        return found
-    if _table(x, next(iter(titles_of(x))), j)["original"].iloc[plan_of(x).free].isna().all():
-        found.why_not = "the output is constant"
-        return found
+        numbers, jobs = study_numbers(require_study(x), resamples)
+    r.require(*dict.fromkeys(name for job in jobs for name in job.packages))
+    folder = Path(tempfile.mkdtemp())
     try:
-        twin(x, None if x.y is None else x.y.reshape(len(x.y), -1)[:, j], found, resamples)
-    except r.robjects().rinterface.embedded.RRuntimeError as error:
-        found.why_not = f"R failed: {' '.join(str(error).split())}"
-    for name in titles_of(x):
-        table = _table(x, name, j)
-        if "bias" in table and name in x.replicates:
-            estimates, draws = table["original"].to_numpy(), _replicates(x, name, j)
-            found.put_interval(name, list(table.index), estimates, draws, x.conf, interval)
-    return found
+        write_folder(folder, numbers, jobs)
+        r.function(_RUN)(str(folder))
+        return read_report(folder, x)
+    finally:
+        shutil.rmtree(folder)
 
 
-def _rows(ours: dict[Key, float], found: Findings, output: str = "") -> dict[str, list[Any]]:
-    """The report's rows for one output, by their labels."""
-    rows = {}
-    for key, value in ours.items():
-        theirs, tolerance = found.values.get(key, (np.nan, np.nan))
-        verdict = ["not checked", found.why_not]
-        if key in found.values:
-            status = "agrees" if agree(value, theirs, tolerance) else "differs"
-            verdict = [status, found.notes.get(key, "")]
-        rows[label(key, output)] = [value, theirs, value - theirs, tolerance, *verdict]
-    return rows
-
-
-def _edited_rows(study: Study) -> dict[str, list[Any]]:
-    """Rows for the numbers that a study's own runs do not give, since R never sees its tables."""
-    again, rows = estimated_again(study), {}
-    for j, output in enumerate(study.outputs or [""]):
-        due = quantities(again, j, 0)
-        for key, value in quantities(study, j, 0).items():
-            if not np.isclose(value, due.get(key, np.nan), 1e-9, 1e-9, equal_nan=True):
-                gap = value - due.get(key, np.nan)
-                verdict = ["differs", "from what the study's runs give"]
-                rows[label(key, output)] = [value, np.nan, gap, 1e-9, *verdict]
-    return rows
-
-
-def agree(ours: float, theirs: float, tolerance: float) -> bool:
-    """Whether two values agree. An undefined one is NaN for us, and NaN or infinite for R."""
-    if not np.isfinite(theirs):
-        return bool(np.isnan(ours))
-    # One unit of R's last rounded digit is not a float, so it gets the room that it needs.
-    return bool(abs(ours - theirs) <= tolerance * (1 + 1e-9))
+def read_report(folder: Path, x: Any) -> Report:
+    """The report of a folder that R has checked. Its verdicts follow the order of the numbers."""
+    numbers, table, versions = (
+        pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
+        for name in ("numbers", "verdicts", "versions")
+    )
+    for column in ("Python", "R", "tolerance", "detects"):
+        table[column] = table[column].replace("NA", "nan").map(float)
+    errors = [f"Error {i + 1} in R" for i in range(len(table) - len(numbers))]
+    table.index = pd.Index([*numbers["quantity"], *errors], name="quantity")
+    table["difference"] = table["Python"] - table["R"]
+    facts = {"Date": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"}
+    if isinstance(x, Study):
+        seed = getattr(plan_of(x), "seed", None)
+        facts |= {"Call": x.call, "Seed": "none is kept" if seed is None else str(seed)}
+        facts["Printed"] = str(x).strip()
+    facts["SHA-256 of the samples"] = digest_of(folder)
+    return Report(
+        table[["Python", "R", "difference", "tolerance", "status", "note", "check", "detects"]],
+        {"pyshapley": __version__} | dict(versions.to_numpy().tolist()),
+        tuple(numbers["quantity"][numbers["headline"] == "True"]),
+        facts,
+        {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*.*")},
+    )

@@ -127,8 +127,3 @@ def sensitivity(name: str, *values: Any, **named: Any) -> Any:
     """Call a function of `sensitivity`. Its warnings, on NaN and the like, show in the report."""
     call = "function(f, a, b) suppressWarnings(do.call(asNamespace('sensitivity')[[f]], c(a, b)))"
     return function(call)(name, values, named)
-
-
-def told(study: Any, y: Array) -> Any:
-    """R's `tell` writes into its caller's variable; this returns the result instead."""
-    return function("function(x, y) { suppressWarnings(sensitivity::tell(x, y)); x }")(study, y)

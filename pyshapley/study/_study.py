@@ -209,7 +209,7 @@ class Study(Telling):
         wanted = [n for item in names for n in (item if isinstance(item, list | tuple) else [item])]
         if not wanted or not all(isinstance(name, str) for name in wanted):
             raise TypeError(f"`select` takes the names of one or more outputs, not {names!r}.")
-        return self._derived(Derivation([wanted], []), f"select({listing(wanted)})")
+        return self._derived(Derivation([list(map(str, wanted))], []), f"select({listing(wanted)})")
 
     def _derived(self, step: Derivation, call: str) -> Self:
         self._tables()

@@ -264,7 +264,8 @@ class Telling:
     def _estimate_again(self) -> None:
         """Estimate in place from the study's own responses, and warn of nothing."""
         y = self.y.reshape(len(self.X), -1)
-        vars(self).update(vars(self._draft(y, self.outputs, "pairs")[0]))
+        missing = "impute" if len(self.failed) else "pairs"
+        vars(self).update(vars(self._draft(y, self._in_full(self.outputs), missing)[0]))
 
     def _require_no_markers(self, y: Array, names: list[str]) -> None:
         if not self._is_unmarked:

@@ -742,16 +742,26 @@ class WhatIfStudy(EffectsStudy):
 
     _enlarged = _draft
 
-    def _derived(self, step: Derivation, call: str) -> Any:
+    def _estimate_again(self) -> None:
+        vars(self).update(vars(self._source.what_if(self._own_law())))
+
+    def _own_law(self) -> Inputs:
         if self.distribution is None:
             raise MissingLaw("This study was loaded without its law: set its `distribution`.")
-        return self._source._derived(step, call).what_if(self.distribution)
+        return self.distribution
+
+    def _derived(self, step: Derivation, call: str) -> Any:
+        return self._source._derived(step, call).what_if(self._own_law())
 
     def _before_saving(self) -> None:
         """It takes no responses, so it needs no record of its law."""
 
     def _preamble(self) -> list[str]:
         return [f"Model runs: {len(self.X)}, which were made under another law"]
+
+
+def predictions_of(study: EffectsStudy) -> Predictions:
+    return study._predictions()
 
 
 def history_of(study: EffectsStudy) -> tuple[Array, Array]:

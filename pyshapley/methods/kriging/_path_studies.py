@@ -75,6 +75,17 @@ class PathStudy(Study):
         V = np.mean([path.var(ddof=1) for path in paths[self._reference].T], keepdims=True)
         self.E, self.V = responses.moments(V)
 
+    def _estimate_again(self, progress: bool | None = False) -> Any:
+        """The study's seed gives the same paths each time. It returns the doubts."""
+        mean, paths = mean_and_paths(self, progress)
+        with self._estimating() as doubts:
+            responses = Responses(mean[:, None], ["Y1"], self._reference)
+            paths -= responses.centre
+            paths /= responses.unit
+            self._estimate_on_paths(paths, responses)
+        self.y, self._told = mean, True
+        return doubts
+
     def _finish(self, y: Array, outputs: list[str] | None, missing: str = "raise") -> None:
         """Refuse `tell`, since the surrogate has answered the design already."""
         raise TypeError(
@@ -168,14 +179,7 @@ def on_paths(
             )
         else:
             _doubt_fitted_kernel(model)
-    mean, paths = mean_and_paths(study, progress)
-    with study._estimating() as doubts:
-        responses = Responses(mean[:, None], ["Y1"], study._reference)
-        paths -= responses.centre
-        paths /= responses.unit
-        study._estimate_on_paths(paths, responses)
-    study.y, study._told = mean, True
-    doubts.warn()
+    study._estimate_again(progress).warn()
     return study
 
 

@@ -14,6 +14,7 @@ from ...inputs._sampler import Sampler
 from ...uncertainty._summary import normal_quantile
 from ._by_sampling import fitted_limit_state
 from ._event import Event, LimitState
+from ._proposal import Proposal
 from ._search import exploring
 from ._walks import Walker
 
@@ -71,16 +72,20 @@ def event_curves(
     return curves
 
 
+def event_surrogate(event: Event) -> tuple[LimitState, Array, Array, Proposal]:
+    """A surrogate, the runs that it has not seen with their exceedances, and a proposal.
+
+    Half of the proposal covers the event, and half spreads widely.
+    """
+    limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
+    wide = exploring(event.walker.space, 1, event.walker.rng)[0]
+    proposal = (event.proposal_for(limit_state) or wide).with_half_of(wide)
+    return limit_state, X[::4], exceedances[::4], proposal
+
+
 def event_evidence(event: Event, refits: Refits | None) -> Evidence:
-    """Half of the draws cover the event, and half spread widely. All are weighted to the law."""
-    limit_state, (X, exceedances), walker = (
-        fitted_limit_state(event),
-        event.smoothed(),
-        event.walker,
-    )
-    chances = chances_by_residuals(Span(0, None), exceedances[::4], limit_state(X[::4]))
-    proposal = exploring(walker.space, 1, walker.rng)[0]
-    proposal = (event.proposal_for(limit_state) or proposal).with_half_of(proposal)
+    (limit_state, X, exceedances, proposal), walker = event_surrogate(event), event.walker
+    chances = chances_by_residuals(Span(0, None), exceedances, limit_state(X))
 
     def draws(law: Sampler, n: int, seed: int) -> Draws:
         own = Walker(law, walker.player_of, np.random.default_rng(seed))
@@ -98,7 +103,7 @@ def event_evidence(event: Event, refits: Refits | None) -> Evidence:
     choosing, judging = (draws(walker.sampler, _BOX_DRAWS, seed) for seed in (1, 2))
     refitted = tuple(draws(law, _REFIT_DRAWS, 3) for law in laws)
     # The runs crowd where the event is, so they are worth as many more as it is rare.
-    worth = len(X) / min(10 * choosing.weights @ choosing.values + 1e-300, 1)
+    worth = len(event.X) / min(10 * choosing.weights @ choosing.values + 1e-300, 1)
     return Evidence(choosing, judging, worth, None, refitted)
 
 

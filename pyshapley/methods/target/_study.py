@@ -1,6 +1,7 @@
 """The study of `shapleyTarget`."""
 
 import copy
+import hashlib
 import itertools
 import re
 from collections.abc import Callable
@@ -110,6 +111,7 @@ class TargetStudy(AnsweringStudy):
     _walked: list[Any] | None = setting(default=None, before=None)  # the fields of `Walked`
     _opposite: bool | None = setting(default=None, before=None)  # as in `Event`
     _finished: int = setting(default=0, before=0)  # the runs that it had before `extend`
+    _seal: str | None = setting(default=None, before=None)  # see `is_as_estimated`
     _model_args: dict[str, Any] | None = code(None)
     _first_model: ModelLike | None = code(None)  # which need not prove that it made the runs
 
@@ -451,7 +453,25 @@ def _estimate(study: TargetStudy, event: Event, outcome: Outcome | None) -> Doub
             filled = study.method == "sampling"
             study._failure_notes = failures.described(study.X, study.colnames, study.failed, filled)
             failures.doubt_regions(study._failure_notes)
+    study._seal = _digest(study)
     return doubts
+
+
+def _digest(study: TargetStudy) -> str:
+    tables = [*study._tables().values(), study.probability]
+    arrays = [codes(study.X)[0], study.y, *tables, [study.threshold, study.E, study.V]]
+    numbers = np.concatenate([np.asarray(array, float).ravel() for array in arrays])
+    labels = repr([list(table.index) for table in tables]).encode()
+    return hashlib.sha256(np.nan_to_num(numbers + 0.0, nan=np.pi).tobytes() + labels).hexdigest()
+
+
+def is_as_estimated(study: TargetStudy) -> bool | None:
+    """Runs that steered each other cannot give the tables again, so both were sealed together."""
+    return None if study._seal is None else study._seal == _digest(study)
+
+
+def event_of(study: TargetStudy) -> Event:
+    return study._event(ready_sampler(study, None))
 
 
 def give_model(
