@@ -231,7 +231,9 @@ def is_recorded(index: int, method: str, setting: str, result: Any) -> bool:
 
 def recording(method: str, setting: str, result: Any, report: rcheck.Report) -> dict[str, Any]:
     """R's own values, beside the samples from which a test must find them again."""
-    checked = report.table[report.table["status"] != "not checked"]
+    checked = report.table[report.table["check"].str.contains("own formula|in distribution")]
+    checked = checked.rename(lambda name: name.removesuffix(" with sound=False"))
+    checked = checked[~checked.index.duplicated(keep="last")]
     return {"name": f"{method}: {setting}", "study": result, "R": checked[["R", "tolerance"]]}
 
 
@@ -249,8 +251,9 @@ def run(record: bool = False) -> bool:
             elif not arguments and is_recorded(index, method, setting, result):
                 recorded.append(recording(method, setting, result, report))
     table = pd.concat(rows)
+    is_exact = table["check"] == "R's own formula"
     table["rounded"] = table["tolerance"] >= 1e-8 * np.fmax(1, table["R"].abs())
-    table["gap"] = table["difference"].abs() / np.fmax(1, table["R"].abs())
+    table["gap"] = table["difference"].abs() / np.fmax(1, table["R"].abs()).where(is_exact)
     summary = [
         {
             "Method": f"`{method}`",

@@ -116,7 +116,7 @@ def stored_job(x: RObject, study: Any, j: int) -> Job:
         if kind_of(study) == "shapleysobol_knn":  # R's object has its own ties and permutations
             tolerance = allowed_by_ties(study, study.y, 1, same_perms=False)
             check, kept = (
-                check + ", in distribution" * (tolerance.max() > 2 * EXACT),
+                check + ", in distribution" * bool(tolerance.max() > 2 * EXACT),
                 tolerance < 0.25,
             )
         at = np.flatnonzero(np.broadcast_to(kept, len(rows)))

@@ -1,6 +1,6 @@
 """The samples on which R's estimators check a main call. R/3-main-calls.R is the other side.
 
-The walks are drawn by plain Monte Carlo, and share nothing with the study's own integral.
+The walks are drawn for the check, and share nothing with the study's own integral.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import pandas as pd
 from .._arrays import Array, chunks
 from ..answers._laws import MissingLaw
 from ..inputs._given import points_of
+from ..inputs._points import power_of_two, sobol_scores
 from ..inputs._redraw import allowed_draws, redrawn
 from ..inputs._sample import codes
 from ..inputs._sampler import Sampler
@@ -24,7 +25,7 @@ from ..uncertainty._effective import effective_number
 from ._designs import LAW_UNKNOWN, add_law_test
 from ._jobs import Job
 
-_BATCHES = 25  # as in R
+_BATCHES, _MOST_TURNS = 25, 12  # the first as in R
 _STEPS, _FEWEST_STEPS, _MOST_CELLS = 480_000, 60_000, 2e7  # of all the walks together
 _SECONDS = 12.0  # for the surrogate, by a formula
 _CHECKED_OUTPUTS, _TABLE_ROWS = 3, 5000
@@ -33,22 +34,35 @@ _CHECKED_OUTPUTS, _TABLE_ROWS = 3, 5000
 def _walks(
     sampler: Sampler, player_of: Array, starts: Array, at: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    """The `(n, q + 1, k)` responses along a random order of the players, and those orders."""
+    """The `(walks, q + 1, k)` responses along random orders of the players, and those orders."""
     rng, (n, p), q = np.random.default_rng(1), starts.shape, player_of.max() + 1
-    perms, responses = rng.random((n, q)).argsort(axis=1), []
-    for part in chunks(n, (q + 1) * p, 2**20):
-        place = perms[part].argsort(axis=1)[:, None, player_of]
-        held, other = place >= np.arange(q + 1)[:, None], rng.standard_normal(starts[part].shape)
-        scores, stuck = redrawn(sampler, starts[part], sampler.joint(other), held, -place, rng)
-        scores = np.where(stuck[..., None], starts[part, None], scores)
+    others = sampler.joint(_normals(n // _BATCHES, p)[:, p:])
+    turns = (np.arange(q) + np.arange(_turns(q))[:, None]) % q
+    perms, responses = rng.random((n, q)).argsort(axis=1)[:, turns].reshape(-1, q), []
+    for part in chunks(len(perms), (q + 1) * p, 2**20):
+        own, place = np.arange(len(perms))[part] // len(turns), perms[part].argsort(axis=1)
+        place = place[:, None, player_of]
+        held = place >= np.arange(q + 1)[:, None]
+        scores, stuck = redrawn(sampler, starts[own], others[own], held, -place, rng)
+        scores = np.where(stuck[..., None], starts[own, None], scores)
         responses.append(at(points_of(sampler, scores.reshape(-1, p))).reshape(*stuck.shape, -1))
     return np.concatenate(responses), perms + 1
 
 
-def _number_of_walks(sampler: Sampler, q: int, seconds: float, share: float = 1.0) -> int:
+def _turns(q: int) -> int:
+    """A draw walks every rotation of its order, so that each player is first once and last once."""
+    return q if q <= _MOST_TURNS else 1
+
+
+def _normals(n: int, p: int) -> Array:
+    """For each batch, n Sobol' points for two draws."""
+    return np.concatenate([sobol_scores(n, 2 * p, 9000 + batch) for batch in range(_BATCHES)])
+
+
+def _starts_in_a_batch(sampler: Sampler, q: int, seconds: float, share: float) -> int:
     in_time = _SECONDS / (seconds + sampler.row_seconds() + 1e-9)
     steps = max(min(_STEPS * share, _MOST_CELLS / sampler.p, in_time), _FEWEST_STEPS)
-    return _BATCHES * max(int(steps / q / _BATCHES), 40)
+    return power_of_two(max(steps / q / _turns(q) / _BATCHES, 32))
 
 
 def effects(x: Any, jobs: list[Job]) -> None:
@@ -63,8 +77,9 @@ def effects(x: Any, jobs: list[Job]) -> None:
     live = np.flatnonzero(fit.responses.live)
     chosen = np.argsort(-np.atleast_1d(x.V)[live], kind="stable")[:_CHECKED_OUTPUTS]
     q, (runs, held_out) = player_of.max() + 1, predictions.runs()
-    n = _number_of_walks(sampler, q, fit.seconds, 1 / np.sqrt(len(chosen)))
-    starts = allowed_draws(sampler, np.random.default_rng(0).standard_normal((n, sampler.p)))
+    # With few players, Sobol' points need fewer steps.
+    n = _starts_in_a_batch(sampler, q, fit.seconds, min(q / 6, 1) ** 2 / np.sqrt(len(chosen)))
+    starts = allowed_draws(sampler, _normals(n, sampler.p)[:, : sampler.p])
 
     def at(X: Array) -> Array:
         return fit.by_fold(X, np.arange(len(X)) // (q + 1)) @ fit.loadings[:, chosen]
@@ -102,7 +117,7 @@ def event(x: Any, jobs: list[Job]) -> None:
     limit_state, X, exceedances, proposal = event_surrogate(own)
     player_of = players_of(x.groups, x.colnames, x.distribution).player_of
     q, rng = player_of.max() + 1, np.random.default_rng(2)
-    n = _number_of_walks(walker.sampler, q, 1e-5, 0.5) // _BATCHES
+    n = _starts_in_a_batch(walker.sampler, q, 1e-5, 1.0)
     # Each batch resamples draws of its own, by their weights, so that the batches are independent.
     size = max(3 * n, 2000)
     batches = [walker.starts(proposal, size) for _ in range(_BATCHES)]

@@ -180,8 +180,9 @@ def study_numbers(asked: Any, resamples: int) -> tuple[pd.DataFrame, list[Job]]:
             part.loc[own, "again"] = [due.get(key, np.inf) for key in ours]
             part.loc[own, "allowed"] = [_allowed(key, due, is_main) for key in ours]
             part.loc[own, "again_by"] = _SEALED if again is asked else _AGAIN
-            if again is asked and not is_as_estimated(asked):
-                part.loc[own, "again"] = np.inf
+            if again is asked:
+                part.loc[own, "allowed"] = 0.0
+                part.loc[own, "again"] += 0 if is_as_estimated(asked) else np.inf
         if x is not asked:  # R's formulas are then checked on the same runs, in rows of their own
             is_same = {
                 key: np.isclose(value, ours.get(key, np.inf), 1e-9, 1e-9, equal_nan=True)

@@ -34,7 +34,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 78em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; margin: 1em 0 } th { font-weight: 600 }
 th, td { padding: 0.15em 0.7em; border-bottom: 1px solid #ddd; text-align: left }
-pre { background: #f4f4f4; padding: 1em; overflow-x: auto }
+pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap }
 .ok { color: #0a6b3d } .not { color: #b3261e }
 """
 
@@ -100,7 +100,7 @@ class Report:
         return ", ".join(f"{s}: {sum(status == s)}" for s in ("agrees", "differs", "not checked"))
 
     def __repr__(self) -> str:
-        differs = self.table[self.table["status"] == "differs"].iloc[:, [0, 1, 2, 3, 5]]
+        differs = self.table[self.table["status"] == "differs"].drop(columns=["status", "detects"])
         lines = [", ".join(map(" ".join, self.versions.items())), self._counts()]
         lines += [self._by_check().to_string(float_format="{:.2g}".format), *self._notes()]
         return "\n".join(lines + [differs.to_string()] * bool(len(differs)))

@@ -107,6 +107,7 @@ def test_a_report_that_leaves_an_index_unchecked_is_not_ok():
     table = pd.DataFrame(
         {"status": ["agrees", "not checked"], "note": ["", "ties"]}, ["V", "Shap[a] original"]
     )
+    table = table.assign(check=["R's own formula", ""], detects=1e-10)
     report = rcheck.Report(table, {}, ("Shap[a] original",))
     assert not report.ok
     assert "not checked: Shap[a] original" in repr(report).replace("'", "")

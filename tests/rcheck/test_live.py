@@ -8,7 +8,7 @@ import pyshapley as ps
 from pyshapley import rcheck
 from pyshapley.display._printing import format_table
 from pyshapley.rcheck import _session as r
-from pyshapley.rcheck._findings import bootstrap_row
+from pyshapley.rcheck._folder import script
 from tests.support import need_r
 from tests.test_every_estimator import AWKWARD, ESTIMATORS, reference
 
@@ -17,6 +17,10 @@ CASE = ps.testmodels.linear()
 
 def small(**more):
     return ps.shapleyPermEx(CASE.model, distribution=CASE.inputs, Nv=100, No=12, rng=0, **more)
+
+
+def bootstrap_row(*given):
+    return r.numbers(r.function(f"(function() {{\n{script()}\nbootstrap_row }})()")(*given))
 
 
 def test_values_cross_and_come_back():
@@ -93,14 +97,6 @@ def test_a_change_of_one_millionth_is_caught(column, options):
     assert f"Shapley[X2] {column}" in str(report)
 
 
-def test_what_r_cannot_check_is_not_passed():
-    need_r("sensitivity")
-    assert "Checked as with `sound=False`" in str(rcheck.compare(small(ci="clt")))
-    report = rcheck.compare(reference("shapleyEffects"))
-    assert not report.ok
-    assert set(report.table["status"]) == {"not checked"}
-
-
 @pytest.mark.parametrize("rescale", [False, True])
 def test_neighbours_agree_wherever_there_is_no_tie(rescale):
     need_r("sensitivity", "whitening")
@@ -111,9 +107,8 @@ def test_neighbours_agree_wherever_there_is_no_tie(rescale):
     )
     report = rcheck.compare(study)
     assert report.ok
-    status = report.table["status"]
-    assert status["VE[soil]"] == "not checked"
-    assert (status.filter(like="-soil]") == "agrees").sum() > 10
+    assert report.table.at["VE[soil]", "check"] == "pyshapley, again from the runs"
+    assert (report.table["check"].filter(like="-soil]") == "R's own formula").sum() > 10
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

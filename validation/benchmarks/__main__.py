@@ -18,7 +18,8 @@ PUBLISHED = [
     *("main_calls", "budgets", "many_inputs", "noise", "fitted_laws", "table_kinds", "real_tables"),
     *("events", "reliability", "answers", "effects_cost", "many_inputs_cost", "fields"),
     *("permutations", "from_r", "r_callbacks", "family", "given_data", "linear_gaussian"),
-    *("coverage", "mirrors", "kriging", "decisions", "r_check"),
+    *("coverage", "mirrors", "kriging", "decisions", "r_check", "derived", "joined_law"),
+    "real_simulators",
 ]
 # These look closer at one estimator or one feature. They are printed, and rewrite nothing.
 FURTHER = [

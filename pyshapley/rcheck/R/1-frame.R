@@ -10,7 +10,8 @@ findings <- new.env()
 
 # Record R's values for a column of a table. A fault as large as `detects` would hardly escape.
 put <- function(table, rows, column, values, tolerance = EXACT * pmax(1, abs(values), na.rm = TRUE),
-                check = "R's own formula", detects = tolerance, note = "") {
+                check = "R's own formula", detects = tolerance,
+                note = if (endsWith(check, "in distribution")) "in distribution" else "") {
   if (!length(rows)) return(invisible())
   findings$rows[[length(findings$rows) + 1]] <- data.frame(
     key = paste(findings$job, table, rows, column, sep = "/"), R = as.numeric(values),

@@ -206,8 +206,3 @@ def test_a_waiting_study_points_to_tell():
 def test_a_bar_shows_the_fit(capsys):
     ps.shapleyGP(lambda X: X.sum(axis=1), LAW, budget=12, rng=0, progress=True)
     assert "5/5" in capsys.readouterr().err
-
-
-def test_r_is_not_asked_about_a_surrogate_of_our_own():
-    with pytest.raises(ValueError, match="no counterpart"):
-        ps.rcheck.compare(ps.shapleyGP(lambda X: X[:, 0], [stats.norm()], budget=10, rng=0))
