@@ -202,7 +202,11 @@ def test_outputs_do_not_disturb_each_other(name):
     frame = run(name, lambda X: np.c_[linear(X), 1e9 * X[:, 0]]).to_frame()
     atol = 3e-6 if "control" in name else 1e-10  # a surrogate is integrated in single precision
     first = frame[frame["output"] == "Y1"].drop(columns="output").reset_index(drop=True)
-    pd.testing.assert_frame_equal(first, reference(name).to_frame(), atol=atol)
+    alone = reference(name).to_frame()
+    if "budget" in name:  # a second output shortens the integral, on which the errors are measured
+        assert first["std. error"].tolist() == pytest.approx(alone["std. error"].tolist(), rel=0.1)
+        first, alone = (table.loc[:, :"original"] for table in (first, alone))
+    pd.testing.assert_frame_equal(first, alone, atol=atol)
 
 
 @each("centred")

@@ -205,11 +205,15 @@ class RecordedRows(Rows):
         kind = (DESIGNS | {WholeWalks.name: WholeWalks})[record.design]
         self.design = whole if isinstance(whole, AllCosts) else kind(whole.families)
         self.places, self.families = np.arange(whole.quantities), []
-        self.most = record.batches[0].shape[2]
+        # A record may have more and shorter batches, which are joined so that every pair serves.
+        scores, *others = record.batches
+        self.most = scores.shape[1] * scores.shape[2] // BATCHES
+        self.scores = np.concatenate(scores.swapaxes(0, 1), axis=1)
+        self.others = list(map(np.concatenate, others))
 
     def of_batch(self, batch: int, start: int, stop: int) -> Iterator[Chunk]:
-        scores, *others = self.record.batches
-        yield Chunk(scores[:, batch, start:stop], *(array[batch, start:stop] for array in others))
+        own = slice(batch * self.most + start, batch * self.most + min(stop, self.most))
+        yield Chunk(self.scores[:, own], *(array[own] for array in self.others))
 
     def starting_at(self, X: Array, seed: list[int]) -> tuple[Array, Iterator[Chunk]]:
         starts = {row.tobytes(): place for place, row in enumerate(self.record.starts)}

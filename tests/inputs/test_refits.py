@@ -63,7 +63,7 @@ def test_refits_spread_as_other_samples_would():
     n, rho = 400, 0.6
     X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, rho], [rho, 1]], n)
     table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "wet": np.arange(n) % 4 == 0})
-    samplers = refits_of(ps.Inputs.from_data(table)).samplers()[1:]
+    samplers = refits_of(ps.Inputs.from_data(table)).of_part()[1:]
     scores = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
     means = [sampler.margins[0].from_score(scores).mean() for sampler in samplers]
     shares = [stats.norm.sf(sampler.margins[2].edges[0]) for sampler in samplers]
@@ -83,7 +83,7 @@ def test_copies_of_a_row_are_one_draw():
 def test_a_refit_stays_within_its_sample(seed, n):
     rng = np.random.default_rng(seed)
     X = np.c_[rng.lognormal(size=n), rng.poisson(1, n), np.ones(n), rng.random(n).round(2)]
-    for sampler in refits_of(ps.Inputs.from_data(X, copula="gaussian")).samplers()[::8]:
+    for sampler in refits_of(ps.Inputs.from_data(X, copula="gaussian")).of_part()[::8]:
         scores = sampler.joint(3 * rng.standard_normal((50, sampler.p)))
         drawn = sampler.with_fixed(sampler.values(scores))
         assert ((X.min(axis=0) <= drawn) & (drawn <= X.max(axis=0))).all()
