@@ -88,7 +88,8 @@ draw_box <- function(box, runs) {
   })
   for (up in seq_len(nrow(spans[[2]]) * (nrow(box) > 0))) {
     graphics::rect(spans[[1]][, 1], spans[[2]][up, 1], spans[[1]][, 2], spans[[2]][up, 2],
-                   border = series_colours[1], col = grDevices::adjustcolor(series_colours[1], 0.13))
+                   border = series_colours[1],
+                   col = grDevices::adjustcolor(series_colours[1], 0.13))
   }
   top_legend(c("Other runs", "Event"), pch = 16, col = colours)
 }

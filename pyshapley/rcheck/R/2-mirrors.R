@@ -69,7 +69,8 @@ on_permutations <- function(y, perms, Nv, No, Ni, exact) {
 permutation_tables <- function(s, y, picks = NULL, shift = NULL) {
   perms <- s$perms
   if (length(picks)) {
-    blocks <- matrix(y[-seq_len(s$Nv)], nrow = if (s$exact) s$Ni else (length(y) - s$Nv) / nrow(perms))
+    size <- if (s$exact) s$Ni else (length(y) - s$Nv) / nrow(perms)
+    blocks <- matrix(y[-seq_len(s$Nv)], size)
     y <- c(y[picks[[1]]], blocks[, picks[[2]]])
     if (!s$exact) perms <- perms[picks[[2]], , drop = FALSE]
   }
@@ -326,7 +327,8 @@ check_paths <- function(s) {
     own <- s$paths[[b]]
     tables <- do.call(estimates, c(list(s), own))
     for (name in s$tables) {
-      put_rounded(name, s$free, replicate_column(s, b), first_column(tables[[name]]), tolerance_of(s))
+      values <- first_column(tables[[name]])
+      put_rounded(name, s$free, replicate_column(s, b), values, tolerance_of(s))
     }
   }
   for (name in s$tables) {

@@ -3,9 +3,9 @@
 BATCHES <- 25
 ON_SURROGATE <- "R's estimator, on the surrogate"
 
-# A row of `y` is a walk: a draw, and then the same with one more input drawn again at each step. The
-# draw and a step are a block of two runs. R's `tell` takes time in the square of its runs, so it
-# gets a hundred walks at once, with two runs whose variance is the whole batch's.
+# A row of `y` is a walk: a draw, and then the same with one more input drawn again at each step.
+# The draw and a step are a block of two runs. R's `tell` takes time in the square of its runs, so
+# it gets a hundred walks at once, with two runs whose variance is the whole batch's.
 walk_indices <- function(y, perms) {
   q <- ncol(perms)
   reference <- c(0, sqrt(mean((y[, 1] - y[, q + 1])^2)))
@@ -107,7 +107,8 @@ check_law <- function(s) {
 # The share of a `sample` below each value, with half of its ties.
 rank_in <- function(values, sample) {
   sample <- sort(sample)
-  (findInterval(values, sample) + findInterval(values, sample, left.open = TRUE)) / 2 / length(sample)
+  counts <- findInterval(values, sample) + findInterval(values, sample, left.open = TRUE)
+  counts / 2 / length(sample)
 }
 
 # At step j of a permutation, the inputs after the first j keep their values within a block.

@@ -43,6 +43,7 @@ def test_a_loaded_study_checks_its_law(tmp_path, name):
     law, _, model = laws.STATED[name]
     small(model, law()).save(tmp_path / "x")
     study = ps.load(tmp_path / "x")
+    study.distribution = None  # as if it held code
     with pytest.raises(TypeError, match="`distribution` is missing"):
         study.extend(2000, model=model)
     with pytest.raises(ValueError, match="not the law"):
