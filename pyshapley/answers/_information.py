@@ -153,7 +153,7 @@ def model_values(
 
     fit, free = predictions.fit, predictions.sampler.free
     draws = with_payoffs(
-        predictions.draws(predictions.affordable(0.8, 2**13, 2**21 / (len(sets) + 10)), 3)
+        predictions.draws(predictions.affordable(0.8, 2**13, 2**20 / (len(sets) + 6)), 3)
     )
     runs, held_out = predictions.runs()
     runs, held_out = with_payoffs(runs), payoffs(held_out)

@@ -16,7 +16,7 @@ from ..uncertainty._summary import normal_quantile
 from ._boxes import Search, Side
 from ._draws import Draws, Predictions
 
-_EVENT_DRAWS, _KEPT_DRAWS = 3000, 16_000  # wanted in the event; kept in all, for the search
+_EVENT_DRAWS, _KEPT_DRAWS = 2000, 12_000  # wanted in the event; kept in all, for the search
 _FEWEST_IN_EVENT = 5  # draws or rows
 _NEIGHBOURS = 48  # the runs whose residuals say how far off a prediction may be
 _UNSEEN = 3.3  # points that may disagree, where all that were drawn agree
@@ -106,7 +106,7 @@ def model_evidence(predictions: Predictions, span: Span) -> Evidence:
         return Draws.of(draws.X, chances(draws.values[:, 0], growth))
 
     rough = with_chances(predictions.draws(4096, 0)).values.mean()
-    n = predictions.affordable(0.6, 8192, 4 * max(_EVENT_DRAWS / (rough + 1e-9), _KEPT_DRAWS))
+    n = predictions.affordable(0.6, 8192, 2 * max(_EVENT_DRAWS / (rough + 1e-9), _KEPT_DRAWS))
     made = with_chances if predictions.follows_law else further_from_runs
     choosing, judging = (made(predictions.draws(n, seed)) for seed in (1, 2))
     surprises = runs._replace(values=span.holds(observed) - chances(held_out))

@@ -210,6 +210,8 @@ def _categorical_axes(series: list[Series], ax: Any) -> "Axes":
     if ax is None:
         ax = new_axes(width + 0.04 * longest * slanted, 4.4 + 0.065 * longest * slanted)
     slant = _SLANT if slanted else {}
+    if slanted and any("\n" in label for label in labels):  # slanted lines would run into the next
+        slant = {"rotation": 90, "multialignment": "right", "fontsize": "small"}
     ax.set_xticks(range(len(labels)), labels, **PLAIN_TEXT, **slant)
     ax.set_xlim(-0.5, len(labels) - 0.5)
     for row in range(1, len(labels), 2):

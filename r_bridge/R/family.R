@@ -26,7 +26,8 @@ pme_knn <- function(model = NULL, X, method = "knn", tol = NULL, marg = TRUE, n.
                     conf = 0.95, parl = NULL, ..., sound = getOption("pyshapley.sound", TRUE),
                     rng = NULL, max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("pme_knn", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
+  runner <- as_runner(model, list(...), mirrored = TRUE, sound = arguments$sound)
+  sample_study("pme_knn", arguments, runner, shown_call())
 }
 
 #' @rdname pme_knn
@@ -37,7 +38,7 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
                           sound = getOption("pyshapley.sound", TRUE), rng = NULL,
                           max.subsets = 32768) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  runner <- as_runner(model, list(...), mirrored = TRUE)
+  runner <- as_runner(model, list(...), mirrored = TRUE, sound = arguments$sound)
   sample_study("sobolshap_knn", arguments, runner, shown_call())
 }
 
@@ -46,7 +47,8 @@ sobolshap_knn <- function(model = NULL, X, id.cat = NULL, U = NULL, method = "kn
 sobolrank <- function(model = NULL, X, nboot = 0, conf = 0.95, nsample = round(0.8 * nrow(X)), ...,
                       sound = getOption("pyshapley.sound", TRUE), rng = NULL) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  sample_study("sobolrank", arguments, as_runner(model, list(...), mirrored = TRUE), shown_call())
+  runner <- as_runner(model, list(...), mirrored = TRUE, sound = arguments$sound)
+  sample_study("sobolrank", arguments, runner, shown_call())
 }
 
 #' Sobol' indices of higher orders

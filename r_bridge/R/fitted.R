@@ -117,12 +117,8 @@ s4_predict <- function(model) {
 # sensitivity does take that, and so do its functions with `sound = FALSE`.
 on_response_scale <- function(model, dots) {
   gives_link <- function(method) grepl("^(c[(])?\"link\"", deparse(formals(method)[["type"]])[1])
-  ours <- environment(as_runner)
-  is_as_in_r <- vapply(sys.frames(), FUN.VALUE = NA, function(frame) {
-    identical(parent.env(frame), ours) && isFALSE(get0("sound", frame, inherits = FALSE))
-  })
   has_link <- any(vapply(predict_methods(model), gives_link, NA))
-  if (has_link && !any(is_as_in_r) && is.null(dots[["type"]])) dots$type <- "response"
+  if (has_link && is.null(dots[["type"]])) dots$type <- "response"
   dots
 }
 

@@ -143,7 +143,7 @@ shapleysobol_knn <- function(model = NULL, X = NULL, method = "knn", n.knn = 2, 
                              boot.level = 0.8, conf = 0.95, parl = NULL, ..., rng = NULL,
                              max.subsets = 32768, sound = getOption("pyshapley.sound", TRUE)) {
   arguments <- mget(setdiff(names(formals()), c("model", "...")))
-  runner <- as_runner(model, list(...), mirrored = TRUE)
+  runner <- as_runner(model, list(...), mirrored = TRUE, sound = arguments$sound)
   sample_study("shapleysobol_knn", arguments, runner, shown_call())
 }
 

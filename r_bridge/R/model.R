@@ -71,7 +71,7 @@ Model <- function(f, vectorized = TRUE, batch.size = NULL, checkpoint = NULL, pr
 }
 
 # The checked `model` argument with its extra arguments, or NULL.
-as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE) {
+as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE, sound = TRUE) {
   if (!is.null(noise_of(model))) {
     check_noise(model, dots, takes_noise)
     if (is.null(model$f)) model <- NULL
@@ -87,7 +87,7 @@ as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE) {
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
   check_options(runner$f, names(dots))
-  if (!is.function(runner$f)) dots <- on_response_scale(runner$f, dots)
+  if (!is.function(runner$f) && !isFALSE(sound)) dots <- on_response_scale(runner$f, dots)
   with_loop(c(runner, list(dots = dots)))
 }
 

@@ -84,7 +84,8 @@ in_panels <- function(table, draw) {
     own <- table[table$output == output, ]
     own$label <- factor(own$input, unique(own$input))
     draw(own)
-    graphics::mtext(output, line = -1.2, adj = 0.02, font = 2, cex = 0.8)
+    top <- graphics::grconvertY(1, "nfc")
+    graphics::text(graphics::grconvertX(0.5, "nfc"), top, output, pos = 1, font = 2, xpd = NA)
   }
 }
 
@@ -187,7 +188,8 @@ wrapped <- function(labels) {
 slots <- function(labels, ylim, ylab, ...) {
   labels <- wrapped(labels)
   upright <- crowded(labels, 8 * graphics::par("fin")[1])
-  size <- min(1, 4 * graphics::par("fin")[1] / length(labels))
+  lines <- if (upright) max(lengths(strsplit(labels, "\n"))) else 1
+  size <- min(1, 4 * graphics::par("fin")[1] / length(labels) / lines^0.8)
   needed <- max(graphics::strwidth(labels, "inches", cex = size)) + 0.3
   bottom <- if (upright) needed else 0.45 + max(graphics::strheight(labels, "inches"))
   bottom <- min(bottom, 0.4 * graphics::par("fin")[2])
@@ -196,7 +198,8 @@ slots <- function(labels, ylim, ylab, ...) {
                 ylab = ylab, xaxs = "i")
   do.call(graphics::plot, utils::modifyList(frame, list(...)))
   graphics::axis(1, seq_along(labels), labels, las = if (upright) 2 else 1, cex.axis = size,
-                 padj = if (upright) 0.5 else 1, mgp = c(3, if (upright) 1 else 0.3, 0))
+                 gap.axis = -1, padj = if (upright) 0.5 else 1,
+                 mgp = c(3, if (upright) 1 else 0.3, 0))
   graphics::abline(h = 0, v = seq_along(labels) + 0.5, col = "grey88")
   old
 }

@@ -56,7 +56,7 @@ permutation_arguments <- c("d", "Nv", "No", "Ni", "colnames", "nboot", "conf", "
                            "rng")
 
 permutation_study <- function(name, arguments, distribution, base, dots) {
-  runner <- as_runner(base$model, dots, mirrored = is.null(distribution))
+  runner <- as_runner(base$model, dots, mirrored = is.null(distribution), sound = arguments$sound)
   by_callbacks <- is.function(base$Xall) && is.function(base$xset) && is.null(distribution)
   by_law <- is.null(base$Xall) && is.null(base$xset) && !is.null(distribution)
   if (!by_callbacks && !by_law) {

@@ -21,7 +21,7 @@ sobolrt <- function(model = NULL, distribution = NULL, N = NULL, estimator = "ja
 }
 
 two_sample_study <- function(name, arguments, model, call, dots) {
-  runner <- as_runner(model, dots, mirrored = TRUE)
+  runner <- as_runner(model, dots, mirrored = TRUE, sound = arguments$sound)
   base <- c(arguments[c("X1", "X2")], list(model = model, call = call))
   if (!is.null(colnames(arguments$X1)) && identical(ncol(arguments$X1), ncol(arguments$X2))) {
     arguments$X2 <- named_columns(like_first(arguments$X1, arguments$X2), colnames(arguments$X1))
