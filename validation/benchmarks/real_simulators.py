@@ -1,4 +1,4 @@
-"""Two simulators as they come. It needs `pip install pybamm pandapower`."""
+"""Two simulators as they come. It needs the extra `simulators`."""
 
 import os
 import warnings
