@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..answers._laws import MissingLaw
 from ..methods.target._study import TargetStudy, is_as_estimated
 from ..study._access import (
     as_r_estimates,
@@ -136,7 +135,7 @@ def _again(x: Any) -> Any:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return estimated_again(x)
-    except MissingLaw:
+    except ValueError:  # it lacks its law, or has responses that it would refuse
         return None
 
 
@@ -175,7 +174,10 @@ def study_numbers(asked: Any, resamples: int) -> tuple[pd.DataFrame, list[Job]]:
         ours, in_r = quantities(asked, j, resamples), quantities(x, j, resamples)
         part = numbers_of(ours | job.further, job, j + 1, output)
         own = part.index[: len(ours)]
-        if again is not None:
+        if again is None:  # then only R can vouch for a number
+            part.loc[own, "headline"] = True
+            part.loc[own, "why_not"] = "the runs cannot be estimated again, and R lacks it"
+        else:
             due = ours if again is asked else quantities(again, j, resamples)
             part.loc[own, "again"] = [due.get(key, np.inf) for key in ours]
             part.loc[own, "allowed"] = [_allowed(key, due, is_main) for key in ours]
@@ -189,7 +191,7 @@ def study_numbers(asked: Any, resamples: int) -> tuple[pd.DataFrame, list[Job]]:
                 for key, value in in_r.items()
             }
             departs = own[[not is_same.get(key, False) for key in ours]]
-            part.loc[departs, ["key", "headline"]] = "", False
+            part.loc[departs, ["key", "headline"]] = "", again is None
             switched = numbers_of(in_r, job, j + 1, output, AS_IN_R).assign(other_key="")
             part = pd.concat([part, switched[~np.array(list(is_same.values()))]])
         job.samples["places"] = np.array(job.samples["places"])

@@ -124,6 +124,13 @@ def test_a_study_with_imputed_runs_is_not_passed_by_r():
     assert not report.ok and "R imputes no failed run" in str(report)
 
 
+def test_numbers_that_nothing_can_check_are_not_passed(monkeypatch):
+    need_r("sensitivity")
+    monkeypatch.setattr(_numbers, "_again", lambda x: None)
+    report = rcheck.compare(STUDIES["shapleyData"]())
+    assert not report.ok and "Shapley[X1] min. c.i." in report.unchecked
+
+
 def rscript(folder):
     return subprocess.run(["Rscript", folder / "check.R"], capture_output=True, text=True, cwd="/")
 
@@ -175,6 +182,7 @@ def test_r_users_get_the_same_check(tmp_path):
         "x <- shapleyEffects(function(X) X[, 1] * 2 + X[, 2], law, 100); seed <- .Random.seed\n"
         "print(report <- check_with_sensitivity(x, 'filed'))\n"
         "stopifnot(report$ok, identical(seed, .Random.seed), file.exists('filed/report.html'))\n"
+        "y <- shapleyTarget(rowSums, law, 5, 1200); stopifnot(check_with_sensitivity(y)$ok)\n"
         "x$Shapley[1, 1] <- 0.9; stopifnot(!check_with_sensitivity(x)$ok)\n"
     )
     assert "R's estimator, on the surrogate" in run_r(tmp_path / "script.R", tmp_path)
