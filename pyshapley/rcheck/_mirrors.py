@@ -205,7 +205,7 @@ def neighbours(x: Any, y: Array, job: Job) -> None:
     if x.U is None and x.perms is not None:
         whole = "none" if x.rescale else "permutations"
         indices = [of_size + 1 for of_size in x.indices[1:]]
-        job.samples |= {"perms": x.perms.T + 1, "indices": indices, "w": x.w}
+        job.samples |= {"perms": x.perms.T + 1, "indices": indices, "w": x.w, "n_perm": x.n_perm}
     # R would rescale each subsample anew.
     draws = [] if x.rescale else islice(neighbour_draws(x)[1], len(job.samples["places"]))
     place = {row: i + 1 for i, row in enumerate(closed_indices(x, 0))}

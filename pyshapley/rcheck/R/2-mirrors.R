@@ -254,7 +254,7 @@ check_neighbours <- function(s) {
       permutations = do.call(run, c(s$options[names(s$options) != "rescale"], list(
         name = "calc.shapknn", X = X, y = s$y[own$rows], perms = s$perms, d = ncol(X),
         indices = c(0, unname(s$indices)), comb_weights = s$w, parl = NULL, clus = NULL,
-        boot = FALSE, n.perm = nrow(s$perms)
+        boot = FALSE, n.perm = s$n_perm
       )))$Shap
     )
     column <- if (b == 1) "original" else replicate_column(s, b - 1)
