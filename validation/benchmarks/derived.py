@@ -25,7 +25,7 @@ def errors(number: int) -> list[float]:
     with warnings.catch_warnings(action="ignore"):
         derived = ps.shapleyEffects(grown, case.inputs, BUDGET, rng=seed).derive(np.log)
         direct = ps.shapleyEffects(case.model, case.inputs, BUDGET, rng=seed + CASES)
-    gaps = (s.Shapley["original"].to_numpy() - case.truth["Shapley"] for s in (derived, direct))
+    gaps = (s.Shapley["original"].to_numpy() - case.truth[0] for s in (derived, direct))
     return [np.sqrt(np.mean(gap**2)) for gap in gaps]
 
 
