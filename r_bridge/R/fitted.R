@@ -115,10 +115,10 @@ s4_predict <- function(model) {
 
 # predict() gives a generalised model's linear predictor, which is not what the model is of.
 # sensitivity does take that, and so do its functions with `sound = FALSE`.
-on_response_scale <- function(model, dots) {
+on_response_scale <- function(model, dots, sound) {
   gives_link <- function(method) grepl("^(c[(])?\"link\"", deparse(formals(method)[["type"]])[1])
   has_link <- any(vapply(predict_methods(model), gives_link, NA))
-  if (has_link && is.null(dots[["type"]])) dots$type <- "response"
+  if (has_link && !isFALSE(sound) && is.null(dots[["type"]])) dots$type <- "response"
   dots
 }
 

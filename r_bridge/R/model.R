@@ -87,7 +87,7 @@ as_runner <- function(model, dots, takes_noise = FALSE, mirrored = FALSE, sound 
     fail("`model` must be a function or have a predict method, not be a ", class(runner$f)[1], ".")
   }
   check_options(runner$f, names(dots))
-  if (!is.function(runner$f) && !isFALSE(sound)) dots <- on_response_scale(runner$f, dots)
+  if (!is.function(runner$f)) dots <- on_response_scale(runner$f, dots, sound)
   with_loop(c(runner, list(dots = dots)))
 }
 
