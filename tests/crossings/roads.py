@@ -23,8 +23,8 @@ CALLS = {
     "permutations": ("shapleyPermRand", {"Nv": 3000, "m": 1500, "ci": "clt"}),
     "sobolrt": ("sobolrt", {"N": 512, "sampling": "qmc"}),
 }
-# A program takes milliseconds to start, so the two largest designs are halved for it.
-FOR_PROGRAMS = {"permutations": {"Nv": 1500, "m": 750}, "sobolrt": {"N": 256}}
+# A program takes milliseconds to start, so this large design is halved for it.
+FOR_PROGRAMS = {"sobolrt": {"N": 256}}
 # Noise takes more runs of kriging, and leaves wider intervals.
 FOR_NOISE = {
     "effects_tol": {"tol": 0.06},
