@@ -160,7 +160,7 @@ def model_values(
     residuals, mean = runs.values - held_out, draws.weights @ draws.values
     refits = [with_payoffs(each) for each in predictions.under_refits()]
     few = draws.at(np.arange(len(draws.X)) % (len(draws.X) // SCRAMBLINGS) < _JUDGED_ROWS / 32)
-    varied = predictions.errors_at(few.X)
+    varied = list(map(payoffs, predictions.errors_at(few.X)))  # payoffs are linear in the outputs
     is_noisy = fit.runs.is_noisy.any()
 
     def errors_of(rule: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
@@ -169,10 +169,8 @@ def model_values(
         if rule is by_all and not is_noisy:  # who knows all the inputs knows the payoffs
             terms += (runs.values.max(axis=1) - runs.values[np.arange(len(terms)), choice])[:, None]
         variance = runs.variance_of_mean(terms)
-        changes = [
-            few.weights @ _gains(payoffs(error) - payoffs(0 * error), rule(few.X, few.values))
-            for error in varied
-        ]
+        of_few = rule(few.X, few.values)
+        changes = [few.weights @ _gains(error, of_few) for error in varied]
         by_law = [each.weights @ _gains(each.values, rule(each.X, each.values)) for each in refits]
         for deviations in (changes, [each - by_law[0] for each in by_law[1:]]):
             variance = variance + np.sum(np.square(deviations), axis=0) / max(len(deviations), 1)

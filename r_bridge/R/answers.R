@@ -62,9 +62,7 @@ what_if <- function(x, distribution) {
 
 answer <- function(x, question, arguments = list(), distribution = NULL, model = NULL,
                    callback = NULL) {
-  if (!inherits(x, "pyshapley_study")) {
-    fail("`x` must be a study that an estimator returned, not a ", class(x)[1], ".")
-  }
+  require_study(x)
   python("answer", callback = deriving(x, callback), list(
     question = question, arguments = arguments, state = attr(x, "view")$state,
     fields = current_fields(x, results = TRUE), model = model,

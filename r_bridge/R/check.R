@@ -15,9 +15,7 @@
 #' check_with_sensitivity(shapleyPermEx(rowSums, distribution = law, Nv = 500, No = 200))
 #' @export
 check_with_sensitivity <- function(x, folder = NULL) {
-  if (!inherits(x, "pyshapley_study")) {
-    fail("`x` must be a study that an estimator returned, not a ", class(x)[1], ".")
-  }
+  require_study(x)
   if (length(folder) && length(dir(folder, all.files = TRUE, no.. = TRUE))) {
     fail("'", folder, "' holds files already. Give a report a folder of its own.")
   }

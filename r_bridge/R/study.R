@@ -282,3 +282,9 @@ load_study <- function(path) {
   for (name in intersect(c("X1", "X2"), names(x))) colnames(x[[name]]) <- x$colnames
   x
 }
+
+require_study <- function(x) {
+  if (!inherits(x, "pyshapley_study")) {
+    fail("`x` must be a study that an estimator returned, not a ", class(x)[1], ".")
+  }
+}

@@ -72,15 +72,18 @@ def event_curves(
     return curves
 
 
-def event_surrogate(event: Event) -> tuple[LimitState, Array, Array, Proposal]:
-    """A surrogate, the runs that it has not seen with their exceedances, and a proposal.
-
-    Half of the proposal covers the event, and half spreads widely.
-    """
+def with_unseen_runs(event: Event) -> tuple[LimitState, Array, Array]:
+    """A surrogate, and the runs that it has not seen with their exceedances."""
     limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
+    return limit_state, X[::4], exceedances[::4]
+
+
+def event_surrogate(event: Event) -> tuple[LimitState, Array, Array, Proposal]:
+    """Those, and a proposal of which half covers the event and half spreads widely."""
+    limit_state, X, exceedances = with_unseen_runs(event)
     wide = exploring(event.walker.space, 1, event.walker.rng)[0]
     proposal = (event.proposal_for(limit_state) or wide).with_half_of(wide)
-    return limit_state, X[::4], exceedances[::4], proposal
+    return limit_state, X, exceedances, proposal
 
 
 def event_evidence(event: Event, refits: Refits | None) -> Evidence:

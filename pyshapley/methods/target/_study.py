@@ -49,8 +49,8 @@ from ...uncertainty import _constants as constants
 from ...uncertainty._budget import Assessment, ErrorBudget, Indices
 from ...uncertainty._unseen import Trials
 from ._by_kriging import by_kriging
-from ._by_sampling import FEWEST_STARTS, by_sampling, fitted_limit_state
-from ._curves import event_curves, event_evidence, threshold_error
+from ._by_sampling import FEWEST_STARTS, by_sampling
+from ._curves import event_curves, event_evidence, threshold_error, with_unseen_runs
 from ._errors import Outcome, Walked
 from ._event import Event
 from ._law_error import law_error
@@ -320,9 +320,8 @@ class TargetStudy(AnsweringStudy):
             raise ValueError(
                 "The runs all fell on one side of the `threshold`, so they give no curves."
             )
-        event = self._event(sampler)
-        limit_state, (X, exceedances) = fitted_limit_state(event), event.smoothed()
-        error = threshold_error(limit_state, X[::4], exceedances[::4])  # which it has not seen
+        limit_state, X, exceedances = with_unseen_runs(self._event(sampler))
+        error = threshold_error(limit_state, X, exceedances)
         return event_curves(limit_state, error, sampler, probability, n, self.conf)
 
     def _span(self, above: Any, below: Any) -> Span:
