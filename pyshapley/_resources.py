@@ -57,6 +57,7 @@ def require_design(arguments: str, runs: int, d: int) -> None:
 
 # Spreading the library's own arithmetic over the cores. Models never run through this.
 T = TypeVar("T")
+_WORTH_THREADS = 1000  # runs
 
 
 @cache
@@ -110,3 +111,8 @@ def on_threads(
             yield from pool.map(work, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def for_runs(n: int) -> Callable[[Callable[[Any], T], Iterable[Any]], Iterable[T]]:
+    """The quicker of those two, for fits to so many runs."""
+    return on_threads if n >= _WORTH_THREADS else in_turn

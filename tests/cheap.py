@@ -8,7 +8,9 @@ defaults. R runs this file as a script.
 import importlib
 
 CHEAP = {
-    "engine._evidence": {"_SECONDS": 0.12, "_LEAST_SECONDS": 0.15, "_COMPARED_ROWS": 2000},
+    "engine._evidence": {
+        "_SECONDS": 0.12, "_LEAST_SECONDS": 0.15, "_COMPARED_ROWS": 2000, "_FEWEST_COMPARED": 16,
+    },
     "engine._estimate": {"_SECONDS": 0.2},
     "engine._forms": {"_STEPS": 3},
     "engine._rows": {"_RECORDED_CELLS": 2**18},
@@ -18,7 +20,7 @@ CHEAP = {
     "methods.data._study": {"_PREDICTIONS_PER_PLAYER": 25_000, "_CHECKED_PREDICTIONS": 20_000},
     "methods.target._event": {"_SURROGATE_ROWS": 150_000, "_SEARCH_POINTS": 500},
     "methods.target._estimates": {"_PATHS": 40, "_PATH_ROWS": 6000, "_CANDIDATES": 1500},
-}
+}  # fmt: skip
 
 
 def swap(settings):

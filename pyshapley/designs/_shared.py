@@ -369,7 +369,7 @@ class WholeWalks(AlongPermutations):
     ) -> Array:  # fmt: skip
         """The `(inputs, n, runs)` scores of one family, from its columns of `n` pairs of draws."""
         n, q, k = len(first), self.q, len(players)
-        is_member = np.isin(orders, players)
+        is_member = np.isin(np.arange(q), players)[orders]
         if law.has_two_states:
             along = np.stack([first, second], axis=1)[..., law.wanted]
             apart = along[:, ::-1]

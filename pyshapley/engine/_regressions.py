@@ -23,11 +23,12 @@ from ._runs import Runs
 MANY = 20  # inputs, of which only the sparse model can read more
 # The missed share of the variance, for each run, below which the integral's error is the larger.
 _GOOD_ENOUGH_PER_RUN, _GOOD_ENOUGH = 2e-8, 3e-5
-_BEYOND_SPARSE = 1e-4  # the missed share at which the sparse search stops by itself
+_BEYOND_SPARSE = 5e-4  # a missed share on which the sparse search cannot improve
 _CONTENDER = 2.0  # times the best error on one fold, up to which the other folds are fitted too
 _FEWEST_FOR_SPARSE = 30  # runs
 _MOST_FOR_DENSE = 4000
 _COUNTED_CENTRES = 250  # of kriging, in its cost: more runs must not leave its integral less exact
+_SLACK = 3e-4  # of a standard deviation: a round-off that adds 1e-7 to a total index
 _BULK = np.abs(GRID) < 4
 
 
@@ -165,7 +166,8 @@ class Kriging:
         margins = [points.scales.margins[i] for i in self.inputs]
         if process.warp and all(a is b for a, b in zip(process.warp.margins, margins)):
             scores = points.scores(self.inputs)  # which the process need not look up again
-        return (process.mean(points.values(self.inputs), scores)[:, None] - self.centre) / self.unit
+        mean = process.mean(points.values(self.inputs), scores, _SLACK * process.response.std())
+        return (mean[:, None] - self.centre) / self.unit
 
 
 # Each reads the `inputs` at those positions, takes about so many `seconds` for a point, and gives
@@ -199,6 +201,9 @@ class Regressions:
             errors = [np.mean((y - each.held_out)[rows] ** 2) for each in found]
             return min(errors, default=np.inf) / np.mean(y**2)
 
+        def to_beat() -> float:
+            return _CONTENDER * least_error(self.runs.fold == 0)
+
         if len(inputs) > MANY:
             found += self.sparse(y, np.ones(1))
             sparse = found[0].regression
@@ -207,10 +212,10 @@ class Regressions:
         if least_error() > enough:
             found.append(self.dense(y, inputs, is_noisy, apart=1))
         if least_error() > enough:
-            found.append(self.kriging(y, inputs, is_noisy))
+            found += self.kriging(y, inputs, is_noisy, to_beat())
         is_few = len(self.scales.free) <= MANY
         if is_few and n >= _FEWEST_FOR_SPARSE and least_error() > _BEYOND_SPARSE:
-            found += self.sparse(y, np.ones(1), _CONTENDER * least_error(self.runs.fold == 0))
+            found += self.sparse(y, np.ones(1), to_beat())
         weights = stacking_weights(np.hstack([y - each.held_out for each in found]), is_noisy)
         return [(each, weight) for each, weight in zip(found, weights.tolist()) if weight]
 
@@ -240,7 +245,9 @@ class Regressions:
         fit = SparseFit.of(margins, self.families, runs.X[:, free], y, runs.fold, shares, to_beat)
         return [] if fit is None else [Candidate(Sparse(fit[0], free, slice(None)), fit[1])]
 
-    def kriging(self, y: Array, inputs: Array, is_noisy: bool) -> Candidate:
-        margins = [self.scales.margins[i] for i in inputs]
-        folds = quick_folds(self.runs.X[:, inputs], y[:, 0], margins, self.runs.fold, is_noisy)
-        return Candidate(Kriging(inputs, folds.without, folds.with_all), folds.held_out[:, None])
+    def kriging(self, y: Array, inputs: Array, is_noisy: bool, to_beat: float) -> list[Candidate]:
+        X, margins = self.runs.X[:, inputs], [self.scales.margins[i] for i in inputs]
+        folds = quick_folds(X, y[:, 0], margins, self.runs.fold, is_noisy, to_beat)
+        if folds is None:
+            return []
+        return [Candidate(Kriging(inputs, folds.without, folds.with_all), folds.held_out[:, None])]

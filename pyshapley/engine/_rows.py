@@ -29,7 +29,7 @@ from ._regressions import Points, Scales
 
 BATCHES = FEWEST_SCRAMBLINGS  # of pairs, each a scrambling: a few long ones are the most exact
 _MOST_FOR_SUBSETS = 5  # players; with more, permutations get more pairs out of the same rows
-_SOBOL_COLUMNS = 64  # past which a pair's random numbers are plain ones
+_SOBOL_COLUMNS = 512  # past which a pair's random numbers are plain ones
 _WIDENING = 0.7  # over the number of inputs: what is added to the variance of their normals
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 2**15, 2**22
 _CELL_SECONDS = 1e-8  # to place one score

@@ -25,7 +25,8 @@ class Interpolated(Margin):
     def from_score(self, z: Array) -> Array:
         place = (np.clip(z, GRID[0], GRID[-1]) + LARGEST_SCORE) / STEP
         knot = np.minimum(place.astype(np.intp), len(GRID) - 2)
-        return self.values.take(knot) + (place - knot) * np.diff(self.values).take(knot)
+        below = self.values.take(knot)
+        return below + (place - knot) * (self.values[1:].take(knot) - below)
 
     def to_score(self, x: Array) -> Array:
         return np.interp(x, self.values, GRID)

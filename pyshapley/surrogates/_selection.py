@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._arrays import Array
-from .._resources import in_turn, on_threads, serial_blas
+from .._resources import for_runs, serial_blas
 from ..inputs._margins import GRID, sample_quantiles, scores_of
 from ._coordinates import Coordinates, Indicators
 from ._network import improving_networks
@@ -70,7 +70,6 @@ class _Linked:
 
 
 _POLYNOMIAL_RUNS, _NETWORK_RUNS = 5000, 3000  # the most that a fit uses
-_WORTH_THREADS = 1000  # runs
 _PROGRESS, _PATIENCE = 0.95, 3  # a search ends after 3 stages that each save under 5% of the error
 _PROGRESS_IN_NOISE = 0.995  # the same for noisy responses, where most of the error cannot be saved
 # Errors as shares of the variance. Below the first, the sampling error of the surrogate points is
@@ -110,7 +109,7 @@ class CrossValidation:
         self.negligible, self.good_enough = negligible, max(_GOOD_ENOUGH, negligible)
         self.coordinates, self.basis = coordinates, orthonormal_basis(coordinates)
         self.points = coordinates(scores)
-        self.for_each = on_threads if len(fold) >= _WORTH_THREADS else in_turn
+        self.for_each = for_runs(len(fold))
         shuffled = np.random.default_rng(0).permutation(len(fold))  # so that any first part is fair
         if trains is None:
             trains = fold[:, None] != np.arange(fold.max() + 1)

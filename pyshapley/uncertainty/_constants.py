@@ -11,7 +11,7 @@ limits of the doubts are judgements, which say when a study speaks up.
 NOISE_OF_CORRECTION, LEAST_CORRECTION = 3.0, 0.3
 """The one-step correction: the variances that are taken off its square, and its least weight."""
 
-MISSED_OVER_ERRORS, SHARED_AS_ERRORS = 2.0, 0.8
+MISSED_OVER_ERRORS, SHARED_AS_ERRORS = 2.0, 0.65
 """The most missed signal that the error functions explain, over their own variance.
 
 The second is the part of it that is shared as they are. The rest is shared as the surrogate is.

@@ -1,7 +1,7 @@
 """`ranks`, `curves`, `fixing` and `what_if`, against the real model.
 
 The truth of a curve and of a cost is a long run of the model itself. That of another law is a study
-of the model itself under it, with 400,000 runs and no surrogate.
+of the model itself under it, with 400,000 runs and no surrogate, whose error is allowed for.
 """
 
 import time
@@ -124,11 +124,12 @@ def tried(seed: int) -> dict[str, dict[str, Any]]:
         }
         timed("summary", study.summary)
         for name, law in laws.items():
-            other, truth = timed("what_if", study.what_if, law), truths[name]["original"]
-            outside = np.maximum(
-                other.Shapley["min. c.i."] - truth, truth - other.Shapley["max. c.i."]
-            )
-            error = (other.Shapley["original"] - truth).abs().max()
+            other, truth = timed("what_if", study.what_if, law), truths[name]
+            # The two errors are independent, so their half-widths add in squares.
+            found, gap = other.Shapley, truth["original"] - other.Shapley["original"]
+            own = found["max. c.i."].where(gap > 0, found["min. c.i."]) - found["original"]
+            outside = gap.abs() - np.hypot(own, 1.96 * truth["std. error"])
+            error = gap.abs().max()
             result[name] = outside.to_numpy(), error, bool(other.doubts)
     return results
 

@@ -27,7 +27,7 @@ from ._plan import WORTHWHILE_PAIRS, EffectsPlan, doubt_few_pairs
 Study: TypeAlias = Any  # an `EffectsStudy`, whose module imports this one
 
 _FIRST_LOOK, _FIRST_LOOK_PER_INPUT = 100, 3  # runs, before which `tol` is never judged
-_STEEP_UNTIL, _STEEP_POWER = 400, 0.55  # runs; the power of an error by which they then grow
+_STEEP_UNTIL, _STEEP_POWER = 1000, 0.4  # runs; the power of an error by which they then grow
 _LEAST_GROWTH, _MOST_GROWTH = 1.3, 2.5  # of the runs, from one look at the intervals to the next
 _NEARLY_ALL = 0.85  # of the budget; a step that comes this close takes the rest too
 _MOST_CONSTANT_RUNS = 10_000  # until this many runs, a constant output may be a rare event

@@ -27,8 +27,13 @@ class Folds(NamedTuple):
     held_out: Array  # (n,): the prediction of each run without its fold
 
 
-def quick_folds(X: Array, y: Array, margins: list[Margin], fold: Array, is_noisy: bool) -> Folds:
-    """Krige `(n,)` responses at `(n, d)` inputs, with a short search and a constant trend."""
+def quick_folds(
+    X: Array, y: Array, margins: list[Margin], fold: Array, is_noisy: bool, to_beat: float = np.inf
+) -> Folds | None:
+    """Krige `(n,)` responses at `(n, d)` inputs, with a short search and a constant trend.
+
+    With many runs, it gives up if it misses more of the first fold than the share `to_beat`.
+    """
     part = slice(_SEARCHED_RUNS)
     start = search.first_guess(X[part], y[part], margins, search.FIRST_KERNEL)
     assert start.warp is not None
@@ -46,14 +51,18 @@ def quick_folds(X: Array, y: Array, margins: list[Margin], fold: Array, is_noisy
         own = changed(axial, rows=fold[part] != number)
         return refitted(search.directed(own, own.slopes(), count), _DIRECTED_STEPS, True)[0]
 
-    def given_runs(tuned: list[Process]) -> tuple[list[Process], Array]:
-        without = [_condensed(one, X[fold != f], y[fold != f]) for f, one in enumerate(tuned)]
-        return without, _held_out(without, X, fold)
+    def fitted(number: int) -> list[Process]:
+        tuned, seen = [axial, with_directions(number)] if count else [axial], fold != number
+        return [_condensed(one, X[seen], y[seen]) for one in tuned]
 
-    options = [[axial] * FOLDS] + ([in_turn(with_directions, range(FOLDS))] if count else [])
-    without, held_out = min(map(given_runs, options), key=lambda fit: np.mean((y - fit[1]) ** 2))
-    # With more runs than centres, a fold leaves no hole.
-    has_holes = len(X) <= _MOST_CENTRES
+    # With more runs than centres, a fold leaves no hole, and so shows what all the runs would do.
+    has_holes, first = len(X) <= _MOST_CENTRES, in_turn(fitted, [0])[0]
+    missed = min(np.mean((y[fold == 0] - one.mean(X[fold == 0])) ** 2) for one in first)
+    if not has_holes and missed > to_beat * np.mean(y**2):
+        return None
+    options = map(list, zip(first, *in_turn(fitted, range(1, FOLDS))))
+    scored = [(without, _held_out(without, X, fold)) for without in options]
+    without, held_out = min(scored, key=lambda fit: np.mean((y - fit[1]) ** 2))
     with_all = [_condensed(each, X, y) for each in without] if has_holes else without
     return Folds(without, with_all, held_out)
 

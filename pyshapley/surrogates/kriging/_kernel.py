@@ -19,6 +19,7 @@ from ..._arrays import Array, chunks
 SMOOTHNESS = {"matern5_2": 2.5, "matern3_2": 1.5, "gauss": np.inf, "exp": 0.5}
 _FARTHEST_TAIL = 1e-10  # the least tail probability at which frequencies are drawn on purpose
 _CACHED = 2**15  # numbers that stay in the processor's cache
+_SINGLE = 1e-7  # the round-off of a correlation in single precision
 
 
 class Kernel:
@@ -50,10 +51,16 @@ class Kernel:
                     result[rows] *= self._polynomial(h)
         return result
 
-    def times(self, A: Array, B: Array, weights: Array) -> Array:
-        """Return `self(A, B) @ weights` for a great many points `A`, without the whole matrix."""
+    def times(self, A: Array, B: Array, weights: Array, slack: float = 0.0) -> Array:
+        """Return `self(A, B) @ weights` for a great many points `A`, without the whole matrix.
+
+        Single precision is twice as quick, and serves if its round-off is within the `slack`. That
+        grows with the weights, which nearly cancel where the kernel is smooth.
+        """
         result, by_distance = np.empty(len(A)), self.radial or np.isinf(self.nu)
         left, right = self._factors(A, B)
+        if _SINGLE * np.linalg.norm(weights) * np.sqrt(1 + right[-1].mean()) < slack:
+            left, right, weights = (each.astype(np.float32) for each in (left, right, weights))
         for rows in chunks(len(A), len(B), _CACHED):
             block = self._of_squares(left[rows] @ right)[0] if by_distance else self(A[rows], B)
             result[rows] = block @ weights

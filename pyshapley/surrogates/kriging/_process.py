@@ -294,13 +294,13 @@ class Process:
             return self.trend(X), self.response.mean()
         return np.empty((len(X), 0)), self.trend(X) @ self.known_beta
 
-    def mean(self, X: Array, scores: Array | None = None) -> Array:
-        """The `(m,)` mean at `(m, d)` inputs. It is quicker than `terms`, more so with `scores`."""
-        return self._mean_at(self.located(X, scores))
+    def mean(self, X: Array, scores: Array | None = None, slack: float = 0.0) -> Array:
+        """The `(m,)` mean at `(m, d)` inputs, which is quicker with their `scores`, or `slack`."""
+        return self._mean_at(self.located(X, scores), slack)
 
-    def _mean_at(self, points: Array) -> Array:
+    def _mean_at(self, points: Array, slack: float = 0.0) -> Array:
         fit = self.solution
-        mean = self.kernel.times(points, self.points, fit.alpha())
+        mean = self.kernel.times(points, self.points, fit.alpha(), slack)
         for rows in chunks(len(points), len(self.trend.kept)):
             basis, offset = self._trend_at(points[rows])
             mean[rows] += offset + basis @ fit.beta

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import Array, chunks
-from ..._resources import on_threads
+from ..._resources import for_runs
 from ...files._forms import Form, register, same
 from ...inputs._margins import Margin
 from ._model import INDICATOR, Features, Fit, Monomial, Ridge, SparseModel, hermite, term_values
@@ -510,7 +510,7 @@ class SparseFit:
             found, tested = [fitted(jobs.pop(0))], np.flatnonzero(fold[: u.shape[1]] == 0)
             if np.mean((y[tested, 0] - found[0](u[:, tested])) ** 2) > to_beat * units[0] ** 2:
                 return None
-        found += on_threads(fitted, jobs)
+        found += for_runs(len(y))(fitted, jobs)
         read = np.unique(np.concatenate([model.read() for model in found]))
         models = [[one.renumbered(read) for one in found[f * m :][:m]] for f in range(FOLDS)]
         seen = np.array([y.min(axis=0), y.max(axis=0)])
