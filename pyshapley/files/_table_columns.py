@@ -46,14 +46,18 @@ class TextColumn:
     @cached_property
     def is_text(self) -> bool:
         filled = [cell for cell in self.cells if cell]
-        are_values = all(is_value(cell) or is_dressed_number(cell) for cell in filled)
-        return not filled or not (any(map(is_number, filled)) or are_values)
+        are_values = (is_value(cell) or is_dressed_number(cell) for cell in filled)
+        return not filled or not (any(map(is_number, filled)) or all(are_values))
 
     @cached_property
     def decimal_marks(self) -> set[str]:
         """The marks that stand where no thousands separator could."""
-        cells = [cell for cell in map(_plain, self.cells) if _NUMBER.fullmatch(cell)]
-        return {m for m in ".," if any(m in c and not _GROUPED[m].fullmatch(c) for c in cells)}
+
+        def is_decimal(mark: str) -> bool:
+            cells = (_plain(cell) for cell in self.cells if mark in cell)
+            return any(_NUMBER.fullmatch(c) and not _GROUPED[mark].fullmatch(c) for c in cells)
+
+        return set(filter(is_decimal, ".,"))
 
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}"
@@ -74,9 +78,10 @@ class TextColumn:
                     "separator. Give `decimal` as '.' or ','."
                 )
         mark = min(marks)
-        return np.array([self._number(*cell, mark) for cell in zip(self.cells, self.lines)])
+        numbers = {cell: self._number(cell, mark) for cell in dict.fromkeys(self.cells)}
+        return np.array([numbers[cell] for cell in self.cells])
 
-    def _number(self, cell: str, line: int, decimal: str) -> float:
+    def _number(self, cell: str, decimal: str) -> float:
         """Read one cell, whose decimal mark is `decimal`. The other mark may group thousands."""
         text, grouping = _plain(cell), "," if decimal == "." else "."
         if text in _WORDS:
@@ -85,6 +90,7 @@ class TextColumn:
             text = text.replace(grouping, "")
         parts = _NUMBER.fullmatch(text)
         if not parts or grouping in text or text.count(decimal) > 1:
+            line = self.lines[self.cells.index(cell)]
             raise ValueError(
                 f"line {line} has '{cell}' in {described(self)}, which is not a number with the "
                 f"decimal mark '{decimal}'. Correct it, or remove the line if it is not a run."
@@ -130,7 +136,7 @@ def is_dressed_number(cell: str) -> bool:
 # Finding the table among a file's rows: below any title and header, above any closing remark.
 _THOUSANDS_LEAD = re.compile(r"[+\-−]?[1-9]\d{0,2}|\d{3}")
 _THOUSANDS_REST = re.compile(r"\d{3}([.,]\d*)?")
-_MOST_COLUMNS = 100_000
+_MOST_COLUMNS, _JUDGED_ROWS = 100_000, 2000
 _MOST_CELLS = 100  # the most cells that the table may have for each one that the file fills
 
 
@@ -208,6 +214,7 @@ def _shape(rows: list[Row]) -> _Shape:
     width = Counter(map(len, body)).most_common(1)[0][0]
     if width * len(rows) > _MOST_CELLS * sum(len(cells) for _, cells in rows):
         raise ValueError(f"its rows have up to {width} cells, but most of them far fewer.")
+    body = body[:: len(body) // _JUDGED_ROWS + 1]
     values = [sum(_holds_value(cells, j) for cells in body) for j in range(width)]
     return _Shape(width, [j for j in range(width) if 2 * values[j] > len(body)])
 

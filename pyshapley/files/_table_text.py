@@ -56,7 +56,7 @@ def is_comment(line: str) -> bool:
 
 def split_text(content: str, decimal: str | None) -> Text:
     content = content.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if any(len(word) > _LONGEST_WORD for word in re.split(r"[\s,;|]", content)):
+    if re.search(rf"(?<![^\s,;|])[^\s,;|]{{{_LONGEST_WORD + 1}}}", content):
         raise ValueError(f"it has a cell past the limit of {_LONGEST_WORD:,} characters.")
     lines = content.split("\n")
     informative = [line for line in lines if line.strip() and not is_comment(line.strip())]
