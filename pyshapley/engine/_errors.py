@@ -225,7 +225,7 @@ def _of_unseen(shares: Array, sizes: Sizes) -> Term:
     It is small if the runs follow the law. Under another law it can be large, and g only guesses.
     """
     reach = constants.UNSEEN_REGION * sizes.unseen
-    room = shares * (1 - shares) + 0.05
+    room = shares * (1 - shares) + constants.ROOM_AT_THE_ENDS
     variance = (constants.WRONG_BEYOND_THE_RUNS * sizes.beyond) ** 2 * room
     below, above = (reach * side + _ROUND_OFF for side in (shares, 1 - shares))
     return Term(SURROGATE, "unseen regions", variance, below=below, above=above)

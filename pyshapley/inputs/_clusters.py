@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
 from .._messages import doubt, listing
+from ..uncertainty import _constants as constants
 
 _FEWEST_CLUSTERS = 10  # with fewer, no regression can be judged on clusters that it has not seen
 # The share of the rows that must have company in their cluster. Rounding alone gives some of it.
@@ -186,7 +187,6 @@ _FEWEST_DISTINCT = 15  # a finely spread input has more distinct values than thi
 _LATTICE, _NO_LATTICE = 1.5, 50
 _BEYOND_CHANCE = 5  # times the agreements that independent columns would have
 _ATOM, _ATOM_SHARE = 10, 0.02  # an atom has 10 times the usual count, and 2% of the rows
-_MOST_SHARED = 0.2  # the share of distinct rows that may repeat a continuous value without a doubt
 
 
 class _Column:
@@ -238,7 +238,7 @@ def doubt_shared_values(values: Array, categorical: Array, names: list[str]) -> 
     for name, column, coded in zip(names, columns, categorical):
         levels = column.level[firsts[column.off_atoms[firsts]]]
         is_continuous = not coded and column.is_fine and column.spacing > _NO_LATTICE
-        if is_continuous and len(np.unique(levels)) < (1 - _MOST_SHARED) * len(levels):
+        if is_continuous and len(np.unique(levels)) < (1 - constants.MOST_SHARED) * len(levels):
             shared.append(name)
     if shared:
         doubt(

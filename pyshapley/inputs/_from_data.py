@@ -24,8 +24,6 @@ from ._refits import Refits
 _MOST_ROWS, _NEIGHBOURS = 2000, 5
 _ALL_TOGETHER = 8  # up to this many columns, they are also tested all together
 _PAIRS = 6  # the number of pairs that are tested alone, the most bent first
-# A misfit is an excess of neighbours that is both large enough to matter and far beyond chance.
-_LEAST_EXCESS, _STANDARD_ERRORS = 0.05, 4.5
 
 
 def _misfitted(table: Table, drawn: Array, rng: np.random.Generator) -> Array:
@@ -53,8 +51,8 @@ def _misfitted(table: Table, drawn: Array, rng: np.random.Generator) -> Array:
         return float(np.mean(side[neighbours[:, 1:]] == side[:, None]) - 0.5)
 
     excesses = [excess(columns) for columns in views]
-    chance = _STANDARD_ERRORS * np.sqrt(0.5 / (2 * n * _NEIGHBOURS))
-    is_misfit = max(excesses) > max(_LEAST_EXCESS, chance)
+    chance = constants.EXCESS_ERRORS * np.sqrt(0.5 / (2 * n * _NEIGHBOURS))
+    is_misfit = max(excesses) > max(constants.LEAST_EXCESS, chance)
     return views[np.argmax(excesses)] if is_misfit else np.arange(0)
 
 

@@ -1,4 +1,4 @@
-"""Every constant of the main calls' intervals and doubts that no formula gives, with its reason.
+"""Every constant of the intervals and the doubts that no formula gives, with its reason.
 
 `python -m validation.calibration` fits the weights of the terms again, and shows what each term is
 worth. The fit is flat near its best, so the values here are round ones. Those for a law from data
@@ -64,8 +64,10 @@ WRONG_IN_THE_TAIL = 0.03
 PAST_THE_LAST_RUN, RUNS_FOR_TAILS, MISSED_IN_THE_TAILS = 0.008, 2000, 1e-5
 """The share of the variance in the tails that so many runs miss; the most of u that lies there."""
 
-UNSEEN_REGION = 0.03
-"""How far a region that no run has met may move an index, for each unit of its probability."""
+UNSEEN_REGION, ROOM_AT_THE_ENDS = 0.03, 0.05
+"""How far an unmet region may move an index S, for each unit of its probability; and what is added
+to S (1 - S), since under another law an index of 0 or 1 can move too.
+"""
 
 WRONG_WHERE_FAILED = 0.3
 """The standard error of an index of 1, for each unit of the share of the runs that failed."""
@@ -158,6 +160,12 @@ NULL_COST_ERRORS, NULL_COST, LEAST_NULL_COST = 3.0, 2e-4, 1e-6
 
 FEWEST_ROWS_FOR_SHAPE, ROWS_PER_INPUT_FOR_SHAPE = 60, 5
 """With fewer rows than either, only a blatant curve or gap can be told from a Gaussian copula."""
+
+LEAST_EXCESS, EXCESS_ERRORS = 0.05, 4.5
+"""A misfit is an excess of neighbours that is large enough to matter, and far beyond chance."""
+
+MOST_SHARED = 0.2
+"""The share of distinct rows that may repeat a continuous value."""
 
 FEWEST_ROWS_IN_EVENT = 5
 """`shapleyTarget`: with fewer of the sample's rows in the event, it rests on unseen tails."""
@@ -258,6 +266,9 @@ Those at the lag 1 must also be under that share of the others, which an autocor
 FEWEST_EFFECTIVE_FAILURES, HEAVIEST_FAILURE = 30, 0.1
 """Importance weights give no usable variance if so few carry them, or if one has this share."""
 
+PATHS_ALLOWED = 0.95
+"""The share of kriging's paths whose changes a standard error must allow for."""
+
 RUNS_NEAR_THRESHOLD = 0.25
 """The share of the held-out runs, nearest the threshold, that sets the error of its curves."""
 
@@ -271,6 +282,12 @@ the finished runs which count as near the event, when failed runs lie beside the
 
 WIDE_EVENT_ERROR = 0.05
 """A Shapley effect with this standard error shows that kriging has not learnt the threshold."""
+
+# When R's estimators withhold an interval, or have a doubt.
+
+FEWEST_NEIGHBOURHOODS, FEWEST_PERMUTATIONS = 40, 20
+MOST_BIAS, HARMLESS_BIAS = 1, 0.3
+"""In standard errors: of neighbours; of pick-freeze, where it costs an interval one point."""
 
 # The answers of a study.
 

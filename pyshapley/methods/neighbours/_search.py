@@ -18,6 +18,7 @@ from scipy.special import stdtrit
 from ..._allocations import along_permutations, shapley_values
 from ..._arrays import Array, chunks, subset_members
 from ..._resources import on_threads
+from ...uncertainty import _constants as constants
 from ...uncertainty._statistic import Summary, percent, symmetric, withheld
 
 Subset = tuple[int, ...]
@@ -281,9 +282,6 @@ def subset_costs(
 #
 # The interval is centred on the estimate less its bias. That law is only roughly true, so half the
 # bias counts as an error too, and no interval is given where the bias passes the standard error.
-_FEWEST_NEIGHBOURHOODS = 40  # in the whole sample
-_FEWEST_PERMUTATIONS = 20
-_MOST_BIAS = 1  # standard errors
 _ELSEWHERE = "`shapleyData` has them"
 
 
@@ -304,10 +302,12 @@ class Splits:
         draws = np.arange(len(design.values)) if design.copies is None else design.copies
         columns = ("original", "bias", "std. error", "min. c.i.", "max. c.i.")
         bare = Summary(dict.fromkeys(columns, estimate))
-        if draws.max() + 1 < _FEWEST_NEIGHBOURHOODS * (design.neighbours or 2):
+        if draws.max() + 1 < constants.FEWEST_NEIGHBOURHOODS * (design.neighbours or 2):
             return withheld(bare, f"the rows are too few; {_ELSEWHERE}")
-        if design.perms is not None and len(design.perms) < _FEWEST_PERMUTATIONS:
-            return withheld(bare, f"`n_perm` is under {_FEWEST_PERMUTATIONS}; {_ELSEWHERE}")
+        if design.perms is not None and len(design.perms) < constants.FEWEST_PERMUTATIONS:
+            return withheld(
+                bare, f"`n_perm` is under {constants.FEWEST_PERMUTATIONS}; {_ELSEWHERE}"
+            )
         halves = np.array([self._parts(draws, 2) for _ in range(splits)])
         quarters = np.array([self._parts(draws, 4) for _ in range(splits)])
         deviations = np.array([self._half_difference(*pair) for pair in halves])
@@ -317,7 +317,7 @@ class Splits:
         q = np.array([max(is_continuous[list(subset)].sum(), 1) for subset in self.subsets])
         growth = 2 ** (2 / q)[:, None]
         bias = estimate - self._table(closed - lost / (growth**2 - growth))
-        if not (np.abs(bias) <= _MOST_BIAS * error + 1e-12).all():
+        if not (np.abs(bias) <= constants.MOST_BIAS * error + 1e-12).all():
             return withheld(bare, f"the neighbours' bias outweighs their error; {_ELSEWHERE}")
         words = f"{percent(conf)}, from {splits} splits of the sample, less the neighbours' bias"
         t = stdtrit(splits, (1 + conf) / 2)

@@ -18,13 +18,13 @@ from ...study._declaration import code, result, stored_as
 from ...study._plan import ResampledPlan
 from ...study._study import Study, Titles
 from ...study._tables import make_table
+from ...uncertainty import _constants as constants
 from ...uncertainty import _statistic as statistics
 from ...uncertainty._statistic import Rows, Statistic, Summary, percent, variance_from
 
 _HARMLESS, _RUINOUS = 1, 3  # means in standard deviations, between which the errors decide
 _ROWS = 2000  # which are enough to compare two errors
 _FEWEST_PAIRS = 3  # Fisher's z needs more pairs than this
-_HARMLESS_BIAS = 0.3  # standard errors, which cost a 95% interval one point
 _R_DECIMALS = 6  # to which `sobolEff` rounds, to agree with R
 TITLES = {"S": ("First order indices:", "First-order"), "T": ("Total indices:", "Total")}
 
@@ -175,7 +175,9 @@ def _allow_for_mean(summary: Summary, excess: Array, V: Array) -> None:
     Its sums over n - 1 have an `excess` of mean^2 / (n - 1), which can pass a weak input's error.
     """
     bias = np.array([excess / V, -excess / V, 0 * V, excess, excess])[:, None]
-    matters = (np.abs(bias) > _HARMLESS_BIAS * summary.columns["std. error"])[:2].any(axis=(0, 1))
+    matters = (np.abs(bias) > constants.HARMLESS_BIAS * summary.columns["std. error"])[:2].any(
+        axis=(0, 1)
+    )
     if matters.any():
         for name, sign in (("bias", 1), ("min. c.i.", -1), ("max. c.i.", -1)):
             summary.columns[name] = summary.columns[name] + sign * bias * matters

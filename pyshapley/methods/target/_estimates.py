@@ -204,7 +204,6 @@ def _walked(
 
 # How far the indices of an event may lie from those that a kriging mean gives it.
 _PATHS, _PATH_ROWS, _LEAST_WALKS = 100, 30_000, 1000  # on which kriging's error is measured
-_LEVEL = 0.95  # the share of the paths whose changes a standard error must allow for
 
 
 def _mean_and_spread(process: Process, X: Array) -> tuple[Array, Array]:
@@ -261,7 +260,10 @@ def _variance_under_paths(walker: Walker, process: Process, proposal: Proposal) 
     errors += nugget * walker.rng.standard_normal(errors.shape)
     errors = _calibration(process) * errors.T
     by_paths = [np.abs(changes_from(centre, quantities(mean + error))) for error in errors]
-    return (np.quantile(by_paths, _LEVEL, axis=0) / ndtri((1 + _LEVEL) / 2)) ** 2
+    return (
+        np.quantile(by_paths, constants.PATHS_ALLOWED, axis=0)
+        / ndtri((1 + constants.PATHS_ALLOWED) / 2)
+    ) ** 2
 
 
 # With a few hundred runs: kriging that adds them near the threshold (Echard et al. 2011).
