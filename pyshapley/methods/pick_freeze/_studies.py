@@ -175,9 +175,8 @@ def _allow_for_mean(summary: Summary, excess: Array, V: Array) -> None:
     Its sums over n - 1 have an `excess` of mean^2 / (n - 1), which can pass a weak input's error.
     """
     bias = np.array([excess / V, -excess / V, 0 * V, excess, excess])[:, None]
-    matters = (np.abs(bias) > constants.HARMLESS_BIAS * summary.columns["std. error"])[:2].any(
-        axis=(0, 1)
-    )
+    harmless = constants.HARMLESS_BIAS * summary.columns["std. error"]
+    matters = (np.abs(bias) > harmless)[:2].any(axis=(0, 1))
     if matters.any():
         for name, sign in (("bias", 1), ("min. c.i.", -1), ("max. c.i.", -1)):
             summary.columns[name] = summary.columns[name] + sign * bias * matters

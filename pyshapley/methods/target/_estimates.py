@@ -260,10 +260,8 @@ def _variance_under_paths(walker: Walker, process: Process, proposal: Proposal) 
     errors += nugget * walker.rng.standard_normal(errors.shape)
     errors = _calibration(process) * errors.T
     by_paths = [np.abs(changes_from(centre, quantities(mean + error))) for error in errors]
-    return (
-        np.quantile(by_paths, constants.PATHS_ALLOWED, axis=0)
-        / ndtri((1 + constants.PATHS_ALLOWED) / 2)
-    ) ** 2
+    level = constants.PATHS_ALLOWED
+    return (np.quantile(by_paths, level, axis=0) / ndtri((1 + level) / 2)) ** 2
 
 
 # With a few hundred runs: kriging that adds them near the threshold (Echard et al. 2011).

@@ -59,12 +59,14 @@ class Kernel:
         """
         result, by_distance = np.empty(len(A)), self.radial or np.isinf(self.nu)
         left, right = self._factors(A, B)
-        if _SINGLE * np.linalg.norm(weights) * np.sqrt(1 + right[-1].mean()) < slack:
+        unit = np.abs(weights).max() or 1.0  # single precision has a short range too
+        weights = weights / unit
+        if _SINGLE * unit * np.sqrt(weights @ weights * (1 + right[-1].mean())) < slack:
             left, right, weights = (each.astype(np.float32) for each in (left, right, weights))
         for rows in chunks(len(A), len(B), _CACHED):
             block = self._of_squares(left[rows] @ right)[0] if by_distance else self(A[rows], B)
             result[rows] = block @ weights
-        return result
+        return unit * result
 
     def with_decay(self, points: Array) -> tuple[Array, Array]:
         """A radial kernel's `(n, n)` k, and the -k'(r) / r of its gradient, with r in ranges."""

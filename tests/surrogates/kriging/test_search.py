@@ -39,6 +39,16 @@ def test_the_quick_product_is_the_kernels(covtype, radial):
     np.testing.assert_allclose(kernel.times(A, B, B[:, 0] - 1e3), kernel(A, B) @ (B[:, 0] - 1e3))
 
 
+@pytest.mark.parametrize("unit", [1e-100, 1, 1e100])
+@pytest.mark.parametrize("cancelling", [0, 1e6])
+def test_the_quick_product_keeps_within_its_slack(unit, cancelling):
+    kernel, (A, B) = Kernel("gauss", np.full(2, 9.0)), RNG.normal(size=(2, 60, 2))
+    weights = unit * (B[:, 0] + cancelling * np.linalg.eigh(kernel(B, B))[1][:, 0])
+    gaps = np.abs(kernel.times(A, B, weights, 1e-4 * unit) - kernel(A, B) @ weights) / unit
+    assert gaps.max() < 1e-4
+    assert cancelling or gaps.max() > 1e-9  # which shows that single precision was used
+
+
 def test_the_law_lets_a_skewed_input_enter_by_its_score(tmp_path):
     design = pd.DataFrame(X[:, ::-1], columns=["b", "a"])
     plain, scored = ps.km(X, model(X), rng=0), ps.km(design, model(X), distribution=LAW)
