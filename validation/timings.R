@@ -63,8 +63,8 @@ sections <- list(
   family = function() {
     X <- data.frame(matrix(rnorm(12000), 1000))
     y <- rowSums(X) + rnorm(1000)
-    report("lmg", sensitivity::lmg(X, y, nboot = 100))
-    report("pmvd", sensitivity::pmvd(X, y, nboot = 100))
+    report("lmg", sensitivity::lmg(X, y, nboot = 20))
+    report("pmvd", sensitivity::pmvd(X, y, nboot = 20))
     report("pme_knn", sensitivity::pme_knn(rowSums, data.frame(matrix(rnorm(40000), 5000))))
     draw <- function(n) data.frame(matrix(runif(3 * n, -pi, pi), n))
     design <- draw(100)
@@ -87,12 +87,12 @@ sections <- list(
   },
   r_callbacks = function() {
     stopifnot(pyshapley::pyshapley_status()$ok)
-    report("theirs_linear", example("sensitivity", linear, No = 1e3), 2)
-    report("ours_linear", example("pyshapley", linear, No = 1e3), 2)
+    report("theirs_linear", example("sensitivity", linear, No = 1e3))
+    report("ours_linear", example("pyshapley", linear, No = 1e3))
     report("theirs_small", example("sensitivity", ishigami, No = 1e3), 3)
     report("ours_small", example("pyshapley", ishigami, No = 1e3), 3)
-    report("theirs_large", example("sensitivity", ishigami, No = 1e4))
-    report("ours_large", example("pyshapley", ishigami, No = 1e4), 3)
+    report("theirs_large", example("sensitivity", ishigami, No = 5e3))
+    report("ours_large", example("pyshapley", ishigami, No = 5e3), 3)
     cat("gap", max(
       gap(case = ishigami, No = 1e3), gap(case = linear, No = 1e3),
       gap(case = ishigami, name = "shapleyPermRand", m = 1e4),

@@ -8,19 +8,22 @@ import importlib
 import os
 import platform
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
 from ..common import ROOT, SHORTFALLS, publish
 
 # The sections whose figures stand in the manual.
-PUBLISHED = [
-    *("budgets", "many_inputs", "noise", "fitted_laws", "table_kinds", "real_tables"),
-    *("events", "reliability", "answers", "effects_cost", "many_inputs_cost", "fields"),
-    *("permutations", "from_r", "r_callbacks", "family", "given_data", "linear_gaussian"),
-    *("coverage", "mirrors", "kriging", "decisions", "r_check", "derived", "joined_law"),
-    "real_simulators",
+DEFAULT = [
+    *("many_inputs", "noise", "fitted_laws", "table_kinds", "real_tables", "events", "reliability"),
+    *("answers", "effects_cost", "many_inputs_cost", "fields", "permutations", "from_r"),
+    *("r_callbacks", "family", "given_data", "linear_gaussian", "coverage", "kriging", "decisions"),
+    *("r_check", "derived", "joined_law", "real_simulators"),
 ]
+# So do these, whose figures need hundreds of studies each.
+LONG = ["budgets", "mirrors", "neighbours", "kriging_coverage"]
+PUBLISHED = DEFAULT + LONG
 # These look closer at one estimator or one feature. They are printed, and rewrite nothing.
 FURTHER = [
     *("effects", "kriging_budget", "laws", "simulators", "workers", "from_table"),
@@ -55,18 +58,19 @@ def with_own_hardware(table: str, manual: str) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    listed = f"any of {', '.join(PUBLISHED + FURTHER)}; by default, those of the manual"
+    listed = f"any of {', '.join(PUBLISHED + FURTHER)}; by default, the quicker ones of the manual"
     parser.add_argument("sections", nargs="*", help=listed)
-    parser.add_argument("--all", action="store_true", help="run the further sections too")
+    parser.add_argument("--all", action="store_true", help="run the long and further ones too")
     options = parser.parse_args()
-    sections = options.sections or PUBLISHED + FURTHER * options.all
-    if set(PUBLISHED) <= set(sections):  # a part of the tables cannot speak for the others
+    sections = options.sections or DEFAULT + (LONG + FURTHER) * options.all
+    if set(DEFAULT) <= set(sections):  # a part of the tables cannot speak for the others
         publish("machine", machine())
     manual = (ROOT / "vignettes" / "benchmarks.md").read_text("utf-8")
     for name in sections:
+        start = time.perf_counter()
         found = importlib.import_module(f"{__package__}.{name}").run()
         for page, text in ({"benchmarks.md": found} if isinstance(found, str) else found).items():
-            print(f"\n## {name}\n\n{text}", flush=True)
+            print(f"\n## {name} ({time.perf_counter() - start:.0f} s)\n\n{text}", flush=True)
             if name in TIMED and page == "benchmarks.md":
                 text = with_own_hardware(text, manual)
             if name in PUBLISHED:

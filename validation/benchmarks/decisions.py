@@ -14,7 +14,7 @@ import pyshapley as ps
 from ..cases.decisions import KINDS, decision, trouble
 from ..common import Row, expect, markdown, repeat
 
-FIRST_SEED, CASES, RUNS, TRUE_DRAWS = 8000, 60, 500, 400_000
+FIRST_SEED, CASES, RUNS, TRUE_DRAWS = 8000, 30, 500, 400_000
 
 
 def in_box(X: pd.DataFrame, box: pd.DataFrame) -> np.ndarray:

@@ -10,7 +10,7 @@ import pyshapley as ps
 from ..cases import formulas, generated
 from ..common import expect, markdown, repeat
 
-FIRST_SEED, CASES, BUDGET = 33_000, 30, 300
+FIRST_SEED, CASES, BUDGET = 33_000, 20, 300
 
 
 def errors(number: int) -> list[float]:

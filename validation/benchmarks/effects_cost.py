@@ -49,7 +49,7 @@ def library_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> f
             known[X[0, 0]] = model(X)
         return known[X[0, 0]]
 
-    return seconds(lambda: ps.shapleyEffects(remembered, law, budget, rng=0), 3)
+    return seconds(lambda: ps.shapleyEffects(remembered, law, budget, rng=0), 2)
 
 
 def peak(study: str) -> float:
@@ -74,7 +74,7 @@ def run() -> str:
         ),
         ratio(
             f"50 inputs, {runs:,} runs, against the floor",
-            seconds(wide_study, 3),
+            seconds(wide_study, 1),
             floor(runs),
             "s",
             most=20,

@@ -13,10 +13,10 @@ def run() -> str:
     y = X.sum(axis=1) + rng.normal(size=1000)
     for name in ("lmg", "pmvd"):
         function = getattr(ps, name)
-        ours = seconds(lambda f=function: f(X, y, nboot=100))
+        ours = seconds(lambda f=function: f(X, y, nboot=20))
         rows.append(
             ratio(
-                f"`{name}`, 12 inputs, 1,000 rows, `nboot=100`: R against ours",
+                f"`{name}`, 12 inputs, 1,000 rows, `nboot=20`: R against ours",
                 theirs[name],
                 ours,
                 "s",

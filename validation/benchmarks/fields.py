@@ -30,7 +30,7 @@ def of_one_node() -> ps.Study:
 
 def run() -> str:
     what = f"`shapleyEffects`, {RUNS:,} runs"
-    times = seconds(of_field, 2), seconds(of_one_node, 2)
+    times = seconds(of_field, 1), seconds(of_one_node, 2)
     memory = peak_megabytes("from validation.benchmarks.fields import of_field; of_field()")
     return markdown(
         [

@@ -19,7 +19,7 @@ FIRST_SEED = 5000
 RUNS_PER_INPUT = {"shapleyGP": 5, "shapleyEffects": 20}
 # For each number of inputs: the cases of each generated kind, and the seeds of each engineering
 # one.
-SIZES = {100: (3, 1), 300: (1, 1)}
+SIZES = {100: (4, 1), 300: (1, 1)}
 KINDS = {"ridges": many_inputs.ridges, "padded formulas": many_inputs.padded_formula}
 MATTERS = 0.01  # the effect from which an input counts for coverage
 

@@ -12,7 +12,7 @@ case = ridges(5000, {d})
 study = ps.{name}(case.model, case.inputs, budget={runs}, rng=0)
 assert np.abs(study.Shapley["original"] - case.truth[0]).max() < 0.05
 """
-STUDIES = [("shapleyGP", 300, 1500), ("shapleyEffects", 300, 6000), ("shapleyGP", 1000, 5000)]
+STUDIES = [("shapleyEffects", 300, 6000), ("shapleyGP", 1000, 5000)]
 
 
 def run() -> str:

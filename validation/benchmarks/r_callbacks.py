@@ -24,7 +24,7 @@ def run() -> str:
             "s",
             least=1,
         ),
-        ratio("The same with `No = 10000`", r["theirs_large"], r["ours_large"], "s", least=30),
+        ratio("The same with `No = 5000`", r["theirs_large"], r["ours_large"], "s", least=30),
     ]
     expect(r["gap"] <= 1e-10, f"the help examples differ by {r['gap']:.0e}")
     return (

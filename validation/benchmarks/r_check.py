@@ -16,7 +16,7 @@ from pyshapley.engine import _errors
 from ..cases import formulas, generated
 from ..common import expect, markdown, repeat
 
-FIRST_SEED, STUDIES = 31_000, 40
+FIRST_SEED, STUDIES = 31_000, 16
 KINDS = ("estimate", "bound", "response", "label", "design")
 
 

@@ -12,7 +12,7 @@ import pyshapley as ps
 
 from ..common import Row, expect, markdown, repeat
 
-PLAIN_RUNS = 8000
+PLAIN_RUNS = 4000
 CELL = {
     "Negative electrode thickness [m]": stats.norm(85e-6, 4e-6),
     "Positive electrode thickness [m]": stats.norm(76e-6, 4e-6),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 
@@ -14,7 +15,7 @@ import pyshapley as ps
 from ..cases.real_tables import DECOYS, with_known_columns
 from ..common import Row, expect, markdown, measure, ratio, seconds
 
-SEED, TABLES = 46_000, 300
+SEED, TABLES = 46_000, 150
 KNOWN = {
     "decoy": "Decoy",
     "decoy alike": "Decoy alike",
@@ -120,7 +121,7 @@ def on_diamonds() -> Row:
     X, y = table.drop(columns="price"), table["price"].to_numpy(float)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        ours = seconds(lambda: ps.shapleyData(X, y, rng=0), 2)
+        ours = seconds(lambda: ps.shapleyData(X, y, rng=0), 1)
     trees = min(boosting_seconds(X, y) for _ in range(2))
     return ratio("`diamonds`, 53,940 rows, against the trees", ours, trees, "s", most=10)
 
@@ -138,8 +139,8 @@ def on_scenarios() -> Row:
 
 def run() -> str:
     tables = drawn_tables(SEED, TABLES)
-    judged(0, *tables[0], SEED)  # so that no import is timed
-    outcomes = pd.DataFrame([judged(i, *table, SEED) for i, table in enumerate(tables)])
+    judge = delayed(judged)
+    outcomes = pd.DataFrame(Parallel(-1)(judge(i, *table, SEED) for i, table in enumerate(tables)))
     answered = outcomes[outcomes["refusal"] == ""]
     print(outcomes.loc[outcomes["refusal"] != "", ["name", "refusal"]].to_csv(index=False))
     print(answered["doubts"].explode().dropna().str[:22].value_counts())

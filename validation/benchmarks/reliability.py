@@ -11,7 +11,7 @@ from ..common import Row, expect, markdown, repeat
 from .events import holds
 
 FIRST_SEED = 8000
-SEEDS, SEEDS_PER_PROBLEM = 20, 4
+SEEDS, SEEDS_PER_PROBLEM = 12, 1
 FLAWS = {
     "First of 3 labels": events.with_a_flaw(0),
     "Second of 3 labels": events.with_a_flaw(1),

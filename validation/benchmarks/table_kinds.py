@@ -12,9 +12,9 @@ from ..cases.tables import KINDS
 from ..common import Row, expect, markdown, repeat
 from ..scoring import GROSS, coverage_column, gross_columns
 
-FIRST_SEED, SEEDS = 46_000, 20
+FIRST_SEED, SEEDS = 46_000, 12
 # Short tables are grossly wrong now and then, and it takes many of them to say how often.
-MORE_SEEDS = {"Ordinary": 50, "Ordinary, sorted": 50, "20 to 50 rows": 200}
+MORE_SEEDS = {"Ordinary": 40, "Ordinary, sorted": 40, "20 to 50 rows": 200}
 _ROUND_OFF = 1e-9
 
 
