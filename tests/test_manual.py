@@ -114,6 +114,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.full
+@pytest.mark.thorough
 def test_the_flood_study_agrees_with_its_reference(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = runpy.run_path(ROOT / "vignettes" / "flood.py")["study"]

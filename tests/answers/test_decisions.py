@@ -81,6 +81,7 @@ def test_noise_is_not_sold_as_information():
     assert 0.04 < table.loc["all", "std. error"] < 0.2  # 4 / sqrt(600), on about half of the runs
 
 
+@pytest.mark.thorough
 def test_a_table_has_no_upward_bias_where_the_options_tie():
     found = []
     for seed in range(3):
@@ -92,6 +93,7 @@ def test_a_table_has_no_upward_bias_where_the_options_tie():
     assert found == [0, 0, 0]
 
 
+@pytest.mark.thorough
 def test_the_error_of_a_fitted_law_is_counted():
     law = ps.Inputs.from_data(pd.DataFrame(LAW.sample(200, rng=1), columns=NAMES))
     study = ps.shapleyEffects(payoffs, law, 200, rng=0)
@@ -137,6 +139,7 @@ def damage(X):
 
 
 @pytest.mark.parametrize("call", ["shapleyEffects", "shapleyGP", "shapleyData", "shapleyTarget"])
+@pytest.mark.thorough
 def test_a_box_of_intervals_and_labels_is_found_after_every_call(call):
     X = SITE.sample(3000, rng=0)
     study = {

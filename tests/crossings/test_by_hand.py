@@ -41,6 +41,7 @@ def test_categories_with_kriging(reloaded):
 
 
 @pytest.mark.skipif(not shutil.which("echo"), reason="there is no program `echo`")
+@pytest.mark.thorough
 def test_a_program_with_an_event(reloaded):
     program = ps.Command(["echo", "{{X1}}"], keep="none", unused="X2")
     study = reloaded(ps.shapleyTarget(program, [NORMAL] * 2, 3, 50, rng=0))
@@ -110,6 +111,7 @@ def test_a_law_from_data_gives_the_model_the_datas_own_codes(run):
     assert study.SobolS.loc["soil", "original"] == pytest.approx(6 / (6 + 1 / 12), abs=0.01)
 
 
+@pytest.mark.thorough
 def test_a_study_of_version_3_on_a_law_from_data_is_extended():
     study = ps.load(DATA / "more-of-version-3" / "shapleyEffects-from-data.psz")
     assert list(study.X["soil"].cat.categories) == ["clay", "sand", "peat"]

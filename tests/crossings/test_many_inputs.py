@@ -143,7 +143,8 @@ def test_failed_runs_are_left_to_the_surrogate(call):
 
 @pytest.mark.thorough
 @pytest.mark.full
-def test_a_constraint_is_kept_and_a_record_stands_for_it_after_loading(tmp_path):
+def test_a_constraint_is_kept_and_a_record_stands_for_it_after_loading(tmp_path, monkeypatch):
+    monkeypatch.setattr("pyshapley.engine._rows._RECORDED_CELLS", 2**24)  # for errors under the cap
     ordered = ps.Inputs([stats.uniform()] * D, where=lambda X: X[:, 0] < X[:, 1])
     study = ps.shapleyEffects(lambda X: X[:, 0], ordered, 120, rng=0)
     # The smaller of two uniform numbers has a quarter of its variance explained by the larger.

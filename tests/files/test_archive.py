@@ -101,6 +101,7 @@ def test_a_checkpoint_of_version_4_with_labels_resumes(tmp_path):
 
 
 @pytest.mark.full
+@pytest.mark.thorough
 def test_a_design_saved_here_is_told_in_another_process(tmp_path):
     study = ps.shapleyEffects(None, CASE.inputs, 1000, rng=0)
     study.save(tmp_path / "study.psz")

@@ -25,6 +25,7 @@ def by_soil(X):
 
 
 @pytest.mark.parametrize("name", laws.STATED)
+@pytest.mark.thorough
 def test_a_law_agrees_with_brute_force(name):
     law, draw, model = laws.STATED[name]
     truth = dict(zip(TABLES, laws.truth(draw, model)))

@@ -17,6 +17,7 @@ def model(X):
     return 5 * X[:, 0] + X[:, 2] + X[:, 4] * 2**0.5
 
 
+@pytest.mark.thorough
 def test_a_fitted_part_has_an_error_and_a_stated_one_none(tmp_path):
     law = ps.Inputs.join(SHARES, ps.Inputs.from_data(SAMPLE), {"cost": NORMAL, "k": 3})
     assert law.names == ["p", "q", "s", "t", "cost", "k"]

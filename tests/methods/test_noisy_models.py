@@ -93,6 +93,7 @@ def test_pure_noise_is_doubted():
     assert abs(study.explained) < 0.01
 
 
+@pytest.mark.thorough
 def test_pairs_proportional_effects_and_a_fitted_law():
     law = ps.Inputs.from_data(stats.norm.ppf(stats.qmc.Sobol(3, rng=0).random(512)))
     model = noisy(lambda X: X[:, 0] + X[:, 0] * X[:, 1], lambda X: np.sqrt(2))
@@ -167,6 +168,7 @@ def variances_of_the_queue(rho=0.3):
     return np.r_[indices_of(np.array([0, *closed, whole]))[0], 0]
 
 
+@pytest.mark.thorough
 def test_the_manuals_queue_has_the_effects_of_its_closed_form(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # the guide saves its picture
     exec(blocks(ROOT / "vignettes" / "hard-models.md", "python")[0], names := {})

@@ -61,12 +61,14 @@ def test_results_do_not_depend_on_batches_or_threads(batch_size, vectorized, wor
         np.testing.assert_array_equal(run(X), Y)
 
 
+@pytest.mark.thorough
 def test_joblib_runs_closures_in_other_processes():
     y = ps.Model(lambda x, k: [x[0] + k * x[1], os.getpid()], vectorized=False, n_jobs=2)(X, k=2)
     np.testing.assert_array_equal(y[:, 0], Y)
     assert os.getpid() not in y[:, 1]
 
 
+@pytest.mark.thorough
 def test_a_process_pool():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         run = ps.Model(functools.partial(np.sum, axis=1), executor=pool)

@@ -139,6 +139,7 @@ def event(model, budget=2000):
 
 
 @pytest.mark.parametrize("budget, most", [(2000, 1500), (2000, 300), (60, 40)])
+@pytest.mark.thorough
 def test_an_event_goes_on_after_a_passing_failure_with_no_run_repeated(budget, most):
     calm, model = event(lambda X: X @ SLOPES, budget), flaky(most)
     with pytest.raises(ps.ResponseError, match="`tell` it"):

@@ -80,6 +80,7 @@ def test_a_copula_that_the_first_release_inverted_roughly_resumes_and_extends(tm
 
 
 @pytest.mark.filterwarnings("ignore:.*fitted law")
+@pytest.mark.thorough
 def test_a_law_from_data_is_told_how_to_resume_and_extend(tmp_path):
     model, study = model_on("755c599/skewed", tmp_path), ps.load(SAMPLES / "755c599" / "skewed.psz")
     today, then = released.skewed(rng=0), released.skewed(copula="gaussian")

@@ -189,6 +189,7 @@ def test_what_may_be_a_number_or_a_failure_is_not_passed_over(text, quoted):
         printing(text)
 
 
+@pytest.mark.thorough
 def test_a_shared_worker_gets_its_environment_back(monkeypatch):
     model = lambda X: X[:, 0] * float(os.environ.get("LICENCE_KEY", 1))  # noqa: E731
     with dask_client(1) as client:

@@ -80,6 +80,7 @@ def test_own_times_come_by_every_road(road, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["own times", "padded"])
+@pytest.mark.thorough
 def test_curves_that_end_can_be_resumed_saved_and_extended(form, tmp_path):
     def model():
         return ps.Model(discharge(form), vectorized=False, checkpoint=tmp_path / "runs")
@@ -139,6 +140,7 @@ def field(x):
 
 
 @pytest.mark.parametrize("call", [ps.shapleyEffects, ps.shapleyGP])
+@pytest.mark.thorough
 def test_land_is_absent_and_no_failure(call, tmp_path):
     counted = Counted(lambda X: np.array([field(x) for x in X]))
     for _ in range(2):
@@ -153,6 +155,7 @@ def test_land_is_absent_and_no_failure(call, tmp_path):
     )
 
 
+@pytest.mark.thorough
 def test_land_is_absent_in_a_table_and_in_a_mirror():
     X = LAW.sample(200, rng=0)
     assert not ps.shapleyData(X, np.array([field(x) for x in X]), rng=0).dropped
@@ -161,6 +164,7 @@ def test_land_is_absent_in_a_table_and_in_a_mirror():
 
 
 @pytest.mark.filterwarnings("ignore:Failures fill a region")
+@pytest.mark.thorough
 def test_a_run_that_lacks_one_output_keeps_the_others(tmp_path):
     def model(X):
         return {"a": X[:, 0] + 3 * (X[:, 1] > 0.9), "b": np.where(X[:, 1] > 0.9, np.nan, X[:, 2])}

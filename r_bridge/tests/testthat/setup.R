@@ -12,7 +12,7 @@ suppressMessages(trace(
 cheap <- "
 from pyshapley.engine import _evidence
 from pyshapley.methods.target import _event
-vars(_evidence).update(_SECONDS=0.12, _LEAST_SECONDS=0.15, _COMPARED_ROWS=2000)
+vars(_evidence).update(_SECONDS=0.12, _LEAST_SECONDS=0.15, _COMPARED_ROWS=2000, _FEWEST_COMPARED=8)
 vars(_event).update(_SURROGATE_ROWS=150_000, _SEARCH_POINTS=500)
 "
 reticulate::py_run_string(cheap)

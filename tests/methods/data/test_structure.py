@@ -44,6 +44,7 @@ def groupings(values):
         ("Clusters in order", 0.3),
     ],
 )
+@pytest.mark.thorough
 def test_dependent_rows_are_found_and_count_as_when_declared(kind, widest):
     """The intervals are wide, since these tables have some 20 to 200 independent units."""
     case = drawn(kind)

@@ -27,6 +27,7 @@ def test_widening_mends_the_coverage_of_a_skewed_mean(sign):
 
 
 @pytest.mark.filterwarnings("ignore:With this `budget`", "ignore:.*carry the variance")
+@pytest.mark.thorough
 def test_sobol_indices_that_rest_on_a_few_pairs_are_calibrated():
     case, covered = ps.testmodels.lognormal(12), {"SobolS": [], "SobolT": []}
     for seed in range(100):

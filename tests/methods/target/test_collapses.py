@@ -54,6 +54,7 @@ def test_failures_elsewhere_get_no_such_offer():
 
 
 @pytest.mark.parametrize("past_collapse", [np.nan, -np.inf])
+@pytest.mark.thorough
 def test_a_checkpoint_keeps_collapses(past_collapse, tmp_path):
     counted = Counted(lambda X: voltage(X, past_collapse))
     for _ in range(2):

@@ -6,6 +6,8 @@ from pyshapley.surrogates.kriging import _paths
 from tests.support import Z
 from tests.surrogates.kriging.test_km import KERNELS
 
+pytestmark = pytest.mark.full
+
 CASE = ps.testmodels.ishigami()
 DESIGN = ps.lhs(CASE.inputs, 200, rng=0)
 POINTS = ps.shapleyPermEx(distribution=CASE.inputs, Nv=420, No=30, rng=0).X
