@@ -12,6 +12,7 @@ from scipy.special import ndtr, owens_t
 from .. import _checks as check
 from .._allocations import shapley_values
 from .._arrays import Array, subset_members
+from .._resources import require_room
 from .._types import Numbers
 from ..inputs._elliptical import Student
 from ..inputs._law import Inputs, from_blocks
@@ -285,6 +286,8 @@ def _ridge(beta: Array, cov: Any, link: Callable[..., Array], closed: Callable[.
     """
     law = Inputs.gaussian(np.zeros(len(beta)), cov)
     sd, corr = covariance("cov", cov, law.names)
+    what, subsets = f"The truth of {law.d} inputs, from all their subsets,", 2.0 ** min(law.d, 900)
+    require_room(what, 10 * subsets, "Use fewer, or see `shapleyLinearGaussian`.")
     v = explained(beta * sd, corr)
 
     def model(X: Any) -> Array:

@@ -96,3 +96,8 @@ def test_variances_and_indices_match_simulation(name):
     )
     assert abs(study.V - case.variance) < Z * np.std((study.y[:n] - study.E) ** 2) / np.sqrt(n)
     assert_agrees(study, case.truth)
+
+
+def test_a_truth_that_cannot_fit_in_memory_is_refused():
+    with pytest.raises(ValueError, match="The truth of 60 inputs"):
+        ps.testmodels.linear_gaussian(np.ones(60), np.eye(60))
