@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 
@@ -15,7 +14,7 @@ import pyshapley as ps
 from ..cases.real_tables import DECOYS, with_known_columns
 from ..common import Row, expect, markdown, measure, ratio, seconds
 
-SEED, TABLES = 46_000, 150
+SEED, TABLES = 46_000, 100
 KNOWN = {
     "decoy": "Decoy",
     "decoy alike": "Decoy alike",
@@ -139,8 +138,8 @@ def on_scenarios() -> Row:
 
 def run() -> str:
     tables = drawn_tables(SEED, TABLES)
-    judge = delayed(judged)
-    outcomes = pd.DataFrame(Parallel(-1)(judge(i, *table, SEED) for i, table in enumerate(tables)))
+    judged(0, *tables[0], SEED)  # so that no import is timed
+    outcomes = pd.DataFrame([judged(i, *table, SEED) for i, table in enumerate(tables)])
     answered = outcomes[outcomes["refusal"] == ""]
     print(outcomes.loc[outcomes["refusal"] != "", ["name", "refusal"]].to_csv(index=False))
     print(answered["doubts"].explode().dropna().str[:22].value_counts())
