@@ -352,20 +352,32 @@ class WholeWalks(AlongPermutations):
     First come the rows in which one player alone is drawn again, for its total index, and then
     those in which it alone is kept, for its first-order index. Every pair thus informs every index,
     which suits surrogates, whose runs cost little.
+
+    If a few players are `chosen`, only their rows are made, and the quantities are theirs. The walk
+    then shows its start, the rows before their steps, those after them, and its end.
     """
 
     name = "whole walks"
 
-    def __init__(self, families: Array) -> None:
+    def __init__(self, families: Array, chosen: Array | None = None) -> None:
         super().__init__(families)
-        self.runs = 3 * self.q + 1
+        self.chosen = np.arange(self.q) if chosen is None else chosen
+        self.walked = self.q + 1 if chosen is None else 2 * len(chosen) + 2
+        self.runs, self.is_whole = self.walked + 2 * len(self.chosen), chosen is None
+
+    def steps_shown(self, orders: Array) -> Array:
+        """For each pair, how many players have moved in each row of its walk."""
+        if self.is_whole:
+            return np.arange(self.walked)[None]
+        place, start = places(orders)[:, self.chosen], np.zeros(len(orders), int)
+        return np.c_[start, place, place + 1, start + self.q]
 
     def informs(self, orders: Array) -> Array:
         return SharedDesign.informs(self, orders)
 
     def family_rows(
         self, law: Family, players: Array, first: Array, second: Array, orders: Array,
-        rng: np.random.Generator,
+        steps: Array, rng: np.random.Generator,
     ) -> Array:  # fmt: skip
         """The `(inputs, n, runs)` scores of one family, from its columns of `n` pairs of draws."""
         n, q, k = len(first), self.q, len(players)
@@ -378,12 +390,13 @@ class WholeWalks(AlongPermutations):
             along = law.along(first, second, places(own_order), rng)
             apart = law.apart(first, second, rng)
         along, apart = (np.moveaxis(states, -1, 0) for states in (along, apart))
-        state = np.cumsum(is_member, axis=1) + (k + 1) * np.arange(n)[:, None]
+        moved = np.take_along_axis(np.pad(is_member, ((0, 0), (1, 0))).cumsum(axis=1), steps, 1)
+        state, w, c = moved + (k + 1) * np.arange(n)[:, None], self.walked, len(self.chosen)
         rows = np.empty((len(along), n, self.runs), along.dtype)
-        rows[..., 1 : q + 1] = along.reshape(len(along), -1).take(state, axis=1)
-        rows[..., 0] = along[..., 0]
-        rows[..., q + 1 : 2 * q + 1], rows[..., 2 * q + 1 :] = along[..., :1], along[..., k:]
-        rows[..., np.r_[q + 1 + players, 2 * q + 1 + players]] = apart
+        rows[..., :w] = along.reshape(len(along), -1).take(state, axis=1)
+        rows[..., w : w + c], rows[..., w + c :] = along[..., :1], along[..., k:]
+        _, slots, own = np.intersect1d(self.chosen, players, True, return_indices=True)
+        rows[..., w + np.r_[slots, c + slots]] = apart[..., np.r_[own, k + own]]
         return rows
 
     def gains(self, y: Array, orders: Array) -> Array:
@@ -403,14 +416,18 @@ class WholeWalks(AlongPermutations):
         The Shapley effects' multipliers are those of `AlongPermutations`. The first-order index of
         a player that depends on no other is half the product of its two changes (Owen 2013).
         """
-        q, first, second = self.q, y[..., :1, :], y[..., self.q : self.q + 1, :]
-        place = np.broadcast_to(places(orders)[..., None], (*y.shape[:-2], q, 1))
-        before, after = (np.take_along_axis(y, place + step, axis=-2) for step in (0, 1))
-        moved, kept = first - y[..., q + 1 : 2 * q + 1, :], y[..., 2 * q + 1 :, :] - second
+        q, w, c = self.q, self.walked, len(self.chosen)
+        first, second = y[..., :1, :], y[..., w - 1 : w, :]
+        place = np.broadcast_to(places(orders)[..., self.chosen, None], (*y.shape[:-2], c, 1))
+        if self.is_whole:
+            before, after = (np.take_along_axis(y, place + step, axis=-2) for step in (0, 1))
+        else:
+            before, after = np.split(y[..., 1 : w - 1, :], 2, axis=-2)
+        moved, kept = first - y[..., w : w + c, :], y[..., w + c :, :] - second
         of_effects = first - (1 - (place + 0.5) / q) * (before + after) / 2
         if self.alone.all():
             of_effects = np.broadcast_to((first - second) / 2, before.shape)
-        of_first_order = np.where(self.alone[:, None], moved / 2, first)
+        of_first_order = np.where(self.alone[self.chosen, None], moved / 2, first)
         return [before - after, kept, moved], [of_effects, of_first_order, moved / 2]
 
 

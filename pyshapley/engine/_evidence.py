@@ -81,7 +81,7 @@ class Gathering:
 
     def _affordable(self, seconds: float) -> int:
         """The pairs in a batch."""
-        pairs = max(1.4 * seconds / seconds_of(self.fit, self.rows) / BATCHES, _FEWEST_PAIRS)
+        pairs = max(1.4 * seconds / self.integral.seconds / BATCHES, _FEWEST_PAIRS)
         return min(power_of_two(pairs), self.rows.most)
 
     def _start_pairs_at_runs(self, cost: float, fold: Array) -> None:

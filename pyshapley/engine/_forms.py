@@ -21,6 +21,7 @@ from ..inputs._families import GaussianFamily
 from ..inputs._points import sobol_scores
 from ..surrogates.sparse._search import FOLDS
 from ._fit import Fit
+from ._regressions import MANY
 from ._rows import BATCHES, Rows, joined
 
 # A copy of the surrogate whose indices have a closed form: a control variate for its integral.
@@ -219,6 +220,8 @@ def _product(one: Array, other: Array) -> Array:
 
 # The integral, over pairs of draws.
 _GAIN_OF_COPY = 8
+_OF_FAMILY = 3  # times its mean size, by which a family ranks its players together
+_THINNINGS = np.array([[1], [2], [4], [8], [16]])  # minor players are seen in one pair of so many
 GROUPS = 4  # of pairs, whose differences show Monte Carlo's part in a change
 
 
@@ -231,6 +234,7 @@ class Integral:
         self.totals, self.of_copy = np.zeros((2, *shape, m, m))
         self.beyond = np.zeros((*shape, m, m))  # the totals' part from values beyond those seen
         self.counts, self.sums = np.zeros((*shape, 1)), np.zeros((BATCHES, m))
+        self.major, self.thinning, self.seconds = np.arange(0), 1, seconds_of(fit, rows)
         if _followed_families(rows):
             with serial_blas():
                 self.copy = Ridges(rows, lambda z: fit(rows.points(fit.scales, z), 0))
@@ -244,25 +248,69 @@ class Integral:
     def grow(self, size: int) -> None:
         self.rows.sampler.for_each(partial(self._add, start=self.size, stop=size), range(BATCHES))
         self.size = size
+        if self.rows.design.q > MANY and self.rows.families:  # a record has all its rows already
+            self._focus()
+
+    def _focus(self) -> None:
+        """Choose the `major` players, and the `thinning` t of the others' pairs.
+
+        A player's squared error is about in proportion to its indices. If the major ones have the
+        share e of those, and their rows the share c of the work, the error for a given work changes
+        by the factor (e + t (1 - e)) (c + (1 - c) / t).
+        """
+        q, whole = self.rows.design.q, seconds_of(self.fit, self.rows)
+        forms = np.abs(np.trace(self.totals.sum(axis=0), axis1=1, axis2=2))
+        sizes, t = forms[:q] + forms[2 * q : 3 * q] + 1e-300, _THINNINGS
+        # The errors within a family cancel in Var(Y), so a small one is best kept together.
+        family = self.rows.design.families
+        sizes += _OF_FAMILY * (np.bincount(family, sizes) / np.bincount(family))[family]
+        ranked = np.argsort(-sizes, kind="stable")
+        least, most = (seconds_of(self.fit, self.rows.for_players(ranked[:n])) for n in (1, q))
+        e, c = np.cumsum(sizes[ranked]) / sizes.sum(), np.linspace(least, most, q) / whole
+        work = c + (1 - c) / t
+        best = np.unravel_index(np.argmin((e + t * (1 - e)) * work), work.shape)
+        self.major, self.thinning = np.sort(ranked[: best[1] + 1]), int(t[best[0], 0])
+        self.seconds = whole * work[best]
 
     def _add(self, batch: int, start: int, stop: int) -> None:
-        design = self.rows.design
-        for scores, orders, roots in self.rows.of_batch(batch, start, stop):
+        q, middle = self.rows.design.q, start + max((stop - start) // self.thinning, 1)
+        if middle == stop:
+            return self._add_rows(self.rows, batch, start, stop, lambda forms: forms)
+        major = (self.major + q * np.arange(3)[:, None]).ravel()
+
+        def of_all(forms: Array) -> Array:
+            """A minor player's forms count for those of the pairs that lack its rows too."""
+            result = np.zeros(self.totals.shape[1:])
+            if len(forms) == len(result):
+                result, forms = forms * (stop - start) / (middle - start), forms[major]
+            result[major] = forms[: len(major)]
+            result[-1] = result[:q].sum(axis=0)
+            return result
+
+        self._add_rows(self.rows, batch, start, middle, of_all)
+        self._add_rows(self.rows.for_players(self.major), batch, middle, stop, of_all)
+
+    def _add_rows(
+        self, rows: Rows, batch: int, start: int, stop: int, of_all: Callable[[Array], Array]
+    ) -> None:
+        def forms(y: Array, orders: Array) -> Array:
+            return of_all(rows.design.cross_sums(y, orders))
+
+        for scores, orders, roots in rows.of_batch(batch, start, stop):
             # The folds' fits take turns, so that the batches differ by Monte Carlo's error alone.
             parts = enumerate(np.array_split(scores, min(FOLDS, len(orders)), axis=1), batch)
-            y = np.concatenate([_values_of(self.fit, self.rows, z, fold) for fold, z in parts])
+            y = np.concatenate([_values_of(self.fit, rows, z, fold) for fold, z in parts])
             within = np.clip(y, *self.fit.seen)
             passes, y = (within != y).any(axis=(1, 2)), roots * y
-            self.totals[batch] += design.cross_sums(y, orders)
-            self.counts[batch] += design.informs(orders).sum(axis=0)
+            self.totals[batch] += forms(y, orders)
+            self.counts[batch] += self.rows.design.informs(orders).sum(axis=0)
             self.sums[batch] += np.sum(roots[:, 0] * y[:, 0], axis=0)
             if passes.any():
-                self.beyond[batch] += design.cross_sums(y[passes], orders[passes])
-                within = roots[passes] * within[passes]
-                self.beyond[batch] -= design.cross_sums(within, orders[passes])
+                self.beyond[batch] += forms(y[passes], orders[passes])
+                self.beyond[batch] -= forms(roots[passes] * within[passes], orders[passes])
             if self.copy is not None:
                 copied = self.copy(scores.reshape(len(scores), -1)).reshape(y.shape)
-                self.of_copy[batch] += design.cross_sums(roots * copied, orders)
+                self.of_copy[batch] += forms(roots * copied, orders)
 
     @property
     def mean(self) -> Array:

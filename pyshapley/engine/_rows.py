@@ -4,6 +4,7 @@ A family of inputs that the surrogate does not read has no effect on it, and cos
 that is not read still counts if it is tied to one that is.
 """
 
+import copy
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -101,6 +102,12 @@ class Rows:
         of_states = sum(law.seconds() for law, *_ in self.families)
         return of_states + _CELL_SECONDS * (runs * len(self.inputs) + 20 * p)
 
+    def for_players(self, chosen: Array) -> Self:
+        """The same pairs of whole walks, with only the rows that tell of a few players."""
+        rows = copy.copy(self)
+        rows.design = WholeWalks(self.design.families, chosen)
+        return rows
+
     def points(self, scales: Scales, scores: Array) -> Points:
         flat = scores.reshape(len(scores), -1)
         return Points(scales, flat.shape[1], dict(zip(self.inputs.tolist(), flat)), self.margins)
@@ -145,11 +152,12 @@ class Rows:
                 share = max(law.pairs_per_order for law, *_ in self.families)
                 orders = orders[np.arange(len(orders)) // share * share]
                 scores = np.empty((len(self.inputs), len(orders), design.runs), precision)
+                steps = design.steps_shown(orders)
                 for law, players, columns in self.families:
                     law.pairs_per_order = share
                     read = (np.cumsum(self.is_read) - 1)[columns[law.wanted]]
                     scores[read] = design.family_rows(
-                        law, players, one[:, columns], other[:, columns], orders, rng
+                        law, players, one[:, columns], other[:, columns], orders, steps, rng
                     )
             else:
                 rows = design.mixed(sampler, self.player_of, one, other, orders, rng)
