@@ -37,9 +37,9 @@ example <- function(package, case, name = "shapleyPermEx", Nv = 1e4, ...) {
   )
 }
 
-# The largest difference between the two packages on one example.
+# The largest difference between the two packages on one example, with R's own intervals.
 gap <- function(...) {
-  pair <- lapply(c("pyshapley", "sensitivity"), example, ...)
+  pair <- list(example("pyshapley", ..., sound = FALSE), example("sensitivity", ...))
   fields <- c("X", "perms", "Shapley", "SobolS", "SobolT")
   max(abs(unlist(pair[[1]][fields]) - unlist(pair[[2]][fields])))
 }

@@ -28,6 +28,6 @@ def run() -> str:
     ]
     expect(r["gap"] <= 1e-10, f"the help examples differ by {r['gap']:.0e}")
     return (
-        f"{markdown(rows)}\n\nAfter the same `set.seed()`, `X`, `perms` and the tables of the four "
-        f"help examples differ by at most {r['gap']:.0e}."
+        f"{markdown(rows)}\n\nAfter the same `set.seed()`, and with `sound = FALSE`, `X`, `perms` "
+        f"and the tables of the four help examples differ by at most {r['gap']:.0e}."
     )
