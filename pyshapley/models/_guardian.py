@@ -33,10 +33,10 @@ def suspended_tree(token: str, pid: int = 0) -> set[Any]:
     import psutil
 
     found = set()
-    for process in psutil.process_iter():
+    for number in psutil.pids():  # `process_iter` may remember an earlier owner of a number
         with suppress(psutil.Error, OSError):
-            is_root = pid and process.pid == pid
-            if process.pid != os.getpid() and (is_root or mark_of(token) in process.environ()):
+            process, is_root = psutil.Process(number), pid and number == pid
+            if number != os.getpid() and (is_root or mark_of(token) in process.environ()):
                 found.add(process)
                 with suppress(psutil.AccessDenied):
                     process.suspend()

@@ -64,7 +64,8 @@ def alive_among(pids):
     return alive(process for process in psutil.process_iter() if process.pid in set(pids))
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=120):
+    """The deadline only ends a test that has failed, so it leaves room for a loaded machine."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline

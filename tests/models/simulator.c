@@ -13,7 +13,10 @@ int main(int argc, char **argv) {
     fclose(log);
     usleep(5000);
     if (a > 0.30 && a < 0.32 && b < 0.5) {
-        if (!fork()) setsid();
+        if (!fork()) { /* a child that leaves the session, and says so */
+            setsid();
+            fclose(fopen(argv[2], "w"));
+        }
         for (;;) pause();
     }
     if (b > 0.60 && b < 0.62 && a < 0.5) {

@@ -17,7 +17,7 @@ def test_workers_that_arrive_after_the_call_are_all_kept_busy(vectorized, tmp_pa
         """No run ends until six are under way."""
         with (tmp_path / "started").open("a") as file:
             file.write("run\n")
-        wait_for(lambda: len(lines_of(tmp_path / "started")) >= 6, 20)
+        wait_for(lambda: len(lines_of(tmp_path / "started")) >= 6)
         return x[..., 0]
 
     X = np.arange(20.0)[:, None]

@@ -2,7 +2,6 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +28,8 @@ def program(tmp_path_factory):
 
 def run_study(program, folder, kind):
     command = ps.Command(
-        [program, folder / "log"], templates={"deck.in": "A {{a}}\nB {{b:24.16E}}\n"},
-        read="result.out", workdir=folder / "work",
+        [program, folder / "log", folder / "hanging"], read="result.out", workdir=folder / "work",
+        templates={"deck.in": "A {{a}}\nB {{b:24.16E}}\n"},
     )  # fmt: skip
     with workers(kind) as options:
         model = ps.Model(
@@ -40,13 +39,8 @@ def run_study(program, folder, kind):
 
 
 def simulators(program):
+    psutil.process_iter.cache_clear()  # or one seen before its `exec` would pass for Python
     return alive(p for p in psutil.process_iter(["exe"]) if p.info["exe"] == str(program))
-
-
-def is_hanging(program):
-    """A run that hangs has a child, which has left its session."""
-    with suppress(psutil.NoSuchProcess):
-        return any(process.children() for process in simulators(program))
 
 
 @pytest.mark.thorough
@@ -55,12 +49,13 @@ def is_hanging(program):
 def test_a_study_survives_a_hang_a_crash_and_being_killed(program, tmp_path, kind):
     code = "from tests.models.test_command import *; "
     code += f"run_study(Path({str(program)!r}), Path({str(tmp_path)!r}), {kind!r})"
-    first = psutil.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.DEVNULL)
-    wait_for(lambda: is_hanging(program))
+    first = psutil.Popen([sys.executable, "-c", code], cwd=ROOT)
+    wait_for(lambda: (tmp_path / "hanging").exists() or first.poll() is not None)
+    assert first.poll() is None
     family = first.children(recursive=True)
     first.kill()
     first.wait()
-    wait_for(lambda: not alive(family) and not simulators(program), 20)
+    wait_for(lambda: not alive(family) and not simulators(program))
     made = len((tmp_path / "log").read_text().splitlines())
 
     study, model = run_study(program, tmp_path, kind)

@@ -44,7 +44,7 @@ def run(folder, form, options):
 
 def assert_stopped_and_resumes(folder, form, at_once):
     pids = [int(pid) for line in lines_of(folder / "hanging") for pid in line.split()]
-    wait_for(lambda: not alive_among(pids), 20)
+    wait_for(lambda: not alive_among(pids))
     assert len(lines_of(folder / "started")) == 3 * at_once
     (folder / "mended").touch()
     np.testing.assert_array_equal(run(folder, form, {}), X[:, 0])

@@ -91,7 +91,7 @@ def test_runs_are_kept_while_a_later_one_hangs(cache, long_after):
 
     def simulator(x):
         if x[0] == 3:
-            wait_for(lambda: len(list(cache.glob("*/batch-*"))) == 3, 20)
+            wait_for(lambda: len(list(cache.glob("*/batch-*"))) == 3)
         return x[0]
 
     model = ps.Model(simulator, vectorized=False, batch_size=1)

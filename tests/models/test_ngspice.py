@@ -58,7 +58,7 @@ def test_a_study_of_ngspice_is_killed_and_resumes(has_checkpoint, tmp_path, cach
     family = first.children(recursive=True)
     first.kill()
     first.wait()
-    wait_for(lambda: not alive(family), 20)
+    wait_for(lambda: not alive(family))
 
     study, model = run_study(tmp_path, *cache.iterdir())
     assert 60 <= model.reused < len(study.X)

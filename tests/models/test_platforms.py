@@ -62,7 +62,7 @@ def test_windows_ends_an_orphan_by_its_mark(windows, tmp_path):
     program = shell('(sleep 600 & echo $! > "$2"); sleep 600', "{{X1}}", tmp_path / "pid")
     with pytest.raises(ps.ModelError, match="`timeout`"):
         ps.Model(program, timeout=0.5)([[1]])
-    wait_for(lambda: not alive_among([*map(int, lines_of(tmp_path / "pid"))]), 10)
+    wait_for(lambda: not alive_among([*map(int, lines_of(tmp_path / "pid"))]))
 
 
 def test_a_batch_file_gets_no_label_that_cmd_would_run(windows, tmp_path):
@@ -97,7 +97,7 @@ def test_macos_ends_a_runs_tree_without_seeing_its_environment(monkeypatch, tmp_
     script = '(sleep 600 & echo $! > "$2"); setsid sleep 600 & echo $! >> "$2"; wait'
     with pytest.raises(ps.ModelError, match="`timeout`"):
         ps.Model(shell(script, "{{X1}}", tmp_path / "pid"), timeout=0.5)([[1]])
-    wait_for(lambda: not alive_among([*map(int, lines_of(tmp_path / "pid"))]), 10)
+    wait_for(lambda: not alive_among([*map(int, lines_of(tmp_path / "pid"))]))
 
 
 def test_a_worker_sees_its_callers_death_though_its_parent_stays_the_same(monkeypatch):
@@ -109,7 +109,7 @@ def test_a_worker_sees_its_callers_death_though_its_parent_stays_the_same(monkey
     time.sleep(0.05)
     assert not ended
     caller.communicate(b"\n")
-    wait_for(lambda: ended, 10)
+    wait_for(lambda: ended)
 
 
 def test_a_workers_function_is_interrupted_without_posix_signals(monkeypatch):
