@@ -21,6 +21,7 @@ CHEAP = {
     "surrogates._polynomial": {"_MOST_TERMS": 150, "_PROPOSALS": 120},
     "surrogates.kriging._by_fold": {
         "_SEARCHED_RUNS": 120, "_MOST_CENTRES": 200, "_KERNEL_STEPS": 8, "_DIRECTED_STEPS": 20,
+        "_TREND_STEPS": 5,
     },
     "surrogates.kriging._paths": {"EXACT_UP_TO": 650},
     "surrogates.kriging._search": {"_STEPS": 30, "_FOLD_STEPS": 6},

@@ -25,7 +25,7 @@ from ._runs import Runs, missed_parts
 # The integral's seconds of work at 200 runs, their power in the runs, and the most with `tol`.
 _SECONDS, _GROWTH, _SECONDS_FOR_TOL = 0.9, 0.3, 60.0
 _FIRST_SHARE, _FEWEST_PAIRS = 1 / 16, 4  # of that work, and in a batch, for a first look
-_LEAST_SECONDS = 2.5  # since after a close fit the integral has the only error
+_LEAST_SECONDS = 1.5  # since after a close fit the integral has the only error
 _SMALL_SHARE = 0.25  # of the surrogate's standard error, at which the integral's is small
 _NEGLIGIBLE = 4e-5  # a standard error at 200 runs that no report shows
 _SHARE_OF_TOL = 0.1

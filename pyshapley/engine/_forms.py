@@ -67,14 +67,18 @@ class Ridges:
         n = max(_FITTED_POINTS, 16 * len(self.read))
         z = rows.sampler.joint(_WIDENING * sobol_scores(n, rows.sampler.p, 0)).T[rows.is_read]
         y, z = function(z), z[self.read]
-        y -= y.mean(axis=0)
+        mean = y.mean(axis=0)
+        y -= mean
         sizes = np.mean(y**2, axis=0) + 1e-300
         slopes, residuals = _least_squares(z, y)
         curvature = np.sum(_least_squares(z * z, residuals)[0] ** 2 / sizes, axis=1)
         ranked = np.argsort(-np.sum(slopes**2 / sizes, axis=1) - 2 * curvature)[:_MOST_AXES]
         self.mixes = self._standard(np.r_[np.eye(len(z))[ranked], slopes.T[:_MOST_SLOPES]])
         self.mixes = np.r_[self.mixes, self._pursued(z, y[:, :1], ranked)]
-        self.coefficients = _least_squares(_hermite(self.mixes @ z).reshape(-1, n), y)[0]
+        terms = _hermite(self.mixes @ z).reshape(-1, n)
+        self.coefficients = _least_squares(terms, y)[0]
+        # A constant changes no exact form, but it does change the noise that the copy is to share.
+        self.constant = mean - terms.mean(axis=1) @ self.coefficients
 
     def _standard(self, mixes: Array) -> Array:
         """The same directions with the variance 1, less those that have none."""
@@ -125,7 +129,7 @@ class Ridges:
 
     def __call__(self, z: Array) -> Array:
         terms = _hermite(self.mixes.astype(z.dtype) @ z[self.read]).reshape(-1, z.shape[1])
-        return (terms.T @ self.coefficients.astype(z.dtype)).astype(float)
+        return self.constant + terms.T @ self.coefficients.astype(z.dtype)
 
     def exact(self) -> Array:
         """The `(quantities, m, m)` forms of the copy. The covariances r of families add up."""

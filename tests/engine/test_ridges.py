@@ -12,10 +12,14 @@ from pyshapley.inputs._law import sampler_of
 from tests.support import random_correlation
 
 
-def indices(law, function):
+def copy_of(law, function):
     sampler, players = sampler_of(law), np.arange(law.d)
     rows = Rows(sampler, players, AlongPermutations(player_families(sampler, players)), players)
-    forms = Ridges(rows, lambda z: function(z.T)[:, None]).exact()[:, 0, 0]
+    return Ridges(rows, lambda z: function(z.T)[:, None])
+
+
+def indices(law, function):
+    forms = copy_of(law, function).exact()[:, 0, 0]
     return (forms[:-1] / forms[-1]).reshape(3, -1)
 
 
@@ -32,3 +36,9 @@ def test_a_parabola_has_the_indices_of_mehlers_formula():
     known = (0.6**2 + 2 * 0.6**4) / 3  # the share of Var(X1 + X1^2) that X2 explains
     expected = [[1 - known / 2, known / 2], [1, known], [1 - known, 0]]
     np.testing.assert_allclose(indices(law, lambda z: z[:, 0] + z[:, 0] ** 2), expected, atol=1e-4)
+
+
+def test_a_parabola_is_copied_with_its_constant():
+    copy = copy_of(ps.Inputs([stats.norm()] * 2), lambda z: 5 + z[:, 0] ** 2 + z[:, 1])
+    z = np.random.default_rng(0).normal(size=(2, 50))
+    np.testing.assert_allclose(copy(z)[:, 0], 5 + z[0] ** 2 + z[1], atol=1e-3)

@@ -88,11 +88,11 @@ class Search:
         errors = [held_out_error(candidate, self.find_nugget) for candidate in candidates]
         self.advance(1)
         best = candidates[int(np.argmin(errors))]
-        with_trends = self._with_trends(best)
-        if with_trends and self.trend != "auto":
+        trended = self._with_trends(best)
+        if trended and self.trend != "auto":
             candidates, errors = [], []  # the user's trend is not up for comparison
-        candidates += with_trends
-        errors += [held_out_error(one, self.find_nugget) / _CLEARLY_BETTER for one in with_trends]
+        candidates += trended
+        errors += [held_out_error(one, self.find_nugget) / _CLEARLY_BETTER for one in trended]
         self.advance(1)
         chosen, *others = self._contenders(candidates, errors, _RIVAL, whole)
         # Each step costs more with more runs, and the parameters have less far to move.
@@ -144,18 +144,24 @@ class Search:
 
     def _with_trends(self, best: Process) -> list[Process]:
         """Refit `best` with the trend that was asked for, or with each that the runs support."""
-        assert best.warp is not None
-        n, c = len(best.design), len(best.warp.blend)
-        sizes = {"linear": c + 1, "quadratic": (c + 1) * (c + 2) // 2}
-        names = [name for name in sizes if name == self.trend]
-        if self.trend == "auto" and self.thorough:
-            names = [name for name, size in sizes.items() if _RUNS_PER_TERM * size <= n]
-        blend, pure = best.warp.blend, best.warp.blend.round()
-        warp = replace(best.warp, blend=np.where(np.abs(blend - pure) < _NEARLY_PURE, pure, blend))
-        starts = [changed(best, trend=name, warp=warp) for name in names]
-        if self.trend == "auto":  # no other run could contradict a term that rests on one
-            starts = [start for start in starts if not start.trend.rests_on_one(start.points).any()]
-        return self._fitted(starts, _STEPS // 2)
+        if self.trend == "auto":
+            return self._fitted(with_trends(best) if self.thorough else [], _STEPS // 2)
+        return self._fitted(with_trends(best, self.trend), _STEPS // 2)
+
+
+def with_trends(process: Process, asked: str | None = None) -> list[Process]:
+    """The process with the trend that is `asked` for, or else with each that its runs support."""
+    assert process.warp is not None
+    n, c = len(process.design), len(process.warp.blend)
+    blend, pure = process.warp.blend, process.warp.blend.round()
+    warp = replace(process.warp, blend=np.where(np.abs(blend - pure) < _NEARLY_PURE, pure, blend))
+    sizes = {"linear": c + 1, "quadratic": (c + 1) * (c + 2) // 2}
+    if asked is not None:
+        return [changed(process, trend=asked, warp=warp)] if asked in sizes else []
+    names = [name for name, size in sizes.items() if _RUNS_PER_TERM * size <= n]
+    starts = [changed(process, trend=name, warp=warp) for name in names]
+    # No other run could contradict a term that rests on one.
+    return [start for start in starts if not start.trend.rests_on_one(start.points).any()]
 
 
 def first_guess(
