@@ -41,6 +41,15 @@ def test_no_budget_is_a_threshold():
     assert half_widths(other).max() < 1.5 * half_widths(one).max() < 0.002
 
 
+def test_draws_that_only_correct_the_surrogate_cost_no_second_fit(monkeypatch):
+    fits, fitted = [], ps.methods.effects._study.stacked_fit
+    monkeypatch.setattr(
+        "pyshapley.methods.effects._study.stacked_fit", lambda *a: fits.append(a) or fitted(*a)
+    )
+    assert len(ps.shapleyEffects(line, [NORMAL] * 2, 9000, rng=0).X) == 9000
+    assert len(fits) == 1
+
+
 @pytest.mark.parametrize("call", [ps.shapleyEffects, ps.shapleyGP])
 def test_noise_is_found(call):
     rng = np.random.default_rng(0)

@@ -40,6 +40,7 @@ from ...uncertainty import _constants as constants
 
 # Draws teach a surrogate little more past so many, or so many for each input.
 _FEWEST_TAUGHT, _TAUGHT_PER_INPUT, _MOST_TAUGHT = 4000, 40, 12_500
+_MOST_REPEATED = 12  # of those, to look for noise. Later draws in their place would force a new fit
 WORTHWHILE_PAIRS = 100  # with fewer, pairs could not measure what a surrogate misses
 _LEADING_BITS = 3  # of a number of points: Sobol' points are balanced in blocks of a power of two
 _FEWEST_TO_JUDGE = 30  # independent runs, from which it shows whether they follow the law
@@ -96,12 +97,13 @@ class EffectsPlan(SeededPlan):
 
     @property
     def most_taught(self) -> int:
-        return int(np.clip(_TAUGHT_PER_INPUT * len(self.player_of), _FEWEST_TAUGHT, _MOST_TAUGHT))
+        drawn = np.clip(_TAUGHT_PER_INPUT * len(self.player_of), _FEWEST_TAUGHT, _MOST_TAUGHT)
+        return int(drawn) - _MOST_REPEATED
 
     @property
     def lacks_draws(self) -> int:
         """How many more would teach the surrogate."""
-        return max(self.most_taught - int(np.isfinite(self.weights).sum()), 0)
+        return max(self.most_taught + _MOST_REPEATED - int(np.isfinite(self.weights).sum()), 0)
 
     def with_rows(self, weights: Array, units: Array, **changes: Any) -> Self:
         """The plan with further rows, whose `units` count from 0."""
