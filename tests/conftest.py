@@ -17,6 +17,8 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # tests that measure a child's memory n
         os.environ.pop(name, None)
 
 DEFAULTS = cheap.swap(cheap.CHEAP)
+# On a loaded machine, two runs that stall would pass for a slow model, whose design is then cut.
+cheap.swap({"models._runner": {"LONG_STUDY": 1e9}})
 plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -28,6 +28,15 @@ def test_tol_takes_few_runs_but_at_least_a_hundred():
     assert (study.Shapley["original"] - FLOOD.truth["Shapley"]).abs().max() < 0.005
 
 
+@pytest.mark.parametrize(("row", "is_confirmed"), [(20, True), (90, False)])
+def test_tol_goes_on_after_a_surprise_among_the_fresh_runs(row, is_confirmed):
+    odd = ps.shapleyEffects(line, [NORMAL] * 2, tol=0.1, rng=0).X[row]
+    study = ps.shapleyEffects(
+        lambda X: line(X) + 3 * (X[:, 0] == odd[0]), [NORMAL] * 2, tol=0.1, rng=0
+    )
+    assert study.converged and (len(study.X) == 100) == is_confirmed
+
+
 def test_tol_integrates_further_before_it_runs_more():
     slopes = 0.8 ** np.arange(31)
     study = ps.shapleyEffects(lambda X: X @ slopes, [NORMAL] * 31, 4000, tol=0.002, rng=0)
@@ -56,6 +65,27 @@ def test_noise_is_found(call):
     study = call(lambda X: line(X) + rng.normal(0, 5**0.5, len(X)), [NORMAL] * 3, budget=300, rng=0)
     assert_agrees(study, {"Shapley": [0.4, 0.1, 0]}, 0.005, widest=0.1)
     assert "Repeated runs differ" in str(study)
+
+
+def test_in_noise_the_standard_error_is_that_of_the_delta_method():
+    """S = b1^2 / (b1^2 + b2^2 + s^2), with b = 1 and s^2 = 2.
+
+    Its slopes are (6, -2, -1) / 16, and the variances of those three estimates are (2, 2, 8) / n.
+    """
+    rng, n = np.random.default_rng(0), 2000
+    study = ps.shapleyEffects(
+        lambda X: X.sum(axis=1) + rng.normal(0, 2**0.5, len(X)), [NORMAL] * 2, n, rng=0
+    )
+    np.testing.assert_allclose(study.Shapley["std. error"], np.sqrt(88 / 256 / n), rtol=0.35)
+
+
+def test_a_discrete_law_whose_points_have_all_been_run_needs_no_guess():
+    table = np.random.default_rng(0).normal(size=(4, 4, 4))
+    model = Counted(lambda X: table[tuple(X.astype(int).T)])
+    study = ps.shapleyEffects(model, [stats.randint(0, 4)] * 3, 500, rng=0)
+    truth = [table.var(axis=i).mean() / table.var() for i in range(3)]
+    assert_agrees(study, {"SobolT": truth}, widest=0.02)
+    assert model.runs < 75
 
 
 def test_round_off_is_no_noise_and_a_word_saves_the_repeats():
