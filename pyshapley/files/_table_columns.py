@@ -133,6 +133,11 @@ def is_dressed_number(cell: str) -> bool:
     return parts is not None and is_number(parts["a"] or parts["b"] or parts["c"])
 
 
+def _is_entry(cell: str) -> bool:
+    """Whether the cell marks a row of numbers, even if it cannot be read. 95% may be a name."""
+    return is_value(cell) or (is_dressed_number(cell) and not cell.endswith("%"))
+
+
 # Finding the table among a file's rows: below any title and header, above any closing remark.
 _THOUSANDS_LEAD = re.compile(r"[+\-−]?[1-9]\d{0,2}|\d{3}")
 _THOUSANDS_REST = re.compile(r"\d{3}([.,]\d*)?")
@@ -180,7 +185,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
         raise ValueError("it holds no numbers. Check that it is the right file.")
     shape = _shape(rows)
     start = shape.first_run([cells for _, cells in rows])
-    stop = max(i for i, (_, row) in enumerate(rows, 1) if any(map(is_value, filter(None, row))))
+    stop = max(i for i, (_, row) in enumerate(rows, 1) if any(map(_is_entry, filter(None, row))))
     data, above = rows[start:stop], [cells for _, cells in rows[:start]]
     if not above:  # NumPy writes its header as a comment
         above = [[row[0].lstrip("# "), *row[1:]] for line, row in comments if line < rows[0][0]]
@@ -206,7 +211,7 @@ def read_columns(text: Text, decimal: str | None) -> list[TextColumn]:
 
 
 def _holds_value(cells: list[str], column: int) -> bool:
-    return column < len(cells) and is_value(cells[column])
+    return column < len(cells) and _is_entry(cells[column])
 
 
 def _shape(rows: list[Row]) -> _Shape:

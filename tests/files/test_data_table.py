@@ -78,3 +78,16 @@ def test_a_first_row_with_a_spoilt_cell_is_no_header(cell, tmp_path):
 def test_a_line_break_stays_in_its_label(tmp_path):
     TABLE.replace("a, b", "a\nb").to_csv(tmp_path / "runs.csv", index=False)
     assert "a\nb" in set(read_data(tmp_path / "runs.csv", None)["cover"])
+
+
+@pytest.mark.parametrize("loss", ["({})", "{}-"])
+def test_an_accountants_negatives_cost_no_header_and_no_row(loss, tmp_path):
+    signed = [(1.5, -1.5), *((i % 2 - 0.6, i % 2 - 0.7) for i in range(20)), (-2.5, -3.5)]
+    rows = [[loss.format(-v) if v < 0 else str(v) for v in row] for row in signed]
+    (path := tmp_path / "runs.csv").write_text("\n".join(map(",".join, [["x", "y"], *rows, []])))
+    assert read_data(path, None).to_dict("split")["data"] == rows
+
+
+def test_percentiles_may_name_the_columns(tmp_path):
+    (path := tmp_path / "runs.csv").write_text("5%,95%\n1.5,2.5\n3.5,4.5\n0.5,7.5\n")
+    assert list(read_data(path, None)) == ["5%", "95%"]
