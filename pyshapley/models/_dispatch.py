@@ -20,6 +20,7 @@ import numpy as np
 from .._arrays import Array, as_slice
 from . import _processes as processes
 from ._batch import BatchRunner, take
+from ._guardian import end_tree
 from ._ledger import Ledger
 from ._outcomes import Outcome
 from ._processes import GUARDIAN, on_windows
@@ -81,7 +82,7 @@ def _initializer_of(executor: Any) -> Callable[[], Any] | None:
 
 
 @contextmanager
-def _process_pool(workers: int) -> Iterator[Any]:
+def _process_pool(workers: int, token: str) -> Iterator[Any]:
     """Lend a pool of joblib's processes, which have this one's environment and working folder."""
     workers = min(workers, _MOST_ON_WINDOWS) if on_windows() else workers
     settings = (workers, processes.unmarked_environment(), os.getcwd(), list(sys.path))
@@ -90,6 +91,7 @@ def _process_pool(workers: int) -> Iterator[Any]:
         yield pool
     except BaseException:
         pool.shutdown(kill_workers=True)
+        end_tree(token, 0)  # the programs of a worker that was too busy to end them
         raise
     _idle_pools.append((settings, pool))  # for the next study
 
@@ -209,7 +211,7 @@ def run_batches(
         elif _has_other_backend():
             _on_joblib(runner, batches, workers, receive)
         else:
-            with _process_pool(workers) as pool:
+            with _process_pool(workers, runner.stop_signal.token) as pool:
                 _Dispatcher(runner, batches, pool, receive).run()
     finally:
         if runner.sandbox is not None:

@@ -28,15 +28,17 @@ def suspended_tree(token: str, pid: int = 0) -> set[Any]:
     """Suspend and return the process `pid`, those that carry the mark, and their descendants.
 
     A suspended process starts no other, and cannot report the death of its child as a result. The
-    mark finds those that have left their parent, except where macOS hides their environment.
+    mark finds those that have left their parent, except where macOS hides their environment. The
+    start of several tokens finds them all.
     """
     import psutil
 
-    found = set()
+    found, mark = set(), mark_of(token)
     for number in psutil.pids():  # `process_iter` may remember an earlier owner of a number
         with suppress(psutil.Error, OSError):
             process, is_root = psutil.Process(number), pid and number == pid
-            if number != os.getpid() and (is_root or mark_of(token) in process.environ()):
+            is_ours = is_root or any(name.startswith(mark) for name in process.environ())
+            if is_ours and number != os.getpid():
                 found.add(process)
                 with suppress(psutil.AccessDenied):
                     process.suspend()

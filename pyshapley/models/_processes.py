@@ -52,15 +52,21 @@ class Watch:
         with _lock:
             if self.is_stopped:
                 return
-            self.is_stopped, endings = True, list(self.endings)
-        processes = suspended_tree(self.token)
-        self.has_killed = bool(processes or endings)
-        for end in endings:
-            end()
-        kill_all(processes)
+            self.is_stopped = True
+        self.end_processes()
         with _lock:
             if self.interrupts_main_thread and not _is_main_thread():
                 _interrupt_main_thread()
+
+    def end_processes(self) -> None:
+        with _lock:
+            endings = list(self.endings)
+        processes = suspended_tree(self.token)
+        if processes or endings:
+            self.has_killed = True
+        for end in endings:
+            end()
+        kill_all(processes)
 
 
 _watches: dict[str, Watch] = {}  # by study; a stopped one stays, for the batches still queued
@@ -85,7 +91,8 @@ class StopSignal:
     """What a study sends along with its batches, so that it can stop them."""
 
     def __init__(self) -> None:
-        self.flag = Path(tempfile.gettempdir(), f"pyshapley-stop-{uuid.uuid4().hex}")
+        self.token = uuid.uuid4().hex  # with which those of all its watches begin
+        self.flag = Path(tempfile.gettempdir(), f"pyshapley-stop-{self.token}")
 
     def send(self) -> None:
         """Stop the study in this process, and in all others of this machine."""
@@ -94,9 +101,11 @@ class StopSignal:
         self.stop_here()
 
     def stop_here(self) -> None:
+        self._watch().stop()
+
+    def _watch(self) -> Watch:
         with _lock:
-            watch = _watches.setdefault(self.flag.name, Watch())
-        watch.stop()
+            return _watches.setdefault(self.token, Watch(self.token + uuid.uuid4().hex))
 
     def withdraw(self) -> None:
         """Remove the file, once no batch is left to read it."""
@@ -107,7 +116,7 @@ class StopSignal:
     def watching(self, in_worker: bool, marks: bool) -> Iterator[Watch]:
         """Run a batch inside the block. `in_worker` says that this is not the caller's process."""
         with _lock:
-            watch = _watches.setdefault(self.flag.name, Watch())
+            watch = self._watch()
             watch.batches += 1
             if marks:  # which the processes that start meanwhile inherit, so they can be ended
                 os.environ[mark_of(watch.token)] = "1"
@@ -131,7 +140,10 @@ class StopSignal:
                 if not watch.batches:
                     os.environ.pop(mark_of(watch.token), None)
                     if not watch.is_stopped:
-                        _watches.pop(self.flag.name, None)
+                        _watches.pop(self.token, None)
+            # Another thread may still be at it, and the worker can be killed once it has answered.
+            if watch.is_stopped:
+                watch.end_processes()
 
     def _poll(self, watch: Watch, finished: threading.Event) -> None:
         while not finished.wait(_POLL):

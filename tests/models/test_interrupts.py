@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import pyshapley as ps
+from pyshapley.models._processes import StopSignal
 from tests.models.programs import POSIX_ONLY, alive_among, lines_of, shell, wait_for, workers
 from tests.support import ROOT
 
@@ -141,3 +142,27 @@ def test_an_interrupt_leaves_no_future_locked(interruptible):
             ps.Model(sum, vectorized=False, batch_size=1, executor=NeverStarting())(X)
         are_free = other_thread.map(lambda future: future._condition.acquire(False), futures)
         assert all(are_free)
+
+
+def test_a_stopped_batch_ends_its_programs_before_it_returns():
+    """Its worker may then be killed, while the thread that stopped it is still searching."""
+    with StopSignal().watching(in_worker=False, marks=True) as watch:
+        program = subprocess.Popen(["sleep", "60"])
+        watch.is_stopped = True
+    assert program.wait() == -signal.SIGKILL
+
+
+def test_the_programs_of_a_worker_that_cannot_answer_are_ended(tmp_path, interruptible):
+    def deaf(x):
+        """Like compiled code that holds the interpreter, it lets no other thread of ours run."""
+        script = '(sleep 600 & echo $! >> "$1/hanging"); kill -STOP $PPID'
+        return subprocess.run(["sh", "-c", script, "sh", tmp_path]).returncode
+
+    def interrupt():
+        wait_for(lambda: lines_of(tmp_path / "hanging"))
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        threading.Thread(target=interrupt).start()
+        ps.Model(deaf, vectorized=False, n_jobs=2)(X[:1])
+    wait_for(lambda: not alive_among([int(*lines_of(tmp_path / "hanging"))]))
