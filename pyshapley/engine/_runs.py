@@ -19,6 +19,7 @@ from ..surrogates.sparse._search import FOLDS
 from ..uncertainty import _constants as constants
 
 _FEWEST_DRAWN, _LEAST_DRAWN_SHARE = 10, 0.25  # from which runs speak for the law
+_AGREEING = 1e-12  # the squared difference of two residuals, as a share of their variance
 
 
 @dataclass
@@ -114,6 +115,7 @@ def missed_parts(
 
     With no signal, their mean and half their difference are alike, whatever the noise's size at
     that point. The angle between the two is then uniform, and Fisher's method joins these tests.
+    Repeats that agree wholly have met no noise, and speak only for their own part of the residuals.
     """
     whole = np.mean(residuals**2, axis=0)
     one, other = (residuals[rows] for rows in repeats)
@@ -121,7 +123,9 @@ def missed_parts(
     if len(one):
         angles = np.arctan2(np.abs(one - other) + 1e-300, np.abs(one + other)) / (np.pi / 2)
         chance = gammaincc(len(one), -np.log(np.maximum(angles, 1e-3)).sum(axis=0))
-        share = 2 * np.sum(one * other, axis=0) / (np.sum(one**2 + other**2, axis=0) + 1e-300)
+        some_agree = np.any((one - other) ** 2 < _AGREEING * whole, axis=0)
+        squares = np.maximum(np.mean(one**2 + other**2, axis=0) / 2, some_agree * whole)
+        share = np.mean(one * other, axis=0) / (squares + 1e-300)
         is_evident = chance < constants.FALSE_ALARM
         signal = np.where(is_evident, np.maximum(share * whole, signal), signal)
         error = whole * (1 - share**2) / np.sqrt(len(one))

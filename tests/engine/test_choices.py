@@ -1,6 +1,7 @@
 """What a study chooses for itself, with default arguments."""
 
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,29 @@ def test_noise_is_found(call):
     study = call(lambda X: line(X) + rng.normal(0, 5**0.5, len(X)), [NORMAL] * 3, budget=300, rng=0)
     assert_agrees(study, {"Shapley": [0.4, 0.1, 0]}, 0.005, widest=0.1)
     assert "Repeated runs differ" in str(study)
+
+
+@pytest.mark.parametrize(
+    "has_model, budget, tol", [(True, 1000, 0.01), (True, 8000, None), (False, 20_000, None)]
+)
+def test_noise_is_found_although_the_first_repeats_agree(has_model, budget, tol):
+    """A trial that fails with the probability X1 / 25 mostly has the same outcome twice."""
+    rng = np.random.default_rng(0)
+
+    def trial(X):
+        y = X[:, 0] + 2 * (rng.random(len(X)) < X[:, 0] / 25)
+        repeats = np.flatnonzero((X[1:] == X[:-1]).all(axis=1))[:10]
+        y[repeats + 1] = y[repeats]
+        return y
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The `budget` ended first|The 1000 runs may not")
+        law, model = [stats.uniform()] * 3, trial if has_model else None
+        study = ps.shapleyEffects(model, law, budget, tol=tol, rng=0)
+        study = study if has_model else study.tell(trial(study.X))
+    signal, noise = 1.08**2 / 12, 4 * (1 / 50 - 1 / 3 / 625)
+    assert study.explained is not None and len(study.X) == budget
+    assert_agrees(study, {"Shapley": [signal / (signal + noise), 0, 0]}, widest=4 / budget**0.5)
 
 
 def test_in_noise_the_standard_error_is_that_of_the_delta_method():

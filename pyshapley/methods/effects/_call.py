@@ -140,7 +140,7 @@ def on_model(
     is_complete = len(study.X) >= _NEARLY_ALL * budget
     looks_at_older_runs = is_complete or (tol is not None and len(study.X) > 0)
     size = len(study.X) if looks_at_older_runs else first_size(study, runner is not None)
-    grow(study, size)
+    grow(study, size, runner is not None)
     if tol is None:
         warn_of_design(study)
     if runner is not None:

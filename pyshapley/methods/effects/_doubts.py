@@ -34,7 +34,8 @@ def of_surrogate(
     if is_poor.any() and not is_measured:
         reasons.append(
             f"The surrogate misses {min(found.missed[is_poor].max(), 1):.0%} of the variance"
-            f"{responses.which(is_poor)} at held-out runs. That signal may belong to any input."
+            f"{responses.which(is_poor)} at held-out runs. That signal may belong to any input"
+            f"{'' if runs.is_noisy.any() else ', or be a noise that no repeated run has met'}."
         )
     # Few runs are enough for a model that the surrogate has found exactly.
     is_inexact = matters & (found.missed > constants.NOT_EXACT)

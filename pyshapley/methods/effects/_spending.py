@@ -21,8 +21,9 @@ from ...inputs._sampler import Sampler
 from ...models._responses import MOST_MISSING, failed_rows, squeezed
 from ...models._runner import Runner
 from ...study._telling import earlier_and_later
+from ...surrogates.kriging._search import repeated_runs
 from ...uncertainty import _constants as constants
-from ._plan import WORTHWHILE_PAIRS, EffectsPlan, doubt_few_pairs
+from ._plan import WORTHWHILE_PAIRS, EffectsPlan, doubt_few_pairs, places_among
 
 Study: TypeAlias = Any  # an `EffectsStudy`, whose module imports this one
 
@@ -33,6 +34,7 @@ _NEARLY_ALL = 0.85  # of the budget; a step that comes this close takes the rest
 _MOST_CONSTANT_RUNS = 10_000  # until this many runs, a constant output may be a rare event
 _MOST_DRAWS = 100_000  # past which correcting a surrogate by more draws takes too long
 _MOST_FOR_A_LOOK = 2**24  # responses in the end, past which only pairs keep the memory low
+_FEWEST_REPEATS = 8  # that look for noise again; with fewer at stake, it could do little harm
 _FIRST_FIT = 2 / 3  # of the runs of a first look, on which the others confirm the surrogate
 
 
@@ -55,7 +57,7 @@ def require_memory(study: Study, runs: int) -> None:
     require_room(what, study._numbers_held(runs), "Lower `budget`.")
 
 
-def grow(study: Study, size: int, look: Study | None = None) -> int:
+def grow(study: Study, size: int, has_model: bool, look: Study | None = None) -> int:
     """Extend the design to at most `size` rows, and count the new ones.
 
     `look` is the study as it was last estimated, if it was. The study's doubts become those of the
@@ -64,13 +66,21 @@ def grow(study: Study, size: int, look: Study | None = None) -> int:
     plan, sampler, X = study._plan, sampler_of(study.distribution), codes(study.X)[0]
     has_shown_noise = look is not None and look.explained is not None
     is_noisy = has_shown_noise or plan.noisy  # None while repeats are to tell
-    known, left = len(X), size - len(X)
+    known, may_have_noise = len(X), study.control and is_noisy is None
+    if may_have_noise and look is not None:
+        plan, X = _with_repeats(plan, X, size - known, look)
+    left = size - len(X)
+    if has_model and len(X) > known and _pairs_pay(plan, look, left - plan.lacks_draws):
+        left = 0  # no pair is bought before those repeats are in
     if study.control:  # first the draws that teach
         wanted = min(plan.lacks_draws, left) if study._BUYS_PAIRS else left
         plan, rows = plan.with_draws(sampler, X, wanted, is_noisy)
         has_run_out = len(rows) < wanted  # as a discrete law can
         X, left = np.r_[X, rows], 0 if has_run_out else left - len(rows)
     if not study.control or (not is_noisy and _pairs_pay(plan, look, left)):
+        if may_have_noise and look is None:
+            plan, X = _with_repeats(plan, X, left)
+            left = size - len(X)
         if not plan.pair_design:
             rng = np.random.default_rng(plan.seed)
             plan = plan.with_scramblings(left, 2 * FEWEST_SCRAMBLINGS, rng)
@@ -111,6 +121,29 @@ def _pairs_pay(plan: EffectsPlan, look: Study | None, runs: int) -> bool:
     return look is None or runs > _MOST_DRAWS or look._missed * runs > constants.PAIRS_PAY
 
 
+def _with_repeats(
+    plan: EffectsPlan, X: Array, runs: int, look: Study | None = None
+) -> tuple[EffectsPlan, Array]:
+    """Begin so many more `runs` with repeats, which show whether what is missed is noise.
+
+    A count or a pass often comes out the same twice, so the design's few repeats may have agreed by
+    chance. Pairs would then share the noise among the inputs, with narrow intervals. Such a noise
+    lies where the residuals are largest. With no look at those, any runs must do, and more of them.
+    """
+    draws, weights = (array[np.isfinite(plan.weights)] for array in (X, plan.weights))
+    repeats, at_stake = repeated_runs(draws)[1], runs * (1 if look is None else look._missed)
+    count = min(int(np.sqrt(2 * max(at_stake, 0))) - np.sum(weights[repeats] == 0), runs)
+    if count < _FEWEST_REPEATS:
+        return plan, X
+    rows = draws
+    if look is not None:  # runs that are chosen by their responses do not follow the law
+        fit = look._surrogate()
+        misfit = np.max(fit.residuals**2 / (fit.runs.variances + 1e-300), axis=1)
+        rows, weights = fit.runs.X[np.argsort(-misfit, kind="stable")], np.zeros(len(misfit))
+    chosen = np.flatnonzero(places_among(rows, draws[repeats]) < 0)[:count]
+    return plan.with_rows(weights[chosen], np.arange(len(chosen))), np.r_[X, rows[chosen]]
+
+
 def spend(study: Study, runner: Runner, may_grow: bool = True) -> None:
     """Run the rows that lack responses, and add rows until the budget ends or `tol` is reached.
 
@@ -138,9 +171,10 @@ def spend(study: Study, runner: Runner, may_grow: bool = True) -> None:
                 warn("The design has grown as far as memory allows, which ends the `budget`.")
                 break
             with keeping_runs(lambda error, y=y: squeezed(y)):  # type: ignore[misc]
-                if not grow(study, size, look):
+                if not grow(study, size, True, look):
                     break
-            may_grow = size < study.budget
+            has_only_repeats = not study._plan.weights[len(y) :].any()
+            may_grow = size < study.budget or has_only_repeats
             wait_for_new_rows(study, y, failed_rows(y))
         study._finish(y, study.outputs, missing)
         _doubt_if_short(study)

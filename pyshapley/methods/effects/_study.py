@@ -202,7 +202,8 @@ class EffectsStudy(AnsweringStudy):
         larger.budget, larger.tol, larger._fit = budget, None, None
         larger.call = re.sub(r"budget=\d+", f"budget={budget}", self.call)
         require_memory(larger, budget)
-        if not grow(larger, first_size(larger, has_model), self if self._told else None):
+        look = self if self._told else None
+        if not grow(larger, first_size(larger, has_model), has_model, look):
             step = 1 if self.control else len(self._plan.seeds) * self._plan.pairs.runs
             why = "They have met every point of the law."
             if budget < len(self.X) + step:
