@@ -135,7 +135,8 @@ class Gathering:
         fit, loadings, request = self.fit, self.fit.loadings[:, outputs], self.request
         residuals = self.runs.centred(self.residuals(outputs))
         by_folds, is_noisy = fit.by_folds[outputs], self.runs.is_noisy[outputs]
-        signal, noise, hidden = missed_parts(residuals, self.repeats, by_folds, is_noisy)
+        y = self.runs.y[:, outputs]
+        signal, noise, hidden = missed_parts(y, residuals, self.repeats, by_folds, is_noisy)
         of_errors = of_mixes(self.of_errors, loadings)
         if not self.is_drawn:  # what is missed grows under another law as the error functions do
             growth = of_errors[-1] / (fit.usual[outputs] + 1e-300)

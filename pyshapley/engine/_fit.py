@@ -162,7 +162,8 @@ class Fit:
         runs, repeats, parts = self.runs, repeated_runs(self.runs.X), []
         for some in runs.few_outputs():
             centred = runs.centred(self.residuals_of(runs.y, self.held_out, some))
-            parts.append(missed_parts(centred, repeats, self.by_folds[some], runs.is_noisy[some]))
+            by_folds, is_noisy = self.by_folds[some], runs.is_noisy[some]
+            parts.append(missed_parts(runs.y[:, some], centred, repeats, by_folds, is_noisy))
         return Missed(*map(np.concatenate, zip(*parts)))
 
     @cached_property

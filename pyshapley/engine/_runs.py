@@ -106,7 +106,7 @@ def noisy_outputs(X: Array, y: Array, is_declared: bool | None) -> Array:
 
 
 def missed_parts(
-    residuals: Array, repeats: tuple[Array, Array], by_folds: Array, is_noisy: Array
+    y: Array, residuals: Array, repeats: tuple[Array, Array], by_folds: Array, is_noisy: Array
 ) -> Missed:
     """Split the variance of `(n, k)` centred residuals. The folds' fits differ `by_folds`.
 
@@ -115,15 +115,21 @@ def missed_parts(
 
     With no signal, their mean and half their difference are alike, whatever the noise's size at
     that point. The angle between the two is then uniform, and Fisher's method joins these tests.
+
     Repeats that agree wholly have met no noise, and speak only for their own part of the residuals.
+    If the responses `y` are counts, they may do so by chance, and are taken as half a step apart.
     """
     whole = np.mean(residuals**2, axis=0)
     one, other = (residuals[rows] for rows in repeats)
     signal, hidden = np.minimum(by_folds, whole), whole * constants.HIDDEN_WITHOUT_REPEATS
     if len(one):
-        angles = np.arctan2(np.abs(one - other) + 1e-300, np.abs(one + other)) / (np.pi / 2)
+        gaps = np.abs(one - other) + 1e-300
+        some_agree = np.any(gaps**2 < _AGREEING * whole, axis=0) & is_noisy
+        steps = np.diff(np.sort(y[:, some_agree], axis=0), axis=0)
+        least = np.min(steps, axis=0, where=steps > 0, initial=np.inf)
+        gaps[:, some_agree] = np.maximum(gaps[:, some_agree], least / 2)
+        angles = np.arctan2(gaps, np.abs(one + other)) / (np.pi / 2)
         chance = gammaincc(len(one), -np.log(np.maximum(angles, 1e-3)).sum(axis=0))
-        some_agree = np.any((one - other) ** 2 < _AGREEING * whole, axis=0)
         squares = np.maximum(np.mean(one**2 + other**2, axis=0) / 2, some_agree * whole)
         share = np.mean(one * other, axis=0) / (squares + 1e-300)
         is_evident = chance < constants.FALSE_ALARM

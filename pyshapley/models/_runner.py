@@ -35,7 +35,7 @@ from ._stored_runs import WAYS_ON, DesignKeys, Maker, StoredRuns
 _OF_A_STUDY = (
     "To study a function of the responses, such as their logarithm, use `derive` and not `tell`; "
     "for another model, make a new study. If its results are the same, as after mending a crash, "
-    'give `reuse="trust"` to `Model`.'
+    'or differ by a noise that had not shown, give `reuse="trust"` to `Model`.'
 )
 
 

@@ -109,7 +109,34 @@ def test_a_discrete_law_whose_points_have_all_been_run_needs_no_guess():
     study = ps.shapleyEffects(model, [stats.randint(0, 4)] * 3, 500, rng=0)
     truth = [table.var(axis=i).mean() / table.var() for i in range(3)]
     assert_agrees(study, {"SobolT": truth}, widest=0.02)
-    assert model.runs < 75
+    assert model.runs < 64 + 20
+
+
+@pytest.mark.parametrize("tol", [None, 0.05])
+def test_a_trial_under_a_discrete_law_is_not_taken_for_a_table(tol):
+    rng, outcomes = np.random.default_rng(0), []
+
+    def trial(X):
+        y = 1.0 * (rng.random(len(X)) < 0.6 * X[:, 0])
+        if not outcomes:  # the design's own repeats agree
+            _, first, point = np.unique(X, axis=0, return_index=True, return_inverse=True)
+            y = y[first][point.ravel()]
+        outcomes.append(y)
+        return y
+
+    law = [stats.bernoulli(0.5), stats.randint(0, 4), stats.randint(0, 4)]
+    study = ps.shapleyEffects(trial, law, 3000, tol=tol, rng=0)
+    assert_agrees(study, {"Shapley": [0.09 / 0.21, 0, 0]}, widest=0.06)
+
+
+def test_counts_that_agree_by_chance_are_no_sign_of_a_missed_signal():
+    rng = np.random.default_rng(0)
+    for seed in range(6):
+        study = ps.shapleyEffects(
+            lambda X: rng.poisson(2 * X[:, 0]), [stats.uniform()] * 2, 400, rng=seed
+        )
+        assert_agrees(study, {"Shapley": [0.25, 0]}, widest=0.15)
+        assert half_widths(study).max() < 0.2
 
 
 def test_round_off_is_no_noise_and_a_word_saves_the_repeats():

@@ -1,6 +1,7 @@
 """How a study spends its budget, never by the clock: on draws, then on pairs where they pay."""
 
 import copy
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._resources import fits, require_room
 from ...designs._shared import choose_design
 from ...display._printing import MANY_OUTPUTS
 from ...engine._fit import Fit
+from ...engine._runs import is_discrete
 from ...inputs._labels import labelled
 from ...inputs._law import sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS
@@ -127,20 +129,22 @@ def _with_repeats(
     """Begin so many more `runs` with repeats, which show whether what is missed is noise.
 
     A count or a pass often comes out the same twice, so the design's few repeats may have agreed by
-    chance. Pairs would then share the noise among the inputs, with narrow intervals. Such a noise
-    lies where the residuals are largest. With no look at those, any runs must do, and more of them.
+    chance. Pairs would then share the noise among the inputs, with narrow intervals, and so would a
+    discrete law's table of runs. Such a noise lies where the held-out residuals are largest. With
+    no look at those, any runs must do, and more of them.
     """
     draws, weights = (array[np.isfinite(plan.weights)] for array in (X, plan.weights))
-    repeats, at_stake = repeated_runs(draws)[1], runs * (1 if look is None else look._missed)
-    count = min(int(np.sqrt(2 * max(at_stake, 0))) - np.sum(weights[repeats] == 0), runs)
-    if count < _FEWEST_REPEATS:
-        return plan, X
-    rows = draws
-    if look is not None:  # runs that are chosen by their responses do not follow the law
-        fit = look._surrogate()
+    rows, count = draws, int(np.sqrt(2 * max(runs * (1 if look is None else look._missed), 0)))
+    if look is not None:
+        if count < _FEWEST_REPEATS and not is_discrete(look._tables_of_law()):
+            return plan, X
+        fit = replace(look._surrogate(), unseen=1.0)
         misfit = np.max(fit.residuals**2 / (fit.runs.variances + 1e-300), axis=1)
+        count = max(count, _FEWEST_REPEATS * (misfit.mean() > constants.NOT_EXACT))
+        # Runs that are chosen by their responses do not follow the law.
         rows, weights = fit.runs.X[np.argsort(-misfit, kind="stable")], np.zeros(len(misfit))
-    chosen = np.flatnonzero(places_among(rows, draws[repeats]) < 0)[:count]
+    is_new = places_among(rows[:count], draws[repeated_runs(draws)[0]]) < 0
+    chosen = np.flatnonzero(is_new)[: max(runs, 0)]
     return plan.with_rows(weights[chosen], np.arange(len(chosen))), np.r_[X, rows[chosen]]
 
 
@@ -237,6 +241,9 @@ def _look(study: Study, y: Array, missing: str) -> tuple[Study, Doubts]:
 def _has_ended(look: Study, earlier: Fit | None) -> bool:
     """Whether more runs are of no use for `tol`, and fresh ones have confirmed the surrogate."""
     if not (look.converged or look._held_up_by()):
+        return False
+    X, may_have_noise = codes(look.X)[0], look._plan.noisy is None and look.explained is None
+    if look.control and may_have_noise and len(_with_repeats(look._plan, X, 1, look)[1]) > len(X):
         return False
     fit: Fit | None = look._fit
     if not look.control or fit is None or len(fit.runs.X) == look._plan.most_taught:
