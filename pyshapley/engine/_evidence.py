@@ -20,7 +20,7 @@ from ._fit import Fit
 from ._forms import GROUPS, Integral, changes_by_errors, gains_at, seconds_of
 from ._regressions import Points
 from ._rows import BATCHES, Rows
-from ._runs import Runs, missed_parts
+from ._runs import Runs, missed_parts, voids
 
 # The integral's seconds of work at 200 runs, their power in the runs, and the most with `tol`.
 _SECONDS, _GROWTH, _SECONDS_FOR_TOL = 0.9, 0.3, 60.0
@@ -188,7 +188,8 @@ def share_beyond_runs(fit: Fit, sampler: Sampler, names: list[str]) -> float:
     """The part of a law that lies where no run went, by probability or by the output's variance.
 
     A point lies there if an input is outside the range of its runs, or if the inputs together are
-    further from the runs' centre, in Mahalanobis' distance between normal scores, than any run.
+    further from the runs' centre, in Mahalanobis' distance between normal scores, than any run. A
+    void between the runs counts too.
     """
     from scipy.stats import chi2
 
@@ -221,6 +222,8 @@ def share_beyond_runs(fit: Fit, sampler: Sampler, names: list[str]) -> float:
     by_chance = constants.BEYOND_BY_CHANCE / len(runs)
     by_input = np.maximum((is_outside.T @ weights).max(axis=1) - by_chance, 0)
     share = float(min(by_input.sum() + constants.NEW_COMBINATIONS * (is_far @ weights).max(), 1))
+    empty = voids(runs, X, len(runs))
+    share, by_input = max(share, empty.max()), np.maximum(by_input, empty)
     if share > constants.MUCH_BEYOND_THE_RUNS:
         named = [names[i] for i in np.argsort(-by_input) if by_input[i] > share / 10]
         where = f"in {listing(named)}" if named else "in combinations of inputs"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -151,6 +152,7 @@ _BLOCK = 2**16  # points, after which the sequence goes on with another scrambli
 _FIRST_WINDOWS = (5, 12, 30, 60, 100)  # of rows: each has one repeat, and later ones double
 _RUNS_PER_REPEAT = 5  # for a noisy model
 _DISCRETE_POOL = 2**15  # draws, among which the distinct points of a discrete law are sought
+_LARGER_POOL = 2**22  # numbers, if those draws have too few
 _NEARLY_ALL = 0.9  # the share of the draws that must be distinct, for those to follow the law
 _RUNS_PER_RARE_VALUE, _RARE_SHARE = 4, 0.25  # of new runs, which rare values may take
 # How far the scores of runs may be from the law's, in standard errors and beyond those.
@@ -255,8 +257,12 @@ def _along_sequence(
     if is_noisy or not is_discrete(sampler):
         new, weights = (array[used:] for array in draws(sampler, seed, stop))
     else:
-        pool = draws(sampler, seed, max(_DISCRETE_POOL, 4 * stop))[0]
-        firsts = np.sort(np.unique(pool, axis=0, return_index=True)[1])
+        for size in (max(_DISCRETE_POOL, 4 * stop), max(_LARGER_POOL // sampler.p, 4 * stop)):
+            pool = draws(sampler, seed, max(size, _DISCRETE_POOL))[0]
+            _, firsts, counts = np.unique(pool, axis=0, return_index=True, return_counts=True)
+            if len(firsts) >= stop or counts.min() > 1:  # points drawn once tell of undrawn ones
+                break
+        firsts = np.sort(firsts)
         new = pool[firsts[used:stop]]
         weights = np.full(len(new), np.sum(firsts < stop) > _NEARLY_ALL * stop, float)
     if len(new) < point[-1]:
@@ -267,15 +273,45 @@ def _along_sequence(
     return NewRows(X, np.r_[0, weights][point], used + len(new))
 
 
+def voids(X: Array, drawn: Array, units: int) -> Array:
+    """For each input, the largest share of some `drawn` points that it shows `X` to have missed.
+
+    A factorial design leaves the sixths of an input empty, and one that moves an input at a time
+    the ninths of a pair. Independent `units` miss the share m with the probability (1 - m)^units.
+    """
+
+    def classes(i: int, count: int) -> list[Array]:
+        levels = np.unique(drawn[:, i])
+        ends = np.quantile(drawn[:, i], np.arange(1, count) / count, method="lower")
+        edges = (levels[:-1] / 2 + levels[1:] / 2)[np.isin(levels[:-1], ends)]
+        return [np.searchsorted(edges, points[:, i]) for points in (X, drawn)]
+
+    def empty(of_runs: Array, of_drawn: Array) -> float:
+        return float(np.mean(np.bincount(of_runs, minlength=9)[of_drawn] == 0))
+
+    shares: dict[tuple[int, ...], float] = {(i,): empty(*classes(i, 6)) for i in range(X.shape[1])}
+    thirds = [classes(i, 3) for i in range(min(X.shape[1], _COMPARED_INPUTS))]
+    for i, j in combinations(range(len(thirds)), 2):
+        shares[i, j] = empty(*(3 * one + other for one, other in zip(thirds[i], thirds[j])))
+    largest = np.zeros(X.shape[1])
+    for inputs, share in shares.items():
+        if share > _SLACK and len(shares) * (1 - share) ** units < constants.FALSE_ALARM:
+            np.maximum.at(largest, list(inputs), share)
+    return largest
+
+
 def follows_law(sampler: Sampler, X: Array, units: int) -> bool:
     """Whether `(n, d)` points, from that many independent `units`, could be draws of the law.
 
-    Their normal scores must have about its means, spreads and correlations.
+    They must leave no large part of it empty, and their normal scores must have about its means,
+    spreads and correlations.
     """
     drawn, margins = points_of(sampler, drawn_scores(sampler, _COMPARED_DRAWS, 0)), sampler.margins
     fixed = [i for i, margin in enumerate(margins) if margin.fixed]
     is_allowed = sampler.constraint is None or sampler.constraint(X.copy()).all()
     if not (is_allowed and np.allclose(X[:, fixed], drawn[0, fixed], 1e-9, 0)):
+        return False
+    if voids(X, drawn, units).any():
         return False
     tables = [tabulated(margins[i]) for i in sampler.free]
     theirs, ours = (

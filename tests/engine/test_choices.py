@@ -1,5 +1,6 @@
 """What a study chooses for itself, with default arguments."""
 
+import itertools
 import threading
 import warnings
 
@@ -220,6 +221,37 @@ def test_runs_that_were_made_already_serve_under_a_known_law(noise, tmp_path):
     assert_agrees(study, {"Shapley": truth}, 0.002, widest=0.1 if noise else 0.002)
     assert (study.explained is None) == (noise == 0)
     assert study.fixing().index[0] == "c" and not study.errors["law"].any()
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        list(itertools.product([0, 1], repeat=3)) * 4,
+        list(itertools.product([1 / 6, 1 / 2, 5 / 6], repeat=3)),
+        0.5 + np.kron(np.eye(3), np.linspace(-0.5, 0.5, 20)).T,
+    ],
+    ids=["two levels", "three levels", "one at a time"],
+)
+def test_a_classical_design_does_not_vouch_for_what_lies_between_its_runs(X):
+    """These runs fit a line exactly, as would those of many a curved model."""
+    with pytest.warns(UserWarning, match="of the law.*lies beyond the runs.* in 'X"):
+        study = ps.shapleyData(X, line(X), distribution=[stats.uniform()] * 3, rng=0)
+    assert half_widths(study).min() > 0.02
+
+
+def test_an_event_of_a_noisy_response_is_noisy_although_its_repeats_agree():
+    rng = np.random.default_rng(0)
+    study = ps.shapleyEffects(None, [NORMAL] * 2, 1000, rng=0)
+    y, repeats = study.X[:, 0] + rng.normal(size=1000), (np.diff(study.X, axis=0) == 0).all(axis=1)
+    y[1:][repeats] = y[:-1][repeats] * 1.5
+    # Two responses at a point have the correlation 1/2, and their signs 2 arcsin(1/2) / pi.
+    assert_agrees(study.tell(y).derive(lambda y: y > 0), {"Shapley": [1 / 3, 0]}, widest=0.1)
+
+
+def test_a_budget_reaches_the_rarer_points_of_a_discrete_law():
+    law = [stats.geom(0.3), stats.poisson(3), stats.binom(5, 0.2), stats.bernoulli(0.05)]
+    study = ps.shapleyEffects(None, law, 2000, rng=0)
+    assert len(np.unique(study.X, axis=0)) > 1980
 
 
 def test_another_law_cannot_vary_what_the_runs_held_fixed():

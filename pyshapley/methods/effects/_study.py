@@ -298,6 +298,13 @@ class EffectsStudy(AnsweringStudy):
     def _repeats_runs(self) -> bool:
         return self._noise is not None or self.explained is not None
 
+    def _derived(self, step: Derivation, call: str) -> Self:
+        """What is derived from noise has noise, though a few repeats of an event may well agree."""
+        source = copy.copy(self)
+        if self.explained is not None and self._surrogate().runs.is_noisy.all():
+            source._plan = replace(self._plan, noisy=True)
+        return AnsweringStudy._derived(source, step, call)
+
     def _note_design(self) -> None:
         self.design, self.scramblings = self._plan.pair_design or "draws", len(self._plan.seeds)
 
