@@ -3,24 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._arrays import Array
-from .._messages import doubt, listing
 from ..designs._shared import SharedDesign, of_mixes
-from ..inputs._families import drawn_scores, points_of
-from ..inputs._labels import Labelled
 from ..inputs._points import power_of_two
-from ..inputs._sampler import Sampler
 from ..surrogates.kriging._search import repeated_runs
-from ..uncertainty import _constants as constants
 from ..uncertainty._budget import SAMPLING
 from ._errors import Evidence, Sizes, corrected
 from ._fit import Fit
 from ._forms import GROUPS, Integral, changes_by_errors, gains_at, seconds_of
 from ._regressions import Points
 from ._rows import BATCHES, Rows
-from ._runs import Runs, missed_parts, voids
+from ._runs import Runs, missed_parts
 
 # The integral's seconds of work at 200 runs, their power in the runs, and the most with `tol`.
 _SECONDS, _GROWTH, _SECONDS_FOR_TOL = 0.9, 0.3, 60.0
@@ -35,7 +29,6 @@ _BLOCKS = 32  # of runs, whose spread gives the correction's error
 _MOST_REPEATS, _MOST_GAINS = 8, 2**25  # pairs that start at a run; numbers that are kept of them
 _EXACT = 1e-8  # a missed share that needs no correction
 _MOST_FOR_LINES = 20_000  # runs, in which weak lines are looked for
-_TRIAL_POINTS = 4096  # which show how much of a law lies where no run went
 
 
 @dataclass
@@ -182,53 +175,3 @@ class Gathering:
         trust = excess / (excess + by_chance)
         np.add.at(result, player_of[is_unread], trust * (trust * squares + by_chance))
         return result
-
-
-def share_beyond_runs(fit: Fit, sampler: Sampler, names: list[str]) -> float:
-    """The part of a law that lies where no run went, by probability or by the output's variance.
-
-    A point lies there if an input is outside the range of its runs, or if the inputs together are
-    further from the runs' centre, in Mahalanobis' distance between normal scores, than any run. A
-    void between the runs counts too.
-    """
-    from scipy.stats import chi2
-
-    runs, X = fit.runs.X, points_of(sampler, drawn_scores(sampler, _TRIAL_POINTS, 0))
-    low, high = runs.min(axis=0), runs.max(axis=0)
-    slack = constants.SLACK_OF_THE_RUNS * (high - low)
-    is_outside = (low - slack > X) | (high + slack < X)
-    ordered = [not isinstance(margin, Labelled) for margin in sampler.margins] & (high > low)
-    for i in np.flatnonzero(~ordered):
-        is_outside[:, i] = ~np.isin(X[:, i], runs[:, i])
-
-    def scores(points: Array) -> Array:
-        below = [
-            sum(np.searchsorted(column, points[:, i], side) for side in ("left", "right")) / 2
-            for i, column in zip(np.flatnonzero(ordered), np.sort(runs[:, ordered], axis=0).T)
-        ]
-        return ndtri((np.array(below).reshape(-1, len(points)).T + 0.5) / (len(runs) + 1))
-
-    of_runs, is_far = scores(runs), np.zeros(len(X), dtype=bool)
-    # With few runs for each input, their correlations are mostly chance.
-    if 1 < ordered.sum() < len(runs) / constants.RUNS_FOR_DISTANCES:
-        precision = np.linalg.inv(np.cov(of_runs.T) + 1e-6 * np.eye(of_runs.shape[1]))
-        near, new = (np.sum((z @ precision) * z, axis=1) for z in (of_runs, scores(X)))
-        furthest = max(near.max(), chi2.isf(1e-3, of_runs.shape[1]))
-        is_far = new > (1 + constants.SLACK_OF_THE_RUNS) ** 2 * furthest
-    y = fit.at(X) @ fit.loadings[:, :100]
-    squares = (y - y.mean(axis=0)) ** 2
-    weights = np.c_[squares / (squares.sum(axis=0) + 1e-300), np.full(len(X), 1 / len(X))]
-    # Even the study's own law passes the range of n runs with a probability of about 1 / n.
-    by_chance = constants.BEYOND_BY_CHANCE / len(runs)
-    by_input = np.maximum((is_outside.T @ weights).max(axis=1) - by_chance, 0)
-    share = float(min(by_input.sum() + constants.NEW_COMBINATIONS * (is_far @ weights).max(), 1))
-    empty = voids(runs, X, len(runs))
-    share, by_input = max(share, empty.max()), np.maximum(by_input, empty)
-    if share > constants.MUCH_BEYOND_THE_RUNS:
-        named = [names[i] for i in np.argsort(-by_input) if by_input[i] > share / 10]
-        where = f"in {listing(named)}" if named else "in combinations of inputs"
-        doubt(
-            f"About {share:.0%} of the law, or of the variance under it, lies beyond the runs, "
-            f"{where}. The surrogate only guesses there, and the intervals are widened for that."
-        )
-    return share

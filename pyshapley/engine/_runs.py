@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array, as_slice, chunks
-from ..inputs._families import drawn_scores, points_of
+from ..inputs._families import points_of
 from ..inputs._points import sobol_scores
 from ..inputs._rare_values import rows_for_rare_values
 from ..inputs._sampler import Sampler
-from ..inputs._tabulated import tabulated
 from ..surrogates.kriging._search import repeated_runs
 from ..surrogates.sparse._search import FOLDS
 from ..uncertainty import _constants as constants
@@ -155,9 +153,6 @@ _DISCRETE_POOL = 2**15  # draws, among which the distinct points of a discrete l
 _LARGER_POOL = 2**22  # numbers, if those draws have too few
 _NEARLY_ALL = 0.9  # the share of the draws that must be distinct, for those to follow the law
 _RUNS_PER_RARE_VALUE, _RARE_SHARE = 4, 0.25  # of new runs, which rare values may take
-# How far the scores of runs may be from the law's, in standard errors and beyond those.
-_CHANCE, _SLACK, _COMPARED_INPUTS, _COMPARED_DRAWS = 4.0, 0.1, 30, 4096
-_WIDER = 0.25  # in the logarithm of their spread, as a design for kriging is on purpose
 
 
 class NewRows(NamedTuple):
@@ -271,57 +266,3 @@ def _along_sequence(
         point = point[: count * bool(len(new))]
     X = np.r_[earlier[-1:] if len(earlier) else new[:1], new][point]
     return NewRows(X, np.r_[0, weights][point], used + len(new))
-
-
-def voids(X: Array, drawn: Array, units: int) -> Array:
-    """For each input, the largest share of some `drawn` points that it shows `X` to have missed.
-
-    A factorial design leaves the sixths of an input empty, and one that moves an input at a time
-    the ninths of a pair. Independent `units` miss the share m with the probability (1 - m)^units.
-    """
-
-    def classes(i: int, count: int) -> list[Array]:
-        levels = np.unique(drawn[:, i])
-        ends = np.quantile(drawn[:, i], np.arange(1, count) / count, method="lower")
-        edges = (levels[:-1] / 2 + levels[1:] / 2)[np.isin(levels[:-1], ends)]
-        return [np.searchsorted(edges, points[:, i]) for points in (X, drawn)]
-
-    def empty(of_runs: Array, of_drawn: Array) -> float:
-        return float(np.mean(np.bincount(of_runs, minlength=9)[of_drawn] == 0))
-
-    shares: dict[tuple[int, ...], float] = {(i,): empty(*classes(i, 6)) for i in range(X.shape[1])}
-    thirds = [classes(i, 3) for i in range(min(X.shape[1], _COMPARED_INPUTS))]
-    for i, j in combinations(range(len(thirds)), 2):
-        shares[i, j] = empty(*(3 * one + other for one, other in zip(thirds[i], thirds[j])))
-    largest = np.zeros(X.shape[1])
-    for inputs, share in shares.items():
-        if share > _SLACK and len(shares) * (1 - share) ** units < constants.FALSE_ALARM:
-            np.maximum.at(largest, list(inputs), share)
-    return largest
-
-
-def follows_law(sampler: Sampler, X: Array, units: int) -> bool:
-    """Whether `(n, d)` points, from that many independent `units`, could be draws of the law.
-
-    They must leave no large part of it empty, and their normal scores must have about its means,
-    spreads and correlations.
-    """
-    drawn, margins = points_of(sampler, drawn_scores(sampler, _COMPARED_DRAWS, 0)), sampler.margins
-    fixed = [i for i, margin in enumerate(margins) if margin.fixed]
-    is_allowed = sampler.constraint is None or sampler.constraint(X.copy()).all()
-    if not (is_allowed and np.allclose(X[:, fixed], drawn[0, fixed], 1e-9, 0)):
-        return False
-    if voids(X, drawn, units).any():
-        return False
-    tables = [tabulated(margins[i]) for i in sampler.free]
-    theirs, ours = (
-        np.array([table.to_score(x) for table, x in zip(tables, points[:, sampler.free].T)])
-        for points in (X, drawn)
-    )
-    allowed = _SLACK + _CHANCE / np.sqrt(units)
-    is_plain = np.array([not table.discrete for table in tables])  # a rare value has no such bounds
-    spreads = np.log(theirs[is_plain].std(axis=1) / ours[is_plain].std(axis=1) + 1e-300)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ties = np.corrcoef(theirs[:_COMPARED_INPUTS]) - np.corrcoef(ours[:_COMPARED_INPUTS])
-    gaps = [theirs.mean(axis=1) - ours.mean(axis=1), ties, spreads - np.clip(spreads, 0, _WIDER)]
-    return not any((np.abs(gap) > allowed).any() for gap in gaps)

@@ -158,6 +158,16 @@ def test_responses_to_other_points_are_refused(fault):
     assert_agrees(study.tell(line(study.X)), {"Shapley": [0.8, 0.2, 0]}, 1e-5, widest=0.002)
 
 
+@pytest.mark.parametrize("budget, start", [(300, 0), (20_000, 15_000)])
+def test_responses_that_have_slipped_by_a_row_are_refused(budget, start):
+    """Neighbours along the sequence, and in a pair, are related: it would pass for a model."""
+    study = ps.shapleyEffects(None, [NORMAL] * 3, budget, rng=11)
+    y = line(study.X)
+    with pytest.raises(ps.ResponseError, match="another order"):
+        study.tell(np.r_[y[:start], np.roll(y[start:], 1)])
+    assert_agrees(study.tell(y), {"Shapley": [0.8, 0.2, 0]}, 1e-4)
+
+
 @pytest.mark.filterwarnings("ignore:The 200 runs may not support")
 def test_a_number_beside_a_curve_gets_a_fit_of_its_own():
     def model(x):

@@ -7,7 +7,8 @@ import numpy as np
 
 from ... import _checks as check
 from ..._types import Count, Groups, ModelLike, Seed
-from ...engine._runs import follows_law, in_order
+from ...engine._reach import follows_law
+from ...engine._runs import in_order
 from ...inputs._labels import labelled, numbered
 from ...inputs._law import Inputs, LawLike, as_inputs, refits_of, sampler_of
 from ...inputs._points import FEWEST_SCRAMBLINGS

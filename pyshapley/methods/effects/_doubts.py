@@ -1,5 +1,7 @@
 """What a study says of its runs: how they were used, and any sign that they support no index."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._arrays import Array
@@ -9,8 +11,11 @@ from ...engine._evidence import Gathering
 from ...engine._pairs import Pairs
 from ...engine._regressions import MANY
 from ...models._responses import Responses
+from ...surrogates.kriging._search import repeated_runs
 from ...uncertainty import _constants as constants
 from ...uncertainty._budget import effective_number
+
+_TRIED_ROWS, _MOST_SURPRISES = 1000, 0.03  # of pairs; by chance, one in thousands is a surprise
 
 
 def _matter(found: Estimate, responses: Responses) -> Array:
@@ -85,16 +90,40 @@ def doubt_spread(found: Estimate, responses: Responses) -> None:
 
 
 def require_own_responses(gathered: Gathering) -> None:
-    """Responses to other points look like a noise that no input explains."""
+    """Responses to other points look like a noise that no input explains.
+
+    Or they are equal in a few neighbouring rows, as to repeats, and hardly anywhere else.
+    """
     runs = gathered.runs
     left = np.mean(runs.centred(gathered.residuals(slice(None))) ** 2, axis=0)
     predicted = 1 - left / np.mean(runs.centred(runs.y) ** 2, axis=0)
-    if runs.is_noisy.all() and predicted.max() < constants.NOTHING_EXPLAINED + 4 / len(runs.y):
+    is_chance = predicted.max() < constants.NOTHING_EXPLAINED + 4 / len(runs.y)
+    first, second = repeated_runs(runs.y[:, :1])
+    elsewhere = np.sum((second == first + 1) & (runs.X[first] != runs.X[second]).any(axis=1))
+    has_slipped = elsewhere >= max(len(first) / 2, 3) and len(first) <= len(gathered.repeats[0]) + 1
+    if runs.is_noisy.all() and (is_chance or has_slipped):
         raise ResponseError(
-            "The design's repeated rows have different responses, and nothing predicts the others. "
+            "The design's repeated rows have different responses, and "
+            f"{'nothing predicts the others' if is_chance else 'other rows have equal ones'}. "
             "So these responses seem to belong to another design, or to be in another order: give "
             "them with the column `run` of this study's `write_design`. If they are right, and "
             "nearly all noise, give `X` and `y` to `shapleyData`, with the `distribution`."
+        )
+
+
+def require_one_model(gathered: Gathering, pairs: Pairs) -> None:
+    """The rows of pairs follow the law too, so the surrogate must predict them as it does draws."""
+    if not gathered.is_drawn or gathered.sizes.taught < _TRIED_ROWS:
+        return
+    fit = replace(gathered.fit, unseen=1.0)
+    rows = np.linspace(0, len(pairs.X) - 1, _TRIED_ROWS, dtype=int)
+    largest = np.maximum(np.abs(fit.residuals).max(axis=0), np.sqrt(fit.runs.variances) / 10)
+    is_far = np.abs(fit.residuals_of(pairs.y[rows], fit.at(pairs.X[rows]))) > largest
+    if (share := np.mean(is_far & pairs.known[rows], axis=0).max()) > _MOST_SURPRISES:
+        raise ResponseError(
+            f"About {share:.0%} of the later responses are further from the surrogate than any of "
+            f"the first {len(fit.runs.X):,}. They seem to be another model's, or to be in another "
+            "order: give them with the column `run` of this study's `write_design`."
         )
 
 

@@ -13,16 +13,9 @@ from ..._messages import doubt, listing
 from ...designs import _shared as designs
 from ...engine._fit import Fit
 from ...engine._pairs import Pairs
+from ...engine._reach import follows_law
 from ...engine._rows import Record
-from ...engine._runs import (
-    NewRows,
-    Runs,
-    follows_law,
-    further_rows,
-    in_order,
-    is_discrete,
-    noisy_outputs,
-)
+from ...engine._runs import NewRows, Runs, further_rows, in_order, is_discrete, noisy_outputs
 from ...files._forms import can_be_saved
 from ...inputs._families import Sketch
 from ...inputs._law import Inputs, sampler_of

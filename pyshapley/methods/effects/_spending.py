@@ -140,7 +140,8 @@ def _with_repeats(
             return plan, X
         fit = replace(look._surrogate(), unseen=1.0)
         misfit = np.max(fit.residuals**2 / (fit.runs.variances + 1e-300), axis=1)
-        count = max(count, _FEWEST_REPEATS * (misfit.mean() > constants.NOT_EXACT))
+        if misfit.mean() > constants.NOT_EXACT:  # which a discrete law's table hides from the look
+            count = max(count, min(_FEWEST_REPEATS, len(misfit) // 5))
         # Runs that are chosen by their responses do not follow the law.
         rows, weights = fit.runs.X[np.argsort(-misfit, kind="stable")], np.zeros(len(misfit))
     is_new = places_among(rows[:count], draws[repeated_runs(draws)[0]]) < 0

@@ -32,9 +32,10 @@ from ...answers._questions import AnsweringStudy, what_can_be_fixed
 from ...answers._ranges import Evidence, Span, model_evidence
 from ...display import _plots as plots
 from ...engine._estimate import Estimate, estimate, shares_shown, with_law_error
-from ...engine._evidence import Gathering, Request, share_beyond_runs
+from ...engine._evidence import Gathering, Request
 from ...engine._fit import Fit, stacked_fit
 from ...engine._pairs import Pairs
+from ...engine._reach import share_beyond_runs
 from ...engine._regressions import Scales
 from ...engine._rows import Record, RecordedRows, Rows
 from ...engine._runs import Runs
@@ -423,6 +424,8 @@ class EffectsStudy(AnsweringStudy):
         if self._uses_surrogate:
             gathered = self._gathered(*self._fit_and_runs(responses), request)
             pairs = None if gathered.runs.is_noisy.any() else pairs
+            if pairs is not None:
+                doubts.require_one_model(gathered, pairs)
         found, together, mean = estimate(gathered, pairs, request, responses.importance)
         reasons = doubts.of_pairs(pairs, responses) if pairs else []
         counted = f"Student's t over {len(plan.seeds)} independent scramblings"
