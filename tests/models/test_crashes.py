@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import pyshapley as ps
-from tests.models.programs import alive, workers
+from tests.models.programs import alive, alive_among, wait_for, workers
 
 X = np.arange(60.0)[:, None]
 WITHOUT_7 = np.where(X[:, 0] == 7, np.nan, X[:, 0])
@@ -52,7 +52,8 @@ def test_a_time_out_ends_the_runs_processes_and_no_other(tmp_path, vectorized):
     np.testing.assert_array_equal(model(X), WITHOUT_7)
     assert "passed the `timeout` of 0.5 s" in model.failures[7]
     started = {int(path.name) for path in tmp_path.iterdir()}
-    assert started and not alive(p for p in psutil.process_iter() if p.pid in started)
+    assert started
+    wait_for(lambda: not alive_among(started), 30)  # they would sleep for longer
     assert set(psutil.Process().children()) <= before and alive([bystander])
     bystander.kill()
     bystander.wait()

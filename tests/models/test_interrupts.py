@@ -152,6 +152,7 @@ def test_a_stopped_batch_ends_its_programs_before_it_returns():
     assert program.wait() == -signal.SIGKILL
 
 
+@pytest.mark.thorough
 def test_the_programs_of_a_worker_that_cannot_answer_are_ended(tmp_path, interruptible):
     def deaf(x):
         """Like compiled code that holds the interpreter, it lets no other thread of ours run."""

@@ -16,6 +16,16 @@ expect_near_truth <- function(table, truth) {
   testthat::expect_lt(max(abs(table$original - truth) - allowed), 1e-6)
 }
 
+# A killed process takes a moment to go. One that is not yet reaped has no command line.
+expect_ended <- function(pids) {
+  is_running <- function(pid) {
+    status <- file.path("/proc", pid, "cmdline")
+    tryCatch(length(readBin(status, "raw")) > 0, condition = function(gone) FALSE)
+  }
+  for (look in 1:200) if (any(sapply(pids, is_running))) Sys.sleep(0.1)
+  testthat::expect_false(any(sapply(pids, is_running)))
+}
+
 uniform_all <- function(n) matrix(stats::runif(3 * n, -pi, pi), n)
 uniform_set <- function(n, Sj, Sjc, xjc) matrix(stats::runif(n * length(Sj), -pi, pi), n)
 

@@ -34,8 +34,7 @@ test_that("a time-out ends a function's run, and retries repeat it", {
   error <- expect_error(sobolrt(model, normals(), N = 5, rng = 1), "at rows 3\\..*`timeout`")
   expect_equal(error$y[-3], rowSums(design)[-3])
   expect_length(readLines(log), 2)
-  status <- file.path("/proc", readLines(log), "cmdline")
-  expect_length(unlist(lapply(status[file.exists(status)], readBin, "raw")), 0)
+  expect_ended(readLines(log))
 })
 
 test_that("responses are imputed by tell, and a study is extended, also once loaded", {

@@ -59,18 +59,20 @@ test_that("an interrupt ends the forks, and keeps the batches that had finished"
   design <- study_of(NULL)$X
   session <- Sys.getpid()
   hanging <- tempfile()
+  answered <- tempfile()
   f <- function(X) {
     if (all(X[1, ] == design[1, ]) && !file.exists(hanging)) {
-      Sys.sleep(0.5)
+      while (!file.exists(answered)) Sys.sleep(0.01)
+      Sys.sleep(1) # for the other fork to hand back its batch
       system(sprintf("echo $$ > %s; kill -INT %d; exec sleep 600", hanging, session))
     }
+    if (all(X[1, ] == design[121, ])) file.create(answered)
     rowSums(X)
   }
   model <- Model(f, batch.size = 120, checkpoint = tempfile(), n.jobs = 2)
   stopped <- tryCatch(study_of(model), interrupt = identity)
   expect_equal(which(!is.na(stopped$y)), 121:240)
-  status <- file.path("/proc", readLines(hanging), "cmdline")
-  expect_length(if (file.exists(status)) readBin(status, "raw"), 0)
+  expect_ended(readLines(hanging))
   expect_equal(study_of(model)$y, rowSums(design))
 })
 
