@@ -45,9 +45,9 @@ def library_seconds(model: Callable[[np.ndarray], np.ndarray], budget: int) -> f
     law, known = ps.testmodels.lognormal().inputs, {}
 
     def remembered(X: np.ndarray) -> np.ndarray:
-        if X[0, 0] not in known:
-            known[X[0, 0]] = model(X)
-        return known[X[0, 0]]
+        if (batch := (X[0, 0], len(X))) not in known:
+            known[batch] = model(X)
+        return known[batch]
 
     return seconds(lambda: ps.shapleyEffects(remembered, law, budget, rng=0), 2)
 
