@@ -20,9 +20,9 @@ expect_near_truth <- function(table, truth) {
 expect_ended <- function(pids) {
   is_running <- function(pid) {
     status <- file.path("/proc", pid, "cmdline")
-    tryCatch(length(readBin(status, "raw")) > 0, condition = function(gone) FALSE)
+    tryCatch(length(suppressWarnings(readBin(status, "raw"))) > 0, error = function(gone) FALSE)
   }
-  for (look in 1:200) if (any(sapply(pids, is_running))) Sys.sleep(0.1)
+  for (look in 1:200) if (any(sapply(pids, is_running))) Sys.sleep(0.1) else break
   testthat::expect_false(any(sapply(pids, is_running)))
 }
 
